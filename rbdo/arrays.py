@@ -1,0 +1,15 @@
+"""The array type that all layers pass around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def length(vector: Array) -> float:
+    return float(np.linalg.norm(vector))
+
+
+def finite(*arrays: Array | float) -> bool:
+    """False where a run failed, which is marked by NaN."""
+    return all(bool(np.isfinite(array).all()) for array in arrays)

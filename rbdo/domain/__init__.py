@@ -1,0 +1,1 @@
+"""What the user describes. Everything here is immutable and validated when made."""

@@ -1,0 +1,116 @@
+"""The whole description of a study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from types import MappingProxyType
+
+from rbdo.domain.correlation import Correlation, correlation_matrix
+from rbdo.domain.functions import (
+    ConstraintFunction,
+    CostFunction,
+    LimitState,
+    ObjectiveFunction,
+    ProblemFunction,
+    as_cost,
+)
+from rbdo.domain.model import DifferentiatedModel, Model
+from rbdo.domain.validation import check_function, check_unique, choice, items_of, number, settle
+from rbdo.domain.variables import DesignVariable, Uncertain, Variable
+from rbdo.errors import ProblemError, listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """What is uncertain, what may be changed, how the structure fails and what it costs."""
+
+    variables: Sequence[Variable]
+    limit_states: Sequence[LimitState]
+    _: KW_ONLY
+    correlations: Sequence[Correlation] = ()
+    cost: CostFunction | None = None
+    constraints: Sequence[ConstraintFunction] = ()
+    model: Model | None = None
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            variables=items_of(self.variables, (DesignVariable, Uncertain), "variables"),
+            limit_states=items_of(self.limit_states, (LimitState,), "limit_states"),
+            correlations=items_of(self.correlations, (Correlation,), "correlations"),
+            constraints=items_of(self.constraints, (ConstraintFunction,), "constraints"),
+            cost=as_cost(self.cost),
+        )
+        check_unique((variable.name for variable in self.variables), "variables")
+        check_unique((state.name for state in self.limit_states), "limit states")
+        check_unique((constraint.name for constraint in self.constraints), "constraints")
+        if not self.limit_states:
+            raise ProblemError("The problem needs at least one limit state.")
+        if not self.random_variables:
+            raise ProblemError("The problem needs at least one random variable.")
+        self._check_distribution_parameters()
+        correlation_matrix(self.correlations, [variable.name for variable in self.random_variables])
+        if self.model is not None:
+            check_function(self.model, "The model")
+        if isinstance(self.model, DifferentiatedModel):
+            self.model._check_variables({variable.name: variable for variable in self.variables})
+
+    def _check_distribution_parameters(self) -> None:
+        listed = set(self.design_variables)
+        for variable in self.random_variables:
+            for parameter in variable._design_variables:
+                if parameter not in listed:
+                    raise ProblemError(
+                        f"Random variable {variable.name!r} depends on design variable {parameter.name!r}, "
+                        "which is not among the problem's variables with this start and these bounds."
+                    )
+
+    @property
+    def design_variables(self) -> tuple[DesignVariable, ...]:
+        return tuple(variable for variable in self.variables if isinstance(variable, DesignVariable))
+
+    @property
+    def random_variables(self) -> tuple[Uncertain, ...]:
+        return tuple(variable for variable in self.variables if isinstance(variable, Uncertain))
+
+    @property
+    def objective(self) -> ObjectiveFunction:
+        costs = {state.name: as_cost(state.failure_cost or None) for state in self.limit_states}
+        priced = {name: cost for name, cost in costs.items() if cost is not None}
+        return ObjectiveFunction(self.cost or CostFunction(0.0), MappingProxyType(priced))
+
+    @property
+    def _functions(self) -> tuple[ProblemFunction, ...]:
+        return (*self.objective._costs, *self.constraints, *self.limit_states)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem: {len(self.design_variables)} design and {len(self.random_variables)} random "
+            f"variables, limit states {listing(state.name for state in self.limit_states)}>"
+        )
+
+
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"Expected an rbdo.Problem, not {problem!r}.")
+
+
+def chosen_design(problem: Problem, changes: Mapping[str, float] | None) -> dict[str, float]:
+    """The start design with some or all of its values replaced."""
+    variables = {variable.name: variable for variable in problem.design_variables}
+    design = {name: variable.start for name, variable in variables.items()}
+    if not isinstance(changes, Mapping | None):
+        raise ProblemError(f"design must map names to numbers, not be {changes!r}.")
+    for name, value in (changes or {}).items():
+        variable = choice(name, variables, "design variable")
+        design[name] = number(value, f"The value of design variable {name!r}")
+        variable._check_within_bounds(design[name], "value")
+    return design
+
+
+def chosen_limit_state(problem: Problem, name: str | None) -> LimitState:
+    states = {state.name: state for state in problem.limit_states}
+    if name is not None:
+        return choice(name, states, "limit state")
+    if len(states) > 1:
+        raise ProblemError(f"Say which limit state to analyse: {listing(states)}.")
+    return problem.limit_states[0]

@@ -1,0 +1,90 @@
+"""The mapping `v` that user functions get, and what it means when one of them goes wrong."""
+
+import math
+import traceback
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rbdo.errors import ProblemError, RunFailed, suggestion
+
+T = TypeVar("T")
+UserFunction = Callable[[Mapping[str, float]], Any]
+
+# These mean a mistake in the code. Any other exception may depend on the values, and fails only the run.
+_BUGS = (AttributeError, ImportError, LookupError, NameError, NotImplementedError, SyntaxError, TypeError)
+
+
+class ResponseNeeded(BaseException):
+    """A function read a response before the model ran. No `except Exception` of the user's catches it."""
+
+
+class _UnknownName(KeyError):
+    pass
+
+
+class Values(Mapping[str, float]):
+    """Remembers what was read: a function has no derivative to pay for by a name that it never reads."""
+
+    __slots__ = ("_known", "_pending", "read")
+
+    def __init__(self, known: Mapping[str, Any], pending: Collection[str] = ()) -> None:
+        self._known = known
+        self._pending = pending
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> float:
+        try:
+            value: float = self._known[name]
+        except KeyError:
+            raise (ResponseNeeded if name in self._pending else _UnknownName)(name) from None
+        self.read.add(name)
+        return value
+
+    def __iter__(self) -> Iterator[str]:
+        yield from self._known
+        yield from self._pending
+
+    def __len__(self) -> int:
+        return len(self._known) + len(self._pending)
+
+    def __repr__(self) -> str:
+        return repr(self._known)
+
+    @property
+    def unrecorded(self) -> Mapping[str, float]:
+        return self._known
+
+
+def call(function: Callable[[Values], T], values: Values, owner: str) -> T:
+    """Call user code. Raises `ProblemError` for a bug in it and `RunFailed` where it has no answer."""
+    try:
+        return function(values)
+    except (ProblemError, RunFailed):
+        raise
+    except _UnknownName as error:
+        name = error.args[0]
+        raise ProblemError(f"The {owner} reads the unknown name {name!r}. {suggestion(name, values)}") from None
+    except _BUGS as error:
+        trace = "".join(traceback.format_exception(type(error), error, error.__traceback__.tb_next))  # type: ignore[union-attr]
+        raise ProblemError(f"The {owner} raised an error:\n{trace}with v = {values!r}") from error
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        raise RunFailed(
+            f"the {owner} raised {type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+        ) from error
+
+
+def real(result: Any, owner: str) -> float:
+    """What user code returned, as a finite float."""
+    if type(result) is not float:
+        array = np.asarray(result if np.isscalar(result) or isinstance(result, np.ndarray) else None)
+        if array.size != 1 or array.dtype.kind not in "iufc":
+            raise ProblemError(f"The {owner} must give one number, not {result!r}.")
+        if array.item().imag:
+            raise RunFailed(f"the {owner} gave the complex number {array.item():g}")
+        result = float(array.item().real)
+    if not math.isfinite(result):
+        raise RunFailed(f"the {owner} gave {result}")
+    return result

@@ -1,0 +1,1 @@
+"""Marginal distributions and the Nataf transformation."""

@@ -1,0 +1,128 @@
+"""Each distribution as a map from a standard normal z to the variable.
+
+The maps are written from the tail in which they are used, so they keep their precision far out.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from rbdo.arrays import Array
+from rbdo.domain import variables as families
+from rbdo.domain.variables import ByMoments, RandomVariable, Uncertain
+from rbdo.errors import ProblemError
+
+FromNormal = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Marginal:
+    from_normal: FromNormal
+    mean: float
+    std: float
+
+
+def marginal(variable: Uncertain, design: Mapping[str, float]) -> Marginal:
+    if isinstance(variable, RandomVariable):
+        return _from_scipy(variable.distribution)
+    assert isinstance(variable, ByMoments)
+    mean, std = variable._moments(design)
+    if isinstance(variable, families.Beta):
+        return Marginal(_beta(mean, std, variable.lower, variable.upper), mean, std)
+    build = next(build for family, build in _FAMILIES.items() if isinstance(variable, family))
+    try:
+        return Marginal(build(mean, std), mean, std)
+    except ValueError:
+        raise ProblemError(f"{variable._label} cannot have mean {mean:g} and std {std:g}.") from None
+
+
+def _normal(mean: float, std: float) -> FromNormal:
+    return lambda z: mean + std * z
+
+
+def _lognormal(mean: float, std: float) -> FromNormal:
+    zeta = math.sqrt(math.log1p((std / mean) ** 2))
+    return lambda z: mean * np.exp(zeta * z - zeta**2 / 2)
+
+
+def _gumbel(mean: float, std: float) -> FromNormal:
+    scale = std * math.sqrt(6) / math.pi
+    return lambda z: mean - scale * (np.euler_gamma + np.log(-special.log_ndtr(z)))
+
+
+def _frechet(mean: float, std: float) -> FromNormal:
+    power = _power_of_exponential(std / mean, limit=-0.5 + 1e-9)
+    return lambda z: mean / math.gamma(1 + power) * (-special.log_ndtr(z)) ** power
+
+
+def _weibull(mean: float, std: float) -> FromNormal:
+    power = _power_of_exponential(std / mean, limit=20.0)
+    return lambda z: mean / math.gamma(1 + power) * (-special.log_ndtr(-z)) ** power
+
+
+def _power_of_exponential(cov: float, limit: float) -> float:
+    """The power, between 0 and `limit`, of a unit exponential variable that has this c.o.v."""
+    from scipy.optimize import brentq
+
+    def excess(power: float) -> float:
+        return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) - math.log1p(cov**2)
+
+    return float(brentq(excess, 0.0, limit, xtol=1e-15))
+
+
+def _exponential(mean: float, std: float) -> FromNormal:
+    return lambda z: mean - std - std * special.log_ndtr(-z)
+
+
+def _uniform(mean: float, std: float) -> FromNormal:
+    return lambda z: mean + math.sqrt(3) * std * special.erf(z / math.sqrt(2))
+
+
+def _gamma(mean: float, std: float) -> FromNormal:
+    shape, scale = (mean / std) ** 2, std**2 / mean
+    return _by_tail(lambda p: scale * special.gammaincinv(shape, p), lambda p: scale * special.gammainccinv(shape, p))
+
+
+def _beta(mean: float, std: float, lower: float, upper: float) -> FromNormal:
+    width = upper - lower
+    total = (mean - lower) * (upper - mean) / std**2 - 1
+    a, b = total * (mean - lower) / width, total * (upper - mean) / width
+    return _by_tail(
+        lambda p: lower + width * special.betaincinv(a, b, p),
+        lambda p: upper - width * special.betaincinv(b, a, p),
+    )
+
+
+def _from_scipy(distribution: Any) -> Marginal:
+    if hasattr(distribution, "ppf"):
+        from_normal, std = _by_tail(distribution.ppf, distribution.isf), distribution.std()
+    else:
+        from_normal, std = _by_tail(distribution.icdf, distribution.iccdf), distribution.standard_deviation()
+    return Marginal(from_normal, float(distribution.mean()), float(std))
+
+
+def _by_tail(lower_quantile: FromNormal, upper_quantile: FromNormal) -> FromNormal:
+    def from_normal(z: Array) -> Array:
+        tail, lower, values = special.ndtr(-np.abs(z)), z < 0, np.empty_like(z)
+        for side, quantile in ((lower, lower_quantile), (~lower, upper_quantile)):
+            if side.any():
+                values[side] = quantile(tail[side])
+        return values
+
+    return from_normal
+
+
+_FAMILIES: dict[type, Callable[[float, float], FromNormal]] = {
+    families.Normal: _normal,
+    families.Lognormal: _lognormal,
+    families.Gumbel: _gumbel,
+    families.Frechet: _frechet,
+    families.Weibull: _weibull,
+    families.Gamma: _gamma,
+    families.Exponential: _exponential,
+    families.Uniform: _uniform,
+}
