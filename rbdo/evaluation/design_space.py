@@ -1,0 +1,63 @@
+"""Coordinates for the design variables in which units do not matter and a step of 1 is a large change."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.domain.variables import DesignVariable
+
+
+class DesignSpace:
+    """Logarithms for variables that cannot be negative, and asinh for others. The start is at 0.
+
+    Structural responses are close to products of powers of the dimensions, which logarithms straighten.
+    """
+
+    def __init__(self, variables: Sequence[DesignVariable]) -> None:
+        self.names = [variable.name for variable in variables]
+        self.start = np.array([variable.start for variable in variables])
+        self.least = np.array([variable.lower for variable in variables])
+        self.most = np.array([variable.upper for variable in variables])
+        self._size = np.array([_typical_size(variable) for variable in variables])
+        self._positive = self.least >= 0
+        # Without a shift, a variable that came close to 0 would lose its gradient and never return.
+        self._shift = np.where(self._positive, np.maximum(0.0, 0.01 * self._size - self.least), 0.0)
+        self._origin = self._straighten(self.start)
+        width = self._straighten(self.most) - self._straighten(self.least)
+        self._unit = np.where(width > 0, np.minimum(width, 1.0), 1.0)
+        self.lower, self.upper = self.coordinates(self.least), self.coordinates(self.most)
+
+    def coordinates(self, design: Array) -> Array:
+        return np.asarray((self._straighten(design) - self._origin) / self._unit)
+
+    def design(self, coordinates: Array) -> Array:
+        straight = self._origin + coordinates * self._unit
+        with np.errstate(over="ignore"):
+            design = np.where(self._positive, np.exp(straight) - self._shift, np.sinh(straight) * self._size)
+        # Round-off must not move a variable off its start or its bounds.
+        return np.select(
+            [coordinates == 0, coordinates <= self.lower, coordinates >= self.upper],
+            [self.start, self.least, self.most],
+            np.clip(design, self.least, self.most),
+        )
+
+    def slopes(self, design: Array) -> Array:
+        """Each design variable's derivative by its coordinate."""
+        return self._unit * np.where(self._positive, design + self._shift, np.hypot(design, self._size))
+
+    def named(self, design: Array) -> dict[str, float]:
+        return dict(zip(self.names, design.tolist(), strict=True))
+
+    def _straighten(self, design: Array) -> Array:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.where(self._positive, np.log(design + self._shift), np.arcsinh(design / self._size))
+
+
+def _typical_size(variable: DesignVariable) -> float:
+    width = variable.upper - variable.lower
+    by_bounds = width / 20 if math.isfinite(width) else 0.0
+    if variable.lower < 0 < variable.upper:
+        return max(abs(variable.start), by_bounds) or 1.0
+    return abs(variable.start) or by_bounds or 1.0

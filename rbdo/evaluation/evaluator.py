@@ -1,0 +1,190 @@
+"""The problem's functions and their gradients at a design x and a point u of standard normal space."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+
+import numpy as np
+
+from rbdo.arrays import Array, finite
+from rbdo.domain.functions import LimitState, ProblemFunction
+from rbdo.domain.problem import Problem
+from rbdo.domain.values import ResponseNeeded, Values
+from rbdo.errors import ProblemError, RunFailed
+from rbdo.evaluation.design_space import DesignSpace
+from rbdo.evaluation.runner import Runner
+from rbdo.evaluation.runs import Models, Request, Run, apply
+from rbdo.evaluation.sensitivities import Differentiator, Point
+from rbdo.probability.nataf import Nataf
+
+# Steps of finite differences, in units of each variable's scale. A model has a solver's noise.
+_MODEL_STEP = 1e-4
+_FORMULA_STEP = 1e-6
+_CENTRAL_STEP = 1e-5
+# A design variable's scale, as a step in its coordinate: about 10%, like a standard deviation.
+_DESIGN_SCALE = 0.1
+
+
+class Evaluator:
+    """A failed run gives NaN, and its reason is in `last_failure`. A `u` of None stands for the means."""
+
+    def __init__(self, problem: Problem, models: Models, runner: Runner) -> None:
+        self.problem = problem
+        self.runner = runner
+        self.space = DesignSpace(problem.design_variables)
+        self.names = models.names
+        self.dimension = len(problem.random_variables)
+        self.step = _FORMULA_STEP if problem.model is None else _MODEL_STEP
+        self.models = [Differentiator(runner, i, self.names, self.step) for i in range(len(models.members))]
+        self.response_names: tuple[str, ...] = ()
+        self.responses_read: set[str] = set()
+        self.last_failure = ""
+        self._own_model: dict[ProblemFunction, int] = {}
+        if problem.model is None:
+            self._own_model = {state: i for i, state in enumerate(problem.limit_states)}
+        self._parameters = [
+            i
+            for i, variable in enumerate(problem.design_variables)
+            if any(variable in random._design_variables for random in problem.random_variables)
+        ]
+        self._nataf = lru_cache(64)(self._build_nataf)
+
+    def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
+        try:
+            row = self._row(x, u)
+        except RunFailed as failure:
+            return self._fail(str(failure))
+        return self._values(function, [tuple(row.tolist())], keep=True)[0]
+
+    def sample(self, state: LimitState, x: Array, points: Array) -> Array:
+        """The limit state at each row of points that will not be asked for again."""
+        design = x.tolist()
+        rows = [(*design, *row) for row in self.nataf(x).physical(points).tolist()]
+        return np.array(self._values(state, rows, keep=False))
+
+    def gradient_u(self, state: LimitState, x: Array, u: Array) -> Array:
+        """Liang, Haukaas and Royset (2007), eq. 12."""
+        point = self.point(x, u)
+        partials = self._partials(state, point, range(len(x), len(self.names)))
+        return np.asarray((partials * point.scales[len(x) :]) @ self.nataf(x).factor)
+
+    def gradient_x(self, function: ProblemFunction, x: Array, u: Array | None = None) -> Array:
+        """Their eq. 11, and the part that acts through distributions whose parameters are design variables."""
+        point = self.point(x, u)
+        tangents = np.eye(len(x), len(self.names))
+        for i in self._parameters:
+            tangents[i] = self._difference(
+                point,
+                i,
+                lambda value, i=i: self._row(np.r_[x[:i], value, x[i + 1 :]], u),  # type: ignore[misc]
+            )
+        moving = np.flatnonzero((tangents != 0).any(axis=0)).tolist()
+        return np.asarray(tangents[:, moving] @ self._partials(function, point, moving))
+
+    def needs_run(self, function: ProblemFunction, x: Array) -> bool:
+        try:
+            self._apply(function, self._row(x, None).tolist(), None)
+        except ResponseNeeded:
+            return True
+        return False
+
+    def model_of(self, function: ProblemFunction) -> int:
+        return self._own_model.get(function, 0)
+
+    def nataf(self, x: Array) -> Nataf:
+        return self._nataf(tuple(x[self._parameters].tolist()))
+
+    def point(self, x: Array, u: Array | None) -> Point:
+        free = np.full(self.dimension, math.inf)
+        spreads = self.nataf(x).slopes(np.zeros(self.dimension) if u is None else u)
+        return Point(
+            values=self._row(x, u),
+            scales=np.r_[_DESIGN_SCALE * self.space.slopes(x), spreads],
+            least=np.r_[self.space.least, -free],
+            most=np.r_[self.space.most, free],
+        )
+
+    def _build_nataf(self, parameters: tuple[float, ...]) -> Nataf:
+        names = [self.names[i] for i in self._parameters]
+        return Nataf(self.problem, dict(zip(names, parameters, strict=True)))
+
+    def _row(self, x: Array, u: Array | None) -> Array:
+        try:
+            nataf = self.nataf(x)
+        except ProblemError as error:
+            # It was valid at the start, so this is a trial design that went too far.
+            raise RunFailed(str(error)) from None
+        return np.concatenate([x, nataf.means if u is None else nataf.physical(u)])
+
+    def _values(self, function: ProblemFunction, rows: list[tuple[float, ...]], keep: bool) -> list[float]:
+        if function not in self._own_model:
+            try:
+                return [self._apply(function, row, None)[0] for row in rows]
+            except ResponseNeeded:
+                pass
+        model = self.model_of(function)
+        runs = self.runner.run([Request(model, row) for row in rows], keep=keep)
+        return [self._apply(function, row, run)[0] for row, run in zip(rows, runs, strict=True)]
+
+    def _apply(self, function: ProblemFunction, row: Sequence[float], run: Run | None) -> tuple[float, set[str]]:
+        """A function's value, and the names that it read. Without a run, it may raise `ResponseNeeded`."""
+        if run is not None and run.failure is not None:
+            return self._fail(run.failure), set()
+        if run is not None and function in self._own_model:
+            return next(iter(run.responses.values())), set(run.responses)
+        known = dict(zip(self.names, row, strict=True))
+        values = Values(known, self.response_names) if run is None else Values(known | dict(run.responses))
+        try:
+            value = apply(function, values)
+        except RunFailed as failure:
+            value = self._fail(str(failure))
+        self.responses_read.update(values.read.intersection(self.response_names))
+        return value, values.read
+
+    def _partials(self, function: ProblemFunction, point: Point, indices: Sequence[int]) -> Array:
+        """Total derivatives by the variables, through the responses too."""
+        row, run = point.values.tolist(), None
+        model = self.models[self.model_of(function)]
+        if function in self._own_model:
+            run, rates = model.at(point, indices)
+            return rates[:, 0] if run.failure is None else np.full(len(indices), self._fail(run.failure))
+        try:
+            value, read = self._apply(function, row, None)
+            rates = np.zeros((len(indices), 0))
+        except ResponseNeeded:
+            run, rates = model.at(point, indices)
+            value, read = self._apply(function, row, run)
+        if not finite(value):
+            return np.full(len(indices), math.nan)
+
+        def along(i: int, rate: Array, moved: float) -> float:
+            """The function with one variable moved and the responses following it linearly."""
+            followed = None
+            if run is not None:
+                change = (rate * (moved - row[i])).tolist()
+                followed = Run({name: r + d for (name, r), d in zip(run.responses.items(), change, strict=True)})
+            return self._apply(function, [*row[:i], moved, *row[i + 1 :]], followed)[0]
+
+        return np.array(
+            [
+                self._difference(point, i, partial(along, i, rate)) if self.names[i] in read or rate.any() else 0.0
+                for i, rate in zip(indices, rates, strict=True)
+            ]
+        )
+
+    def _difference(self, point: Point, i: int, function: Callable[[float], Array | float]) -> Array | float:
+        """The derivative of something that costs no run: central, or one-sided where it has to be."""
+        below, above = point.room(i, _CENTRAL_STEP)
+        here = float(point.values[i])
+        if below == above:
+            return 0.0
+        for low, high in ((below, above), (here, above), (below, here)):
+            with suppress(RunFailed, ResponseNeeded):
+                if low < high and finite(slope := (function(high) - function(low)) / (high - low)):
+                    return slope
+        return math.nan
+
+    def _fail(self, reason: str) -> float:
+        self.last_failure = reason
+        return math.nan

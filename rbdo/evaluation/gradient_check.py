@@ -1,0 +1,61 @@
+"""Finds the variables whose DDM, or given gradient, disagrees with differences."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from rbdo.arrays import Array, finite
+from rbdo.evaluation.sensitivities import Differentiator, Point, response_array
+
+_STEP = 1e-4  # in units of each variable's scale
+_TOLERANCE = 1e-3  # relative to the length of the scaled gradient
+_ROUND_OFF = 1e-11  # relative to the response
+
+
+def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed: int) -> list[str] | None:
+    """Compare along one random direction, which takes two runs, and bisect only if that fails.
+
+    Only the responses in `used` count. None means that failed runs prevented the comparison.
+    """
+    run = model.run_with_sensitivities(point, model.direct)
+    if run.failure is not None:
+        return None
+    own = {i: model.own_derivatives(run, name) for i, name in enumerate(model.names) if name in run.read}
+    own = {i: row for i, row in own.items() if finite(row) and point.least[i] < point.most[i]}
+    if not own:
+        return []
+    random = np.random.default_rng(seed)
+    weights = random.uniform(0.5, 1, len(model.names)) * random.choice([-1, 1], len(model.names))
+    move = _STEP * weights * point.scales
+    ends = [np.clip(point.values + side * move, point.least, point.most) for side in (-1, 1)]
+    predicted = {i: row * (ends[1][i] - ends[0][i]) for i, row in own.items()}
+    counted = np.array([name in used for name in run.responses], dtype=bool)
+    allowed = _TOLERANCE * np.linalg.norm(list(predicted.values()), axis=0)
+    allowed += _ROUND_OFF * np.abs(response_array(run, run))
+
+    def errors(groups: list[list[int]]) -> list[Array]:
+        members = [np.isin(np.arange(len(model.names)), group) for group in groups]
+        runs = model.run_at([np.where(member, end, point.values) for member in members for end in ends])
+        return [
+            response_array(above, run) - response_array(below, run) - sum(predicted[i] for i in group)
+            for group, below, above in zip(groups, runs[::2], runs[1::2], strict=True)
+        ]
+
+    (error,) = errors([list(own)])
+    if not finite(error):
+        return None
+    suspects, wrong = [(list(own), error)], []
+    while suspects := [(group, e) for group, e in suspects if not (np.abs(e) <= allowed)[counted].all()]:
+        wrong += [group[0] for group, _ in suspects if len(group) == 1]
+        suspects = [(group, e) for group, e in suspects if len(group) > 1]
+        halves = [group[: len(group) // 2] for group, _ in suspects]
+        split = []
+        for (group, whole), half, first in zip(suspects, halves, errors(halves), strict=True):
+            # Errors add up, so the second half needs no runs.
+            parts = [(half, first), (group[len(half) :], whole - first)]
+            # A mismatch that neither half has alone is spread over all of them.
+            if all((np.abs(e) <= allowed)[counted].all() for _, e in parts):
+                wrong += group
+            split += parts
+        suspects = split
+    return [model.names[i] for i in sorted(wrong)]

@@ -1,0 +1,82 @@
+"""Where every request for a run arrives: the cache, the counts, and the merging of independent searches."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from greenlet import getcurrent, greenlet
+
+from rbdo.evaluation.runs import Request, Run
+
+T = TypeVar("T")
+
+log = logging.getLogger("rbdo")
+
+
+@dataclass(frozen=True)
+class Runs:
+    """All model runs of a study, sampling and checks included, and two parts of them."""
+
+    total: int = 0
+    with_gradient: int = 0
+    failed: int = 0
+
+
+class _Job(greenlet):  # type: ignore[misc]
+    """A search that pauses whenever it needs runs."""
+
+
+class Runner:
+    def __init__(self, run_all: Callable[[Sequence[Request]], list[Run]]) -> None:
+        self._run_all = run_all
+        self._cache: dict[Request, Run] = {}
+        self.counts = Runs()
+
+    def run(self, requests: Sequence[Request], *, keep: bool = True) -> list[Run]:
+        """Runs without `keep` bypass the cache: no sample is asked for twice."""
+        if not keep:
+            return self._batch([(request, False) for request in requests])
+        missing = [request for request in requests if request not in self._cache]
+        if missing:
+            self._batch([(request, True) for request in missing])
+        return [self._cache[request] for request in requests]
+
+    def together(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        """Advance independent jobs in turn, so that the runs they ask for form one batch.
+
+        Only one job executes at a time and the order is fixed, so the result is that of a serial loop.
+        """
+        if len(jobs) == 1:
+            return [jobs[0]()]
+        searches = [_Job(job) for job in jobs]
+        # Each entry is what a paused job asks for, or what a finished one returned.
+        latest: list[Any] = [search.switch() for search in searches]
+        while paused := [i for i, search in enumerate(searches) if not search.dead]:
+            runs = iter(self._batch([entry for i in paused for entry in latest[i]]))
+            for i in paused:
+                latest[i] = searches[i].switch([next(runs) for _ in latest[i]])
+        return latest
+
+    def _batch(self, entries: list[tuple[Request, bool]]) -> list[Run]:
+        current = getcurrent()
+        if isinstance(current, _Job):
+            merged: list[Run] = current.parent.switch(entries)
+            return merged
+        requests = list(dict.fromkeys(request for request, _ in entries))
+        runs = dict(zip(requests, self._run_all(requests), strict=True))
+        self._count(runs)
+        for request, keep in entries:
+            if keep:
+                self._cache[request] = runs[request]
+                if runs[request].failure is None:
+                    self._cache.setdefault(request._replace(by=()), runs[request])
+        return [runs[request] for request, _ in entries]
+
+    def _count(self, runs: dict[Request, Run]) -> None:
+        self.counts = Runs(
+            self.counts.total + len(runs),
+            self.counts.with_gradient + sum(1 for request in runs if request.by),
+            self.counts.failed + sum(1 for run in runs.values() if run.failure is not None),
+        )
+        log.debug("%d runs", self.counts.total)

@@ -1,0 +1,127 @@
+"""A single run of a model, in whichever process it happens."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbdo.domain.functions import LimitState, ProblemFunction
+from rbdo.domain.model import DifferentiatedModel, Model, Responses, Sensitivities
+from rbdo.domain.problem import Problem
+from rbdo.domain.values import Values, call, real
+from rbdo.errors import ProblemError, RunFailed, suggestion
+
+
+class Request(NamedTuple):
+    model: int  # position in `Models`
+    values: tuple[float, ...]  # of all variables, design variables first
+    by: tuple[str, ...] = ()  # the variables whose sensitivities are wanted
+
+
+@dataclass(slots=True)
+class Run:
+    responses: Responses = field(default_factory=dict)
+    read: Collection[str] = ()
+    sensitivities: Sensitivities = field(default_factory=dict)
+    failure: str | None = None
+
+
+class Models:
+    """What a run of the problem executes: its model or, where it has none, each of its limit states."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.names = [variable.name for variable in (*problem.design_variables, *problem.random_variables)]
+        self.members: list[DifferentiatedModel]
+        if problem.model is None:
+            self.members = [_LimitStateAlone(state) for state in problem.limit_states]
+            self._owners = [state._label for state in problem.limit_states]
+        else:
+            given = problem.model
+            self.members = [given if isinstance(given, DifferentiatedModel) else _PlainModel(given)]
+            self._owners = ["model"]
+
+    def run_all(self, requests: Sequence[Request]) -> list[Run]:
+        return [self._run(request) for request in requests]
+
+    def _run(self, request: Request) -> Run:
+        model, owner = self.members[request.model], self._owners[request.model]
+        values = Values(dict(zip(self.names, request.values, strict=True)))
+        try:
+            responses, sensitivities = call(lambda v: model._run(v, request.by), values, owner)
+            if not isinstance(model, _LimitStateAlone):
+                responses = _checked_responses(responses, values.unrecorded)
+        except RunFailed as failure:
+            return Run(failure=str(failure))
+        return Run(responses, values.read, sensitivities)
+
+
+def apply(function: ProblemFunction, values: Values) -> float:
+    """The value of one of the problem's functions."""
+    plain: Callable[[Any], Any] = function if callable(function) else function.function
+    if isinstance(function, LimitState) and function.vectorized:
+        plain = _given_arrays(plain)
+    return real(call(plain, values, function._label), function._label)
+
+
+def _given_arrays(function: Callable[[Any], Any]) -> Callable[[Values], Any]:
+    return lambda values: function(_AsArrays(values))
+
+
+class _AsArrays(Mapping[str, Any]):
+    def __init__(self, values: Values) -> None:
+        self._values = values
+
+    def __getitem__(self, name: str) -> Any:
+        return np.array([self._values[name]])
+
+    def __iter__(self) -> Any:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+
+def _checked_responses(responses: object, variables: Collection[str]) -> Responses:
+    if not isinstance(responses, Mapping) or not responses:
+        raise ProblemError(f"The model must return a mapping from names to numbers, not {responses!r}.")
+    for name in responses:
+        if name in variables:
+            raise ProblemError(f"Duplicate name {name!r}: it is both a variable and a response of the model.")
+    return {name: real(value, f"model's response {name!r}") for name, value in responses.items()}
+
+
+class _PlainModel(DifferentiatedModel):
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def _offers_derivatives(self) -> bool:
+        return False
+
+    def _run(self, values: Values, by: Collection[str]) -> tuple[Responses, Sensitivities]:
+        return self._model(values), {}
+
+
+class _LimitStateAlone(DifferentiatedModel):
+    """A limit state as a model with one response, named after it."""
+
+    def __init__(self, state: LimitState) -> None:
+        self._state = state
+
+    def _offers_derivatives(self) -> bool:
+        return self._state.gradient is not None
+
+    def _run(self, values: Values, by: Collection[str]) -> tuple[Responses, Sensitivities]:
+        state = self._state
+        responses = {state.name: apply(state, values)}
+        if not by or state.gradient is None:
+            return responses, {}
+        owner = f"gradient of {state._label}"
+        gradient = _given_arrays(state.gradient) if state.vectorized else state.gradient
+        partials = call(gradient, Values(values.unrecorded), owner)
+        if not isinstance(partials, Mapping):
+            raise ProblemError(f"The {owner} must return a mapping from names to numbers, not {partials!r}.")
+        for name in partials:
+            if name not in values.unrecorded:
+                raise ProblemError(f"The {owner} has the unknown name {name!r}. {suggestion(name, values)}")
+        return responses, {name: {state.name: real(partials[name], owner)} for name in by if name in partials}

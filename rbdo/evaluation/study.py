@@ -1,0 +1,131 @@
+"""One call of the library: its workers, its first run, its trust in gradients and its warnings."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numpy as np
+
+from rbdo.arrays import Array, finite
+from rbdo.domain.functions import LimitState, ProblemFunction
+from rbdo.domain.problem import Problem
+from rbdo.domain.validation import whole
+from rbdo.errors import ProblemError, StudyWarning, listing
+from rbdo.evaluation import mpi
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.gradient_check import disagreeing
+from rbdo.evaluation.pool import Pool, local_lanes
+from rbdo.evaluation.runner import Runner
+from rbdo.evaluation.runs import Models, Request, Run
+from rbdo.evaluation.worker import pack
+from rbdo.probability.nataf import Nataf
+
+T = TypeVar("T")
+
+
+class Study(Evaluator):
+    def __init__(self, problem: Problem, models: Models, runner: Runner) -> None:
+        super().__init__(problem, models, runner)
+        self._members = models.members
+        self._checks = 0
+        self._confirmed: set[LimitState] = set()
+        self._verified: set[int] = set()
+        self.rejected: dict[int, list[str]] = {i: [] for i in range(len(self.models))}
+
+    def begin(self, x: Array, functions: Sequence[ProblemFunction], *, design_varies: bool) -> None:
+        """Run the model once and try every function, so that bad input shows before any long work."""
+        origin = np.zeros(self.dimension)
+        point = self.point(x, origin)
+        varying = self.names if design_varies else self.names[len(x) :]
+        states = [function for function in functions if isinstance(function, LimitState)]
+        in_use = sorted({self.model_of(state) for state in states})
+        for i in in_use:
+            model = self.models[i]
+            model.direct = set(varying) if self._members[i]._offers_derivatives() else set()
+            run = model.run_with_sensitivities(point, varying)
+            if run.failure is not None:
+                raise ProblemError(f"The first run, at the random variables' medians, failed: {run.failure}")
+            model.direct &= set(run.sensitivities)
+            if self.problem.model is not None:
+                self.response_names = tuple(run.responses)
+        for function in functions:
+            if not finite(self.value(function, x, origin if isinstance(function, LimitState) else None)):
+                raise ProblemError(f"The {function._label} has no value at the start: {self.last_failure}")
+        for i in in_use:
+            self._verify(i, x, origin)
+
+    def confirm_gradients(self, state: LimitState, x: Array, u: Array, *, again: bool = False) -> bool:
+        """Check at a design point, since faults of DDM may show only after yielding.
+
+        That is done once for each limit state, and `again` where a search stalled. False means that some
+        variables have just gone over to differences, so the search should be repeated.
+        """
+        if state in self._confirmed and not again:
+            return True
+        self._confirmed.add(state)
+        return self._verify(self.model_of(state), x, u)
+
+    def _verify(self, i: int, x: Array, u: Array) -> bool:
+        model = self.models[i]
+        if not model.direct:
+            return True
+        self._checks += 1
+        used = self.responses_read if self.problem.model else {self.problem.limit_states[i].name}
+        wrong = disagreeing(model, self.point(x, u), used, seed=self._checks)
+        if wrong is None:
+            return True
+        self._verified.add(i)
+        self.rejected[i] += wrong
+        model.direct -= set(wrong)
+        return not wrong
+
+    def gradient_warnings(self) -> Iterator[str]:
+        for i, model in enumerate(self.models):
+            source = "DDM" if self.problem.model else f"The gradient of {self.problem.limit_states[i]._label}"
+            if wrong := self.rejected[i]:
+                yield (
+                    f"{source} disagrees with finite differences for {listing(wrong, len(wrong))}. "
+                    "Finite differences were used there instead."
+                )
+            if model.crash is not None:
+                yield f"{source} broke a run that works without it, so finite differences were used: {model.crash}"
+            if model.direct and i not in self._verified:
+                yield f"{source} could not be checked, because the runs for finite differences failed."
+
+
+def conduct(problem: Problem, design: dict[str, float], workers: int | None, work: Callable[[Study], T]) -> T:
+    """Do `work` with workers running, and raise the result's warnings as Python warnings."""
+    if workers is not None:
+        workers = whole(workers, "workers")
+    Nataf(problem, design)
+
+    def with_workers() -> T:
+        models = Models(problem)
+        with _execution(models, workers) as run_all:
+            return work(Study(problem, models, Runner(run_all)))
+
+    result = mpi.on_root(with_workers)
+    for message in getattr(result, "warnings", ()) if mpi.is_root() else ():
+        warnings.warn(message, StudyWarning, stacklevel=3)
+    return result
+
+
+@contextmanager
+def _execution(models: Models, workers: int | None) -> Iterator[Callable[[Sequence[Request]], list[Run]]]:
+    isolated = any(model._needs_own_process for model in models.members)
+    if mpi.is_parallel():
+        lanes = mpi.rank_lanes(pack(models))
+    elif isolated or (workers or 1) > 1:
+        lanes = local_lanes(pack(models), workers or _default_workers())
+    else:
+        yield models.run_all
+        return
+    with lanes as started:
+        yield Pool(started).run_all
+
+
+def _default_workers() -> int:
+    from loky import cpu_count
+
+    return int(cpu_count())

@@ -1,0 +1,115 @@
+"""A child process that runs models, keeps their chatter off the terminal, and is replaced when it dies."""
+
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+import cloudpickle
+
+from rbdo.errors import Error, ProblemError
+from rbdo.evaluation.runs import Models, Request, Run
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_")
+_MESSAGE_LENGTH = 400
+
+_models: Models  # in the child
+
+
+def pack(models: Models) -> bytes:
+    try:
+        return pickle.dumps((sys.path, cloudpickle.dumps(models)))
+    except Exception as error:
+        raise ProblemError(
+            f"The model cannot be sent to a worker process ({error}). "
+            "Make what cannot be pickled, such as an open file, inside the function that uses it."
+        ) from error
+
+
+class Worker:
+    def __init__(self, packed_models: bytes) -> None:
+        self._packed_models = packed_models
+        self._process: Any = None
+        self._closed = False
+        descriptor, self._log = tempfile.mkstemp(prefix="rbdo-", suffix=".log")
+        os.close(descriptor)
+
+    def run_all(self, requests: Sequence[Request]) -> list[Run]:
+        self.start()
+        try:
+            runs: list[Run] = self._process.submit(_run_all, requests, self._log).result()
+        except BrokenProcessPool:
+            self._stop()
+            if len(requests) > 1:
+                return [run for request in requests for run in self.run_all([request])]
+            return [Run(failure=_with_messages("the model ended its process", self._log))]
+        return runs
+
+    def start(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        if self._closed:
+            raise Error("The worker was stopped.")
+        if self._process is not None:
+            return
+        # One pool for each process: a crash breaks a whole pool, and should cost one run.
+        self._process = ProcessPoolExecutor(1, env={**_ONE_THREAD, **os.environ})
+        try:
+            self._process.submit(_prepare, self._packed_models, self._log).result()
+        except Exception as error:
+            self._stop()
+            reason = _with_messages(f"{type(error).__name__}: {error}", self._log)
+            raise ProblemError(f"A worker process could not load the model. {reason}") from error
+
+    def close(self) -> None:
+        self._closed = True
+        self._stop()
+        os.unlink(self._log)
+
+    def _stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.shutdown(kill_workers=True)
+
+
+def _prepare(packed_models: bytes, log: str) -> None:
+    global _models
+    # A rank's child is no part of the MPI job, even if the user's module imports mpi4py.
+    for name in list(os.environ):
+        if name.startswith(_LAUNCHER_PREFIXES) and not name.endswith("_RANK"):
+            del os.environ[name]
+    # What the user prints stays visible. What OpenSees writes goes to the log.
+    sys.stdout = os.fdopen(os.dup(1), "w", buffering=1)
+    descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
+    os.dup2(descriptor, 1)
+    os.dup2(descriptor, 2)
+    sys.path[:], models = pickle.loads(packed_models)
+    _models = pickle.loads(models)
+
+
+def _run_all(requests: Sequence[Request], log: str) -> list[Run]:
+    runs = []
+    for request in requests:
+        sys.stderr.flush()
+        os.ftruncate(2, 0)
+        (run,) = _models.run_all([request])
+        if run.failure is not None:
+            sys.stderr.flush()
+            run.failure = _with_messages(run.failure, log)
+        runs.append(run)
+    return runs
+
+
+def _with_messages(failure: str, log: str) -> str:
+    with open(log, errors="replace") as file:
+        # After a crash, Python adds its stack, which says nothing about the model.
+        messages = re.sub(r"(Fatal Python error: .*)\n[\s\S]*", r"\1", file.read())
+    messages = " ".join(messages.replace("Process 0 Terminating", "").split())
+    if len(messages) > _MESSAGE_LENGTH:
+        messages = "... " + messages[-_MESSAGE_LENGTH:]
+    return f"{failure} [its last output: {messages}]" if messages else failure

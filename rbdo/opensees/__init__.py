@@ -1,0 +1,1 @@
+"""The only importer of openseespy: loading, positioners, pushover, responses and DDM."""

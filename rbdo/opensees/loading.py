@@ -1,0 +1,63 @@
+"""Makes openseespy importable, by us and by the user, without a system BLAS and under mpiexec."""
+
+import atexit
+import ctypes
+import importlib
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_BINARY = "openseespylinux.opensees"
+
+
+def opensees() -> Any:
+    """The module `openseespy.opensees`, loaded on first use."""
+    return importlib.import_module("openseespy.opensees")
+
+
+def install_import_hook() -> None:
+    if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _Finder())
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name == _BINARY else None
+        if spec is not None and spec.origin is not None:
+            spec.loader = _Loader(name, spec.origin)
+        return spec
+
+
+class _Loader(ExtensionFileLoader):
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        # 3.7.1.2 ships a BLAS that its own LAPACK cannot find.
+        with suppress(OSError):
+            ctypes.CDLL(str(Path(self.path).parent / "lib" / "libblas.so.3"))
+        with _launcher_hidden():
+            module = super().create_module(spec)
+        atexit.register(_silence_farewell)
+        return module
+
+
+@contextmanager
+def _launcher_hidden() -> Iterator[None]:
+    """The wheel starts an MPI of its own on import, which would take over the connection to mpiexec."""
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PMI_")}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
+def _silence_farewell() -> None:
+    """OpenSees writes "Process 0 Terminating" to descriptor 2 at exit. Python's own messages stay visible."""
+    with suppress(OSError, ValueError):
+        sys.stderr.flush()
+        sys.stderr = os.fdopen(os.dup(2), "w", buffering=1)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
