@@ -1,0 +1,158 @@
+"""The top level of the decoupled sequential method: tasks A1 to A3, repeated."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+
+from rbdo.domain.validation import choice, items_of, positive, whole
+from rbdo.errors import NotConverged, ProblemError
+from rbdo.evaluation.study import Study
+from rbdo.optimization import verdicts
+from rbdo.optimization.assessment import Assessment
+from rbdo.optimization.results import OptimizationResult
+from rbdo.optimization.semi_infinite import Outcome, SemiInfiniteProblem
+from rbdo.reliability.hlrf import ImprovedHLRF
+from rbdo.reliability.sampling import Accuracy, Sampler
+from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
+from rbdo.tools.quasi_newton_ball import SQPNonlinSingleIneqOpt
+from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
+
+log = logging.getLogger("rbdo")
+
+_KEEPS_POINTS = {"dsa-mooa": True, "dsa-s": False}
+# Sampling may still show a target to be met that FORM misses by up to this much.
+_NEAR_MISS = 1.0
+
+
+@dataclass(frozen=True)
+class DSOptimizationAnalysis:
+    """The decoupled sequential method of Liang, Haukaas and Royset (2007), configured for `optimize`.
+
+    `variant` is "dsa-mooa", which keeps earlier points as constraints by the rule with `rho`, or "dsa-s",
+    which keeps one. `ball_solver` does task B1 and `design_solver` task B3. `tolerance` is the shortfall in
+    the index that ends task A1. `max_iterations` limits its rounds, and `max_loops` those of tasks A1 to A3.
+    """
+
+    variant: str = "dsa-mooa"
+    _: KW_ONLY
+    ball_solver: NonlinSingleIneqOpt = field(default_factory=SQPNonlinSingleIneqOpt)
+    design_solver: NonlinMultiIneqOpt = field(default_factory=SQPNonlinMultiIneqOpt)
+    rho: float = 0.5
+    tolerance: float = 1e-5
+    max_iterations: int = 150
+    max_loops: int = 15
+
+    def __post_init__(self) -> None:
+        choice(self.variant, _KEEPS_POINTS, "method")
+        items_of([self.ball_solver], (NonlinSingleIneqOpt,), "ball_solver")
+        items_of([self.design_solver], (NonlinMultiIneqOpt,), "design_solver")
+        if positive(self.rho, "rho") >= 1:
+            raise ProblemError(f"rho must lie between 0 and 1, not {self.rho}.")
+        if positive(self.tolerance, "tolerance") > 1e-3:
+            raise ProblemError(f"tolerance must be at most 0.001, not {self.tolerance}.")
+        whole(self.max_iterations, "max_iterations")
+        whole(self.max_loops, "max_loops")
+
+
+class DecoupledRun:
+    """One optimization. A `reliability` of None lets each limit state get the sampling method that suits it."""
+
+    def __init__(
+        self,
+        settings: DSOptimizationAnalysis,
+        reliability: Sampler | ImprovedHLRF | None,
+        accuracy: Accuracy,
+        study: Study,
+    ) -> None:
+        self._settings, self._reliability, self._accuracy, self._study = settings, reliability, accuracy, study
+        study.begin(study.space.start, study.problem._functions, design_varies=True)
+        for name, cost in study.problem.objective.failure_costs.items():
+            if study.value(cost, study.space.start) < 0:
+                raise ProblemError(f"The failure cost of limit state {name!r} is negative at the start.")
+        rho = settings.rho if _KEEPS_POINTS[settings.variant] else None
+        self._task = SemiInfiniteProblem(study, settings.ball_solver, settings.design_solver, rho, settings.tolerance)
+
+    def finish(self) -> OptimizationResult:
+        for loop in range(1, int(self._settings.max_loops) + 1):
+            outcome = self._task.solve(loop, int(self._settings.max_iterations))
+            assessments = self._by_form()
+            if outcome not in (Outcome.OPTIMAL, Outcome.STALLED):
+                if outcome is Outcome.INFEASIBLE and self._met_when_sampled(assessments):
+                    self._update_t(assessments)
+                    continue
+                raise self._refusal(verdicts.explain(outcome, self._study, self._task, assessments), assessments)
+            if missed := [each for each in assessments if each.reveals_nearer_point]:
+                for each in missed:
+                    each.mode.worst = each.found.nearest.u / each.mode.radius
+                continue
+            self._raise_trouble(assessments)
+            self._sample(assessments)
+            self._raise_trouble(assessments)
+            if all(each.confirms(self._accuracy, self._failure_cost_share(each)) for each in assessments):
+                doubts = [verdicts.stalled(self._task)] if outcome is Outcome.STALLED else []
+                return self._result(assessments, doubts, converged=True)
+            self._update_t(assessments)
+        raise self._refusal(verdicts.unsettled(loop, assessments), assessments)
+
+    def _by_form(self) -> list[Assessment]:
+        search = self._reliability
+        if not isinstance(search, ImprovedHLRF):
+            # As loose as task B1, whose point is then accepted without another run.
+            search = ImprovedHLRF(tolerance=2 * math.sqrt(self._settings.tolerance))
+        x, solver = self._task.program.x, self._settings.ball_solver
+        return self._study.runner.together(
+            [partial(Assessment.by_form, self._study, mode, x, search, solver) for mode in self._task.modes]
+        )
+
+    def _sample(self, assessments: Sequence[Assessment]) -> None:
+        """Every loop uses the same random numbers, so a change in the estimate comes from the design."""
+        if isinstance(self._reliability, ImprovedHLRF):
+            return
+        runner = self._study.runner
+        runner.together([partial(each.sample, self._reliability, self._accuracy) for each in assessments])
+        for each in assessments:
+            if (sampled := each.sampled) is not None:
+                message = "sampling: %s has pf %.3e (c.o.v. %.1f%%, index %.4f), %d runs"
+                log.info(message, each.mode.state.name, sampled.pf, 100 * sampled.cov, each.beta, runner.counts.total)
+
+    def _met_when_sampled(self, assessments: Sequence[Assessment]) -> bool:
+        short = [each for each in assessments if not each.form_beta >= each.mode.radius - self._task.tolerance]
+        if not short or not all(each.form_beta > max(0.0, each.mode.radius - _NEAR_MISS) for each in short):
+            return False
+        self._sample(short)
+        return all(each.sampled and not each.trouble and each.beta > each.mode.target for each in short)
+
+    def _update_t(self, assessments: Sequence[Assessment]) -> None:
+        for each in assessments:
+            each.mode.t = each.next_t
+
+    def _failure_cost_share(self, assessment: Assessment) -> float:
+        cost = self._study.problem.objective.failure_costs.get(assessment.mode.state.name)
+        program = self._task.program
+        return 0.0 if cost is None else self._study.value(cost, program.x) / max(abs(program.cost), 1e-300)
+
+    def _raise_trouble(self, assessments: Sequence[Assessment]) -> None:
+        if troubles := [each.trouble for each in assessments if each.trouble]:
+            raise self._refusal(" ".join(["The design could not be verified.", *troubles]), assessments)
+
+    def _refusal(self, reason: str, assessments: Sequence[Assessment]) -> NotConverged:
+        return NotConverged(reason, self._result(assessments, [], converged=False))
+
+    def _result(self, assessments: Sequence[Assessment], doubts: list[str], *, converged: bool) -> OptimizationResult:
+        study, x = self._study, self._task.program.x
+        states = {each.mode.state.name: each.result() for each in assessments}
+        objective, cost_of = study.problem.objective, partial(study.value, x=x)
+        return OptimizationResult(
+            method=self._settings.variant,
+            design=study.space.named(x),
+            cost=objective._total(cost_of, {name: state.pf for name, state in states.items()}),
+            initial_cost=cost_of(objective.initial_cost),
+            limit_states=states,
+            history=tuple(self._task.history),
+            seed=int(self._accuracy.seed),
+            runs=study.runner.counts,
+            warnings=(*study.gradient_warnings(), *(text for each in assessments for text in each.warnings), *doubts),
+            converged=converged,
+        )

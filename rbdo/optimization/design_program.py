@@ -1,0 +1,186 @@
+"""The deterministic problem of task B3, in scaled numbers."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.domain.functions import ConstraintFunction
+from rbdo.evaluation.study import Study
+from rbdo.optimization.failure_mode import FailureMode
+from rbdo.reliability.surface import probability
+from rbdo.tools.base import NonlinMultiIneqOpt
+
+_HIGHEST_INDEX = 9.0
+_NEIGHBOURHOOD = 0.25
+_SCANNED_DESIGNS = 256
+_SCANNED_REACH = 3.0
+
+
+class DesignProgram:
+    """z holds the design's coordinates, then the index of each limit state that has a failure cost.
+
+    The rows are the objective, each limit of a constraint, and each kept point of each limit state.
+    """
+
+    def __init__(self, study: Study, modes: Sequence[FailureMode]) -> None:
+        self._study, self._modes, self._space = study, modes, study.space
+        self._objective = study.problem.objective
+        self._priced = [mode for mode in modes if mode.state.name in self._objective.failure_costs]
+        self._size = len(self._space.names)
+        targets = np.array([mode.target for mode in self._priced])
+        self._lower = np.r_[self._space.lower, targets]
+        self._upper = np.r_[self._space.upper, np.maximum(targets + 1, _HIGHEST_INDEX)]
+        self.z: Array = np.r_[np.zeros(self._size), targets]
+        self._limits = [
+            (constraint, sign, limit)
+            for constraint in study.problem.constraints
+            for sign, limit in ((-1.0, constraint.lower), (1.0, constraint.upper))
+            if limit is not None
+        ]
+        self._limit_scales = np.ones(len(self._limits))
+        self._cost_scale = math.inf
+        self._cost_is_free = not any(study.needs_run(cost, self.x) for cost in self._objective._costs)
+        self.memory: Any = None
+
+    @property
+    def x(self) -> Array:
+        return self._design(self.z)
+
+    @property
+    def cost(self) -> float:
+        return self._cost(self.z)
+
+    def solve(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+        """Move to the optimum, and say whether the solver converged."""
+        self._rescale()
+        converged = self._descend(solver, tolerance)
+        if converged and (elsewhere := self._cheaper_valley()) is not None:
+            self.z, self.memory = elsewhere, None
+            converged = self._descend(solver, tolerance)
+        # A tolerance means little if the cost has fallen far below the scale that it was measured by.
+        if converged and self._rescale():
+            converged = self._descend(solver, tolerance)
+        for mode, index in zip(self._priced, self.z[self._size :].tolist(), strict=True):
+            mode.index = index
+        return converged
+
+    def violations(self) -> dict[ConstraintFunction | FailureMode, float]:
+        owners: list[ConstraintFunction | FailureMode] = [constraint for constraint, _, _ in self._limits]
+        owners += [mode for mode, _ in self._kept()]
+        largest = dict.fromkeys(owners, 0.0)
+        for owner, value in zip(owners, self._values(self.z)[1:].tolist(), strict=True):
+            largest[owner] = max(largest[owner], value)
+        return largest
+
+    def _descend(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+        solution = solver.solve(
+            self._values, self._gradients, self.z.copy(), self._lower, self._upper, tolerance, self.memory
+        )
+        self.z, self.memory = np.clip(solution.point, self._lower, self._upper), solution.memory
+        return solution.converged
+
+    def _values(self, z: Array) -> Array:
+        x, study = self._design(z), self._study
+        jobs: list[Callable[[], float]] = [partial(self._cost, z)]
+        jobs += [partial(study.value, constraint, x) for constraint, _, _ in self._limits]
+        jobs += [partial(study.value, mode.state, x, self._radius(mode, z) * u) for mode, u in self._kept()]
+        offsets = np.r_[0.0, [limit for _, _, limit in self._limits], np.zeros(len(self._kept()))]
+        return np.asarray((study.runner.together(jobs) - offsets) * self._factors())
+
+    def _gradients(self, z: Array) -> Array:
+        jobs: list[Callable[[], Array]] = [partial(self._cost_gradient, z)]
+        jobs += [partial(self._constraint_gradient, constraint, z) for constraint, _, _ in self._limits]
+        jobs += [partial(self._point_gradient, mode, unit, z) for mode, unit in self._kept()]
+        return np.array(self._study.runner.together(jobs)) * self._factors()[:, None]
+
+    def _factors(self) -> Array:
+        signs = np.array([sign for _, sign, _ in self._limits])
+        by_point = [-1 / mode.scale for mode, _ in self._kept()]
+        return np.asarray(np.r_[1 / self._cost_scale, signs / self._limit_scales, by_point])
+
+    def _kept(self) -> list[tuple[FailureMode, Array]]:
+        return [(mode, point.unit) for mode in self._modes for point in mode.kept]
+
+    def _design(self, z: Array) -> Array:
+        return self._space.design(z[: self._size])
+
+    def _radius(self, mode: FailureMode, z: Array) -> float:
+        return mode.t * (z[self._size + self._priced.index(mode)] if mode in self._priced else mode.target)
+
+    def _by_z(self, z: Array, by_design: Array, by_indices: Array | None = None) -> Array:
+        rest = np.zeros(len(self._priced)) if by_indices is None else by_indices
+        return np.asarray(np.r_[by_design * self._space.slopes(self._design(z)), rest])
+
+    def _probabilities(self, z: Array) -> dict[str, float]:
+        indices = z[self._size :]
+        return {mode.state.name: probability(index) for mode, index in zip(self._priced, indices, strict=True)}
+
+    def _cost(self, z: Array) -> float:
+        return self._objective._total(partial(self._study.value, x=self._design(z)), self._probabilities(z))
+
+    def _cost_gradient(self, z: Array) -> Array:
+        x, objective = self._design(z), self._objective
+        by_design = objective._total(partial(self._study.gradient_x, x=x), self._probabilities(z))
+        costs = np.array([self._study.value(objective.failure_costs[mode.state.name], x) for mode in self._priced])
+        return self._by_z(z, by_design, -costs * np.exp(-(z[self._size :] ** 2) / 2) / math.sqrt(2 * math.pi))
+
+    def _constraint_gradient(self, constraint: ConstraintFunction, z: Array) -> Array:
+        return self._by_z(z, self._study.gradient_x(constraint, self._design(z)))
+
+    def _point_gradient(self, mode: FailureMode, unit: Array, z: Array) -> Array:
+        study, x, radius = self._study, self._design(z), self._radius(mode, z)
+        by_design = partial(study.gradient_x, mode.state, x, radius * unit)
+        if mode not in self._priced:
+            return self._by_z(z, by_design())
+        # One plain run gives the derivative by the radius. DDM would need every random variable for it.
+        inside = partial(study.value, mode.state, x, (radius - study.step) * unit)
+        gradient, value_inside = study.runner.together([by_design, inside])
+        by_radius = (study.value(mode.state, x, radius * unit) - value_inside) / study.step
+        return self._by_z(z, gradient, np.array([mode is other for other in self._priced]) * mode.t * by_radius)
+
+    def _rescale(self) -> bool:
+        """Make a unit step change each function by about 1. True if the cost's scale had to change."""
+        for row, (constraint, _, limit) in enumerate(self._limits):
+            slope = length(self._constraint_gradient(constraint, self.z))
+            distance = abs(self._study.value(constraint, self.x) - limit)
+            self._limit_scales[row] = _first_positive(max(slope, 0.01 * distance), abs(limit))
+        sizes = [length(self._cost_gradient(self.z))]
+        if self._cost_is_free:
+            # At the cost's own minimum, its gradient says nothing about its scale.
+            moves = _NEIGHBOURHOOD * np.vstack([np.eye(len(self.z)), -np.eye(len(self.z))])
+            neighbours, here = np.clip(self.z + moves, self._lower, self._upper), self.cost
+            sizes += [abs(self._cost(z) - here) / _NEIGHBOURHOOD for z in neighbours]
+        else:
+            sizes.append(0.01 * abs(self.cost))
+        scale = _first_positive(max(filter(finite, sizes), default=0.0), abs(self.cost))
+        if 1 / 3 < scale / self._cost_scale < 3:
+            return False
+        self._cost_scale, self.memory = scale, None
+        return True
+
+    def _cheaper_valley(self) -> Array | None:
+        """A feasible, cheaper design that a local solver cannot see.
+
+        The scan uses the cost and linearized constraints, so it takes no run unless it finds a candidate.
+        """
+        if not self._cost_is_free:
+            return None
+        here, design = self._values(self.z), slice(self._size)
+        low = np.maximum(self._lower, self.z - _SCANNED_REACH)[design]
+        high = np.minimum(self._upper, self.z + _SCANNED_REACH)[design]
+        trials = np.tile(self.z, (_SCANNED_DESIGNS, 1))
+        trials[:, design] = np.random.default_rng(0).uniform(low, high, (_SCANNED_DESIGNS, self._size))
+        trials = trials[(here[1:] + (trials - self.z) @ self._gradients(self.z)[1:].T <= 0).all(axis=1)]
+        costs = np.nan_to_num([self._cost(z) / self._cost_scale for z in trials], nan=math.inf)
+        if not (costs < here[0] - 0.01).any():
+            return None
+        best: Array = trials[np.argmin(costs)]
+        return best if (self._values(best)[1:] <= 0).all() else None
+
+
+def _first_positive(*sizes: float) -> float:
+    return next((size for size in sizes if size > 0), 1.0)

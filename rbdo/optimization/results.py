@@ -1,0 +1,54 @@
+"""What an optimization returns."""
+
+from dataclasses import dataclass, field
+
+from rbdo.evaluation.runner import Runs
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitStateResult:
+    """The reliability of the final design.
+
+    `method` is "form", a sampling method, or "bound" where failure is so remote that `beta` is only a lower
+    bound. `cov` is None without sampling.
+    """
+
+    beta: float
+    pf: float
+    cov: float | None
+    method: str
+    target_beta: float
+    target_pf: float
+    form_beta: float
+    t: float
+    design_point: dict[str, float] = field(repr=False)
+    importance: dict[str, float] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """The state after a task B1. `beta` is the first-order index of this design, estimated from that task."""
+
+    loop: int
+    cost: float
+    design: dict[str, float]
+    beta: dict[str, float]
+    t: dict[str, float]
+    kept_points: int
+    runs: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptimizationResult:
+    """`cost` is the total expected cost: `initial_cost` plus each failure cost times its probability."""
+
+    method: str
+    design: dict[str, float]
+    cost: float
+    initial_cost: float
+    limit_states: dict[str, LimitStateResult]
+    history: tuple[Iteration, ...] = field(repr=False)
+    seed: int
+    runs: Runs
+    warnings: tuple[str, ...]
+    converged: bool

@@ -1,0 +1,140 @@
+"""Task A1: the cheapest design for which every limit state holds on its whole ball."""
+
+import logging
+import math
+from collections.abc import Sequence
+from enum import Enum, auto
+from functools import partial
+
+import numpy as np
+
+from rbdo.arrays import Array, length
+from rbdo.evaluation.study import Study
+from rbdo.optimization.design_program import DesignProgram
+from rbdo.optimization.failure_mode import FailureMode
+from rbdo.optimization.results import Iteration
+from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
+
+log = logging.getLogger("rbdo")
+
+_LOOSEST_B1 = 0.01
+_LOOSEST_B3 = 0.03
+_NO_MOVE = 1e-4
+
+
+class Outcome(Enum):
+    OPTIMAL = auto()
+    STALLED = auto()  # feasible, but not shown to be optimal
+    INFEASIBLE = auto()
+    OSCILLATES = auto()
+    UNFINISHED = auto()
+
+
+class SemiInfiniteProblem:
+    """Repeats tasks B1 to B3. Kept points and curvature carry over from one solution to the next."""
+
+    def __init__(
+        self,
+        study: Study,
+        ball_solver: NonlinSingleIneqOpt,
+        design_solver: NonlinMultiIneqOpt,
+        rho: float | None,
+        tolerance: float,
+    ) -> None:
+        self._study, self._ball_solver, self._design_solver = study, ball_solver, design_solver
+        self._rho, self.tolerance = rho, tolerance
+        self.modes = [FailureMode(study, state) for state in study.problem.limit_states]
+        self.program = DesignProgram(study, self.modes)
+        self.history: list[Iteration] = []
+        self.blocked_by: str | None = None  # the failure that the last task B3 met
+
+    def solve(self, loop: int, max_iterations: int) -> Outcome:
+        # Neither task is solved more closely than the other's remaining error warrants.
+        finest_b1, finest_b3 = self.tolerance / 5, math.sqrt(self.tolerance) / 5
+        b1_tolerance = _LOOSEST_B1 if not self.history else finest_b1
+        verdict, moved, vain_attempts = Outcome.UNFINISHED, True, 0
+        path = [self.program.z]
+        for _ in range(max_iterations):
+            violation = self._search_balls(loop, b1_tolerance)
+            searched = b1_tolerance == finest_b1 and (not moved or all(m.search_converged for m in self.modes))
+            if verdict in (Outcome.OPTIMAL, Outcome.STALLED) and violation <= self.tolerance and searched:
+                if self._gradients_hold(again=False):
+                    return verdict
+                verdict = Outcome.UNFINISHED
+                continue
+            for mode in self.modes:
+                mode.keep_worst(self.program.x, len(self.history), self._rho)
+            error = abs(violation) if len(path) == 1 else max(violation, 0.0)
+            b3_tolerance = float(np.clip(0.1 * math.sqrt(error), finest_b3, max(finest_b3, _LOOSEST_B3)))
+            b1_tolerance = float(np.clip(1e-3 * error, finest_b1, max(finest_b1, _LOOSEST_B1)))
+            before = self._infeasibility()
+            converged = self._optimize(b3_tolerance)
+            moved = length(self.program.z - path[-1]) > _NO_MOVE
+            path.append(self.program.z)
+            verdict = Outcome.OPTIMAL if converged and b3_tolerance == finest_b3 else Outcome.UNFINISHED
+            if converged:
+                vain_attempts = 0
+            elif not self._gradients_hold(again=True):
+                continue
+            elif (after := self._infeasibility()) > self.tolerance:
+                # The kept points ask less than the whole ball, so more of them cannot restore feasibility.
+                vain_attempts += after > 0.5 * before
+                if not moved or vain_attempts >= 3:
+                    return Outcome.INFEASIBLE
+            elif not moved:
+                verdict = Outcome.STALLED
+            if self._rho is None and _returns(path):
+                return Outcome.OSCILLATES
+        return Outcome.OSCILLATES if self._rho is None and _zigzags(path) else Outcome.UNFINISHED
+
+    def _search_balls(self, loop: int, tolerance: float) -> float:
+        x, runner = self.program.x, self._study.runner
+        runner.together([partial(mode.search_ball, x, self._ball_solver, tolerance) for mode in self.modes])
+        iteration = Iteration(
+            loop=loop,
+            cost=self.program.cost,
+            design=self._study.space.named(x),
+            beta={mode.state.name: mode.radius - mode.violation for mode in self.modes},
+            t={mode.state.name: mode.t for mode in self.modes},
+            kept_points=sum(len(mode.kept) for mode in self.modes),
+            runs=runner.counts.total,
+        )
+        self.history.append(iteration)
+        indices = ", ".join(f"{name} {beta:.4f}" for name, beta in iteration.beta.items())
+        log.info(
+            "iteration %d: cost %.6g, index %s, %d runs", len(self.history), iteration.cost, indices, iteration.runs
+        )
+        return max(mode.violation for mode in self.modes)
+
+    def _optimize(self, tolerance: float) -> bool:
+        self._study.last_failure = ""
+        converged = self.program.solve(self._design_solver, tolerance)
+        self.blocked_by = self._study.last_failure or None
+        return converged
+
+    def _infeasibility(self) -> float:
+        return max(self.program.violations().values())
+
+    def _gradients_hold(self, *, again: bool) -> bool:
+        x, study = self.program.x, self._study
+        held = [study.confirm_gradients(mode.state, x, mode.radius * mode.worst, again=again) for mode in self.modes]
+        if not all(held):
+            self.program.memory = None
+            for mode in self.modes:
+                mode.memory = None
+        return all(held)
+
+
+def _returns(path: Sequence[Array]) -> bool:
+    """Whether the last three designs each came back to where the design was a few steps before."""
+
+    def came_back(i: int, period: int) -> bool:
+        step = length(path[i] - path[i - 1])
+        return step > 10 * _NO_MOVE and length(path[i] - path[i - period]) < 0.03 * step
+
+    return any(len(path) >= period + 3 and all(came_back(i, period) for i in (-1, -2, -3)) for period in (2, 3, 4))
+
+
+def _zigzags(path: Sequence[Array]) -> bool:
+    steps = np.diff(path[-8:], axis=0)
+    return len(steps) > 2 and bool(((steps[1:] * steps[:-1]).sum(axis=1) < 0).mean() > 0.5)

@@ -1,0 +1,1 @@
+"""Failure probabilities of one design: FORM and sampling."""

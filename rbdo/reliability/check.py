@@ -1,0 +1,68 @@
+"""A dry run: the model once, every function once, and the gradients against differences."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.domain.functions import LimitState
+from rbdo.domain.problem import Problem, check_problem, chosen_design
+from rbdo.evaluation.runner import Runs
+from rbdo.evaluation.study import Study, conduct
+
+_INDEX_WITHOUT_TARGET = 3.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult:
+    """Values at the start design and the medians, and the way each variable's gradient is obtained."""
+
+    responses: dict[str, float]
+    limit_states: dict[str, float]
+    gradients: dict[str, str]
+    runs: Runs
+    warnings: tuple[str, ...]
+
+
+def check(problem: Problem, *, workers: int | None = None) -> CheckResult:
+    check_problem(problem)
+    return conduct(problem, chosen_design(problem, None), workers, _check)
+
+
+def _check(study: Study) -> CheckResult:
+    problem, x, origin = study.problem, study.space.start, np.zeros(study.dimension)
+    study.begin(x, problem._functions, design_varies=True)
+    remarks = []
+    for state in problem.limit_states:
+        study.confirm_gradients(state, x, _stressed_point(study, state))
+        if not state._has_target:
+            remarks.append(f"The {state._label} has no target, so the problem can be assessed but not optimized.")
+    runs = [model.run_at([study.point(x, origin).values])[0] for model in study.models]
+
+    def source(name: str) -> str:
+        readers = [model for model, run in zip(study.models, runs, strict=True) if name in run.read]
+        if not readers:
+            return "not read by the model" if problem.model else "not read by a limit state"
+        if all(name in model.direct for model in readers):
+            return "DDM" if problem.model else "given gradient"
+        return "finite differences"
+
+    return CheckResult(
+        responses=dict(runs[0].responses) if problem.model else {},
+        limit_states={state.name: study.value(state, x, origin) for state in problem.limit_states},
+        gradients={name: source(name) for name in study.names},
+        runs=study.runner.counts,
+        warnings=(*study.gradient_warnings(), *remarks),
+    )
+
+
+def _stressed_point(study: Study, state: LimitState) -> Array:
+    """A first guess at the point that will govern the design, where the model has begun to yield."""
+    x, origin = study.space.start, np.zeros(study.dimension)
+    if not study.models[study.model_of(state)].direct:
+        return origin
+    gradient = study.gradient_u(state, x, origin)
+    if not finite(gradient) or not gradient.any():
+        return origin
+    point = -gradient / length(gradient) * (state._target_index if state._has_target else _INDEX_WITHOUT_TARGET)
+    return next((share * point for share in (1, 0.75, 0.5) if finite(study.value(state, x, share * point))), origin)

@@ -1,0 +1,94 @@
+"""Task B1 by a quasi-Newton method that treats the ball exactly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.domain.validation import whole
+from rbdo.tools.base import NonlinSingleIneqOpt, Solution
+from rbdo.tools.optimality import is_minimum_in_ball
+
+# Failed runs are slow, and a point close to them already serves as a constraint.
+_MOST_FAILURES = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class SQPNonlinSingleIneqOpt(NonlinSingleIneqOpt):
+    """Minimizes a quadratic model over the ball, within a move limit.
+
+    The model's curvature starts at 0, so a linear function takes one step. It grows by symmetric rank-one
+    updates, which unlike BFGS can follow a concave function.
+    """
+
+    max_iterations: int = 50
+
+    def __post_init__(self) -> None:
+        whole(self.max_iterations, "max_iterations")
+
+    def solve(
+        self,
+        value: Callable[[Array], float],
+        gradient: Callable[[Array], Array],
+        start: Array,
+        tolerance: float,
+        memory: Any = None,
+    ) -> Solution:
+        hessian = np.zeros((len(start), len(start))) if memory is None else memory
+        point, here, slope = start, value(start), gradient(start)
+        move_limit, failures = 1.0, 0
+        for _ in range(self.max_iterations):
+            if not finite(slope) or failures >= _MOST_FAILURES or move_limit < 1e-6:
+                break
+            if is_minimum_in_ball(point, slope, tolerance):
+                return Solution(point, True, hessian)
+            trial = _limited_step(hessian, slope, point, move_limit)
+            step = trial - point
+            predicted = -(slope @ step + step @ hessian @ step / 2)
+            there = value(trial)
+            if here - there > 0.05 * max(predicted, 0.0) and finite(slope_there := gradient(trial)):
+                hessian = _rank_one_update(hessian, step, slope_there - slope)
+                move_limit = max(move_limit, 2 * length(step)) if here - there > predicted / 2 else length(step)
+                point, here, slope = trial, there, slope_there
+            else:
+                failures += not finite(there)
+                move_limit = 0.4 * length(step)
+        return Solution(point, False)
+
+
+def _limited_step(hessian: Array, slope: Array, point: Array, move_limit: float) -> Array:
+    """The model's minimum in the ball, with as much of a pull towards `point` as the move limit needs."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    local_slope, local_point = axes.T @ slope, axes.T @ point
+    pull = 0.0
+    while True:
+        pulled = curvatures + pull
+        trial = _minimum_in_ball(pulled, local_slope - pulled * local_point)
+        if length(trial - local_point) <= move_limit + 1e-9:
+            return np.asarray(axes @ trial)
+        pull = max(1.5 * pull, 0.05 * length(slope), 1e-12)
+
+
+def _minimum_in_ball(curvatures: Array, slope: Array) -> Array:
+    """Minimize sum(curvatures w^2) / 2 + slope . w over |w| <= 1. The curvatures ascend."""
+    if curvatures[0] > 0 and length(inside := -slope / curvatures) <= 1:
+        return inside
+    shifted = curvatures - min(curvatures[0], 0.0)
+    low, high = 0.0, length(slope) + 1e-100
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if length(slope / (shifted + middle)) > 1 else (low, middle)
+    point = -slope / (shifted + high)
+    if curvatures[0] < 0 and point @ point < 1 - 1e-9:
+        # The slope has no part along the most concave axis, which still leads downhill.
+        point[0] = np.sqrt(1 - point[1:] @ point[1:])
+    return point
+
+
+def _rank_one_update(hessian: Array, step: Array, change: Array) -> Array:
+    error = change - hessian @ step
+    if abs(error @ step) <= 0.01 * length(error) * length(step):
+        return hessian
+    return np.asarray(hessian + np.outer(error, error) / (error @ step))
