@@ -1,0 +1,6 @@
+"""Ready structural models for rbdo."""
+
+from fe_models.frame import Frame
+from fe_models.sections import Concrete, ElasticSection, ReinforcedConcreteSection, Steel, WideFlangeSection
+
+__all__ = ["Concrete", "ElasticSection", "Frame", "ReinforcedConcreteSection", "Steel", "WideFlangeSection"]

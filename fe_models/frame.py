@@ -1,0 +1,204 @@
+"""A plane moment frame of any number of bays and storeys, which supplies its own positioners."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import accumulate, pairwise
+from numbers import Real
+from typing import Any, NamedTuple
+
+import rbdo
+from fe_models.quantities import Quantity, check_quantity, product, value, varies
+from fe_models.sections import Section
+from rbdo.domain.positioners import Path, Positioner
+from rbdo.domain.validation import choice, items_of, positive, whole
+
+import openseespy.opensees as ops
+
+_GRAVITY, _LATERAL = 1, 2  # tags of the load patterns and their time series
+
+
+class Member(NamedTuple):
+    """A column or beam between two joints, each given as (column line, floor)."""
+
+    section: Section
+    length: float
+    start: tuple[int, int]
+    end: tuple[int, int]
+
+
+class _Element(NamedTuple):
+    tag: int
+    nodes: tuple[int, int]
+    section: Section
+
+
+class Frame:
+    """A frame with fixed bases. Column lines, bays, storeys and floors count from 1, from bottom left.
+
+    `columns` is a section, or a function `(line, storey)` that gives one; `beams` likewise with `(bay, floor)`.
+    `lateral_loads` act to the right on the left joint of each floor. `gravity_loads` acts downwards on every
+    joint; a list has a row for each floor with a load for each column line.
+    Wherever a number goes, a variable, its name or a function of `v` may go instead.
+    """
+
+    def __init__(
+        self,
+        bays: Sequence[float],
+        storeys: Sequence[float],
+        *,
+        columns: Section | Callable[[int, int], Section],
+        beams: Section | Callable[[int, int], Section],
+        lateral_loads: Sequence[Quantity],
+        gravity_loads: Quantity | Sequence[Sequence[Quantity]] = 0.0,
+        geometry: str = "linear",
+        elements_per_member: int = 4,
+        integration_points: int = 4,
+    ) -> None:
+        widths, heights = _lengths(bays, "bays"), _lengths(storeys, "storeys")
+        self._lines, self._floors = range(1, len(widths) + 2), range(1, len(heights) + 1)
+        self._transformation = choice(geometry, {"linear": "Linear", "corotational": "Corotational"}, "geometry")
+        self._divisions = whole(elements_per_member, "elements_per_member")
+        self._points = whole(integration_points, "integration_points", least=2)
+        self._loads = {_GRAVITY: self._gravity(gravity_loads), _LATERAL: self._lateral(lateral_loads)}
+        self.members = tuple(self._members(widths, heights, columns, beams))
+        self._coordinates = {
+            self._joint(line, floor): (x, y)
+            for floor, y in enumerate(accumulate(heights, initial=0.0))
+            for line, x in enumerate(accumulate(widths, initial=0.0), start=1)
+        }
+        sections = dict.fromkeys(member.section for member in self.members)
+        self._sections = {section: tag for tag, section in enumerate(sections, start=1)}
+        self._elements: list[_Element] = []
+        for member in self.members:
+            self._divide(member)
+
+    def model(self, steps: int = 10, gravity_steps: int = 2) -> rbdo.OpenSeesModel:
+        """The pushover. Its responses are the horizontal displacements of the right-hand joints:
+        `displacement1`, `displacement2`, ... by floor, and `roof_displacement`."""
+        right = self._lines[-1]
+        responses = {
+            f"displacement{floor}": rbdo.NodeDisplacement(self._joint(right, floor), 1) for floor in self._floors
+        }
+        responses["roof_displacement"] = responses[f"displacement{self._floors[-1]}"]
+        return rbdo.OpenSeesModel(
+            self._build,
+            analysis=rbdo.Pushover(partial(self._apply_loads, _LATERAL), steps=steps, gravity_steps=gravity_steps),
+            responses=responses,
+            positioners=list(self._positioners()),
+        )
+
+    def _joint(self, line: int, floor: int) -> int:
+        return floor * len(self._lines) + line
+
+    def _members(
+        self,
+        widths: Sequence[float],
+        heights: Sequence[float],
+        columns: Section | Callable[[int, int], Section],
+        beams: Section | Callable[[int, int], Section],
+    ) -> Iterator[Member]:
+        for floor, height in enumerate(heights, start=1):
+            for line in self._lines:
+                yield Member(_section(columns, line, floor, "columns"), height, (line, floor - 1), (line, floor))
+            for bay, width in enumerate(widths, start=1):
+                yield Member(_section(beams, bay, floor, "beams"), width, (bay, floor), (bay + 1, floor))
+
+    def _lateral(self, loads: Sequence[Quantity]) -> dict[tuple[int, int], Quantity]:
+        """By node and degree of freedom, like `_gravity`."""
+        given = _one_each(loads, self._floors, "lateral_loads needs one load for each floor")
+        for load in given.values():
+            check_quantity(load, "A lateral load")
+        return {(self._joint(1, floor), 1): load for floor, load in given.items()}
+
+    def _gravity(self, loads: Quantity | Sequence[Sequence[Quantity]]) -> dict[tuple[int, int], Quantity]:
+        rows = [[loads] * len(self._lines)] * len(self._floors) if _is_single(loads) else loads
+        by_node = {}
+        for floor, row in _one_each(rows, self._floors, "gravity_loads needs one row for each floor").items():
+            for line, load in _one_each(row, self._lines, "A row of gravity_loads needs one for each line").items():
+                check_quantity(load, "A gravity load")
+                by_node[self._joint(line, floor), 2] = product(-1, load)
+        return by_node
+
+    def _divide(self, member: Member) -> None:
+        first, last = self._joint(*member.start), self._joint(*member.end)
+        (x0, y0), (x1, y1) = self._coordinates[first], self._coordinates[last]
+        count = 1 if self._is_linear(member.section) else self._divisions
+        nodes = [first]
+        for k in range(1, count):
+            nodes.append(len(self._coordinates) + 1)
+            self._coordinates[nodes[-1]] = (x0 + (x1 - x0) * k / count, y0 + (y1 - y0) * k / count)
+        for ends in pairwise([*nodes, last]):
+            self._elements.append(_Element(len(self._elements) + 1, ends, member.section))
+
+    def _is_linear(self, section: Section) -> bool:
+        """Then one element with two integration points is exact."""
+        return section._elastic and self._transformation == "Linear"
+
+    def _points_of(self, section: Section) -> int:
+        return 2 if section._elastic else self._points
+
+    def _build(self, v: Mapping[str, float]) -> None:
+        ops.model("basic", "-ndm", 2, "-ndf", 3)
+        for node, coordinates in self._coordinates.items():
+            ops.node(node, *coordinates)
+        for line in self._lines:
+            ops.fix(self._joint(line, 0), 1, 1, 1)
+        ops.geomTransf(self._transformation, 1)
+        for section, tag in self._sections.items():
+            section._define(tag, v)
+            ops.beamIntegration("Legendre", tag, tag, self._points_of(section))
+        for element in self._elements:
+            # elasticBeamColumn has no DDM, so elastic members are of this type too.
+            ops.element("dispBeamColumn", element.tag, *element.nodes, 1, self._sections[element.section])
+        self._apply_loads(_GRAVITY, v)
+
+    def _apply_loads(self, pattern: int, v: Mapping[str, float]) -> None:
+        ops.timeSeries("Linear", pattern)
+        ops.pattern("Plain", pattern, pattern)
+        for (node, dof), load in self._loads[pattern].items():
+            ops.load(node, *(value(load, v) if each == dof else 0.0 for each in (1, 2, 3)))
+
+    def _positioners(self) -> Iterator[Positioner]:
+        # An object of OpenSees follows one property for each parameter, so the property is part of the key.
+        paths: dict[tuple[Quantity, object, bool], list[Path]] = defaultdict(list)
+        for element in self._elements:
+            section = element.section
+            for quantity, path, is_dimension in section._places(self._sections[section]):
+                points = range(1, self._points_of(section) + 1)
+                # Without a section's number, the element takes "integration" for its own rule.
+                prefixes = [("section", point) for point in points] if path[0] == "integration" else [()]
+                for prefix in prefixes:
+                    paths[quantity, path[-1], is_dimension].append(("element", element.tag, *prefix, *path))
+        for pattern, loads in self._loads.items():
+            for (node, dof), load in loads.items():
+                paths[load, pattern, False].append(("loadPattern", pattern, "loadAtNode", node, dof))
+        for (quantity, _, is_dimension), found in paths.items():
+            if varies(quantity):
+                kind = rbdo.DesignVariablePositioner if is_dimension else rbdo.RandomVariablePositioner
+                # As a function, since a dimension may be random and a strength may be designed.
+                yield kind(product(1, quantity), *found)
+
+
+def _lengths(given: Sequence[float], what: str) -> list[float]:
+    lengths = [positive(length, f"Each length in {what}") for length in items_of(given, (Real,), what)]
+    if not lengths:
+        raise rbdo.ProblemError(f"{what} needs at least one length.")
+    return lengths
+
+
+def _section(given: Section | Callable[[int, int], Section], across: int, up: int, what: str) -> Section:
+    section = given(across, up) if callable(given) else given
+    if not isinstance(section, Section):
+        raise rbdo.ProblemError(f"{what} gives {section!r} at ({across}, {up}), which is no section.")
+    return section
+
+
+def _is_single(given: Any) -> bool:
+    return isinstance(given, str) or not isinstance(given, Iterable)
+
+
+def _one_each(given: Any, positions: range, rule: str) -> dict[int, Any]:
+    if _is_single(given) or len(items := list(given)) != len(positions):
+        raise rbdo.ProblemError(f"{rule}: {len(positions)}, not {given!r}.")
+    return dict(zip(positions, items, strict=True))

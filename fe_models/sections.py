@@ -1,0 +1,186 @@
+"""Cross-sections, from the materials for which OpenSees' DDM is exact."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, NamedTuple
+
+import rbdo
+from fe_models.quantities import Quantity, check_sizes, product, size
+from rbdo.domain.validation import items_of, number, whole
+
+import openseespy.opensees as ops
+
+
+class Place(NamedTuple):
+    """Where a quantity sits in a section."""
+
+    quantity: Quantity
+    path: tuple[str | int, ...]
+    is_dimension: bool
+
+
+@dataclass(frozen=True)
+class Concrete:
+    """Elastic, perfectly plastic in compression, without tension. Both values are positive."""
+
+    strength: Quantity
+    modulus: Quantity
+
+    def __post_init__(self) -> None:
+        check_sizes(self, "strength", "modulus")
+
+    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+        modulus, strength = size(self.modulus, v, "a modulus"), size(self.strength, v, "a strength")
+        ops.uniaxialMaterial("ElasticPPGap", tag, modulus, -strength, 0.0, 0.0, "damage")
+
+    def _places(self, tag: int) -> Iterator[Place]:
+        yield Place(product(-1, self.strength), ("material", tag, "Fy"), False)
+        yield Place(self.modulus, ("material", tag, "E"), False)
+
+
+@dataclass(frozen=True)
+class Steel:
+    """Bilinear with a smooth transition (Menegotto-Pinto), which keeps gradients continuous."""
+
+    strength: Quantity
+    modulus: Quantity
+    hardening: float = 0.02
+
+    def __post_init__(self) -> None:
+        check_sizes(self, "strength", "modulus")
+        if not 0 <= number(self.hardening, "hardening of a Steel") < 1:
+            raise rbdo.ProblemError(f"hardening of a Steel must lie in [0, 1), not {self.hardening}.")
+
+    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+        modulus, strength = size(self.modulus, v, "a modulus"), size(self.strength, v, "a strength")
+        ops.uniaxialMaterial("SteelMP", tag, strength, modulus, float(self.hardening))
+
+    def _places(self, tag: int) -> Iterator[Place]:
+        yield Place(self.strength, ("material", tag, "fy"), False)
+        yield Place(self.modulus, ("material", tag, "E"), False)
+
+
+class Section(ABC):
+    """Takes the section tag `tag` and the material tags from 10 `tag` on."""
+
+    _elastic: ClassVar[bool] = False
+
+    @abstractmethod
+    def _define(self, tag: int, v: Mapping[str, float]) -> None: ...
+
+    @abstractmethod
+    def _places(self, tag: int) -> Iterator[Place]: ...
+
+
+@dataclass(frozen=True)
+class ElasticSection(Section):
+    """A linear elastic section."""
+
+    modulus: Quantity
+    area: Quantity
+    inertia: Quantity
+
+    _elastic = True
+
+    def __post_init__(self) -> None:
+        check_sizes(self, "modulus", "area", "inertia")
+
+    @classmethod
+    def rectangle(cls, modulus: Quantity, width: Quantity, depth: Quantity) -> "ElasticSection":
+        """A gross rectangular section, with `depth` in the plane of the frame."""
+        return cls(modulus, product(1, width, depth), product(1 / 12, width, depth, depth, depth))
+
+    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+        sizes = (size(getattr(self, name), v, f"the {name}") for name in ("modulus", "area", "inertia"))
+        ops.section("Elastic", tag, *sizes)
+
+    def _places(self, tag: int) -> Iterator[Place]:
+        yield Place(self.modulus, ("E",), False)
+        yield Place(self.area, ("A",), True)
+        yield Place(self.inertia, ("I",), True)
+
+
+@dataclass(frozen=True)
+class ReinforcedConcreteSection(Section):
+    """A rectangular fibre section with `steel_area` on each of two faces, at `cover` from the surface.
+
+    `core` is the confined concrete inside the bars; without it, `concrete` fills the section.
+    """
+
+    width: Quantity
+    depth: Quantity
+    steel_area: Quantity
+    _: KW_ONLY
+    cover: Quantity
+    concrete: Concrete
+    steel: Steel
+    core: Concrete | None = None
+    core_layers: int = 8
+    cover_layers: int = 2
+
+    def __post_init__(self) -> None:
+        check_sizes(self, "width", "depth", "steel_area", "cover")
+        items_of([self.concrete, self.core or self.concrete], (Concrete,), "concrete or core")
+        items_of([self.steel], (Steel,), "steel")
+        whole(self.core_layers, "core_layers")
+        whole(self.cover_layers, "cover_layers")
+
+    def _materials(self, tag: int) -> dict[int, Concrete | Steel]:
+        core = {} if self.core is None else {10 * tag + 2: self.core}
+        return {10 * tag: self.concrete, 10 * tag + 1: self.steel, **core}
+
+    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+        names = ("width", "depth", "steel_area", "cover")
+        width, depth, steel_area, cover = (size(getattr(self, name), v, f"the {name}") for name in names)
+        if min(width, depth) <= 2 * cover:
+            raise ValueError(f"a section of {width:g} by {depth:g} has no room inside a cover of {cover:g}")
+        for material_tag, material in self._materials(tag).items():
+            material._define(material_tag, v)
+        materials = (10 * tag + (0 if self.core is None else 2), 10 * tag, 10 * tag + 1)
+        # OpenSees puts two bars of the given area on each face.
+        bar, layers = steel_area / 2, (int(self.core_layers), int(self.cover_layers), 2)
+        ops.section("RCSection2d", tag, *materials, depth, width, cover, bar, bar, 0.0, *layers)
+
+    def _places(self, tag: int) -> Iterator[Place]:
+        yield Place(self.width, ("integration", "b"), True)
+        yield Place(self.depth, ("integration", "h"), True)
+        yield Place(product(0.5, self.steel_area), ("integration", "As"), True)
+        yield Place(self.cover, ("integration", "cover"), True)
+        for material_tag, material in self._materials(tag).items():
+            yield from material._places(material_tag)
+
+
+@dataclass(frozen=True)
+class WideFlangeSection(Section):
+    """A steel I-section of fibres, bent about its strong axis."""
+
+    depth: Quantity
+    web_thickness: Quantity
+    flange_width: Quantity
+    flange_thickness: Quantity
+    _: KW_ONLY
+    steel: Steel
+    web_layers: int = 12
+    flange_layers: int = 2
+
+    _dimensions: ClassVar = {"depth": "d", "web_thickness": "tw", "flange_width": "bf", "flange_thickness": "tf"}
+
+    def __post_init__(self) -> None:
+        check_sizes(self, *self._dimensions)
+        items_of([self.steel], (Steel,), "steel")
+        whole(self.web_layers, "web_layers")
+        whole(self.flange_layers, "flange_layers")
+
+    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+        depth, web, width, flange = (size(getattr(self, name), v, f"the {name}") for name in self._dimensions)
+        if depth <= 2 * flange:
+            raise ValueError(f"a section of depth {depth:g} has no web between flanges of {flange:g}")
+        self.steel._define(10 * tag, v)
+        layers = (int(self.web_layers), int(self.flange_layers))
+        ops.section("WFSection2d", tag, 10 * tag, depth, web, width, flange, *layers)
+
+    def _places(self, tag: int) -> Iterator[Place]:
+        for name, in_opensees in self._dimensions.items():
+            yield Place(getattr(self, name), ("integration", in_opensees), True)
+        yield from self.steel._places(10 * tag)
