@@ -32,7 +32,8 @@ class DSOptimizationAnalysis:
 
     `variant` is "dsa-mooa", which keeps earlier points as constraints by the rule with `rho`, or "dsa-s",
     which keeps one. `ball_solver` does task B1 and `design_solver` task B3. `tolerance` is the shortfall in
-    the index that ends task A1. `max_iterations` limits its rounds, and `max_loops` those of tasks A1 to A3.
+    the index that ends task A1: by default 1e-4 with a model and 1e-5 without. `max_iterations` limits its
+    rounds, and `max_loops` those of tasks A1 to A3.
     """
 
     variant: str = "dsa-mooa"
@@ -40,7 +41,7 @@ class DSOptimizationAnalysis:
     ball_solver: NonlinSingleIneqOpt = field(default_factory=SQPNonlinSingleIneqOpt)
     design_solver: NonlinMultiIneqOpt = field(default_factory=SQPNonlinMultiIneqOpt)
     rho: float = 0.5
-    tolerance: float = 1e-5
+    tolerance: float | None = None
     max_iterations: int = 150
     max_loops: int = 15
 
@@ -50,7 +51,7 @@ class DSOptimizationAnalysis:
         items_of([self.design_solver], (NonlinMultiIneqOpt,), "design_solver")
         if positive(self.rho, "rho") >= 1:
             raise ProblemError(f"rho must lie between 0 and 1, not {self.rho}.")
-        if positive(self.tolerance, "tolerance") > 1e-3:
+        if self.tolerance is not None and positive(self.tolerance, "tolerance") > 1e-3:
             raise ProblemError(f"tolerance must be at most 0.001, not {self.tolerance}.")
         whole(self.max_iterations, "max_iterations")
         whole(self.max_loops, "max_loops")
@@ -72,7 +73,8 @@ class DecoupledRun:
             if study.value(cost, study.space.start) < 0:
                 raise ProblemError(f"The failure cost of limit state {name!r} is negative at the start.")
         rho = settings.rho if _KEEPS_POINTS[settings.variant] else None
-        self._task = SemiInfiniteProblem(study, settings.ball_solver, settings.design_solver, rho, settings.tolerance)
+        tolerance = settings.tolerance or (1e-5 if study.problem.model is None else 1e-4)
+        self._task = SemiInfiniteProblem(study, settings.ball_solver, settings.design_solver, rho, tolerance)
 
     def finish(self) -> OptimizationResult:
         for loop in range(1, int(self._settings.max_loops) + 1):
@@ -100,7 +102,7 @@ class DecoupledRun:
         search = self._reliability
         if not isinstance(search, ImprovedHLRF):
             # As loose as task B1, whose point is then accepted without another run.
-            search = ImprovedHLRF(tolerance=2 * math.sqrt(self._settings.tolerance))
+            search = ImprovedHLRF(tolerance=2 * math.sqrt(self._task.tolerance))
         x, solver = self._task.program.x, self._settings.ball_solver
         return self._study.runner.together(
             [partial(Assessment.by_form, self._study, mode, x, search, solver) for mode in self._task.modes]

@@ -147,7 +147,9 @@ class DesignProgram:
         for row, (constraint, _, limit) in enumerate(self._limits):
             slope = length(self._constraint_gradient(constraint, self.z))
             distance = abs(self._study.value(constraint, self.x) - limit)
-            self._limit_scales[row] = _first_positive(max(slope, 0.01 * distance), abs(limit))
+            # A constraint that costs no run is held more strictly, so that it also holds on paper.
+            strictness = 1 if self._study.needs_run(constraint, self.x) else 100
+            self._limit_scales[row] = _first_positive(max(slope, 0.01 * distance), abs(limit)) / strictness
         sizes = [length(self._cost_gradient(self.z))]
         if self._cost_is_free:
             # At the cost's own minimum, its gradient says nothing about its scale.

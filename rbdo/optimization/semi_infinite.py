@@ -17,7 +17,7 @@ from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 
 log = logging.getLogger("rbdo")
 
-_LOOSEST_B1 = 0.01
+_LOOSEST_B1 = 0.003
 _LOOSEST_B3 = 0.03
 _NO_MOVE = 1e-4
 
@@ -51,7 +51,7 @@ class SemiInfiniteProblem:
     def solve(self, loop: int, max_iterations: int) -> Outcome:
         # Neither task is solved more closely than the other's remaining error warrants.
         finest_b1, finest_b3 = self.tolerance / 5, math.sqrt(self.tolerance) / 5
-        b1_tolerance = _LOOSEST_B1 if not self.history else finest_b1
+        b1_tolerance = _LOOSEST_B1
         verdict, moved, vain_attempts = Outcome.UNFINISHED, True, 0
         path = [self.program.z]
         for _ in range(max_iterations):
@@ -64,9 +64,10 @@ class SemiInfiniteProblem:
                 continue
             for mode in self.modes:
                 mode.keep_worst(self.program.x, len(self.history), self._rho)
-            error = abs(violation) if len(path) == 1 else max(violation, 0.0)
-            b3_tolerance = float(np.clip(0.1 * math.sqrt(error), finest_b3, max(finest_b3, _LOOSEST_B3)))
-            b1_tolerance = float(np.clip(1e-3 * error, finest_b1, max(finest_b1, _LOOSEST_B1)))
+            # The start may happen to meet its targets and still be far from the optimum.
+            error = math.inf if len(self.history) == 1 else max(violation, 0.0)
+            b3_tolerance = float(np.clip(0.1 * math.sqrt(error), finest_b3, _LOOSEST_B3))
+            b1_tolerance = float(np.clip(1e-4 * error, finest_b1, _LOOSEST_B1))
             before = self._infeasibility()
             converged = self._optimize(b3_tolerance)
             moved = length(self.program.z - path[-1]) > _NO_MOVE

@@ -9,7 +9,7 @@ import numpy as np
 from rbdo.arrays import Array, finite, length
 from rbdo.domain.validation import whole
 from rbdo.tools.base import NonlinSingleIneqOpt, Solution
-from rbdo.tools.optimality import is_minimum_in_ball
+from rbdo.tools.optimality import ROUGH, damped_bfgs, is_minimum_in_ball
 
 # Failed runs are slow, and a point close to them already serves as a constraint.
 _MOST_FAILURES = 4
@@ -19,8 +19,9 @@ _MOST_FAILURES = 4
 class SQPNonlinSingleIneqOpt(NonlinSingleIneqOpt):
     """Minimizes a quadratic model over the ball, within a move limit.
 
-    The model's curvature starts at 0, so a linear function takes one step. It grows by symmetric rank-one
-    updates, which unlike BFGS can follow a concave function.
+    The model's curvature starts at 0, so a linear function takes one step. On the sphere it is learned by BFGS
+    from how the gradient turns, not from how it grows: a softening structure's response shoots up along the
+    radius, which says nothing about where on the sphere it is largest.
     """
 
     max_iterations: int = 50
@@ -36,26 +37,38 @@ class SQPNonlinSingleIneqOpt(NonlinSingleIneqOpt):
         tolerance: float,
         memory: Any = None,
     ) -> Solution:
-        hessian = np.zeros((len(start), len(start))) if memory is None else memory
+        identity = np.eye(len(start))
+        on_sphere, inside = identity if memory is None else memory, 0 * identity
         point, here, slope = start, value(start), gradient(start)
         move_limit, failures = 1.0, 0
         for _ in range(self.max_iterations):
             if not finite(slope) or failures >= _MOST_FAILURES or move_limit < 1e-6:
                 break
             if is_minimum_in_ball(point, slope, tolerance):
-                return Solution(point, True, hessian)
+                return Solution(point, True, on_sphere)
+            hessian = length(slope) * (on_sphere - identity) if _presses_on_sphere(point, slope) else inside
             trial = _limited_step(hessian, slope, point, move_limit)
             step = trial - point
             predicted = -(slope @ step + step @ hessian @ step / 2)
             there = value(trial)
-            if here - there > 0.05 * max(predicted, 0.0) and finite(slope_there := gradient(trial)):
-                hessian = _rank_one_update(hessian, step, slope_there - slope)
-                move_limit = max(move_limit, 2 * length(step)) if here - there > predicted / 2 else length(step)
-                point, here, slope = trial, there, slope_there
-            else:
+            if not (here - there > 0.05 * max(predicted, 0.0) and finite(slope_there := gradient(trial))):
+                if finite(there) and is_minimum_in_ball(point, slope, ROUGH * tolerance):
+                    return Solution(point, True, on_sphere)
                 failures += not finite(there)
                 move_limit = 0.4 * length(step)
+                continue
+            if not _presses_on_sphere(trial, slope_there):
+                inside = _rank_one_update(inside, step, slope_there - slope)
+            elif _presses_on_sphere(point, slope):
+                turn = slope_there / length(slope_there) - slope / length(slope)
+                on_sphere = damped_bfgs(on_sphere, step, step + turn)
+            move_limit = max(move_limit, 2 * length(step)) if here - there > predicted / 2 else length(step)
+            point, here, slope = trial, there, slope_there
         return Solution(point, False)
+
+
+def _presses_on_sphere(point: Array, slope: Array) -> bool:
+    return length(point) > 1 - 1e-9 and bool(slope @ point < 0)
 
 
 def _limited_step(hessian: Array, slope: Array, point: Array, move_limit: float) -> Array:

@@ -10,7 +10,7 @@ from rbdo.arrays import Array, finite
 from rbdo.domain.validation import items_of, positive, whole
 from rbdo.tools.base import LinMultiIneqOpt, NonlinMultiIneqOpt, Solution
 from rbdo.tools.cvxpy_solver import CvxpyLinMultiIneqOpt
-from rbdo.tools.optimality import row_lengths, stepped
+from rbdo.tools.optimality import ROUGH, damped_bfgs, row_lengths, stepped
 
 # Prices of a unit of distance from a constraint, in units of the objective.
 _LEAST_PENALTY = 0.05
@@ -55,11 +55,12 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         point, here, slopes = start, values(start), gradients(start)
         move_limit, penalties = self.move_limit, np.zeros(len(here) - 1)
         for _ in range(self.max_iterations):
-            box = np.maximum(lower - point, -move_limit), np.minimum(upper - point, move_limit)
+            room = lower - point, upper - point
+            box = np.maximum(room[0], -move_limit), np.minimum(room[1], move_limit)
             step = self._step(hessian, slopes, here[1:], box) if finite(here, slopes) else None
             if step is None:
                 break
-            if _is_optimal(here, slopes, step, lower - point, upper - point, tolerance):
+            if _is_optimal(here, slopes, step, room, tolerance):
                 return Solution(point, True, hessian)
             weights = _weights(step, penalties, row_lengths(slopes[1:]))
             penalties = penalties if step.restoring else weights
@@ -78,11 +79,13 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
                     there = values(trial)
             agreement = (merit - _merit(there, weights)) / predicted
             if not (agreement >= 0.1 and finite(slopes_there := gradients(trial))):
+                if finite(there) and _is_optimal(here, slopes, step, room, tolerance, ROUGH):
+                    return Solution(point, True, hessian)
                 move_limit = 0.4 * size
                 continue
             if not step.restoring:
                 change = np.r_[1.0, step.multipliers] @ (slopes_there - slopes)
-                hessian = _damped_bfgs(hessian, trial - point, change)
+                hessian = damped_bfgs(hessian, trial - point, change)
             if agreement > 0.6:
                 move_limit = min(max(move_limit, 2 * size), max(1.0, self.move_limit))
             point, here, slopes = trial, there, slopes_there
@@ -109,13 +112,15 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         return None if solved is None else _Step(solved[0][:size], np.zeros(count), True)
 
 
-def _is_optimal(here: Array, slopes: Array, step: _Step, down: Array, up: Array, tolerance: float) -> bool:
-    residual = np.clip(-(np.r_[1.0, step.multipliers] @ slopes), down, up)
+def _is_optimal(
+    here: Array, slopes: Array, step: _Step, room: tuple[Array, Array], tolerance: float, slack: float = 1.0
+) -> bool:
+    residual = np.clip(-(np.r_[1.0, step.multipliers] @ slopes), *room)
     return bool(
         not step.restoring
         and here[1:].max() <= tolerance**2
-        and np.abs(residual).max() <= tolerance
-        and abs(slopes[0] @ step.move) <= tolerance**2
+        and np.abs(residual).max() <= slack * tolerance
+        and abs(slopes[0] @ step.move) <= slack * tolerance**2
     )
 
 
@@ -129,15 +134,3 @@ def _weights(step: _Step, previous: Array, lengths: Array) -> Array:
 
 def _merit(values: Array, weights: Array) -> float:
     return float(values[0] + weights @ np.maximum(values[1:], 0.0))
-
-
-def _damped_bfgs(hessian: Array, step: Array, change: Array) -> Array:
-    """Powell's damping keeps the matrix positive definite."""
-    expected = hessian @ step
-    curvature = step @ expected
-    if curvature <= 0:
-        return hessian
-    if step @ change < 0.2 * curvature:
-        share = 0.8 * curvature / (curvature - step @ change)
-        change = share * change + (1 - share) * expected
-    return np.asarray(hessian + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / curvature)
