@@ -21,7 +21,7 @@ from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
 
 log = logging.getLogger("rbdo")
 
-_KEEPS_POINTS = {"dsa-mooa": True, "dsa-s": False}
+VARIANTS = {"dsa-mooa": True, "dsa-s": False}  # whether earlier points are kept
 # Sampling may still show a target to be met that FORM misses by up to this much.
 _NEAR_MISS = 1.0
 
@@ -46,7 +46,7 @@ class DSOptimizationAnalysis:
     max_loops: int = 15
 
     def __post_init__(self) -> None:
-        choice(self.variant, _KEEPS_POINTS, "method")
+        choice(self.variant, VARIANTS, "method")
         items_of([self.ball_solver], (NonlinSingleIneqOpt,), "ball_solver")
         items_of([self.design_solver], (NonlinMultiIneqOpt,), "design_solver")
         if positive(self.rho, "rho") >= 1:
@@ -72,7 +72,7 @@ class DecoupledRun:
         for name, cost in study.problem.objective.failure_costs.items():
             if study.value(cost, study.space.start) < 0:
                 raise ProblemError(f"The failure cost of limit state {name!r} is negative at the start.")
-        rho = settings.rho if _KEEPS_POINTS[settings.variant] else None
+        rho = settings.rho if VARIANTS[settings.variant] else None
         tolerance = settings.tolerance or (1e-5 if study.problem.model is None else 1e-4)
         self._task = SemiInfiniteProblem(study, settings.ball_solver, settings.design_solver, rho, tolerance)
 

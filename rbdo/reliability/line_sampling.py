@@ -1,5 +1,6 @@
 """Line sampling along the direction of the design point."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +28,8 @@ class LineSampling(Sampler):
     def _contributions(self, trial: Trial, normals: Array, extra: Array) -> Array:
         direction, is_first_batch = trial.points[0].direction, trial.runs == 0
         bases = normals - np.outer(normals @ direction, direction)
-        crossings = _crossings(trial, bases)
+        crossings, errors = _crossings(trial, bases)
+        trial.numerical_error += float(errors @ np.exp(-(crossings**2) / 2)) / math.sqrt(2 * math.pi)
         if len(trial.points) > 1:
             trial.doubt = "there are several design points"
         elif is_first_batch and not _cross_once(trial, bases, crossings):
@@ -35,8 +37,8 @@ class LineSampling(Sampler):
         return np.asarray(special.ndtr(-crossings))
 
 
-def _crossings(trial: Trial, bases: Array) -> Array:
-    """Secant steps on all lines at once, kept inside each line's bracket."""
+def _crossings(trial: Trial, bases: Array) -> tuple[Array, Array]:
+    """Each line's crossing and its likely error, by secant steps that are kept inside the line's bracket."""
     point, count = trial.points[0], len(bases)
     steepness = length(point.gradient)
     nearest, farthest = min(point.beta, 0.0) - _REACH, max(point.beta, 0.0) + _REACH
@@ -45,7 +47,7 @@ def _crossings(trial: Trial, bases: Array) -> Array:
     position, slope = np.full(count, point.beta), np.full(count, -1.0)
     safe, failing = np.full(count, -np.inf), np.full(count, np.inf)
     last_position, last_value = np.full(count, np.nan), np.full(count, np.nan)
-    searching = np.ones(count, dtype=bool)
+    searching, errors = np.ones(count, dtype=bool), np.zeros(count)
     for step_count in range(_MOST_STEPS):
         value = np.full(count, np.nan)
         value[searching] = trial.values(bases[searching] + np.outer(position[searching], point.direction)) / steepness
@@ -58,7 +60,8 @@ def _crossings(trial: Trial, bases: Array) -> Array:
             # The error after a secant step is the product of the last two distances times a curvature.
             span = np.where(usable, np.abs(position + step - last_position), 1.0)
             curvature = np.where(usable, np.clip(np.abs(np.log(-slope)) + 0.2, 0.2, 10), 1.0)
-            found = (np.abs(step) * span * curvature <= tolerance) & (np.abs(value) <= 0.1)
+            error = np.where(np.abs(value) <= 0.1, np.abs(step) * span * curvature, np.inf)
+            found = error <= tolerance
             bracketed = np.isfinite(failing - safe)
             # A flat or wrongly sloped stretch is crossed in long strides.
             lost = ~bracketed & ~found & (step_count > 0) & (~usable | (step_count > 5))
@@ -66,15 +69,17 @@ def _crossings(trial: Trial, bases: Array) -> Array:
             outside = ~((safe < proposal) & (proposal < failing))
             slow = step_count > 5 and step_count % 2 == 0
             proposal = np.where(bracketed & ~found & (outside | slow), (safe + failing) / 2, proposal)
-            found |= failing - safe <= 2 * tolerance
+            error = np.minimum(error, (failing - safe) / 2)
+            found = error <= tolerance
+        errors = np.where(searching & found, error, errors)
         proposal = np.select([safe >= farthest, failing <= nearest], [np.inf, -np.inf], proposal)
         last_position, last_value = position, value
         position = np.where(searching, proposal, position)
         searching &= ~found & np.isfinite(position)
         if not searching.any():
-            return position
+            return position, errors
     trial.doubt = "the crossing of some lines was not found"
-    return position
+    return position, errors
 
 
 def _cross_once(trial: Trial, bases: Array, crossings: Array) -> bool:

@@ -63,6 +63,7 @@ class Trial:
         self.failed = 0
         self.failure = ""
         self.doubt: str | None = None
+        self.numerical_error = 0.0  # of the contributions, summed
 
     def values(self, u: Array) -> Array:
         if self.runs + len(u) > self.most_runs:
@@ -107,7 +108,8 @@ class Sampler(ABC):
                 break
             pf = float(drawn.mean())
             if pf > 0 and len(drawn) >= self._fewest_samples:
-                cov = float((drawn / pf).std(ddof=1)) / math.sqrt(len(drawn))
+                scatter = float((drawn / pf).std(ddof=1)) / math.sqrt(len(drawn))
+                cov = math.hypot(scatter, trial.numerical_error / drawn.sum())
             log.debug("%s: pf %.3g, c.o.v. %.1f%% after %d samples", surface.state.name, pf, 100 * cov, len(drawn))
             if cov <= accuracy.cov:
                 break

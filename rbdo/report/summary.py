@@ -1,0 +1,93 @@
+"""Results as plain text."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from textwrap import fill
+
+from rbdo.evaluation.runner import Runs
+from rbdo.optimization.results import OptimizationResult
+from rbdo.reliability.check import CheckResult
+from rbdo.reliability.results import ReliabilityResult
+
+Result = OptimizationResult | ReliabilityResult | CheckResult
+
+_MOST_IMPORTANT = 8
+_WIDTH = 100
+
+
+def summary(result: Result) -> str:
+    if isinstance(result, OptimizationResult):
+        parts = list(_optimization(result))
+    elif isinstance(result, ReliabilityResult):
+        parts = list(_reliability(result))
+    else:
+        parts = list(_check(result))
+    warnings = [fill(f"Warning: {text}", _WIDTH, subsequent_indent="  ") for text in result.warnings]
+    return "\n\n".join([*parts, _runs(result.runs), *warnings])
+
+
+def _optimization(result: OptimizationResult) -> Iterator[str]:
+    states, start = result.limit_states, result.history[0].design
+    if not result.converged:
+        yield "NOT CONVERGED. This is where the search stopped. Do not use it as a design."
+    elif any(state.cov is not None for state in states.values()):
+        yield f"Optimal design by {result.method.upper()}, verified by sampling."
+    else:
+        yield f"Optimal design by {result.method.upper()}, to first order only: not verified by sampling."
+    rows = [(name, f"{start[name]:.5g}", f"{value:.5g}") for name, value in result.design.items()]
+    yield _table(("variable", "start", "design"), rows)
+    rows_by_state = [
+        (name, s.method, f"{s.target_pf:.3e}", f"{s.pf:.3e}", _interval(s.pf, s.cov), f"{s.beta:.3f}", f"{s.t:.4f}")
+        for name, s in states.items()
+    ]
+    yield _table(("limit state", "method", "target pf", "pf", "95% interval", "index", "t"), rows_by_state)
+    yield (
+        f"Total expected cost {result.cost:.5g} (initial {result.initial_cost:.5g}, "
+        f"expected failure {result.cost - result.initial_cost:.3g})"
+    )
+
+
+def _reliability(result: ReliabilityResult) -> Iterator[str]:
+    if not result.converged:
+        yield "NOT CONVERGED. Do not use these figures."
+    row = (result.limit_state, result.method, f"{result.pf:.3e}", _interval(result.pf, result.cov))
+    yield _table(
+        ("limit state", "method", "pf", "95% interval", "index", "FORM index"),
+        [(*row, f"{result.beta:.4f}", f"{result.form_beta:.4f}")],
+    )
+    names = sorted(result.importance, key=lambda name: -result.importance[name])[:_MOST_IMPORTANT]
+    if names:
+        rows = [(name, f"{result.importance[name]:.1%}", f"{result.design_point[name]:.5g}") for name in names]
+        yield _table(("variable", "importance", "design point"), rows)
+
+
+def _check(result: CheckResult) -> Iterator[str]:
+    yield "The problem is valid. At the start design, with the random variables at their medians:"
+    for heading, values in (("response", result.responses), ("limit state", result.limit_states)):
+        if values:
+            yield _table((heading, "value"), [(name, f"{value:.6g}") for name, value in values.items()])
+    by_source = defaultdict(list)
+    for name, source in result.gradients.items():
+        by_source[source].append(name)
+    yield "Gradients\n" + "\n".join(
+        fill(f"{source} ({len(names)}): {', '.join(names)}", _WIDTH, initial_indent="  ", subsequent_indent="    ")
+        for source, names in by_source.items()
+    )
+
+
+def _interval(pf: float, cov: float | None) -> str:
+    if cov is None or not math.isfinite(cov):
+        return "-"
+    return f"{max(0.0, pf * (1 - 1.96 * cov)):.2e} to {min(1.0, pf * (1 + 1.96 * cov)):.2e}"
+
+
+def _runs(runs: Runs) -> str:
+    return f"{runs.total} runs: {runs.with_gradient} with gradients, {runs.failed} failed"
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(len(row[column]) for row in (headings, *rows)) for column in range(len(headings))]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in (headings, *rows)
+    )
