@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import rbdo
-from fe_models.quantities import Quantity, check_quantity, product, value, varies
+from fe_models.quantities import Product, Quantity, check_quantity, product, value, varies
 from fe_models.sections import Section
 from rbdo.domain.positioners import Path, Positioner
 from rbdo.domain.validation import choice, items_of, positive, whole
@@ -177,7 +177,7 @@ class Frame:
             if varies(quantity):
                 kind = rbdo.DesignVariablePositioner if is_dimension else rbdo.RandomVariablePositioner
                 # As a function, since a dimension may be random and a strength may be designed.
-                yield kind(product(1, quantity), *found)
+                yield kind(Product(1, (quantity,)), *found)
 
 
 def _lengths(given: Sequence[float], what: str) -> list[float]:

@@ -67,7 +67,7 @@ def correlation_matrix(correlations: Sequence[Correlation], names: Sequence[str]
     matrix = np.nan_to_num(matrix)
     np.fill_diagonal(matrix, 1.0)
     cholesky(matrix, names, "The correlation matrix")
-    return matrix
+    return np.asarray(matrix)
 
 
 def cholesky(matrix: Array, names: Sequence[str], what: str) -> Array:

@@ -87,4 +87,4 @@ def real(result: Any, owner: str) -> float:
         result = float(array.item().real)
     if not math.isfinite(result):
         raise RunFailed(f"the {owner} gave {result}")
-    return result
+    return float(result)

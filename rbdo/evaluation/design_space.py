@@ -60,4 +60,4 @@ def _typical_size(variable: DesignVariable) -> float:
     by_bounds = width / 20 if math.isfinite(width) else 0.0
     if variable.lower < 0 < variable.upper:
         return max(abs(variable.start), by_bounds) or 1.0
-    return abs(variable.start) or by_bounds or 1.0
+    return abs(variable.start) if abs(variable.start) > 1e-12 * by_bounds else by_bounds or 1.0

@@ -10,12 +10,12 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 from rbdo.errors import Error, ProblemError
-from rbdo.evaluation.pool import Lane, local_lanes
+from rbdo.evaluation.pool import Lane, lane_of, local_lanes
 from rbdo.evaluation.runs import Request, Run
 from rbdo.evaluation.worker import Worker
 
@@ -96,9 +96,13 @@ def rank_lanes(packed_models: bytes) -> Iterator[list[Lane]]:
 
     comm = _job().comm
     _announce(comm, "work", packed_models)
-    with MPICommExecutor(comm) as executor, local_lanes(packed_models, 1) as own:
-        assert executor is not None
-        yield own + [partial(executor.submit, _run_all)] * (comm.size - 1)
+    with ExitStack() as stack:
+        try:
+            own = stack.enter_context(local_lanes(packed_models, 1))
+        finally:
+            # The other ranks wait for this, even if the model cannot be loaded.
+            executor: Any = stack.enter_context(MPICommExecutor(comm))
+        yield own + [lane_of(executor, _run_all)] * (comm.size - 1)
 
 
 def _announce(comm: Any, order: str, content: object) -> None:
@@ -124,6 +128,8 @@ def _serve(comm: Any) -> Any:
             sys.exit(0)
         _worker = Worker(content)
         try:
+            with suppress(ProblemError):  # it comes again with the first run, and so reaches rank 0
+                _worker.start()
             with MPICommExecutor(comm):
                 pass
         finally:

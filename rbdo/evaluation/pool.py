@@ -4,9 +4,8 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from functools import partial
 
 from rbdo.evaluation.runs import Request, Run
 from rbdo.evaluation.worker import Worker
@@ -42,6 +41,10 @@ class Pool:
         return [run for first in sorted(finished) for run in finished[first]]
 
 
+def lane_of(executor: Executor, run_all: Callable[[Sequence[Request]], list[Run]]) -> Lane:
+    return lambda requests: executor.submit(run_all, requests)
+
+
 @contextmanager
 def local_lanes(packed_models: bytes, count: int) -> Iterator[list[Lane]]:
     # The stack unwinds first: closing the workers is what frees threads that wait for a run.
@@ -50,4 +53,4 @@ def local_lanes(packed_models: bytes, count: int) -> Iterator[list[Lane]]:
         for worker in workers:
             stack.callback(worker.close)
         list(threads.map(Worker.start, workers))
-        yield [partial(threads.submit, worker.run_all) for worker in workers]
+        yield [lane_of(threads, worker.run_all) for worker in workers]

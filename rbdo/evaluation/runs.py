@@ -31,7 +31,8 @@ class Models:
     """What a run of the problem executes: its model or, where it has none, each of its limit states."""
 
     def __init__(self, problem: Problem) -> None:
-        self.names = [variable.name for variable in (*problem.design_variables, *problem.random_variables)]
+        self.names = [variable.name for variable in problem.design_variables]
+        self.names += [variable.name for variable in problem.random_variables]
         self.members: list[DifferentiatedModel]
         if problem.model is None:
             self.members = [_LimitStateAlone(state) for state in problem.limit_states]

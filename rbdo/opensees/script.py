@@ -15,7 +15,7 @@ def run_script(run: UserFunction, values: Mapping[str, float]) -> Responses:
 
     def watched(*arguments: Any) -> int:
         nonlocal status
-        status = analyze(*arguments)
+        status = int(analyze(*arguments))
         return status
 
     # The script's own globals hold `analyze` after `from openseespy.opensees import *`.

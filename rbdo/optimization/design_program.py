@@ -11,13 +11,13 @@ from rbdo.arrays import Array, finite, length
 from rbdo.domain.functions import ConstraintFunction
 from rbdo.evaluation.study import Study
 from rbdo.optimization.failure_mode import FailureMode
+from rbdo.optimization.restarts import Stop
 from rbdo.reliability.surface import probability
 from rbdo.tools.base import NonlinMultiIneqOpt
 
 _HIGHEST_INDEX = 9.0
+_OUT_OF_SIGHT = 40.0  # a coordinate: 1e17 times the start
 _NEIGHBOURHOOD = 0.25
-_SCANNED_DESIGNS = 256
-_SCANNED_REACH = 3.0
 
 
 class DesignProgram:
@@ -32,8 +32,10 @@ class DesignProgram:
         self._priced = [mode for mode in modes if mode.state.name in self._objective.failure_costs]
         self._size = len(self._space.names)
         targets = np.array([mode.target for mode in self._priced])
-        self._lower = np.r_[self._space.lower, targets]
-        self._upper = np.r_[self._space.upper, np.maximum(targets + 1, _HIGHEST_INDEX)]
+        self._lower = np.r_[np.nan_to_num(self._space.lower, neginf=-_OUT_OF_SIGHT), targets]
+        self._upper = np.r_[
+            np.nan_to_num(self._space.upper, posinf=_OUT_OF_SIGHT), np.maximum(targets + 1, _HIGHEST_INDEX)
+        ]
         self.z: Array = np.r_[np.zeros(self._size), targets]
         self._limits = [
             (constraint, sign, limit)
@@ -44,6 +46,7 @@ class DesignProgram:
         self._limit_scales = np.ones(len(self._limits))
         self._cost_scale = math.inf
         self._cost_is_free = not any(study.needs_run(cost, self.x) for cost in self._objective._costs)
+        self._awakened_in_vain = False
         self.memory: Any = None
 
     @property
@@ -54,15 +57,27 @@ class DesignProgram:
     def cost(self) -> float:
         return self._cost(self.z)
 
-    def solve(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+    @property
+    def runaways(self) -> list[str]:
+        """The variables that only a missing bound has let go this far."""
+        return [name for name, z in zip(self._space.names, self.z, strict=False) if abs(z) == _OUT_OF_SIGHT]
+
+    def solve(self, solver: NonlinMultiIneqOpt, tolerance: float, *, is_final: bool) -> bool:
         """Move to the optimum, and say whether the solver converged."""
         self._rescale()
         converged = self._descend(solver, tolerance)
-        if converged and (elsewhere := self._cheaper_valley()) is not None:
-            self.z, self.memory = elsewhere, None
+        is_infeasible = not converged and self._values(self.z)[1:].max() > tolerance
+        if is_infeasible and (start := self._stop().less_infeasible()) is not None:
+            self.z = start
+            self._rescale()
             converged = self._descend(solver, tolerance)
+        if converged and self._cost_is_free:
+            self._try_from(self._stop().cheaper_valley(lambda z: self._cost(z) / self._cost_scale), solver, tolerance)
+        if converged and is_final and not self._awakened_in_vain:
+            start = self._stop().awakened(tolerance)
+            self._awakened_in_vain = not self._try_from(start, solver, tolerance) and start is not None
         # A tolerance means little if the cost has fallen far below the scale that it was measured by.
-        if converged and self._rescale():
+        while converged and self._rescale():
             converged = self._descend(solver, tolerance)
         for mode, index in zip(self._priced, self.z[self._size :].tolist(), strict=True):
             mode.index = index
@@ -75,6 +90,20 @@ class DesignProgram:
         for owner, value in zip(owners, self._values(self.z)[1:].tolist(), strict=True):
             largest[owner] = max(largest[owner], value)
         return largest
+
+    def _stop(self) -> Stop:
+        return Stop(self.z, self._lower, self._upper, self._size, self._values, self._gradients)
+
+    def _try_from(self, start: Array | None, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+        """Descend from another start, and stay only if that ends cheaper."""
+        if start is None:
+            return False
+        before, cost = (self.z, self.memory), self.cost
+        self.z, self.memory = start, None
+        if self._descend(solver, tolerance) and self.cost < cost - 10 * tolerance**2 * self._cost_scale:
+            return True
+        self.z, self.memory = before
+        return False
 
     def _descend(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
         solution = solver.solve(
@@ -138,7 +167,8 @@ class DesignProgram:
             return self._by_z(z, by_design())
         # One plain run gives the derivative by the radius. DDM would need every random variable for it.
         inside = partial(study.value, mode.state, x, (radius - study.step) * unit)
-        gradient, value_inside = study.runner.together([by_design, inside])
+        jobs: list[Callable[[], Any]] = [by_design, inside]
+        gradient, value_inside = study.runner.together(jobs)
         by_radius = (study.value(mode.state, x, radius * unit) - value_inside) / study.step
         return self._by_z(z, gradient, np.array([mode is other for other in self._priced]) * mode.t * by_radius)
 
@@ -163,25 +193,6 @@ class DesignProgram:
             return False
         self._cost_scale, self.memory = scale, None
         return True
-
-    def _cheaper_valley(self) -> Array | None:
-        """A feasible, cheaper design that a local solver cannot see.
-
-        The scan uses the cost and linearized constraints, so it takes no run unless it finds a candidate.
-        """
-        if not self._cost_is_free:
-            return None
-        here, design = self._values(self.z), slice(self._size)
-        low = np.maximum(self._lower, self.z - _SCANNED_REACH)[design]
-        high = np.minimum(self._upper, self.z + _SCANNED_REACH)[design]
-        trials = np.tile(self.z, (_SCANNED_DESIGNS, 1))
-        trials[:, design] = np.random.default_rng(0).uniform(low, high, (_SCANNED_DESIGNS, self._size))
-        trials = trials[(here[1:] + (trials - self.z) @ self._gradients(self.z)[1:].T <= 0).all(axis=1)]
-        costs = np.nan_to_num([self._cost(z) / self._cost_scale for z in trials], nan=math.inf)
-        if not (costs < here[0] - 0.01).any():
-            return None
-        best: Array = trials[np.argmin(costs)]
-        return best if (self._values(best)[1:] <= 0).all() else None
 
 
 def _first_positive(*sizes: float) -> float:

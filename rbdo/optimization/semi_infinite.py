@@ -26,6 +26,7 @@ class Outcome(Enum):
     OPTIMAL = auto()
     STALLED = auto()  # feasible, but not shown to be optimal
     INFEASIBLE = auto()
+    UNBOUNDED = auto()
     OSCILLATES = auto()
     UNFINISHED = auto()
 
@@ -69,10 +70,12 @@ class SemiInfiniteProblem:
             b3_tolerance = float(np.clip(0.1 * math.sqrt(error), finest_b3, _LOOSEST_B3))
             b1_tolerance = float(np.clip(1e-4 * error, finest_b1, _LOOSEST_B1))
             before = self._infeasibility()
-            converged = self._optimize(b3_tolerance)
+            converged = self._optimize(b3_tolerance, is_final=b3_tolerance == finest_b3)
             moved = length(self.program.z - path[-1]) > _NO_MOVE
             path.append(self.program.z)
             verdict = Outcome.OPTIMAL if converged and b3_tolerance == finest_b3 else Outcome.UNFINISHED
+            if converged and self.program.runaways:
+                return Outcome.UNBOUNDED
             if converged:
                 vain_attempts = 0
             elif not self._gradients_hold(again=True):
@@ -107,9 +110,9 @@ class SemiInfiniteProblem:
         )
         return max(mode.violation for mode in self.modes)
 
-    def _optimize(self, tolerance: float) -> bool:
+    def _optimize(self, tolerance: float, *, is_final: bool) -> bool:
         self._study.last_failure = ""
-        converged = self.program.solve(self._design_solver, tolerance)
+        converged = self.program.solve(self._design_solver, tolerance, is_final=is_final)
         self.blocked_by = self._study.last_failure or None
         return converged
 

@@ -15,6 +15,8 @@ def explain(outcome: Outcome, study: Study, task: SemiInfiniteProblem, assessmen
             "DSA-S oscillates between designs, because one point in the space of the random variables cannot "
             "stand for the reliability constraint here. Use the method 'dsa-mooa'."
         )
+    if outcome is Outcome.UNBOUNDED:
+        return f"The cost falls without limit. Give {listing(task.program.runaways)} bounds."
     if outcome is Outcome.INFEASIBLE:
         return _infeasible(study, task, assessments)
     return f"The design did not settle in {len(task.history)} iterations.{_blocked(task)}"

@@ -25,6 +25,8 @@ class DesignPoints:
 
 def find_design_points(surface: Surface, method: ImprovedHLRF, start: Array) -> DesignPoints:
     first = _with_checked_gradients(surface, method, surface.start_near(start))
+    if first.trouble is not None and not surface.is_costly and (failing := _any_failure(surface)) is not None:
+        first = _with_checked_gradients(surface, method, failing)
     trouble = first.trouble
     if trouble is None and abs(first.point.beta) > 1e-3 and first.point.beta * surface.value(0 * start) < 0:
         trouble = "the search ended on the far side of a region, and missed its near side"
@@ -41,6 +43,17 @@ def _with_checked_gradients(surface: Surface, method: ImprovedHLRF, start: Array
     while not surface.study.confirm_gradients(surface.state, surface.x, search.point.u, again=again):
         search, again = method._search(surface, start), True
     return search
+
+
+def _any_failure(surface: Surface) -> Array | None:
+    """A second start. Downhill can lead away from failure, as where a difference only tends to 0."""
+    size = surface.study.dimension
+    directions = np.vstack([np.eye(size), -np.eye(size), np.random.default_rng(0).standard_normal((32, size))])
+    directions /= np.linalg.norm(directions, axis=1)[:, None]
+    for radius in (2.0, 4.0, 8.0, 16.0, 32.0):
+        if len(failing := directions[surface.sample(radius * directions) <= 0]):
+            return np.asarray(radius * failing[0])
+    return None
 
 
 def _with_other_regions(surface: Surface, method: ImprovedHLRF, first: DesignPoint) -> DesignPoints:

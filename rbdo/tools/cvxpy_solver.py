@@ -47,11 +47,12 @@ class CvxpyLinMultiIneqOpt(LinMultiIneqOpt):
 
 def _parametrized(rows: int, size: int) -> Any:
     import cvxpy
+    from cvxpy.atoms.sum_squares import sum_squares
 
     step = cvxpy.Variable(size, name="step")
     root = cvxpy.Parameter((size, size), name="root")
     matrix = cvxpy.Parameter((rows, size), name="matrix")
     limits = cvxpy.Parameter(rows, name="limits")
     gradient, lower, upper = (cvxpy.Parameter(size, name=name) for name in ("gradient", "lower", "upper"))
-    objective = cvxpy.Minimize(cvxpy.sum_squares(root @ step) / 2 + gradient @ step)
+    objective = cvxpy.Minimize(sum_squares(root @ step) / 2 + gradient @ step)
     return cvxpy.Problem(objective, [matrix @ step <= limits, step >= lower, step <= upper])

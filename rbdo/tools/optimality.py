@@ -15,7 +15,7 @@ def is_minimum_in_ball(point: Array, gradient: Array, tolerance: float) -> bool:
     """Whether the linearized function has nothing left to gain, or the point is stationary inside."""
     steepness = length(gradient)
     inside = length(point) < 1 - 1e-3
-    return steepness + gradient @ point <= tolerance or (inside and steepness <= 0.1 * math.sqrt(tolerance))
+    return steepness + float(gradient @ point) <= tolerance or (inside and steepness <= 0.1 * math.sqrt(tolerance))
 
 
 def row_lengths(gradients: Array) -> Array:

@@ -5,6 +5,7 @@ With p the largest violation, the direction d minimizes
 and that minimum, theta, is 0 at a solution. An Armijo rule picks the step. Convergence is linear.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +21,8 @@ from rbdo.tools.optimality import is_minimum_in_ball, row_lengths, stepped
 
 _SHORTEST_STEP = 1e-6
 _MOVE_LIMIT = 0.5
+
+_Direction = tuple[Array, float]  # and the weight that the objective has in it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +48,7 @@ class _PolakHe:
         self,
         values: Callable[[Array], Array],
         gradients: Callable[[Array], Array],
-        direction: Callable[[Array, Array, Array], Array | None],
+        direction: Callable[[Array, Array, Array], _Direction | None],
         is_solution: Callable[[Array, Array, Array, float], bool],
         move: Callable[[Array, Array], Array],
         point: Array,
@@ -53,11 +56,13 @@ class _PolakHe:
         here, slopes, size = values(point), gradients(point), 1.0
         for _ in range(self.max_iterations):
             offsets = self._offsets(here)
-            step = direction(point, offsets, slopes) if finite(here, slopes) else None
-            if step is None:
+            found = direction(point, offsets, slopes) if finite(here, slopes) else None
+            if found is None:
                 break
+            step, objective_weight = found
             theta = float((offsets + slopes @ step).max() + self.delta * step @ step / 2)
-            if is_solution(point, here, slopes, theta):
+            # Where constraints leave no interior, theta vanishes with the objective's weight, optimal or not.
+            if is_solution(point, here, slopes, -theta / objective_weight**2 if objective_weight > 1e-4 else math.inf):
                 return Solution(point, True)
             if theta > -1e-14:
                 break
@@ -88,10 +93,11 @@ class PolakHeNonlinSingleIneqOpt(_PolakHe, NonlinSingleIneqOpt):
         tolerance: float,
         memory: Any = None,
     ) -> Solution:
-        def direction(_: Array, offsets: Array, slopes: Array) -> Array:
+        def direction(_: Array, offsets: Array, slopes: Array) -> _Direction:
             apart = slopes[0] - slopes[1]
             best = (self.delta * (offsets[0] - offsets[1]) - apart @ slopes[1]) / max(apart @ apart, 1e-300)
-            return np.asarray(-(slopes[1] + np.clip(best, 0.0, 1.0) * apart) / self.delta)
+            weight = float(np.clip(best, 0.0, 1.0))
+            return -(slopes[1] + weight * apart) / self.delta, weight
 
         return self._iterate(
             lambda u: np.array([value(u), (u @ u - 1) / 2]),
@@ -126,7 +132,7 @@ class PolakHeNonlinMultiIneqOpt(_PolakHe, NonlinMultiIneqOpt):
         # The method's rate depends on the scale of the constraints.
         scales = np.r_[1.0, row_lengths(gradients(start)[1:])]
 
-        def direction(point: Array, offsets: Array, slopes: Array) -> Array | None:
+        def direction(point: Array, offsets: Array, slopes: Array) -> _Direction | None:
             # The unknowns are d and the value of the maximum, whose bounds are never reached.
             reach = np.abs(slopes[0]).sum() - offsets[0] + 1
             solved = self.direction_solver.solve(
@@ -137,13 +143,13 @@ class PolakHeNonlinMultiIneqOpt(_PolakHe, NonlinMultiIneqOpt):
                 np.r_[np.maximum(lower - point, -_MOVE_LIMIT), -reach],
                 np.r_[np.minimum(upper - point, _MOVE_LIMIT), 1.0],
             )
-            return None if solved is None else solved[0][:-1]
+            return None if solved is None else (solved[0][:-1], float(solved[1][0]))
 
         return self._iterate(
             lambda z: values(z) / scales,
             lambda z: gradients(z) / scales[:, None],
             direction,
-            lambda _, here, __, theta: -theta <= tolerance**2 / 8 and (here * scales)[1:].max() <= tolerance**2,
+            lambda _, here, __, gain: gain <= tolerance**2 / 2 and (here * scales)[1:].max() <= tolerance**2,
             lambda z, step: stepped(z, step, lower, upper),
             start,
         )

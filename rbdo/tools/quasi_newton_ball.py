@@ -49,7 +49,7 @@ class SQPNonlinSingleIneqOpt(NonlinSingleIneqOpt):
             hessian = length(slope) * (on_sphere - identity) if _presses_on_sphere(point, slope) else inside
             trial = _limited_step(hessian, slope, point, move_limit)
             step = trial - point
-            predicted = -(slope @ step + step @ hessian @ step / 2)
+            predicted = -float(slope @ step + step @ hessian @ step / 2)
             there = value(trial)
             if not (here - there > 0.05 * max(predicted, 0.0) and finite(slope_there := gradient(trial))):
                 if finite(there) and is_minimum_in_ball(point, slope, ROUGH * tolerance):

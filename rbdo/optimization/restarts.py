@@ -1,0 +1,75 @@
+"""Better starts for task B3, for the three ways in which a local solver stops too early."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdo.arrays import Array
+
+_SCANNED_DESIGNS = 256
+_SCANNED_REACH = 3.0
+_SCATTERED_DESIGNS = 6
+_ACTIVE = -1e-3
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Where a solver ended. The first `size` entries of z are the design's."""
+
+    z: Array
+    lower: Array
+    upper: Array
+    size: int
+    values: Callable[[Array], Array]
+    gradients: Callable[[Array], Array]
+
+    def cheaper_valley(self, cost: Callable[[Array], float]) -> Array | None:
+        """A feasible design beyond a hill in the cost.
+
+        The scan uses the cost and linearized constraints, so it takes no run unless it finds a candidate.
+        """
+        here = self.values(self.z)
+        trials = self._random_designs(_SCANNED_DESIGNS, _SCANNED_REACH)
+        trials = trials[(here[1:] + (trials - self.z) @ self.gradients(self.z)[1:].T <= 0).all(axis=1)]
+        costs = np.nan_to_num([cost(z) for z in trials], nan=np.inf)
+        if not (costs < here[0] - 0.01).any():
+            return None
+        best: Array = trials[np.argmin(costs)]
+        return best if (self.values(best)[1:] <= 0).all() else None
+
+    def awakened(self, tolerance: float) -> Array | None:
+        """The design with those variables enlarged that would pay, but are too small for a solver to notice.
+
+        In logarithms, every derivative by a variable vanishes with it.
+        """
+        from scipy.optimize import nnls
+
+        slopes = self.gradients(self.z)[np.r_[True, self.values(self.z)[1:] > _ACTIVE]]
+        free = (self.lower < self.z) & (self.z < self.upper)
+        multipliers = np.zeros(len(slopes) - 1)
+        if len(multipliers) and free.any():
+            multipliers = nnls(slopes[1:, free].T, -slopes[0, free])[0]
+        weights = np.r_[1.0, multipliers]
+        effect = weights @ np.abs(slopes)
+        would_pay = (weights @ slopes < -0.05 * effect) | (effect < 1e-7)
+        dormant = would_pay & (effect < 5 * tolerance) & (self.upper - self.z > 1)
+        dormant[self.size :] = False
+        if not dormant.any():
+            return None
+        growth = np.log(0.2 / np.maximum(effect, 1e-9))
+        return np.where(dormant, np.minimum(self.z + growth, self.upper), self.z)
+
+    def less_infeasible(self) -> Array | None:
+        """The best of a few far designs, to try before a target is declared out of reach."""
+        corners = [np.r_[bounds[: self.size], self.z[self.size :]] for bounds in (self.upper, self.lower)]
+        trials = [self.z, *corners, *self._random_designs(_SCATTERED_DESIGNS, np.inf)]
+        violations = np.nan_to_num([np.maximum(self.values(z)[1:], 0.0).sum() for z in trials], nan=np.inf)
+        return trials[int(np.argmin(violations))] if violations.min() < 0.5 * violations[0] else None
+
+    def _random_designs(self, count: int, reach: float) -> Array:
+        low = np.maximum(self.lower, self.z - reach)[: self.size]
+        high = np.minimum(self.upper, self.z + reach)[: self.size]
+        trials = np.tile(self.z, (count, 1))
+        trials[:, : self.size] = np.random.default_rng(0).uniform(low, high, (count, self.size))
+        return trials
