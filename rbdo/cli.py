@@ -1,0 +1,132 @@
+"""The command `rbdo`: arguments in, one library call, files out."""
+
+import argparse
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from rbdo.domain.problem import Problem
+from rbdo.errors import Error, NotConverged, ProblemError, StudyWarning
+from rbdo.evaluation.mpi import on_root
+from rbdo.optimization.analyses import optimize
+from rbdo.optimization.decoupled import VARIANTS
+from rbdo.reliability.analyses import form, sample
+from rbdo.reliability.check import check
+from rbdo.reliability.estimation import SAMPLERS
+from rbdo.report.progress import progress
+from rbdo.report.result_file import prepare_folder, read_design, write_result
+from rbdo.report.summary import Result, summary
+from rbdo.target import load_problem
+
+_DONE, _NOT_CONVERGED, _BAD_INPUT, _INTERRUPTED = 0, 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not cost the summary.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return on_root(lambda: _run(_parser().parse_args(arguments)))
+    except Error as error:
+        print(f"rbdo: {error}", file=sys.stderr)
+        return _BAD_INPUT if isinstance(error, ProblemError) else _NOT_CONVERGED
+    except KeyboardInterrupt:
+        print("rbdo: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _run(options: argparse.Namespace) -> int:
+    problem = load_problem(options.target)
+    if options.out is not None:
+        prepare_folder(options.out)
+    reason = None
+    with progress(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", StudyWarning)  # the summary has them
+        try:
+            result = options.analysis(problem, options)
+        except NotConverged as error:
+            result, reason = error.result, str(error)
+    try:
+        if options.out is not None:
+            print(f"Wrote {write_result(options.out, options.command, result, reason)}", file=sys.stderr)
+    finally:
+        print(summary(result), flush=True)
+    if reason is not None:
+        raise NotConverged(reason)
+    return _DONE
+
+
+def _optimize(problem: Problem, options: argparse.Namespace) -> Result:
+    return optimize(problem, options.method, options.reliability, options.cov, options.seed, workers=options.workers)
+
+
+def _assess(problem: Problem, options: argparse.Namespace) -> Result:
+    shared = {"design": _design(options.design), "limit_state": options.limit_state, "workers": options.workers}
+    if options.method == "form":
+        return form(problem, **shared)
+    return sample(problem, options.method, options.cov, options.seed, options.max_runs, **shared)
+
+
+def _check(problem: Problem, options: argparse.Namespace) -> Result:
+    return check(problem, workers=options.workers)
+
+
+def _design(entries: Sequence[str]) -> dict[str, float]:
+    design = {}
+    for entry in entries:
+        name, equals, value = entry.rpartition("=")
+        if not equals or Path(entry).is_file():
+            design.update(read_design(Path(entry)))
+            continue
+        try:
+            design[name.strip()] = float(value)
+        except ValueError:
+            raise ProblemError(f"In --design {entry}, {value!r} is not a number.") from None
+    return design
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rbdo",
+        description="Reliability-based design optimization of structures. Also runs under mpiexec.",
+        epilog="Exit status: 0 done, 1 not converged, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"rbdo {version('rbdo')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    reliability = ["form", *SAMPLERS]
+    suits = "(default: the sampling method that suits the problem)"
+
+    optimizing = commands.add_parser("optimize", help="find the cheapest design that meets the targets")
+    optimizing.add_argument("--method", choices=list(VARIANTS), default="dsa-mooa", help="(default: %(default)s)")
+    optimizing.add_argument("--reliability", choices=reliability, help=f"how the targets are verified {suits}")
+
+    assessing = commands.add_parser("assess", help="find the failure probability of one design")
+    assessing.add_argument("--method", choices=reliability, help=suits)
+    assessing.add_argument(
+        "--design",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE|FILE",
+        help="a change to the start design, or the result.json that holds a design; may be repeated",
+    )
+    assessing.add_argument("--limit-state", metavar="NAME", help="needed if there are several")
+    assessing.add_argument("--max-runs", type=int, metavar="N", help="give up sampling after this many runs")
+
+    checking = commands.add_parser("check", help="validate, run the model once and verify its gradients")
+
+    for command in (optimizing, assessing):
+        command.add_argument("--cov", type=float, default=0.02, help="c.o.v. to sample to (default: %(default)s)")
+        command.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
+    for command, analysis in ((optimizing, _optimize), (assessing, _assess), (checking, _check)):
+        command.add_argument(
+            "target", metavar="TARGET", help="study.py (defining `problem`), study.py:name or package.module:name"
+        )
+        command.add_argument(
+            "--workers", type=int, metavar="N", help="processes (default: all cores for OpenSees, otherwise 1)"
+        )
+        command.add_argument("--out", type=Path, metavar="DIR", help="write DIR/result.json")
+        command.set_defaults(analysis=analysis)
+    return parser
