@@ -1,0 +1,161 @@
+import dataclasses
+import math
+import threading
+
+import pytest
+from helpers import capacity_problem, margin
+from scipy import stats
+
+import rbdo
+from rbdo import ConstraintFunction, Correlation, DesignVariable, LimitState, Lognormal, Normal, Problem
+
+D = DesignVariable("d", 2, 1, 3)
+A, B, C = (Normal(name, 0, 1) for name in ("left", "middle", "right"))
+STATE = LimitState("g", lambda v: 3 - v["left"], target_beta=3)
+
+
+def problem(variables=(D, A, B, C), limit_states=(STATE,), **rest):
+    return Problem(variables=variables, limit_states=limit_states, **rest)
+
+
+def changed(**fields):
+    return dataclasses.replace(capacity_problem(), **fields)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: problem([A, D, Normal("left", 1, 1)]), "Duplicate name 'left'"),
+        (lambda: problem([A, D, Normal("d", 1, 1)]), "Duplicate name 'd'"),
+        (lambda: problem(limit_states=[STATE, STATE]), "Duplicate name 'g'"),
+        (lambda: problem(constraints=[ConstraintFunction("c", len, upper=1)] * 2), "Duplicate name 'c'"),
+        (lambda: problem(limit_states=[]), "at least one limit state"),
+        (lambda: problem(limit_states=STATE), "must be a list"),
+        (lambda: problem([D]), "at least one random variable"),
+        (lambda: problem([A, "d"]), "holds 'd'"),
+        (lambda: problem([A, Normal("x", D, 1)]), "'x' depends on design variable 'd'"),
+        (lambda: problem(model=3), "model must be a function"),
+        (lambda: DesignVariable("width", 5, 1, 3), "start 5 of design variable 'width' lies outside"),
+        (lambda: DesignVariable("width", 2, 3, 1), "'width' are reversed"),
+        (lambda: DesignVariable("width", math.nan, 1, 3), "'width' must be finite"),
+        (lambda: DesignVariable("width", "2", 1, 3), "'width' must be a number"),
+        (lambda: DesignVariable(2, 1, 3), "its name"),
+        (lambda: Normal("load", 1, std=0), "std of Normal variable 'load' must be positive"),
+        (lambda: Normal("load", 1, cov=-0.1), "cov of Normal variable 'load' must be positive"),
+        (lambda: Normal("load", 0, cov=0.1), "'load' has mean 0"),
+        (lambda: Normal("load", 1), "'load' either std or cov"),
+        (lambda: Normal("load", 1, std=1, cov=1), "'load' either std or cov"),
+        (lambda: Normal("load", 1, std=DesignVariable("s", 1, 0, 2)), "'s' is the std of Normal variable 'load'"),
+        (lambda: Lognormal("fy", -1, 1), "mean of Lognormal variable 'fy' must be positive"),
+        (lambda: Lognormal("fy", DesignVariable("m", 1, -1, 2), 1), "'m' is the mean"),
+        (lambda: rbdo.Beta("share", 5, 1), "'share' cannot have mean 5"),
+        (lambda: rbdo.RandomVariable("count", stats.poisson(3)), "'count' must be a continuous"),
+        (lambda: rbdo.RandomVariable("shape", stats.gamma), "'shape' must be a continuous"),
+        (lambda: rbdo.RandomVariable("flat", stats.norm(0, -1)), "'flat' has invalid parameters"),
+        (lambda: problem(correlations=[Correlation(["left", "midle"], 0.5)]), "'midle'.*Did you mean 'middle'"),
+        (lambda: problem(correlations=[Correlation(["left", "d"], 0.5)]), "'d', which is no random variable"),
+        (lambda: problem(correlations=[Correlation([A, B, C], -0.6)]), "positive definite.*'left', 'middle', 'right'"),
+        (lambda: problem(correlations=[Correlation([A, B], 0.5), Correlation([B, A], 0.4)]), "given twice"),
+        (lambda: Correlation([A, B], 1.0), "strictly between"),
+        (lambda: Correlation([A, B], math.nan), "strictly between"),
+        (lambda: Correlation([A, B], [[1, 0.2], [0.3, 1]]), "symmetric"),
+        (lambda: Correlation([A, B, C], [[1, 0.2], [0.2, 1]]), "3 by 3"),
+        (lambda: Correlation([A, A], 0.5), "Duplicate name 'left'"),
+        (lambda: LimitState("g", margin, target_beta=3, target_pf=1e-3), "not both"),
+        (lambda: LimitState("g", margin, target_pf=3), "target_pf of limit state 'g' must be below"),
+        (lambda: LimitState("g", margin, target_beta=-3), "target_beta of limit state 'g' must be positive"),
+        (lambda: LimitState("g", margin, failure_cost=-1), "must not be negative"),
+        (lambda: LimitState("g", "d - S"), "must be a function"),
+        (lambda: ConstraintFunction("c", margin), "'c' a lower or an upper limit"),
+        (lambda: ConstraintFunction("c", margin, 2, 1), "'c' are reversed"),
+        (lambda: rbdo.CostFunction(1, interest_rate=0.03), "both"),
+        (lambda: rbdo.DSOptimizationAnalysis(design_solver=rbdo.SQPNonlinSingleIneqOpt()), "design_solver"),
+        (lambda: rbdo.optimize(changed(cost=None)), "nothing to minimize"),
+        (lambda: rbdo.optimize(problem([A], cost=1)), "no design variable"),
+        (lambda: rbdo.optimize("study.py"), "Expected an rbdo.Problem"),
+        (lambda: rbdo.form(problem(limit_states=[STATE, LimitState("h", margin)])), "which limit state"),
+    ],
+)
+def test_the_message_names_the_culprit(make, message):
+    with pytest.raises(rbdo.ProblemError, match=message):
+        make()
+
+
+@pytest.mark.parametrize(
+    ("call", "arguments", "message"),
+    [
+        (rbdo.optimize, {"method": "mooa"}, "Unknown method 'mooa'"),
+        (rbdo.optimize, {"reliability": "lines"}, "Did you mean 'line'"),
+        (rbdo.optimize, {"cov": 2}, "fraction"),
+        (rbdo.optimize, {"cov": 0}, "cov must be positive"),
+        (rbdo.optimize, {"seed": -1}, "seed"),
+        (rbdo.optimize, {"workers": 0}, "workers"),
+        (rbdo.sample, {"max_runs": 0}, "max_runs"),
+        (rbdo.sample, {"method": "form"}, "Unknown sampling method"),
+        (rbdo.form, {"design": {"D": 3}}, "Did you mean 'd'"),
+        (rbdo.form, {"design": {"d": 99}}, "outside its bounds"),
+        (rbdo.form, {"limit_state": "shear"}, "Unknown limit state 'shear'"),
+    ],
+)
+def test_bad_arguments_cost_no_run(call, arguments, message):
+    runs = []
+    with pytest.raises(rbdo.ProblemError, match=message):
+        call(capacity_problem(runs.append), **arguments)
+    assert runs == []
+
+
+def test_a_missing_target_costs_no_run():
+    runs = []
+    with pytest.raises(rbdo.ProblemError, match="'shear' has no target"):
+        rbdo.optimize(capacity_problem(runs.append, others=[LimitState("shear", margin)]))
+    assert runs == []
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"limit_states": [LimitState("g", lambda v: v["margn"], target_beta=3)]}, "'margn'. Did you mean 'margin'"),
+        ({"cost": lambda v: v["depth"]}, "cost function reads the unknown name 'depth'"),
+        ({"constraints": [ConstraintFunction("c", lambda v: v["s"], upper=1)]}, "constraint 'c' reads .* 's'"),
+        ({"limit_states": [LimitState("g", lambda v: None, target_beta=3)]}, "'g' must give one number"),
+        ({"limit_states": [LimitState("g", lambda v: v["margin"] > 0, target_beta=3)]}, "'g' must give one number"),
+        ({"cost": lambda v: math.log(-v["d"])}, "cost function has no value at the start.*ValueError"),
+    ],
+)
+def test_faults_in_functions_show_after_one_run(fields, message):
+    runs = []
+
+    def model(v):
+        runs.append(1)
+        return {"margin": margin(v)}
+
+    with pytest.raises(rbdo.ProblemError, match=message):
+        rbdo.optimize(changed(model=model, **fields))
+    assert len(runs) <= 1
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (lambda v: 3.0, "must return a mapping"),
+        (lambda v: {"S": 1.0}, "'S': it is both a variable and a response"),
+        (lambda v: {"r": [1.0, 2.0]}, "response 'r' must give one number"),
+        (lambda v: {"r": v["load"]}, "model reads the unknown name 'load'"),
+        (lambda v: {"r": 1 / 0}, "first run.*ZeroDivisionError"),
+        (lambda v: {"r": math.sqrtt(2)}, r"(?s)test_bad_input.*AttributeError.*'d': 25"),
+    ],
+)
+def test_faults_in_a_model(model, message):
+    with pytest.raises(rbdo.ProblemError, match=message):
+        rbdo.form(changed(model=model))
+
+
+def test_a_bug_that_shows_only_in_the_tail_is_not_taken_for_a_failure():
+    with pytest.raises(rbdo.ProblemError, match="AttributeError"):
+        rbdo.sample(capacity_problem(lambda v: margin(v) if v["U"] < 1 else math.sqrtt(2)))
+
+
+def test_a_model_that_cannot_reach_a_worker():
+    lock = threading.Lock()
+    with pytest.raises(rbdo.ProblemError, match="cannot be sent to a worker"):
+        rbdo.form(capacity_problem(lambda v: lock and margin(v)), workers=2)

@@ -1,0 +1,129 @@
+import json
+import os
+import pty
+import subprocess
+
+import pytest
+from helpers import BIN, ROOT
+
+from rbdo.cli import main
+
+STUDY = """
+import rbdo
+from neighbour import MEAN
+
+def make(upper=50, name="[bold]µ"):
+    return rbdo.Problem(
+        variables=[rbdo.DesignVariable("d", 14, 1, upper), rbdo.Normal("S", MEAN, 2)],
+        limit_states=[rbdo.LimitState(name, lambda v: v["d"] - v["S"], target_beta=3)],
+        cost=rbdo.CostFunction(lambda v: v["d"]),
+    )
+
+problem = make()
+tight = make(upper=15)
+hopeless = rbdo.Problem([rbdo.Normal("S", 0, 1)], [rbdo.LimitState("g", lambda v: 1.0)])
+"""
+
+
+@pytest.fixture(autouse=True)
+def study_folder(tmp_path, monkeypatch):
+    (tmp_path / "study.py").write_text(STUDY, encoding="utf-8")
+    (tmp_path / "neighbour.py").write_text("MEAN = 10")
+    (tmp_path / "broken.py").write_text("import rbdo\nproblem = undefined")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path / "restored after the test")
+
+
+def stored(folder):
+    def refuse(constant):
+        raise ValueError(f"{constant} is not JSON")
+
+    with open(f"{folder}/result.json", encoding="utf-8") as file:
+        return json.load(file, parse_constant=refuse)
+
+
+@pytest.mark.parametrize("target", ["study.py", "study.py:make", "study:problem"])
+def test_optimize_writes_a_summary_a_log_and_the_result(target, capsys):
+    assert main(["optimize", target, "--out", "new/folder", "--workers", "2"]) == 0
+    summary, log = capsys.readouterr()
+    assert "verified by sampling" in summary
+    assert "[bold]µ" in summary
+    assert "iteration 1" in log
+    assert "\x1b" not in log
+    result = stored("new/folder")
+    assert (result["format"], result["converged"], result["warnings"]) == (1, True, [])
+    assert (result["design"]["d"], result["cost"]) == pytest.approx((16, 16))
+    assert result["limit_states"]["[bold]µ"]["beta"] == pytest.approx(3)
+    assert result["runs"]["total"] >= result["history"][-1]["runs"] > 0
+
+
+def test_form_only_is_not_called_verified(capsys):
+    assert main(["optimize", "study.py", "--reliability", "form", "--method", "dsa-s"]) == 0
+    assert "not verified by sampling" in capsys.readouterr().out
+
+
+def test_assess_takes_the_start_a_value_or_a_stored_design():
+    main(["optimize", "study.py", "--out", "best"])
+    for arguments, beta in (
+        ([], 2),
+        (["--design", "d=18"], 4),
+        (["--design", "best/result.json", "--method", "form"], 3),
+    ):
+        assert main(["assess", "study.py", "--out", "assessed", *arguments]) == 0
+        assert stored("assessed")["beta"] == pytest.approx(beta)
+
+
+def test_check_says_how_gradients_are_obtained(capsys):
+    assert main(["check", str(ROOT / "examples/truss.py"), "--out", "checked"]) == 0
+    assert "DDM (4): diagonal, post, fy, P" in capsys.readouterr().out
+    assert stored("checked")["runs"]["total"] < 10
+
+
+def test_no_convergence_is_status_1_and_keeps_what_was_found(capsys):
+    assert main(["optimize", "study.py:tight", "--out", "tight"]) == 1
+    summary, log = capsys.readouterr()
+    assert summary.startswith("NOT CONVERGED")
+    assert "cannot be met" in log
+    assert (stored("tight")["converged"], stored("tight")["design"]) == (False, {"d": 15})
+    assert main(["assess", "study.py:hopeless", "--out", "hopeless"]) == 1
+    assert stored("hopeless")["pf"] is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["optimize", "missing.py"], "no file missing.py"),
+        (["optimize", "no.such.module:problem"], "no module or file 'no.such.module'"),
+        (["optimize", "study.py:tigth"], "Did you mean 'tight'"),
+        (["optimize", "fe_models.six_storey"], "'linear', 'nonlinear'"),
+        (["optimize", "study.py:MEAN"], "is no rbdo.Problem"),
+        (["check", "broken.py"], "line 2"),
+        (["optimize", "study.py", "--out", "study.py"], "Cannot write"),
+        (["optimize", "study.py", "--cov", "2"], "fraction"),
+        (["assess", "study.py", "--design", "d=wide"], "not a number"),
+        (["assess", "study.py", "--design", "study.py"], "not JSON"),
+    ],
+)
+def test_bad_input_is_status_2_before_any_work(arguments, message, capsys):
+    assert main(arguments) == 2
+    summary, log = capsys.readouterr()
+    assert (summary, "iteration" in log) == ("", False)
+    assert message in log
+
+
+def test_a_terminal_gets_a_live_line():
+    reader, terminal = pty.openpty()
+    environment = {**os.environ, "TERM": "xterm"}
+    shown = b""
+    with subprocess.Popen(
+        [BIN / "rbdo", "optimize", "study.py"], stdout=terminal, stderr=terminal, env=environment
+    ) as process:
+        os.close(terminal)
+        try:
+            while chunk := os.read(reader, 4096):
+                shown += chunk
+        except OSError:  # how Linux ends a terminal's output
+            os.close(reader)
+    assert process.returncode == 0
+    assert b"\x1b[2K" in shown
+    assert "index [bold]µ".encode() in shown

@@ -1,0 +1,117 @@
+import json
+import os
+from collections import Counter
+
+import pytest
+from helpers import capacity_problem, margin, run
+
+import rbdo
+from rbdo.evaluation.runner import Runner
+from rbdo.evaluation.runs import Models
+from rbdo.evaluation.study import Study
+from rbdo.optimization.decoupled import DecoupledRun
+from rbdo.reliability.sampling import Accuracy
+
+STUDY = """
+import json, os, time
+import rbdo
+
+def model(v):
+    with open("runs.log", "a") as log:
+        print(os.environ.get("PMI_RANK"), file=log)
+    time.sleep(0.002)
+    return {"margin": v["d"] - v["S"] + 0.3 * v["U"] ** 2}
+
+def make(upper=50, model=model):
+    return rbdo.Problem(
+        variables=[rbdo.DesignVariable("d", 12, 1, upper), rbdo.Normal("S", 10, 2), rbdo.Normal("U", 0, 1)],
+        limit_states=[rbdo.LimitState("g", lambda v: v["margin"], target_beta=3)],
+        cost=rbdo.CostFunction(lambda v: v["d"]),
+        model=model,
+    )
+"""
+
+
+def launch(tmp_path, ending, *launcher):
+    (tmp_path / "study.py").write_text(STUDY + ending)
+    (tmp_path / "runs.log").write_text("")
+    return run(*launcher, "python", "study.py", cwd=tmp_path, timeout=90)
+
+
+def test_the_number_of_workers_does_not_change_the_answer(tmp_path):
+    def model(v):
+        (tmp_path / str(os.getpid())).touch()
+        return {"margin": margin(v) + 0.3 * v["U"] ** 2}
+
+    problem = capacity_problem(lambda v: v["margin"], model=model, failure_cost=1e4)
+    parallel = rbdo.optimize(problem, workers=3)
+    assert len(list(tmp_path.iterdir())) == 3
+    assert parallel == rbdo.optimize(problem, workers=1)
+
+
+def test_runs_for_several_limit_states_and_their_differences_form_one_batch():
+    states = [rbdo.LimitState(f"g{i}", lambda v, i=i: v["margin"] - i * v["U"], target_beta=3) for i in (1, 2, 3)]
+    problem = capacity_problem(lambda v: v["margin"], model=lambda v: {"margin": margin(v)}, others=states)
+    models, batches = Models(problem), []
+    study = Study(problem, models, Runner(lambda requests: batches.append(len(requests)) or models.run_all(requests)))
+    DecoupledRun(rbdo.DSOptimizationAnalysis(), rbdo.ImprovedHLRF(), Accuracy(0.02, 0), study).finish()
+    assert sum(batches) / len(batches) > 3
+
+
+def test_three_ranks_and_a_serial_run_give_the_same_frame(tmp_path):
+    command = ("rbdo", "optimize", "fe_models.six_storey:linear", "--out")
+    serial = run(*command, tmp_path / "serial", "--workers", 1)
+    ranks = run("mpiexec", "-n", 3, *command, tmp_path / "ranks")
+    assert (serial.returncode, ranks.returncode) == (0, 0), ranks.stderr
+    assert ranks.stdout == serial.stdout
+    assert len(ranks.stderr.splitlines()) == len(serial.stderr.splitlines())
+    assert (tmp_path / "ranks/result.json").read_text() == (tmp_path / "serial/result.json").read_text()
+
+
+def test_a_script_under_mpiexec_prints_once_and_all_ranks_work(tmp_path):
+    ending = """
+result = rbdo.optimize(make())
+check = rbdo.sample(make(), design=result.design, seed=3)
+print(json.dumps([result.design, check.pf, result.runs.total + check.runs.total]))
+"""
+    serial = launch(tmp_path, ending)
+    ranks = launch(tmp_path, ending, "mpiexec", "-n", 3)
+    assert (ranks.returncode, ranks.stdout, ranks.stderr) == (0, serial.stdout, "")
+    shares, total = Counter((tmp_path / "runs.log").read_text().split()), json.loads(ranks.stdout)[2]
+    assert shares.total() == total
+    assert min(shares[rank] for rank in "012") > total / 10
+
+
+def test_a_script_that_uses_mpi_itself_gets_results_and_errors_on_every_rank(tmp_path):
+    ending = """
+import openseespy.opensees
+from mpi4py import MPI
+designs = MPI.COMM_WORLD.gather(rbdo.optimize(make(), reliability="form").design["d"])
+try:
+    rbdo.optimize(make(upper=13))
+except rbdo.NotConverged as error:
+    refused = MPI.COMM_WORLD.gather(error.result.design["d"])
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(designs + refused))
+"""
+    ranks = launch(tmp_path, ending, "mpiexec", "-n", 3)
+    assert (ranks.returncode, ranks.stderr) == (0, "")
+    assert json.loads(ranks.stdout) == pytest.approx([16] * 3 + [13] * 3, rel=1e-4)
+
+
+def test_a_bug_on_another_rank_ends_the_job_with_one_traceback(tmp_path):
+    ending = """
+rbdo.optimize(make(model=lambda v: model(v) if os.environ["PMI_RANK"] != "2" else misspelt))
+"""
+    ranks = launch(tmp_path, ending, "mpiexec", "-n", 3)
+    assert ranks.returncode != 0
+    assert "name 'misspelt' is not defined" in ranks.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [(["missing.py"], 2, "There is no file"), (["examples/oscillation.py", "--method", "dsa-s"], 1, "oscillates")],
+)
+def test_the_command_under_mpiexec_fails_once(arguments, status, message):
+    ranks = run("mpiexec", "-n", 3, "rbdo", "optimize", *arguments, timeout=90)
+    assert (ranks.returncode, ranks.stderr.count(message)) == (status, 1)

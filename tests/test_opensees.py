@@ -1,0 +1,254 @@
+import dataclasses
+import math
+import runpy
+
+import pytest
+from helpers import ROOT, run
+from scipy import stats
+
+import rbdo
+from rbdo.domain.values import Values
+from rbdo.errors import RunFailed
+
+import openseespy.opensees as ops
+
+LOAD = rbdo.RandomVariablePositioner("P", ("loadPattern", 1, "loadAtNode", 2, 1))
+AREA = rbdo.DesignVariablePositioner("A", ("element", 1, "A"))
+MODULUS = rbdo.RandomVariablePositioner("E", ("element", 1, "material", "E"))
+STRENGTH = rbdo.RandomVariablePositioner("fy", ("element", 1, "material", "Fy"))
+TIP = {"tip": rbdo.NodeDisplacement(2, 1)}
+VARIANCE = math.log1p(0.2**2) + math.log1p(0.1**2)
+MEDIAN_STRETCH = 100 / 1000 * math.sqrt(1.01 / 1.04)  # times 1 / A
+# The elastic bar stretches P / (E A), which is lognormal.
+OPTIMAL_AREA = MEDIAN_STRETCH * math.exp(3 * math.sqrt(VARIANCE)) / 0.2
+
+
+def bar(v, element="truss", material=None, length=1.0):
+    ops.model("basic", "-ndm", 2, "-ndf", 2)
+    ops.node(1, 0.0, 0.0)
+    ops.node(2, length, 0.0)
+    ops.fix(1, 1, 1)
+    ops.fix(2, 0, 1)
+    name, *properties = material or ("Elastic", v["E"])
+    ops.uniaxialMaterial(name, 1, *properties)
+    ops.element(element, 1, 1, 2, v["A"], 1)
+
+
+def pull(v):
+    ops.timeSeries("Linear", 1)
+    ops.pattern("Plain", 1, 1)
+    ops.load(2, v["P"], 0.0)
+
+
+def script(v, material=None):
+    bar(v, material=material)
+    pull(v)
+    ops.test("NormDispIncr", 1e-12, 10)
+    ops.integrator("LoadControl", 1.0)
+    ops.analysis("Static")
+    ops.analyze(1)
+    return {"tip": ops.nodeDisp(2, 1)}
+
+
+def staged(build=bar, positioners=(LOAD, AREA, MODULUS), responses=TIP, steps=2):
+    return rbdo.OpenSeesModel(
+        build, analysis=rbdo.Pushover(pull, steps=steps), responses=responses, positioners=positioners
+    )
+
+
+def bar_problem(model):
+    return rbdo.Problem(
+        variables=[
+            rbdo.DesignVariable("A", 1.5, 0.1, 10),
+            rbdo.Lognormal("P", 100, cov=0.2),
+            rbdo.Lognormal("E", 1000, cov=0.1),
+            rbdo.Lognormal("fy", 80, cov=0.1),
+        ],
+        model=model,
+        limit_states=[rbdo.LimitState("stretch", lambda v: 0.2 - v["tip"], target_beta=3)],
+        cost=rbdo.CostFunction(lambda v: v["A"]),
+    )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [staged(), staged(positioners=[AREA]), staged(positioners=[]), rbdo.OpenSeesModel(script)],
+    ids=["ddm", "mixed", "differences", "script"],
+)
+def test_an_elastic_bar_has_its_closed_form_optimum(model, capfd):
+    result = rbdo.optimize(bar_problem(model), workers=1)
+    assert result.design["A"] == pytest.approx(OPTIMAL_AREA, rel=2e-4)
+    assert (result.runs.with_gradient > 0) == bool(model.positioners)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_chain_rule_passes_through_derived_quantities_and_means():
+    side = rbdo.DesignVariable("side", 1.2, 0.3, 3)
+    model = staged(
+        lambda v: bar({"A": v["side"] * v["built"], "E": v["E"]}),
+        [LOAD, MODULUS, rbdo.DesignVariablePositioner(lambda v: v["side"] * v["built"], ("element", 1, "A"))],
+    )
+    problem = bar_problem(None)
+    problem = dataclasses.replace(
+        problem,
+        variables=[side, rbdo.Lognormal("built", side, cov=0.05), *problem.variables[1:]],
+        model=model,
+        cost=lambda v: v["side"],
+    )
+    built = math.log1p(0.05**2)
+    area = MEDIAN_STRETCH * math.exp(built / 2 + 3 * math.sqrt(VARIANCE + built)) / 0.2
+    assert rbdo.optimize(problem, workers=1).design["side"] == pytest.approx(math.sqrt(area), rel=2e-4)
+
+
+def test_ddm_that_is_silently_zero_is_replaced_for_those_variables_only():
+    with pytest.warns(rbdo.StudyWarning, match="DDM disagrees with finite differences for 'A', 'E'\\."):
+        result = rbdo.optimize(bar_problem(staged(lambda v: bar(v, "corotTruss"))), workers=1)
+    assert result.design["A"] == pytest.approx(OPTIMAL_AREA, rel=2e-4)
+    assert "'A', 'E'" in result.warnings[0]
+
+
+def test_a_fault_of_ddm_that_shows_only_after_yielding_is_found():
+    # The positioner claims half of what the model does with fy, which does not matter while the bar is elastic.
+    def build(v):
+        bar(v, material=("Steel01", v["fy"], v["E"], 0.1))
+
+    wrong = rbdo.RandomVariablePositioner(lambda v: v["fy"] / 2, *STRENGTH.paths)
+    exact = bar_problem(lambda v: {"tip": (v["P"] / v["A"] + 9 * max(0, v["P"] / v["A"] - v["fy"])) / v["E"]})
+    for analysis, figure in ((rbdo.form, "beta"), (rbdo.optimize, "cost")):
+        with pytest.warns(rbdo.StudyWarning, match="for 'fy'\\."):
+            result = analysis(bar_problem(staged(build, [LOAD, AREA, MODULUS, wrong])), workers=1)
+        assert getattr(result, figure) == pytest.approx(getattr(analysis(exact), figure), rel=1e-3)
+
+
+def test_ddm_that_crashes_is_given_up():
+    def build(v):
+        bar(v, material=("SteelBRB", v["E"], 1e6, 2e6, 0.5, 0.01, 0.1, 2e6, 0.5, 0.01, 0.1, 1e-10))
+
+    with pytest.warns(rbdo.StudyWarning, match="DDM broke a run that works without it"):
+        result = rbdo.optimize(bar_problem(staged(build, [AREA])), workers=1, reliability="form")
+    assert result.design == rbdo.optimize(bar_problem(staged(build, [])), workers=1, reliability="form").design
+    assert result.runs.failed == 1
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        ("element", 9, "A"),
+        ("element", 1, "material", "Young"),
+        ("loadPattern", 1, "loadAtNode", 7, 1),
+        ("loadPattern", 5, "loadAtNode", 2, 1),
+        ("elephant", 1, "A"),
+    ],
+)
+def test_a_positioner_that_matches_nothing(path):
+    model = staged(positioners=[LOAD, rbdo.RandomVariablePositioner("E", ("element", 1, "material", "E"), path)])
+    with pytest.raises(rbdo.ProblemError, match="RandomVariablePositioner of 'E' matches nothing") as raised:
+        rbdo.form(bar_problem(model), workers=1)
+    assert str(path) in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: staged(positioners=[rbdo.DesignVariablePositioner("a", ("element", 1, "A"))]), "Did you mean 'A'"),
+        (lambda: staged(positioners=[rbdo.DesignVariablePositioner("E", ("element", 1, "E"))]), "'E'.*other kind"),
+        (lambda: staged(positioners=[rbdo.DesignVariablePositioner("A", "element", 1, "A")]), "needs paths"),
+        (lambda: staged(positioners=[rbdo.RandomVariablePositioner("fy", *MODULUS.paths)]), "never reads v\\['fy'\\]"),
+        (lambda: staged(responses={"tip": rbdo.NodeDisplacement(3, 1)}), "'tip' is at node 3"),
+        (lambda: staged(responses={"tip": rbdo.NodeDisplacement(2, 3)}), "'tip' is at dof 3"),
+        (lambda: rbdo.OpenSeesModel(bar, positioners=[AREA]), "needs both"),
+        (lambda: staged(lambda v: bar(v, "trus")), "first run.*OpenSeesError.*trus"),
+    ],
+)
+def test_bad_models(make, message):
+    with pytest.raises(rbdo.ProblemError, match=message):
+        rbdo.form(bar_problem(make()), workers=1)
+
+
+def test_the_ladder_rescues_a_step_and_keeps_ddm_exact():
+    # Newton's method alone cycles on this S-shaped curve: soft, then stiff, then soft again.
+    def build(v):
+        bar(v, material=("Elastic", 0.01 * v["E"]))
+        ops.uniaxialMaterial("ElasticPPGap", 2, v["E"], v["fy"], 0.1, 0.0, "damage")
+        ops.element("truss", 2, 1, 2, v["A"], 2)
+
+    v = {"A": 1.0, "E": 1000.0, "fy": 80.0, "P": 40.0}
+    ops.wipe()
+    build(v)
+    pull(v)
+    ops.test("NormDispIncr", 1e-10, 25)
+    ops.integrator("LoadControl", 1.0)
+    ops.analysis("Static")
+    assert ops.analyze(1) != 0
+
+    area = rbdo.DesignVariablePositioner("A", ("element", 1, "A"), ("element", 2, "A"))
+    responses, sensitivities = staged(build, [LOAD, area], steps=1)._run(Values(v), ["A", "P"])
+    assert responses["tip"] == pytest.approx((40 + 100) / 1010)
+    assert sensitivities["P"]["tip"] == pytest.approx(1 / 1010)
+    assert sensitivities["A"]["tip"] == pytest.approx(-40 / 1010)
+
+
+def test_a_load_that_cannot_be_carried_fails_the_run():
+    v = {"A": 1.0, "E": 1000.0, "P": 100.0}
+    with pytest.raises(RunFailed, match="no equilibrium beyond 59% of the lateral load"):
+        staged(lambda v: bar(v, material=("ElasticPP", 1000.0, 0.06)))(v)
+    with pytest.raises(RunFailed, match="last call of analyze"):
+        rbdo.OpenSeesModel(lambda v: script(v, ("ElasticPP", 1000.0, 0.06)))(v)
+
+
+def test_a_run_that_ends_the_process_costs_that_run():
+    def build(v):
+        if v["P"] > 205:
+            # A beam without length makes OpenSees call exit.
+            ops.model("basic", "-ndm", 2, "-ndf", 3)
+            ops.node(1, 0.0, 0.0)
+            ops.node(2, 0.0, 0.0)
+            ops.geomTransf("Linear", 1)
+            ops.element("elasticBeamColumn", 1, 1, 2, 1.0, 1.0, 1.0, 1)
+        bar(v)
+
+    with pytest.warns(rbdo.StudyWarning, match="counted as failures.*ended its process"):
+        result = rbdo.sample(bar_problem(staged(build)), "line", design={"A": 0.9}, workers=2)
+    assert result.pf == pytest.approx(
+        stats.norm.sf(math.log(0.2 * 0.9 / MEDIAN_STRETCH) / math.sqrt(VARIANCE)), rel=0.01
+    )
+    assert 0 < result.runs.failed < 5
+
+
+def test_the_truss_example_matches_its_hand_calculation():
+    problem = runpy.run_path(str(ROOT / "examples/truss.py"))["problem"]
+
+    def by_hand(v):
+        def stretch(force, area, length):
+            return length * (force / area + 19 * max(0, force / area - v["fy"])) / 200e6
+
+        return {"sway": 1.25 * stretch(1.25 * v["P"], v["diagonal"], 5) + 0.75 * stretch(0.75 * v["P"], v["post"], 3)}
+
+    expected = rbdo.optimize(dataclasses.replace(problem, model=by_hand))
+    assert rbdo.optimize(problem).cost == pytest.approx(expected.cost, rel=1e-3)
+
+
+def test_a_users_own_import_works_and_is_quiet():
+    finished = run("python", "-c", "import rbdo; import openseespy.opensees as ops; print(ops.getNP()); 1 / 0")
+    assert finished.stdout == "1\n"
+    assert finished.stderr.endswith("ZeroDivisionError: division by zero\n")
+
+
+def test_a_script_with_a_star_import_and_no_main_guard(tmp_path):
+    (tmp_path / "study.py").write_text("""
+import rbdo
+from openseespy.opensees import *
+
+def run(v):
+    model("basic", "-ndm", 1, "-ndf", 1)
+    node(1, 0.0); node(2, 1.0); fix(1, 1)
+    uniaxialMaterial("Elastic", 1, 1.0); element("truss", 1, 1, 2, 1.0, 1)
+    timeSeries("Linear", 1); pattern("Plain", 1, 1); load(2, v["P"])
+    analysis("Static"); analyze(1)
+    return {"tip": nodeDisp(2, 1)}
+
+state = rbdo.LimitState("g", lambda v: 16 - v["tip"])
+print(round(rbdo.form(rbdo.Problem([rbdo.Normal("P", 10, 2)], [state], model=rbdo.OpenSeesModel(run))).beta, 6))
+""")
+    finished = run("python", "study.py", cwd=tmp_path)
+    assert (finished.stdout, finished.stderr) == ("3.0\n", "")
