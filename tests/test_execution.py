@@ -1,5 +1,6 @@
 import json
 import os
+import time
 from collections import Counter
 
 import pytest
@@ -115,3 +116,18 @@ rbdo.optimize(make(model=lambda v: model(v) if os.environ["PMI_RANK"] != "2" els
 def test_the_command_under_mpiexec_fails_once(arguments, status, message):
     ranks = run("mpiexec", "-n", 3, "rbdo", "optimize", *arguments, timeout=90)
     assert (ranks.returncode, ranks.stderr.count(message)) == (status, 1)
+
+
+def test_a_worker_that_leaks_is_replaced(tmp_path):
+    leaked = []
+
+    def model(v):
+        leaked.append(b"x" * 30_000_000)
+        (tmp_path / str(len(leaked))).touch()
+        time.sleep(0.06)
+        return {"margin": margin(v)}
+
+    result = rbdo.optimize(capacity_problem(lambda v: v["margin"], model=model), reliability="form", workers=2)
+    assert result.design["d"] == pytest.approx(16)
+    assert result.runs.total > 2 * 5
+    assert len(list(tmp_path.iterdir())) <= 5

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import rbdo
 from fe_models import Concrete, ElasticSection, Frame, ReinforcedConcreteSection, Steel, WideFlangeSection, six_storey
 from rbdo.domain.values import Values
+from rbdo.opensees import pushover
 
 import openseespy.opensees as ops
 
@@ -177,6 +178,23 @@ def test_ddm_matches_differences_for_all_96_variables_at_the_design_point(optimu
     ddm, differences = ddm_and_differences(six_storey.nonlinear().model, v)
     assert len(ddm) == 96
     assert ddm == pytest.approx(differences, rel=1e-4, abs=1e-9)
+
+
+def test_ddm_stays_exact_down_the_fallback_ladder(monkeypatch):
+    problem = six_storey.nonlinear()
+    v, names = at_means(problem) | {"H6": 400.0}, ["h1", "A5", "H6", "fy9", "Ec1"]
+    # Too few iterations make both algorithms fail, and the step be halved.
+    monkeypatch.setattr(pushover, "_MOST_ITERATIONS", 6)
+    statuses, analyze = [], ops.analyze
+    monkeypatch.setattr(ops, "analyze", lambda steps: statuses.append(analyze(steps)) or statuses[-1])
+    _, sensitivities = problem.model._run(Values(v), names)
+    assert statuses.count(0) > 2
+    assert len(statuses) - statuses.count(0) >= 2
+    monkeypatch.undo()
+    for name in names:
+        above, below = (problem.model(v | {name: v[name] * f})["roof_displacement"] for f in (1 + 1e-6, 1 - 1e-6))
+        expected = (above - below) / (2e-6 * v[name])
+        assert sensitivities[name]["roof_displacement"] == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_nonlinear_frame_needs_no_more_load_steps(optimum):

@@ -165,7 +165,7 @@ def test_bad_models(make, message):
         rbdo.form(bar_problem(make()), workers=1)
 
 
-def test_the_ladder_rescues_a_step_and_keeps_ddm_exact():
+def test_a_step_on_which_newton_cycles_is_solved_with_exact_ddm():
     # Newton's method alone cycles on this S-shaped curve: soft, then stiff, then soft again.
     def build(v):
         bar(v, material=("Elastic", 0.01 * v["E"]))

@@ -1,15 +1,17 @@
-"""A child process that runs models, keeps their chatter off the terminal, and is replaced when it dies."""
+"""A child process that runs models, keeps their chatter off the terminal, and is replaced when it dies or leaks."""
 
 import os
 import pickle
 import re
 import sys
 import tempfile
+import threading
 from collections.abc import Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import cloudpickle
+import psutil
 
 from rbdo.errors import Error, ProblemError
 from rbdo.evaluation.runs import Models, Request, Run
@@ -17,6 +19,10 @@ from rbdo.evaluation.runs import Models, Request, Run
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_")
 _MESSAGE_LENGTH = 400
+# Some OpenSees materials never free their DDM history, and the scattered heap slows every later run.
+_LEAKED_BYTES = 100e6
+# loky would replace a leaking process by one that has not loaded the model.
+_NO_RECYCLING_BY_LOKY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 
 _models: Models  # in the child
 
@@ -35,44 +41,56 @@ class Worker:
     def __init__(self, packed_models: bytes) -> None:
         self._packed_models = packed_models
         self._process: Any = None
+        self._first_size: int | None = None
         self._closed = False
+        self._lock = threading.Lock()  # an interrupted study closes the worker from another thread
         descriptor, self._log = tempfile.mkstemp(prefix="rbdo-", suffix=".log")
         os.close(descriptor)
 
     def run_all(self, requests: Sequence[Request]) -> list[Run]:
         self.start()
         try:
-            runs: list[Run] = self._process.submit(_run_all, requests, self._log).result()
+            runs, size = self._process.submit(_run_all, requests, self._log).result()
         except BrokenProcessPool:
             self._stop()
             if len(requests) > 1:
                 return [run for request in requests for run in self.run_all([request])]
             return [Run(failure=_with_messages("the model ended its process", self._log))]
-        return runs
+        self._first_size = self._first_size or size
+        if size > self._first_size + _LEAKED_BYTES:
+            self._stop()
+            self._launch()  # it loads while the other workers take their turns
+        return list(runs)
 
     def start(self) -> None:
-        from loky import ProcessPoolExecutor
-
-        if self._closed:
-            raise Error("The worker was stopped.")
-        if self._process is not None:
-            return
-        # One pool for each process: a crash breaks a whole pool, and should cost one run.
-        self._process = ProcessPoolExecutor(1, env={**_ONE_THREAD, **os.environ})
+        """Returns when the model is loaded."""
+        if self._process is None:
+            self._launch()
         try:
-            self._process.submit(_prepare, self._packed_models, self._log).result()
+            self._loading.result()
         except Exception as error:
             self._stop()
             reason = _with_messages(f"{type(error).__name__}: {error}", self._log)
             raise ProblemError(f"A worker process could not load the model. {reason}") from error
 
+    def _launch(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        with self._lock:
+            if self._closed:
+                raise Error("The worker was stopped.")
+            # One pool for each process: a crash breaks a whole pool, and should cost one run.
+            self._process = ProcessPoolExecutor(1, env={**_ONE_THREAD, **os.environ, **_NO_RECYCLING_BY_LOKY})
+            self._loading = self._process.submit(_prepare, self._packed_models, self._log)
+
     def close(self) -> None:
-        self._closed = True
+        with self._lock:
+            self._closed = True
         self._stop()
         os.unlink(self._log)
 
     def _stop(self) -> None:
-        process, self._process = self._process, None
+        process, self._process, self._first_size = self._process, None, None
         if process is not None:
             process.shutdown(kill_workers=True)
 
@@ -92,7 +110,7 @@ def _prepare(packed_models: bytes, log: str) -> None:
     _models = pickle.loads(models)
 
 
-def _run_all(requests: Sequence[Request], log: str) -> list[Run]:
+def _run_all(requests: Sequence[Request], log: str) -> tuple[list[Run], int]:
     runs = []
     for request in requests:
         sys.stderr.flush()
@@ -102,7 +120,7 @@ def _run_all(requests: Sequence[Request], log: str) -> list[Run]:
             sys.stderr.flush()
             run.failure = _with_messages(run.failure, log)
         runs.append(run)
-    return runs
+    return runs, psutil.Process().memory_info().rss
 
 
 def _with_messages(failure: str, log: str) -> str:

@@ -10,7 +10,8 @@ from rbdo.opensees.loading import opensees
 from rbdo.opensees.parameters import Parameters
 
 # DDM reuses the algorithm's last matrix, which only these two leave at the current tangent.
-_ALGORITHMS = ("Newton", "NewtonLineSearch")
+# Plain Newton cycles more often, so it comes second.
+_ALGORITHMS = ("NewtonLineSearch", "Newton")
 _MOST_ITERATIONS = 25
 _MOST_HALVINGS = 4
 
@@ -63,7 +64,7 @@ class Pushover:
 
 
 def _ramp(stage: str, steps: int, sensitive: bool) -> None:
-    """Raise the load factor to 1. A step that fails gets a line search, then is halved."""
+    """Raise the load factor to 1. A step that fails is tried with the other algorithm, then halved."""
     # Whole units, so that the increments add up to exactly the full load.
     size = 2**_MOST_HALVINGS
     done, total = 0, steps * size
