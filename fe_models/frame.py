@@ -73,7 +73,7 @@ class Frame:
         for member in self.members:
             self._divide(member)
 
-    def model(self, steps: int = 10, gravity_steps: int = 2) -> rbdo.OpenSeesModel:
+    def model(self, *, steps: int = 10, gravity_steps: int = 2) -> rbdo.OpenSeesModel:
         """The pushover. Its responses are the horizontal displacements of the right-hand joints:
         `displacement1`, `displacement2`, ... by floor, and `roof_displacement`."""
         right = self._lines[-1]

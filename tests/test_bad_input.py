@@ -64,6 +64,7 @@ def changed(**fields):
         (lambda: LimitState("g", margin, target_beta=3, target_pf=1e-3), "not both"),
         (lambda: LimitState("g", margin, target_pf=3), "target_pf of limit state 'g' must be below"),
         (lambda: LimitState("g", margin, target_beta=-3), "target_beta of limit state 'g' must be positive"),
+        (lambda: LimitState("g", margin, target_beta=1e-3), "An index is usually"),
         (lambda: LimitState("g", margin, failure_cost=-1), "must not be negative"),
         (lambda: LimitState("g", "d - S"), "must be a function"),
         (lambda: ConstraintFunction("c", margin), "'c' a lower or an upper limit"),

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import rbdo
 from fe_models import Concrete, ElasticSection, Frame, ReinforcedConcreteSection, Steel, WideFlangeSection, six_storey
 from rbdo.domain.values import Values
+from rbdo.errors import RunFailed
 from rbdo.opensees import pushover
 
 import openseespy.opensees as ops
@@ -203,3 +204,24 @@ def test_the_nonlinear_frame_needs_no_more_load_steps(optimum):
     assert model(v)["roof_displacement"] == pytest.approx(0.462, rel=1e-4)
     assert fine(v)["roof_displacement"] == pytest.approx(0.462, rel=1e-4)
     assert len(ops.getEleTags()) == 168
+
+
+@pytest.mark.parametrize("share", [0.9, 1.1, 8.0])
+def test_a_buckled_frame_has_no_response(share):
+    # Under a rigid beam, each column sways at pi^2 E I / L^2.
+    frame = Frame(
+        [5],
+        [4],
+        columns=ElasticSection(2e7, 10, 1e-4),
+        beams=ElasticSection(2e7, 10, 10),
+        lateral_loads=[0.1],
+        gravity_loads=share * np.pi**2 * 2e3 / 16,
+        geometry="corotational",
+        elements_per_member=12,
+    )
+    if share < 1:
+        first_order = 0.1 * 4**3 / (24 * 2e3)
+        assert frame.model()({})["roof_displacement"] == pytest.approx(first_order / (1 - share), rel=0.07)
+    else:
+        with pytest.raises(RunFailed, match=r"no stable equilibrium .* of the gravity load"):
+            frame.model()({})

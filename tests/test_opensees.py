@@ -1,6 +1,8 @@
 import dataclasses
 import math
+import os
 import runpy
+import signal
 
 import pytest
 from helpers import ROOT, run
@@ -121,12 +123,16 @@ def test_a_fault_of_ddm_that_shows_only_after_yielding_is_found():
 
 
 def test_ddm_that_crashes_is_given_up():
-    def build(v):
-        bar(v, material=("SteelBRB", v["E"], 1e6, 2e6, 0.5, 0.01, 0.1, 2e6, 0.5, 0.01, 0.1, 1e-10))
+    # SteelBRB does this for real, but not at a fixed point of the study.
+    def pull_or_crash(v):
+        if ops.getParamTags():
+            os.kill(os.getpid(), signal.SIGSEGV)
+        pull(v)
 
+    model = dataclasses.replace(staged(), analysis=rbdo.Pushover(pull_or_crash))
     with pytest.warns(rbdo.StudyWarning, match="DDM broke a run that works without it"):
-        result = rbdo.optimize(bar_problem(staged(build, [AREA])), workers=1, reliability="form")
-    assert result.design == rbdo.optimize(bar_problem(staged(build, [])), workers=1, reliability="form").design
+        result = rbdo.optimize(bar_problem(model), workers=1)
+    assert result.design["A"] == pytest.approx(OPTIMAL_AREA, rel=2e-4)
     assert result.runs.failed == 1
 
 
@@ -157,6 +163,8 @@ def test_a_positioner_that_matches_nothing(path):
         (lambda: staged(responses={"tip": rbdo.NodeDisplacement(3, 1)}), "'tip' is at node 3"),
         (lambda: staged(responses={"tip": rbdo.NodeDisplacement(2, 3)}), "'tip' is at dof 3"),
         (lambda: rbdo.OpenSeesModel(bar, positioners=[AREA]), "needs both"),
+        (lambda: staged(script), "build function ran an analysis"),
+        (lambda: lambda v: bar(v) or script(v), "Give an openseespy script as rbdo.OpenSeesModel"),
         (lambda: staged(lambda v: bar(v, "trus")), "first run.*OpenSeesError.*trus"),
     ],
 )
@@ -190,15 +198,16 @@ def test_a_step_on_which_newton_cycles_is_solved_with_exact_ddm():
 
 def test_a_load_that_cannot_be_carried_fails_the_run():
     v = {"A": 1.0, "E": 1000.0, "P": 100.0}
-    with pytest.raises(RunFailed, match="no equilibrium beyond 59% of the lateral load"):
+    with pytest.raises(RunFailed, match="no stable equilibrium beyond 59% of the lateral load"):
         staged(lambda v: bar(v, material=("ElasticPP", 1000.0, 0.06)))(v)
     with pytest.raises(RunFailed, match="last call of analyze"):
         rbdo.OpenSeesModel(lambda v: script(v, ("ElasticPP", 1000.0, 0.06)))(v)
 
 
-def test_a_run_that_ends_the_process_costs_that_run():
+def test_a_run_that_ends_the_process_costs_that_run(tmp_path):
     def build(v):
         if v["P"] > 205:
+            (tmp_path / repr(v["P"])).touch()
             # A beam without length makes OpenSees call exit.
             ops.model("basic", "-ndm", 2, "-ndf", 3)
             ops.node(1, 0.0, 0.0)
@@ -212,7 +221,7 @@ def test_a_run_that_ends_the_process_costs_that_run():
     assert result.pf == pytest.approx(
         stats.norm.sf(math.log(0.2 * 0.9 / MEDIAN_STRETCH) / math.sqrt(VARIANCE)), rel=0.01
     )
-    assert 0 < result.runs.failed < 5
+    assert result.runs.failed == len(list(tmp_path.iterdir())) > 0
 
 
 def test_the_truss_example_matches_its_hand_calculation():
@@ -252,3 +261,14 @@ print(round(rbdo.form(rbdo.Problem([rbdo.Normal("P", 10, 2)], [state], model=rbd
 """)
     finished = run("python", "study.py", cwd=tmp_path)
     assert (finished.stdout, finished.stderr) == ("3.0\n", "")
+
+
+def test_a_constant_time_series_is_carried():
+    def at_once(v):
+        ops.timeSeries("Constant", 1)
+        ops.pattern("Plain", 1, 1)
+        ops.load(2, v["P"], 0.0)
+
+    model = rbdo.OpenSeesModel(bar, analysis=rbdo.Pushover(at_once), responses=TIP)
+    for load in (10.1, 33.3, 77.7):
+        assert model({"A": 0.7, "E": 913.0, "P": load})["tip"] == pytest.approx(load / 0.7 / 913)

@@ -74,8 +74,8 @@ class LimitState:
             check_function(self.gradient, f"The gradient of {self._label}")
         if self.target_beta is not None and self.target_pf is not None:
             raise ProblemError(f"Give {self._label} either target_beta or target_pf, not both.")
-        if self.target_beta is not None and positive(self.target_beta, f"target_beta of {self._label}") > 30:
-            raise ProblemError(f"target_beta of {self._label} is {self.target_beta}. Usual values are 2 to 5.")
+        if self.target_beta is not None and not 0.1 < positive(self.target_beta, f"target_beta of {self._label}") <= 30:
+            raise ProblemError(f"target_beta of {self._label} is {self.target_beta}. An index is usually 2 to 5.")
         if self.target_pf is not None and positive(self.target_pf, f"target_pf of {self._label}") >= 0.5:
             raise ProblemError(f"target_pf of {self._label} must be below 0.5, not {self.target_pf}.")
         given = self.failure_cost

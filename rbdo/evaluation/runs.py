@@ -100,7 +100,15 @@ class _PlainModel(DifferentiatedModel):
         return False
 
     def _run(self, values: Values, by: Collection[str]) -> tuple[Responses, Sensitivities]:
-        return self._model(values), {}
+        try:
+            return self._model(values), {}
+        except Exception as error:
+            if type(error).__name__ != "OpenSeesError":
+                raise
+            raise ProblemError(
+                "The model raised OpenSeesError. Give an openseespy script as rbdo.OpenSeesModel(run), which "
+                "wipes the model between runs."
+            ) from None
 
 
 class _LimitStateAlone(DifferentiatedModel):

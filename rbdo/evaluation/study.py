@@ -45,7 +45,10 @@ class Study(Evaluator):
             model.direct = set(varying) if self._members[i]._offers_derivatives() else set()
             run = model.run_with_sensitivities(point, varying)
             if run.failure is not None:
-                raise ProblemError(f"The first run, at the random variables' medians, failed: {run.failure}")
+                raise ProblemError(
+                    f"The first run failed: {run.failure}. The model must run at the design that a study starts from, "
+                    "with the random variables at their medians. If it collapses there, start from a stronger one."
+                )
             model.direct &= set(run.sensitivities)
             if self.problem.model is not None:
                 self.response_names = tuple(run.responses)
