@@ -1,10 +1,13 @@
 import json
 import os
+import signal
+import subprocess
 import time
 from collections import Counter
 
+import psutil
 import pytest
-from helpers import capacity_problem, margin, run
+from helpers import BIN, capacity_problem, margin, run
 
 import rbdo
 from rbdo.evaluation.runner import Runner
@@ -131,3 +134,28 @@ def test_a_worker_that_leaks_is_replaced(tmp_path):
     assert result.design["d"] == pytest.approx(16)
     assert result.runs.total > 2 * 5
     assert len(list(tmp_path.iterdir())) <= 5
+
+
+@pytest.mark.parametrize(
+    ("launcher", "interruption"),
+    [((), signal.SIGINT), ((), signal.SIGKILL), ((BIN / "mpiexec", "-n", "3"), signal.SIGINT)],
+    ids=["ctrl-c", "kill", "ctrl-c under mpiexec"],
+)
+def test_an_interrupted_study_ends_and_leaves_no_process(launcher, interruption):
+    command = [*launcher, BIN / "rbdo", "optimize", "fe_models.six_storey:linear", "--cov", "0.0001"]
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as study:
+        try:
+            assert b"iteration 1" in study.stderr.readline()
+            children = psutil.Process(study.pid).children(recursive=True)
+            study.send_signal(interruption)
+            study.communicate(timeout=60)
+        finally:
+            study.kill()
+    assert study.returncode != 0
+    assert children
+    assert [child for child in psutil.wait_procs(children, 20)[1] if child.status() != psutil.STATUS_ZOMBIE] == []

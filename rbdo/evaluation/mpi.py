@@ -7,6 +7,7 @@ each study returns on every rank.
 
 import atexit
 import os
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -77,7 +78,12 @@ def on_root(study: Callable[[], T]) -> T:
         return study()
     job = _job()
     if job.comm.rank != 0:
-        served: T = _serve(job.comm)
+        # Rank 0 gets the interrupt too, and could not wind up without the others.
+        previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            served: T = _serve(job.comm)
+        finally:
+            signal.signal(signal.SIGINT, previous)
         return served
     if not job.all_ranks_return:
         return study()

@@ -1,8 +1,10 @@
 """A child process that runs models, keeps their chatter off the terminal, and is replaced when it dies or leaks."""
 
+import ctypes
 import os
 import pickle
 import re
+import signal
 import sys
 import tempfile
 import threading
@@ -18,7 +20,8 @@ from rbdo.evaluation.runs import Models, Request, Run
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_")
-_MESSAGE_LENGTH = 400
+_MESSAGE_LENGTH = 300
+_SET_PARENT_DEATH_SIGNAL = 1
 # Some OpenSees materials never free their DDM history, and the scattered heap slows every later run.
 _LEAKED_BYTES = 100e6
 # loky would replace a leaking process by one that has not loaded the model.
@@ -97,6 +100,10 @@ class Worker:
 
 def _prepare(packed_models: bytes, log: str) -> None:
     global _models
+    # The study decides what an interrupt means, and its workers do not outlive it.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     # A rank's child is no part of the MPI job, even if the user's module imports mpi4py.
     for name in list(os.environ):
         if name.startswith(_LAUNCHER_PREFIXES) and not name.endswith("_RANK"):
@@ -129,5 +136,5 @@ def _with_messages(failure: str, log: str) -> str:
         messages = re.sub(r"(Fatal Python error: .*)\n[\s\S]*", r"\1", file.read())
     messages = " ".join(messages.replace("Process 0 Terminating", "").split())
     if len(messages) > _MESSAGE_LENGTH:
-        messages = "... " + messages[-_MESSAGE_LENGTH:]
+        messages = "... " + messages[-_MESSAGE_LENGTH:].partition(" ")[2]
     return f"{failure} [its last output: {messages}]" if messages else failure

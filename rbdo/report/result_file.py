@@ -39,6 +39,8 @@ def write_result(folder: Path, command: str, result: Result, reason: str | None)
 
 
 def read_design(path: Path) -> dict[str, float]:
+    if path.is_dir():
+        path /= "result.json"
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:
