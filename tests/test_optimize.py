@@ -3,7 +3,7 @@ import runpy
 
 import numpy as np
 import pytest
-from helpers import ROOT, capacity_problem, margin, polak_he
+from helpers import ROOT, capacity_problem, margin, polak_he, through_a_model
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
@@ -347,3 +347,46 @@ def test_a_variable_that_starts_near_zero_still_grows(tiny):
 def test_a_target_is_not_given_up_at_a_local_peak_of_reliability():
     problem = capacity_problem(lambda v: 14 - (v["d"] - 5) ** 2 / 10 - v["S"] if v["d"] < 10 else margin(v), start=4)
     assert rbdo.optimize(problem).design["d"] == pytest.approx(16)
+
+
+@pytest.mark.parametrize("with_model", [False, True])
+@pytest.mark.parametrize("start", [(3, 3), (2, 4), (4, 2)])
+def test_the_largest_usage_of_two_members_as_one_limit_state(start, with_model):
+    loads = [rbdo.Normal(f"Q{i}", 1 / 6, 0.2 / math.sqrt(6)) for i in range(6)]
+
+    def function(v):
+        return 1 - max(v["P"] / v["a"], sum(v[load.name] for load in loads) / v["b"])
+
+    sizes = [rbdo.DesignVariable(name, size, 0.5, 10) for name, size in zip("ab", start, strict=True)]
+    problem = rbdo.Problem(
+        variables=[*sizes, rbdo.Normal("P", 1, 0.2), *loads],
+        limit_states=[rbdo.LimitState("g", function, target_beta=3)],
+        cost=rbdo.CostFunction(lambda v: v["a"] + v["b"]),
+    )
+    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+        result = rbdo.optimize(through_a_model(problem) if with_model else problem)
+    size = 1 + 0.2 * stats.norm.ppf(math.sqrt(stats.norm.cdf(3)))
+    assert result.design == pytest.approx({"a": size, "b": size}, abs=0.005)
+
+
+def test_a_response_that_is_flat_around_the_medians():
+    problem = capacity_problem(lambda v: v["d"] - max(0, v["U"] - 1.5), start=5, lower=0.1)
+    assert rbdo.optimize(through_a_model(problem)).design["d"] == pytest.approx(1.5, rel=1e-3)
+
+
+def test_a_model_that_responds_to_nothing_gives_no_design():
+    with pytest.raises(rbdo.NotConverged, match="No limit state responds"):
+        rbdo.optimize(through_a_model(capacity_problem(lambda v: 1.0)))
+
+
+def test_a_weak_start_that_collapses_just_past_its_limit():
+    problem = capacity_problem(lambda v: margin(v) if margin(v) > -0.05 else math.nan, start=11)
+    assert rbdo.optimize(through_a_model(problem), reliability="form").design["d"] == pytest.approx(16, rel=1e-4)
+
+
+def test_a_large_correction_casts_doubt_on_the_cost():
+    # FORM sees no price for e, although each unit of it bends the surface towards the origin.
+    problem = capacity_problem(lambda v: margin(v) - 0.06 * v["e"] * sum(v[f"W{i}"] ** 2 for i in range(6)))
+    variables = [*problem.variables, rbdo.DesignVariable("e", 1, 0, 3), *(rbdo.Normal(f"W{i}", 0, 1) for i in range(6))]
+    with pytest.warns(rbdo.StudyWarning, match="may not be the cheapest: FORM is far off"):
+        rbdo.optimize(rbdo.Problem(variables, problem.limit_states, cost=lambda v: v["d"] - 0.01 * v["e"]))

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import ROOT, capacity_problem, margin, standard_problem
+from helpers import ROOT, capacity_problem, margin, standard_problem, through_a_model
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, stats
@@ -189,3 +189,39 @@ def test_variables_that_the_model_never_reads_cost_no_differences():
         return rbdo.form(rbdo.Problem(variables, [state], model=lambda v: {"r": 2 - v["u0"]})).runs.total
 
     assert runs(50) == runs(5)
+
+
+@pytest.mark.parametrize("with_model", [False, True])
+def test_a_mode_that_no_probe_hits_is_still_counted(with_model):
+    def function(v):
+        return min(3 - v["u1"], 1.5 * (3 - sum(v[f"u{i}"] for i in range(2, 8)) / math.sqrt(6)))
+
+    problem = standard_problem(function, 7)
+    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+        result = rbdo.sample(through_a_model(problem) if with_model else problem)
+    assert result.pf == pytest.approx(1 - stats.norm.cdf(3) ** 2, rel=3 * result.cov)
+
+
+def test_the_largest_of_identical_members():
+    problem = through_a_model(standard_problem(lambda v: 3 - max(v.values()), 6))
+    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+        result = rbdo.sample(problem, cov=0.05)
+    assert result.pf == pytest.approx(1 - stats.norm.cdf(3) ** 6, rel=3 * result.cov)
+
+
+def test_lines_do_not_miss_a_surface_that_bends_in_far_out():
+    def distance(u):
+        return 3 - 0.01 * u**4
+
+    exact = integrate.quad(lambda u: stats.norm.pdf(u) * stats.norm.sf(distance(u)), -10, 10)[0]
+    problem = through_a_model(standard_problem(lambda v: distance(v["u1"]) - v["u2"]))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*several design points")
+        results = [rbdo.sample(problem, "line", seed=seed) for seed in range(30)]
+    assert np.mean([result.pf for result in results]) == pytest.approx(exact, rel=0.015)
+    assert sum(abs(result.pf / exact - 1) > 3 * result.cov for result in results) <= 1
+
+
+def test_runs_that_fail_away_from_the_design_point_are_reported():
+    with pytest.warns(rbdo.StudyWarning, match="Runs fail at distance"):
+        rbdo.form(standard_problem(lambda v: 3 - v["u1"] if v["u2"] < 2.6 else math.nan))

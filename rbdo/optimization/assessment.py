@@ -36,7 +36,7 @@ class Assessment:
         cls, study: Study, mode: FailureMode, x: Array, search: ImprovedHLRF, solver: NonlinSingleIneqOpt
     ) -> "Assessment":
         surface = Surface(study, mode.state, x)
-        found = find_design_points(surface, search, mode.radius * mode.worst)
+        found = find_design_points(surface, search, mode.radius * mode.worst, mode.directions)
         if found.trouble is None or not mode.violation < 0:
             return cls(mode, surface, found)
         wider = FailureMode(study, mode.state)
@@ -64,6 +64,10 @@ class Assessment:
             is_ample = self.sampled.cov < 0.3 and self.sampled.pf < 0.01 * probability(self.mode.target)
             return None if is_ample else self.sampled.shortfall
         return self.found.trouble if self.bound is None else None
+
+    @property
+    def is_flat(self) -> bool:
+        return self.bound is not None and not self.found.nearest.gradient.any()
 
     @property
     def reveals_nearer_point(self) -> bool:
@@ -96,7 +100,8 @@ class Assessment:
     def warnings(self) -> tuple[str, ...]:
         if self.bound is not None:
             label = self.mode.state._label
-            return (f"No failure of {label} was found up to index {self.bound:.2f}, which is given as a bound.",)
+            flat = " It does not respond to any random variable there." if self.is_flat else ""
+            return (f"No failure of {label} was found up to index {self.bound:.2f}, which is given as a bound.{flat}",)
         if self.sampled is None:
             return self.found.warnings
         return (*self.found.warnings, *self.sampled.warnings, *filter(None, [self.sampled.shortfall]))

@@ -22,8 +22,6 @@ from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
 log = logging.getLogger("rbdo")
 
 VARIANTS = {"dsa-mooa": True, "dsa-s": False}  # whether earlier points are kept
-# Sampling may still show a target to be met that FORM misses by up to this much.
-_NEAR_MISS = 1.0
 
 
 @dataclass(frozen=True)
@@ -93,8 +91,7 @@ class DecoupledRun:
             self._sample(assessments)
             self._raise_trouble(assessments)
             if all(each.confirms(self._accuracy, self._failure_cost_share(each)) for each in assessments):
-                doubts = [verdicts.stalled(self._task)] if outcome is Outcome.STALLED else []
-                return self._result(assessments, doubts, converged=True)
+                return self._result(assessments, list(verdicts.doubts(outcome, self._task)), converged=True)
             self._update_t(assessments)
         raise self._refusal(verdicts.unsettled(loop, assessments), assessments)
 
@@ -120,8 +117,9 @@ class DecoupledRun:
                 log.info(message, each.mode.state.name, sampled.pf, 100 * sampled.cov, each.beta, runner.counts.total)
 
     def _met_when_sampled(self, assessments: Sequence[Assessment]) -> bool:
+        """Whether only FORM's error puts the targets out of reach."""
         short = [each for each in assessments if not each.form_beta >= each.mode.radius - self._task.tolerance]
-        if not short or not all(each.form_beta > max(0.0, each.mode.radius - _NEAR_MISS) for each in short):
+        if not short or not all(each.form_beta > 0 for each in short):
             return False
         self._sample(short)
         return all(each.sampled and not each.trouble and each.beta > each.mode.target for each in short)
@@ -136,7 +134,10 @@ class DecoupledRun:
         return 0.0 if cost is None else self._study.value(cost, program.x) / max(abs(program.cost), 1e-300)
 
     def _raise_trouble(self, assessments: Sequence[Assessment]) -> None:
-        if troubles := [each.trouble for each in assessments if each.trouble]:
+        troubles = [each.trouble for each in assessments if each.trouble]
+        if all(each.is_flat for each in assessments):
+            troubles.append("No limit state responds to any random variable. Is the model loaded and analysed?")
+        if troubles:
             raise self._refusal(" ".join(["The design could not be verified.", *troubles]), assessments)
 
     def _refusal(self, reason: str, assessments: Sequence[Assessment]) -> NotConverged:

@@ -47,6 +47,7 @@ class DesignProgram:
         self._cost_scale = math.inf
         self._cost_is_free = not any(study.needs_run(cost, self.x) for cost in self._objective._costs)
         self._awakened_in_vain = False
+        self.has_feasible_design = False  # for the kept points, wherever the solver then ended
         self.memory: Any = None
 
     @property
@@ -66,8 +67,9 @@ class DesignProgram:
         """Move to the optimum, and say whether the solver converged."""
         self._rescale()
         converged = self._descend(solver, tolerance)
-        is_infeasible = not converged and self._values(self.z)[1:].max() > tolerance
-        if is_infeasible and (start := self._stop().less_infeasible()) is not None:
+        self.has_feasible_design = converged or self._values(self.z)[1:].max() <= tolerance**2
+        if not self.has_feasible_design and (start := self._stop().less_infeasible()) is not None:
+            self.has_feasible_design = self._values(start)[1:].max() <= 0
             self.z = start
             self._rescale()
             converged = self._descend(solver, tolerance)
@@ -117,7 +119,8 @@ class DesignProgram:
         jobs: list[Callable[[], float]] = [partial(self._cost, z)]
         jobs += [partial(study.value, constraint, x) for constraint, _, _ in self._limits]
         jobs += [partial(study.value, mode.state, x, self._radius(mode, z) * u) for mode, u in self._kept()]
-        offsets = np.r_[0.0, [limit for _, _, limit in self._limits], np.zeros(len(self._kept()))]
+        margins = [point.margin * mode.scale for mode in self._modes for point in mode.kept]
+        offsets = np.r_[0.0, [limit for _, _, limit in self._limits], margins]
         return np.asarray((study.runner.together(jobs) - offsets) * self._factors())
 
     def _gradients(self, z: Array) -> Array:

@@ -10,10 +10,11 @@ import numpy as np
 from rbdo.arrays import Array, finite, length
 from rbdo.domain.functions import LimitState
 from rbdo.evaluation.study import Study
-from rbdo.reliability.surface import Surface
+from rbdo.reliability.surface import Surface, aside
 from rbdo.tools.base import NonlinSingleIneqOpt
 
-_LARGEST_MARGIN = 20.0  # as an index
+_LARGEST_INDEX = 20.0
+_APART = 0.3  # in the unit ball
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class KeptPoint:
     unit: Array  # in the unit ball
     iteration: int
     violation: float  # when it was found
+    margin: float  # the index that it must have to spare, for the part of the ball that failed runs hid
 
 
 class FailureMode:
@@ -39,6 +41,9 @@ class FailureMode:
         self.worst = np.zeros(study.dimension)
         self.violation = math.inf  # of the worst point, as an index
         self.search_converged = False
+        self.directions: list[Array] = []  # of all clearly different worst points so far
+        self._stalled = False
+        self._margin = 0.0
         self.scale = 1.0  # of the limit state, per unit of index
         self.memory: Any = None
 
@@ -49,6 +54,10 @@ class FailureMode:
     def search_ball(self, x: Array, solver: NonlinSingleIneqOpt, tolerance: float) -> None:
         """Task B1: the point of the ball where the limit state is lowest."""
         surface, radius = Surface(self._study, self.state, x), self.radius
+        if self._stalled:
+            # It may sit on a tie between two modes, where differences mix their gradients.
+            moved = self.worst + 0.05 * aside(len(self.worst))
+            self.worst = moved / max(1.0, length(moved))
         start = next(
             (share * self.worst for share in (1, 0.8, 0.5) if finite(surface.value(radius * (share * self.worst)))),
             0 * self.worst,
@@ -56,8 +65,14 @@ class FailureMode:
         if not start.any():
             start = surface.start_near(start) / max(radius, 1.0)
         unit = radius * self._scale_at(surface, radius * start)
+        values = []
+
+        def value(u: Array) -> float:
+            values.append(surface.value(radius * u) / unit)
+            return values[-1]
+
         solution = solver.solve(
-            lambda u: surface.value(radius * u) / unit,
+            value,
             lambda u: surface.gradient(radius * u) * radius / unit,
             start,
             tolerance / radius,
@@ -65,23 +80,39 @@ class FailureMode:
         )
         self.worst, self.search_converged, self.memory = solution.point, solution.converged, solution.memory
         self.scale = self._scale_at(surface, radius * self.worst)
-        self.violation = -surface.value(radius * self.worst) / self.scale
+        self._stalled, self._margin = not solution.converged and finite(*values), 0.0
+        if not solution.converged and not finite(*values) and finite(gradient := surface.gradient(radius * self.worst)):
+            self._margin = radius * (length(gradient) + float(gradient @ self.worst)) / self.scale
+        self.violation = self._margin - surface.value(radius * self.worst) / self.scale
+        if length(self.worst) > 0.5 and all(length(self.worst - known) > _APART for known in self.directions):
+            self.directions.append(self.worst / length(self.worst))
 
     def keep_worst(self, x: Array, iteration: int, rho: float | None) -> None:
         """Task B2. Without `rho` only the newest point stays.
 
-        Otherwise point j stays at iteration N while the violation that it had exceeds rho^j - rho^N. A point
-        at which the model no longer runs cannot be a constraint, and goes too.
+        Otherwise point j stays at iteration N while the violation that it had exceeds rho^j - rho^N. So does
+        one that holds the design from another side than the newest, or it would only have to be found again.
         """
-        older = [p for p in self.kept if rho is not None and p.violation > rho**p.iteration - rho**iteration]
-        older = [point for point in older if length(point.unit - self.worst) > 1e-9]
+        newest, older = KeptPoint(self.worst, iteration, self.violation, self._margin), []
+        if rho is None:
+            self.kept = [newest]
+            return
+        for point in self.kept:
+            apart = length(point.unit - self.worst)
+            by_rule = point.violation > rho**point.iteration - rho**iteration
+            if apart > 1e-9 and not point.margin and (by_rule or apart > _APART):
+                older.append((point, by_rule))
         values = self._study.runner.together(
-            [partial(self._study.value, self.state, x, self.radius * point.unit) for point in older]
+            [partial(self._study.value, self.state, x, self.radius * point.unit) for point, _ in older]
         )
-        self.kept = [point for point, value in zip(older, values, strict=True) if finite(value)]
-        self.kept.append(KeptPoint(self.worst, iteration, self.violation))
+        self.kept = [
+            point
+            for (point, by_rule), value in zip(older, values, strict=True)
+            if finite(value) and (by_rule or value < self.scale)
+        ]
+        self.kept.append(newest)
 
     def _scale_at(self, surface: Surface, u: Array) -> float:
         # The gradient alone vanishes in the tail of a bounded variable and at an inner minimum.
-        sizes = [length(surface.gradient(u)), abs(surface.value(u)) / _LARGEST_MARGIN]
+        sizes = [length(surface.gradient(u)), abs(surface.value(u)) / _LARGEST_INDEX]
         return max((size for size in sizes if size > 0), default=1.0)

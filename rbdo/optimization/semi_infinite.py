@@ -83,8 +83,10 @@ class SemiInfiniteProblem:
             elif (after := self._infeasibility()) > self.tolerance:
                 # The kept points ask less than the whole ball, so more of them cannot restore feasibility.
                 vain_attempts += after > 0.5 * before
-                if not moved or vain_attempts >= 3:
+                if vain_attempts >= 3 and not self.program.has_feasible_design:
                     return Outcome.INFEASIBLE
+                if vain_attempts >= 6:
+                    return Outcome.UNFINISHED
             elif not moved:
                 verdict = Outcome.STALLED
             if self._rho is None and _returns(path):

@@ -1,12 +1,15 @@
-"""Says in words why an optimization did not end at a verified optimum."""
+"""Says in words why an optimization did not end, or may not have ended, at the optimum."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rbdo.domain.functions import ConstraintFunction
 from rbdo.errors import listing
 from rbdo.evaluation.study import Study
 from rbdo.optimization.assessment import Assessment
 from rbdo.optimization.semi_infinite import Outcome, SemiInfiniteProblem
+
+_LARGE_CORRECTION = 0.1
+_ROUGH = " A function may have a kink or noise there. Give each mode of failure its own limit state."
 
 
 def explain(outcome: Outcome, study: Study, task: SemiInfiniteProblem, assessments: Sequence[Assessment]) -> str:
@@ -19,18 +22,27 @@ def explain(outcome: Outcome, study: Study, task: SemiInfiniteProblem, assessmen
         return f"The cost falls without limit. Give {listing(task.program.runaways)} bounds."
     if outcome is Outcome.INFEASIBLE:
         return _infeasible(study, task, assessments)
-    return f"The design did not settle in {len(task.history)} iterations.{_blocked(task)}"
+    return f"The design did not settle in {len(task.history)} iterations.{_blocked(task) or _ROUGH}"
 
 
-def stalled(task: SemiInfiniteProblem) -> str:
-    cause = _blocked(task) or " A function may have a kink or noise there."
-    return f"The design meets its targets but may not be the cheapest: the optimizer could not go on.{cause}"
+def doubts(outcome: Outcome, task: SemiInfiniteProblem) -> Iterator[str]:
+    """Why a verified design may still cost too much."""
+    opening = "The design meets its targets but may not be the cheapest"
+    if outcome is Outcome.STALLED:
+        cause = _blocked(task) or _ROUGH
+        yield f"{opening}: the optimizer could not go on.{cause}"
+    for mode in task.modes:
+        if abs(mode.t - 1) > _LARGE_CORRECTION and mode.violation > -0.01 and len(task.program.x) > 1:
+            yield (
+                f"{opening}: FORM is far off for {mode.state._label} (t = {mode.t:.2f}), and the method does not "
+                "see how that error changes with the design."
+            )
 
 
 def unsettled(loops: int, assessments: Sequence[Assessment]) -> str:
     indices = "; ".join(f"{each.mode.state.name!r} has index {each.beta:.3f}" for each in assessments)
-    doubts = [text for each in assessments for text in each.warnings]
-    return " ".join([f"Optimization and reliability analysis still disagree after {loops} loops: {indices}.", *doubts])
+    remarks = [text for each in assessments for text in each.warnings]
+    return " ".join([f"Optimization and reliability analysis still disagree after {loops} loops: {indices}.", *remarks])
 
 
 def _infeasible(study: Study, task: SemiInfiniteProblem, assessments: Sequence[Assessment]) -> str:
@@ -39,7 +51,8 @@ def _infeasible(study: Study, task: SemiInfiniteProblem, assessments: Sequence[A
     sentences = []
     for each in assessments:
         if each.mode in violated:
-            reached = f"has index {each.beta:.3f}" if each.found.trouble is None else "falls short"
+            kind = "first-order index" if each.sampled is None else "index"
+            reached = f"has {kind} {each.beta:.3f}" if each.found.trouble is None else "falls short"
             sentences.append(
                 f"The target of {each.mode.state._label} (index {each.mode.target:.3f}) cannot be met within "
                 f"{within}: the best design found {reached}."

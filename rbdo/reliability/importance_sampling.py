@@ -17,7 +17,9 @@ class ImportanceSampling(Sampler):
     """
 
     _name = "importance"
-    _fewest_samples = 500
+
+    def _fewest_samples(self, is_costly: bool) -> int:
+        return 500
 
     def _contributions(self, trial: Trial, normals: Array, extra: Array) -> Array:
         centres = np.array([point.u for point in trial.points])

@@ -12,7 +12,7 @@ from rbdo.reliability.sampling import Sampler, Trial
 _REACH = 8.0  # a line that has not crossed this far from the index has probability 0 or 1
 _LONGEST_STEP = 2.0
 _MOST_STEPS = 60
-_CHECKED_LINES_OF_A_MODEL = 3
+_WIDE_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -23,18 +23,37 @@ class LineSampling(Sampler):
     """
 
     _name = "line"
-    _fewest_samples = 50
+
+    def _fewest_samples(self, is_costly: bool) -> int:
+        return 50 if is_costly else 200
 
     def _contributions(self, trial: Trial, normals: Array, extra: Array) -> Array:
         direction, is_first_batch = trial.points[0].direction, trial.runs == 0
         bases = normals - np.outer(normals @ direction, direction)
+        bases, weights = _widened(bases, extra)
         crossings, errors = _crossings(trial, bases)
-        trial.numerical_error += float(errors @ np.exp(-(crossings**2) / 2)) / math.sqrt(2 * math.pi)
+        trial.numerical_error += float((weights * errors) @ np.exp(-(crossings**2) / 2)) / math.sqrt(2 * math.pi)
         if len(trial.points) > 1:
             trial.doubt = "there are several design points"
         elif is_first_batch and not _cross_once(trial, bases, crossings):
             trial.doubt = "some lines cross the surface more than once"
-        return np.asarray(special.ndtr(-crossings))
+        # Weighting only the departure from the estimate so far adds no scatter where the surface is flat.
+        return np.asarray(trial.expected + weights * (special.ndtr(-crossings) - trial.expected))
+
+
+def _widened(bases: Array, extra: Array) -> tuple[Array, Array]:
+    """Move a share of the lines outwards, and give the weights that undo it.
+
+    Where a surface bends towards the origin, rare far lines carry much of the probability. A sample that misses
+    them is too low and looks precise.
+    """
+    sideways = bases.shape[1] - 1
+    if not sideways:
+        return bases, np.ones(len(bases))
+    stretch = 1 + 1.2 / math.sqrt(sideways)
+    bases = bases * np.where(special.ndtr(extra) < _WIDE_SHARE, stretch, 1.0)[:, None]
+    log_ratio = (bases**2).sum(axis=1) / 2 * (1 - stretch**-2) - sideways * math.log(stretch)
+    return bases, 1 / (1 - _WIDE_SHARE + _WIDE_SHARE * np.exp(log_ratio))
 
 
 def _crossings(trial: Trial, bases: Array) -> tuple[Array, Array]:
@@ -85,7 +104,7 @@ def _crossings(trial: Trial, bases: Array) -> tuple[Array, Array]:
 def _cross_once(trial: Trial, bases: Array, crossings: Array) -> bool:
     """Spot checks that lines are safe before their crossing and fail after it."""
     point = trial.points[0]
-    count = _CHECKED_LINES_OF_A_MODEL if trial.is_costly else len(bases)
+    count = 3 if trial.is_costly else 50
     bases, crossings = bases[:count], crossings[:count]
     within = np.clip(crossings, point.beta - 3, point.beta + 3)
     places = [within + 1, np.minimum(within, 0.0) - abs(point.beta)]

@@ -9,10 +9,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from rbdo.arrays import Array
+from rbdo.arrays import Array, finite
 from rbdo.domain.validation import positive, whole
 from rbdo.errors import ProblemError
-from rbdo.reliability.surface import DesignPoint, Surface
+from rbdo.reliability.surface import DesignPoint, Surface, probability
 
 log = logging.getLogger("rbdo")
 
@@ -59,6 +59,7 @@ class Trial:
         self.cov = accuracy.cov
         self.is_costly = surface.is_costly
         self.most_runs = most
+        self.expected = probability(points[0].beta)  # pf, by the batches so far
         self.runs = 0
         self.failed = 0
         self.failure = ""
@@ -81,11 +82,14 @@ class Sampler(ABC):
     max_runs: int | None = None
 
     _name: ClassVar[str]
-    _fewest_samples: ClassVar[int]
 
     def __post_init__(self) -> None:
         if self.max_runs is not None:
             whole(self.max_runs, "max_runs")
+
+    @abstractmethod
+    def _fewest_samples(self, is_costly: bool) -> int:
+        """Below this, the sample's own scatter is not believed."""
 
     @abstractmethod
     def _contributions(self, trial: Trial, normals: Array, extra: Array) -> Array:
@@ -99,15 +103,16 @@ class Sampler(ABC):
         # One stream, read row by row: a sample depends only on the seed and its index.
         stream = np.random.default_rng(int(accuracy.seed))
         drawn, pf, cov = np.empty(0), math.nan, math.inf
-        batch = min(self._fewest_samples, trial.most_runs)
+        fewest = self._fewest_samples(surface.is_costly)
+        batch = min(fewest, trial.most_runs)
         while batch > 0 and not (stop_on_doubt and trial.doubt):
             normals = stream.standard_normal((batch, surface.study.dimension + 1))
             try:
                 drawn = np.r_[drawn, self._contributions(trial, normals[:, 1:], normals[:, 0])]
             except _OutOfRuns:
                 break
-            pf = float(drawn.mean())
-            if pf > 0 and len(drawn) >= self._fewest_samples:
+            pf = trial.expected = float(drawn.mean())
+            if pf > 0 and len(drawn) >= fewest:
                 scatter = float((drawn / pf).std(ddof=1)) / math.sqrt(len(drawn))
                 cov = math.hypot(scatter, trial.numerical_error / drawn.sum())
             log.debug("%s: pf %.3g, c.o.v. %.1f%% after %d samples", surface.state.name, pf, 100 * cov, len(drawn))
@@ -119,8 +124,8 @@ class Sampler(ABC):
         label, shortfall = surface.state._label, None
         if cov > accuracy.cov:
             shortfall = (
-                f"Sampling of {label} reached a c.o.v. of {cov:.1%}, not {accuracy.cov:.1%}, "
-                f"within its limit of {trial.most_runs} runs."
+                f"Sampling of {label} reached {f'a c.o.v. of {cov:.1%}' if finite(cov) else 'no c.o.v.'}, not "
+                f"{accuracy.cov:.1%}, in the {trial.most_runs} runs that max_runs left for it."
             )
         failures = (
             f"{trial.failed} of the {trial.runs} sampling runs of {label} failed and were counted as failures, "

@@ -18,6 +18,12 @@ def index_of(pf: float) -> float:
     return -float(special.ndtri(pf))
 
 
+def aside(size: int) -> Array:
+    """A fixed unit vector without symmetry, to step off a saddle or a tie between modes."""
+    direction = np.random.default_rng(0).standard_normal(size)
+    return direction / length(direction)
+
+
 @dataclass(frozen=True)
 class DesignPoint:
     u: Array
@@ -57,8 +63,7 @@ class Surface:
         """This point or, if no search could leave it, as at a centre of symmetry, one off to the side."""
         if length(self.gradient(u)) > 1e-4 * abs(self.value(u)):
             return u
-        aside = np.random.default_rng(0).standard_normal(len(u))
-        return u + aside / length(aside)
+        return u + aside(len(u))
 
     def physical(self, point: DesignPoint) -> dict[str, float]:
         nataf = self.study.nataf(self.x)
