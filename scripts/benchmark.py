@@ -38,9 +38,10 @@ def nonlinear() -> None:
 
 
 def tools() -> None:
-    for frame in ("linear", "nonlinear"):
-        for b1, b3 in (("SQP", "SQP"), ("Polak-He", "SQP"), ("SQP", "Polak-He")):
-            measure(frame, "dsa-mooa", "form", b1, b3)
+    for b1, b3 in (("SQP", "SQP"), ("Polak-He", "SQP"), ("SQP", "Polak-He"), ("Polak-He", "Polak-He")):
+        measure("linear", "dsa-mooa", "form", b1, b3)
+    for b1 in SOLVERS:
+        measure("nonlinear", "dsa-mooa", "form", b1)
 
 
 def confirm() -> None:

@@ -118,7 +118,8 @@ class Sampler(ABC):
             log.debug("%s: pf %.3g, c.o.v. %.1f%% after %d samples", surface.state.name, pf, 100 * cov, len(drawn))
             if cov <= accuracy.cov:
                 break
-            needed = len(drawn) * min(4.0, max(0.1, (cov / accuracy.cov) ** 2 - 1))
+            # Half of the predicted need: one outlier inflates the prediction, and fades faster than it says.
+            needed = len(drawn) * min(1.0, max(0.1, ((cov / accuracy.cov) ** 2 - 1) / 2))
             affordable = (trial.most_runs - trial.runs) * len(drawn) // trial.runs
             batch = min(math.ceil(needed), affordable, _LARGEST_BATCH)
         label, shortfall = surface.state._label, None
