@@ -67,9 +67,9 @@ class DesignProgram:
         """Move to the optimum, and say whether the solver converged."""
         self._rescale()
         converged = self._descend(solver, tolerance)
-        self.has_feasible_design = converged or self._values(self.z)[1:].max() <= tolerance**2
+        self.has_feasible_design = converged or float(self._values(self.z)[1:].max()) <= tolerance**2
         if not self.has_feasible_design and (start := self._stop().less_infeasible()) is not None:
-            self.has_feasible_design = self._values(start)[1:].max() <= 0
+            self.has_feasible_design = float(self._values(start)[1:].max()) <= 0
             self.z = start
             self._rescale()
             converged = self._descend(solver, tolerance)
