@@ -21,7 +21,7 @@ class Search(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ImprovedHLRF:
-    """HL-RF steps, halved until the merit |u|^2 / 2 + c |g| falls (Zhang and Der Kiureghian 1995).
+    """HL-RF steps, halved until the merit |u|^2 / 2 + c |g| falls.
 
     It has converged when the point lies within `tolerance` of both the surface and the surface's normal through
     the origin: by default 1e-3 with a model and 1e-4 without.
