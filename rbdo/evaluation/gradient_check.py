@@ -33,6 +33,9 @@ def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed
     allowed = _TOLERANCE * np.linalg.norm(list(predicted.values()), axis=0)
     allowed += _ROUND_OFF * np.abs(response_array(run, run))
 
+    def agrees(error: Array) -> bool:
+        return bool((np.abs(error) <= allowed)[counted].all())
+
     def errors(groups: list[list[int]]) -> list[Array]:
         members = [np.isin(np.arange(len(model.names)), group) for group in groups]
         runs = model.run_at([np.where(member, end, point.values) for member in members for end in ends])
@@ -45,7 +48,7 @@ def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed
     if not finite(error):
         return None
     suspects, wrong = [(list(own), error)], []
-    while suspects := [(group, e) for group, e in suspects if not (np.abs(e) <= allowed)[counted].all()]:
+    while suspects := [(group, e) for group, e in suspects if not agrees(e)]:
         wrong += [group[0] for group, _ in suspects if len(group) == 1]
         suspects = [(group, e) for group, e in suspects if len(group) > 1]
         halves = [group[: len(group) // 2] for group, _ in suspects]
@@ -54,7 +57,7 @@ def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed
             # Errors add up, so the second half needs no runs.
             parts = [(half, first), (group[len(half) :], whole - first)]
             # A mismatch that neither half has alone is spread over all of them.
-            if all((np.abs(e) <= allowed)[counted].all() for _, e in parts):
+            if all(agrees(e) for _, e in parts):
                 wrong += group
             split += parts
         suspects = split

@@ -36,6 +36,8 @@ class Differentiator:
         self._step = step
         self.names = names
         self.direct: set[str] = set()
+        self.rejected: list[str] = []  # taken out of `direct` by a check
+        self.is_checked = False
         self.crash: str | None = None
 
     def run_at(self, rows: Sequence[Array]) -> list[Run]:

@@ -30,8 +30,6 @@ class Study(Evaluator):
         self._members = models.members
         self._checks = 0
         self._confirmed: set[LimitState] = set()
-        self._verified: set[int] = set()
-        self.rejected: dict[int, list[str]] = {i: [] for i in range(len(self.models))}
 
     def begin(self, x: Array, functions: Sequence[ProblemFunction], *, design_varies: bool) -> None:
         """Run the model once and try every function, so that bad input shows before any long work."""
@@ -78,22 +76,22 @@ class Study(Evaluator):
         wrong = disagreeing(model, self.point(x, u), used, seed=self._checks)
         if wrong is None:
             return True
-        self._verified.add(i)
-        self.rejected[i] += wrong
+        model.is_checked = True
+        model.rejected += wrong
         model.direct -= set(wrong)
         return not wrong
 
     def gradient_warnings(self) -> Iterator[str]:
         for i, model in enumerate(self.models):
             source = "DDM" if self.problem.model else f"The gradient of {self.problem.limit_states[i]._label}"
-            if wrong := self.rejected[i]:
+            if wrong := model.rejected:
                 yield (
                     f"{source} disagrees with finite differences for {listing(wrong, len(wrong))}. "
                     "Finite differences were used there instead."
                 )
             if model.crash is not None:
                 yield f"{source} broke a run that works without it, so finite differences were used: {model.crash}"
-            if model.direct and i not in self._verified:
+            if model.direct and not model.is_checked:
                 yield f"{source} could not be checked, because the runs for finite differences failed."
 
 
@@ -101,7 +99,7 @@ def conduct(problem: Problem, design: dict[str, float], workers: int | None, wor
     """Do `work` with workers running, and raise the result's warnings as Python warnings."""
     if workers is not None:
         workers = whole(workers, "workers")
-    Nataf(problem, design)
+    Nataf(problem, design)  # refuses impossible distributions before any worker starts
 
     def with_workers() -> T:
         models = Models(problem)

@@ -33,7 +33,7 @@ class Parameters:
         patterns = ops.getPatterns()
         with redirect_stderr(messages):
             for tag, positioner, path in self._unattached:
-                if more_loads_follow and path[0] in ("loadPattern", "pattern") and path[1] not in patterns:
+                if more_loads_follow and path[0] == "loadPattern" and path[1] not in patterns:
                     waiting.append((tag, positioner, path))
                     continue
                 try:

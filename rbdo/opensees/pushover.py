@@ -93,6 +93,7 @@ def _set_up_analysis() -> None:
     ops.numberer("RCM")
     # Cholesky fails on a buckled structure. A general solver would find its unstable equilibrium, which looks safe.
     ops.system("BandSPD")
+    # `analysis` wants these three; each attempt replaces them.
     ops.test("NormDispIncr", 0.0, 1)
     ops.algorithm("Newton")
     ops.integrator("LoadControl", 1.0)
