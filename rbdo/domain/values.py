@@ -66,14 +66,19 @@ def call(function: Callable[[Values], T], values: Values, owner: str) -> T:
     except _UnknownName as error:
         name = error.args[0]
         raise ProblemError(f"The {owner} reads the unknown name {name!r}. {suggestion(name, values)}") from None
-    except _BUGS as error:
+    except Exception as error:
+        if not _is_bug(error):
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise RunFailed(
+                f"the {owner} raised {type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+            ) from error
         trace = "".join(traceback.format_exception(type(error), error, error.__traceback__.tb_next))  # type: ignore[union-attr]
         raise ProblemError(f"The {owner} raised an error:\n{trace}with v = {values!r}") from error
-    except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        raise RunFailed(
-            f"the {owner} raised {type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
-        ) from error
+
+
+def _is_bug(error: Exception) -> bool:
+    # The root of a negative float is complex, and the next `max` or `math.exp` refuses that type.
+    return isinstance(error, _BUGS) and not (isinstance(error, TypeError) and "complex" in str(error))
 
 
 def real(result: Any, owner: str) -> float:

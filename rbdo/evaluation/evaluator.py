@@ -12,6 +12,7 @@ from rbdo.domain.functions import LimitState, ProblemFunction
 from rbdo.domain.problem import Problem
 from rbdo.domain.values import ResponseNeeded, Values
 from rbdo.errors import ProblemError, RunFailed
+from rbdo.evaluation.blocks import ROWS_PER_BLOCK, Block
 from rbdo.evaluation.design_space import DesignSpace
 from rbdo.evaluation.runner import Runner
 from rbdo.evaluation.runs import Models, Request, Run, apply
@@ -40,6 +41,7 @@ class Evaluator:
         self.response_names: tuple[str, ...] = ()
         self.responses_read: set[str] = set()
         self.last_failure = ""
+        self.takes_blocks: set[LimitState] = set()
         self._own_model: dict[ProblemFunction, int] = {}
         if problem.model is None:
             self._own_model = {state: i for i, state in enumerate(problem.limit_states)}
@@ -55,13 +57,15 @@ class Evaluator:
             row = self._row(x, u)
         except RunFailed as failure:
             return self._fail(str(failure))
-        return self._values(function, [tuple(row.tolist())], keep=True)[0]
+        return self._values([function], [tuple(row.tolist())], keep=True)[0][0]
 
-    def sample(self, state: LimitState, x: Array, points: Array) -> Array:
-        """The limit state at each row of points that will not be asked for again."""
-        design = x.tolist()
-        rows = [(*design, *row) for row in self.nataf(x).physical(points).tolist()]
-        return np.array(self._values(state, rows, keep=False))
+    def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
+        """A row for each limit state, at points that will not be asked for again. They share a model's runs."""
+        rows = np.hstack([np.broadcast_to(x, (len(points), len(x))), self.nataf(x).physical(points)])
+        values = {state: self._by_blocks(state, rows) for state in states if state in self.takes_blocks}
+        if others := [state for state in states if state not in values]:
+            values.update(zip(others, self._by_rows(others, rows), strict=True))
+        return np.array([values[state] for state in states])
 
     def gradient_u(self, state: LimitState, x: Array, u: Array) -> Array:
         """Liang, Haukaas and Royset (2007), eq. 12."""
@@ -117,15 +121,33 @@ class Evaluator:
             raise RunFailed(str(error)) from None
         return np.concatenate([x, nataf.means if u is None else nataf.physical(u)])
 
-    def _values(self, function: ProblemFunction, rows: list[tuple[float, ...]], keep: bool) -> list[float]:
-        if function not in self._own_model:
-            try:
-                return [self._apply(function, row, None)[0] for row in rows]
-            except ResponseNeeded:
-                pass
-        model = self.model_of(function)
-        runs = self.runner.run([Request(model, row) for row in rows], keep=keep)
-        return [self._apply(function, row, run)[0] for row, run in zip(rows, runs, strict=True)]
+    def _by_blocks(self, state: LimitState, rows: Array) -> Array:
+        starts = range(0, len(rows), ROWS_PER_BLOCK)
+        blocks = [Block(self.model_of(state), rows[first : first + ROWS_PER_BLOCK]) for first in starts]
+        parts = [np.empty(0)]
+        for block, run in zip(blocks, self.runner.run(blocks, keep=False), strict=True):
+            if run.block is not None and not finite(run.block):
+                self._fail(f"the {state._label} gave NaN, an infinite or a complex number")
+            parts.append(self._by_rows([state], block.rows)[0] if run.block is None else run.block)
+        return np.concatenate(parts)
+
+    def _by_rows(self, states: Sequence[LimitState], rows: Array) -> Array:
+        return np.array(self._values(states, [tuple(row) for row in rows.tolist()], keep=False))
+
+    def _values(
+        self, functions: Sequence[ProblemFunction], rows: list[tuple[float, ...]], keep: bool
+    ) -> list[list[float]]:
+        runs: dict[int, list[Run]] = {}
+
+        def of(function: ProblemFunction) -> list[float]:
+            if function not in self._own_model:
+                with suppress(ResponseNeeded):
+                    return [self._apply(function, row, None)[0] for row in rows]
+            if (model := self.model_of(function)) not in runs:
+                runs[model] = self.runner.run([Request(model, row) for row in rows], keep=keep)
+            return [self._apply(function, row, run)[0] for row, run in zip(rows, runs[model], strict=True)]
+
+        return [of(function) for function in functions]
 
     def _apply(self, function: ProblemFunction, row: Sequence[float], run: Run | None) -> tuple[float, set[str]]:
         """A function's value, and the names that it read. Without a run, it may raise `ResponseNeeded`."""

@@ -16,6 +16,7 @@ from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 from rbdo.errors import Error, ProblemError
+from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.pool import Lane, lane_of, local_lanes
 from rbdo.evaluation.runs import Request, Run
 from rbdo.evaluation.worker import Worker
@@ -142,5 +143,5 @@ def _serve(comm: Any) -> Any:
             _worker.close()
 
 
-def _run_all(requests: Sequence[Request]) -> list[Run]:
+def _run_all(requests: Sequence[Request | Block]) -> list[Run]:
     return _worker.run_all(requests)

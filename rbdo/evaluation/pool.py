@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 
+from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.runs import Request, Run
 from rbdo.evaluation.worker import Worker
 
 # Starts some runs on one worker.
-Lane = Callable[[Sequence[Request]], Future[list[Run]]]
+Lane = Callable[[Sequence[Request | Block]], Future[list[Run]]]
 
 # Quick runs travel in chunks of about this much work, so that messages do not dominate.
 _CHUNK_SECONDS = 0.05
@@ -22,7 +23,7 @@ class Pool:
         self._lanes = lanes
         self._seconds_per_run = math.inf
 
-    def run_all(self, requests: Sequence[Request]) -> list[Run]:
+    def run_all(self, requests: Sequence[Request | Block]) -> list[Run]:
         idle, sent = deque(self._lanes), 0
         busy: dict[Future[list[Run]], tuple[Lane, int, float]] = {}
         finished: dict[int, list[Run]] = {}
@@ -41,7 +42,7 @@ class Pool:
         return [run for first in sorted(finished) for run in finished[first]]
 
 
-def lane_of(executor: Executor, run_all: Callable[[Sequence[Request]], list[Run]]) -> Lane:
+def lane_of(executor: Executor, run_all: Callable[[Sequence[Request | Block]], list[Run]]) -> Lane:
     return lambda requests: executor.submit(run_all, requests)
 
 

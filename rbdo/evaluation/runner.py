@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
 from greenlet import getcurrent, greenlet
 
+from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.runs import Request, Run
 
 T = TypeVar("T")
@@ -28,12 +30,12 @@ class _Job(greenlet):  # type: ignore[misc]
 
 
 class Runner:
-    def __init__(self, run_all: Callable[[Sequence[Request]], list[Run]]) -> None:
+    def __init__(self, run_all: Callable[[Sequence[Request | Block]], list[Run]]) -> None:
         self._run_all = run_all
-        self._cache: dict[Request, Run] = {}
+        self._cache: dict[Request | Block, Run] = {}
         self.counts = Runs()
 
-    def run(self, requests: Sequence[Request], *, keep: bool = True) -> list[Run]:
+    def run(self, requests: Sequence[Request | Block], *, keep: bool = True) -> list[Run]:
         """Runs without `keep` bypass the cache: no sample is asked for twice."""
         if not keep:
             return self._batch([(request, False) for request in requests])
@@ -58,7 +60,7 @@ class Runner:
                 latest[i] = searches[i].switch([next(runs) for _ in latest[i]])
         return latest
 
-    def _batch(self, entries: list[tuple[Request, bool]]) -> list[Run]:
+    def _batch(self, entries: list[tuple[Request | Block, bool]]) -> list[Run]:
         current = getcurrent()
         if isinstance(current, _Job):
             merged: list[Run] = current.parent.switch(entries)
@@ -67,16 +69,18 @@ class Runner:
         runs = dict(zip(requests, self._run_all(requests), strict=True))
         self._count(runs)
         for request, keep in entries:
-            if keep:
+            if keep and isinstance(request, Request):
                 self._cache[request] = runs[request]
                 if runs[request].failure is None:
                     self._cache.setdefault(request._replace(by=()), runs[request])
         return [runs[request] for request, _ in entries]
 
-    def _count(self, runs: dict[Request, Run]) -> None:
+    def _count(self, runs: dict[Request | Block, Run]) -> None:
+        singles = {request: run for request, run in runs.items() if isinstance(request, Request)}
+        rows = np.concatenate([[], *(run.block for run in runs.values() if run.block is not None)])
         self.counts = Runs(
-            self.counts.total + len(runs),
-            self.counts.with_gradient + sum(1 for request in runs if request.by),
-            self.counts.failed + sum(1 for run in runs.values() if run.failure is not None),
+            self.counts.total + len(singles) + len(rows),
+            self.counts.with_gradient + sum(1 for request in singles if request.by),
+            self.counts.failed + sum(1 for run in singles.values() if run.failure) + int(np.isnan(rows).sum()),
         )
         log.debug("%d runs", self.counts.total)

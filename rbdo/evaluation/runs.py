@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbdo.arrays import Array
 from rbdo.domain.functions import LimitState, ProblemFunction
 from rbdo.domain.model import DifferentiatedModel, Model, Responses, Sensitivities
 from rbdo.domain.problem import Problem
 from rbdo.domain.values import Values, call, real
 from rbdo.errors import ProblemError, RunFailed, suggestion
+from rbdo.evaluation.blocks import Block, Columns, block_values
 
 
 class Request(NamedTuple):
@@ -25,6 +27,7 @@ class Run:
     read: Collection[str] = ()
     sensitivities: Sensitivities = field(default_factory=dict)
     failure: str | None = None
+    block: Array | None = None  # the answer to a `Block`
 
 
 class Models:
@@ -34,6 +37,7 @@ class Models:
         self.names = [variable.name for variable in problem.design_variables]
         self.names += [variable.name for variable in problem.random_variables]
         self.members: list[DifferentiatedModel]
+        self._states = problem.limit_states if problem.model is None else ()
         if problem.model is None:
             self.members = [_LimitStateAlone(state) for state in problem.limit_states]
             self._owners = [state._label for state in problem.limit_states]
@@ -42,10 +46,14 @@ class Models:
             self.members = [given if isinstance(given, DifferentiatedModel) else _PlainModel(given)]
             self._owners = ["model"]
 
-    def run_all(self, requests: Sequence[Request]) -> list[Run]:
-        return [self._run(request) for request in requests]
+    def run_all(self, requests: Sequence[Request | Block]) -> list[Run]:
+        # Searches try formulas where they are undefined. Such runs are counted, and need no warning from numpy.
+        with np.errstate(all="ignore" if self._states else None):
+            return [self._run(request) for request in requests]
 
-    def _run(self, request: Request) -> Run:
+    def _run(self, request: Request | Block) -> Run:
+        if isinstance(request, Block):
+            return Run(block=block_values(self._states[request.model], self.names, request.rows))
         model, owner = self.members[request.model], self._owners[request.model]
         values = Values(dict(zip(self.names, request.values, strict=True)))
         try:
@@ -66,21 +74,7 @@ def apply(function: ProblemFunction, values: Values) -> float:
 
 
 def _given_arrays(function: Callable[[Any], Any]) -> Callable[[Values], Any]:
-    return lambda values: function(_AsArrays(values))
-
-
-class _AsArrays(Mapping[str, Any]):
-    def __init__(self, values: Values) -> None:
-        self._values = values
-
-    def __getitem__(self, name: str) -> Any:
-        return np.array([self._values[name]])
-
-    def __iter__(self) -> Any:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
+    return lambda values: function(Columns(values))
 
 
 def _checked_responses(responses: object, variables: Collection[str]) -> Responses:

@@ -13,6 +13,7 @@ from rbdo.domain.problem import Problem
 from rbdo.domain.validation import whole
 from rbdo.errors import ProblemError, StudyWarning, listing
 from rbdo.evaluation import mpi
+from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.gradient_check import disagreeing
 from rbdo.evaluation.pool import Pool, local_lanes
@@ -30,6 +31,7 @@ class Study(Evaluator):
         self._members = models.members
         self._checks = 0
         self._confirmed: set[LimitState] = set()
+        self._not_elementwise: list[LimitState] = []
 
     def begin(self, x: Array, functions: Sequence[ProblemFunction], *, design_varies: bool) -> None:
         """Run the model once and try every function, so that bad input shows before any long work."""
@@ -55,6 +57,19 @@ class Study(Evaluator):
                 raise ProblemError(f"The {function._label} has no value at the start: {self.last_failure}")
         for i in in_use:
             self._verify(i, x, origin)
+        for state in states:
+            if state.vectorized and self.problem.model is None:
+                self._try_block(state, x)
+
+    def _try_block(self, state: LimitState, x: Array) -> None:
+        """A sum or a maximum over the wrong axis mixes the points of a block, and raises no error."""
+        points = np.random.default_rng(0).standard_normal((3, self.dimension))
+        singly = self.sample([state], x, points)
+        self.takes_blocks.add(state)
+        rounding = 1e-9 * np.nan_to_num(np.abs(singly)).max()
+        if not np.allclose(self.sample([state], x, points), singly, rtol=0, atol=rounding, equal_nan=True):
+            self.takes_blocks.remove(state)
+            self._not_elementwise.append(state)
 
     def confirm_gradients(self, state: LimitState, x: Array, u: Array, *, again: bool = False) -> bool:
         """Check at a design point, since faults of DDM may show only after yielding.
@@ -65,9 +80,9 @@ class Study(Evaluator):
         if state in self._confirmed and not again:
             return True
         self._confirmed.add(state)
-        return self._verify(self.model_of(state), x, u)
+        return self._verify(self.model_of(state), x, u, again=again)
 
-    def _verify(self, i: int, x: Array, u: Array) -> bool:
+    def _verify(self, i: int, x: Array, u: Array, *, again: bool = False) -> bool:
         model = self.models[i]
         if not model.direct:
             return True
@@ -75,13 +90,20 @@ class Study(Evaluator):
         used = self.responses_read if self.problem.model else {self.problem.limit_states[i].name}
         wrong = disagreeing(model, self.point(x, u), used, seed=self._checks)
         if wrong is None:
+            # A stalled search often ends where runs fail, which does not undo a check at the design point.
+            model.is_checked &= again
             return True
         model.is_checked = True
         model.rejected += wrong
         model.direct -= set(wrong)
         return not wrong
 
-    def gradient_warnings(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
+        for state in self._not_elementwise:
+            yield (
+                f"The vectorized {state._label} gives other values for several points at once than for each alone, "
+                "so it got one point at a time."
+            )
         for i, model in enumerate(self.models):
             source = "DDM" if self.problem.model else f"The gradient of {self.problem.limit_states[i]._label}"
             if wrong := model.rejected:
@@ -113,7 +135,7 @@ def conduct(problem: Problem, design: dict[str, float], workers: int | None, wor
 
 
 @contextmanager
-def _execution(models: Models, workers: int | None) -> Iterator[Callable[[Sequence[Request]], list[Run]]]:
+def _execution(models: Models, workers: int | None) -> Iterator[Callable[[Sequence[Request | Block]], list[Run]]]:
     isolated = any(model._needs_own_process for model in models.members)
     if mpi.is_parallel():
         lanes = mpi.rank_lanes(pack(models))

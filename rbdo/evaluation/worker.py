@@ -16,6 +16,7 @@ import cloudpickle
 import psutil
 
 from rbdo.errors import Error, ProblemError
+from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.runs import Models, Request, Run
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -50,7 +51,7 @@ class Worker:
         descriptor, self._log = tempfile.mkstemp(prefix="rbdo-", suffix=".log")
         os.close(descriptor)
 
-    def run_all(self, requests: Sequence[Request]) -> list[Run]:
+    def run_all(self, requests: Sequence[Request | Block]) -> list[Run]:
         self.start()
         try:
             runs, size = self._process.submit(_run_all, requests, self._log).result()
@@ -117,7 +118,7 @@ def _prepare(packed_models: bytes, log: str) -> None:
     _models = pickle.loads(models)
 
 
-def _run_all(requests: Sequence[Request], log: str) -> tuple[list[Run], int]:
+def _run_all(requests: Sequence[Request | Block], log: str) -> tuple[list[Run], int]:
     runs = []
     for request in requests:
         sys.stderr.flush()

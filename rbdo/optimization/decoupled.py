@@ -156,6 +156,6 @@ class DecoupledRun:
             history=tuple(self._task.history),
             seed=int(self._accuracy.seed),
             runs=study.runner.counts,
-            warnings=(*study.gradient_warnings(), *(text for each in assessments for text in each.warnings), *doubts),
+            warnings=(*study.warnings(), *(text for each in assessments for text in each.warnings), *doubts),
             converged=converged,
         )

@@ -92,7 +92,7 @@ def _assess(
         design_point={} if found.trouble else surface.physical(found.nearest),
         importance={} if found.trouble else surface.importance(found.nearest),
         runs=study.runner.counts,
-        warnings=(*study.gradient_warnings(), *found.warnings, *(sampled.warnings if sampled else ())),
+        warnings=(*study.warnings(), *found.warnings, *(sampled.warnings if sampled else ())),
         converged=trouble is None,
     )
     if trouble is not None:

@@ -52,7 +52,7 @@ def _check(study: Study) -> CheckResult:
         limit_states={state.name: study.value(state, x, origin) for state in problem.limit_states},
         gradients={name: source(name) for name in study.names},
         runs=study.runner.counts,
-        warnings=(*study.gradient_warnings(), *remarks),
+        warnings=(*study.warnings(), *remarks),
     )
 
 

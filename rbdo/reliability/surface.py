@@ -57,7 +57,7 @@ class Surface:
         return self.study.gradient_u(self.state, self.x, u)
 
     def sample(self, points: Array) -> Array:
-        return self.study.sample(self.state, self.x, points)
+        return np.asarray(self.study.sample([self.state], self.x, points)[0])
 
     def start_near(self, u: Array) -> Array:
         """This point or, if no search could leave it, as at a centre of symmetry, one off to the side."""
