@@ -7,6 +7,7 @@ from rbdo.domain.correlation import Correlation
 from rbdo.domain.functions import ConstraintFunction, CostFunction, LimitState, ObjectiveFunction
 from rbdo.domain.positioners import DesignVariablePositioner, RandomVariablePositioner
 from rbdo.domain.problem import Problem
+from rbdo.domain.system import System
 from rbdo.domain.variables import (
     Beta,
     DesignVariable,
@@ -27,10 +28,17 @@ from rbdo.opensees.pushover import Pushover
 from rbdo.opensees.responses import NodeDisplacement
 from rbdo.optimization.analyses import optimize
 from rbdo.optimization.decoupled import DSOptimizationAnalysis
-from rbdo.reliability.analyses import form, sample
-from rbdo.reliability.hlrf import ImprovedHLRF
-from rbdo.reliability.importance_sampling import ImportanceSampling
-from rbdo.reliability.line_sampling import LineSampling
+from rbdo.reliability.analyses import form, sample, sorm
+from rbdo.reliability.inverse.analysis import inverse_form
+from rbdo.reliability.samplers.importance import ImportanceSampling
+from rbdo.reliability.samplers.lines import LineSampling
+from rbdo.reliability.samplers.monte_carlo import MonteCarlo
+from rbdo.reliability.samplers.subset import SubsetSimulation
+from rbdo.reliability.searches.augmented_lagrangian import AugmentedLagrangian
+from rbdo.reliability.searches.choice import AutomaticSearch
+from rbdo.reliability.searches.finite_step import FiniteStep
+from rbdo.reliability.searches.hlrf import HLRF, ImprovedHLRF
+from rbdo.reliability.searches.quasi_newton import QuasiNewton
 from rbdo.tools.base import LinMultiIneqOpt, NonlinMultiIneqOpt, NonlinSingleIneqOpt, Solution
 from rbdo.tools.cvxpy_solver import CvxpyLinMultiIneqOpt
 from rbdo.tools.polak_he import PolakHeNonlinMultiIneqOpt, PolakHeNonlinSingleIneqOpt
@@ -38,6 +46,9 @@ from rbdo.tools.quasi_newton_ball import SQPNonlinSingleIneqOpt
 from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
 
 __all__ = [
+    "HLRF",
+    "AugmentedLagrangian",
+    "AutomaticSearch",
     "Beta",
     "ConstraintFunction",
     "Correlation",
@@ -48,6 +59,7 @@ __all__ = [
     "DesignVariablePositioner",
     "Error",
     "Exponential",
+    "FiniteStep",
     "Frechet",
     "Gamma",
     "Gumbel",
@@ -57,6 +69,7 @@ __all__ = [
     "LinMultiIneqOpt",
     "LineSampling",
     "Lognormal",
+    "MonteCarlo",
     "NodeDisplacement",
     "NonlinMultiIneqOpt",
     "NonlinSingleIneqOpt",
@@ -69,17 +82,22 @@ __all__ = [
     "Problem",
     "ProblemError",
     "Pushover",
+    "QuasiNewton",
     "RandomVariable",
     "RandomVariablePositioner",
     "SQPNonlinMultiIneqOpt",
     "SQPNonlinSingleIneqOpt",
     "Solution",
     "StudyWarning",
+    "SubsetSimulation",
+    "System",
     "Uniform",
     "Weibull",
     "form",
+    "inverse_form",
     "optimize",
     "sample",
+    "sorm",
 ]
 
 _install_import_hook()

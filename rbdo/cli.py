@@ -5,17 +5,23 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from rbdo.domain.problem import Problem
 from rbdo.errors import Error, NotConverged, ProblemError, StudyWarning
 from rbdo.evaluation.mpi import on_root
 from rbdo.optimization.analyses import optimize
 from rbdo.optimization.decoupled import VARIANTS
-from rbdo.reliability.analyses import form, sample
+from rbdo.reliability.analyses import form, sample, sorm
 from rbdo.reliability.check import check
-from rbdo.reliability.estimation import SAMPLERS
+from rbdo.reliability.inverse.analysis import INVERSE_METHODS, inverse_form
+from rbdo.reliability.samplers.choice import SAMPLERS
+from rbdo.reliability.searches.choice import SEARCHES
+from rbdo.reliability.searches.loop import DesignPointSearch
+from rbdo.reliability.second_order import FORMULAS
 from rbdo.report.progress import progress
 from rbdo.report.result_file import prepare_folder, read_design, write_result
 from rbdo.report.summary import Result, summary
@@ -60,18 +66,35 @@ def _run(options: argparse.Namespace) -> int:
 
 
 def _optimize(problem: Problem, options: argparse.Namespace) -> Result:
-    return optimize(problem, options.method, options.reliability, options.cov, options.seed, workers=options.workers)
+    shared: dict[str, Any] = {"search": _search(options), "workers": options.workers}
+    return optimize(problem, options.method, options.reliability, options.cov, options.seed, **shared)
 
 
 def _assess(problem: Problem, options: argparse.Namespace) -> Result:
-    shared = {"design": _design(options.design), "limit_state": options.limit_state, "workers": options.workers}
+    search, shared = _search(options), _one_design(options)
     if options.method == "form":
-        return form(problem, **shared)
-    return sample(problem, options.method, options.cov, options.seed, options.max_runs, **shared)
+        return form(problem, search, **shared)
+    if options.method == "sorm":
+        return sorm(problem, search=search, **shared)
+    if options.method in FORMULAS:
+        return sorm(problem, options.method, search=search, **shared)
+    return sample(problem, options.method, options.cov, options.seed, options.max_runs, search=search, **shared)
+
+
+def _inverse(problem: Problem, options: argparse.Namespace) -> Result:
+    return inverse_form(problem, options.solve_for, options.method, search=_search(options), **_one_design(options))
 
 
 def _check(problem: Problem, options: argparse.Namespace) -> Result:
     return check(problem, workers=options.workers)
+
+
+def _search(options: argparse.Namespace) -> DesignPointSearch:
+    return replace(SEARCHES[options.search], probes=options.probes)
+
+
+def _one_design(options: argparse.Namespace) -> dict[str, Any]:
+    return {"design": _design(options.design), "limit_state": options.limit_state, "workers": options.workers}
 
 
 def _design(entries: Sequence[str]) -> dict[str, float]:
@@ -104,23 +127,36 @@ def _parser() -> argparse.ArgumentParser:
     optimizing.add_argument("--reliability", choices=reliability, help=f"how the targets are verified {suits}")
 
     assessing = commands.add_parser("assess", help="find the failure probability of one design")
-    assessing.add_argument("--method", choices=reliability, help=suits)
-    assessing.add_argument(
-        "--design",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE|FILE",
-        help="a change to the start design, or the result.json that holds a design; may be repeated",
-    )
-    assessing.add_argument("--limit-state", metavar="NAME", help="needed if there are several")
+    assessing.add_argument("--method", choices=[*reliability, "sorm", *FORMULAS], help=suits)
     assessing.add_argument("--max-runs", type=int, metavar="N", help="give up sampling after this many runs")
+
+    inverting = commands.add_parser("inverse", help="find the value of one design variable that gives the target index")
+    inverting.add_argument("--solve-for", required=True, metavar="NAME", help="the design variable")
+    inverting.add_argument("--method", choices=list(INVERSE_METHODS), help="(default: automatic)")
 
     checking = commands.add_parser("check", help="validate, run the model once and verify its gradients")
 
+    for command in (assessing, inverting):
+        command.add_argument(
+            "--design",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE|FILE",
+            help="a change to the start design, or the result.json that holds a design; may be repeated",
+        )
+        command.add_argument("--limit-state", metavar="NAME", help="needed if there are several and no system")
+    for command in (optimizing, assessing, inverting):
+        command.add_argument(
+            "--search", choices=list(SEARCHES), default="automatic", help="for design points (default: %(default)s)"
+        )
+        command.add_argument(
+            "--probes", type=int, metavar="N", help="for other design points (default: 5 with a model, else 200)"
+        )
     for command in (optimizing, assessing):
         command.add_argument("--cov", type=float, default=0.02, help="c.o.v. to sample to (default: %(default)s)")
         command.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
-    for command, analysis in ((optimizing, _optimize), (assessing, _assess), (checking, _check)):
+    analyses = {optimizing: _optimize, assessing: _assess, inverting: _inverse, checking: _check}
+    for command, analysis in analyses.items():
         command.add_argument(
             "target", metavar="TARGET", help="study.py (defining `problem`), study.py:name or package.module:name"
         )

@@ -14,7 +14,7 @@ from rbdo.evaluation.runner import Runner
 from rbdo.evaluation.runs import Models
 from rbdo.evaluation.study import Study
 from rbdo.optimization.decoupled import DecoupledRun
-from rbdo.reliability.sampling import Accuracy
+from rbdo.reliability.samplers.loop import Accuracy
 
 STUDY = """
 import json, os, time

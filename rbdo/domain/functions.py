@@ -1,6 +1,7 @@
 """Limit states, costs, constraints and the objective."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from statistics import NormalDist
@@ -50,8 +51,44 @@ def as_cost(given: CostFunction | UserFunction | float | None) -> CostFunction |
     return given if given is None or isinstance(given, CostFunction) else CostFunction(given)
 
 
+class Targeted(ABC):
+    """What may have a target and a failure cost: a limit state or a system."""
+
+    name: str
+    target_beta: float | None
+    target_pf: float | None
+    failure_cost: CostFunction | float | None
+
+    @property
+    @abstractmethod
+    def _label(self) -> str: ...
+
+    def _check_target(self) -> None:
+        if self.target_beta is not None and self.target_pf is not None:
+            raise ProblemError(f"Give {self._label} either target_beta or target_pf, not both.")
+        if self.target_beta is not None and not 0.1 < positive(self.target_beta, f"target_beta of {self._label}") <= 30:
+            raise ProblemError(f"target_beta of {self._label} is {self.target_beta}. An index is usually 2 to 5.")
+        if self.target_pf is not None and positive(self.target_pf, f"target_pf of {self._label}") >= 0.5:
+            raise ProblemError(f"target_pf of {self._label} must be below 0.5, not {self.target_pf}.")
+        given = self.failure_cost
+        if not (given is None or callable(given)) and number(given, f"failure_cost of {self._label}") < 0:
+            raise ProblemError(f"failure_cost of {self._label} must not be negative.")
+
+    @property
+    def _has_target(self) -> bool:
+        return self.target_beta is not None or self.target_pf is not None
+
+    @property
+    def _target_index(self) -> float:
+        if self.target_beta is not None:
+            return float(self.target_beta)
+        if self.target_pf is not None:
+            return -NormalDist().inv_cdf(self.target_pf)
+        raise ProblemError(f"The {self._label} has no target. Give it target_beta or target_pf.")
+
+
 @dataclass(frozen=True, eq=False)
-class LimitState:
+class LimitState(Targeted):
     """A way to fail: where `function(v)` is at most 0.
 
     An optimization needs `target_beta` or `target_pf`. `gradient(v)` may give partial derivatives by name.
@@ -72,31 +109,11 @@ class LimitState:
         check_function(self.function, f"The second argument of {self._label}")
         if self.gradient is not None:
             check_function(self.gradient, f"The gradient of {self._label}")
-        if self.target_beta is not None and self.target_pf is not None:
-            raise ProblemError(f"Give {self._label} either target_beta or target_pf, not both.")
-        if self.target_beta is not None and not 0.1 < positive(self.target_beta, f"target_beta of {self._label}") <= 30:
-            raise ProblemError(f"target_beta of {self._label} is {self.target_beta}. An index is usually 2 to 5.")
-        if self.target_pf is not None and positive(self.target_pf, f"target_pf of {self._label}") >= 0.5:
-            raise ProblemError(f"target_pf of {self._label} must be below 0.5, not {self.target_pf}.")
-        given = self.failure_cost
-        if not (given is None or callable(given)) and number(given, f"failure_cost of {self._label}") < 0:
-            raise ProblemError(f"failure_cost of {self._label} must not be negative.")
+        self._check_target()
 
     @property
     def _label(self) -> str:
         return f"limit state {self.name!r}"
-
-    @property
-    def _has_target(self) -> bool:
-        return self.target_beta is not None or self.target_pf is not None
-
-    @property
-    def _target_index(self) -> float:
-        if self.target_beta is not None:
-            return float(self.target_beta)
-        if self.target_pf is not None:
-            return -NormalDist().inv_cdf(self.target_pf)
-        raise ProblemError(f"The {self._label} has no target. Give it target_beta or target_pf.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from rbdo.domain.functions import (
     as_cost,
 )
 from rbdo.domain.model import DifferentiatedModel, Model
+from rbdo.domain.system import System
 from rbdo.domain.validation import check_function, check_unique, choice, items_of, number, settle
 from rbdo.domain.variables import DesignVariable, Uncertain, Variable
 from rbdo.errors import ProblemError, listing
@@ -30,6 +31,7 @@ class Problem:
     cost: CostFunction | None = None
     constraints: Sequence[ConstraintFunction] = ()
     model: Model | None = None
+    system: System | None = None
 
     def __post_init__(self) -> None:
         settle(
@@ -48,11 +50,23 @@ class Problem:
         if not self.random_variables:
             raise ProblemError("The problem needs at least one random variable.")
         self._check_distribution_parameters()
+        self._check_system()
         correlation_matrix(self.correlations, [variable.name for variable in self.random_variables])
         if self.model is not None:
             check_function(self.model, "The model")
         if isinstance(self.model, DifferentiatedModel):
             self.model._check_variables({variable.name: variable for variable in self.variables})
+
+    def _check_system(self) -> None:
+        if self.system is None:
+            return
+        if not isinstance(self.system, System):
+            raise ProblemError(f"system must be an rbdo.System, not {self.system!r}.")
+        states = {state.name: state for state in self.limit_states}
+        if self.system.name in states:
+            raise ProblemError(f"In a problem with a system, no limit state may be named {self.system.name!r}.")
+        for name in (name for cut_set in self.system.cut_sets for name in cut_set):
+            choice(name, states, "limit state in the system:")
 
     def _check_distribution_parameters(self) -> None:
         listed = set(self.design_variables)
@@ -74,7 +88,8 @@ class Problem:
 
     @property
     def objective(self) -> ObjectiveFunction:
-        costs = {state.name: as_cost(state.failure_cost or None) for state in self.limit_states}
+        owners = [*self.limit_states, *filter(None, [self.system])]
+        costs = {owner.name: as_cost(owner.failure_cost or None) for owner in owners}
         priced = {name: cost for name, cost in costs.items() if cost is not None}
         return ObjectiveFunction(self.cost or CostFunction(0.0), MappingProxyType(priced))
 
@@ -107,8 +122,11 @@ def chosen_design(problem: Problem, changes: Mapping[str, float] | None) -> dict
     return design
 
 
-def chosen_limit_state(problem: Problem, name: str | None) -> LimitState:
+def chosen_subject(problem: Problem, name: str | None) -> LimitState | System:
+    """What a reliability analysis is about."""
     states = {state.name: state for state in problem.limit_states}
+    if problem.system is not None and name in (None, problem.system.name):
+        return problem.system
     if name is not None:
         return choice(name, states, "limit state")
     if len(states) > 1:

@@ -73,18 +73,20 @@ class Evaluator:
         partials = self._partials(state, point, range(len(x), len(self.names)))
         return np.asarray((partials * point.scales[len(x) :]) @ self.nataf(x).factor)
 
-    def gradient_x(self, function: ProblemFunction, x: Array, u: Array | None = None) -> Array:
+    def gradient_x(
+        self, function: ProblemFunction, x: Array, u: Array | None = None, only: Sequence[int] | None = None
+    ) -> Array:
         """Their eq. 11, and the part that acts through distributions whose parameters are design variables."""
-        point = self.point(x, u)
+        point, wanted = self.point(x, u), list(range(len(x)) if only is None else only)
         tangents = np.eye(len(x), len(self.names))
-        for i in self._parameters:
+        for i in set(self._parameters).intersection(wanted):
             tangents[i] = self._difference(
                 point,
                 i,
                 lambda value, i=i: self._row(np.r_[x[:i], value, x[i + 1 :]], u),  # type: ignore[misc]
             )
-        moving = np.flatnonzero((tangents != 0).any(axis=0)).tolist()
-        return np.asarray(tangents[:, moving] @ self._partials(function, point, moving))
+        moving = np.flatnonzero((tangents[wanted] != 0).any(axis=0)).tolist()
+        return np.asarray(tangents[wanted][:, moving] @ self._partials(function, point, moving))
 
     def needs_run(self, function: ProblemFunction, x: Array) -> bool:
         try:
@@ -92,6 +94,10 @@ class Evaluator:
         except ResponseNeeded:
             return True
         return False
+
+    def has_direct_gradient(self, state: LimitState) -> bool:
+        """Whether a gradient by the random variables takes about one run."""
+        return self.models[self.model_of(state)].is_direct_for(self.names[len(self.space.names) :])
 
     def model_of(self, function: ProblemFunction) -> int:
         return self._own_model.get(function, 0)

@@ -1,6 +1,7 @@
 """Where every request for a run arrives: the cache, the counts, and the merging of independent searches."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -32,17 +33,23 @@ class _Job(greenlet):  # type: ignore[misc]
 class Runner:
     def __init__(self, run_all: Callable[[Sequence[Request | Block]], list[Run]]) -> None:
         self._run_all = run_all
-        self._cache: dict[Request | Block, Run] = {}
+        # By the request without sensitivities: the runs made there, and the sensitivities that each was asked for.
+        self._cache: dict[Request, dict[frozenset[str], Run]] = defaultdict(dict)
         self.counts = Runs()
 
     def run(self, requests: Sequence[Request | Block], *, keep: bool = True) -> list[Run]:
         """Runs without `keep` bypass the cache: no sample is asked for twice."""
         if not keep:
             return self._batch([(request, False) for request in requests])
-        missing = [request for request in requests if request not in self._cache]
-        if missing:
+        if missing := [request for request in requests if self._cached(request) is None]:
             self._batch([(request, True) for request in missing])
-        return [self._cache[request] for request in requests]
+        return [run for run in map(self._cached, requests) if run is not None]
+
+    def _cached(self, request: Request | Block) -> Run | None:
+        """A run that succeeded also answers a request for fewer sensitivities."""
+        assert isinstance(request, Request), "blocks are not kept"
+        wanted, runs = frozenset(request.by), self._cache[request._replace(by=())]
+        return runs.get(wanted) or next((run for by, run in runs.items() if wanted < by and not run.failure), None)
 
     def together(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
         """Advance independent jobs in turn, so that the runs they ask for form one batch.
@@ -70,9 +77,7 @@ class Runner:
         self._count(runs)
         for request, keep in entries:
             if keep and isinstance(request, Request):
-                self._cache[request] = runs[request]
-                if runs[request].failure is None:
-                    self._cache.setdefault(request._replace(by=()), runs[request])
+                self._cache[request._replace(by=())][frozenset(request.by)] = runs[request]
         return [runs[request] for request, _ in entries]
 
     def _count(self, runs: dict[Request | Block, Run]) -> None:

@@ -39,6 +39,11 @@ class Differentiator:
         self.rejected: list[str] = []  # taken out of `direct` by a check
         self.is_checked = False
         self.crash: str | None = None
+        self._differenced: set[str] = set()
+
+    def is_direct_for(self, names: Collection[str]) -> bool:
+        """Whether differences are needed for at most a tenth of those among these variables that runs have read."""
+        return len(self._differenced.intersection(names)) <= len(self.direct.intersection(names)) / 10
 
     def run_at(self, rows: Sequence[Array]) -> list[Run]:
         return self._runner.run([Request(self._model, tuple(row.tolist())) for row in rows])
@@ -60,6 +65,7 @@ class Differentiator:
         run = self.run_with_sensitivities(point, {self.names[i] for i in indices})
         rows = {i: self.own_derivatives(run, self.names[i]) for i in indices}
         unknown = [i for i, row in rows.items() if not finite(row)]
+        self._differenced.update(self.names[i] for i in unknown)
         for side in (1, 0):
             rows.update(self._differences(point, run, unknown, side))
             unknown = [i for i in unknown if not finite(rows[i])]

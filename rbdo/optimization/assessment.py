@@ -1,17 +1,25 @@
-"""Tasks A2 and A3 for one limit state: its failure probability, and what follows for the factor t."""
+"""Tasks A2 and A3: a failure probability, and what follows for the factor t."""
 
 import math
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.evaluation.study import Study
 from rbdo.optimization.failure_mode import FailureMode
 from rbdo.optimization.results import LimitStateResult
-from rbdo.reliability.design_points import DesignPoints, find_design_points
-from rbdo.reliability.estimation import estimate
-from rbdo.reliability.hlrf import ImprovedHLRF
-from rbdo.reliability.sampling import Accuracy, Estimate, Sampler
+from rbdo.optimization.series import SeriesTarget
+from rbdo.reliability.design_points import find_design_points
+from rbdo.reliability.first_order import FirstOrder
+from rbdo.reliability.samplers.choice import estimate
+from rbdo.reliability.samplers.loop import Accuracy, Estimate, Sampler
+from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.surface import Surface, index_of, probability
+from rbdo.reliability.systems.event import SystemEvent
+from rbdo.reliability.systems.pieces import system_points
 from rbdo.tools.base import NonlinSingleIneqOpt
 
 _STANDARD_ERRORS = 2.0
@@ -21,36 +29,28 @@ _NEGLIGIBLE_COST = 1e-4
 _REMOTE = 3.0
 
 
-@dataclass
-class Assessment:
+class Assessment(ABC):
     """FORM when made; `sample` then refines it."""
 
-    mode: FailureMode
-    surface: Surface
-    found: DesignPoints
-    bound: float | None = None
-    sampled: Estimate | None = None
+    mode: FailureMode | SeriesTarget
 
-    @classmethod
-    def by_form(
-        cls, study: Study, mode: FailureMode, x: Array, search: ImprovedHLRF, solver: NonlinSingleIneqOpt
-    ) -> "Assessment":
-        surface = Surface(study, mode.state, x)
-        found = find_design_points(surface, search, mode.radius * mode.worst, mode.directions)
-        if found.trouble is None or not mode.violation < 0:
-            return cls(mode, surface, found)
-        wider = FailureMode(study, mode.state)
-        wider.index, wider.worst = mode.radius + _REMOTE, mode.worst
-        wider.search_ball(x, solver, _NEGLIGIBLE_INDEX)
-        return cls(mode, surface, found, wider.radius if wider.search_converged and wider.violation < 0 else None)
+    def __init__(self, first: FirstOrder) -> None:
+        self.first, self.found = first, first.found
+        self.bound: float | None = None
+        self.sampled: Estimate | None = None
+
+    @property
+    @abstractmethod
+    def ball_index(self) -> float:
+        """The index in the picture of task A1, before its correction by t."""
 
     def sample(self, sampler: Sampler | None, accuracy: Accuracy) -> None:
         if self.found.trouble is None:
-            self.sampled = estimate(self.surface, self.found, sampler, accuracy)
+            self.sampled = estimate(self.first.event, self.found, sampler, accuracy)
 
     @property
     def form_beta(self) -> float:
-        return self.found.nearest.beta if self.found.trouble is None else self.bound or math.nan
+        return self.bound or self.found.beta
 
     @property
     def beta(self) -> float:
@@ -65,6 +65,68 @@ class Assessment:
             return None if is_ample else self.sampled.shortfall
         return self.found.trouble if self.bound is None else None
 
+    def confirms(self, accuracy: Accuracy, failure_cost_share: float) -> bool:
+        """Whether task A2 cannot tell the probability from the one that task A1 assumed, or it does not matter."""
+        assumed = self.ball_index / self.mode.t
+        resolution = min(_NEGLIGIBLE_INDEX, accuracy.cov / self.mode.target)
+        if self.bound is not None or abs(self.beta - assumed) <= resolution:
+            return True
+        difference = abs(probability(self.beta) - probability(assumed))
+        if self.sampled is not None and difference <= _STANDARD_ERRORS * self.sampled.cov * self.sampled.pf:
+            return True
+        target_is_slack = min(self.beta, assumed) > self.mode.target + _NEGLIGIBLE_INDEX
+        return target_is_slack and failure_cost_share * difference <= _NEGLIGIBLE_COST
+
+    @property
+    def next_t(self) -> float:
+        """Task A3. Where the ball touches the surface, this is the paper's t Phi^-1(a) / Phi^-1(p)."""
+        if self.bound is not None or not self.ball_index > 0:
+            return self.mode.t
+        # A probability near 1/2 would send the ratio to infinity.
+        return self.ball_index / max(self.beta, self.ball_index / (2 * self.mode.t))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.sampled is None:
+            return self.found.warnings
+        return (*self.found.warnings, *self.sampled.warnings, *filter(None, [self.sampled.shortfall]))
+
+    def result(self) -> LimitStateResult:
+        state = self.mode.state
+        return LimitStateResult(
+            beta=self.beta,
+            pf=self.sampled.pf if self.sampled else probability(self.beta),
+            cov=self.sampled.cov if self.sampled else None,
+            method=self.sampled.method if self.sampled else "form" if self.bound is None else "bound",
+            target_beta=self.mode.target if state._has_target else None,
+            target_pf=float(state.target_pf or probability(self.mode.target)) if state._has_target else None,
+            form_beta=self.form_beta,
+            t=self.mode.t,
+            design_point=self.first.design_point,
+            importance=self.first.importance,
+        )
+
+
+class ModeAssessment(Assessment):
+    mode: FailureMode
+
+    def __init__(
+        self, study: Study, mode: FailureMode, x: Array, search: DesignPointSearch, solver: NonlinSingleIneqOpt
+    ) -> None:
+        surface = Surface(study, mode.state, x)
+        found = find_design_points(surface, search, mode.radius * mode.worst, mode.directions)
+        super().__init__(FirstOrder(surface, found))
+        self.mode = mode
+        if found.trouble is not None and mode.violation < 0 and (mode.is_required or found.constant == 0):
+            wider = FailureMode(study, mode.state)
+            wider.index, wider.worst = mode.radius + _REMOTE, mode.worst
+            wider.search_ball(x, solver, _NEGLIGIBLE_INDEX)
+            self.bound = wider.radius if wider.search_converged and wider.violation < 0 else None
+
+    @property
+    def ball_index(self) -> float:
+        return self.form_beta
+
     @property
     def is_flat(self) -> bool:
         return self.bound is not None and not self.found.nearest.gradient.any()
@@ -74,49 +136,39 @@ class Assessment:
         """Whether FORM found failure inside the ball, which task B1 had missed."""
         return self.form_beta < self.mode.radius - _NEGLIGIBLE_INDEX
 
-    def confirms(self, accuracy: Accuracy, failure_cost_share: float) -> bool:
-        """Whether sampling cannot tell the probability from the one that task A1 assumed, or it does not matter."""
-        if self.sampled is None:
-            return True
-        assumed = self.form_beta / self.mode.t
-        resolution = min(_NEGLIGIBLE_INDEX, accuracy.cov / self.mode.target)
-        if abs(self.beta - assumed) <= resolution:
-            return True
-        difference = abs(self.sampled.pf - probability(assumed))
-        if difference <= _STANDARD_ERRORS * self.sampled.cov * self.sampled.pf:
-            return True
-        target_is_slack = min(self.beta, assumed) > self.mode.target + _NEGLIGIBLE_INDEX
-        return target_is_slack and failure_cost_share * difference <= _NEGLIGIBLE_COST
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.bound is None:
+            return super().warnings
+        label = self.mode.state._label
+        flat = " It does not respond to any random variable there." if self.is_flat else ""
+        return (f"No failure of {label} was found up to index {self.bound:.2f}, which is given as a bound.{flat}",)
+
+
+class SeriesAssessment(Assessment):
+    mode: SeriesTarget
+
+    def __init__(self, study: Study, series: SeriesTarget, x: Array, modes: Sequence[ModeAssessment]) -> None:
+        self.mode, event = series, SystemEvent(study, series.state, x)
+        self._members = [next(each for each in modes if each.mode is mode) for mode in series.members]
+        found = {
+            each.mode.state.name: each.found if each.bound is None else replace(each.found, constant=0.0)
+            for each in self._members
+        }
+        super().__init__(FirstOrder(event, system_points(event, found)))
+        if bounds := [each.bound for each in self._members if each.bound and self.found.constant == 0]:
+            self.bound = series.index(np.resize(bounds, len(self._members)))[0]
 
     @property
-    def next_t(self) -> float:
-        """Task A3. Where the ball touches the surface, this is the paper's t Phi^-1(a) / Phi^-1(p)."""
-        if self.sampled is None:
-            return self.mode.t
-        # A probability near 1/2 would send the ratio to infinity.
-        return self.form_beta / max(self.beta, self.form_beta / (2 * self.mode.t))
+    def ball_index(self) -> float:
+        radii = [
+            each.mode.radius if math.isnan(each.form_beta) else min(each.form_beta, self.mode.largest_radius)
+            for each in self._members
+        ]
+        return self.mode.index(np.array(radii))[0] if min(radii) > 0 else self.form_beta
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        if self.bound is not None:
-            label = self.mode.state._label
-            flat = " It does not respond to any random variable there." if self.is_flat else ""
-            return (f"No failure of {label} was found up to index {self.bound:.2f}, which is given as a bound.{flat}",)
-        if self.sampled is None:
-            return self.found.warnings
-        return (*self.found.warnings, *self.sampled.warnings, *filter(None, [self.sampled.shortfall]))
-
-    def result(self) -> LimitStateResult:
-        has_point, state = self.found.trouble is None, self.mode.state
-        return LimitStateResult(
-            beta=self.beta,
-            pf=self.sampled.pf if self.sampled else probability(self.beta),
-            cov=self.sampled.cov if self.sampled else None,
-            method=self.sampled.method if self.sampled else "form" if self.bound is None else "bound",
-            target_beta=self.mode.target,
-            target_pf=float(state.target_pf or probability(self.mode.target)),
-            form_beta=self.form_beta,
-            t=self.mode.t,
-            design_point=self.surface.physical(self.found.nearest) if has_point else {},
-            importance=self.surface.importance(self.found.nearest) if has_point else {},
-        )
+        if self.bound is None:
+            return super().warnings
+        return (f"No failure of the system was found up to index {self.bound:.2f}, which is given as a bound.",)

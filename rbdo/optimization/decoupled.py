@@ -3,18 +3,19 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 
 from rbdo.domain.validation import choice, items_of, positive, whole
 from rbdo.errors import NotConverged, ProblemError
 from rbdo.evaluation.study import Study
 from rbdo.optimization import verdicts
-from rbdo.optimization.assessment import Assessment
+from rbdo.optimization.assessment import Assessment, ModeAssessment, SeriesAssessment
 from rbdo.optimization.results import OptimizationResult
 from rbdo.optimization.semi_infinite import Outcome, SemiInfiniteProblem
-from rbdo.reliability.hlrf import ImprovedHLRF
-from rbdo.reliability.sampling import Accuracy, Sampler
+from rbdo.reliability.samplers.loop import Accuracy, Sampler
+from rbdo.reliability.searches.choice import AutomaticSearch
+from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 from rbdo.tools.quasi_newton_ball import SQPNonlinSingleIneqOpt
 from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
@@ -56,58 +57,66 @@ class DSOptimizationAnalysis:
 
 
 class DecoupledRun:
-    """One optimization. A `reliability` of None lets each limit state get the sampling method that suits it."""
+    """One optimization. A `reliability` of None lets each target get the sampling method that suits it."""
 
     def __init__(
         self,
         settings: DSOptimizationAnalysis,
-        reliability: Sampler | ImprovedHLRF | None,
+        reliability: Sampler | DesignPointSearch | None,
         accuracy: Accuracy,
         study: Study,
+        search: DesignPointSearch | None = None,
     ) -> None:
         self._settings, self._reliability, self._accuracy, self._study = settings, reliability, accuracy, study
         study.begin(study.space.start, study.problem._functions, design_varies=True)
         for name, cost in study.problem.objective.failure_costs.items():
             if study.value(cost, study.space.start) < 0:
-                raise ProblemError(f"The failure cost of limit state {name!r} is negative at the start.")
+                raise ProblemError(f"The failure cost of {name!r} is negative at the start.")
         rho = settings.rho if VARIANTS[settings.variant] else None
         tolerance = settings.tolerance or (1e-5 if study.problem.model is None else 1e-4)
         self._task = SemiInfiniteProblem(study, settings.ball_solver, settings.design_solver, rho, tolerance)
+        self._search = search or AutomaticSearch()
+        if isinstance(reliability, DesignPointSearch):
+            self._search = reliability
+        elif self._search.tolerance is None:
+            # As loose as task B1, whose point is then accepted without another run.
+            self._search = replace(self._search, tolerance=2 * math.sqrt(tolerance))
+        self._modes: list[ModeAssessment] = []
+        self._required: list[Assessment] = []  # all that have a target or a failure cost
 
     def finish(self) -> OptimizationResult:
         for loop in range(1, int(self._settings.max_loops) + 1):
             outcome = self._task.solve(loop, int(self._settings.max_iterations))
-            assessments = self._by_form()
+            self._assess_by_form()
             if outcome not in (Outcome.OPTIMAL, Outcome.STALLED):
-                if outcome is Outcome.INFEASIBLE and self._met_when_sampled(assessments):
-                    self._update_t(assessments)
+                if outcome is Outcome.INFEASIBLE and self._met_when_sampled():
+                    self._update_t()
                     continue
-                raise self._refusal(verdicts.explain(outcome, self._study, self._task, assessments), assessments)
-            if missed := [each for each in assessments if each.reveals_nearer_point]:
+                raise self._refusal(verdicts.explain(outcome, self._study, self._task, self._required))
+            if missed := [each for each in self._modes if each.reveals_nearer_point]:
                 for each in missed:
                     each.mode.worst = each.found.nearest.u / each.mode.radius
                 continue
-            self._raise_trouble(assessments)
-            self._sample(assessments)
-            self._raise_trouble(assessments)
-            if all(each.confirms(self._accuracy, self._failure_cost_share(each)) for each in assessments):
-                return self._result(assessments, list(verdicts.doubts(outcome, self._task)), converged=True)
-            self._update_t(assessments)
-        raise self._refusal(verdicts.unsettled(loop, assessments), assessments)
+            self._raise_trouble()
+            self._sample(self._required)
+            self._raise_trouble()
+            if all(each.confirms(self._accuracy, self._failure_cost_share(each)) for each in self._required):
+                return self._result(list(verdicts.doubts(outcome, self._task)), converged=True)
+            self._update_t()
+        raise self._refusal(verdicts.unsettled(loop, self._required))
 
-    def _by_form(self) -> list[Assessment]:
-        search = self._reliability
-        if not isinstance(search, ImprovedHLRF):
-            # As loose as task B1, whose point is then accepted without another run.
-            search = ImprovedHLRF(tolerance=2 * math.sqrt(self._task.tolerance))
-        x, solver = self._task.program.x, self._settings.ball_solver
-        return self._study.runner.together(
-            [partial(Assessment.by_form, self._study, mode, x, search, solver) for mode in self._task.modes]
+    def _assess_by_form(self) -> None:
+        study, task, x = self._study, self._task, self._task.program.x
+        self._modes = study.runner.together(
+            [partial(ModeAssessment, study, mode, x, self._search, self._settings.ball_solver) for mode in task.modes]
         )
+        self._required = [each for each in self._modes if each.mode.is_required]
+        if task.series is not None:
+            self._required.append(SeriesAssessment(study, task.series, x, self._modes))
 
     def _sample(self, assessments: Sequence[Assessment]) -> None:
         """Every loop uses the same random numbers, so a change in the estimate comes from the design."""
-        if isinstance(self._reliability, ImprovedHLRF):
+        if isinstance(self._reliability, DesignPointSearch):
             return
         runner = self._study.runner
         runner.together([partial(each.sample, self._reliability, self._accuracy) for each in assessments])
@@ -116,46 +125,51 @@ class DecoupledRun:
                 message = "sampling: %s has pf %.3e (c.o.v. %.1f%%, index %.4f), %d runs"
                 log.info(message, each.mode.state.name, sampled.pf, 100 * sampled.cov, each.beta, runner.counts.total)
 
-    def _met_when_sampled(self, assessments: Sequence[Assessment]) -> bool:
-        """Whether only FORM's error puts the targets out of reach."""
-        short = [each for each in assessments if not each.form_beta >= each.mode.radius - self._task.tolerance]
-        if not short or not all(each.form_beta > 0 for each in short):
+    def _met_when_sampled(self) -> bool:
+        """Whether only the error of the balls' picture puts the targets out of reach."""
+        short = [each for each in self._required if not each.ball_index >= each.mode.radius - self._task.tolerance]
+        if not short or not all(each.ball_index > 0 for each in short):
             return False
         self._sample(short)
-        return all(each.sampled and not each.trouble and each.beta > each.mode.target for each in short)
+        return all(not each.trouble and each.beta > each.mode.target for each in short)
 
-    def _update_t(self, assessments: Sequence[Assessment]) -> None:
-        for each in assessments:
-            each.mode.t = each.next_t
+    def _update_t(self) -> None:
+        for each in self._required:
+            if each.sampled is not None or isinstance(self._reliability, DesignPointSearch):
+                each.mode.t = each.next_t
 
     def _failure_cost_share(self, assessment: Assessment) -> float:
         cost = self._study.problem.objective.failure_costs.get(assessment.mode.state.name)
         program = self._task.program
         return 0.0 if cost is None else self._study.value(cost, program.x) / max(abs(program.cost), 1e-300)
 
-    def _raise_trouble(self, assessments: Sequence[Assessment]) -> None:
-        troubles = [each.trouble for each in assessments if each.trouble]
-        if all(each.is_flat for each in assessments):
+    def _raise_trouble(self) -> None:
+        troubles = [each.trouble for each in self._required if each.trouble]
+        if all(each.is_flat for each in self._modes):
             troubles.append("No limit state responds to any random variable. Is the model loaded and analysed?")
         if troubles:
-            raise self._refusal(" ".join(["The design could not be verified.", *troubles]), assessments)
+            raise self._refusal(" ".join(["The design could not be verified.", *troubles]))
 
-    def _refusal(self, reason: str, assessments: Sequence[Assessment]) -> NotConverged:
-        return NotConverged(reason, self._result(assessments, [], converged=False))
+    def _refusal(self, reason: str) -> NotConverged:
+        return NotConverged(reason, self._result([], converged=False))
 
-    def _result(self, assessments: Sequence[Assessment], doubts: list[str], *, converged: bool) -> OptimizationResult:
-        study, x = self._study, self._task.program.x
-        states = {each.mode.state.name: each.result() for each in assessments}
+    def _result(self, doubts: list[str], *, converged: bool) -> OptimizationResult:
+        study, x, series = self._study, self._task.program.x, self._task.series
+        states = {each.mode.state.name: each.result() for each in (*self._modes, *self._required)}
         objective, cost_of = study.problem.objective, partial(study.value, x=x)
+        cost = objective._total(cost_of, {name: state.pf for name, state in states.items()})
+        system = None if series is None else states.pop(series.state.name)
+        warnings = (*study.warnings(), *(text for each in self._required for text in each.warnings), *doubts)
         return OptimizationResult(
             method=self._settings.variant,
             design=study.space.named(x),
-            cost=objective._total(cost_of, {name: state.pf for name, state in states.items()}),
+            cost=cost,
             initial_cost=cost_of(objective.initial_cost),
             limit_states=states,
+            system=system,
             history=tuple(self._task.history),
             seed=int(self._accuracy.seed),
             runs=study.runner.counts,
-            warnings=(*study.warnings(), *(text for each in assessments for text in each.warnings), *doubts),
+            warnings=tuple(dict.fromkeys(warnings)),
             converged=converged,
         )

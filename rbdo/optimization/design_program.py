@@ -12,7 +12,8 @@ from rbdo.domain.functions import ConstraintFunction
 from rbdo.evaluation.study import Study
 from rbdo.optimization.failure_mode import FailureMode
 from rbdo.optimization.restarts import Stop
-from rbdo.reliability.surface import probability
+from rbdo.optimization.series import SeriesTarget
+from rbdo.reliability.surface import density, probability
 from rbdo.tools.base import NonlinMultiIneqOpt
 
 _HIGHEST_INDEX = 9.0
@@ -21,22 +22,20 @@ _NEIGHBOURHOOD = 0.25
 
 
 class DesignProgram:
-    """z holds the design's coordinates, then the index of each limit state that has a failure cost.
+    """z holds the design's coordinates, then the index of each limit state with a failure cost or in the system.
 
-    The rows are the objective, each limit of a constraint, and each kept point of each limit state.
+    The rows are the objective, each limit of a constraint, each kept point of each limit state, and the system.
     """
 
-    def __init__(self, study: Study, modes: Sequence[FailureMode]) -> None:
+    def __init__(self, study: Study, modes: Sequence[FailureMode], series: SeriesTarget | None) -> None:
         self._study, self._modes, self._space = study, modes, study.space
         self._objective = study.problem.objective
+        self._series = series
         self._priced = [mode for mode in modes if mode.state.name in self._objective.failure_costs]
+        self._free = [mode for mode in modes if mode in self._priced or (series and mode in series.members)]
         self._size = len(self._space.names)
-        targets = np.array([mode.target for mode in self._priced])
-        self._lower = np.r_[np.nan_to_num(self._space.lower, neginf=-_OUT_OF_SIGHT), targets]
-        self._upper = np.r_[
-            np.nan_to_num(self._space.upper, posinf=_OUT_OF_SIGHT), np.maximum(targets + 1, _HIGHEST_INDEX)
-        ]
-        self.z: Array = np.r_[np.zeros(self._size), targets]
+        self._lower = np.r_[np.nan_to_num(self._space.lower, neginf=-_OUT_OF_SIGHT), [m.target for m in self._free]]
+        self.z: Array = np.r_[np.zeros(self._size), [mode.index for mode in self._free]]
         self._limits = [
             (constraint, sign, limit)
             for constraint in study.problem.constraints
@@ -59,12 +58,23 @@ class DesignProgram:
         return self._cost(self.z)
 
     @property
+    def _upper(self) -> Array:
+        def highest(mode: FailureMode) -> float:
+            usual = max(mode.target + 1, _HIGHEST_INDEX, self._series.radius + 2 if self._series else 0.0)
+            if mode in self._priced or self._series is None:
+                return usual
+            return max(mode.target, min(usual, self._series.largest_radius / mode.t))
+
+        return np.asarray(np.r_[np.nan_to_num(self._space.upper, posinf=_OUT_OF_SIGHT), [*map(highest, self._free)]])
+
+    @property
     def runaways(self) -> list[str]:
         """The variables that only a missing bound has let go this far."""
         return [name for name, z in zip(self._space.names, self.z, strict=False) if abs(z) == _OUT_OF_SIGHT]
 
     def solve(self, solver: NonlinMultiIneqOpt, tolerance: float, *, is_final: bool) -> bool:
         """Move to the optimum, and say whether the solver converged."""
+        self.z = np.minimum(self.z, self._upper)
         self._rescale()
         converged = self._descend(solver, tolerance)
         self.has_feasible_design = converged or float(self._values(self.z)[1:].max()) <= tolerance**2
@@ -81,13 +91,16 @@ class DesignProgram:
         # A tolerance means little if the cost has fallen far below the scale that it was measured by.
         while converged and self._rescale():
             converged = self._descend(solver, tolerance)
-        for mode, index in zip(self._priced, self.z[self._size :].tolist(), strict=True):
+        for mode, index in zip(self._free, self.z[self._size :].tolist(), strict=True):
             mode.index = index
         return converged
 
-    def violations(self) -> dict[ConstraintFunction | FailureMode, float]:
-        owners: list[ConstraintFunction | FailureMode] = [constraint for constraint, _, _ in self._limits]
+    def violations(self) -> dict[ConstraintFunction | FailureMode | SeriesTarget, float]:
+        owners: list[ConstraintFunction | FailureMode | SeriesTarget] = [
+            constraint for constraint, _, _ in self._limits
+        ]
         owners += [mode for mode, _ in self._kept()]
+        owners += filter(None, [self._series])
         largest = dict.fromkeys(owners, 0.0)
         for owner, value in zip(owners, self._values(self.z)[1:].tolist(), strict=True):
             largest[owner] = max(largest[owner], value)
@@ -121,13 +134,33 @@ class DesignProgram:
         jobs += [partial(study.value, mode.state, x, self._radius(mode, z) * u) for mode, u in self._kept()]
         margins = [point.margin * mode.scale for mode in self._modes for point in mode.kept]
         offsets = np.r_[0.0, [limit for _, _, limit in self._limits], margins]
-        return np.asarray((study.runner.together(jobs) - offsets) * self._factors())
+        values = (study.runner.together(jobs) - offsets) * self._factors()
+        return np.asarray(np.r_[values, [self._series.target - self._system_index(z)[0]] if self._series else []])
 
     def _gradients(self, z: Array) -> Array:
         jobs: list[Callable[[], Array]] = [partial(self._cost_gradient, z)]
         jobs += [partial(self._constraint_gradient, constraint, z) for constraint, _, _ in self._limits]
         jobs += [partial(self._point_gradient, mode, unit, z) for mode, unit in self._kept()]
-        return np.array(self._study.runner.together(jobs)) * self._factors()[:, None]
+        gradients = np.array(self._study.runner.together(jobs)) * self._factors()[:, None]
+        return np.vstack([gradients, *([-self._system_index(z)[1]] if self._series else [])])
+
+    def _system_index(self, z: Array) -> tuple[float, Array]:
+        """With its gradient by z."""
+        assert self._series is not None
+        members, gradient = self._series.members, np.zeros(len(z))
+        index, by_radii = self._series.index(np.array([self._radius(mode, z) for mode in members]))
+        gradient[[self._place(mode) for mode in members]] = by_radii * [mode.t for mode in members]
+        return index / self._series.t, gradient / self._series.t
+
+    def _indices(self, z: Array) -> dict[str, tuple[float, Array]]:
+        """The index of all that has a failure cost, with its gradient by z."""
+        indices = {m.state.name: (z[self._place(m)], np.eye(len(z))[self._place(m)]) for m in self._priced}
+        if self._series is not None and self._series.state.name in self._objective.failure_costs:
+            indices[self._series.state.name] = self._system_index(z)
+        return indices
+
+    def _place(self, mode: FailureMode) -> int:
+        return self._size + self._free.index(mode)
 
     def _factors(self) -> Array:
         signs = np.array([sign for _, sign, _ in self._limits])
@@ -141,24 +174,24 @@ class DesignProgram:
         return self._space.design(z[: self._size])
 
     def _radius(self, mode: FailureMode, z: Array) -> float:
-        return mode.t * (z[self._size + self._priced.index(mode)] if mode in self._priced else mode.target)
+        return mode.t * (z[self._place(mode)] if mode in self._free else mode.target)
 
     def _by_z(self, z: Array, by_design: Array, by_indices: Array | None = None) -> Array:
-        rest = np.zeros(len(self._priced)) if by_indices is None else by_indices
+        rest = np.zeros(len(self._free)) if by_indices is None else by_indices
         return np.asarray(np.r_[by_design * self._space.slopes(self._design(z)), rest])
 
     def _probabilities(self, z: Array) -> dict[str, float]:
-        indices = z[self._size :]
-        return {mode.state.name: probability(index) for mode, index in zip(self._priced, indices, strict=True)}
+        return {name: probability(index) for name, (index, _) in self._indices(z).items()}
 
     def _cost(self, z: Array) -> float:
         return self._objective._total(partial(self._study.value, x=self._design(z)), self._probabilities(z))
 
     def _cost_gradient(self, z: Array) -> Array:
         x, objective = self._design(z), self._objective
-        by_design = objective._total(partial(self._study.gradient_x, x=x), self._probabilities(z))
-        costs = np.array([self._study.value(objective.failure_costs[mode.state.name], x) for mode in self._priced])
-        return self._by_z(z, by_design, -costs * np.exp(-(z[self._size :] ** 2) / 2) / math.sqrt(2 * math.pi))
+        gradient = self._by_z(z, objective._total(partial(self._study.gradient_x, x=x), self._probabilities(z)))
+        for name, (index, by_z) in self._indices(z).items():
+            gradient -= self._study.value(objective.failure_costs[name], x) * density(index) * by_z
+        return gradient
 
     def _constraint_gradient(self, constraint: ConstraintFunction, z: Array) -> Array:
         return self._by_z(z, self._study.gradient_x(constraint, self._design(z)))
@@ -166,14 +199,14 @@ class DesignProgram:
     def _point_gradient(self, mode: FailureMode, unit: Array, z: Array) -> Array:
         study, x, radius = self._study, self._design(z), self._radius(mode, z)
         by_design = partial(study.gradient_x, mode.state, x, radius * unit)
-        if mode not in self._priced:
+        if mode not in self._free:
             return self._by_z(z, by_design())
         # One plain run gives the derivative by the radius. DDM would need every random variable for it.
         inside = partial(study.value, mode.state, x, (radius - study.step) * unit)
         jobs: list[Callable[[], Any]] = [by_design, inside]
         gradient, value_inside = study.runner.together(jobs)
         by_radius = (study.value(mode.state, x, radius * unit) - value_inside) / study.step
-        return self._by_z(z, gradient, np.array([mode is other for other in self._priced]) * mode.t * by_radius)
+        return self._by_z(z, gradient, np.array([mode is other for other in self._free]) * mode.t * by_radius)
 
     def _rescale(self) -> bool:
         """Make a unit step change each function by about 1. True if the cost's scale had to change."""

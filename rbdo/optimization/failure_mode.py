@@ -13,7 +13,6 @@ from rbdo.evaluation.study import Study
 from rbdo.reliability.surface import Surface, aside
 from rbdo.tools.base import NonlinSingleIneqOpt
 
-_LARGEST_INDEX = 20.0
 _APART = 0.3  # in the unit ball
 
 
@@ -34,7 +33,10 @@ class FailureMode:
     def __init__(self, study: Study, state: LimitState) -> None:
         self._study = study
         self.state = state
-        self.target = state._target_index
+        # A member of a system needs no target of its own, only some floor for its index.
+        self.is_required = state._has_target or bool(state.failure_cost)
+        system = study.problem.system
+        self.target = state._target_index if state._has_target or system is None else system._target_index / 2
         self.index = self.target
         self.t = 1.0
         self.kept: list[KeptPoint] = []
@@ -64,7 +66,7 @@ class FailureMode:
         )
         if not start.any():
             start = surface.start_near(start) / max(radius, 1.0)
-        unit = radius * self._scale_at(surface, radius * start)
+        unit = radius * surface.scale_at(radius * start)
         values = []
 
         def value(u: Array) -> float:
@@ -79,7 +81,7 @@ class FailureMode:
             self.memory,
         )
         self.worst, self.search_converged, self.memory = solution.point, solution.converged, solution.memory
-        self.scale = self._scale_at(surface, radius * self.worst)
+        self.scale = surface.scale_at(radius * self.worst)
         self._stalled, self._margin = not solution.converged and finite(*values), 0.0
         if not solution.converged and not finite(*values) and finite(gradient := surface.gradient(radius * self.worst)):
             self._margin = radius * (length(gradient) + float(gradient @ self.worst)) / self.scale
@@ -111,8 +113,3 @@ class FailureMode:
             if finite(value) and (by_rule or value < self.scale)
         ]
         self.kept.append(newest)
-
-    def _scale_at(self, surface: Surface, u: Array) -> float:
-        # The gradient alone vanishes in the tail of a bounded variable and at an inner minimum.
-        sizes = [length(surface.gradient(u)), abs(surface.value(u)) / _LARGEST_INDEX]
-        return max((size for size in sizes if size > 0), default=1.0)

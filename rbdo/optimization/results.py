@@ -10,15 +10,15 @@ class LimitStateResult:
     """The reliability of the final design.
 
     `method` is "form", a sampling method, or "bound" where failure is so remote that `beta` is only a lower
-    bound. `cov` is None without sampling.
+    bound. `cov` is None without sampling. The targets are None for a member of a system that has none of its own.
     """
 
     beta: float
     pf: float
     cov: float | None
     method: str
-    target_beta: float
-    target_pf: float
+    target_beta: float | None
+    target_pf: float | None
     form_beta: float
     t: float
     design_point: dict[str, float] = field(repr=False)
@@ -47,6 +47,7 @@ class OptimizationResult:
     cost: float
     initial_cost: float
     limit_states: dict[str, LimitStateResult]
+    system: LimitStateResult | None
     history: tuple[Iteration, ...] = field(repr=False)
     seed: int
     runs: Runs

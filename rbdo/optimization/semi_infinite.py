@@ -13,6 +13,7 @@ from rbdo.evaluation.study import Study
 from rbdo.optimization.design_program import DesignProgram
 from rbdo.optimization.failure_mode import FailureMode
 from rbdo.optimization.results import Iteration
+from rbdo.optimization.series import SeriesTarget
 from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 
 log = logging.getLogger("rbdo")
@@ -45,9 +46,16 @@ class SemiInfiniteProblem:
         self._study, self._ball_solver, self._design_solver = study, ball_solver, design_solver
         self._rho, self.tolerance = rho, tolerance
         self.modes = [FailureMode(study, state) for state in study.problem.limit_states]
-        self.program = DesignProgram(study, self.modes)
+        self.series = None
+        if (system := study.problem.system) is not None:
+            self.series = SeriesTarget(system, [mode for mode in self.modes if mode.state.name in system._members])
+        self.program = DesignProgram(study, self.modes, self.series)
         self.history: list[Iteration] = []
         self.blocked_by: str | None = None  # the failure that the last task B3 met
+
+    @property
+    def requirements(self) -> list[FailureMode | SeriesTarget]:
+        return [*self.modes, *filter(None, [self.series])]
 
     def solve(self, loop: int, max_iterations: int) -> Outcome:
         # Neither task is solved more closely than the other's remaining error warrants.
@@ -96,12 +104,16 @@ class SemiInfiniteProblem:
     def _search_balls(self, loop: int, tolerance: float) -> float:
         x, runner = self.program.x, self._study.runner
         runner.together([partial(mode.search_ball, x, self._ball_solver, tolerance) for mode in self.modes])
+        beta = {mode.state.name: mode.radius - mode.violation for mode in self.modes}
+        if (series := self.series) is not None:
+            series.correlate()
+            beta[series.state.name] = series.index(np.maximum([beta[m.state.name] for m in series.members], 0.01))[0]
         iteration = Iteration(
             loop=loop,
             cost=self.program.cost,
             design=self._study.space.named(x),
-            beta={mode.state.name: mode.radius - mode.violation for mode in self.modes},
-            t={mode.state.name: mode.t for mode in self.modes},
+            beta=beta,
+            t={mode.state.name: mode.t for mode in self.requirements},
             kept_points=sum(len(mode.kept) for mode in self.modes),
             runs=runner.counts.total,
         )
@@ -110,7 +122,7 @@ class SemiInfiniteProblem:
         log.info(
             "iteration %d: cost %.6g, index %s, %d runs", len(self.history), iteration.cost, indices, iteration.runs
         )
-        return max(mode.violation for mode in self.modes)
+        return max(mode.violation for mode in self.requirements)
 
     def _optimize(self, tolerance: float, *, is_final: bool) -> bool:
         self._study.last_failure = ""

@@ -31,7 +31,7 @@ def doubts(outcome: Outcome, task: SemiInfiniteProblem) -> Iterator[str]:
     if outcome is Outcome.STALLED:
         cause = _blocked(task) or _ROUGH
         yield f"{opening}: the optimizer could not go on.{cause}"
-    for mode in task.modes:
+    for mode in task.requirements:
         if abs(mode.t - 1) > _LARGE_CORRECTION and mode.violation > -0.01 and len(task.program.x) > 1:
             yield (
                 f"{opening}: FORM is far off for {mode.state._label} (t = {mode.t:.2f}), and the method does not "
@@ -47,6 +47,8 @@ def unsettled(loops: int, assessments: Sequence[Assessment]) -> str:
 
 def _infeasible(study: Study, task: SemiInfiniteProblem, assessments: Sequence[Assessment]) -> str:
     violated = [owner for owner, violation in task.program.violations().items() if violation > task.tolerance]
+    if task.series is not None and any(mode in violated and not mode.is_required for mode in task.series.members):
+        violated.append(task.series)
     within = "the bounds and constraints" if study.problem.constraints else "the bounds"
     sentences = []
     for each in assessments:

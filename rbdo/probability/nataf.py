@@ -10,11 +10,13 @@ from numpy.polynomial import hermite_e, polynomial
 from rbdo.arrays import Array
 from rbdo.domain.correlation import cholesky, correlation_matrix
 from rbdo.domain.problem import Problem
+from rbdo.domain.validation import choice, number
 from rbdo.errors import ProblemError
 from rbdo.probability.marginals import Marginal, marginal
 
 _NODES = 160
 _TERMS = 80
+_REACH = 20.0  # standard deviations
 
 
 class Nataf:
@@ -33,6 +35,22 @@ class Nataf:
     def physical(self, u: Array) -> Array:
         """The variables at one point, or at each row of points."""
         return self._from_normal(np.atleast_2d(u) @ self.factor.T).reshape(u.shape)
+
+    def standard(self, values: Mapping[str, float]) -> Array:
+        """The nearest u at which the named variables have these values."""
+        from scipy.optimize import brentq
+
+        if not isinstance(values, Mapping):
+            raise ProblemError(f"start must map names of random variables to numbers, not be {values!r}.")
+        rows, normals = [], []
+        for name, given in values.items():
+            rows.append(choice(name, {name: i for i, name in enumerate(self.names)}, "random variable"))
+            value, from_normal = number(given, f"The start of {name!r}"), self._marginals[rows[-1]].from_normal
+            least, most = from_normal(np.array([-_REACH, _REACH]))
+            if not least < value < most:
+                raise ProblemError(f"The start of {name!r} must lie between {least:g} and {most:g}, not at {value:g}.")
+            normals.append(brentq(lambda z, f=from_normal, v=value: f(np.array([z]))[0] - v, -_REACH, _REACH))
+        return np.asarray(np.linalg.pinv(self.factor[rows]) @ np.array(normals))
 
     def slopes(self, u: Array) -> Array:
         """Each variable's derivative by its own z: its local standard deviation."""

@@ -1,1 +1,1 @@
-"""Failure probabilities of one design: FORM and sampling."""
+"""Failure probabilities of one design: FORM, SORM, sampling and systems."""

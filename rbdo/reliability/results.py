@@ -6,8 +6,22 @@ from rbdo.evaluation.runner import Runs
 
 
 @dataclass(frozen=True, kw_only=True)
+class DesignPointResult:
+    """A locally nearest point of failure: of one limit state, or of those of a cut-set together."""
+
+    limit_states: tuple[str, ...]
+    beta: float
+    values: dict[str, float] = field(repr=False)
+    importance: dict[str, float] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
 class ReliabilityResult:
-    """The reliability of one design. `cov` is None for FORM, which has no sampling error."""
+    """The reliability of one design. `cov` is None for FORM and SORM, which have no sampling error.
+
+    `sensitivities` are the derivatives of `form`'s index by the design variables, `curvatures` are `sorm`'s at the
+    nearest point, and `components` are the first-order indices of a system's limit states.
+    """
 
     limit_state: str
     method: str
@@ -17,6 +31,30 @@ class ReliabilityResult:
     form_beta: float
     samples: int
     seed: int | None
+    design: dict[str, float] = field(repr=False)
+    design_point: dict[str, float] = field(repr=False)
+    importance: dict[str, float] = field(repr=False)
+    design_points: tuple[DesignPointResult, ...] = field(repr=False)
+    sensitivities: dict[str, float] = field(repr=False)
+    curvatures: tuple[float, ...] = field(repr=False)
+    components: dict[str, float] = field(repr=False)
+    runs: Runs
+    warnings: tuple[str, ...]
+    converged: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class InverseResult:
+    """The `value` of the design variable `solve_for`. `beta` and the rest come from a forward analysis there."""
+
+    solve_for: str
+    value: float
+    limit_state: str
+    method: str
+    target_beta: float
+    beta: float
+    pf: float
+    iterations: int
     design: dict[str, float] = field(repr=False)
     design_point: dict[str, float] = field(repr=False)
     importance: dict[str, float] = field(repr=False)

@@ -1,6 +1,10 @@
 """One limit state at one design, as a function in standard normal space."""
 
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -9,6 +13,11 @@ from rbdo.arrays import Array, length
 from rbdo.domain.functions import LimitState
 from rbdo.evaluation.study import Study
 
+FARTHEST = 37.0  # beyond this index, probabilities underflow
+_HUGE = 1e100
+_LARGEST_INDEX = 20.0
+_AT_ITS_BOUND = 8.0  # this far out, a bounded variable equals its bound by round-off
+
 
 def probability(index: float) -> float:
     return float(special.ndtr(-index))
@@ -16,6 +25,10 @@ def probability(index: float) -> float:
 
 def index_of(pf: float) -> float:
     return -float(special.ndtri(pf))
+
+
+def density(index: float) -> float:
+    return math.exp(-(index**2) / 2) / math.sqrt(2 * math.pi)
 
 
 def aside(size: int) -> Array:
@@ -29,35 +42,93 @@ class DesignPoint:
     u: Array
     gradient: Array
 
-    @property
+    @cached_property
+    def steepness(self) -> float:
+        return length(self.gradient)
+
+    @cached_property
     def direction(self) -> Array:
         """The unit vector in which the limit state falls fastest."""
-        return -self.gradient / length(self.gradient)
+        return -self.gradient / self.steepness
 
-    @property
+    @cached_property
     def beta(self) -> float:
         """Negative where the origin fails."""
         return float(self.direction @ self.u)
 
+    @property
+    def reversed(self) -> "DesignPoint":
+        """The same point of the surface with its sides exchanged."""
+        return DesignPoint(self.u, -self.gradient)
+
 
 @dataclass(frozen=True)
-class Surface:
-    study: Study
-    state: LimitState
-    x: Array
+class Tangent:
+    """The limit state, linearized at u."""
 
-    @property
-    def is_costly(self) -> bool:
-        return self.study.problem.model is not None
+    u: Array
+    value: float
+    gradient: Array
+
+    @cached_property
+    def steepness(self) -> float:
+        return length(self.gradient)
+
+    @cached_property
+    def direction(self) -> Array:
+        return -self.gradient / self.steepness
+
+    @cached_property
+    def projection(self) -> DesignPoint:
+        """The point of the linearized surface that is nearest to u."""
+        return DesignPoint(self.u + self.value / self.steepness * self.direction, self.gradient)
+
+    @cached_property
+    def hlrf_step(self) -> Array:
+        """To the linearized surface's design point. It vanishes just where the optimality conditions hold."""
+        return self.projection.beta * self.direction - self.u
+
+
+class Event(ABC):
+    """What can be sampled: a limit state or a system. It fails at values up to 0, and NaN is a failed run."""
+
+    runs_per_point = 1
+
+    def __init__(self, study: Study, x: Array, label: str) -> None:
+        self.study, self.x, self.label = study, x, label
+        self.is_costly = study.problem.model is not None
+
+    @abstractmethod
+    def sample(self, points: Array) -> Array: ...
+
+
+class Surface(Event):
+    """A `sign` of -1 exchanges the sides, so that a search may take the origin to be safe."""
+
+    def __init__(self, study: Study, state: LimitState, x: Array, sign: float = 1.0) -> None:
+        super().__init__(study, x, state._label)
+        self.state, self.sign = state, sign
+        self.nearest_failure: Array | None = None  # of all points tried so far
 
     def value(self, u: Array) -> float:
-        return self.study.value(self.state, self.x, u)
+        value = self.sign * self.study.value(self.state, self.x, u)
+        if value <= 0:
+            self._note_failures(u[None], np.array([value]))
+        return value
 
     def gradient(self, u: Array) -> Array:
-        return self.study.gradient_u(self.state, self.x, u)
+        return self.sign * self.study.gradient_u(self.state, self.x, u)
 
     def sample(self, points: Array) -> Array:
-        return np.asarray(self.study.sample([self.state], self.x, points)[0])
+        values: Array = self.sign * self.study.sample([self.state], self.x, points)[0]
+        self._note_failures(points, values)
+        return values
+
+    def tangent(self, u: Array) -> Tangent | None:
+        """None where a run fails, or where squares would overflow."""
+        if abs(value := self.value(u)) < _HUGE and np.abs(gradient := self.gradient(u)).max() < _HUGE:
+            return Tangent(u, value, gradient)
+        return None
 
     def start_near(self, u: Array) -> Array:
         """This point or, if no search could leave it, as at a centre of symmetry, one off to the side."""
@@ -65,12 +136,19 @@ class Surface:
             return u
         return u + aside(len(u))
 
-    def physical(self, point: DesignPoint) -> dict[str, float]:
-        nataf = self.study.nataf(self.x)
-        return dict(zip(nataf.names, nataf.physical(point.u).tolist(), strict=True))
+    def scale_at(self, u: Array) -> float:
+        """The change of the limit state per unit of index."""
+        # The gradient alone vanishes in the tail of a bounded variable and at an inner minimum.
+        sizes = [length(self.gradient(u)), abs(self.value(u)) / _LARGEST_INDEX]
+        return max((size for size in sizes if size > 0), default=1.0)
 
-    def importance(self, point: DesignPoint) -> dict[str, float]:
-        """Squared direction cosines by the correlated normals, which do not depend on the variables' order."""
-        nataf = self.study.nataf(self.x)
-        squares = np.linalg.solve(nataf.factor.T, point.direction) ** 2
-        return dict(zip(nataf.names, (squares / squares.sum()).tolist(), strict=True))
+    def index_gradient(self, point: DesignPoint, variables: Sequence[int]) -> Array:
+        """The derivatives of this point's index by these design variables."""
+        return self.sign * self.study.gradient_x(self.state, self.x, point.u, variables) / point.steepness
+
+    def _note_failures(self, points: Array, values: Array) -> None:
+        failing = points[(values < 0) | ((values == 0) & (np.abs(points).max(axis=1) < _AT_ITS_BOUND))]
+        if self.nearest_failure is not None:
+            failing = np.vstack([self.nearest_failure, failing])
+        if len(failing):
+            self.nearest_failure = failing[np.argmin(np.linalg.norm(failing, axis=1))]

@@ -8,9 +8,9 @@ from textwrap import fill
 from rbdo.evaluation.runner import Runs
 from rbdo.optimization.results import OptimizationResult
 from rbdo.reliability.check import CheckResult
-from rbdo.reliability.results import ReliabilityResult
+from rbdo.reliability.results import InverseResult, ReliabilityResult
 
-Result = OptimizationResult | ReliabilityResult | CheckResult
+Result = OptimizationResult | ReliabilityResult | InverseResult | CheckResult
 
 _MOST_IMPORTANT = 8
 _WIDTH = 100
@@ -21,6 +21,8 @@ def summary(result: Result) -> str:
         parts = list(_optimization(result))
     elif isinstance(result, ReliabilityResult):
         parts = list(_reliability(result))
+    elif isinstance(result, InverseResult):
+        parts = list(_inverse(result))
     else:
         parts = list(_check(result))
     warnings = [fill(f"Warning: {text}", _WIDTH, subsequent_indent="  ") for text in result.warnings]
@@ -28,7 +30,8 @@ def summary(result: Result) -> str:
 
 
 def _optimization(result: OptimizationResult) -> Iterator[str]:
-    states, start = result.limit_states, result.history[0].design
+    states = result.limit_states | ({} if result.system is None else {"system": result.system})
+    start = result.history[0].design
     if not result.converged:
         yield "NOT CONVERGED. This is where the search stopped. Do not use it as a design."
     elif any(state.cov is not None for state in states.values()):
@@ -38,7 +41,15 @@ def _optimization(result: OptimizationResult) -> Iterator[str]:
     rows = [(name, f"{start[name]:.5g}", f"{value:.5g}") for name, value in result.design.items()]
     yield _table(("variable", "start", "design"), rows)
     rows_by_state = [
-        (name, s.method, f"{s.target_pf:.3e}", f"{s.pf:.3e}", _interval(s.pf, s.cov), f"{s.beta:.3f}", f"{s.t:.4f}")
+        (
+            name,
+            s.method,
+            _figure(s.target_pf, ".3e"),
+            f"{s.pf:.3e}",
+            _interval(s.pf, s.cov),
+            f"{s.beta:.3f}",
+            f"{s.t:.4f}",
+        )
         for name, s in states.items()
     ]
     yield _table(("limit state", "method", "target pf", "pf", "95% interval", "index", "t"), rows_by_state)
@@ -51,11 +62,44 @@ def _optimization(result: OptimizationResult) -> Iterator[str]:
 def _reliability(result: ReliabilityResult) -> Iterator[str]:
     if not result.converged:
         yield "NOT CONVERGED. Do not use these figures."
-    row = (result.limit_state, result.method, f"{result.pf:.3e}", _interval(result.pf, result.cov))
+    row = (result.limit_state, result.method, _figure(result.pf, ".3e"), _interval(result.pf, result.cov))
     yield _table(
         ("limit state", "method", "pf", "95% interval", "index", "FORM index"),
-        [(*row, f"{result.beta:.4f}", f"{result.form_beta:.4f}")],
+        [(*row, _figure(result.beta, ".4f"), _figure(result.form_beta, ".4f"))],
     )
+    if result.components:
+        yield _table(
+            ("limit state", "FORM index"), [(name, _figure(beta, ".4f")) for name, beta in result.components.items()]
+        )
+    if len(result.design_points) > 1:
+        rows = [
+            (
+                " and ".join(point.limit_states),
+                f"{point.beta:.4f}",
+                max(point.importance, key=point.importance.__getitem__),
+            )
+            for point in result.design_points[:_MOST_IMPORTANT]
+        ]
+        yield _table(("design point of", "index", "mainly"), rows)
+    yield from _importance(result)
+    if result.sensitivities:
+        rows = [
+            (name, f"{result.design[name]:.5g}", _figure(slope, ".4g")) for name, slope in result.sensitivities.items()
+        ]
+        yield _table(("design variable", "value", "index per unit"), rows)
+
+
+def _inverse(result: InverseResult) -> Iterator[str]:
+    if not result.converged:
+        yield "NOT CONVERGED. Do not use these figures."
+    yield (
+        f"{result.solve_for} = {result.value:.6g} gives {result.limit_state} the first-order index "
+        f"{_figure(result.beta, '.4f')} (target {result.target_beta:.4f}). It is not verified by sampling."
+    )
+    yield from _importance(result)
+
+
+def _importance(result: ReliabilityResult | InverseResult) -> Iterator[str]:
     names = sorted(result.importance, key=lambda name: -result.importance[name])[:_MOST_IMPORTANT]
     if names:
         rows = [(name, f"{result.importance[name]:.1%}", f"{result.design_point[name]:.5g}") for name in names]
@@ -74,6 +118,10 @@ def _check(result: CheckResult) -> Iterator[str]:
         fill(f"{source} ({len(names)}): {', '.join(names)}", _WIDTH, initial_indent="  ", subsequent_indent="    ")
         for source, names in by_source.items()
     )
+
+
+def _figure(value: float | None, style: str) -> str:
+    return "-" if value is None or math.isnan(value) else format(value, style)
 
 
 def _interval(pf: float, cov: float | None) -> str:

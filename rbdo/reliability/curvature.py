@@ -1,0 +1,86 @@
+"""How a surface bends at a design point. A positive curvature bends away from the safe side."""
+
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from rbdo.arrays import Array, Mask, finite, length
+from rbdo.reliability.surface import DesignPoint, Surface, aside
+
+# A surface with 1 + index * curvature above this is clearly no saddle.
+_CLEARLY_CONVEX = 0.3
+
+
+def principal_curvatures(surface: Surface, point: DesignPoint, active: Mask) -> Array:
+    """In ascending order, among the `active` coordinates. NaN if a run fails."""
+    axes = _tangent_axes(point.direction, active)
+    if not len(axes):
+        return np.empty(0)
+    # With a model, half of the runs are worth more than the last digits.
+    steps = [side * _step(surface) for side in ((1,) if surface.is_costly else (1, -1))]
+    if surface.study.has_direct_gradient(surface.state):
+        jobs = [partial(_turn, surface, point, axis, step) for step in steps for axis in axes]
+        bending = np.mean(np.reshape(surface.study.runner.together(jobs), (len(steps), *axes.shape)), axis=0) @ axes.T
+    else:
+        bending = _second_differences(surface, point.u, axes, steps) / point.steepness
+    return np.linalg.eigvalsh((bending + bending.T) / 2) if finite(bending) else np.full(len(axes), np.nan)
+
+
+def concave_directions(surface: Surface, point: DesignPoint, most_gradients: int) -> list[Array]:
+    """Unit vectors along the surface in which the point may be a saddle, by Lanczos' method."""
+    size, step = len(point.u), _step(surface)
+    if size <= 2:
+        return list(_tangent_axes(point.direction, np.ones(size, dtype=bool)))
+    known, fresh = point.direction[None], aside(size)
+    turns: list[Array] = []
+    while True:
+        fresh = fresh - known.T @ (known @ fresh)
+        is_complete = len(known) == size or length(fresh) < 1e-3 / max(point.beta, 1.0)
+        if is_complete or len(turns) == most_gradients:
+            break
+        known = np.vstack([known, fresh / length(fresh)])
+        turns.append(fresh := _turn(surface, point, known[-1], step))
+        if not finite(fresh):
+            return []
+    if not turns:
+        return []
+    bending = known[1:] @ np.transpose(turns)
+    curvatures, axes = np.linalg.eigh((bending + bending.T) / 2)
+    directions = [axes[:, 0] @ known[1:]] if 1 + point.beta * curvatures[0] < _CLEARLY_CONVEX else []
+    # A random direction sees about 1 / sqrt(size) of the largest curvature.
+    if not is_complete and point.beta * length(turns[-1]) * np.sqrt(size) > _CLEARLY_CONVEX:
+        directions.append(turns[-1] / length(turns[-1]))
+    return directions
+
+
+def _step(surface: Surface) -> float:
+    """With a model, long enough to average over the kinks that its fibres cause."""
+    return 0.1 if surface.is_costly else 0.01
+
+
+def _tangent_axes(direction: Array, active: Mask) -> Array:
+    axes = np.zeros((np.count_nonzero(active) - 1, len(direction)))
+    axes[:, active] = np.linalg.svd(direction[None, active])[2][1:]
+    return axes
+
+
+def _turn(surface: Surface, point: DesignPoint, axis: Array, step: float) -> Array:
+    """The rate at which the surface's normal turns along an axis."""
+    gradient = surface.gradient(point.u + step * axis)
+    rise = -float(gradient @ point.direction)
+    return (gradient / rise + point.direction) / step if rise > 0 else np.nan * gradient
+
+
+def _second_differences(surface: Surface, u: Array, axes: Array, steps: list[float]) -> Array:
+    size, step = len(axes), steps[0]
+    centre = surface.value(u)
+    along = {side: surface.sample(u + side * axes) - centre for side in (step, -step)}
+    hessian = np.diag(along[step] + along[-step])
+    if size > 1:
+        rows, columns = np.transpose(list(combinations(range(size), 2)))
+        for side in steps:
+            both = [surface.sample(u + side * (axes[i] + axes[i + 1 :])) for i in range(size - 1)]
+            mixed = np.concatenate(both) - centre - along[side][rows] - along[side][columns]
+            hessian[rows, columns] += 2 * mixed / len(steps)  # the caller takes the symmetric part
+    return np.asarray(hessian / step**2)

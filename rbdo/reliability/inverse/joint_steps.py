@@ -1,0 +1,115 @@
+"""Iterations that move the design point and the unknown together.
+
+They are the inverse-FORM of Der Kiureghian, Zhang and Li (1994) and its intermediate and hybrid BFGS variants, with
+three repairs: the merit measures g by its gradient, BFGS enters only the step along the surface, and convergence
+means that the optimality conditions hold.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.domain.functions import LimitState
+from rbdo.reliability.inverse.unknown import Unknown
+from rbdo.reliability.surface import FARTHEST, Surface, Tangent
+
+
+class Pair(NamedTuple):
+    value: float
+    u: Array
+    iterations: int
+    converged: bool
+
+
+@dataclass(frozen=True)
+class JointSteps:
+    """`keeps_update` decides, from the inverse Hessian before and after, whether BFGS goes on."""
+
+    keeps_update: Callable[[Array, Array], bool]
+    max_iterations: int = 1000
+    max_halvings: int = 30
+    only_to_the_sphere: bool = False
+
+    def solve(self, unknown: Unknown, state: LimitState, target: float) -> Pair:
+        study, value = unknown.study, unknown.start
+        tolerance = 1e-4 if study.problem.model is None else 1e-3
+
+        def tangent_at(value: float, u: Array) -> Tangent | None:
+            tangent = Surface(study, state, unknown.design(value)).tangent(u) if length(u) < FARTHEST else None
+            return tangent if tangent is not None and tangent.steepness > 0 else None
+
+        u = Surface(study, state, unknown.x).start_near(np.zeros(study.dimension))
+        here = tangent_at(value, u)
+        if here is not None and u.any():
+            # Near a flat origin the first step would be huge, and downhill says little about the lower side.
+            sides = [tangent_at(value, side * target * here.direction) for side in (1, -1)]
+            here = min(filter(None, sides), key=lambda tangent: tangent.value, default=None)
+        if here is None:
+            return Pair(value, u, 0, False)
+        identity = np.eye(study.dimension)
+        inverse_hessian, learns = identity, True
+        for iteration in range(self.max_iterations):
+            slope = float(study.gradient_x(state, unknown.design(value), here.u, [unknown.index])[0])
+            to_sphere = target * here.direction - here.u
+            to_root = -float(here.value + here.gradient @ to_sphere) / slope if slope else 0.0
+            if max(length(to_sphere), abs(here.value) / here.steepness) <= tolerance:
+                return Pair(unknown.stepped(value, to_root), here.u + to_sphere, iteration, True)
+            scaled = inverse_hessian @ here.gradient
+            multiplier = float(here.value - scaled @ here.u) / float(scaled @ here.gradient)
+            off_surface, off_sphere = self._merits(here, inverse_hessian, target)
+            share = 1.0 if self.only_to_the_sphere else off_sphere / (off_surface + off_sphere)
+            step = share * to_sphere - (1 - share) * (inverse_hessian @ here.u + multiplier * scaled)
+            change = unknown.stepped(value, share * to_root) - value
+            for halvings in range(self.max_halvings):
+                size = 0.5**halvings
+                there = tangent_at(value + size * change, here.u + size * step)
+                if there and sum(self._merits(there, inverse_hessian, target)) < off_surface + off_sphere:
+                    break
+            else:
+                break
+            assert there is not None
+            moved = there.u - here.u
+            updated = _bfgs(inverse_hessian, moved, moved + multiplier * (there.gradient - here.gradient))
+            learns = learns and self.keeps_update(inverse_hessian, updated)
+            here, value, inverse_hessian = there, value + size * change, updated if learns else identity
+        return Pair(value, here.u, iteration + 1, False)
+
+    @staticmethod
+    def _merits(here: Tangent, inverse_hessian: Array, target: float) -> tuple[float, float]:
+        """How far the point is from being a design point, and from the target's sphere."""
+        scaled = inverse_hessian @ here.gradient
+        sideways = inverse_hessian @ here.u - (scaled @ here.u) / (scaled @ here.gradient) * scaled
+        return float(sideways @ sideways + (here.value / here.steepness) ** 2) / 2, (length(here.u) - target) ** 2 / 2
+
+
+def _bfgs(inverse_hessian: Array, step: Array, change: Array) -> Array:
+    if not (finite(change) and step @ change > 1e-3 * length(step) * length(change)):
+        return inverse_hessian
+    projection = np.eye(len(step)) - np.outer(step, change) / (step @ change)
+    return np.asarray(projection @ inverse_hessian @ projection.T + np.outer(step, step) / (step @ change))
+
+
+def _never(before: Array, after: Array) -> bool:
+    return False
+
+
+def _always(before: Array, after: Array) -> bool:
+    return True
+
+
+def _while_it_settles(before: Array, after: Array) -> bool:
+    """The hybrid's switch. What its paper calls the determinant is, by its tables, the spectral norm."""
+    old, new = (abs(float(np.linalg.norm(matrix, 2)) - 1) for matrix in (before, after))
+    return old < 1e-9 or new <= old
+
+
+PUBLISHED = {
+    "inverse-form": JointSteps(_never),
+    "intermediate-bfgs": JointSteps(_always),
+    "hybrid-bfgs": JointSteps(_while_it_settles),
+}
+# Few steps where the surface is nearly flat. Elsewhere it stops early, and its result is only a start.
+FIRST_GUESS = JointSteps(_never, max_iterations=10, max_halvings=3, only_to_the_sphere=True)

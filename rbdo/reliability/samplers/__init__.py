@@ -1,0 +1,1 @@
+"""Sampling methods, on one shared loop."""

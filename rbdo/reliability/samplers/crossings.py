@@ -1,0 +1,88 @@
+"""Where lines enter the failure region."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.reliability.samplers.loop import Trial
+
+_REACH = 8.0  # a line that has not crossed this far from the index has probability 0 or 1
+_LONGEST_STEP = 2.0
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Each row is base + t direction, for t above its entry."""
+
+    bases: Array
+    directions: Array
+    entries: Array
+    betas: Array  # where a flat surface would cross
+    steepness: Array
+
+    def values(self, trial: Trial, rows: np.typing.NDArray[np.intp], positions: Array) -> Array:
+        points = self.bases[rows] + positions[:, None] * self.directions[rows]
+        return np.asarray(trial.values(points) / self.steepness[rows])
+
+
+def crossings(trial: Trial, lines: Lines) -> tuple[Array, Array]:
+    """Each line's crossing and its likely error, by secant steps that are kept inside the line's bracket."""
+    count, entries = len(lines.bases), lines.entries
+    nearest, farthest = np.minimum(lines.betas, 0.0) - _REACH, np.maximum(lines.betas, 0.0) + _REACH
+    # An error in a crossing biases pf by the index times as much, which must stay well below the c.o.v.
+    tolerance = 0.1 * min(trial.cov, 0.02) / np.maximum(1.0, np.abs(lines.betas))
+    position, slope = np.maximum(lines.betas, entries), np.full(count, -1.0)
+    safe, failing = np.full(count, -np.inf), np.full(count, np.inf)
+    last_position, last_value = np.full(count, np.nan), np.full(count, np.nan)
+    searching, errors = entries < farthest - _REACH / 2, np.zeros(count)
+    for step_count in range(_MOST_STEPS):
+        value = np.full(count, np.nan)
+        value[searching] = lines.values(trial, np.flatnonzero(searching), position[searching])
+        safe, failing = np.where(value > 0, position, safe), np.where(value <= 0, position, failing)
+        with np.errstate(all="ignore"):
+            secant = (value - last_value) / (position - last_position)
+            usable = np.isfinite(secant) & (secant < 0)
+            slope = np.where(usable, secant, slope)
+            step = np.clip(-value / slope, -_LONGEST_STEP, _LONGEST_STEP)
+            # The error after a secant step is the product of the last two distances times a curvature.
+            span = np.where(usable, np.abs(position + step - last_position), 1.0)
+            curvature = np.where(usable, np.clip(np.abs(np.log(-slope)) + 0.2, 0.2, 10), 1.0)
+            # A value of exactly 0 may lie anywhere in a region that is flat.
+            is_close = (np.abs(value) <= 0.1) & (value != 0)
+            error = np.where(is_close, np.abs(step) * span * curvature, np.inf)
+            found = error <= tolerance
+            bracketed = np.isfinite(failing - safe)
+            # A flat or wrongly sloped stretch is crossed in long strides.
+            lost = ~bracketed & ~found & (step_count > 0) & (~usable | (step_count > 5))
+            proposal = position + np.where(lost, np.where(value > 0, _LONGEST_STEP, -_LONGEST_STEP), step)
+            proposal = np.where((value == 0) & (last_value != 0), position - tolerance / 100, proposal)
+            outside = ~((safe < proposal) & (proposal < failing))
+            slow = step_count > 5 and step_count % 2 == 0
+            proposal = np.where(bracketed & ~found & (outside | slow), (safe + failing) / 2, proposal)
+            error = np.where(failing <= entries, 0.0, np.minimum(error, (failing - safe) / 2))
+            found = error <= tolerance
+        errors = np.where(searching & found, error, errors)
+        proposal = np.select([safe >= farthest, failing <= nearest], [np.inf, -np.inf], proposal)
+        last_position, last_value = position, value
+        position = np.where(searching, np.maximum(proposal, entries), position)
+        searching &= ~found & np.isfinite(position)
+        if not searching.any():
+            return position, errors
+    trial.doubt = trial.doubt or "the crossing of some lines was not found"
+    return position, errors
+
+
+def cross_once(trial: Trial, lines: Lines, found: Array) -> bool:
+    """Spot checks that lines are safe before their crossing and fail after it."""
+    count = min(3 if trial.is_costly else 50, len(found))
+    betas = lines.betas[:count]
+    within = np.clip(found[:count], betas - 3, betas + 3)
+    places = [within + 1, np.minimum(within, 0.0) - np.abs(betas)]
+    if not trial.is_costly:
+        places += [within + 0.4, within - 1, np.minimum(within, 0.0) - 0.1]
+    rows, positions = np.tile(np.arange(count), len(places)), np.concatenate(places)
+    counted = (positions > lines.entries[rows]) & (np.abs(positions - found[rows]) >= 0.05)
+    rows, positions = rows[counted], positions[counted]
+    return bool(((lines.values(trial, rows, positions) <= 0) == (positions > found[rows])).all())

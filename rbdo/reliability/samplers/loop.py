@@ -1,0 +1,220 @@
+"""The loop that every sampling method shares: draw until the c.o.v. is reached."""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from rbdo.arrays import Array, finite
+from rbdo.domain.validation import positive, whole
+from rbdo.errors import ProblemError
+from rbdo.reliability.design_points import DesignPoints
+from rbdo.reliability.surface import Event
+
+log = logging.getLogger("rbdo")
+
+_LARGEST_BATCH = 20_000
+# The share of the variance above which a single sample, not the sample as a whole, sets the c.o.v.
+_DOMINANT = 0.2
+_SAMPLES_TO_OUTWEIGH = 20_000
+
+# For each row of independent standard normals, a number whose mean is pf.
+Contributions = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    cov: float
+    seed: int
+    max_runs: int | None = None
+
+    def __post_init__(self) -> None:
+        if positive(self.cov, "cov") >= 1:
+            raise ProblemError(f"cov is a fraction below 1, such as 0.02 for 2%, not {self.cov}.")
+        whole(self.seed, "seed", least=0)
+
+    def after(self, runs: int) -> "Accuracy":
+        """The same, with these runs spent."""
+        return self if self.max_runs is None else replace(self, max_runs=max(0, self.max_runs - runs))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    method: str
+    pf: float
+    cov: float
+    samples: int
+    shortfall: str | None  # why the requested c.o.v. was not reached
+    doubt: str | None  # how the limit state broke the method's assumptions
+    missed_failure: bool  # whether the doubt concerns every method that relies on the design points
+    warnings: tuple[str, ...]
+
+
+class GiveUp(Exception):
+    """Sampling cannot go on. Without a message, the runs are used up."""
+
+
+class Trial:
+    """A sampler's access to the event. It counts runs, and takes a failed one as a failure."""
+
+    def __init__(self, event: Event, found: DesignPoints | None, accuracy: Accuracy, most_runs: int) -> None:
+        self._event, self._found = event, found
+        self.cov, self.is_costly, self.size = accuracy.cov, event.is_costly, event.study.dimension
+        self.most_runs = most_runs
+        self.random = np.random.default_rng([int(accuracy.seed), 1])  # for choices beside the rows of normals
+        self.expected = math.nan if found is None else found.pf  # by the batches so far
+        self.runs = 0
+        self.failed = 0
+        self.failure = ""
+        self.doubt: str | None = None
+        self.missed_failure = False
+        self.numerical_error = 0.0  # of the contributions, summed
+
+    @property
+    def found(self) -> DesignPoints:
+        assert self._found is not None
+        return self._found
+
+    def values(self, u: Array) -> Array:
+        if not len(u):
+            return np.empty(0)
+        if self.runs + len(u) * self._event.runs_per_point > self.most_runs:
+            raise GiveUp
+        values = self._event.sample(u)
+        self.runs += len(u) * self._event.runs_per_point
+        if failed := int(np.isnan(values).sum()):
+            self.failed += failed
+            self.failure = self._event.study.last_failure
+        values = np.where(np.isnan(values), -np.inf, values)
+        if self._found is not None:
+            nearest = np.linalg.norm(u[values <= 0], axis=1).min(initial=np.inf)
+            if nearest < self._found.nearest.beta - 0.1:
+                self.doubt = f"a sample fails at distance {nearest:.2f}, nearer than any design point that FORM found"
+                self.missed_failure = True
+        return values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler(ABC):
+    max_runs: int | None = None
+
+    _name: ClassVar[str]
+    _needs_design_points: ClassVar[bool] = True
+    # For a method that counts failures: how many samples must fail, and how many be safe.
+    _fewest_hits: ClassVar[int] = 0
+
+    def __post_init__(self) -> None:
+        if self.max_runs is not None:
+            whole(self.max_runs, "max_runs")
+
+    @abstractmethod
+    def _fewest_samples(self, trial: Trial) -> int:
+        """Below this, the sample's own scatter is not believed."""
+
+    @abstractmethod
+    def _prepare(self, trial: Trial) -> Contributions: ...
+
+    def _estimate(
+        self, event: Event, found: DesignPoints | None, accuracy: Accuracy, *, stop_on_doubt: bool = False
+    ) -> Estimate:
+        limits = [int(limit) for limit in (accuracy.max_runs, self.max_runs) if limit is not None]
+        most_runs = min(limits, default=50_000 if event.is_costly else 5_000_000 * event.runs_per_point)
+        trial = Trial(event, found if self._needs_design_points else None, accuracy, most_runs)
+        # One stream, read row by row: a sample depends only on the seed and its index.
+        stream = np.random.default_rng(int(accuracy.seed))
+        tally, reason = _Tally(self._fewest_samples(trial), self._fewest_hits), ""
+        try:
+            contributions = self._prepare(trial)
+            batch, preparation = min(tally.fewest, (most_runs - trial.runs) // event.runs_per_point), trial.runs
+            while batch > 0 and not (stop_on_doubt and trial.doubt):
+                tally.add(contributions(stream.standard_normal((batch, trial.size))), trial.numerical_error)
+                trial.expected = tally.pf
+                log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
+                is_dominated = not event.is_costly and tally.largest_share > _DOMINANT
+                if is_dominated and tally.count >= _SAMPLES_TO_OUTWEIGH and tally.cov > accuracy.cov / 3:
+                    trial.doubt = trial.doubt or "its weights are degenerate: a few samples decide the estimate"
+                if tally.cov <= accuracy.cov and not (is_dominated and tally.count < _SAMPLES_TO_OUTWEIGH):
+                    break
+                affordable = (most_runs - trial.runs) * tally.count // max(trial.runs - preparation, 1)
+                if not limits and tally.least_need(accuracy.cov) > tally.count + affordable:
+                    reason = f"It stopped early, since it would need more than {most_runs} runs."
+                    break
+                batch = min(tally.next_batch(accuracy.cov), affordable, _LARGEST_BATCH)
+        except GiveUp as error:
+            reason = str(error)
+        if event.is_costly and tally.count >= 500 and tally.largest_share > 0.5 and tally.cov > accuracy.cov / 3:
+            trial.doubt = trial.doubt or "its weights are degenerate: a few samples decide the estimate"
+        failures = (
+            f"{trial.failed} of the {trial.runs} sampling runs of {event.label} failed and were counted as failures, "
+            f"so the probability may be too high. The last: {trial.failure}"
+        )
+        return Estimate(
+            self._name,
+            tally.pf,
+            tally.cov,
+            tally.count,
+            _shortfall(event.label, tally, trial, reason),
+            trial.doubt,
+            trial.missed_failure,
+            (failures,) if trial.failed else (),
+        )
+
+
+class _Tally:
+    """The contributions so far."""
+
+    def __init__(self, fewest: int, fewest_hits: int) -> None:
+        self.fewest, self._fewest_hits = fewest, fewest_hits
+        self.count, self.hits = 0, 0
+        self.pf, self.cov, self.largest_share = math.nan, math.inf, 0.0
+        # Sums are relative to the first batch's size, since squares of small probabilities underflow.
+        self._unit, self._mean, self._squares, self._least, self._most = 0.0, 0.0, 0.0, math.inf, -math.inf
+
+    def add(self, contributions: Array, numerical_error: float) -> None:
+        self._unit = self._unit or float(np.abs(contributions).max())
+        new, before = contributions / (self._unit or 1.0), self.count
+        self.count += len(new)
+        self.hits += int(np.count_nonzero(new))
+        shift = float(new.mean()) - self._mean
+        self._mean += shift * len(new) / self.count
+        self._squares += float(new.var()) * len(new) + shift**2 * before * len(new) / self.count
+        self._least, self._most = min(self._least, new.min()), max(self._most, new.max())
+        self.pf = min(self._mean * self._unit, 1.0)
+        if self.pf > 0 and self.count >= self.fewest and min(self.hits, self.count - self.hits) >= self._fewest_hits:
+            scatter = math.sqrt(self._squares / self.count / (self.count - 1)) / self._mean
+            numerical = numerical_error / (self.pf * self.count)
+            self.cov = math.hypot(scatter, numerical)
+            largest = max(self._most - self._mean, self._mean - self._least) / self._mean / self.count
+            self.largest_share = (largest / self.cov) ** 2 if self.cov > 1e-6 else 0.0
+
+    def next_batch(self, cov: float) -> int:
+        """Half of the predicted need: one outlier inflates the prediction, and fades faster than it says."""
+        share = 0.5 if self.cov <= cov else min(1.0, max(0.1, ((self.cov / cov) ** 2 - 1) / 2))
+        return math.ceil(self.count * share)
+
+    def least_need(self, cov: float) -> float:
+        """The samples that a method which counts failures would need with luck."""
+        if not self._fewest_hits:
+            return 0.0
+        hits = self.hits % self.count  # a sample in which all fail gets as little further as one in which none do
+        return (self.count / (hits + 3 * math.sqrt(hits) + 7) - 1) / cov**2
+
+
+def _shortfall(label: str, tally: _Tally, trial: Trial, reason: str) -> str | None:
+    if tally.cov <= trial.cov:
+        return None
+    reached = f"a c.o.v. of {tally.cov:.1%}" if finite(tally.cov) else "no c.o.v."
+    sentences = [
+        f"Sampling of {label} reached {reached}, not {trial.cov:.1%}"
+        + ("." if reason else f", in the {trial.most_runs} runs that max_runs left for it."),
+        reason,
+    ]
+    if tally.count >= tally.fewest and not tally.hits:
+        sentences.append(f"None of {tally.count} samples failed: failure is impossible, or too rare for this method.")
+    elif tally.count >= tally.fewest and tally.pf == 1:
+        sentences.append(f"All {tally.count} samples failed: failure is certain, or nearly so.")
+    return " ".join(filter(None, sentences))

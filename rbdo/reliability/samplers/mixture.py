@@ -1,0 +1,56 @@
+"""How line and importance sampling spread their samples: over the design points, and sideways from each."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from rbdo.arrays import Array
+from rbdo.reliability.samplers.loop import Trial
+from rbdo.reliability.surface import DesignPoint
+
+_NEGLIGIBLE = 1e-4  # of the probability
+_EVEN_SHARE = 0.2
+_WIDE_SHARE = 0.3
+
+
+class Mixture:
+    """Each point gets samples by its first-order probability, and a few in case that is far too low.
+
+    Three samples in ten are drawn farther out sideways. Where a surface bends towards the origin, rare far
+    samples carry much of the probability, and an estimate that misses them is too low and looks precise.
+    """
+
+    def __init__(self, trial: Trial) -> None:
+        self._random, found = trial.random, trial.found
+        self.points: list[DesignPoint] = []
+        for point in found.points:
+            is_new = all(point.direction @ known.direction < 0.9999 for known in self.points)
+            if not self.points or (is_new and special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf):
+                self.points.append(point)
+        self.directions = np.array([point.direction for point in self.points])
+        self.betas = np.array([point.beta for point in self.points])
+        logs = special.log_ndtr(-self.betas)
+        self.shares = (1 - _EVEN_SHARE) * special.softmax(logs) + _EVEN_SHARE * special.softmax(logs / 3)
+        # Variables that seem not to matter would thin out the widening of those that do.
+        masks = [np.ones(trial.size, dtype=bool), *([] if found.active.all() else [found.active])]
+        self._masks = [mask for mask in masks if np.count_nonzero(mask) > 1]
+        self._stretches = [1 + 1.2 / math.sqrt(np.count_nonzero(mask) - 1) for mask in self._masks]
+
+    def draw(self, normals: Array) -> tuple[np.typing.NDArray[np.intp], Array, Array]:
+        """For each row: its design point, its part along that point's direction, and its widened part across."""
+        for_point, for_width = self._random.random((len(normals), 2)).T
+        chosen = np.searchsorted(np.cumsum(self.shares)[:-1], for_point)
+        along = np.einsum("ij,ij->i", normals, self.directions[chosen])
+        across = normals - along[:, None] * self.directions[chosen]
+        for i, (mask, stretch) in enumerate(zip(self._masks, self._stretches, strict=True)):
+            across[np.ix_(np.floor(for_width / _WIDE_SHARE * len(self._masks)) == i, mask)] *= stretch
+        return chosen, along, across
+
+    def widening(self, across: Array) -> Array:
+        """How many times as often as a standard normal `draw` gives each part across."""
+        ratios = [
+            np.exp((across[:, mask] ** 2).sum(axis=1) / 2 * (1 - stretch**-2) - (mask.sum() - 1) * math.log(stretch))
+            for mask, stretch in zip(self._masks, self._stretches, strict=True)
+        ]
+        return np.asarray(1 - _WIDE_SHARE + _WIDE_SHARE * np.mean(ratios, axis=0)) if ratios else np.ones(len(across))

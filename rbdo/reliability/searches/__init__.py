@@ -1,0 +1,1 @@
+"""Local searches for a design point, on one shared loop."""

@@ -1,0 +1,1 @@
+"""Systems of limit states: their design points and their first-order probability."""

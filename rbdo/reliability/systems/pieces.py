@@ -1,0 +1,141 @@
+"""A system to first order: each cut-set is a polyhedron at its design point (Hohenbichler and Rackwitz 1983)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from rbdo.arrays import Array, length
+from rbdo.errors import listing
+from rbdo.reliability.design_points import DesignPoints
+from rbdo.reliability.surface import DesignPoint, aside, density, index_of, probability
+from rbdo.reliability.systems.corners import joint_design_point
+from rbdo.reliability.systems.event import SystemEvent
+from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability, union_slopes
+
+_NEGLIGIBLE = 1e-5  # a cut-set's share of the probability
+_TOUCHING = 0.01
+_REMOTE = 3.0
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A part of the failure region: beyond all of these limit states' planes."""
+
+    point: DesignPoint  # of the system, in units of the index
+    planes: Mapping[str, DesignPoint]
+
+    @property
+    def polyhedron(self) -> Polyhedron:
+        return Polyhedron.beyond(list(self.planes.values()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemPoints(DesignPoints):
+    members: Mapping[str, DesignPoints]
+    pieces: tuple[Piece, ...] = ()  # one for each point
+
+    @cached_property
+    def weighted_planes(self) -> list[tuple[str, DesignPoint, float]]:
+        """Each plane, with the derivative of the system's index by the plane's."""
+        slopes = union_slopes([piece.polyhedron for piece in self.pieces])
+        return [
+            (name, plane, float(slope) / max(density(self.beta), 1e-300))
+            for piece, row in zip(self.pieces, slopes, strict=True)
+            for (name, plane), slope in zip(piece.planes.items(), row, strict=True)
+        ]
+
+
+def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> SystemPoints:
+    event.measure(members)
+    active = np.any([found.active for found in members.values()], axis=0)
+    warnings = [text for found in members.values() for text in found.doubts]
+    warnings += [str(found.trouble) for found in members.values() if found.constant is not None]
+    result = partial(SystemPoints, active=active, members=members)
+    cut_sets = [
+        [name for name in cut if members[name].constant is None]
+        for cut in event.cut_sets
+        if all(members[name].constant != 0 for name in cut)
+    ]
+    if not cut_sets or not all(cut_sets):
+        opening = f"Failure of the system appears to be {'certain' if cut_sets else 'impossible'}."
+        return result((), trouble=" ".join([opening, *warnings]), constant=float(bool(cut_sets)))
+    unresolved = {name: members[name] for cut in cut_sets for name in cut if members[name].trouble}
+    cut_sets = [cut for cut in cut_sets if unresolved.keys().isdisjoint(cut)]
+    pieces: list[Piece] = []
+    largest = 0.0
+    for cut in sorted(cut_sets, key=lambda cut: max(members[name].beta for name in cut)):
+        if len(cut) > 1 and min(members[name].pf for name in cut) < _NEGLIGIBLE * largest:
+            continue
+        if not (new := _pieces(event, {name: members[name] for name in cut})):
+            warnings.append(f"No point was found at which {listing(cut)} all fail. That cut-set is taken to be safe.")
+        pieces += new
+        largest = max([largest, *(union_probability([piece.polyhedron], 0.1)[0] for piece in new)])
+    pieces.sort(key=lambda piece: piece.point.beta)
+    troubles = [str(found.trouble) for found in unresolved.values() if not _is_masked(found, pieces)]
+    if troubles or not pieces:
+        return result((), trouble=" ".join(["FORM could not analyse the system.", *troubles, *warnings]))
+    warnings += [f"{found.trouble} The system has failed before, so it is left out." for found in unresolved.values()]
+    pf, error = union_probability([piece.polyhedron for piece in pieces])
+    if error > 0.01 * pf:
+        warnings.append(f"The first-order probability of the system has a numerical error of {error / pf:.0%}.")
+    return result(
+        tuple(piece.point for piece in pieces),
+        beta=index_of(pf) if 0 < pf < probability(-7) else pieces[0].point.beta,
+        doubts=tuple(warnings),
+        has_corners=any(len(piece.planes) > 1 for piece in pieces),
+        pieces=tuple(pieces),
+    )
+
+
+def _is_masked(found: DesignPoints, pieces: Sequence[Piece]) -> bool:
+    """Whether a member is safe wherever it was tried, up to where the system has failed anyway, as by collapse."""
+    end = found.nearest.u
+    is_inside = any((piece.polyhedron.normals @ end >= piece.polyhedron.offsets).all() for piece in pieces)
+    return found.never_failed and bool(pieces) and (is_inside or length(end) > pieces[0].point.beta + _REMOTE)
+
+
+def _pieces(event: SystemEvent, cut: Mapping[str, DesignPoints]) -> list[Piece]:
+    if len(cut) == 1:
+        ((name, found),) = cut.items()
+        points = found.points if found.beta > 0 else found.points[:1]
+        return [Piece(DesignPoint(point.u, point.gradient / event.scales[name]), {name: point}) for point in points]
+    surfaces, scales = [event.members[name] for name in cut], [event.scales[name] for name in cut]
+    pieces: list[Piece] = []
+    for start in _starts(list(cut.values()), event.is_costly):
+        u = joint_design_point(surfaces, scales, start)
+        if u is not None and all(length(u - known.point.u) > 0.1 * max(length(u), 0.1) for known in pieces):
+            pieces.append(_corner(event, cut, u))
+    return pieces
+
+
+def _starts(cut: Sequence[DesignPoints], is_costly: bool) -> Iterator[Array]:
+    safest = max(cut, key=lambda found: found.beta)
+    for found in cut:
+        if found is safest or len(found.points) > 1 or not is_costly:
+            for point in found.points:
+                yield point.u * (point.beta > 0 or len(found.points) > 1)
+    if not is_costly:
+        yield (max(safest.beta, 0.0) + 1) * aside(len(safest.nearest.u))
+
+
+def _corner(event: SystemEvent, cut: Mapping[str, DesignPoints], u: Array) -> Piece:
+    planes, touching = {}, []
+    for name, found in cut.items():
+        tangent = event.members[name].tangent(u)
+        own = max(found.points, key=lambda point: point.direction @ u - point.beta)
+        has_plane = tangent is not None and tangent.steepness > 0
+        if tangent is not None and has_plane and abs(tangent.value) <= _TOUCHING * tangent.steepness:
+            planes[name] = tangent.projection
+            touching.append(tangent.gradient / event.scales[name])
+        elif tangent is None or not has_plane or own.direction @ u >= own.beta:
+            planes[name] = own  # it lies on the surface, which a plane from afar would miss
+        else:
+            planes[name] = tangent.projection
+    if length(u) < _TOUCHING or not touching:
+        # The origin fails, and the nearest way out of the cut-set stands for it.
+        way_out = max(planes.values(), key=lambda plane: plane.beta)
+        return Piece(DesignPoint(way_out.beta * way_out.direction, -way_out.direction), planes)
+    slope = float(np.mean(np.abs(np.array(touching) @ u))) / length(u)
+    return Piece(DesignPoint(u, -slope * u / length(u)), planes)

@@ -1,0 +1,126 @@
+"""The probability of a union of polyhedra in standard normal space. It takes no run.
+
+Each polyhedron is integrated by Genz's (1992) separation of variables, and a point that lies in several counts
+for each in equal parts. The error is then relative, however small the probability.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rbdo.arrays import Array
+from rbdo.reliability.surface import DesignPoint, density
+
+_REPEATS = 8
+_FEWEST_POINTS = 512
+_MOST_POINTS = 32_768
+_MOST_WORK = 2e8  # points times polyhedra times planes
+_POINTS_ON_A_FACE = 4096
+_DEPENDENT = 1e-5  # a normal this close to the span of others adds no dimension
+_ON_A_PLANE = 1e-9
+
+
+class Polyhedron(NamedTuple):
+    """The points u with normals @ u >= offsets. The normals have length 1."""
+
+    normals: Array
+    offsets: Array
+
+    @classmethod
+    def beyond(cls, points: Sequence[DesignPoint]) -> "Polyhedron":
+        return cls(np.array([point.direction for point in points]), np.array([point.beta for point in points]))
+
+
+def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) -> tuple[float, float]:
+    """The probability, to a relative `tolerance` if moderate work reaches it, and its standard error."""
+    if len(polyhedra) == 1 == len(polyhedra[0].offsets):
+        return float(special.ndtr(-polyhedra[0].offsets[0])), 0.0
+    polyhedra, count = _in_their_span(polyhedra), _FEWEST_POINTS
+    work = _REPEATS * len(polyhedra) * sum(len(each.offsets) for each in polyhedra)
+    while True:
+        uniforms = _sobol(polyhedra[0].normals.shape[1], count, _REPEATS)
+        total = np.zeros(len(uniforms))
+        for own in polyhedra:
+            u, weights = _draw(own, uniforms)
+            total += weights / (1 + sum(_depth(other, u) > -_ON_A_PLANE for other in polyhedra if other is not own))
+        repeats = total.reshape(_REPEATS, count).mean(axis=1)
+        pf = min(float(repeats.mean()), 1.0)
+        error = pf and pf * float((repeats / pf).std(ddof=1)) / math.sqrt(_REPEATS)
+        count *= 4
+        if error <= tolerance * min(pf, 1 - pf) or count > _MOST_POINTS or count * work > _MOST_WORK:
+            return pf, error
+
+
+def union_slopes(polyhedra: Sequence[Polyhedron]) -> list[Array]:
+    """How fast the probability falls with each offset: the density on that face, where it bounds the union."""
+    polyhedra = _in_their_span(polyhedra)
+    uniforms = _sobol(polyhedra[0].normals.shape[1], _POINTS_ON_A_FACE, 1)
+
+    def on_face(own: Polyhedron, face: int) -> float:
+        u, weights = _draw(own, uniforms, face)
+        depths = np.array([_depth(other, u) for other in polyhedra if other is not own]).reshape(-1, len(u))
+        sharing = 1 + (np.abs(depths) <= _ON_A_PLANE).sum(axis=0)
+        return float((weights * (depths <= _ON_A_PLANE).all(axis=0) / sharing).mean())
+
+    return [np.array([on_face(own, face) for face in range(len(own.offsets))]) for own in polyhedra]
+
+
+def _in_their_span(polyhedra: Sequence[Polyhedron]) -> list[Polyhedron]:
+    _, sizes, axes = np.linalg.svd(np.vstack([each.normals for each in polyhedra]), full_matrices=False)
+    return [Polyhedron(each.normals @ axes[sizes > _DEPENDENT].T, each.offsets) for each in polyhedra]
+
+
+@lru_cache(4)
+def _sobol(size: int, count: int, repeats: int) -> Array:
+    from scipy.stats import qmc
+
+    points = [qmc.Sobol(size, rng=repeat).random(count) for repeat in range(repeats)]
+    return np.asarray(np.vstack(points).clip(1e-12, 1 - 1e-12))
+
+
+def _depth(polyhedron: Polyhedron, u: Array) -> Array:
+    return np.asarray((polyhedron.normals @ u.T - polyhedron.offsets[:, None]).min(axis=0))
+
+
+def _draw(polyhedron: Polyhedron, uniforms: Array, face: int | None = None) -> tuple[Array, Array]:
+    """Points inside the polyhedron or on one face, and weights whose mean is its probability or density."""
+    axes, last_axis = _separating_axes(polyhedron, face)
+    rows, offsets = polyhedron.normals @ axes.T, polyhedron.offsets
+    y, weights = special.ndtri(uniforms), np.ones(len(uniforms))
+    for axis in range(last_axis.max() + 1):
+        bounding = last_axis == axis
+        slopes = rows[bounding, axis]
+        limits = (offsets[bounding] - y[:, :axis] @ rows[bounding, :axis].T) / slopes
+        low, high = limits[:, slopes > 0].max(axis=1), limits[:, slopes < 0].min(axis=1, initial=np.inf)
+        if axis == 0 and face is not None:
+            y[:, 0] = offsets[face] / rows[face, 0]
+            weights *= density(y[0, 0]) * (low - _ON_A_PLANE <= y[:, 0]) * (y[:, 0] <= high)
+            continue
+        beyond = special.ndtr(-high)
+        mass = np.maximum(special.ndtr(-low) - beyond, 0.0)
+        y[:, axis] = -special.ndtri(np.clip(beyond + uniforms[:, axis] * mass, 1e-308, 1 - 1e-16))
+        weights *= mass
+    return y @ axes, weights
+
+
+def _separating_axes(polyhedron: Polyhedron, first: int | None) -> tuple[Array, np.typing.NDArray[np.int_]]:
+    """Orthonormal axes that take the hardest plane first, and for each plane the last axis that it depends on."""
+    rest, needed = polyhedron.normals.copy(), polyhedron.offsets.copy()
+    axes: list[Array] = []
+    last_axis = np.full(len(rest), -1)
+    while (waiting := last_axis < 0).any():
+        sizes = np.maximum(np.linalg.norm(rest, axis=1), 1e-300)
+        hardest = (
+            first if first is not None and not axes else int(np.argmax(np.where(waiting, needed / sizes, -np.inf)))
+        )
+        axes.append(rest[hardest] / sizes[hardest])
+        bound = needed[hardest] / sizes[hardest]
+        expected = math.sqrt(2 / math.pi) / special.erfcx(max(bound, -20.0) / math.sqrt(2))
+        needed -= rest @ axes[-1] * expected
+        rest -= np.outer(rest @ axes[-1], axes[-1])
+        last_axis[waiting & (np.linalg.norm(rest, axis=1) < _DEPENDENT)] = len(axes) - 1
+    return np.vstack([*axes, np.linalg.svd(axes)[2][len(axes) :]]), last_axis
