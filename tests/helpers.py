@@ -1,6 +1,5 @@
 """Problems with known answers, and a way to run real commands."""
 
-import dataclasses
 import os
 import subprocess
 import sys
@@ -51,14 +50,4 @@ def polak_he(variant="dsa-mooa"):
         variant,
         ball_solver=rbdo.PolakHeNonlinSingleIneqOpt(),
         design_solver=rbdo.PolakHeNonlinMultiIneqOpt(rbdo.CvxpyLinMultiIneqOpt()),
-    )
-
-
-def through_a_model(problem):
-    """The same problem with its limit state computed by a model, so that runs count as costly."""
-    (state,) = problem.limit_states
-    return dataclasses.replace(
-        problem,
-        model=lambda v: {"response": state.function(v)},
-        limit_states=[dataclasses.replace(state, function=lambda v: v["response"])],
     )

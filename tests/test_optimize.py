@@ -3,7 +3,8 @@ import runpy
 
 import numpy as np
 import pytest
-from helpers import ROOT, capacity_problem, margin, polak_he, through_a_model
+from exact import through_a_model
+from helpers import ROOT, capacity_problem, margin, polak_he
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats

@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import ROOT, capacity_problem, margin, standard_problem, through_a_model
+from exact import through_a_model
+from helpers import ROOT, capacity_problem, margin, standard_problem
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, stats

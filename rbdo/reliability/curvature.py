@@ -12,11 +12,11 @@ from rbdo.reliability.surface import DesignPoint, Surface, aside
 _CLEARLY_CONVEX = 0.3
 
 
-def principal_curvatures(surface: Surface, point: DesignPoint, active: Mask) -> Array:
-    """In ascending order, among the `active` coordinates. NaN if a run fails."""
+def principal_curvatures(surface: Surface, point: DesignPoint, active: Mask) -> tuple[Array, Array]:
+    """In ascending order, among the `active` coordinates, and a row for each axis. NaN if a run fails."""
     axes = _tangent_axes(point.direction, active)
     if not len(axes):
-        return np.empty(0)
+        return np.empty(0), axes
     # With a model, half of the runs are worth more than the last digits.
     steps = [side * _step(surface) for side in ((1,) if surface.is_costly else (1, -1))]
     if surface.study.has_direct_gradient(surface.state):
@@ -24,7 +24,10 @@ def principal_curvatures(surface: Surface, point: DesignPoint, active: Mask) -> 
         bending = np.mean(np.reshape(surface.study.runner.together(jobs), (len(steps), *axes.shape)), axis=0) @ axes.T
     else:
         bending = _second_differences(surface, point.u, axes, steps) / point.steepness
-    return np.linalg.eigvalsh((bending + bending.T) / 2) if finite(bending) else np.full(len(axes), np.nan)
+    if not finite(bending):
+        return np.full(len(axes), np.nan), axes
+    curvatures, turned = np.linalg.eigh((bending + bending.T) / 2)
+    return curvatures, turned.T @ axes
 
 
 def concave_directions(surface: Surface, point: DesignPoint, most_gradients: int) -> list[Array]:

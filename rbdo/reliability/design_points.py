@@ -24,11 +24,14 @@ class DesignPoints:
     never_failed: bool = False  # with trouble: whether every run that had a value was safe
     doubts: tuple[str, ...] = ()
     several: tuple[str, ...] = ()  # a warning that `beta` leaves out some of the points
-    has_corners: bool = False
 
     @property
     def nearest(self) -> DesignPoint:
         return self.points[0]
+
+    @property
+    def has_corners(self) -> bool:
+        return any(point.is_corner and point.beta < self.nearest.beta + FURTHER for point in self.points)
 
     @property
     def pf(self) -> float:
@@ -71,7 +74,7 @@ def _from_safe_origin(
             "perhaps at a corner or a jump"
         )
         return _without_design_point(surface, Search(points[0], Ending.STUCK, trouble), looked=True)
-    doubts, several = tuple(exploration.warnings()), tuple(_several(surface, points))
+    doubts, several = (*exploration.warnings(), *_at_a_corner(surface, points[0])), tuple(_several(surface, points))
     return DesignPoints(points, exploration.active, doubts=doubts, several=several)
 
 
@@ -125,6 +128,14 @@ def _without_design_point(surface: Surface, search: Search, *, looked: bool) -> 
         f"deviations, is {side}, and {trouble}.",
         constant=float(surface.sign < 0),
     )
+
+
+def _at_a_corner(surface: Surface, point: DesignPoint) -> Iterator[str]:
+    if point.is_corner:
+        yield (
+            f"The design point of {surface.label} lies at a corner, where FORM's probability can be far off. "
+            "Sample it, or give its parts as a System."
+        )
 
 
 def _several(surface: Surface, points: Sequence[DesignPoint]) -> Iterator[str]:

@@ -140,6 +140,8 @@ class Exploration:
 
     def _leave_saddle(self, point: DesignPoint) -> None:
         """A search from a symmetric start can end where the surface comes nearer on either side."""
+        if point.is_corner:
+            return
         surface = self._surface
         angles = np.array([0.1, 0.3, 0.7] if self._is_thorough else [0.3])[:, None]
         depth = 3 * self._search._tolerance(surface) * point.steepness

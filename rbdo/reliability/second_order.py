@@ -21,6 +21,7 @@ FORMULAS: dict[str, Callable[[float], float]] = {
 _SINGULAR = 0.02
 _NEARLY_SINGULAR = 0.3
 _NEGLIGIBLE = 1e-4
+_LARGEST_MISFIT = 1.3
 
 
 @dataclass(frozen=True)
@@ -31,35 +32,64 @@ class SecondOrder:
     warnings: tuple[str, ...] = ()
 
 
+class _DoesNotApply(Exception):
+    pass
+
+
 def second_order(
     points: Sequence[tuple[Surface, DesignPoint]], members: Mapping[str, DesignPoints], formula: str
 ) -> SecondOrder:
     """The points come nearest first. Each plane is moved to its paraboloid's probability, and their union taken."""
-    planes, bends, warnings = [], [], []
-    for surface, point in points:
-        if point.beta < 0 and len(members[surface.state.name].points) > 1:
-            return SecondOrder(
-                trouble=f"SORM does not apply: {surface.label} fails at the origin and has several design points."
-            )
-        if probability(point.beta) < _NEGLIGIBLE * probability(points[0][1].beta):
-            break
-        bends.append(curvatures := principal_curvatures(surface, point, members[surface.state.name].active))
-        if not finite(curvatures):
-            return SecondOrder(trouble=f"SORM of {surface.label} found no curvatures: {_cause(surface)}.")
-        # Where the origin fails, the formulas hold for the safe side.
-        side = 1 if point.beta >= 0 else -1
-        factors: Array = 1 + FORMULAS[formula](abs(point.beta)) * side * curvatures
-        least = float(factors.min(initial=1.0))
-        bent = f"the surface of {surface.label} bends towards the origin about as much as a sphere around it"
-        if least < _SINGULAR or (log_pf := special.log_ndtr(-abs(point.beta)) - np.log(factors).sum() / 2) >= 0:
-            return SecondOrder(math.nan, tuple(bends[0].tolist()), f"SORM does not apply: {bent}. Use `sample`.")
-        if least < _NEARLY_SINGULAR:
-            warnings.append(f"SORM may be far off: {bent}. Use `sample`.")
-        planes.append(Polyhedron(point.direction[None], np.array([-side * special.ndtri_exp(log_pf)])))
-    beta = float(planes[0].offsets[0]) if len(planes) == 1 else index_of(union_probability(planes)[0])
-    return SecondOrder(beta, tuple(bends[0].tolist()), None, tuple(dict.fromkeys(warnings)))
+    least_pf = _NEGLIGIBLE * probability(points[0][1].beta)
+    counted = [(surface, point) for surface, point in points if probability(point.beta) >= least_pf]
+    fits = []
+    for surface, point in counted:
+        try:
+            fits.append(_paraboloid(surface, point, members[surface.state.name], formula))
+        except _DoesNotApply as reason:
+            return SecondOrder(trouble=f"SORM does not apply to {surface.label}: {reason}. Use `sample`.")
+    planes = [Polyhedron(p.direction[None], np.array([fit.beta])) for (_, p), fit in zip(counted, fits, strict=True)]
+    beta = fits[0].beta if len(fits) == 1 else index_of(union_probability(planes)[0])
+    warnings = [text for fit in fits if probability(fit.beta) > 0.02 * probability(beta) for text in fit.warnings]
+    return SecondOrder(beta, fits[0].curvatures, None, tuple(dict.fromkeys(warnings)))
 
 
-def _cause(surface: Surface) -> str:
-    failure = surface.study.last_failure
-    return f"runs fail beside the design point ({failure})" if failure else "it is not smooth at the design point"
+def _paraboloid(surface: Surface, point: DesignPoint, found: DesignPoints, formula: str) -> SecondOrder:
+    if point.is_corner:
+        raise _DoesNotApply("a design point lies at a corner")
+    if point.beta < 0 and len(found.points) > 1:
+        raise _DoesNotApply("the origin fails, and there are several design points")
+    surface.study.last_failure = ""
+    curvatures, axes = principal_curvatures(surface, point, found.active)
+    if not finite(curvatures):
+        raise _DoesNotApply(f"it has no curvature at a design point ({surface.study.last_failure or 'a kink'})")
+    # Where the origin fails, the formulas hold for the safe side.
+    side, distance = (1 if point.beta >= 0 else -1), abs(point.beta)
+    factors: Array = 1 + FORMULAS[formula](distance) * side * curvatures
+    least = float(factors.min(initial=1.0))
+    spherical = "its surface bends towards the origin about as much as a sphere around it"
+    if least < _SINGULAR or (log_pf := special.log_ndtr(-distance) - np.log(factors).sum() / 2) >= 0:
+        raise _DoesNotApply(spherical)
+    doubt = None
+    if least < _NEARLY_SINGULAR:
+        doubt = spherical
+    elif not abs(_log_misfit(surface, point, curvatures, axes, factors)) < math.log(_LARGEST_MISFIT):
+        doubt = "its surface is no paraboloid"
+    warnings = () if doubt is None else (f"SORM may be far off for {surface.label}: {doubt}. Use `sample`.",)
+    return SecondOrder(-side * float(special.ndtri_exp(log_pf)), tuple(curvatures.tolist()), None, warnings)
+
+
+def _log_misfit(surface: Surface, point: DesignPoint, curvatures: Array, axes: Array, factors: Array) -> float:
+    """The change in probability that the true surface makes, by three-point Gauss-Hermite along each axis.
+
+    With a model only the two most curved axes are tried.
+    """
+    chosen = np.argsort(-np.abs(curvatures))[: 2 if surface.is_costly else None]
+    if not len(chosen):
+        return 0.0
+    reach = np.sqrt(3 / factors[chosen])[:, None]
+    on_axis = point.u + curvatures[chosen, None] * reach**2 / 2 * point.direction
+    misses = surface.sample(np.vstack([on_axis + side * reach * axes[chosen] for side in (1, -1)])) / point.steepness
+    rate = math.copysign(FORMULAS["hohenbichler"](abs(point.beta)), point.beta)
+    ratios = np.exp(np.minimum(-rate * misses, 20.0)).reshape(2, -1).mean(axis=0)
+    return float(np.log((2 + ratios) / 3).sum())

@@ -41,6 +41,7 @@ def aside(size: int) -> Array:
 class DesignPoint:
     u: Array
     gradient: Array
+    is_corner: bool = False  # then the gradient stands for those of several faces
 
     @cached_property
     def steepness(self) -> float:
@@ -59,7 +60,7 @@ class DesignPoint:
     @property
     def reversed(self) -> "DesignPoint":
         """The same point of the surface with its sides exchanged."""
-        return DesignPoint(self.u, -self.gradient)
+        return DesignPoint(self.u, -self.gradient, self.is_corner)
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,8 @@ class Surface(Event):
 
     def index_gradient(self, point: DesignPoint, variables: Sequence[int]) -> Array:
         """The derivatives of this point's index by these design variables."""
+        if point.is_corner:
+            return np.full(len(variables), np.nan)
         return self.sign * self.study.gradient_x(self.state, self.x, point.u, variables) / point.steepness
 
     def _note_failures(self, points: Array, values: Array) -> None:

@@ -32,16 +32,20 @@ def estimate(event: Event, found: DesignPoints | None, sampler: Sampler | None, 
         left = accuracy.after(event.study.runner.counts.total - counts_before)
         return method._estimate(event, found, left, stop_on_doubt=not is_last)
 
+    def is_settled(result: Estimate) -> bool:
+        may_go_on = accuracy.max_runs is None and not event.is_costly
+        return result.doubt is None and not (result.shortfall and may_go_on)
+
     assert found is not None
     lines = None if found.has_corners else attempt(LineSampling(), is_last=False)
-    if lines is not None and lines.doubt is None:
+    if lines is not None and is_settled(lines):
         return lines
     if event.is_costly:
         # Subset simulation would take far more runs than anyone expects without asking for it.
         result = attempt(ImportanceSampling(), is_last=True)
         return _with_warning(event, replace(result, doubt=lines.doubt) if lines and lines.missed_failure else result)
     result = lines if lines and lines.missed_failure else attempt(ImportanceSampling(), is_last=False)
-    if result.doubt is None:
+    if is_settled(result):
         return result
     subset = attempt(SubsetSimulation(), is_last=True)
     if not result.missed_failure:
@@ -53,7 +57,8 @@ def estimate(event: Event, found: DesignPoints | None, sampler: Sampler | None, 
 def _with_warning(event: Event, result: Estimate) -> Estimate:
     if result.doubt is None:
         return result
-    remedy = "importance" if result.method == "line" and not result.missed_failure else "subset"
+    sturdier = {"line": "subset" if result.missed_failure else "importance", "importance": "subset"}
+    remedy = sturdier.get(result.method, "monte-carlo")
     warning = (
         f"The {result.method} sampling of {event.label} may be wrong, because {result.doubt}. "
         f"Use the method {remedy!r}."

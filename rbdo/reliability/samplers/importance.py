@@ -9,6 +9,8 @@ from rbdo.arrays import Array
 from rbdo.reliability.samplers.loop import Contributions, Sampler, Trial
 from rbdo.reliability.samplers.mixture import Mixture
 
+_WIDE_SHARE = 0.1
+
 
 @dataclass(frozen=True)
 class ImportanceSampling(Sampler):
@@ -23,7 +25,7 @@ class ImportanceSampling(Sampler):
         return 500
 
     def _prepare(self, trial: Trial) -> Contributions:
-        mixture, found = Mixture(trial), trial.found
+        mixture, found = Mixture(trial, _WIDE_SHARE), trial.found
         # Where the origin fails, it is the safe side that lies in the tail, if it has but one design point.
         safe_is_rare = len(found.points) == 1 and found.nearest.beta < 0 and not found.has_corners
         distances = mixture.betas if safe_is_rare else np.maximum(mixture.betas, 0.0)

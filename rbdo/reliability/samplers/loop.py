@@ -135,9 +135,9 @@ class Sampler(ABC):
                 trial.expected = tally.pf
                 log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
                 is_dominated = not event.is_costly and tally.largest_share > _DOMINANT
-                if is_dominated and tally.count >= _SAMPLES_TO_OUTWEIGH and tally.cov > accuracy.cov / 3:
-                    trial.doubt = trial.doubt or "its weights are degenerate: a few samples decide the estimate"
                 if tally.cov <= accuracy.cov and not (is_dominated and tally.count < _SAMPLES_TO_OUTWEIGH):
+                    break
+                if stop_on_doubt and tally.count >= _SAMPLES_TO_OUTWEIGH and tally.is_degenerate(accuracy.cov):
                     break
                 affordable = (most_runs - trial.runs) * tally.count // max(trial.runs - preparation, 1)
                 if not limits and tally.least_need(accuracy.cov) > tally.count + affordable:
@@ -146,8 +146,8 @@ class Sampler(ABC):
                 batch = min(tally.next_batch(accuracy.cov), affordable, _LARGEST_BATCH)
         except GiveUp as error:
             reason = str(error)
-        if event.is_costly and tally.count >= 500 and tally.largest_share > 0.5 and tally.cov > accuracy.cov / 3:
-            trial.doubt = trial.doubt or "its weights are degenerate: a few samples decide the estimate"
+        if tally.is_degenerate(accuracy.cov):
+            trial.doubt = trial.doubt or "its weights are degenerate: one sample makes most of the variance"
         failures = (
             f"{trial.failed} of the {trial.runs} sampling runs of {event.label} failed and were counted as failures, "
             f"so the probability may be too high. The last: {trial.failure}"
@@ -191,15 +191,19 @@ class _Tally:
             largest = max(self._most - self._mean, self._mean - self._least) / self._mean / self.count
             self.largest_share = (largest / self.cov) ** 2 if self.cov > 1e-6 else 0.0
 
+    def is_degenerate(self, cov: float) -> bool:
+        return self.count >= 500 and self.largest_share > 0.5 and self.cov > cov / 3
+
     def next_batch(self, cov: float) -> int:
         """Half of the predicted need: one outlier inflates the prediction, and fades faster than it says."""
         share = 0.5 if self.cov <= cov else min(1.0, max(0.1, ((self.cov / cov) ** 2 - 1) / 2))
         return math.ceil(self.count * share)
 
     def least_need(self, cov: float) -> float:
-        """The samples that a method which counts failures would need with luck."""
+        """The samples that it would take with luck."""
         if not self._fewest_hits:
-            return 0.0
+            is_known = self.count >= _SAMPLES_TO_OUTWEIGH and math.isfinite(self.cov)
+            return self.count * (self.cov / cov) ** 2 / 3 if is_known else 0.0
         hits = self.hits % self.count  # a sample in which all fail gets as little further as one in which none do
         return (self.count / (hits + 3 * math.sqrt(hits) + 7) - 1) / cov**2
 

@@ -11,17 +11,17 @@ from rbdo.reliability.surface import DesignPoint
 
 _NEGLIGIBLE = 1e-4  # of the probability
 _EVEN_SHARE = 0.2
-_WIDE_SHARE = 0.3
 
 
 class Mixture:
     """Each point gets samples by its first-order probability, and a few in case that is far too low.
 
-    Three samples in ten are drawn farther out sideways. Where a surface bends towards the origin, rare far
+    A `wide_share` of them is drawn farther out sideways. Where a surface bends towards the origin, rare far
     samples carry much of the probability, and an estimate that misses them is too low and looks precise.
     """
 
-    def __init__(self, trial: Trial) -> None:
+    def __init__(self, trial: Trial, wide_share: float) -> None:
+        self._wide_share = wide_share
         self._random, found = trial.random, trial.found
         self.points: list[DesignPoint] = []
         for point in found.points:
@@ -44,7 +44,7 @@ class Mixture:
         along = np.einsum("ij,ij->i", normals, self.directions[chosen])
         across = normals - along[:, None] * self.directions[chosen]
         for i, (mask, stretch) in enumerate(zip(self._masks, self._stretches, strict=True)):
-            across[np.ix_(np.floor(for_width / _WIDE_SHARE * len(self._masks)) == i, mask)] *= stretch
+            across[np.ix_(np.floor(for_width / self._wide_share * len(self._masks)) == i, mask)] *= stretch
         return chosen, along, across
 
     def widening(self, across: Array) -> Array:
@@ -53,4 +53,8 @@ class Mixture:
             np.exp((across[:, mask] ** 2).sum(axis=1) / 2 * (1 - stretch**-2) - (mask.sum() - 1) * math.log(stretch))
             for mask, stretch in zip(self._masks, self._stretches, strict=True)
         ]
-        return np.asarray(1 - _WIDE_SHARE + _WIDE_SHARE * np.mean(ratios, axis=0)) if ratios else np.ones(len(across))
+        return (
+            np.asarray(1 - self._wide_share + self._wide_share * np.mean(ratios, axis=0))
+            if ratios
+            else np.ones(len(across))
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from rbdo.arrays import Array
 from rbdo.domain.validation import choice
 from rbdo.reliability.searches.augmented_lagrangian import AugmentedLagrangian
+from rbdo.reliability.searches.corner import corner_search
 from rbdo.reliability.searches.finite_step import FiniteStep
 from rbdo.reliability.searches.hlrf import HLRF, ImprovedHLRF
 from rbdo.reliability.searches.loop import DesignPointSearch, Ending, Search
@@ -16,7 +17,8 @@ from rbdo.reliability.surface import Surface
 class AutomaticSearch(DesignPointSearch):
     """The quasi-Newton search. Where that stalls or cycles, improved HL-RF takes over, then the finite step.
 
-    Without a model, the augmented Lagrangian comes last. `max_iterations` holds for each of them.
+    Without a model, the augmented Lagrangian follows. If all are stuck, the point is looked for at a corner.
+    `max_iterations` holds for each of them.
     """
 
     def _search(self, surface: Surface, start: Array) -> Search:
@@ -25,9 +27,11 @@ class AutomaticSearch(DesignPointSearch):
             stage = rule(tolerance=self.tolerance, max_iterations=self.max_iterations)
             search = stage._search(surface, start, patience=8 if surface.is_costly else 25)
             if search.ending is not Ending.STUCK:
-                break
+                return search
             start = search.point.u
-        return search
+        iterations = min(int(self.max_iterations), 10 if surface.is_costly else 50)
+        corner = corner_search(surface, start, self._tolerance(surface), iterations)
+        return search if corner is None else Search(corner)
 
 
 SEARCHES: dict[str, DesignPointSearch] = {

@@ -1,7 +1,7 @@
 """A system to first order: each cut-set is a polyhedron at its design point (Hohenbichler and Rackwitz 1983)."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -84,7 +84,6 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
         tuple(piece.point for piece in pieces),
         beta=index_of(pf) if 0 < pf < probability(-7) else pieces[0].point.beta,
         doubts=tuple(warnings),
-        has_corners=any(len(piece.planes) > 1 for piece in pieces),
         pieces=tuple(pieces),
     )
 
@@ -100,7 +99,7 @@ def _pieces(event: SystemEvent, cut: Mapping[str, DesignPoints]) -> list[Piece]:
     if len(cut) == 1:
         ((name, found),) = cut.items()
         points = found.points if found.beta > 0 else found.points[:1]
-        return [Piece(DesignPoint(point.u, point.gradient / event.scales[name]), {name: point}) for point in points]
+        return [Piece(replace(point, gradient=point.gradient / event.scales[name]), {name: point}) for point in points]
     surfaces, scales = [event.members[name] for name in cut], [event.scales[name] for name in cut]
     pieces: list[Piece] = []
     for start in _starts(list(cut.values()), event.is_costly):
@@ -136,6 +135,6 @@ def _corner(event: SystemEvent, cut: Mapping[str, DesignPoints], u: Array) -> Pi
     if length(u) < _TOUCHING or not touching:
         # The origin fails, and the nearest way out of the cut-set stands for it.
         way_out = max(planes.values(), key=lambda plane: plane.beta)
-        return Piece(DesignPoint(way_out.beta * way_out.direction, -way_out.direction), planes)
+        return Piece(DesignPoint(way_out.beta * way_out.direction, -way_out.direction, is_corner=True), planes)
     slope = float(np.mean(np.abs(np.array(touching) @ u))) / length(u)
-    return Piece(DesignPoint(u, -slope * u / length(u)), planes)
+    return Piece(DesignPoint(u, -slope * u / length(u), is_corner=True), planes)
