@@ -106,7 +106,7 @@ class SemiInfiniteProblem:
         runner.together([partial(mode.search_ball, x, self._ball_solver, tolerance) for mode in self.modes])
         beta = {mode.state.name: mode.radius - mode.violation for mode in self.modes}
         if (series := self.series) is not None:
-            series.correlate()
+            series.update()
             beta[series.state.name] = series.index(np.maximum([beta[m.state.name] for m in series.members], 0.01))[0]
         iteration = Iteration(
             loop=loop,

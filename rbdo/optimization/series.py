@@ -6,27 +6,34 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from rbdo.arrays import Array, length
+from rbdo.arrays import Array, unit_rows
 from rbdo.domain.system import System
 from rbdo.optimization.failure_mode import FailureMode
-from rbdo.reliability.surface import density, index_of, probability
+from rbdo.reliability.surface import aside, density, index_of, probability
+from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability, union_slopes
 
 # Members that are far from failing get no larger balls than leave them this share of the probability.
 _IDLE_SHARE = 0.02
 _MOST_CORRELATION = 0.9999
+_AT_REST = 0.01
+_UNSETTLED = 1e-3
 
 
 class SeriesTarget:
     """Each member's radius is a variable of task B3, so the risk goes to the members where safety costs most.
 
-    The system's probability is Hunter's (1976) bound, which is smooth, and exact to first order for two members.
-    The factor `t` corrects the rest.
+    The system's index is Hunter's (1976) bound, which is smooth and quick, plus a linear term that gives it the
+    value and the slopes of the first-order analysis where the balls now are. The factor `t` corrects the rest.
     """
 
     def __init__(self, system: System, members: Sequence[FailureMode]) -> None:
         self.state, self.members = system, members
         self.target, self.t = system._target_index, 1.0
         self._pairs: list[tuple[int, int, float]] = []
+        self._anchor = np.zeros((len(members), 1))  # the worst points for which the linear term was made
+        self._offset, self._slopes = 0.0, np.zeros(len(members))
+        self._updates = 0
+        self._has_just_changed = False
         for mode in members:
             mode.index = max(mode.target, index_of(probability(self.target) / len(members)))
 
@@ -43,21 +50,40 @@ class SeriesTarget:
     @property
     def violation(self) -> float:
         """Of the balls as they are, as an index."""
-        return self.radius - self.index(np.array([mode.radius for mode in self.members]))[0]
+        violation = self.radius - self.index(np.array([mode.radius for mode in self.members]))[0]
+        return max(violation, _UNSETTLED) if self._has_just_changed else violation
 
-    def correlate(self) -> None:
-        """Pair the members along the tree that tightens the bound most, by their worst points."""
+    def update(self) -> None:
+        """Follow the members' worst points, if these have moved."""
+        fallback = aside(len(self.members[0].worst))
+        directions = unit_rows(np.array([mode.worst if mode.worst.any() else fallback for mode in self.members]))
+        radii = np.array([mode.radius for mode in self.members])
+        points = radii[:, None] * directions
+        # The allowance grows, so that the rounds of task A1 end even if the points never rest.
+        self._has_just_changed = bool(np.abs(points - self._anchor).max() > _AT_REST * 1.3**self._updates)
+        if not self._has_just_changed:
+            return
+        self._anchor, self._updates = points, self._updates + 1
+        self._pair(np.clip(directions @ directions.T, -_MOST_CORRELATION, _MOST_CORRELATION), radii)
+        planes = [Polyhedron(directions[[i]], radii[[i]]) for i in range(len(radii))]
+        exact, (bound, bound_slopes) = index_of(union_probability(planes)[0]), self._bound(radii)
+        self._slopes = np.concatenate(union_slopes(planes)) / density(exact) - bound_slopes
+        self._offset = exact - bound - float(self._slopes @ radii)
+
+    def _pair(self, correlations: Array, radii: Array) -> None:
+        """Along the tree that tightens the bound most."""
         from scipy.sparse.csgraph import minimum_spanning_tree
 
-        directions = np.array([mode.worst / (length(mode.worst) or 1.0) for mode in self.members])
-        correlations = np.clip(directions @ directions.T, -_MOST_CORRELATION, _MOST_CORRELATION)
-        radii = np.array([mode.radius for mode in self.members])
         both = _both_fail(radii[:, None], radii, correlations) / probability(radii.min())
         rows, columns = minimum_spanning_tree(np.triu(2 - both, 1)).nonzero()
         self._pairs = [(i, j, float(correlations[i, j])) for i, j in zip(rows, columns, strict=True)]
 
     def index(self, radii: Array) -> tuple[float, Array]:
         """The first-order index of the system, and its derivatives by the radii."""
+        bound, slopes = self._bound(radii)
+        return bound + self._offset + float(self._slopes @ radii), slopes + self._slopes
+
+    def _bound(self, radii: Array) -> tuple[float, Array]:
         pf, shares = float(special.ndtr(-radii).sum()), np.ones(len(radii))
         for i, j, rho in self._pairs:
             pf -= float(_both_fail(radii[i], radii[j], np.array(rho)))

@@ -90,8 +90,7 @@ def sorm(
         found, surfaces = first.found, surfaces_of(first.event)
         if found.trouble is not None:
             return _result(subject, first, found.trouble, (), method=method)
-        points = [(surfaces[names[0]], point) for names, point in first.owned_points]
-        second = second_order(points, first.members, method)
+        second = second_order([(surfaces[name], each) for name, each in first.members.items()], method)
         fields = {
             "method": method,
             "beta": second.beta,

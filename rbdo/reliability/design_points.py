@@ -9,7 +9,7 @@ import numpy as np
 from rbdo.arrays import Array, Mask, length, unit_rows
 from rbdo.reliability.exploration import FURTHER, Exploration, first_failure_towards
 from rbdo.reliability.searches.loop import DesignPointSearch, Ending, Search
-from rbdo.reliability.surface import DesignPoint, Surface, probability
+from rbdo.reliability.surface import FARTHEST, DesignPoint, Surface, probability
 
 _MOST_SECOND_STARTS = 4
 
@@ -101,7 +101,7 @@ def _second_starts(surface: Surface) -> Iterator[Array]:
     scattered = random.standard_normal((4 if costly else 64, size))
     directions = unit_rows(np.vstack([axes, np.ones(size), scattered]))
     directions = np.unique(np.vstack([directions, -directions]), axis=0)
-    for radius in (3.0, 6.0) if costly else (1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 32.0):
+    for radius in _radii(surface):
         probes = radius * directions
         if len(failing := probes[surface.sample(probes) <= 0]):
             if costly:
@@ -114,20 +114,25 @@ def _second_starts(surface: Surface) -> Iterator[Array]:
 
 def _without_design_point(surface: Surface, search: Search, *, looked: bool) -> DesignPoints:
     end, ending, trouble = search
-    everything = np.ones(len(end.u), dtype=bool)
-    opening = f"FORM found no design point of {surface.label}"
-    if surface.nearest_failure is not None or ending is Ending.BLOCKED or not looked:
-        never_failed = surface.sign > 0 and surface.nearest_failure is None
-        return DesignPoints((end,), everything, trouble=f"{opening}: {trouble}.", never_failed=never_failed)
-    verdict, side = ("impossible", "safe") if surface.sign > 0 else ("certain", "failed")
-    reach = "6" if surface.is_costly else "32"
-    return DesignPoints(
-        (end,),
-        everything,
-        trouble=f"Failure appears to be {verdict}. {opening}: every point that was tried, out to {reach} standard "
-        f"deviations, is {side}, and {trouble}.",
-        constant=float(surface.sign < 0),
+    reason = f"FORM found no design point of {surface.label}: {trouble}."
+    is_one_sided = surface.nearest_failure is None
+    found = DesignPoints(
+        (end,), np.ones(len(end.u), dtype=bool), trouble=reason, never_failed=is_one_sided and surface.sign > 0
     )
+    if not (looked and is_one_sided) or ending is Ending.BLOCKED:
+        return found
+    verdict, side = ("impossible", "is safe") if surface.sign > 0 else ("certain", "fails")
+    evidence = f"every point that was tried, out to {_radii(surface)[-1]:g} standard deviations, {side}"
+    # A search that is stuck on a slope may have been on its way to a narrow region that no probe hits.
+    if ending is Ending.STUCK and abs(surface.value(end.u)) < FARTHEST * end.steepness:
+        return replace(found, trouble=f"{reason} Failure may be {verdict}: {evidence}.")
+    return replace(
+        found, trouble=f"Failure appears to be {verdict}: {evidence}. {reason}", constant=float(surface.sign < 0)
+    )
+
+
+def _radii(surface: Surface) -> tuple[float, ...]:
+    return (3.0, 6.0) if surface.is_costly else (1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 32.0)
 
 
 def _at_a_corner(surface: Surface, point: DesignPoint) -> Iterator[str]:

@@ -190,6 +190,8 @@ class Exploration:
 
 def first_failure_towards(surface: Surface, failing: Array) -> Array:
     """A start near the surface's near side, on the ray from the origin to a point that fails."""
-    ray = np.arange(1, 8)[:, None] / 8 * failing
-    nearer = np.flatnonzero(surface.sample(ray) <= 0)
-    return np.asarray(ray[nearer[0]] if len(nearer) else failing)
+    ray = np.arange(9)[:, None] / 8 * failing
+    values = np.r_[1.0, surface.sample(ray[1:])]
+    first = int(np.argmax(values <= 0))
+    # A region that is flat at 0 has a gradient only on its safe side.
+    return np.asarray(ray[first - int(values[first] == 0)])

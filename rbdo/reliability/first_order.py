@@ -60,7 +60,7 @@ class FirstOrder:
         return dict.fromkeys(surfaces_of(self.event), self.found)
 
     @property
-    def owned_points(self) -> list[tuple[tuple[str, ...], DesignPoint]]:
+    def _owned_points(self) -> list[tuple[tuple[str, ...], DesignPoint]]:
         """Each design point, the nearest first, with the limit states that it belongs to."""
         if self.found.trouble is not None:
             return []
@@ -77,7 +77,7 @@ class FirstOrder:
                 values=self._named(self.event.study.nataf(self.event.x).physical(point.u)),
                 importance=self._named(self._importance_at(point)),
             )
-            for names, point in self.owned_points
+            for names, point in self._owned_points
         )
 
     @property

@@ -1,7 +1,7 @@
 """SORM: the probability beyond a paraboloid at each design point."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,16 +36,17 @@ class _DoesNotApply(Exception):
     pass
 
 
-def second_order(
-    points: Sequence[tuple[Surface, DesignPoint]], members: Mapping[str, DesignPoints], formula: str
-) -> SecondOrder:
-    """The points come nearest first. Each plane is moved to its paraboloid's probability, and their union taken."""
+def second_order(members: Sequence[tuple[Surface, DesignPoints]], formula: str) -> SecondOrder:
+    """Of limit states in series. Each point's plane is moved to its paraboloid's probability, and the union taken."""
+    owners = dict(members)
+    points = [(surface, point) for surface, found in members if not found.trouble for point in found.points]
+    points.sort(key=lambda entry: entry[1].beta)
     least_pf = _NEGLIGIBLE * probability(points[0][1].beta)
     counted = [(surface, point) for surface, point in points if probability(point.beta) >= least_pf]
     fits = []
     for surface, point in counted:
         try:
-            fits.append(_paraboloid(surface, point, members[surface.state.name], formula))
+            fits.append(_paraboloid(surface, point, owners[surface], formula))
         except _DoesNotApply as reason:
             return SecondOrder(trouble=f"SORM does not apply to {surface.label}: {reason}. Use `sample`.")
     planes = [Polyhedron(p.direction[None], np.array([fit.beta])) for (_, p), fit in zip(counted, fits, strict=True)]

@@ -126,9 +126,9 @@ class Surface(Event):
         return values
 
     def tangent(self, u: Array) -> Tangent | None:
-        """None where a run fails, or where squares would overflow."""
+        """None where a run fails, where squares would overflow, and inside a region that is flat at 0."""
         if abs(value := self.value(u)) < _HUGE and np.abs(gradient := self.gradient(u)).max() < _HUGE:
-            return Tangent(u, value, gradient)
+            return Tangent(u, value, gradient) if value or gradient.any() else None
         return None
 
     def start_near(self, u: Array) -> Array:

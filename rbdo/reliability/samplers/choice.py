@@ -40,6 +40,8 @@ def estimate(event: Event, found: DesignPoints | None, sampler: Sampler | None, 
     lines = None if found.has_corners else attempt(LineSampling(), is_last=False)
     if lines is not None and is_settled(lines):
         return lines
+    if event.is_costly and lines is not None and lines.missed_failure and lines.shortfall is None:
+        return _with_warning(event, lines)
     if event.is_costly:
         # Subset simulation would take far more runs than anyone expects without asking for it.
         result = attempt(ImportanceSampling(), is_last=True)
@@ -50,7 +52,9 @@ def estimate(event: Event, found: DesignPoints | None, sampler: Sampler | None, 
     subset = attempt(SubsetSimulation(), is_last=True)
     if not result.missed_failure:
         return subset
-    warning = f"The design points of {event.label} are incomplete, so subset simulation was used: {result.doubt}."
+    warning = (
+        f"The design points of {event.label} are an incomplete picture, so subset simulation was used: {result.doubt}."
+    )
     return replace(subset, warnings=(*subset.warnings, warning))
 
 

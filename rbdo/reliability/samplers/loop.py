@@ -146,8 +146,9 @@ class Sampler(ABC):
                 batch = min(tally.next_batch(accuracy.cov), affordable, _LARGEST_BATCH)
         except GiveUp as error:
             reason = str(error)
-        if tally.is_degenerate(accuracy.cov):
-            trial.doubt = trial.doubt or "its weights are degenerate: one sample makes most of the variance"
+        if trial.doubt is None and tally.is_degenerate(accuracy.cov):
+            trial.doubt = "the weights are degenerate: one sample makes most of the variance"
+            trial.missed_failure = True
         failures = (
             f"{trial.failed} of the {trial.runs} sampling runs of {event.label} failed and were counted as failures, "
             f"so the probability may be too high. The last: {trial.failure}"

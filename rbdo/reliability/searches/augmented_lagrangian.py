@@ -72,6 +72,8 @@ def _barzilai_borwein(
             size /= 2
         else:
             break
+        if size * length(slope) < 1e-6 * tolerance:
+            break  # against the edge of where the limit state is defined
         yield there
         curvature = float(slope @ (slope - slope_at(there)) / (size * (slope @ slope)))
         here, slope = there, slope_at(there)

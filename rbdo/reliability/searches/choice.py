@@ -29,7 +29,7 @@ class AutomaticSearch(DesignPointSearch):
             if search.ending is not Ending.STUCK:
                 return search
             start = search.point.u
-        iterations = min(int(self.max_iterations), 10 if surface.is_costly else 50)
+        iterations = min(int(self.max_iterations), 15 if surface.is_costly else 50)
         corner = corner_search(surface, start, self._tolerance(surface), iterations)
         return search if corner is None else Search(corner)
 

@@ -6,46 +6,41 @@ from rbdo.arrays import Array, length
 from rbdo.reliability.surface import FARTHEST, DesignPoint, Surface, Tangent, aside
 
 _DISTINCT = 0.9999  # the cosine below which two planes belong to different faces
+_FAMILIAR = 0.95
 _LONGEST_STEP = 2.0
 
 
 def corner_search(surface: Surface, u: Array, tolerance: float, max_iterations: int) -> DesignPoint | None:
     """HL-RF with a plane for each face. Each is taken just beside the point, on the side where its face governs."""
     gap = 20 * tolerance
-    sides = [side * aside(len(u)) for side in (1, -1)]
+    faces: list[Tangent] = []
     for _ in range(max_iterations):
-        faces: list[Tangent] = []
-        for side in sides:
-            face = surface.tangent(u + gap * side)
-            if face is None or not face.steepness:
-                return None
-            if all(face.direction @ known.direction < _DISTINCT for known in faces):
-                faces.append(face)
-        faces += _beyond_the_next_point(surface, faces, u, gap)
+        if (governing := surface.tangent(u + gap / 10 * aside(len(u)))) is None or not governing.steepness:
+            return None
+        if len(faces) > 1 and any(face.direction @ governing.direction > _FAMILIAR for face in faces):
+            faces = [face for i in range(len(faces)) if (face := _taken_again(surface, faces, i, u, gap))]
+        faces = [face for face in faces if face.direction @ governing.direction < _DISTINCT] + [governing]
         nearest, weights = _nearest_beyond(faces)
-        if not length(nearest) < FARTHEST:
+        faces = [face for face, weight in zip(faces, weights, strict=True) if weight > 0]
+        if not faces or not length(nearest) < FARTHEST:
             return None
-        holding = [face for face, weight in zip(faces, weights, strict=True) if weight > 0]
-        if not holding:
-            return None
-        gradient = np.mean([face.gradient for face in holding], axis=0)
-        is_local = all(length(face.u - u) < 2 * gap for face in holding)
-        if is_local and length(nearest - u) <= tolerance and abs(surface.value(u)) <= 3 * tolerance * length(gradient):
-            slope = abs(float(gradient @ nearest)) / length(nearest)
-            return DesignPoint(nearest, -slope * nearest / length(nearest), is_corner=len(holding) > 1)
+        if length(nearest - u) <= tolerance and all(length(face.u - u) < 5 * gap for face in faces):
+            slope = abs(float(np.mean([face.gradient for face in faces], axis=0) @ nearest)) / length(nearest)
+            return DesignPoint(nearest, -slope * nearest / length(nearest), is_corner=len(faces) > 1)
         u = u + (nearest - u) * min(1.0, _LONGEST_STEP / max(length(nearest - u), tolerance))
-        rises = [face.gradient - gradient for face in holding] if len(holding) > 1 else [aside(len(u))]
-        sides = [rise / length(rise) for rise in rises]
     return None
 
 
-def _beyond_the_next_point(surface: Surface, faces: list[Tangent], u: Array, gap: float) -> list[Tangent]:
-    """The face that governs where the known ones lead, if it is another."""
-    nearest, _ = _nearest_beyond(faces)
-    face = surface.tangent(nearest + gap * aside(len(u)) / 2) if length(nearest) < FARTHEST else None
-    if face is None or not face.steepness > 0 or surface.value(nearest) <= gap * face.steepness / 20:
-        return []
-    return [face] if all(face.direction @ known.direction < 0.98 for known in faces) else []
+def _taken_again(surface: Surface, faces: list[Tangent], i: int, u: Array, gap: float) -> Tangent | None:
+    """Face i, as near to u as it governs."""
+    gradients = np.array([face.gradient for face in faces])
+    side = np.linalg.pinv(np.delete(gradients[i] - gradients, i, axis=0)).sum(axis=1)
+    while gap < _LONGEST_STEP:
+        found = surface.tangent(u + gap * side / length(side))
+        if found and found.steepness and np.argmax([found.direction @ face.direction for face in faces]) == i:
+            return found
+        gap *= 4
+    return None
 
 
 def _nearest_beyond(faces: list[Tangent]) -> tuple[Array, Array]:

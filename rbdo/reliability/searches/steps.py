@@ -9,7 +9,7 @@ _MOST_HALVINGS = 14
 
 def step_back(surface: Surface, here: Tangent, step: Array) -> Tangent | None:
     """The whole step, or as much of it as stays where the limit state is defined."""
-    share = min(1.0, 2 * FARTHEST / length(step))
+    share = 2 * FARTHEST / max(length(step), 2 * FARTHEST)
     for halvings in range(_MOST_HALVINGS):
         if (there := surface.tangent(here.u + share / 2**halvings * step)) is not None:
             return there
