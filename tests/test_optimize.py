@@ -168,11 +168,11 @@ def test_t_corrects_form_until_the_true_probability_meets_the_target(reliability
 
 def test_the_loop_does_not_chase_noise():
     # FORM is exact here, so any change of t answers noise alone.
+    problem = capacity_problem(vectorized=True)
     loops = [
-        rbdo.optimize(capacity_problem(), reliability="importance", cov=0.1, seed=seed).history[-1].loop
-        for seed in range(20)
+        rbdo.optimize(problem, reliability="importance", cov=0.1, seed=seed).history[-1].loop for seed in range(100)
     ]
-    assert loops.count(1) >= 17
+    assert loops.count(1) >= 85
     assert max(loops) <= 3
 
 
