@@ -9,7 +9,7 @@ from helpers import BIN, ROOT
 from rbdo.cli import main
 
 STUDY = """
-import rbdo
+import dataclasses, rbdo
 from neighbour import MEAN
 
 def make(upper=50, name="[bold]µ"):
@@ -21,6 +21,8 @@ def make(upper=50, name="[bold]µ"):
 
 problem = make()
 tight = make(upper=15)
+states = [rbdo.LimitState("low", lambda v: v["S"] - 2), *problem.limit_states]
+series = dataclasses.replace(problem, limit_states=states, system=rbdo.System([["low"], ["[bold]µ"]], target_beta=3))
 hopeless = rbdo.Problem([rbdo.Normal("S", 0, 1)], [rbdo.LimitState("g", lambda v: 1.0)])
 """
 
@@ -71,6 +73,28 @@ def test_assess_takes_the_start_a_value_or_a_stored_design():
     ):
         assert main(["assess", "study.py", "--out", "assessed", *arguments]) == 0
         assert stored("assessed")["beta"] == pytest.approx(beta)
+
+
+@pytest.mark.parametrize("method", ["form", "sorm", "breitung", "subset", "monte-carlo"])
+def test_assess_takes_every_method_and_a_search(method):
+    assert main(["assess", "study.py", "--method", method, "--search", "lapm", "--probes", "0", "--out", "out"]) == 0
+    assert stored("out")["beta"] == pytest.approx(2, abs=0.03)
+
+
+def test_inverse_stores_a_design_that_assess_takes(capsys):
+    assert main(["inverse", "study.py", "--solve-for", "d", "--out", "sized"]) == 0
+    assert "d = 16 gives" in capsys.readouterr().out
+    assert main(["assess", "study.py", "--method", "form", "--design", "sized", "--out", "out"]) == 0
+    assert (stored("out")["beta"], stored("out")["sensitivities"]["d"]) == pytest.approx((3, 0.5))
+
+
+def test_a_system_is_reported_with_its_members(capsys):
+    assert main(["optimize", "study.py:series", "--out", "best"]) == 0
+    assert stored("best")["system"]["beta"] == pytest.approx(3, abs=1e-3)
+    assert main(["assess", "study.py:series", "--design", "best", "--out", "out"]) == 0
+    assert stored("out")["components"]["low"] == pytest.approx(4)
+    assert [point["limit_states"] for point in stored("out")["design_points"]] == [["[bold]µ"], ["low"]]
+    assert capsys.readouterr().out.count("\nsystem ") == 2
 
 
 def test_check_says_how_gradients_are_obtained(capsys):

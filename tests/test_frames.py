@@ -225,3 +225,16 @@ def test_a_buckled_frame_has_no_response(share):
     else:
         with pytest.raises(RunFailed, match=r"no stable equilibrium .* of the gravity load"):
             frame.model()({})
+
+
+def test_a_series_system_of_storey_drifts_meets_its_target_by_another_sampler():
+    def drift(storey, height):
+        return lambda v: 0.025 - (v[f"displacement{storey}"] - v.get(f"displacement{storey - 1}", 0.0)) / height
+
+    states = [rbdo.LimitState(f"storey{i}", drift(i, height)) for i, height in enumerate([4.85, *[3.65] * 5], 1)]
+    system = rbdo.System([[state.name] for state in states], target_pf=1e-3)
+    problem = dataclasses.replace(six_storey.linear(), limit_states=states, system=system)
+    result = rbdo.optimize(problem)
+    assert result.system.pf == pytest.approx(1e-3, rel=2 * result.system.cov + 0.004)
+    check = rbdo.sample(problem, "importance", cov=0.04, seed=3, design=result.design)
+    assert check.pf == pytest.approx(1e-3, rel=3 * check.cov)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -157,15 +158,15 @@ class SeriesAssessment(Assessment):
         }
         super().__init__(FirstOrder(event, system_points(event, found)))
         if bounds := [each.bound for each in self._members if each.bound and self.found.constant == 0]:
-            self.bound = series.index(np.resize(bounds, len(self._members)))[0]
+            self.bound = series.exact_index(np.resize(bounds, len(self._members)))
 
-    @property
+    @cached_property
     def ball_index(self) -> float:
         radii = [
             each.mode.radius if math.isnan(each.form_beta) else min(each.form_beta, self.mode.largest_radius)
             for each in self._members
         ]
-        return self.mode.index(np.array(radii))[0] if min(radii) > 0 else self.form_beta
+        return self.mode.exact_index(np.array(radii))
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -55,9 +55,7 @@ class SeriesTarget:
 
     def update(self) -> None:
         """Follow the members' worst points, if these have moved."""
-        fallback = aside(len(self.members[0].worst))
-        directions = unit_rows(np.array([mode.worst if mode.worst.any() else fallback for mode in self.members]))
-        radii = np.array([mode.radius for mode in self.members])
+        directions, radii = self._directions, np.array([mode.radius for mode in self.members])
         points = radii[:, None] * directions
         # The allowance grows, so that the rounds of task A1 end even if the points never rest.
         self._has_just_changed = bool(np.abs(points - self._anchor).max() > _AT_REST * 1.3**self._updates)
@@ -65,10 +63,21 @@ class SeriesTarget:
             return
         self._anchor, self._updates = points, self._updates + 1
         self._pair(np.clip(directions @ directions.T, -_MOST_CORRELATION, _MOST_CORRELATION), radii)
-        planes = [Polyhedron(directions[[i]], radii[[i]]) for i in range(len(radii))]
-        exact, (bound, bound_slopes) = index_of(union_probability(planes)[0]), self._bound(radii)
-        self._slopes = np.concatenate(union_slopes(planes)) / density(exact) - bound_slopes
+        exact, (bound, bound_slopes) = self.exact_index(radii), self._bound(radii)
+        self._slopes = np.concatenate(union_slopes(self._planes(radii))) / density(exact) - bound_slopes
         self._offset = exact - bound - float(self._slopes @ radii)
+
+    def exact_index(self, radii: Array) -> float:
+        """Of the planes that touch these balls at the worst points."""
+        return index_of(union_probability(self._planes(radii))[0])
+
+    @property
+    def _directions(self) -> Array:
+        fallback = aside(len(self.members[0].worst))
+        return unit_rows(np.array([mode.worst if mode.worst.any() else fallback for mode in self.members]))
+
+    def _planes(self, radii: Array) -> list[Polyhedron]:
+        return [Polyhedron(*plane) for plane in zip(self._directions[:, None], radii[:, None], strict=True)]
 
     def _pair(self, correlations: Array, radii: Array) -> None:
         """Along the tree that tightens the bound most."""
@@ -79,7 +88,7 @@ class SeriesTarget:
         self._pairs = [(i, j, float(correlations[i, j])) for i, j in zip(rows, columns, strict=True)]
 
     def index(self, radii: Array) -> tuple[float, Array]:
-        """The first-order index of the system, and its derivatives by the radii."""
+        """A smooth stand-in for `exact_index` near the present radii, and its derivatives by them."""
         bound, slopes = self._bound(radii)
         return bound + self._offset + float(self._slopes @ radii), slopes + self._slopes
 
