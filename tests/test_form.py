@@ -309,3 +309,23 @@ def test_the_sensitivities_of_the_index(capacity, mean, std, with_model):
     result = rbdo.form(through_a_model(problem) if with_model else problem)
     expected = {"d": 1 / std, "m": -1 / std, "s": (mean - capacity) / std**2}
     assert result.sensitivities == pytest.approx(expected, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("in_a_system", [False, True])
+def test_a_table_that_ends_beyond_the_design_point_or_has_a_design_variable_as_its_key(in_a_system):
+    capacities, steps = {20.0: 3.0}, [0.0] * 6
+
+    def function(v):
+        return v["factor"] * capacities[v["size"]] - v["u1"] + steps[int(abs(v["u2"]))]
+
+    problem = standard_problem(function)
+    problem = replace(
+        problem,
+        variables=[rbdo.DesignVariable("size", 20, 16, 25), rbdo.DesignVariable("factor", 1, 0, 2), *problem.variables],
+        limit_states=[*problem.limit_states, *[rbdo.LimitState("far", lambda v: 9 - v["u1"])] * in_a_system],
+        system=rbdo.System([["g"], ["far"]]) if in_a_system else None,
+    )
+    result = rbdo.form(problem)
+    assert (result.beta, result.sensitivities["factor"]) == pytest.approx((3, 3), abs=1e-3)
+    assert math.isnan(result.sensitivities["size"])
+    assert rbdo.form(problem, sensitivities=False).sensitivities == {}

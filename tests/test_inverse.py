@@ -136,3 +136,11 @@ def test_with_ddm_the_value_is_confirmed_by_a_separate_analysis():
     result = rbdo.inverse_form(problem, "depth")
     assert rbdo.form(problem, "hlrf", result.design).beta == pytest.approx(3.5, abs=1e-3)
     assert 0 < result.runs.with_gradient < result.runs.total <= 40
+
+
+def test_a_bound_at_which_a_distribution_does_not_exist():
+    mean = rbdo.DesignVariable("mean", 5, 0, 100)
+    variables = [mean, rbdo.Lognormal("R", mean, cov=0.1), rbdo.Normal("U", 0, 1)]
+    state = rbdo.LimitState("g", lambda v: 5 + v["R"] - v["U"], target_beta=3)
+    with pytest.raises(rbdo.NotConverged, match="No solution"):
+        rbdo.inverse_form(rbdo.Problem(variables, [state]), "mean")

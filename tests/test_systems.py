@@ -255,3 +255,38 @@ def test_a_system_target_out_of_reach():
 def test_bad_systems(make, message):
     with pytest.raises(rbdo.ProblemError, match=message):
         make()
+
+
+@pytest.mark.parametrize("with_model", [False, True])
+def test_every_combination_of_the_members_points_is_a_corner(with_model):
+    problem = on_two_normals([["a", "b"]], a=lambda v: 3 - abs(v["x"]), b=lambda v: 3 - abs(v["y"]))
+    result = rbdo.form(through_a_model(problem) if with_model else problem)
+    assert result.pf == pytest.approx(4 * normal.sf(3) ** 2, rel=1e-3)
+
+
+def test_a_member_whose_other_points_are_not_counted_says_so():
+    problem = on_two_normals([["a", "b"]], a=lambda v: 3 - v["x"], b=lambda v: v["y"] ** 2 - 0.04)
+    with pytest.warns(rbdo.StudyWarning, match="'b' has several design points"):
+        rbdo.form(problem)
+
+
+@pytest.mark.parametrize("cut_sets", [[["a"], ["b"]], [["a", "b"]]])
+def test_a_sensitivity_includes_the_turning_of_a_plane(cut_sets):
+    def pf(angle):
+        both = over_a_normal(lambda x: (x > 2) * normal.sf((2 - math.cos(angle) * x) / math.sin(angle)), [2])
+        return both if len(cut_sets) == 1 else 2 * normal.sf(2) - both
+
+    def turned(v):
+        return 2 - math.cos(v["angle"]) * v["x"] - math.sin(v["angle"]) * v["y"]
+
+    problem = on_two_normals(cut_sets, a=lambda v: 2 - v["x"], b=turned)
+    result = rbdo.form(replace(problem, variables=[*problem.variables, rbdo.DesignVariable("angle", 0.6, 0, 2)]))
+    assert result.sensitivities["angle"] == pytest.approx(
+        (normal.isf(pf(0.601)) - normal.isf(pf(0.599))) / 2e-3, rel=0.01
+    )
+
+
+def test_a_member_that_is_far_safer_than_the_system_does_not_loosen_it():
+    problem = priced_series([1, 1], 0.0, target_beta=3)
+    states = [replace(problem.limit_states[0], target_beta=5), problem.limit_states[1]]
+    assert rbdo.optimize(replace(problem, limit_states=states)).system.beta == pytest.approx(3, abs=2e-4)

@@ -61,6 +61,8 @@ class Evaluator:
 
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
         """A row for each limit state, at points that will not be asked for again. They share a model's runs."""
+        if not self._has_distributions(x):
+            return np.full((len(states), len(points)), math.nan)
         rows = np.hstack([np.broadcast_to(x, (len(points), len(x))), self.nataf(x).physical(points)])
         values = {state: self._by_blocks(state, rows) for state in states if state in self.takes_blocks}
         if others := [state for state in states if state not in values]:
@@ -69,6 +71,8 @@ class Evaluator:
 
     def gradient_u(self, state: LimitState, x: Array, u: Array) -> Array:
         """Liang, Haukaas and Royset (2007), eq. 12."""
+        if not self._has_distributions(x):
+            return np.full(len(u), math.nan)
         point = self.point(x, u)
         partials = self._partials(state, point, range(len(x), len(self.names)))
         return np.asarray((partials * point.scales[len(x) :]) @ self.nataf(x).factor)
@@ -118,6 +122,14 @@ class Evaluator:
     def _build_nataf(self, parameters: tuple[float, ...]) -> Nataf:
         names = [self.names[i] for i in self._parameters]
         return Nataf(self.problem, dict(zip(names, parameters, strict=True)))
+
+    def _has_distributions(self, x: Array) -> bool:
+        try:
+            self._row(x, None)
+        except RunFailed as failure:
+            self._fail(str(failure))
+            return False
+        return True
 
     def _row(self, x: Array, u: Array | None) -> Array:
         try:

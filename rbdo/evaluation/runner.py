@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from greenlet import getcurrent, greenlet
 
+from rbdo.errors import ProblemError
 from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.runs import Request, Run
 
@@ -62,10 +63,23 @@ class Runner:
         # Each entry is what a paused job asks for, or what a finished one returned.
         latest: list[Any] = [search.switch() for search in searches]
         while paused := [i for i, search in enumerate(searches) if not search.dead]:
-            runs = iter(self._batch([entry for i in paused for entry in latest[i]]))
+            try:
+                runs = iter(self._batch([entry for i in paused for entry in latest[i]]))
+            except ProblemError:
+                for i in paused:
+                    latest[i] = self._resume_alone(searches[i], latest[i])
+                continue
             for i in paused:
                 latest[i] = searches[i].switch([next(runs) for _ in latest[i]])
         return latest
+
+    def _resume_alone(self, job: _Job, entries: list[tuple[Request | Block, bool]]) -> Any:
+        """So that an error reaches the job whose run it was."""
+        try:
+            runs = self._batch(entries)
+        except ProblemError as error:
+            return job.throw(error)
+        return job.switch(runs)
 
     def _batch(self, entries: list[tuple[Request | Block, bool]]) -> list[Run]:
         current = getcurrent()

@@ -163,7 +163,9 @@ class SeriesAssessment(Assessment):
     @cached_property
     def ball_index(self) -> float:
         radii = [
-            each.mode.radius if math.isnan(each.form_beta) else min(each.form_beta, self.mode.largest_radius)
+            each.mode.radius
+            if math.isnan(each.form_beta)
+            else min(each.form_beta, max(self.mode.largest_radius, each.mode.radius))
             for each in self._members
         ]
         return self.mode.exact_index(np.array(radii))

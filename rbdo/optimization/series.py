@@ -10,7 +10,7 @@ from rbdo.arrays import Array, unit_rows
 from rbdo.domain.system import System
 from rbdo.optimization.failure_mode import FailureMode
 from rbdo.reliability.surface import aside, density, index_of, probability
-from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability, union_slopes
+from rbdo.reliability.systems.polyhedra import Polyhedron, union_faces, union_probability
 
 # Members that are far from failing get no larger balls than leave them this share of the probability.
 _IDLE_SHARE = 0.02
@@ -64,7 +64,9 @@ class SeriesTarget:
         self._anchor, self._updates = points, self._updates + 1
         self._pair(np.clip(directions @ directions.T, -_MOST_CORRELATION, _MOST_CORRELATION), radii)
         exact, (bound, bound_slopes) = self.exact_index(radii), self._bound(radii)
-        self._slopes = np.concatenate(union_slopes(self._planes(radii))) / density(exact) - bound_slopes
+        self._slopes = (
+            np.array([slope for slope, _ in union_faces(self._planes(radii))]) / density(exact) - bound_slopes
+        )
         self._offset = exact - bound - float(self._slopes @ radii)
 
     def exact_index(self, radii: Array) -> float:

@@ -41,11 +41,13 @@ def form(
     *,
     limit_state: str | None = None,
     start: Mapping[str, float] | None = None,
+    sensitivities: bool = True,
     workers: int | None = None,
 ) -> ReliabilityResult:
     """The first-order reliability index of the start design, or of `design`.
 
     `method` is the design-point search. It starts from the medians, or from the random variables' values in `start`.
+    The index's `sensitivities` take one more gradient, by the design variables.
     """
     check_problem(problem)
     search, subject, values = (
@@ -54,13 +56,16 @@ def form(
         chosen_design(problem, design),
     )
     u = None if start is None else Nataf(problem, values).standard(start)
-    free = {each.name: i for i, each in enumerate(problem.design_variables) if each.lower < each.upper}
+    free = {
+        each.name: i for i, each in enumerate(problem.design_variables) if sensitivities and each.lower < each.upper
+    }
 
     def work(study: Study) -> ReliabilityResult:
         first = _searched(_begun(study, subject, values, design_varies=bool(free)), search, u)
-        slopes = [] if first.found.trouble or not free else first.index_gradient(list(free.values())).tolist()
-        sensitivities = dict(zip(free, slopes, strict=False))
-        return _result(subject, first, first.found.trouble, first.found.warnings, sensitivities=sensitivities)
+        for surface in surfaces_of(first.event).values():
+            surface.is_probing = True  # a design variable may be a key into a table
+        slopes = {} if first.found.trouble else _sensitivities(first, free)
+        return _result(subject, first, first.found.trouble, first.found.warnings, sensitivities=slopes)
 
     return conduct(problem, values, workers, work)
 
@@ -129,6 +134,13 @@ def sample(
     if accuracy.max_runs is not None and finder.probes is None and problem.model is None:
         finder = replace(finder, probes=int(np.clip(accuracy.max_runs // _RUNS_PER_PROBE, FEW_PROBES, MANY_PROBES)))
     return conduct(problem, values, workers, lambda study: _sampled(study, subject, values, finder, sampler, accuracy))
+
+
+def _sensitivities(first: FirstOrder, places: Mapping[str, int]) -> dict[str, float]:
+    slopes = first.index_gradient(list(places.values())) if places else np.empty(0)
+    if np.isnan(slopes).all() and len(places) > 1:
+        slopes = np.concatenate([first.index_gradient([place]) for place in places.values()])
+    return dict(zip(places, slopes.tolist(), strict=True))
 
 
 def _sampled(

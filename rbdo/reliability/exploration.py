@@ -13,7 +13,7 @@ from rbdo.reliability.surface import DesignPoint, Surface, aside
 
 FEW_PROBES = 5
 MANY_PROBES = 200
-# At usual indices, failure that begins this much farther out adds under 3% to the probability.
+# At index 3, failure that begins this much farther out adds 2% to the probability, and at index 2, 6%.
 FURTHER = 1.0
 _MOST_POINTS = 32
 _MOST_ROUNDS = 4
@@ -46,6 +46,7 @@ class Exploration:
         """`hints` are unit vectors in which the limit state has failed at other designs."""
         if not self._probes:
             return
+        self._surface.is_probing = True
         self._leave_saddle(self.points[0])
         if self._is_thorough and has_other_start:
             self._add(self._search._search(self._surface, self._surface.start_near(np.zeros(self._size))))
@@ -56,7 +57,8 @@ class Exploration:
             if self._is_thorough:
                 self._probe_thoroughly()
             if not self._is_thorough or self._radius > before - 0.05:
-                return
+                break
+        self._surface.is_probing = False
 
     def warnings(self) -> Iterator[str]:
         label = self._surface.label
@@ -88,7 +90,7 @@ class Exploration:
         # In many dimensions, only points far outside the sphere have a fair chance to hit another mode.
         for _ in range(_MOST_POINTS):
             known = len(self.points)
-            self._probe(max(self._radius / _CLOUD, 2.0) * self._random.standard_normal((count, self._size)))
+            self._probe(max(self._radius / _CLOUD, 2.0) * self._random.standard_normal((2 * count, self._size)))
             if len(self.points) == known:
                 return
 
@@ -112,7 +114,7 @@ class Exploration:
         if not len(probes):
             return None
         values = self._surface.sample(probes)
-        failure = self._surface.study.last_failure if np.isnan(values).any() else None
+        failure = self._surface.last_failure if np.isnan(values).any() else None
         failing, vain_searches_left = list(probes[values <= 0]), 2 + self._probes // 100
         while vain_searches_left and (failing := [probe for probe in failing if not self._explains(probe)]):
             probe = failing.pop(int(np.argmin([self._depth(probe) for probe in failing])))
@@ -136,7 +138,9 @@ class Exploration:
             self.active |= (usable != 0).any(axis=0)
             downhill = unit_rows(-usable)
             likeness = downhill @ np.transpose([point.direction for point in self.points])
-            self._probe_shell(downhill[likeness.max(axis=1) < (0.95 if self._is_thorough else _ALIKE)])
+            unknown = downhill[likeness.max(axis=1) < (0.95 if self._is_thorough else _ALIKE)]
+            self._probe_shell(unknown)
+            self._probe((self._radius + FURTHER) * unknown)
 
     def _leave_saddle(self, point: DesignPoint) -> None:
         """A search from a symmetric start can end where the surface comes nearer on either side."""

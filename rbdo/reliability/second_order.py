@@ -60,10 +60,10 @@ def _paraboloid(surface: Surface, point: DesignPoint, found: DesignPoints, formu
         raise _DoesNotApply("a design point lies at a corner")
     if point.beta < 0 and len(found.points) > 1:
         raise _DoesNotApply("the origin fails, and there are several design points")
-    surface.study.last_failure = ""
+    surface.last_failure = ""
     curvatures, axes = principal_curvatures(surface, point, found.active)
     if not finite(curvatures):
-        raise _DoesNotApply(f"it has no curvature at a design point ({surface.study.last_failure or 'a kink'})")
+        raise _DoesNotApply(f"it has no curvature at a design point ({surface.last_failure or 'a kink'})")
     # Where the origin fails, the formulas hold for the safe side.
     side, distance = (1 if point.beta >= 0 else -1), abs(point.beta)
     factors: Array = 1 + FORMULAS[formula](distance) * side * curvatures

@@ -2,15 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
-from rbdo.arrays import Array, length
+from rbdo.arrays import Array, finite, length
 from rbdo.domain.functions import LimitState
+from rbdo.errors import ProblemError
 from rbdo.evaluation.study import Study
 
 FARTHEST = 37.0  # beyond this index, probabilities underflow
@@ -63,6 +64,18 @@ class DesignPoint:
         return DesignPoint(self.u, -self.gradient, self.is_corner)
 
 
+def nearest_beyond(planes: Sequence[DesignPoint]) -> tuple[Array, Array]:
+    """The nearest point beyond all these tangent planes, infinite if there is none, and weights that are 0 for the
+    planes that do not hold it. By least distance programming (Lawson and Hanson 1974)."""
+    from scipy.optimize import nnls
+
+    matrix = np.transpose([np.r_[plane.direction, plane.beta] for plane in planes])
+    target = np.r_[np.zeros(len(matrix) - 1), 1.0]
+    weights = nnls(matrix, target)[0]
+    residual = matrix @ weights - target
+    return residual[:-1] / -residual[-1] if residual[-1] < -1e-12 else np.full(len(matrix) - 1, np.inf), weights
+
+
 @dataclass(frozen=True)
 class Tangent:
     """The limit state, linearized at u."""
@@ -110,18 +123,23 @@ class Surface(Event):
         super().__init__(study, x, state._label)
         self.state, self.sign = state, sign
         self.nearest_failure: Array | None = None  # of all points tried so far
+        self.last_failure = ""  # of its own runs, which other searches beside it do not touch
+        # Far from where a study is meant to go, even an IndexError means only that the function is undefined.
+        self.is_probing = False
 
     def value(self, u: Array) -> float:
-        value = self.sign * self.study.value(self.state, self.x, u)
+        value = float(self._guarded(partial(self.study.value, self.state, self.x, u), ()))
         if value <= 0:
             self._note_failures(u[None], np.array([value]))
         return value
 
     def gradient(self, u: Array) -> Array:
-        return self.sign * self.study.gradient_u(self.state, self.x, u)
+        return self._guarded(partial(self.study.gradient_u, self.state, self.x, u), u.shape)
 
     def sample(self, points: Array) -> Array:
-        values: Array = self.sign * self.study.sample([self.state], self.x, points)[0]
+        values = self._guarded(lambda: self.study.sample([self.state], self.x, points)[0], (len(points),))
+        if self.is_probing and len(points) > 1 and np.isnan(values).all() and not self.is_costly:
+            values = np.concatenate([self.sample(point[None]) for point in points])
         self._note_failures(points, values)
         return values
 
@@ -147,7 +165,21 @@ class Surface(Event):
         """The derivatives of this point's index by these design variables."""
         if point.is_corner:
             return np.full(len(variables), np.nan)
-        return self.sign * self.study.gradient_x(self.state, self.x, point.u, variables) / point.steepness
+        slopes = self._guarded(
+            partial(self.study.gradient_x, self.state, self.x, point.u, variables), (len(variables),)
+        )
+        return slopes / point.steepness
+
+    def _guarded(self, evaluate: Callable[[], Array | float], shape: tuple[int, ...]) -> Array:
+        try:
+            values = np.asarray(self.sign * evaluate())
+        except ProblemError as error:
+            if not self.is_probing:
+                raise
+            values, self.study.last_failure = np.full(shape, np.nan), str(error)
+        if not finite(values):
+            self.last_failure = self.study.last_failure
+        return values
 
     def _note_failures(self, points: Array, values: Array) -> None:
         failing = points[(values < 0) | ((values == 0) & (np.abs(points).max(axis=1) < _AT_ITS_BOUND))]

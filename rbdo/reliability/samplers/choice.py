@@ -49,7 +49,7 @@ def estimate(event: Event, found: DesignPoints | None, sampler: Sampler | None, 
     result = lines if lines and lines.missed_failure else attempt(ImportanceSampling(), is_last=False)
     if is_settled(result):
         return result
-    subset = attempt(SubsetSimulation(), is_last=True)
+    subset = _with_warning(event, attempt(SubsetSimulation(), is_last=True))
     if not result.missed_failure:
         return subset
     warning = (

@@ -184,7 +184,7 @@ class _Tally:
         self._mean += shift * len(new) / self.count
         self._squares += float(new.var()) * len(new) + shift**2 * before * len(new) / self.count
         self._least, self._most = min(self._least, new.min()), max(self._most, new.max())
-        self.pf = min(self._mean * self._unit, 1.0)
+        self.pf, self.cov = min(self._mean * self._unit, 1.0), math.inf
         if self.pf > 0 and self.count >= self.fewest and min(self.hits, self.count - self.hits) >= self._fewest_hits:
             scatter = math.sqrt(self._squares / self.count / (self.count - 1)) / self._mean
             numerical = numerical_error / (self.pf * self.count)
@@ -197,16 +197,16 @@ class _Tally:
 
     def next_batch(self, cov: float) -> int:
         """Half of the predicted need: one outlier inflates the prediction, and fades faster than it says."""
-        share = 0.5 if self.cov <= cov else min(1.0, max(0.1, ((self.cov / cov) ** 2 - 1) / 2))
+        share = 0.5 if self.cov <= cov else min(1.0, max(0.1, (min(self.cov / cov, 10.0) ** 2 - 1) / 2))
         return math.ceil(self.count * share)
 
     def least_need(self, cov: float) -> float:
         """The samples that it would take with luck."""
         if not self._fewest_hits:
             is_known = self.count >= _SAMPLES_TO_OUTWEIGH and math.isfinite(self.cov)
-            return self.count * (self.cov / cov) ** 2 / 3 if is_known else 0.0
+            return self.count * min(self.cov / cov, 1e9) ** 2 / 3 if is_known else 0.0
         hits = self.hits % self.count  # a sample in which all fail gets as little further as one in which none do
-        return (self.count / (hits + 3 * math.sqrt(hits) + 7) - 1) / cov**2
+        return (self.count / (hits + 3 * math.sqrt(hits) + 7) - 1) / cov / cov
 
 
 def _shortfall(label: str, tally: _Tally, trial: Trial, reason: str) -> str | None:

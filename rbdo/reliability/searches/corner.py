@@ -3,7 +3,7 @@
 import numpy as np
 
 from rbdo.arrays import Array, length
-from rbdo.reliability.surface import FARTHEST, DesignPoint, Surface, Tangent, aside
+from rbdo.reliability.surface import FARTHEST, DesignPoint, Surface, Tangent, aside, nearest_beyond
 
 _DISTINCT = 0.9999  # the cosine below which two planes belong to different faces
 _FAMILIAR = 0.95
@@ -44,11 +44,4 @@ def _taken_again(surface: Surface, faces: list[Tangent], i: int, u: Array, gap: 
 
 
 def _nearest_beyond(faces: list[Tangent]) -> tuple[Array, Array]:
-    """Least distance programming (Lawson and Hanson 1974), and each plane's multiplier up to a factor."""
-    from scipy.optimize import nnls
-
-    matrix = np.transpose([np.r_[face.direction, face.projection.beta] for face in faces])
-    target = np.r_[np.zeros(len(matrix) - 1), 1.0]
-    weights = nnls(matrix, target)[0]
-    residual = matrix @ weights - target
-    return residual[:-1] / -residual[-1] if residual[-1] < -1e-12 else np.full(len(matrix) - 1, np.inf), weights
+    return nearest_beyond([face.projection for face in faces])

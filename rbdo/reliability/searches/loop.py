@@ -10,7 +10,6 @@ import numpy as np
 
 from rbdo.arrays import Array, length
 from rbdo.domain.validation import positive, whole
-from rbdo.errors import ProblemError
 from rbdo.reliability.surface import FARTHEST, DesignPoint, Surface, Tangent
 
 # The fibres of a section put small kinks into the surface. This residual changes the index by about 1e-4.
@@ -43,8 +42,8 @@ class DesignPointSearch(ABC):
     probes: int | None = None
 
     def __post_init__(self) -> None:
-        if self.tolerance is not None and positive(self.tolerance, "tolerance") > 1:
-            raise ProblemError(f"tolerance is a distance in standard deviations, and {self.tolerance} is too large.")
+        if self.tolerance is not None:
+            positive(self.tolerance, "tolerance")
         whole(self.max_iterations, "max_iterations")
         if self.probes is not None:
             whole(self.probes, "probes", least=0)
@@ -67,9 +66,9 @@ class UpdateRule(DesignPointSearch):
 
     def _search(self, surface: Surface, start: Array, patience: int = 200) -> Search:
         """It gives up after `patience` steps that neither get anywhere nor halve the residual."""
-        study, tolerance = surface.study, self._tolerance(surface)
+        tolerance = self._tolerance(surface)
         if (here := surface.tangent(start)) is None:
-            return Search(DesignPoint(start, 0 * start), Ending.BLOCKED, f"it has no gradient: {study.last_failure}")
+            return Search(DesignPoint(start, 0 * start), Ending.BLOCKED, f"it has no gradient: {surface.last_failure}")
         steps, path, residuals = self._steps(surface, here), [], []
         for _ in range(int(self.max_iterations) + 1):
             end, distance = DesignPoint(here.u, here.gradient), length(here.u)
@@ -83,14 +82,14 @@ class UpdateRule(DesignPointSearch):
                 return Search(here.projection)
             if len(path) > self.max_iterations:
                 break
-            study.last_failure = ""
+            surface.last_failure = ""
             cycles = _cycles(path, residuals, patience)
             if cycles or (there := next(steps, None)) is None:
                 if residuals[-1] <= _GOOD_ENOUGH_AT_A_KINK and abs(here.value) <= tolerance * here.steepness:
                     return Search(here.projection)
                 stalled = f"the search {'cycles' if cycles else 'stalled'} at distance {distance:.3g}"
-                if study.last_failure:
-                    return Search(end, Ending.BLOCKED, f"{stalled}, where runs fail ({study.last_failure})")
+                if surface.last_failure:
+                    return Search(end, Ending.BLOCKED, f"{stalled}, where runs fail ({surface.last_failure})")
                 return Search(end, Ending.STUCK, f"{stalled}, where the optimality conditions do not hold")
             here = there
         return Search(end, Ending.STUCK, f"the search did not settle in {self.max_iterations} iterations")

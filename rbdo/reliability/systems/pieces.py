@@ -1,22 +1,25 @@
 """A system to first order: each cut-set is a polyhedron at its design point (Hohenbichler and Rackwitz 1983)."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice, product
 
 import numpy as np
 
 from rbdo.arrays import Array, length
 from rbdo.errors import listing
 from rbdo.reliability.design_points import DesignPoints
-from rbdo.reliability.surface import DesignPoint, aside, density, index_of, probability
+from rbdo.reliability.surface import FARTHEST, DesignPoint, aside, density, index_of, nearest_beyond, probability
 from rbdo.reliability.systems.corners import joint_design_point
 from rbdo.reliability.systems.event import SystemEvent
-from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability, union_slopes
+from rbdo.reliability.systems.polyhedra import Polyhedron, union_faces, union_probability
 
 _NEGLIGIBLE = 1e-5  # a cut-set's share of the probability
 _TOUCHING = 0.01
 _REMOTE = 3.0
+_MOST_COMBINATIONS = 64
 
 
 @dataclass(frozen=True)
@@ -38,19 +41,20 @@ class SystemPoints(DesignPoints):
 
     @cached_property
     def weighted_planes(self) -> list[tuple[str, DesignPoint, float]]:
-        """Each plane, with the derivative of the system's index by the plane's."""
-        slopes = union_slopes([piece.polyhedron for piece in self.pieces])
+        """Each plane, at the centre of the face that it gives the system, with the derivative of the index by it."""
+        faces = union_faces([piece.polyhedron for piece in self.pieces])
+        planes = [entry for piece in self.pieces for entry in piece.planes.items()]
         return [
-            (name, plane, float(slope) / max(density(self.beta), 1e-300))
-            for piece, row in zip(self.pieces, slopes, strict=True)
-            for (name, plane), slope in zip(piece.planes.items(), row, strict=True)
+            (name, replace(plane, u=centre) if slope else plane, slope / max(density(self.beta), 1e-300))
+            for (name, plane), (slope, centre) in zip(planes, faces, strict=True)
         ]
 
 
 def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> SystemPoints:
     event.measure(members)
     active = np.any([found.active for found in members.values()], axis=0)
-    warnings = [text for found in members.values() for text in found.doubts]
+    # Where a member's origin fails, only its nearest point is used.
+    warnings = [text for found in members.values() for text in (found.warnings if found.beta < 0 else found.doubts)]
     warnings += [str(found.trouble) for found in members.values() if found.constant is not None]
     result = partial(SystemPoints, active=active, members=members)
     cut_sets = [
@@ -70,6 +74,11 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
             continue
         if not (new := _pieces(event, {name: members[name] for name in cut})):
             warnings.append(f"No point was found at which {listing(cut)} all fail. That cut-set is taken to be safe.")
+        if math.prod(len(_modes(members[name])) for name in cut) > _MOST_COMBINATIONS and len(cut) > 1:
+            warnings.append(
+                f"{listing(cut)} can fail together in more than {_MOST_COMBINATIONS} ways, and the others are left "
+                "out. The probability may be too low; use the method 'subset'."
+            )
         pieces += new
         largest = max([largest, *(union_probability([piece.polyhedron], 0.1)[0] for piece in new)])
     pieces.sort(key=lambda piece: piece.point.beta)
@@ -98,8 +107,10 @@ def _is_masked(found: DesignPoints, pieces: Sequence[Piece]) -> bool:
 def _pieces(event: SystemEvent, cut: Mapping[str, DesignPoints]) -> list[Piece]:
     if len(cut) == 1:
         ((name, found),) = cut.items()
-        points = found.points if found.beta > 0 else found.points[:1]
-        return [Piece(replace(point, gradient=point.gradient / event.scales[name]), {name: point}) for point in points]
+        return [
+            Piece(replace(point, gradient=point.gradient / event.scales[name]), {name: point})
+            for point in _modes(found)
+        ]
     surfaces, scales = [event.members[name] for name in cut], [event.scales[name] for name in cut]
     pieces: list[Piece] = []
     for start in _starts(list(cut.values()), event.is_costly):
@@ -109,12 +120,19 @@ def _pieces(event: SystemEvent, cut: Mapping[str, DesignPoints]) -> list[Piece]:
     return pieces
 
 
+def _modes(found: DesignPoints) -> Sequence[DesignPoint]:
+    """The points of separate ways to fail. Where the origin fails, further points are ways to be safe."""
+    return found.points if found.beta > 0 else found.points[:1]
+
+
 def _starts(cut: Sequence[DesignPoints], is_costly: bool) -> Iterator[Array]:
+    """The corner of the tangent planes, for each way in which the members can fail together."""
     safest = max(cut, key=lambda found: found.beta)
-    for found in cut:
-        if found is safest or len(found.points) > 1 or not is_costly:
-            for point in found.points:
-                yield point.u * (point.beta > 0 or len(found.points) > 1)
+    corners = [nearest_beyond(planes)[0] for planes in islice(product(*map(_modes, cut)), _MOST_COMBINATIONS)]
+    corners = [corner for corner in corners if length(corner) < FARTHEST]
+    yield from corners
+    if not corners or not is_costly:
+        yield from (found.nearest.u * (found.beta > 0) for found in ([safest] if is_costly else cut))
     if not is_costly:
         yield (max(safest.beta, 0.0) + 1) * aside(len(safest.nearest.u))
 

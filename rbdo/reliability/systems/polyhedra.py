@@ -39,7 +39,7 @@ def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) 
     """The probability, to a relative `tolerance` if moderate work reaches it, and its standard error."""
     if len(polyhedra) == 1 == len(polyhedra[0].offsets):
         return float(special.ndtr(-polyhedra[0].offsets[0])), 0.0
-    polyhedra, count = _in_their_span(polyhedra), _FEWEST_POINTS
+    polyhedra, count = _in_their_span(polyhedra)[0], _FEWEST_POINTS
     work = _REPEATS * len(polyhedra) * sum(len(each.offsets) for each in polyhedra)
     while True:
         uniforms = _sobol(polyhedra[0].normals.shape[1], count, _REPEATS)
@@ -55,23 +55,28 @@ def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) 
             return pf, error
 
 
-def union_slopes(polyhedra: Sequence[Polyhedron]) -> list[Array]:
-    """How fast the probability falls with each offset: the density on that face, where it bounds the union."""
-    polyhedra = _in_their_span(polyhedra)
+def union_faces(polyhedra: Sequence[Polyhedron]) -> list[tuple[float, Array]]:
+    """For the part of each plane that bounds the union: its density and its centre of probability.
+
+    The density is how fast the probability falls with the plane's offset.
+    """
+    polyhedra, span = _in_their_span(polyhedra)
     uniforms = _sobol(polyhedra[0].normals.shape[1], _POINTS_ON_A_FACE, 1)
 
-    def on_face(own: Polyhedron, face: int) -> float:
+    def on_face(own: Polyhedron, face: int) -> tuple[float, Array]:
         u, weights = _draw(own, uniforms, face)
         depths = np.array([_depth(other, u) for other in polyhedra if other is not own]).reshape(-1, len(u))
         sharing = 1 + (np.abs(depths) <= _ON_A_PLANE).sum(axis=0)
-        return float((weights * (depths <= _ON_A_PLANE).all(axis=0) / sharing).mean())
+        weights = weights * (depths <= _ON_A_PLANE).all(axis=0) / sharing
+        return float(weights.mean()), (weights / (weights.sum() or 1.0)) @ u @ span
 
-    return [np.array([on_face(own, face) for face in range(len(own.offsets))]) for own in polyhedra]
+    return [on_face(own, face) for own in polyhedra for face in range(len(own.offsets))]
 
 
-def _in_their_span(polyhedra: Sequence[Polyhedron]) -> list[Polyhedron]:
+def _in_their_span(polyhedra: Sequence[Polyhedron]) -> tuple[list[Polyhedron], Array]:
     _, sizes, axes = np.linalg.svd(np.vstack([each.normals for each in polyhedra]), full_matrices=False)
-    return [Polyhedron(each.normals @ axes[sizes > _DEPENDENT].T, each.offsets) for each in polyhedra]
+    span = axes[sizes > _DEPENDENT]
+    return [Polyhedron(each.normals @ span.T, each.offsets) for each in polyhedra], span
 
 
 @lru_cache(4)
