@@ -202,7 +202,7 @@ def test_probes_are_the_users_to_choose():
         standard_problem(lambda v: min(3 - v["u1"], 1e3 * (2.9 - (v["u2"] - v["u3"]) / 2**0.5)), 9)
     )
     alone = rbdo.form(problem, rbdo.AutomaticSearch(probes=0))
-    assert (alone.beta, alone.runs.total) == (pytest.approx(3), 8)
+    assert (alone.beta, alone.runs.total) == (pytest.approx(3), 9)
     with pytest.warns(rbdo.StudyWarning, match="several design points"):
         assert rbdo.form(problem, rbdo.AutomaticSearch(probes=100)).beta == pytest.approx(2.9)
 
@@ -249,9 +249,11 @@ def test_impossible_and_certain_failure_are_said_in_words(function, sign, word, 
     assert math.isnan(raised.value.result.beta)
 
 
-def test_a_surface_that_only_touches_zero_has_no_index():
+@pytest.mark.parametrize("with_model", [False, True])
+def test_a_surface_that_only_touches_zero_has_no_index(with_model):
+    problem = standard_problem(lambda v: (math.pi - v["u1"]) ** 2)
     with pytest.raises(rbdo.NotConverged):
-        rbdo.form(standard_problem(lambda v: (math.pi - v["u1"]) ** 2))
+        rbdo.form(through_a_model(problem) if with_model else problem)
 
 
 @pytest.mark.filterwarnings("ignore:.*several design points")

@@ -144,3 +144,19 @@ def test_a_bound_at_which_a_distribution_does_not_exist():
     state = rbdo.LimitState("g", lambda v: 5 + v["R"] - v["U"], target_beta=3)
     with pytest.raises(rbdo.NotConverged, match="No solution"):
         rbdo.inverse_form(rbdo.Problem(variables, [state]), "mean")
+
+
+@pytest.mark.parametrize("with_model", [False, True])
+@pytest.mark.parametrize(
+    ("bounds", "random", "function", "expected"),
+    [
+        ((0, 20), rbdo.Uniform("x", 0, 1), lambda v: v["d"] - v["x"], math.sqrt(3) * math.erf(3 / math.sqrt(2))),
+        ((-100, 1000), rbdo.Normal("x", 0, 1), lambda v: math.log(v["d"]) + 6 - v["x"], math.exp(-3)),
+    ],
+    ids=["failure is impossible at the start", "undefined just beyond the solution"],
+)
+def test_solutions_next_to_values_without_an_index(bounds, random, function, expected, with_model):
+    state = rbdo.LimitState("g", function, target_beta=3)
+    problem = rbdo.Problem([rbdo.DesignVariable("d", 10, *bounds), random], [state])
+    result = rbdo.inverse_form(through_a_model(problem) if with_model else problem, "d")
+    assert result.value == pytest.approx(expected, rel=1e-3)

@@ -80,7 +80,7 @@ def test_failed_samples_count_as_failures_and_are_reported(method):
 @pytest.mark.parametrize("method", [*METHODS, None])
 @pytest.mark.parametrize("max_runs", [60, 900])
 def test_max_runs_is_kept_and_a_shortfall_is_no_result(method, max_runs):
-    with pytest.raises(rbdo.NotConverged, match=r"not 0\.1%") as raised:
+    with pytest.raises(rbdo.NotConverged, match=r" 0\.1%, in the") as raised:
         rbdo.sample(parabola(0.3), method, cov=0.001, max_runs=max_runs)
     assert raised.value.result.runs.total <= max_runs
 
@@ -279,3 +279,11 @@ def test_variables_that_do_not_enter_leave_the_probability_alone(method):
     assert result.pf == pytest.approx(
         exact.over_a_normal(lambda u: stats.norm.sf(2.5 - 0.1 * u**2)), rel=3 * result.cov
     )
+
+
+def test_a_region_behind_a_jump_is_found_among_many_variables():
+    problem = exact.standard(lambda v: 4 - v["u1"] - 2 * (v["u2"] > 2.5) + 1e-6 * sum(v.values()), 30)
+    with pytest.warns(rbdo.StudyWarning, match="jump"):
+        result = rbdo.sample(problem, cov=0.1)
+    sf = stats.norm.sf
+    assert result.pf == pytest.approx(sf(4) * (1 - sf(2.5)) + sf(2) * sf(2.5), rel=3 * result.cov)

@@ -86,3 +86,8 @@ def test_sorm_warns_of_a_surface_that_is_no_paraboloid(with_model):
     problem = standard_problem(lambda v: 3 + v["u1"] ** 4 - v["u2"])
     with pytest.warns(rbdo.StudyWarning, match="no paraboloid"):
         rbdo.sorm(through_a_model(problem) if with_model else problem)
+
+
+def test_sorm_warns_where_its_formula_is_far_off_for_the_paraboloid_itself():
+    with pytest.warns(rbdo.StudyWarning, match="too many or too strong"):
+        rbdo.sorm(paraboloid(3, np.full(29, -0.1)))

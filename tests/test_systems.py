@@ -290,3 +290,32 @@ def test_a_member_that_is_far_safer_than_the_system_does_not_loosen_it():
     problem = priced_series([1, 1], 0.0, target_beta=3)
     states = [replace(problem.limit_states[0], target_beta=5), problem.limit_states[1]]
     assert rbdo.optimize(replace(problem, limit_states=states)).system.beta == pytest.approx(3, abs=2e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*FORM is far off")
+@pytest.mark.parametrize("with_model", [False, True])
+@pytest.mark.parametrize("upper", [3.0, 9.0])
+def test_the_risk_is_shared_by_the_members_true_probabilities(upper, with_model):
+    def curved_pf(a):
+        return over_a_normal(lambda y: normal.sf(a + 0.6 * y**2))
+
+    def cheapest_b(a):
+        return normal.isf(1 - (1 - 1e-3) / (1 - curved_pf(a)))
+
+    problem = rbdo.Problem(
+        [
+            rbdo.DesignVariable("a", 2.8, 1, upper),
+            rbdo.DesignVariable("b", 4, 1, 9),
+            *(rbdo.Normal(n, 0, 1) for n in "xyz"),
+        ],
+        [
+            rbdo.LimitState("A", lambda v: v["a"] - v["x"] + 0.6 * v["y"] ** 2),
+            rbdo.LimitState("B", lambda v: v["b"] - v["z"]),
+        ],
+        system=rbdo.System([["A"], ["B"]], target_pf=1e-3),
+        cost=lambda v: v["a"] + v["b"],
+    )
+    best = optimize.minimize_scalar(lambda a: a + cheapest_b(a), bounds=(2.9, min(upper, 4)))
+    assert rbdo.optimize(through_a_model(problem) if with_model else problem, cov=0.01).cost == pytest.approx(
+        best.fun, rel=0.005
+    )

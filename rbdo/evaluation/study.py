@@ -63,11 +63,16 @@ class Study(Evaluator):
 
     def _try_block(self, state: LimitState, x: Array) -> None:
         """A sum or a maximum over the wrong axis mixes the points of a block, and raises no error."""
-        points = np.random.default_rng(0).standard_normal((3, self.dimension))
-        singly = self.sample([state], x, points)
+        points = np.random.default_rng(0).standard_normal((2, self.dimension))
+        tails = np.linalg.solve(self.nataf(x).factor, np.full(self.dimension, 4.0))
+        try:
+            singly = self.sample([state], x, np.vstack([points, tails, -tails]))
+            points = np.vstack([points, tails, -tails])
+        except ProblemError:
+            singly = self.sample([state], x, points)
         self.takes_blocks.add(state)
-        rounding = 1e-9 * np.nan_to_num(np.abs(singly)).max()
-        if not np.allclose(self.sample([state], x, points), singly, rtol=0, atol=rounding, equal_nan=True):
+        rounding = 1e-9 * np.nan_to_num(np.abs(singly[0, :2])).max()
+        if not np.allclose(self.sample([state], x, points), singly, rtol=1e-9, atol=rounding, equal_nan=True):
             self.takes_blocks.remove(state)
             self._not_elementwise.append(state)
 

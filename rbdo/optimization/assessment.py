@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -160,15 +159,24 @@ class SeriesAssessment(Assessment):
         if bounds := [each.bound for each in self._members if each.bound and self.found.constant == 0]:
             self.bound = series.exact_index(np.resize(bounds, len(self._members)))
 
-    @cached_property
+    @property
     def ball_index(self) -> float:
-        radii = [
-            each.mode.radius
+        indices = [
+            each.mode.index
             if math.isnan(each.form_beta)
-            else min(each.form_beta, max(self.mode.largest_radius, each.mode.radius))
+            else min(each.form_beta / each.mode.t, max(self.mode.largest_index, each.mode.index))
             for each in self._members
         ]
-        return self.mode.exact_index(np.array(radii))
+        return self.mode.exact_index(np.array(indices))
+
+    @property
+    def members_that_matter(self) -> list[ModeAssessment]:
+        """Those that are sampled for no reason of their own, and are near enough to failure to share the risk."""
+        return [
+            each
+            for each in self._members
+            if not each.mode.is_required and 0 < each.form_beta / each.mode.t < max(self.beta, self.mode.target) + 1.5
+        ]
 
     @property
     def warnings(self) -> tuple[str, ...]:

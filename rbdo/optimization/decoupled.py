@@ -22,6 +22,7 @@ from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
 
 log = logging.getLogger("rbdo")
 
+_LARGE_ERROR_OF_A_SYSTEM = 0.03  # in t
 VARIANTS = {"dsa-mooa": True, "dsa-s": False}  # whether earlier points are kept
 
 
@@ -81,6 +82,7 @@ class DecoupledRun:
         elif self._search.tolerance is None:
             # As loose as task B1, whose point is then accepted without another run.
             self._search = replace(self._search, tolerance=2 * math.sqrt(tolerance))
+        self._has_corrected_members = False
         self._modes: list[ModeAssessment] = []
         self._required: list[Assessment] = []  # all that have a target or a failure cost
 
@@ -100,7 +102,8 @@ class DecoupledRun:
             self._raise_trouble()
             self._sample(self._required)
             self._raise_trouble()
-            if all(each.confirms(self._accuracy, self._failure_cost_share(each)) for each in self._required):
+            is_confirmed = all(each.confirms(self._accuracy, self._failure_cost_share(each)) for each in self._required)
+            if is_confirmed and (self._has_corrected_members or not self._correct_members()):
                 return self._result(list(verdicts.doubts(outcome, self._task)), converged=True)
             self._update_t()
         raise self._refusal(verdicts.unsettled(loop, self._required))
@@ -133,7 +136,27 @@ class DecoupledRun:
         self._sample(short)
         return all(not each.trouble and each.beta > each.mode.target for each in short)
 
+    def _correct_members(self) -> bool:
+        """Sample a system's members one by one, or the risk would be shared out by FORM's errors. True if a t changed.
+
+        With a model that is done only where the system shows that these errors are large.
+        """
+        system = self._required[-1]
+        if not isinstance(system, SeriesAssessment) or system.sampled is None:
+            return False
+        is_off = self._has_corrected_members or abs(system.next_t - 1) > _LARGE_ERROR_OF_A_SYSTEM
+        if self._study.problem.model is not None and not is_off:
+            return False
+        self._has_corrected_members, has_changed = True, False
+        self._sample(members := [each for each in system.members_that_matter if each.sampled is None])
+        for each in members:
+            if not each.trouble and not each.confirms(self._accuracy, math.inf):
+                each.mode.t, has_changed = each.next_t, True
+        return has_changed
+
     def _update_t(self) -> None:
+        """The system comes last, since it builds on its members' factors."""
+        self._correct_members()
         for each in self._required:
             if each.sampled is not None or isinstance(self._reliability, DesignPointSearch):
                 each.mode.t = each.next_t

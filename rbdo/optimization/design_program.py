@@ -63,7 +63,7 @@ class DesignProgram:
             usual = max(mode.target + 1, _HIGHEST_INDEX, self._series.radius + 2 if self._series else 0.0)
             if mode in self._priced or self._series is None:
                 return usual
-            return max(mode.target, min(usual, self._series.largest_radius / mode.t))
+            return max(mode.target, min(usual, self._series.largest_index))
 
         return np.asarray(np.r_[np.nan_to_num(self._space.upper, posinf=_OUT_OF_SIGHT), [*map(highest, self._free)]])
 
@@ -147,9 +147,8 @@ class DesignProgram:
     def _system_index(self, z: Array) -> tuple[float, Array]:
         """With its gradient by z."""
         assert self._series is not None
-        members, gradient = self._series.members, np.zeros(len(z))
-        index, by_radii = self._series.index(np.array([self._radius(mode, z) for mode in members]))
-        gradient[[self._place(mode) for mode in members]] = by_radii * [mode.t for mode in members]
+        places, gradient = [self._place(mode) for mode in self._series.members], np.zeros(len(z))
+        index, gradient[places] = self._series.index(z[places])
         return index / self._series.t, gradient / self._series.t
 
     def _indices(self, z: Array) -> dict[str, tuple[float, Array]]:

@@ -107,7 +107,7 @@ class SemiInfiniteProblem:
         beta = {mode.state.name: mode.radius - mode.violation for mode in self.modes}
         if (series := self.series) is not None:
             series.update()
-            beta[series.state.name] = series.exact_index(np.array([beta[m.state.name] for m in series.members]))
+            beta[series.state.name] = series.exact_index(np.array([beta[m.state.name] / m.t for m in series.members]))
         iteration = Iteration(
             loop=loop,
             cost=self.program.cost,

@@ -20,10 +20,11 @@ _UNSETTLED = 1e-3
 
 
 class SeriesTarget:
-    """Each member's radius is a variable of task B3, so the risk goes to the members where safety costs most.
+    """Each member's index is a variable of task B3, so the risk goes to the members where safety costs most.
 
     The system's index is Hunter's (1976) bound, which is smooth and quick, plus a linear term that gives it the
-    value and the slopes of the first-order analysis where the balls now are. The factor `t` corrects the rest.
+    value and the slopes of the first-order analysis where the balls now are. Each member's own t corrects
+    its part, and the system's `t` the rest.
     """
 
     def __init__(self, system: System, members: Sequence[FailureMode]) -> None:
@@ -42,7 +43,7 @@ class SeriesTarget:
         return self.target * self.t
 
     @property
-    def largest_radius(self) -> float:
+    def largest_index(self) -> float:
         if self.state.failure_cost:
             return math.inf
         return index_of(_IDLE_SHARE * probability(self.radius) / len(self.members))
@@ -50,58 +51,58 @@ class SeriesTarget:
     @property
     def violation(self) -> float:
         """Of the balls as they are, as an index."""
-        violation = self.radius - self.index(np.array([mode.radius for mode in self.members]))[0]
+        violation = self.radius - self.index(np.array([mode.index for mode in self.members]))[0]
         return max(violation, _UNSETTLED) if self._has_just_changed else violation
 
     def update(self) -> None:
         """Follow the members' worst points, if these have moved."""
-        directions, radii = self._directions, np.array([mode.radius for mode in self.members])
-        points = radii[:, None] * directions
+        directions, indices = self._directions, np.array([mode.index for mode in self.members])
+        points = indices[:, None] * directions
         # The allowance grows, so that the rounds of task A1 end even if the points never rest.
         self._has_just_changed = bool(np.abs(points - self._anchor).max() > _AT_REST * 1.3**self._updates)
         if not self._has_just_changed:
             return
         self._anchor, self._updates = points, self._updates + 1
-        self._pair(np.clip(directions @ directions.T, -_MOST_CORRELATION, _MOST_CORRELATION), radii)
-        exact, (bound, bound_slopes) = self.exact_index(radii), self._bound(radii)
+        self._pair(np.clip(directions @ directions.T, -_MOST_CORRELATION, _MOST_CORRELATION), indices)
+        exact, (bound, bound_slopes) = self.exact_index(indices), self._bound(indices)
         self._slopes = (
-            np.array([slope for slope, _ in union_faces(self._planes(radii))]) / density(exact) - bound_slopes
+            np.array([slope for slope, _ in union_faces(self._planes(indices))]) / density(exact) - bound_slopes
         )
-        self._offset = exact - bound - float(self._slopes @ radii)
+        self._offset = exact - bound - float(self._slopes @ indices)
 
-    def exact_index(self, radii: Array) -> float:
-        """Of the planes that touch these balls at the worst points."""
-        return index_of(union_probability(self._planes(radii))[0])
+    def exact_index(self, indices: Array) -> float:
+        """Of planes at these distances, in the directions of the worst points."""
+        return index_of(union_probability(self._planes(indices))[0])
 
     @property
     def _directions(self) -> Array:
         fallback = aside(len(self.members[0].worst))
         return unit_rows(np.array([mode.worst if mode.worst.any() else fallback for mode in self.members]))
 
-    def _planes(self, radii: Array) -> list[Polyhedron]:
-        return [Polyhedron(*plane) for plane in zip(self._directions[:, None], radii[:, None], strict=True)]
+    def _planes(self, indices: Array) -> list[Polyhedron]:
+        return [Polyhedron(*plane) for plane in zip(self._directions[:, None], indices[:, None], strict=True)]
 
-    def _pair(self, correlations: Array, radii: Array) -> None:
+    def _pair(self, correlations: Array, indices: Array) -> None:
         """Along the tree that tightens the bound most."""
         from scipy.sparse.csgraph import minimum_spanning_tree
 
-        both = _both_fail(radii[:, None], radii, correlations) / probability(radii.min())
+        both = _both_fail(indices[:, None], indices, correlations) / probability(indices.min())
         rows, columns = minimum_spanning_tree(np.triu(2 - both, 1)).nonzero()
         self._pairs = [(i, j, float(correlations[i, j])) for i, j in zip(rows, columns, strict=True)]
 
-    def index(self, radii: Array) -> tuple[float, Array]:
-        """A smooth stand-in for `exact_index` near the present radii, and its derivatives by them."""
-        bound, slopes = self._bound(radii)
-        return bound + self._offset + float(self._slopes @ radii), slopes + self._slopes
+    def index(self, indices: Array) -> tuple[float, Array]:
+        """A smooth stand-in for `exact_index` near the present indices, and its derivatives by them."""
+        bound, slopes = self._bound(indices)
+        return bound + self._offset + float(self._slopes @ indices), slopes + self._slopes
 
-    def _bound(self, radii: Array) -> tuple[float, Array]:
-        pf, shares = float(special.ndtr(-radii).sum()), np.ones(len(radii))
+    def _bound(self, indices: Array) -> tuple[float, Array]:
+        pf, shares = float(special.ndtr(-indices).sum()), np.ones(len(indices))
         for i, j, rho in self._pairs:
-            pf -= float(_both_fail(radii[i], radii[j], np.array(rho)))
+            pf -= float(_both_fail(indices[i], indices[j], np.array(rho)))
             for own, other in ((i, j), (j, i)):
-                shares[own] -= special.ndtr((rho * radii[own] - radii[other]) / math.sqrt(1 - rho**2))
+                shares[own] -= special.ndtr((rho * indices[own] - indices[other]) / math.sqrt(1 - rho**2))
         index = index_of(min(pf, 0.99))
-        return index, shares * np.array([density(radius) for radius in radii]) / density(index)
+        return index, shares * np.array([density(each) for each in indices]) / density(index)
 
 
 def _both_fail(first: Array, second: Array, rho: Array) -> Array:

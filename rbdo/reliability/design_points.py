@@ -88,8 +88,9 @@ def _with_checked_gradients(surface: Surface, search: DesignPointSearch, start: 
     tolerance, point = search._tolerance(surface), found.point
     if point.beta < -tolerance:
         return found._replace(trouble="the search ended on the far side of a region, and missed its near side")
-    beyond = [point.u + steps * tolerance * point.direction for steps in (3, 30)]
-    if not surface.is_costly and all(surface.value(u) > 0 for u in beyond):
+    depths = (2 * tolerance + 0.01, 3 * tolerance)
+    is_in_doubt = not surface.is_costly or surface.nearest_failure is None
+    if is_in_doubt and all(surface.value(point.u + depth * point.direction) > 0 for depth in depths):
         return found._replace(trouble=f"it comes close to 0 at distance {point.beta:.3g} without crossing it")
     return found
 

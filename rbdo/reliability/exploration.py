@@ -118,8 +118,20 @@ class Exploration:
         failing, vain_searches_left = list(probes[values <= 0]), 2 + self._probes // 100
         while vain_searches_left and (failing := [probe for probe in failing if not self._explains(probe)]):
             probe = failing.pop(int(np.argmin([self._depth(probe) for probe in failing])))
-            vain_searches_left -= not self._search_from(probe)
+            if not self._search_from(probe):
+                vain_searches_left -= 1
+                if self._is_thorough and self._depth(probe) < -FURTHER:
+                    self._pull_in(probe)
         return failure
+
+    def _pull_in(self, failing: Array) -> None:
+        """Shrink one coordinate after another while the point fails. No gradient leads to a region behind a jump."""
+        for share in (0.0, 0.5, 0.8, 0.9):
+            for i in np.flatnonzero(failing):
+                trial = np.where(np.arange(self._size) == i, share * failing, failing)
+                failing = trial if self._surface.sample(trial[None])[0] <= 0 else failing
+        if length(failing) < self.points[0].beta:
+            self._search_from(failing)
 
     def _follow_hidden_modes(self) -> None:
         """Opposite the known points their modes are safe, so the gradient there belongs to any other mode."""

@@ -22,6 +22,7 @@ _SINGULAR = 0.02
 _NEARLY_SINGULAR = 0.3
 _NEGLIGIBLE = 1e-4
 _LARGEST_MISFIT = 1.3
+_LARGEST_ASYMPTOTIC_ERROR = 1.5
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,28 @@ def _paraboloid(surface: Surface, point: DesignPoint, found: DesignPoints, formu
     doubt = None
     if least < _NEARLY_SINGULAR:
         doubt = spherical
+    elif abs(log_pf - _log_beyond_paraboloid(distance, side * curvatures)) > math.log(_LARGEST_ASYMPTOTIC_ERROR):
+        doubt = "its curvatures are too many or too strong for the formula"
     elif not abs(_log_misfit(surface, point, curvatures, axes, factors)) < math.log(_LARGEST_MISFIT):
         doubt = "its surface is no paraboloid"
     warnings = () if doubt is None else (f"SORM may be far off for {surface.label}: {doubt}. Use `sample`.",)
     return SecondOrder(-side * float(special.ndtri_exp(log_pf)), tuple(curvatures.tolist()), None, warnings)
+
+
+def _log_beyond_paraboloid(distance: float, curvatures: Array) -> float:
+    """By the saddlepoint approximation, which stays close where the formulas do not (Barndorff-Nielsen's r*)."""
+    from scipy.optimize import brentq
+
+    def excess(s: float) -> float:
+        return s - float((curvatures / (1 + s * curvatures)).sum()) / 2 - distance
+
+    low, high = -1 / curvatures.max(initial=1e-4), -1 / curvatures.min(initial=-1e-4)
+    s = brentq(excess, low * (1 - 1e-9), high * (1 - 1e-9))
+    if abs(s) < 1e-3:
+        return math.log(0.5)
+    root = math.copysign(math.sqrt(2 * s * distance - s**2 + np.log1p(s * curvatures).sum()), s)
+    spread = math.sqrt(1 + ((curvatures / (1 + s * curvatures)) ** 2).sum() / 2)
+    return float(special.log_ndtr(-root - math.log(s * spread / root) / root))
 
 
 def _log_misfit(surface: Surface, point: DesignPoint, curvatures: Array, axes: Array, factors: Array) -> float:

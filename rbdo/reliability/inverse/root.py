@@ -15,7 +15,7 @@ log = logging.getLogger("rbdo")
 
 # Kinks in a model keep its index from settling more closely.
 CLOSE_ENOUGH = 1e-3
-_MOST_NEWTON_STEPS = 12
+_MOST_NEWTON_STEPS = 20
 
 
 class IndexEquation:
@@ -41,7 +41,7 @@ class IndexEquation:
     def solve(self, value: float, start: Array | None) -> float:
         """The value that came closest."""
         self.analyse(value, start)
-        for proposal in islice(self._proposals(value), 25 if self._is_costly else 150):
+        for proposal in islice(self._proposals(value), 40 if self._is_costly else 150):
             if abs(self.excess(proposal)) <= self._tolerance:
                 break
         return self._closest()
@@ -59,7 +59,7 @@ class IndexEquation:
         yield from self._newton()
         yield from self._bisections()
         centre = self._unknown.coordinate(self._unknown.start)
-        for reach in (0, 0.5, 1.5) if self._is_costly else (0, 0.25, 0.5, 1, 2, 4, 8, 16):
+        for reach in (0, 0.5, 1.5, 4, 16) if self._is_costly else (0, 0.25, 0.5, 1, 2, 4, 8, 16):
             for value in dict.fromkeys(self._unknown.at(centre + side * reach) for side in (1, -1)):
                 if value not in self.analyses:
                     yield value
@@ -74,10 +74,15 @@ class IndexEquation:
                 return
             value = self._closest()
             proposal = value + share * (self._newton_step(value) - value)
+            # The solution may lie between here and where the index is unknown.
+            unknown = [each for each in self.analyses if math.isnan(self.excess(each))]
+            if passed := [each for each in unknown if min(value, proposal) <= each <= max(value, proposal)]:
+                proposal = self._middle(*sorted((value, min(passed, key=lambda each: abs(each - value)))))
             if proposal == value:
                 return
             yield proposal
-            share = 1.0 if abs(self.excess(proposal)) < 0.9 * abs(self.excess(value)) else share / 2
+            if not math.isnan(self.excess(proposal)):
+                share = 1.0 if abs(self.excess(proposal)) < 0.9 * abs(self.excess(value)) else share / 2
 
     def _newton_step(self, value: float) -> float:
         if not math.isfinite(excess := self.excess(value)):

@@ -150,8 +150,8 @@ class Sampler(ABC):
             trial.doubt = "the weights are degenerate: one sample makes most of the variance"
             trial.missed_failure = True
         failures = (
-            f"{trial.failed} of the {trial.runs} sampling runs of {event.label} failed and were counted as failures, "
-            f"so the probability may be too high. The last: {trial.failure}"
+            f"{trial.failed} sampled points of {event.label} had no value and were counted as failures. "
+            f"If some of them are safe, the probability is too high. The last: {trial.failure}"
         )
         return Estimate(
             self._name,
@@ -212,9 +212,11 @@ class _Tally:
 def _shortfall(label: str, tally: _Tally, trial: Trial, reason: str) -> str | None:
     if tally.cov <= trial.cov:
         return None
-    reached = f"a c.o.v. of {tally.cov:.1%}" if finite(tally.cov) else "no c.o.v."
+    reached = (
+        f"reached a c.o.v. of {tally.cov:.2%}, not" if finite(tally.cov) else "has too few samples for a c.o.v. of"
+    )
     sentences = [
-        f"Sampling of {label} reached {reached}, not {trial.cov:.1%}"
+        f"Sampling of {label} {reached} {trial.cov:.1%}"
         + ("." if reason else f", in the {trial.most_runs} runs that max_runs left for it."),
         reason,
     ]

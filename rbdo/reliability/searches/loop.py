@@ -75,7 +75,11 @@ class UpdateRule(DesignPointSearch):
             if distance > FARTHEST:
                 return Search(end, Ending.LOST, f"the search ran off to distance {distance:.3g}")
             if here.steepness <= 1e-9 * abs(here.value) or not here.steepness:
-                return Search(end, Ending.LOST, f"it is flat at distance {distance:.3g}, where the search ended")
+                return Search(
+                    end,
+                    Ending.LOST,
+                    f"the search ended at distance {distance:.3g}, where it is flat or its values are rounded",
+                )
             path.append(here.u)
             residuals.append(length(here.hlrf_step))
             if residuals[-1] <= tolerance:
