@@ -4,6 +4,7 @@ The names below are the whole public interface. The subpackages are private.
 """
 
 from rbdo.domain.correlation import Correlation
+from rbdo.domain.data import Data
 from rbdo.domain.functions import ConstraintFunction, CostFunction, LimitState, ObjectiveFunction
 from rbdo.domain.positioners import DesignVariablePositioner, RandomVariablePositioner
 from rbdo.domain.problem import Problem
@@ -28,12 +29,15 @@ from rbdo.opensees.pushover import Pushover
 from rbdo.opensees.responses import NodeDisplacement
 from rbdo.optimization.analyses import optimize
 from rbdo.optimization.decoupled import DSOptimizationAnalysis
-from rbdo.reliability.analyses import form, sample, sorm
+from rbdo.optimization.sborm.settings import SBORM
+from rbdo.reliability.analyses import form, sorm
+from rbdo.reliability.buffered import buffered_pf, superquantile
 from rbdo.reliability.inverse.analysis import inverse_form
 from rbdo.reliability.samplers.importance import ImportanceSampling
 from rbdo.reliability.samplers.lines import LineSampling
 from rbdo.reliability.samplers.monte_carlo import MonteCarlo
 from rbdo.reliability.samplers.subset import SubsetSimulation
+from rbdo.reliability.sampling import sample
 from rbdo.reliability.searches.augmented_lagrangian import AugmentedLagrangian
 from rbdo.reliability.searches.choice import AutomaticSearch
 from rbdo.reliability.searches.finite_step import FiniteStep
@@ -47,6 +51,7 @@ from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
 
 __all__ = [
     "HLRF",
+    "SBORM",
     "AugmentedLagrangian",
     "AutomaticSearch",
     "Beta",
@@ -55,6 +60,7 @@ __all__ = [
     "CostFunction",
     "CvxpyLinMultiIneqOpt",
     "DSOptimizationAnalysis",
+    "Data",
     "DesignVariable",
     "DesignVariablePositioner",
     "Error",
@@ -93,11 +99,13 @@ __all__ = [
     "System",
     "Uniform",
     "Weibull",
+    "buffered_pf",
     "form",
     "inverse_form",
     "optimize",
     "sample",
     "sorm",
+    "superquantile",
 ]
 
 _install_import_hook()

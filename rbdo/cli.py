@@ -13,12 +13,13 @@ from typing import Any
 from rbdo.domain.problem import Problem
 from rbdo.errors import Error, NotConverged, ProblemError, StudyWarning
 from rbdo.evaluation.mpi import on_root
-from rbdo.optimization.analyses import optimize
-from rbdo.optimization.decoupled import VARIANTS
-from rbdo.reliability.analyses import form, sample, sorm
+from rbdo.optimization.analyses import METHODS, optimize
+from rbdo.optimization.sborm.settings import SBORM
+from rbdo.reliability.analyses import form, sorm
 from rbdo.reliability.check import check
 from rbdo.reliability.inverse.analysis import INVERSE_METHODS, inverse_form
 from rbdo.reliability.samplers.choice import SAMPLERS
+from rbdo.reliability.sampling import sample
 from rbdo.reliability.searches.choice import SEARCHES
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.second_order import FORMULAS
@@ -67,7 +68,10 @@ def _run(options: argparse.Namespace) -> int:
 
 def _optimize(problem: Problem, options: argparse.Namespace) -> Result:
     shared: dict[str, Any] = {"search": _search(options), "workers": options.workers}
-    return optimize(problem, options.method, options.reliability, options.cov, options.seed, **shared)
+    if options.starts is not None and options.method != "s-borm":
+        raise ProblemError("--starts needs --method s-borm.")
+    method = options.method if options.starts is None else SBORM(starts=options.starts)
+    return optimize(problem, method, options.reliability, options.cov, options.seed, **shared)
 
 
 def _assess(problem: Problem, options: argparse.Namespace) -> Result:
@@ -123,11 +127,17 @@ def _parser() -> argparse.ArgumentParser:
     suits = "(default: the sampling method that suits the problem)"
 
     optimizing = commands.add_parser("optimize", help="find the cheapest design that meets the targets")
-    optimizing.add_argument("--method", choices=list(VARIANTS), default="dsa-mooa", help="(default: %(default)s)")
+    optimizing.add_argument("--method", choices=list(METHODS), default="dsa-mooa", help="(default: %(default)s)")
     optimizing.add_argument("--reliability", choices=reliability, help=f"how the targets are verified {suits}")
+
+    optimizing.add_argument("--cov", type=float, help="c.o.v. to sample to (default: 0.02, and 0.05 for s-borm)")
+    optimizing.add_argument(
+        "--starts", type=int, metavar="N", help="for s-borm: the start design and N - 1 random ones"
+    )
 
     assessing = commands.add_parser("assess", help="find the failure probability of one design")
     assessing.add_argument("--method", choices=[*reliability, "sorm", *FORMULAS], help=suits)
+    assessing.add_argument("--cov", type=float, default=0.02, help="c.o.v. to sample to (default: %(default)s)")
     assessing.add_argument("--max-runs", type=int, metavar="N", help="give up sampling after this many runs")
 
     inverting = commands.add_parser("inverse", help="find the value of one design variable that gives the target index")
@@ -153,7 +163,6 @@ def _parser() -> argparse.ArgumentParser:
             "--probes", type=int, metavar="N", help="for other design points (default: 5 with a model, else 200)"
         )
     for command in (optimizing, assessing):
-        command.add_argument("--cov", type=float, default=0.02, help="c.o.v. to sample to (default: %(default)s)")
         command.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
     analyses = {optimizing: _optimize, assessing: _assess, inverting: _inverse, checking: _check}
     for command, analysis in analyses.items():

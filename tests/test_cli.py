@@ -97,6 +97,17 @@ def test_a_system_is_reported_with_its_members(capsys):
     assert capsys.readouterr().out.count("\nsystem ") == 2
 
 
+def test_s_borm_reports_both_probabilities(capsys):
+    example = str(ROOT / "examples/beam_bar.py")
+    assert main(["optimize", example, "--method", "s-borm", "--starts", "2", "--cov", "0.1", "--out", "best"]) == 0
+    assert "buffered pf" in capsys.readouterr().out
+    assert stored("best")["system"]["pf"] < stored("best")["system"]["buffered_pf"] == pytest.approx(1e-3, rel=0.4)
+    assert main(["assess", example, "--design", "best", "--out", "out"]) == 0
+    assert stored("out")["buffered_pf"] == pytest.approx(1e-3, rel=0.4)
+    assert main(["check", example]) == 0
+    assert "no target" not in capsys.readouterr().out
+
+
 def test_check_says_how_gradients_are_obtained(capsys):
     assert main(["check", str(ROOT / "examples/truss.py"), "--out", "checked"]) == 0
     assert "DDM (4): diagonal, post, fy, P" in capsys.readouterr().out

@@ -190,7 +190,7 @@ def pass_or_fail(v):
 
 
 def test_without_a_design_point_the_default_needs_none():
-    with pytest.warns(rbdo.StudyWarning, match="no design point.*Subset simulation"):
+    with pytest.warns(rbdo.StudyWarning, match="no design point.*'subset'"):
         result = rbdo.sample(standard_problem(pass_or_fail, vectorized=True))
     assert result.pf == pytest.approx(stats.norm.sf(3 / math.sqrt(2)), rel=3 * result.cov)
     assert math.isnan(result.form_beta)

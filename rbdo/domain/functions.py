@@ -57,6 +57,7 @@ class Targeted(ABC):
     name: str
     target_beta: float | None
     target_pf: float | None
+    target_buffered_pf: float | None
     failure_cost: CostFunction | float | None
 
     @property
@@ -66,6 +67,13 @@ class Targeted(ABC):
     def _check_target(self) -> None:
         if self.target_beta is not None and self.target_pf is not None:
             raise ProblemError(f"Give {self._label} either target_beta or target_pf, not both.")
+        if self.target_buffered_pf is not None:
+            if self._has_target:
+                raise ProblemError(f"Give {self._label} either target_buffered_pf or a conventional target, not both.")
+            if positive(self.target_buffered_pf, f"target_buffered_pf of {self._label}") >= 0.5:
+                raise ProblemError(
+                    f"target_buffered_pf of {self._label} must be below 0.5, not {self.target_buffered_pf}."
+                )
         if self.target_beta is not None and not 0.1 < positive(self.target_beta, f"target_beta of {self._label}") <= 30:
             raise ProblemError(f"target_beta of {self._label} is {self.target_beta}. An index is usually 2 to 5.")
         if self.target_pf is not None and positive(self.target_pf, f"target_pf of {self._label}") >= 0.5:
@@ -79,20 +87,33 @@ class Targeted(ABC):
         return self.target_beta is not None or self.target_pf is not None
 
     @property
+    def _has_any_target(self) -> bool:
+        return self._has_target or self.target_buffered_pf is not None
+
+    @property
     def _target_index(self) -> float:
         if self.target_beta is not None:
             return float(self.target_beta)
         if self.target_pf is not None:
             return -NormalDist().inv_cdf(self.target_pf)
+        if self.target_buffered_pf is not None:
+            raise ProblemError(f"The {self._label} has a buffered target, which only the method 's-borm' takes.")
         raise ProblemError(f"The {self._label} has no target. Give it target_beta or target_pf.")
+
+    @property
+    def _buffered_target(self) -> float:
+        if self.target_buffered_pf is None:
+            has = "a conventional target" if self._has_target else "no target"
+            raise ProblemError(f"The {self._label} has {has}. The method 's-borm' needs target_buffered_pf.")
+        return float(self.target_buffered_pf)
 
 
 @dataclass(frozen=True, eq=False)
 class LimitState(Targeted):
     """A way to fail: where `function(v)` is at most 0.
 
-    An optimization needs `target_beta` or `target_pf`. `gradient(v)` may give partial derivatives by name.
-    With `vectorized`, `v` holds arrays.
+    An optimization needs `target_beta`, `target_pf` or, by S-BORM, `target_buffered_pf`. `gradient(v)` may give
+    partial derivatives by name. With `vectorized`, `v` holds arrays.
     """
 
     name: str
@@ -100,6 +121,7 @@ class LimitState(Targeted):
     _: KW_ONLY
     target_beta: float | None = None
     target_pf: float | None = None
+    target_buffered_pf: float | None = None
     failure_cost: CostFunction | float | None = None
     gradient: Callable[[Mapping[str, float]], Mapping[str, float]] | None = None
     vectorized: bool = False

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
 
 from rbdo.domain.correlation import Correlation, correlation_matrix
+from rbdo.domain.data import Data, Recorded
 from rbdo.domain.functions import (
     ConstraintFunction,
     CostFunction,
@@ -24,7 +25,7 @@ from rbdo.errors import ProblemError, listing
 class Problem:
     """What is uncertain, what may be changed, how the structure fails and what it costs."""
 
-    variables: Sequence[Variable]
+    variables: Sequence[Variable | Data]
     limit_states: Sequence[LimitState]
     _: KW_ONLY
     correlations: Sequence[Correlation] = ()
@@ -36,13 +37,13 @@ class Problem:
     def __post_init__(self) -> None:
         settle(
             self,
-            variables=items_of(self.variables, (DesignVariable, Uncertain), "variables"),
+            variables=items_of(self.variables, (DesignVariable, Uncertain, Data), "variables"),
             limit_states=items_of(self.limit_states, (LimitState,), "limit_states"),
             correlations=items_of(self.correlations, (Correlation,), "correlations"),
             constraints=items_of(self.constraints, (ConstraintFunction,), "constraints"),
             cost=as_cost(self.cost),
         )
-        check_unique((variable.name for variable in self.variables), "variables")
+        check_unique((variable.name for variable in self._named), "variables")
         check_unique((state.name for state in self.limit_states), "limit states")
         check_unique((constraint.name for constraint in self.constraints), "constraints")
         if not self.limit_states:
@@ -51,11 +52,21 @@ class Problem:
             raise ProblemError("The problem needs at least one random variable.")
         self._check_distribution_parameters()
         self._check_system()
+        self._check_data()
         correlation_matrix(self.correlations, [variable.name for variable in self.random_variables])
         if self.model is not None:
             check_function(self.model, "The model")
         if isinstance(self.model, DifferentiatedModel):
-            self.model._check_variables({variable.name: variable for variable in self.variables})
+            self.model._check_variables({variable.name: variable for variable in self._named})
+
+    def _check_data(self) -> None:
+        if sum(isinstance(item, Data) for item in self.variables) > 1:
+            raise ProblemError(
+                "A problem takes one Data. Put the records into one table, a row for each joint outcome."
+            )
+        recorded = () if self._data is None else self._data.names
+        for name in (name for each in self.correlations for name in each.variables if name in recorded):
+            raise ProblemError(f"{name!r} is given by data, so it takes no Correlation.")
 
     def _check_system(self) -> None:
         if self.system is None:
@@ -79,12 +90,36 @@ class Problem:
                     )
 
     @property
+    def _named(self) -> list[Variable]:
+        return [each for item in self.variables for each in (item._variables if isinstance(item, Data) else [item])]
+
+    @property
+    def _absorbed(self) -> list[LimitState]:
+        """Members that ask nothing themselves, and fail the system only where a smaller cut-set has done so."""
+        if self.system is None:
+            return []
+        names = {name for cut_set in self.system.cut_sets for name in cut_set}.difference(self.system._members)
+        return [
+            state
+            for state in self.limit_states
+            if state.name in names and not (state._has_any_target or state.failure_cost)
+        ]
+
+    @property
+    def _data(self) -> Data | None:
+        return next((item for item in self.variables if isinstance(item, Data)), None)
+
+    @property
+    def _has_only_data(self) -> bool:
+        return all(isinstance(variable, Recorded) for variable in self.random_variables)
+
+    @property
     def design_variables(self) -> tuple[DesignVariable, ...]:
         return tuple(variable for variable in self.variables if isinstance(variable, DesignVariable))
 
     @property
     def random_variables(self) -> tuple[Uncertain, ...]:
-        return tuple(variable for variable in self.variables if isinstance(variable, Uncertain))
+        return tuple(variable for variable in self._named if isinstance(variable, Uncertain))
 
     @property
     def objective(self) -> ObjectiveFunction:
@@ -107,6 +142,14 @@ class Problem:
 def check_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise ProblemError(f"Expected an rbdo.Problem, not {problem!r}.")
+
+
+def check_distributions(problem: Problem, what: str) -> None:
+    if problem._data is not None:
+        raise ProblemError(
+            f"{what} needs distributions, but {listing(problem._data.names)} are given by data. "
+            "Data can be used by `sample`, and by `optimize` with the method 's-borm'."
+        )
 
 
 def chosen_design(problem: Problem, changes: Mapping[str, float] | None) -> dict[str, float]:

@@ -12,14 +12,15 @@ from rbdo.errors import ProblemError
 class System(Targeted):
     """Fails when all limit states of any one of the `cut_sets` fail.
 
-    A series system is `[["a"], ["b"]]` and a parallel one `[["a", "b"]]`. An optimization needs `target_beta` or
-    `target_pf`.
+    A series system is `[["a"], ["b"]]` and a parallel one `[["a", "b"]]`. The targets are those of a
+    `LimitState`.
     """
 
     cut_sets: Sequence[Sequence[str]]
     _: KW_ONLY
     target_beta: float | None = None
     target_pf: float | None = None
+    target_buffered_pf: float | None = None
     failure_cost: CostFunction | float | None = None
 
     name = "system"

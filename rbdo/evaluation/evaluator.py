@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from rbdo.arrays import Array, finite
+from rbdo.arrays import Array, Mask, finite
 from rbdo.domain.functions import LimitState, ProblemFunction
 from rbdo.domain.problem import Problem
 from rbdo.domain.values import ResponseNeeded, Values
@@ -63,11 +63,29 @@ class Evaluator:
         """A row for each limit state, at points that will not be asked for again. They share a model's runs."""
         if not self._has_distributions(x):
             return np.full((len(states), len(points)), math.nan)
-        rows = np.hstack([np.broadcast_to(x, (len(points), len(x))), self.nataf(x).physical(points)])
+        # Column by column in memory, as a vectorized function reads them.
+        rows = np.empty((len(points), len(self.names)), order="F")
+        rows[:, : len(x)], rows[:, len(x) :] = x, self.nataf(x).physical(points)
         values = {state: self._by_blocks(state, rows) for state in states if state in self.takes_blocks}
         if others := [state for state in states if state not in values]:
             values.update(zip(others, self._by_rows(others, rows), strict=True))
         return np.array([values[state] for state in states])
+
+    def sample_gradients(self, states: Sequence[LimitState], x: Array, points: Array, wanted: Mask) -> Array:
+        """A row of derivatives by the design variables for each `wanted` pair of a limit state and a point."""
+        rows, columns = np.nonzero(wanted)
+        if not self.takes_blocks.issuperset(states):
+            jobs = [
+                partial(self.gradient_x, states[i], x, points[j]) for i, j in zip(rows.tolist(), columns, strict=True)
+            ]
+            return np.reshape(self.runner.together(jobs), (len(jobs), len(x)))
+        used, centre, gradients = wanted.any(axis=0), self.point(x, None), np.zeros((len(rows), len(x)))
+        for i in range(len(x)):
+            ends = centre.room(i, _CENTRAL_STEP)
+            if ends[0] < ends[1]:
+                below, above = (self.sample(states, np.r_[x[:i], end, x[i + 1 :]], points[used]) for end in ends)
+                gradients[:, i] = (above - below)[wanted[:, used]] / (ends[1] - ends[0])
+        return gradients
 
     def gradient_u(self, state: LimitState, x: Array, u: Array) -> Array:
         """Liang, Haukaas and Royset (2007), eq. 12."""

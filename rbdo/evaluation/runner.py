@@ -96,10 +96,11 @@ class Runner:
 
     def _count(self, runs: dict[Request | Block, Run]) -> None:
         singles = {request: run for request, run in runs.items() if isinstance(request, Request)}
-        rows = np.concatenate([[], *(run.block for run in runs.values() if run.block is not None)])
+        blocks = [run.block for run in runs.values() if run.block is not None]
+        failed_rows = sum(int(np.count_nonzero(np.isnan(block))) for block in blocks)
         self.counts = Runs(
-            self.counts.total + len(singles) + len(rows),
+            self.counts.total + len(singles) + sum(map(len, blocks)),
             self.counts.with_gradient + sum(1 for request in singles if request.by),
-            self.counts.failed + sum(1 for run in singles.values() if run.failure) + int(np.isnan(rows).sum()),
+            self.counts.failed + sum(1 for run in singles.values() if run.failure) + failed_rows,
         )
         log.debug("%d runs", self.counts.total)

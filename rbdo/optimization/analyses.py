@@ -1,61 +1,111 @@
 """The public call `optimize`."""
 
-from rbdo.domain.problem import Problem, check_problem, chosen_design
+from collections.abc import Callable
+from functools import partial
+
+from rbdo.domain.problem import Problem, check_distributions, check_problem, chosen_design
 from rbdo.domain.validation import choice
 from rbdo.errors import ProblemError
 from rbdo.evaluation.study import Study, conduct
-from rbdo.optimization.decoupled import DecoupledRun, DSOptimizationAnalysis
+from rbdo.optimization.decoupled import VARIANTS, DecoupledRun, DSOptimizationAnalysis
 from rbdo.optimization.results import OptimizationResult
+from rbdo.optimization.sborm.draws import check_plain_count, prefers_weights
+from rbdo.optimization.sborm.run import SBORMRun
+from rbdo.optimization.sborm.settings import SBORM
+from rbdo.reliability.first_order import Subject
 from rbdo.reliability.samplers.choice import SAMPLERS
 from rbdo.reliability.samplers.loop import Accuracy, Sampler
 from rbdo.reliability.searches.choice import chosen_search
 from rbdo.reliability.searches.loop import DesignPointSearch
 
+METHODS: dict[str, Callable[[], DSOptimizationAnalysis | SBORM]] = {
+    **{variant: partial(DSOptimizationAnalysis, variant) for variant in VARIANTS},
+    "s-borm": SBORM,
+}
+
+Reliability = str | Sampler | DesignPointSearch | None
+Work = Callable[[Study], OptimizationResult]
+
 
 def optimize(
     problem: Problem,
-    method: str | DSOptimizationAnalysis = "dsa-mooa",
-    reliability: str | Sampler | DesignPointSearch | None = None,
-    cov: float = 0.02,
+    method: str | DSOptimizationAnalysis | SBORM = "dsa-mooa",
+    reliability: Reliability = None,
+    cov: float | None = None,
     seed: int = 0,
     *,
     search: str | DesignPointSearch | None = None,
     workers: int | None = None,
 ) -> OptimizationResult:
-    """The design of least expected cost that meets the targets of the limit states and of a series system.
+    """The cheapest design that meets the targets of the limit states and of the system.
 
-    `method` is "dsa-mooa" or "dsa-s". `reliability` is "form" or a sampling method; by default each target is
-    verified by the one that suits it, to the c.o.v. `cov`. `search` finds the design points for that.
+    `method` is "dsa-mooa", "dsa-s" or "s-borm". `reliability` is "form" or a sampling method; by default each target is
+    verified by the one that suits it, to the c.o.v. `cov`: 0.02, or 0.05 for S-BORM. `search` finds the design points.
     """
     check_problem(problem)
-    _check_optimizable(problem)
-    settings = method if isinstance(method, DSOptimizationAnalysis) else DSOptimizationAnalysis(method)
-    accuracy, finder = Accuracy(cov, seed), chosen_search(search)
+    settings = method if isinstance(method, DSOptimizationAnalysis | SBORM) else choice(method, METHODS, "method")()
     if search is not None and isinstance(reliability, DesignPointSearch):
         raise ProblemError("Give the search either as reliability or as search, not both.")
-    named: dict[str, Sampler | DesignPointSearch] = {"form": finder, **SAMPLERS}
+    if isinstance(settings, SBORM):
+        work = _by_sborm(
+            problem, settings, reliability, Accuracy(0.05 if cov is None else cov, seed), chosen_search(search)
+        )
+    else:
+        work = _decoupled(
+            problem, settings, reliability, Accuracy(0.02 if cov is None else cov, seed), chosen_search(search)
+        )
+    if not problem.design_variables:
+        raise ProblemError("The problem has no design variable to optimize.")
+    if problem.cost is None and (isinstance(settings, SBORM) or not problem.objective.failure_costs):
+        failure_cost = "" if isinstance(settings, SBORM) else ", or a limit state a failure_cost"
+        raise ProblemError(f"The problem has nothing to minimize. Give it a cost{failure_cost}.")
+    return conduct(problem, chosen_design(problem, None), workers, work)
+
+
+def _decoupled(
+    problem: Problem,
+    settings: DSOptimizationAnalysis,
+    reliability: Reliability,
+    accuracy: Accuracy,
+    search: DesignPointSearch,
+) -> Work:
+    check_distributions(problem, "The decoupled method")
+    if problem.system is not None and not problem.system._is_series:
+        raise ProblemError(
+            "The decoupled method takes a series system, whose cut-sets each hold one limit state. "
+            "For other systems, use the method 's-borm'."
+        )
+    for subject in _subjects(problem):
+        subject._target_index  # noqa: B018
+    named: dict[str, Sampler | DesignPointSearch] = {"form": search, **SAMPLERS}
     if isinstance(reliability, Sampler | DesignPointSearch | None):
         verifier = reliability
     else:
         verifier = choice(reliability, named, "reliability method")
-
-    def work(study: Study) -> OptimizationResult:
-        return DecoupledRun(settings, verifier, accuracy, study, finder).finish()
-
-    return conduct(problem, chosen_design(problem, None), workers, work)
+    return lambda study: DecoupledRun(settings, verifier, accuracy, study, search).finish()
 
 
-def _check_optimizable(problem: Problem) -> None:
-    system = problem.system
-    if system is not None and not system._is_series:
-        raise ProblemError(
-            "The decoupled method takes a series system, whose cut-sets each hold one limit state. "
-            "Other systems can be assessed, and sized in one variable by inverse_form."
-        )
-    members = [] if system is None else system._members
-    for owner in (*filter(None, [system]), *(state for state in problem.limit_states if state.name not in members)):
-        owner._target_index  # noqa: B018
-    if not problem.design_variables:
-        raise ProblemError("The problem has no design variable to optimize.")
-    if problem.cost is None and not problem.objective.failure_costs:
-        raise ProblemError("The problem has nothing to minimize. Give it a cost, or a limit state a failure_cost.")
+def _by_sborm(
+    problem: Problem, settings: SBORM, reliability: Reliability, accuracy: Accuracy, search: DesignPointSearch
+) -> Work:
+    subjects = _subjects(problem)
+    by_default = prefers_weights(problem, subjects, accuracy.cov)
+    if reliability not in (None, "importance", "monte-carlo"):
+        raise ProblemError(f"For S-BORM, reliability is 'monte-carlo' or 'importance', not {reliability!r}.")
+    is_weighted = by_default if reliability is None else reliability == "importance"
+    if is_weighted:
+        check_distributions(problem, "Importance sampling")
+    else:
+        check_plain_count(problem, subjects, accuracy.cov)
+    return lambda study: SBORMRun(settings, subjects, accuracy, search if is_weighted else None, study).finish()
+
+
+def _subjects(problem: Problem) -> list[Subject]:
+    """All that need a target: the system, and each limit state unless it is only a member of the system."""
+    members = [] if problem.system is None else problem.system._members
+    states = [
+        state
+        for state in problem.limit_states
+        if state._has_any_target or not (state.name in members or state in problem._absorbed)
+    ]
+    return [*filter(None, [problem.system]), *states]

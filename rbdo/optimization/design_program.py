@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from rbdo.arrays import Array, finite, length
+from rbdo.arrays import Array, length
 from rbdo.domain.functions import ConstraintFunction
 from rbdo.evaluation.study import Study
 from rbdo.optimization.failure_mode import FailureMode
 from rbdo.optimization.restarts import Stop
+from rbdo.optimization.scaling import Limits, cost_scale
 from rbdo.optimization.series import SeriesTarget
 from rbdo.reliability.surface import density, probability
 from rbdo.tools.base import NonlinMultiIneqOpt
 
 _HIGHEST_INDEX = 9.0
 _OUT_OF_SIGHT = 40.0  # a coordinate: 1e17 times the start
-_NEIGHBOURHOOD = 0.25
 
 
 class DesignProgram:
@@ -36,13 +36,7 @@ class DesignProgram:
         self._size = len(self._space.names)
         self._lower = np.r_[np.nan_to_num(self._space.lower, neginf=-_OUT_OF_SIGHT), [m.target for m in self._free]]
         self.z: Array = np.r_[np.zeros(self._size), [mode.index for mode in self._free]]
-        self._limits = [
-            (constraint, sign, limit)
-            for constraint in study.problem.constraints
-            for sign, limit in ((-1.0, constraint.lower), (1.0, constraint.upper))
-            if limit is not None
-        ]
-        self._limit_scales = np.ones(len(self._limits))
+        self._limits = Limits(study)
         self._cost_scale = math.inf
         self._cost_is_free = not any(study.needs_run(cost, self.x) for cost in self._objective._costs)
         self._awakened_in_vain = False
@@ -96,9 +90,7 @@ class DesignProgram:
         return converged
 
     def violations(self) -> dict[ConstraintFunction | FailureMode | SeriesTarget, float]:
-        owners: list[ConstraintFunction | FailureMode | SeriesTarget] = [
-            constraint for constraint, _, _ in self._limits
-        ]
+        owners: list[ConstraintFunction | FailureMode | SeriesTarget] = list(self._limits.owners)
         owners += [mode for mode, _ in self._kept()]
         owners += filter(None, [self._series])
         largest = dict.fromkeys(owners, 0.0)
@@ -130,16 +122,16 @@ class DesignProgram:
     def _values(self, z: Array) -> Array:
         x, study = self._design(z), self._study
         jobs: list[Callable[[], float]] = [partial(self._cost, z)]
-        jobs += [partial(study.value, constraint, x) for constraint, _, _ in self._limits]
+        jobs += self._limits.value_jobs(x)
         jobs += [partial(study.value, mode.state, x, self._radius(mode, z) * u) for mode, u in self._kept()]
         margins = [point.margin * mode.scale for mode in self._modes for point in mode.kept]
-        offsets = np.r_[0.0, [limit for _, _, limit in self._limits], margins]
+        offsets = np.r_[0.0, self._limits.offsets, margins]
         values = (study.runner.together(jobs) - offsets) * self._factors()
         return np.asarray(np.r_[values, [self._series.target - self._system_index(z)[0]] if self._series else []])
 
     def _gradients(self, z: Array) -> Array:
         jobs: list[Callable[[], Array]] = [partial(self._cost_gradient, z)]
-        jobs += [partial(self._constraint_gradient, constraint, z) for constraint, _, _ in self._limits]
+        jobs += [lambda job=job: self._by_z(z, job()) for job in self._limits.gradient_jobs(self._design(z))]
         jobs += [partial(self._point_gradient, mode, unit, z) for mode, unit in self._kept()]
         gradients = np.array(self._study.runner.together(jobs)) * self._factors()[:, None]
         return np.vstack([gradients, *([-self._system_index(z)[1]] if self._series else [])])
@@ -162,9 +154,8 @@ class DesignProgram:
         return self._size + self._free.index(mode)
 
     def _factors(self) -> Array:
-        signs = np.array([sign for _, sign, _ in self._limits])
         by_point = [-1 / mode.scale for mode, _ in self._kept()]
-        return np.asarray(np.r_[1 / self._cost_scale, signs / self._limit_scales, by_point])
+        return np.asarray(np.r_[1 / self._cost_scale, self._limits.factors, by_point])
 
     def _kept(self) -> list[tuple[FailureMode, Array]]:
         return [(mode, point.unit) for mode in self._modes for point in mode.kept]
@@ -192,9 +183,6 @@ class DesignProgram:
             gradient -= self._study.value(objective.failure_costs[name], x) * density(index) * by_z
         return gradient
 
-    def _constraint_gradient(self, constraint: ConstraintFunction, z: Array) -> Array:
-        return self._by_z(z, self._study.gradient_x(constraint, self._design(z)))
-
     def _point_gradient(self, mode: FailureMode, unit: Array, z: Array) -> Array:
         study, x, radius = self._study, self._design(z), self._radius(mode, z)
         by_design = partial(study.gradient_x, mode.state, x, radius * unit)
@@ -209,26 +197,10 @@ class DesignProgram:
 
     def _rescale(self) -> bool:
         """Make a unit step change each function by about 1. True if the cost's scale had to change."""
-        for row, (constraint, _, limit) in enumerate(self._limits):
-            slope = length(self._constraint_gradient(constraint, self.z))
-            distance = abs(self._study.value(constraint, self.x) - limit)
-            # A constraint that costs no run is held more strictly, so that it also holds on paper.
-            strictness = 1 if self._study.needs_run(constraint, self.x) else 100
-            self._limit_scales[row] = _first_positive(max(slope, 0.01 * distance), abs(limit)) / strictness
-        sizes = [length(self._cost_gradient(self.z))]
-        if self._cost_is_free:
-            # At the cost's own minimum, its gradient says nothing about its scale.
-            moves = _NEIGHBOURHOOD * np.vstack([np.eye(len(self.z)), -np.eye(len(self.z))])
-            neighbours, here = np.clip(self.z + moves, self._lower, self._upper), self.cost
-            sizes += [abs(self._cost(z) - here) / _NEIGHBOURHOOD for z in neighbours]
-        else:
-            sizes.append(0.01 * abs(self.cost))
-        scale = _first_positive(max(filter(finite, sizes), default=0.0), abs(self.cost))
+        self._limits.rescale(self.x)
+        bounds = (self._lower, self._upper) if self._cost_is_free else None
+        scale = cost_scale(self._cost, self.z, length(self._cost_gradient(self.z)), bounds)
         if 1 / 3 < scale / self._cost_scale < 3:
             return False
         self._cost_scale, self.memory = scale, None
         return True
-
-
-def _first_positive(*sizes: float) -> float:
-    return next((size for size in sizes if size > 0), 1.0)

@@ -11,6 +11,7 @@ class LimitStateResult:
 
     `method` is "form", a sampling method, or "bound" where failure is so remote that `beta` is only a lower
     bound. `cov` is None without sampling. The targets are None for a member of a system that has none of its own.
+    The buffered figures are S-BORM's.
     """
 
     beta: float
@@ -23,6 +24,9 @@ class LimitStateResult:
     t: float
     design_point: dict[str, float] = field(repr=False)
     importance: dict[str, float] = field(repr=False)
+    buffered_pf: float | None = None
+    buffered_cov: float | None = None
+    target_buffered_pf: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

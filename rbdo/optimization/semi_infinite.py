@@ -45,7 +45,9 @@ class SemiInfiniteProblem:
     ) -> None:
         self._study, self._ball_solver, self._design_solver = study, ball_solver, design_solver
         self._rho, self.tolerance = rho, tolerance
-        self.modes = [FailureMode(study, state) for state in study.problem.limit_states]
+        self.modes = [
+            FailureMode(study, state) for state in study.problem.limit_states if state not in study.problem._absorbed
+        ]
         self.series = None
         if (system := study.problem.system) is not None:
             self.series = SeriesTarget(system, [mode for mode in self.modes if mode.state.name in system._members])

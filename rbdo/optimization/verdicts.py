@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from rbdo.arrays import Array
 from rbdo.domain.functions import ConstraintFunction
 from rbdo.errors import listing
 from rbdo.evaluation.study import Study
@@ -19,7 +20,7 @@ def explain(outcome: Outcome, study: Study, task: SemiInfiniteProblem, assessmen
             "stand for the reliability constraint here. Use the method 'dsa-mooa'."
         )
     if outcome is Outcome.UNBOUNDED:
-        return f"The cost falls without limit. Give {listing(task.program.runaways)} bounds."
+        return unbounded(task.program.runaways)
     if outcome is Outcome.INFEASIBLE:
         return _infeasible(study, task, assessments)
     return f"The design did not settle in {len(task.history)} iterations.{_blocked(task) or _ROUGH}"
@@ -49,7 +50,6 @@ def _infeasible(study: Study, task: SemiInfiniteProblem, assessments: Sequence[A
     violated = [owner for owner, violation in task.program.violations().items() if violation > task.tolerance]
     if task.series is not None and any(mode in violated and not mode.is_required for mode in task.series.members):
         violated.append(task.series)
-    within = "the bounds and constraints" if study.problem.constraints else "the bounds"
     sentences = []
     for each in assessments:
         if each.mode in violated:
@@ -57,17 +57,30 @@ def _infeasible(study: Study, task: SemiInfiniteProblem, assessments: Sequence[A
             reached = f"has {kind} {each.beta:.3f}" if each.found.trouble is None else "falls short"
             sentences.append(
                 f"The target of {each.mode.state._label} (index {each.mode.target:.3f}) cannot be met within "
-                f"{within}: the best design found {reached}."
+                f"{within(study)}: the best design found {reached}."
             )
-    if names := [owner.name for owner in violated if isinstance(owner, ConstraintFunction)]:
-        sentences.append(
-            f"Constraint {listing(names)} cannot be met within the bounds together with the other requirements."
-        )
-    space, x = study.space, task.program.x
-    for side, bounds in (("upper", space.most), ("lower", space.least)):
-        if at_bound := [name for name, reached in zip(space.names, x == bounds, strict=True) if reached]:
-            sentences.append(f"At the {side} bound: {listing(at_bound)}.")
-    return " ".join(sentences) + _blocked(task)
+    constraints = [owner for owner in violated if isinstance(owner, ConstraintFunction)]
+    return " ".join([*sentences, *out_of_reach(study, task.program.x, constraints)]) + _blocked(task)
+
+
+def unbounded(names: Sequence[str]) -> str:
+    return f"The cost falls without limit. Give {listing(names)} bounds."
+
+
+def within(study: Study) -> str:
+    return "the bounds and constraints" if study.problem.constraints else "the bounds"
+
+
+def out_of_reach(study: Study, x: Array, violated: Sequence[ConstraintFunction]) -> Iterator[str]:
+    if violated:
+        names = listing(constraint.name for constraint in violated)
+        yield f"Constraint {names} cannot be met within the bounds together with the other requirements."
+    is_free = study.space.least < study.space.most
+    for side, bounds in (("upper", study.space.most), ("lower", study.space.least)):
+        if at_bound := [
+            name for name, reached in zip(study.space.names, (x == bounds) & is_free, strict=True) if reached
+        ]:
+            yield f"At the {side} bound: {listing(at_bound)}."
 
 
 def _blocked(task: SemiInfiniteProblem) -> str:

@@ -7,12 +7,14 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
 
 from rbdo.arrays import Array
 from rbdo.domain import variables as families
+from rbdo.domain.data import Recorded
 from rbdo.domain.variables import ByMoments, RandomVariable, Uncertain
 from rbdo.errors import ProblemError
 
@@ -26,9 +28,14 @@ class Marginal:
     std: float
 
 
+_EMPIRICAL: WeakKeyDictionary[Recorded, tuple[Marginal, Array]] = WeakKeyDictionary()
+
+
 def marginal(variable: Uncertain, design: Mapping[str, float]) -> Marginal:
     if isinstance(variable, RandomVariable):
         return _from_scipy(variable.distribution)
+    if isinstance(variable, Recorded):
+        return _empirical(variable)[0]
     assert isinstance(variable, ByMoments)
     mean, std = variable._moments(design)
     if isinstance(variable, families.Beta):
@@ -38,6 +45,29 @@ def marginal(variable: Uncertain, design: Mapping[str, float]) -> Marginal:
         return Marginal(build(mean, std), mean, std)
     except ValueError:
         raise ProblemError(f"{variable._label} cannot have mean {mean:g} and std {std:g}.") from None
+
+
+def row_coordinates(variable: Recorded) -> Array:
+    """For each row, the z that gives its value exactly."""
+    return _empirical(variable)[1]
+
+
+def _empirical(variable: Recorded) -> tuple[Marginal, Array]:
+    """z counts the distinct values from the median, in steps of a power of 2. It is only a key, not a normal."""
+    if variable not in _EMPIRICAL:
+        distinct, ranks = np.unique(variable.values, return_inverse=True)
+        middle, per_unit = int(np.median(ranks)), 2.0 ** (len(distinct).bit_length() - 2)
+        gaps = np.diff(distinct, append=distinct[-1])
+
+        def from_key(z: Array) -> Array:
+            places = np.clip(z * per_unit + middle, 0, len(distinct) - 1)
+            below = places.astype(np.intp)
+            return np.asarray(distinct[below] + (places - below) * gaps[below])
+
+        mean = float(np.average(variable.values, weights=variable.weights))
+        std = math.sqrt(np.average((variable.values - mean) ** 2, weights=variable.weights))
+        _EMPIRICAL[variable] = Marginal(from_key, mean, std), (ranks - middle) / per_unit
+    return _EMPIRICAL[variable]
 
 
 def _normal(mean: float, std: float) -> FromNormal:

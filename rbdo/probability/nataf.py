@@ -34,7 +34,7 @@ class Nataf:
 
     def physical(self, u: Array) -> Array:
         """The variables at one point, or at each row of points."""
-        return self._from_normal(np.atleast_2d(u) @ self.factor.T).reshape(u.shape)
+        return self._from_normal((self.factor @ np.atleast_2d(u).T).T).reshape(u.shape)
 
     def standard(self, values: Mapping[str, float]) -> Array:
         """The nearest u at which the named variables have these values."""
@@ -60,7 +60,7 @@ class Nataf:
 
     def _from_normal(self, z: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.column_stack([each.from_normal(z[:, i]) for i, each in enumerate(self._marginals)])
+            return np.array([each.from_normal(z[:, i]) for i, each in enumerate(self._marginals)]).T
 
     def _normal_correlations(self, wanted: Array) -> Array:
         # By Mehler's formula, two variables' correlation is a power series in that of their normals.

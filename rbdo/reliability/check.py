@@ -35,9 +35,11 @@ def _check(study: Study) -> CheckResult:
     remarks = []
     for state in problem.limit_states:
         study.confirm_gradients(state, x, _stressed_point(study, state))
-        if not state._has_target and not (problem.system and state.name in problem.system._members):
+        if not state._has_any_target and not (
+            problem.system and any(state.name in cut for cut in problem.system.cut_sets)
+        ):
             remarks.append(f"The {state._label} has no target, so the problem can be assessed but not optimized.")
-    if problem.system is not None and not problem.system._has_target:
+    if problem.system is not None and not problem.system._has_any_target:
         remarks.append("The system has no target, so the problem can be assessed but not optimized.")
     runs = [model.run_at([study.point(x, origin).values])[0] for model in study.models]
 

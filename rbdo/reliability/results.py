@@ -41,6 +41,8 @@ class ReliabilityResult:
     runs: Runs
     warnings: tuple[str, ...]
     converged: bool
+    buffered_pf: float | None = None
+    buffered_cov: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

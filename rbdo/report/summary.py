@@ -2,11 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from textwrap import fill
 
 from rbdo.evaluation.runner import Runs
-from rbdo.optimization.results import OptimizationResult
+from rbdo.optimization.results import LimitStateResult, OptimizationResult
 from rbdo.reliability.check import CheckResult
 from rbdo.reliability.results import InverseResult, ReliabilityResult
 
@@ -34,39 +34,52 @@ def _optimization(result: OptimizationResult) -> Iterator[str]:
     start = result.history[0].design
     if not result.converged:
         yield "NOT CONVERGED. This is where the search stopped. Do not use it as a design."
+    elif any(state.method == "data" for state in states.values()):
+        yield "Optimal design by S-BORM for the given data. There is no other sample to confirm it on."
     elif any(state.cov is not None for state in states.values()):
         yield f"Optimal design by {result.method.upper()}, verified by sampling."
     else:
         yield f"Optimal design by {result.method.upper()}, to first order only: not verified by sampling."
     rows = [(name, f"{start[name]:.5g}", f"{value:.5g}") for name, value in result.design.items()]
     yield _table(("variable", "start", "design"), rows)
-    rows_by_state = [
-        (
-            name,
-            s.method,
-            _figure(s.target_pf, ".3e"),
-            f"{s.pf:.3e}",
-            _interval(s.pf, s.cov),
-            f"{s.beta:.3f}",
-            f"{s.t:.4f}",
-        )
-        for name, s in states.items()
-    ]
-    yield _table(("limit state", "method", "target pf", "pf", "95% interval", "index", "t"), rows_by_state)
+    yield from _buffered_states(states) if result.method == "s-borm" else _states(states)
     yield (
         f"Total expected cost {result.cost:.5g} (initial {result.initial_cost:.5g}, "
         f"expected failure {result.cost - result.initial_cost:.3g})"
     )
 
 
+def _states(states: Mapping[str, LimitStateResult]) -> Iterator[str]:
+    rows = [
+        (name, s.method, _figure(s.target_pf, ".3e"), *_with_interval(s.pf, s.cov), f"{s.beta:.3f}", f"{s.t:.4f}")
+        for name, s in states.items()
+    ]
+    yield _table(("limit state", "method", "target pf", "pf", "95% interval", "index", "t"), rows)
+
+
+def _buffered_states(states: Mapping[str, LimitStateResult]) -> Iterator[str]:
+    yield _table(
+        ("limit state", "method", "pf", "95% interval"),
+        [(name, s.method, *_with_interval(s.pf, s.cov)) for name, s in states.items()],
+    )
+    rows = [
+        (name, f"{s.target_buffered_pf:.3e}", *_with_interval(s.buffered_pf, s.buffered_cov))
+        for name, s in states.items()
+        if s.buffered_pf is not None
+    ]
+    yield _table(("limit state", "target", "buffered pf", "95% interval"), rows)
+
+
 def _reliability(result: ReliabilityResult) -> Iterator[str]:
     if not result.converged:
         yield "NOT CONVERGED. Do not use these figures."
-    row = (result.limit_state, result.method, _figure(result.pf, ".3e"), _interval(result.pf, result.cov))
+    row = (result.limit_state, result.method, *_with_interval(result.pf, result.cov))
     yield _table(
         ("limit state", "method", "pf", "95% interval", "index", "FORM index"),
         [(*row, _figure(result.beta, ".4f"), _figure(result.form_beta, ".4f"))],
     )
+    if result.buffered_pf is not None:
+        yield "Buffered pf {} (95% interval {})".format(*_with_interval(result.buffered_pf, result.buffered_cov))
     if result.components:
         yield _table(
             ("limit state", "FORM index"), [(name, _figure(beta, ".4f")) for name, beta in result.components.items()]
@@ -124,10 +137,10 @@ def _figure(value: float | None, style: str) -> str:
     return "-" if value is None or math.isnan(value) else format(value, style)
 
 
-def _interval(pf: float, cov: float | None) -> str:
+def _with_interval(pf: float, cov: float | None) -> tuple[str, str]:
     if cov is None or not math.isfinite(cov):
-        return "-"
-    return f"{max(0.0, pf * (1 - 1.96 * cov)):.2e} to {min(1.0, pf * (1 + 1.96 * cov)):.2e}"
+        return _figure(pf, ".3e"), "-"
+    return f"{pf:.3e}", f"{max(0.0, pf * (1 - 1.96 * cov)):.2e} to {min(1.0, pf * (1 + 1.96 * cov)):.2e}"
 
 
 def _runs(runs: Runs) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from rbdo.domain.functions import LimitState
-from rbdo.domain.problem import Problem, check_problem, chosen_design, chosen_subject
+from rbdo.domain.problem import Problem, check_distributions, check_problem, chosen_design, chosen_subject
 from rbdo.domain.validation import choice
 from rbdo.errors import NotConverged, ProblemError
 from rbdo.evaluation.study import Study, conduct
@@ -36,6 +36,7 @@ def inverse_form(
     The other design variables stay at their start, or at `design`. A forward analysis confirms the value.
     """
     check_problem(problem)
+    check_distributions(problem, "Inverse FORM")
     subject, values, finder = (
         chosen_subject(problem, limit_state),
         chosen_design(problem, design),

@@ -26,10 +26,10 @@ class LineSampling(Sampler):
     _name = "line"
 
     def _fewest_samples(self, trial: Trial) -> int:
-        return (50 if trial.is_costly else 200) * min(len(Mixture(trial, _WIDE_SHARE).points), 2)
+        return (50 if trial.is_costly else 200) * min(len(Mixture([trial.found], trial.random, _WIDE_SHARE).points), 2)
 
     def _prepare(self, trial: Trial) -> Contributions:
-        mixture = Mixture(trial, _WIDE_SHARE)
+        mixture = Mixture([trial.found], trial.random, _WIDE_SHARE)
         flat_pf, flat_error = union_probability([Polyhedron.beyond([each]) for each in mixture.points], trial.cov / 50)
         steepness = np.array([point.steepness for point in mixture.points])
         if len(trial.found.points) > 1 and trial.found.nearest.beta < 0:

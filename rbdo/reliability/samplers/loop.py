@@ -9,10 +9,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from rbdo.arrays import Array, finite
+from rbdo.arrays import Array, Mask, finite
 from rbdo.domain.validation import positive, whole
 from rbdo.errors import ProblemError
+from rbdo.reliability.buffered import Probabilities, probabilities
 from rbdo.reliability.design_points import DesignPoints
+from rbdo.reliability.samplers.tally import SAMPLES_TO_OUTWEIGH, Tally
 from rbdo.reliability.surface import Event
 
 log = logging.getLogger("rbdo")
@@ -20,7 +22,6 @@ log = logging.getLogger("rbdo")
 _LARGEST_BATCH = 20_000
 # The share of the variance above which a single sample, not the sample as a whole, sets the c.o.v.
 _DOMINANT = 0.2
-_SAMPLES_TO_OUTWEIGH = 20_000
 
 # For each row of independent standard normals, a number whose mean is pf.
 Contributions = Callable[[Array], Array]
@@ -31,6 +32,7 @@ class Accuracy:
     cov: float
     seed: int
     max_runs: int | None = None
+    with_buffered: bool = False  # also estimate the buffered probability, where the method can
 
     def __post_init__(self) -> None:
         if positive(self.cov, "cov") >= 1:
@@ -52,6 +54,7 @@ class Estimate:
     doubt: str | None  # how the limit state broke the method's assumptions
     missed_failure: bool  # whether the doubt concerns every method that relies on the design points
     warnings: tuple[str, ...]
+    buffered: Probabilities | None = None
 
 
 class GiveUp(Exception):
@@ -73,11 +76,25 @@ class Trial:
         self.doubt: str | None = None
         self.missed_failure = False
         self.numerical_error = 0.0  # of the contributions, summed
+        self._weighted: list[Array] | None = [] if accuracy.with_buffered else None
 
     @property
     def found(self) -> DesignPoints:
         assert self._found is not None
         return self._found
+
+    def fails(self, u: Array, weights: Array) -> Mask:
+        """For points that are, with these weights, a sample of the whole space."""
+        values = self.values(u)
+        if self._weighted is not None:
+            self._weighted.append(np.array([values, weights]))
+        return values <= 0
+
+    def buffered(self) -> Probabilities | None:
+        if not self._weighted:
+            return None
+        values, weights = np.hstack(self._weighted)
+        return probabilities(values, weights / len(weights))
 
     def values(self, u: Array) -> Array:
         if not len(u):
@@ -104,6 +121,7 @@ class Sampler(ABC):
 
     _name: ClassVar[str]
     _needs_design_points: ClassVar[bool] = True
+    _gives_buffered: ClassVar[bool] = False
     # For a method that counts failures: how many samples must fail, and how many be safe.
     _fewest_hits: ClassVar[int] = 0
 
@@ -126,7 +144,7 @@ class Sampler(ABC):
         trial = Trial(event, found if self._needs_design_points else None, accuracy, most_runs)
         # One stream, read row by row: a sample depends only on the seed and its index.
         stream = np.random.default_rng(int(accuracy.seed))
-        tally, reason = _Tally(self._fewest_samples(trial), self._fewest_hits), ""
+        tally, reason = Tally(self._fewest_samples(trial), self._fewest_hits), ""
         try:
             contributions = self._prepare(trial)
             batch, preparation = min(tally.fewest, (most_runs - trial.runs) // event.runs_per_point), trial.runs
@@ -135,9 +153,9 @@ class Sampler(ABC):
                 trial.expected = tally.pf
                 log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
                 is_dominated = not event.is_costly and tally.largest_share > _DOMINANT
-                if tally.cov <= accuracy.cov and not (is_dominated and tally.count < _SAMPLES_TO_OUTWEIGH):
+                if tally.cov <= accuracy.cov and not (is_dominated and tally.count < SAMPLES_TO_OUTWEIGH):
                     break
-                if stop_on_doubt and tally.count >= _SAMPLES_TO_OUTWEIGH and tally.is_degenerate(accuracy.cov):
+                if stop_on_doubt and tally.count >= SAMPLES_TO_OUTWEIGH and tally.is_degenerate(accuracy.cov):
                     break
                 affordable = (most_runs - trial.runs) * tally.count // max(trial.runs - preparation, 1)
                 if not limits and tally.least_need(accuracy.cov) > tally.count + affordable:
@@ -162,54 +180,11 @@ class Sampler(ABC):
             trial.doubt,
             trial.missed_failure,
             (failures,) if trial.failed else (),
+            trial.buffered(),
         )
 
 
-class _Tally:
-    """The contributions so far."""
-
-    def __init__(self, fewest: int, fewest_hits: int) -> None:
-        self.fewest, self._fewest_hits = fewest, fewest_hits
-        self.count, self.hits = 0, 0
-        self.pf, self.cov, self.largest_share = math.nan, math.inf, 0.0
-        # Sums are relative to the first batch's size, since squares of small probabilities underflow.
-        self._unit, self._mean, self._squares, self._least, self._most = 0.0, 0.0, 0.0, math.inf, -math.inf
-
-    def add(self, contributions: Array, numerical_error: float) -> None:
-        self._unit = self._unit or float(np.abs(contributions).max())
-        new, before = contributions / (self._unit or 1.0), self.count
-        self.count += len(new)
-        self.hits += int(np.count_nonzero(new))
-        shift = float(new.mean()) - self._mean
-        self._mean += shift * len(new) / self.count
-        self._squares += float(new.var()) * len(new) + shift**2 * before * len(new) / self.count
-        self._least, self._most = min(self._least, new.min()), max(self._most, new.max())
-        self.pf, self.cov = min(self._mean * self._unit, 1.0), math.inf
-        if self.pf > 0 and self.count >= self.fewest and min(self.hits, self.count - self.hits) >= self._fewest_hits:
-            scatter = math.sqrt(self._squares / self.count / (self.count - 1)) / self._mean
-            numerical = numerical_error / (self.pf * self.count)
-            self.cov = math.hypot(scatter, numerical)
-            largest = max(self._most - self._mean, self._mean - self._least) / self._mean / self.count
-            self.largest_share = (largest / self.cov) ** 2 if self.cov > 1e-6 else 0.0
-
-    def is_degenerate(self, cov: float) -> bool:
-        return self.count >= 500 and self.largest_share > 0.5 and self.cov > cov / 3
-
-    def next_batch(self, cov: float) -> int:
-        """Half of the predicted need: one outlier inflates the prediction, and fades faster than it says."""
-        share = 0.5 if self.cov <= cov else min(1.0, max(0.1, (min(self.cov / cov, 10.0) ** 2 - 1) / 2))
-        return math.ceil(self.count * share)
-
-    def least_need(self, cov: float) -> float:
-        """The samples that it would take with luck."""
-        if not self._fewest_hits:
-            is_known = self.count >= _SAMPLES_TO_OUTWEIGH and math.isfinite(self.cov)
-            return self.count * min(self.cov / cov, 1e9) ** 2 / 3 if is_known else 0.0
-        hits = self.hits % self.count  # a sample in which all fail gets as little further as one in which none do
-        return (self.count / (hits + 3 * math.sqrt(hits) + 7) - 1) / cov / cov
-
-
-def _shortfall(label: str, tally: _Tally, trial: Trial, reason: str) -> str | None:
+def _shortfall(label: str, tally: Tally, trial: Trial, reason: str) -> str | None:
     if tally.cov <= trial.cov:
         return None
     reached = (

@@ -1,12 +1,13 @@
 """How line and importance sampling spread their samples: over the design points, and sideways from each."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
 from rbdo.arrays import Array
-from rbdo.reliability.samplers.loop import Trial
+from rbdo.reliability.design_points import DesignPoints
 from rbdo.reliability.surface import DesignPoint
 
 _NEGLIGIBLE = 1e-4  # of the probability
@@ -20,20 +21,17 @@ class Mixture:
     samples carry much of the probability, and an estimate that misses them is too low and looks precise.
     """
 
-    def __init__(self, trial: Trial, wide_share: float) -> None:
-        self._wide_share = wide_share
-        self._random, found = trial.random, trial.found
-        self.points: list[DesignPoint] = []
-        for point in found.points:
-            is_new = all(point.direction @ known.direction < 0.9999 for known in self.points)
-            if not self.points or (is_new and special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf):
-                self.points.append(point)
+    def __init__(self, groups: Sequence[DesignPoints], random: np.random.Generator, wide_share: float) -> None:
+        """Each of the `groups` gets an equal part of the samples."""
+        self._random, self._wide_share = random, wide_share
+        distinct = [_distinct(found) for found in groups]
+        self.points = [point for points in distinct for point in points]
         self.directions = np.array([point.direction for point in self.points])
         self.betas = np.array([point.beta for point in self.points])
-        logs = special.log_ndtr(-self.betas)
-        self.shares = (1 - _EVEN_SHARE) * special.softmax(logs) + _EVEN_SHARE * special.softmax(logs / 3)
+        self.shares = np.concatenate([_shares(points) for points in distinct]) / len(groups)
         # Variables that seem not to matter would thin out the widening of those that do.
-        masks = [np.ones(trial.size, dtype=bool), *([] if found.active.all() else [found.active])]
+        active = np.any([found.active for found in groups], axis=0)
+        masks = [np.ones(len(active), dtype=bool), *([] if active.all() else [active])]
         self._masks = [mask for mask in masks if np.count_nonzero(mask) > 1]
         self._stretches = [1 + 1.2 / math.sqrt(np.count_nonzero(mask) - 1) for mask in self._masks]
 
@@ -58,3 +56,17 @@ class Mixture:
             if ratios
             else np.ones(len(across))
         )
+
+
+def _distinct(found: DesignPoints) -> list[DesignPoint]:
+    points = [found.nearest]
+    for point in found.points[1:]:
+        is_new = all(point.direction @ known.direction < 0.9999 for known in points)
+        if is_new and special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf:
+            points.append(point)
+    return points
+
+
+def _shares(points: Sequence[DesignPoint]) -> Array:
+    logs = special.log_ndtr([-point.beta for point in points])
+    return np.asarray((1 - _EVEN_SHARE) * special.softmax(logs) + _EVEN_SHARE * special.softmax(logs / 3))

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from rbdo.reliability.samplers.loop import Contributions, Sampler, Trial
 
 
@@ -11,10 +13,11 @@ class MonteCarlo(Sampler):
 
     _name = "monte-carlo"
     _needs_design_points = False
+    _gives_buffered = True
     _fewest_hits = 10
 
     def _fewest_samples(self, trial: Trial) -> int:
         return 100
 
     def _prepare(self, trial: Trial) -> Contributions:
-        return lambda normals: (trial.values(normals) <= 0).astype(float)
+        return lambda normals: trial.fails(normals, np.ones(len(normals))).astype(float)

@@ -1,6 +1,8 @@
 """A system at one design, as one function in standard normal space."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +11,13 @@ from rbdo.domain.system import System
 from rbdo.evaluation.study import Study
 from rbdo.reliability.design_points import DesignPoints
 from rbdo.reliability.surface import Event, Surface
+
+Key = TypeVar("Key")
+
+
+def cut_set_values(members: Mapping[Key, Array], cut_sets: Sequence[Sequence[Key]]) -> Array:
+    """A row for each cut-set: the largest of its members."""
+    return np.array([reduce(np.maximum, (members[key] for key in dict.fromkeys(cut))) for cut in cut_sets])
 
 
 class SystemEvent(Event):
@@ -35,7 +44,7 @@ class SystemEvent(Event):
         def combined(failed_run: float) -> Array:
             values = np.where(np.isnan(rows), failed_run, rows)
             scaled = {name: row / self.scales[name] for name, row in zip(self.members, values, strict=True)}
-            return np.asarray(np.min([np.max([scaled[name] for name in cut], axis=0) for cut in self.cut_sets], axis=0))
+            return np.asarray(cut_set_values(scaled, self.cut_sets).min(axis=0))
 
         worst = combined(-np.inf)
         if not np.isnan(rows).any():

@@ -1,0 +1,115 @@
+"""The S-BORM iteration of Byun, de Oliveira and Royset (2023): serious and null steps on a penalized cost."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.optimization.sborm.program import SampledProgram, Tail
+from rbdo.tools.base import LinMultiIneqOpt
+from rbdo.tools.dc_bundle import Split, minimize_difference
+
+# The paper's theta, lambda and kappa, for rows and variables that are scaled.
+_FIRST_PENALTY, _MOST_PENALTY = 3.0, 1e5
+_PROXIMITY = 1.0
+_ENOUGH_OF_THE_PREDICTION = 0.01
+_MOST_BUNDLE_STEPS = 40
+_LONGEST_STEP = 1.0
+
+
+class Step(NamedTuple):
+    z: Array
+    active_samples: int
+    is_final: bool  # the next step would be short, and the design is feasible
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """The paper's eq. 13. Its variables are the step in z, then each target's step in gamma."""
+
+    values: Array  # of the cost and the deterministic limits
+    gradients: Array
+    tails: Sequence[Tail]
+    gammas: Array
+    penalty: float
+    proximity: float
+
+    def split(self, w: Array) -> Split:
+        """Its appendix A. The first part is the penalized cost plus the second, theta times Lambda."""
+        size = self.gradients.shape[1]
+        step, rows = w[:size], self.values + self.gradients @ w[:size]
+        factors = np.r_[1.0, self.penalty * (rows[1:] > 0)]
+        value = float(factors @ rows + self.proximity * (w @ w) / 2)
+        slope = self.proximity * w + np.r_[factors @ self.gradients, np.zeros(len(self.tails))]
+        second, second_slope = 0.0, np.zeros(len(w))
+        for i, tail in enumerate(self.tails):
+            gamma, samples = self.gammas[i] + w[size + i], np.arange(len(tail.weights))
+            losses = tail.losses + tail.slopes @ step
+            weakest = np.take_along_axis(tail.cut_sets, losses[tail.cut_sets, samples].argmin(axis=1)[:, None], 1)[:, 0]
+            by_cut_set = losses[weakest, samples]
+            # Lambda's terms in gamma are linear and would cancel, so they are left out of both parts.
+            second -= self.penalty * float(by_cut_set.sum(axis=0) @ tail.weights)
+            second_slope[:size] -= self.penalty * tail.weights @ tail.slopes[weakest, samples].sum(axis=0)
+            governing = weakest[by_cut_set.argmax(axis=0), samples]
+            beyond = tail.weights * (losses[governing, samples] > gamma)
+            if (excess := gamma + float(beyond @ (losses[governing, samples] - gamma))) > 0:
+                value += self.penalty * excess
+                slope[:size] += self.penalty * beyond @ tail.slopes[governing, samples]
+                slope[size + i] += self.penalty * (1 - beyond.sum())
+        return Split(value + second, slope + second_slope, second, second_slope)
+
+    def violation(self, w: Array) -> float:
+        unpenalized = Subproblem(self.values, self.gradients, self.tails, self.gammas, 0.0, self.proximity)
+        return (self.split(w).value - unpenalized.split(w).value) / self.penalty
+
+
+def proximal_steps(
+    program: SampledProgram, z: Array, solver: LinMultiIneqOpt, active_ratio: float, tolerance: float, most: int
+) -> Iterator[Step]:
+    """The serious steps.
+
+    Beyond the paper: gamma starts each step at its best value, the quantile, and the penalty grows only while the
+    subproblem's solution violates a constraint. A penalty that is larger than needed keeps the steps short.
+    """
+    penalty, proximity, tails = _FIRST_PENALTY, _PROXIMITY, None
+    for _ in range(most):
+        if tails is None:
+            program.rescale(z)
+            tails, here = program.active_samples(z, active_ratio), program.values(z)
+            # The stricter scale of a limit is for the final tolerance. As a penalty it would stall the bundle.
+            gradients = program.deterministic_gradients(z)
+            scales = np.r_[1.0, np.maximum(np.linalg.norm(gradients[1:], axis=1), 1.0), np.ones(len(tails))]
+            gammas, count = np.array([_quantile(tail) for tail in tails]), len(gradients)
+            reach = np.r_[np.full(len(z), _LONGEST_STEP), np.abs(gammas) + len(z)]
+            lower = np.maximum(-reach, np.r_[program.lower - z, -reach[len(z) :]])
+            upper = np.minimum(reach, np.r_[program.upper - z, reach[len(z) :]])
+        if not finite(here, gradients):
+            return
+        model = Subproblem((here / scales)[:count], gradients / scales[:count, None], tails, gammas, penalty, proximity)
+        w = minimize_difference(model.split, lower, upper, solver, tolerance / 3, _MOST_BUNDLE_STEPS)
+        trial, is_feasible = np.clip(z + w[: len(z)], program.lower, program.upper), model.violation(w) <= tolerance
+        active = sum(len(tail.weights) for tail in tails)
+        if length(trial - z) <= tolerance and (is_feasible or penalty == _MOST_PENALTY):
+            has_value = finite(program.values(trial))
+            yield Step(trial if has_value else z, active, is_feasible and has_value)
+            return
+        before, after = (_penalized(rows / scales, penalty) for rows in (here, program.values(trial)))
+        if after <= before - _ENOUGH_OF_THE_PREDICTION * (before - model.split(w).value):
+            z, proximity, tails = trial, max(proximity / 2, _PROXIMITY), None
+            yield Step(z, active, False)
+        else:
+            proximity *= 2 if finite(after) else 8
+        if not is_feasible:
+            penalty = min(penalty * (1.5 if length(w) > 10 * tolerance else 10), _MOST_PENALTY)
+
+
+def _penalized(rows: Array, penalty: float) -> float:
+    return float(rows[0] + penalty * np.maximum(rows[1:], 0.0).sum())
+
+
+def _quantile(tail: Tail) -> float:
+    losses = tail.losses[tail.cut_sets, np.arange(len(tail.weights))].min(axis=1).max(axis=0)
+    order = np.argsort(-losses)
+    return float(losses[order[min(int(np.searchsorted(np.cumsum(tail.weights[order]), 1.0)), len(order) - 1)]])

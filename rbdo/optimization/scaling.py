@@ -1,0 +1,60 @@
+"""The deterministic rows of a design problem, and their scales."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.study import Study
+
+_NEIGHBOURHOOD = 0.25
+
+
+def cost_scale(cost: Callable[[Array], float], z: Array, slope: float, bounds: tuple[Array, Array] | None) -> float:
+    """How much a unit step changes the cost. With `bounds`, neighbours may be tried, as they take no run."""
+    here, sizes = cost(z), [slope]
+    if bounds is not None:
+        # At the cost's own minimum, its gradient says nothing about its scale.
+        moves = _NEIGHBOURHOOD * np.vstack([np.eye(len(z)), -np.eye(len(z))])
+        sizes += [abs(cost(neighbour) - here) / _NEIGHBOURHOOD for neighbour in np.clip(z + moves, *bounds)]
+    else:
+        sizes.append(0.01 * abs(here))
+    return first_positive(max(filter(finite, sizes), default=0.0), abs(here))
+
+
+def first_positive(*sizes: float) -> float:
+    return next((size for size in sizes if size > 0), 1.0)
+
+
+class Limits:
+    """A row for each limit, which holds up to 0. The jobs give the constraints' own values and gradients by x."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        rows = [
+            (constraint, sign, limit)
+            for constraint in study.problem.constraints
+            for sign, limit in ((-1.0, constraint.lower), (1.0, constraint.upper))
+            if limit is not None
+        ]
+        self.owners = [constraint for constraint, _, _ in rows]
+        self.offsets = np.array([limit for _, _, limit in rows])
+        self.factors = np.array([sign for _, sign, _ in rows])
+
+    def value_jobs(self, x: Array) -> list[Callable[[], float]]:
+        return [partial(self._study.value, constraint, x) for constraint in self.owners]
+
+    def gradient_jobs(self, x: Array) -> list[Callable[[], Array]]:
+        return [partial(self._study.gradient_x, constraint, x) for constraint in self.owners]
+
+    def rescale(self, x: Array) -> None:
+        """Make a unit step in the design's coordinates change each row by about 1."""
+        study = self._study
+        for row, (constraint, limit) in enumerate(zip(self.owners, self.offsets.tolist(), strict=True)):
+            slope = length(study.gradient_x(constraint, x) * study.space.slopes(x))
+            distance = abs(study.value(constraint, x) - limit)
+            # A constraint that costs no run is held more strictly, so that it also holds on paper.
+            strictness = 1 if study.needs_run(constraint, x) else 100
+            scale = first_positive(max(slope, 0.01 * distance), abs(limit)) / strictness
+            self.factors[row] = np.sign(self.factors[row]) / scale

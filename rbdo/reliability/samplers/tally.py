@@ -1,0 +1,52 @@
+"""The running mean and scatter of a sampler's contributions."""
+
+import math
+
+import numpy as np
+
+from rbdo.arrays import Array
+
+# After this many samples, the scatter is no longer put down to one early outlier.
+SAMPLES_TO_OUTWEIGH = 20_000
+
+
+class Tally:
+    def __init__(self, fewest: int, fewest_hits: int) -> None:
+        self.fewest, self._fewest_hits = fewest, fewest_hits
+        self.count, self.hits = 0, 0
+        self.pf, self.cov, self.largest_share = math.nan, math.inf, 0.0
+        # Sums are relative to the first batch's size, since squares of small probabilities underflow.
+        self._unit, self._mean, self._squares, self._least, self._most = 0.0, 0.0, 0.0, math.inf, -math.inf
+
+    def add(self, contributions: Array, numerical_error: float) -> None:
+        self._unit = self._unit or float(np.abs(contributions).max())
+        new, before = contributions / (self._unit or 1.0), self.count
+        self.count += len(new)
+        self.hits += int(np.count_nonzero(new))
+        shift = float(new.mean()) - self._mean
+        self._mean += shift * len(new) / self.count
+        self._squares += float(new.var()) * len(new) + shift**2 * before * len(new) / self.count
+        self._least, self._most = min(self._least, new.min()), max(self._most, new.max())
+        self.pf, self.cov = min(self._mean * self._unit, 1.0), math.inf
+        if self.pf > 0 and self.count >= self.fewest and min(self.hits, self.count - self.hits) >= self._fewest_hits:
+            scatter = math.sqrt(self._squares / self.count / (self.count - 1)) / self._mean
+            numerical = numerical_error / (self.pf * self.count)
+            self.cov = math.hypot(scatter, numerical)
+            largest = max(self._most - self._mean, self._mean - self._least) / self._mean / self.count
+            self.largest_share = (largest / self.cov) ** 2 if self.cov > 1e-6 else 0.0
+
+    def is_degenerate(self, cov: float) -> bool:
+        return self.count >= 500 and self.largest_share > 0.5 and self.cov > cov / 3
+
+    def next_batch(self, cov: float) -> int:
+        """Half of the predicted need: one outlier inflates the prediction, and fades faster than it says."""
+        share = 0.5 if self.cov <= cov else min(1.0, max(0.1, (min(self.cov / cov, 10.0) ** 2 - 1) / 2))
+        return math.ceil(self.count * share)
+
+    def least_need(self, cov: float) -> float:
+        """The samples that it would take with luck."""
+        if not self._fewest_hits:
+            is_known = self.count >= SAMPLES_TO_OUTWEIGH and math.isfinite(self.cov)
+            return self.count * min(self.cov / cov, 1e9) ** 2 / 3 if is_known else 0.0
+        hits = self.hits % self.count  # a sample in which all fail gets as little further as one in which none do
+        return (self.count / (hits + 3 * math.sqrt(hits) + 7) - 1) / cov / cov

@@ -1,0 +1,80 @@
+import math
+from dataclasses import replace
+
+import exact
+import numpy as np
+import pytest
+from buffered_examples import EXAMPLES, REFERENCE, system_values
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+import rbdo
+
+SAMPLES = st.lists(st.tuples(st.integers(-20, 50), st.integers(0, 4)), min_size=1, max_size=30).filter(
+    lambda rows: any(weight for _, weight in rows)
+)
+
+
+def normal_buffered_pf(beta):
+    return stats.norm.sf(optimize.brentq(lambda z: stats.norm.pdf(z) / stats.norm.sf(z) - beta, -5, 10))
+
+
+def test_a_small_sample_by_hand():
+    values = [-3, -1, 1, 6, 8]
+    assert rbdo.superquantile(values, 0.4) == pytest.approx(-2)
+    assert rbdo.superquantile(values, 0.5) == pytest.approx((-3 - 1 + 0.5) / 2.5)
+    assert rbdo.buffered_pf(values) == pytest.approx(3.5 / 5)
+    assert [rbdo.buffered_pf(each) for each in ([1, 2], [-2, 1], [0, 1, 1, 1], [0, 0])] == [0, 1, 0.25, 1]
+
+
+@given(rows=SAMPLES, probability=st.floats(0.01, 1))
+def test_both_agree_with_their_definitions_as_extremes(rows, probability):
+    values, weights = np.array(rows, dtype=float).T
+    shares = weights / weights.sum()
+    by_threshold = max(edge - shares @ np.maximum(edge - values, 0) / probability for edge in values)
+    assert rbdo.superquantile(values, probability, weights) == pytest.approx(by_threshold, abs=1e-9)
+    bounds = [shares @ np.maximum(edge - values, 0) / edge for edge in values if edge > 0]
+    assert rbdo.buffered_pf(values, weights) == pytest.approx(min([1, *bounds]), abs=1e-9)
+    assert rbdo.buffered_pf(values, weights) >= shares @ (values <= 0) - 1e-12
+    assert rbdo.buffered_pf(np.repeat(values, weights.astype(int))) == pytest.approx(rbdo.buffered_pf(values, weights))
+
+
+def test_the_authors_own_sample_of_the_substation():
+    check, problem = REFERENCE["substation_sample"], EXAMPLES["substation"]()
+    lives = -np.log(np.random.RandomState(1).random_sample((12, 399_600)))
+    v = {each.name: x for each, x in zip(problem.design_variables, check["x"], strict=True)}
+    values = system_values(problem, v | {f"life{i}": row for i, row in enumerate(lives, 1)})
+    assert math.floor(399_600 * rbdo.buffered_pf(values)) == check["buffered_count"]
+    data = rbdo.Data([f"life{i}" for i in range(1, 13)], lives.T)
+    result = rbdo.optimize(replace(problem, variables=[*problem.design_variables, data]), "s-borm")
+    assert result.cost == pytest.approx(check["optimal_cost"], abs=0.01)
+    assert result.system.buffered_pf <= 1e-3
+
+
+@pytest.mark.parametrize("method", [None, "monte-carlo"])
+def test_sample_gives_the_buffered_probability_where_that_is_the_target(method):
+    problem = exact.standard(lambda v: 7 * (2.5 - v["u1"]))
+    assert rbdo.sample(problem, method).buffered_pf is None
+    problem = replace(problem, limit_states=[replace(problem.limit_states[0], target_buffered_pf=0.01)])
+    results = [rbdo.sample(problem, method, cov=0.05, seed=seed) for seed in range(40)]
+    errors = np.array([(each.buffered_pf / normal_buffered_pf(2.5) - 1) / each.buffered_cov for each in results])
+    assert abs(errors.mean()) < 0.5
+    assert 0.7 < errors.std() < 1.3
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: rbdo.buffered_pf([]), "at least one"),
+        (lambda: rbdo.buffered_pf([1, math.nan]), "finite"),
+        (lambda: rbdo.buffered_pf([[1, 2]]), "flat"),
+        (lambda: rbdo.buffered_pf([1, 2], [1, -1]), "not negative"),
+        (lambda: rbdo.buffered_pf([1, 2], [1]), "2 numbers"),
+        (lambda: rbdo.superquantile([1, 2], 0), "positive"),
+        (lambda: rbdo.superquantile([1, 2], 99), "at most 1"),
+    ],
+)
+def test_bad_samples(call, message):
+    with pytest.raises(rbdo.ProblemError, match=message):
+        call()
