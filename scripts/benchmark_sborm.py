@@ -1,0 +1,83 @@
+"""Measures the figures of docs/s-borm.md. Run it with nothing else on the machine.
+
+python scripts/benchmark_sborm.py [optima] [starts] [frame]
+"""
+
+import json
+import re
+import runpy
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import rbdo
+
+ROOT = Path(__file__).parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+from buffered_examples import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random  # noqa: E402
+
+TARGETS = (1e-2, 1e-3, 1e-4)
+HITS_OF_THE_CHECK = 2000
+
+
+def peak_megabytes() -> float:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
+
+
+def measure_alone(name: str, target: float) -> None:
+    """In a new process, so that the time includes loading the solvers and the memory is this study's."""
+    problem, started = EXAMPLES[name](target), time.perf_counter()
+    result = rbdo.optimize(problem, "s-borm")
+    seconds, megabytes = time.perf_counter() - started, peak_megabytes()
+    print(
+        json.dumps([result.design, result.cost, result.system.buffered_pf, result.history[-1].loop, seconds, megabytes])
+    )
+
+
+def optima() -> None:
+    print("| Example | Target | Cost | Optimum | Fresh sample | Separate check | Rounds | Seconds | MB |")
+    for name, make in EXAMPLES.items():
+        for target in TARGETS:
+            output = subprocess.check_output([sys.executable, __file__, "--alone", name, str(target)])
+            design, cost, fresh, rounds, seconds, megabytes = json.loads(output)
+            best = REFERENCE[name][str(target)]
+            check = counted_buffered_pf(make(target), design, int(HITS_OF_THE_CHECK / target))
+            cells = [name, f"{target:g}", f"{cost:.5g}", f"{best['cost']:.5g} ± {best['tolerance']:g}"]
+            cells += [f"{fresh / target:.2f}", f"{check / target:.2f}", rounds, f"{seconds:.1f}", f"{megabytes:.0f}"]
+            print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def starts() -> None:
+    print("| Example | Within 3% | Cost over optimum | Separate check | Seconds |")
+    for name, make in EXAMPLES.items():
+        costs, checks, times = [], [], []
+        for seed in range(20):
+            problem, started = started_at_random(make(1e-3), seed), time.perf_counter()
+            result = rbdo.optimize(problem, "s-borm", seed=seed)
+            times.append(time.perf_counter() - started)
+            costs.append(result.cost / REFERENCE[name]["0.001"]["cost"])
+            checks.append(counted_buffered_pf(problem, result.design, HITS_OF_THE_CHECK * 1000) / 1e-3)
+        ranges = [
+            f"{min(each):{style}} to {max(each):{style}}"
+            for each, style in ((costs, ".3f"), (checks, ".2f"), (times, ".1f"))
+        ]
+        print(f"| {name} | {sum(abs(cost - 1) <= 0.03 for cost in costs)} of 20 | {' | '.join(ranges)} |", flush=True)
+
+
+def frame() -> None:
+    problem, started = runpy.run_path(str(ROOT / "examples/storey_drifts.py"))["problem"], time.perf_counter()
+    result = rbdo.optimize(problem, "s-borm")
+    print(f"{time.perf_counter() - started:.0f} s, cost {result.cost:.4g}", result.system, result.runs, result.warnings)
+    print("separate check:", rbdo.sample(problem, seed=1, design=result.design))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (optima, starts, frame)}
+    if sys.argv[1:2] == ["--alone"]:
+        measure_alone(sys.argv[2], float(sys.argv[3]))
+    elif unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"Unknown part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
+    else:
+        for part in sys.argv[1:] or parts:
+            parts[part]()
