@@ -80,7 +80,7 @@ def test_failed_samples_count_as_failures_and_are_reported(method):
 @pytest.mark.parametrize("method", [*METHODS, None])
 @pytest.mark.parametrize("max_runs", [60, 900])
 def test_max_runs_is_kept_and_a_shortfall_is_no_result(method, max_runs):
-    with pytest.raises(rbdo.NotConverged, match=r" 0\.1%, in the") as raised:
+    with pytest.raises(rbdo.NotConverged, match=r"not 0\.1%") as raised:
         rbdo.sample(parabola(0.3), method, cov=0.001, max_runs=max_runs)
     assert raised.value.result.runs.total <= max_runs
 

@@ -38,11 +38,8 @@ def aside(size: int) -> Array:
     return direction / length(direction)
 
 
-@dataclass(frozen=True)
-class DesignPoint:
-    u: Array
+class _Sloped:
     gradient: Array
-    is_corner: bool = False  # then the gradient stands for those of several faces
 
     @cached_property
     def steepness(self) -> float:
@@ -52,6 +49,13 @@ class DesignPoint:
     def direction(self) -> Array:
         """The unit vector in which the limit state falls fastest."""
         return -self.gradient / self.steepness
+
+
+@dataclass(frozen=True)
+class DesignPoint(_Sloped):
+    u: Array
+    gradient: Array
+    is_corner: bool = False  # then the gradient stands for those of several faces
 
     @cached_property
     def beta(self) -> float:
@@ -77,20 +81,12 @@ def nearest_beyond(planes: Sequence[DesignPoint]) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Tangent:
+class Tangent(_Sloped):
     """The limit state, linearized at u."""
 
     u: Array
     value: float
     gradient: Array
-
-    @cached_property
-    def steepness(self) -> float:
-        return length(self.gradient)
-
-    @cached_property
-    def direction(self) -> Array:
-        return -self.gradient / self.steepness
 
     @cached_property
     def projection(self) -> DesignPoint:

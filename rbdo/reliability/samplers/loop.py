@@ -188,7 +188,9 @@ def _shortfall(label: str, tally: Tally, trial: Trial, reason: str) -> str | Non
     if tally.cov <= trial.cov:
         return None
     reached = (
-        f"reached a c.o.v. of {tally.cov:.2%}, not" if finite(tally.cov) else "has too few samples for a c.o.v. of"
+        f"reached a c.o.v. of {tally.cov:.2%}, not"
+        if finite(tally.cov)
+        else "has too few samples for any c.o.v., so not"
     )
     sentences = [
         f"Sampling of {label} {reached} {trial.cov:.1%}"
