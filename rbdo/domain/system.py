@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 
 from rbdo.domain.functions import CostFunction, Targeted
 from rbdo.domain.validation import settle
@@ -37,13 +38,13 @@ class System(Targeted):
     def _label(self) -> str:
         return "system"
 
-    @property
+    @cached_property
     def _minimal_cut_sets(self) -> list[tuple[str, ...]]:
         """Without repetitions, and without those that fail only when a smaller one does."""
         distinct = {frozenset(cut_set): tuple(dict.fromkeys(cut_set)) for cut_set in self.cut_sets}
         return [names for key, names in distinct.items() if not any(other < key for other in distinct)]
 
-    @property
+    @cached_property
     def _members(self) -> list[str]:
         return list(dict.fromkeys(name for cut_set in self._minimal_cut_sets for name in cut_set))
 

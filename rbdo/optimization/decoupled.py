@@ -11,7 +11,7 @@ from rbdo.errors import NotConverged, ProblemError
 from rbdo.evaluation.study import Study
 from rbdo.optimization import verdicts
 from rbdo.optimization.assessment import Assessment, ModeAssessment, SeriesAssessment
-from rbdo.optimization.results import OptimizationResult
+from rbdo.optimization.results import OptimizationResult, optimization_result
 from rbdo.optimization.semi_infinite import Outcome, SemiInfiniteProblem
 from rbdo.reliability.samplers.loop import Accuracy, Sampler
 from rbdo.reliability.searches.choice import AutomaticSearch
@@ -177,22 +177,14 @@ class DecoupledRun:
         return NotConverged(reason, self._result([], converged=False))
 
     def _result(self, doubts: list[str], *, converged: bool) -> OptimizationResult:
-        study, x, series = self._study, self._task.program.x, self._task.series
-        states = {each.mode.state.name: each.result() for each in (*self._modes, *self._required)}
-        objective, cost_of = study.problem.objective, partial(study.value, x=x)
-        cost = objective._total(cost_of, {name: state.pf for name, state in states.items()})
-        system = None if series is None else states.pop(series.state.name)
-        warnings = (*study.warnings(), *(text for each in self._required for text in each.warnings), *doubts)
-        return OptimizationResult(
+        warnings = (*self._study.warnings(), *(text for each in self._required for text in each.warnings), *doubts)
+        return optimization_result(
+            self._study,
+            self._task.program.x,
+            {each.mode.state.name: each.result() for each in (*self._modes, *self._required)},
             method=self._settings.variant,
-            design=study.space.named(x),
-            cost=cost,
-            initial_cost=cost_of(objective.initial_cost),
-            limit_states=states,
-            system=system,
-            history=tuple(self._task.history),
-            seed=int(self._accuracy.seed),
-            runs=study.runner.counts,
-            warnings=tuple(dict.fromkeys(warnings)),
+            history=self._task.history,
+            seed=self._accuracy.seed,
+            warnings=dict.fromkeys(warnings),
             converged=converged,
         )

@@ -12,13 +12,12 @@ from rbdo.domain.functions import ConstraintFunction
 from rbdo.evaluation.study import Study
 from rbdo.optimization.failure_mode import FailureMode
 from rbdo.optimization.restarts import Stop
-from rbdo.optimization.scaling import Limits, cost_scale
+from rbdo.optimization.scaling import Limits, cost_scale, finite_bounds
 from rbdo.optimization.series import SeriesTarget
 from rbdo.reliability.surface import density, probability
 from rbdo.tools.base import NonlinMultiIneqOpt
 
 _HIGHEST_INDEX = 9.0
-_OUT_OF_SIGHT = 40.0  # a coordinate: 1e17 times the start
 
 
 class DesignProgram:
@@ -34,7 +33,7 @@ class DesignProgram:
         self._priced = [mode for mode in modes if mode.state.name in self._objective.failure_costs]
         self._free = [mode for mode in modes if mode in self._priced or (series and mode in series.members)]
         self._size = len(self._space.names)
-        self._lower = np.r_[np.nan_to_num(self._space.lower, neginf=-_OUT_OF_SIGHT), [m.target for m in self._free]]
+        self._lower = np.r_[finite_bounds(self._space)[0], [m.target for m in self._free]]
         self.z: Array = np.r_[np.zeros(self._size), [mode.index for mode in self._free]]
         self._limits = Limits(study)
         self._cost_scale = math.inf
@@ -59,12 +58,7 @@ class DesignProgram:
                 return usual
             return max(mode.target, min(usual, self._series.largest_index))
 
-        return np.asarray(np.r_[np.nan_to_num(self._space.upper, posinf=_OUT_OF_SIGHT), [*map(highest, self._free)]])
-
-    @property
-    def runaways(self) -> list[str]:
-        """The variables that only a missing bound has let go this far."""
-        return [name for name, z in zip(self._space.names, self.z, strict=False) if abs(z) == _OUT_OF_SIGHT]
+        return np.asarray(np.r_[finite_bounds(self._space)[1], [*map(highest, self._free)]])
 
     def solve(self, solver: NonlinMultiIneqOpt, tolerance: float, *, is_final: bool) -> bool:
         """Move to the optimum, and say whether the solver converged."""

@@ -1,8 +1,12 @@
 """What an optimization returns."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
+from rbdo.arrays import Array
 from rbdo.evaluation.runner import Runs
+from rbdo.evaluation.study import Study
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,3 +61,31 @@ class OptimizationResult:
     runs: Runs
     warnings: tuple[str, ...]
     converged: bool
+
+
+def optimization_result(
+    study: Study,
+    x: Array,
+    states: Mapping[str, LimitStateResult],
+    *,
+    method: str,
+    history: Sequence[Iteration],
+    seed: int,
+    warnings: Iterable[str],
+    converged: bool,
+) -> OptimizationResult:
+    """`states` holds the system's result too."""
+    objective, system, cost_of = study.problem.objective, study.problem.system, partial(study.value, x=x)
+    return OptimizationResult(
+        method=method,
+        design=study.space.named(x),
+        cost=objective._total(cost_of, {name: state.pf for name, state in states.items()}),
+        initial_cost=cost_of(objective.initial_cost),
+        limit_states={name: state for name, state in states.items() if system is None or name != system.name},
+        system=None if system is None else states[system.name],
+        history=tuple(history),
+        seed=int(seed),
+        runs=study.runner.counts,
+        warnings=tuple(warnings),
+        converged=converged,
+    )

@@ -6,9 +6,20 @@ from functools import partial
 import numpy as np
 
 from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.design_space import DesignSpace
 from rbdo.evaluation.study import Study
 
 _NEIGHBOURHOOD = 0.25
+_OUT_OF_SIGHT = 40.0  # a coordinate: 1e17 times the start
+
+
+def finite_bounds(space: DesignSpace) -> tuple[Array, Array]:
+    return np.nan_to_num(space.lower, neginf=-_OUT_OF_SIGHT), np.nan_to_num(space.upper, posinf=_OUT_OF_SIGHT)
+
+
+def runaways(space: DesignSpace, z: Array) -> list[str]:
+    """The variables that only a missing bound has let go this far. z begins with the design's coordinates."""
+    return [name for name, each in zip(space.names, z, strict=False) if abs(each) == _OUT_OF_SIGHT]
 
 
 def cost_scale(cost: Callable[[Array], float], z: Array, slope: float, bounds: tuple[Array, Array] | None) -> float:

@@ -13,6 +13,7 @@ from rbdo.evaluation.study import Study
 from rbdo.optimization.design_program import DesignProgram
 from rbdo.optimization.failure_mode import FailureMode
 from rbdo.optimization.results import Iteration
+from rbdo.optimization.scaling import runaways
 from rbdo.optimization.series import SeriesTarget
 from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 
@@ -84,7 +85,7 @@ class SemiInfiniteProblem:
             moved = length(self.program.z - path[-1]) > _NO_MOVE
             path.append(self.program.z)
             verdict = Outcome.OPTIMAL if converged and b3_tolerance == finest_b3 else Outcome.UNFINISHED
-            if converged and self.program.runaways:
+            if converged and runaways(self._study.space, self.program.z):
                 return Outcome.UNBOUNDED
             if converged:
                 vain_attempts = 0

@@ -7,6 +7,7 @@ from rbdo.domain.functions import ConstraintFunction
 from rbdo.errors import listing
 from rbdo.evaluation.study import Study
 from rbdo.optimization.assessment import Assessment
+from rbdo.optimization.scaling import runaways
 from rbdo.optimization.semi_infinite import Outcome, SemiInfiniteProblem
 
 _LARGE_CORRECTION = 0.1
@@ -20,7 +21,7 @@ def explain(outcome: Outcome, study: Study, task: SemiInfiniteProblem, assessmen
             "stand for the reliability constraint here. Use the method 'dsa-mooa'."
         )
     if outcome is Outcome.UNBOUNDED:
-        return unbounded(task.program.runaways)
+        return unbounded(runaways(study.space, task.program.z))
     if outcome is Outcome.INFEASIBLE:
         return _infeasible(study, task, assessments)
     return f"The design did not settle in {len(task.history)} iterations.{_blocked(task) or _ROUGH}"

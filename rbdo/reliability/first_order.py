@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class FirstOrder:
             return [(tuple(piece.planes), piece.point) for piece in self.found.pieces]
         return [(tuple(self.members), point) for point in self.found.points]
 
-    @property
+    @cached_property
     def design_points(self) -> tuple[DesignPointResult, ...]:
         return tuple(
             DesignPointResult(

@@ -75,7 +75,11 @@ class Scan:
     failure: str | None  # a warning about failed runs
 
     def probabilities(self, subject: Subject) -> Probabilities:
-        return probabilities(self.values[subject.name], self.weights, self.records)
+        return self._probabilities[subject.name]
+
+    @cached_property
+    def _probabilities(self) -> dict[str, Probabilities]:
+        return {name: probabilities(values, self.weights, self.records) for name, values in self.values.items()}
 
     def rows_in_the_tail(self, subject: Subject) -> float:
         """The number of equal rows of data that would carry its superquantile as evenly."""

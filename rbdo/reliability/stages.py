@@ -1,4 +1,4 @@
-"""The stages that `form`, `sorm` and `sample` share."""
+"""The stages that the reliability calls share."""
 
 import logging
 from dataclasses import replace

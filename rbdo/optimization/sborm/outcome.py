@@ -8,8 +8,7 @@ from rbdo.errors import listing
 from rbdo.evaluation.study import Study
 from rbdo.optimization.results import LimitStateResult
 from rbdo.optimization.sborm.descent import End
-from rbdo.optimization.sborm.program import OUT_OF_SIGHT
-from rbdo.optimization.scaling import Limits
+from rbdo.optimization.scaling import Limits, runaways
 from rbdo.optimization.verdicts import out_of_reach, unbounded, within
 from rbdo.reliability.buffered import Probabilities
 from rbdo.reliability.first_order import Subject
@@ -52,7 +51,7 @@ def limit_state_results(
 
 def why_unsolved(study: Study, subjects: Sequence[Subject], end: End, scan: Scan) -> str:
     if end.is_feasible:
-        return unbounded([name for name, z in zip(study.space.names, end.z, strict=True) if abs(z) == OUT_OF_SIGHT])
+        return unbounded(runaways(study.space, end.z))
     owners = Limits(study).owners
     sentences = [
         f"The target of {subject._label} (buffered pf {subject._buffered_target:g}) cannot be met within "

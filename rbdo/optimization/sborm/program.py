@@ -8,13 +8,12 @@ import numpy as np
 
 from rbdo.arrays import Array, Indices, Mask, length
 from rbdo.evaluation.study import Study
-from rbdo.optimization.scaling import Limits, cost_scale, first_positive
+from rbdo.optimization.scaling import Limits, cost_scale, finite_bounds, first_positive
 from rbdo.reliability.buffered import tail_shares, with_failed_runs
 from rbdo.reliability.first_order import Subject
 from rbdo.reliability.fixed_sample import cut_sets_of
 from rbdo.reliability.systems.event import cut_set_values
 
-OUT_OF_SIGHT = 40.0  # a coordinate: 1e17 times the start
 # Each cut-set adds its kinks to both convex parts. Those of cut-sets far from failing would only shorten the steps.
 _CUT_SETS_PER_SAMPLE = 2
 
@@ -42,8 +41,7 @@ class SampledProgram:
         self._targets = [subject._buffered_target for subject in subjects]
         self._cost, self.limits = study.problem.objective.initial_cost, Limits(study)
         self._cost_scale, self._scales = 1.0, np.ones(len(subjects))
-        self.lower = np.nan_to_num(study.space.lower, neginf=-OUT_OF_SIGHT)
-        self.upper = np.nan_to_num(study.space.upper, posinf=OUT_OF_SIGHT)
+        self.lower, self.upper = finite_bounds(study.space)
         self.target_count = len(subjects)
         self._members = lru_cache(3)(self._evaluate)
         self._ranked = lru_cache(3)(self._rank)
@@ -79,10 +77,10 @@ class SampledProgram:
 
     def rescale(self, z: Array) -> None:
         """Make a unit step change each row by about 1."""
-        self.limits.rescale(self._study.space.design(z))
-        self._cost_scale = 1.0
-        is_free = not self._study.needs_run(self._cost, self._study.space.design(z))
-        slope = length(self.deterministic_gradients(z)[0])
+        study, x = self._study, self._study.space.design(z)
+        self.limits.rescale(x)
+        is_free = not study.needs_run(self._cost, x)
+        slope = length(study.gradient_x(self._cost, x) * study.space.slopes(x))
         self._cost_scale = cost_scale(self.cost, z, slope, (self.lower, self.upper) if is_free else None)
         for i, slope in enumerate(self._target_slopes(tuple(z))):
             values, shares = self._ranked(tuple(z))[i]

@@ -4,19 +4,18 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from rbdo.arrays import length
 from rbdo.errors import NotConverged
 from rbdo.evaluation.study import Study
-from rbdo.optimization.results import OptimizationResult
+from rbdo.optimization.results import OptimizationResult, optimization_result
 from rbdo.optimization.sborm import outcome
 from rbdo.optimization.sborm.draws import MOST_PLAIN_DRAWS, Centres, plain_count, too_few_rows
-from rbdo.optimization.sborm.program import OUT_OF_SIGHT
 from rbdo.optimization.sborm.sample_problem import SampleProblem
 from rbdo.optimization.sborm.settings import SBORM
+from rbdo.optimization.scaling import runaways
 from rbdo.reliability.first_order import Subject
 from rbdo.reliability.fixed_sample import Draws, FixedSample, Scan, rows_needed
 from rbdo.reliability.samplers.loop import Accuracy
@@ -60,7 +59,7 @@ class SBORMRun:
             end = self._problem.solve(sample, 1e-2 if self._is_costly else 3e-3)
             if end is None:
                 raise self._refusal("The worst samples kept changing with the design.", None)
-            if not end.is_feasible or (np.abs(end.z) == OUT_OF_SIGHT).any():
+            if not end.is_feasible or runaways(self._study.space, end.z):
                 scan = sample.scan(self._problem.x, self._subjects)
                 raise self._refusal(outcome.why_unsolved(self._study, self._subjects, end, scan), scan)
             fresh = sample if self._study.problem._has_only_data else FixedSample((self._draws(self._problem.round),))
@@ -145,21 +144,14 @@ class SBORMRun:
     def _result(self, scan: Scan | None, doubts: list[str], *, converged: bool) -> OptimizationResult:
         study, centres = self._study, self._centres
         method = "data" if study.problem._has_only_data else "monte-carlo" if centres is None else "importance"
-        states = outcome.limit_state_results(study.problem, self._subjects, scan, method)
-        objective, cost_of = study.problem.objective, partial(study.value, x=self._problem.x)
-        cost = objective._total(cost_of, {name: state.pf for name, state in states.items()})
-        system = None if study.problem.system is None else states.pop(study.problem.system.name)
         failures = [scan.failure] if scan is not None and scan.failure else []
-        return OptimizationResult(
+        return optimization_result(
+            study,
+            self._problem.x,
+            outcome.limit_state_results(study.problem, self._subjects, scan, method),
             method="s-borm",
-            design=study.space.named(self._problem.x),
-            cost=cost,
-            initial_cost=cost_of(objective.initial_cost),
-            limit_states=states,
-            system=system,
-            history=tuple(self._problem.history),
-            seed=int(self._accuracy.seed),
-            runs=study.runner.counts,
+            history=self._problem.history,
+            seed=self._accuracy.seed,
             warnings=(*study.warnings(), *(centres.doubts if centres else ()), *failures, *doubts),
             converged=converged,
         )

@@ -10,13 +10,13 @@ from rbdo.domain.problem import Problem, check_distributions, check_problem, cho
 from rbdo.domain.validation import choice
 from rbdo.errors import NotConverged, ProblemError
 from rbdo.evaluation.study import Study, conduct
-from rbdo.reliability.first_order import event_of, surfaces_of
 from rbdo.reliability.inverse.joint_steps import FIRST_GUESS, PUBLISHED, Pair
 from rbdo.reliability.inverse.root import CLOSE_ENOUGH, IndexEquation
 from rbdo.reliability.inverse.unknown import Unknown
 from rbdo.reliability.results import InverseResult
 from rbdo.reliability.searches.choice import chosen_search
 from rbdo.reliability.searches.loop import DesignPointSearch
+from rbdo.reliability.stages import begun
 
 INVERSE_METHODS = {"automatic": FIRST_GUESS, **PUBLISHED}
 
@@ -51,9 +51,7 @@ def inverse_form(
         raise ProblemError(f"The method {name!r} takes one limit state. For a system, use the default.")
 
     def work(study: Study) -> InverseResult:
-        unknown = Unknown(study, np.array(list(values.values())), list(values).index(solve_for))
-        states = [surface.state for surface in surfaces_of(event_of(study, subject, unknown.x)).values()]
-        study.begin(unknown.x, states, design_varies=True)
+        unknown = Unknown(study, begun(study, subject, values, design_varies=True).x, list(values).index(solve_for))
         pair = Pair(unknown.start, np.zeros(study.dimension), 0, False)
         if isinstance(subject, LimitState):
             pair = steps.solve(unknown, subject, target)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbdo.arrays import Array
+from rbdo.arrays import Array, Indices
 from rbdo.reliability.samplers.loop import Trial
 
 _REACH = 8.0  # a line that has not crossed this far from the index has probability 0 or 1
@@ -22,7 +22,7 @@ class Lines:
     betas: Array  # where a flat surface would cross
     steepness: Array
 
-    def values(self, trial: Trial, rows: np.typing.NDArray[np.intp], positions: Array) -> Array:
+    def values(self, trial: Trial, rows: Indices, positions: Array) -> Array:
         points = self.bases[rows] + positions[:, None] * self.directions[rows]
         return np.asarray(trial.values(points) / self.steepness[rows])
 

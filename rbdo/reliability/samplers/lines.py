@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rbdo.arrays import Array
+from rbdo.arrays import Array, Indices
 from rbdo.reliability.samplers.crossings import Lines, cross_once, crossings
 from rbdo.reliability.samplers.loop import Contributions, Sampler, Trial
 from rbdo.reliability.samplers.mixture import Mixture
@@ -55,7 +55,7 @@ class LineSampling(Sampler):
         return contributions
 
 
-def _entries(mixture: Mixture, chosen: np.typing.NDArray[np.intp], bases: Array) -> Array:
+def _entries(mixture: Mixture, chosen: Indices, bases: Array) -> Array:
     """Where each line begins to lie farther beyond its own point's tangent plane than beyond any other."""
     approach = np.maximum(1 - mixture.directions[chosen] @ mixture.directions.T, 1e-12)
     entries = (bases @ mixture.directions.T - mixture.betas + mixture.betas[chosen, None]) / approach

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from rbdo.arrays import Array
+from rbdo.arrays import Array, Indices
 from rbdo.reliability.design_points import DesignPoints
 from rbdo.reliability.surface import DesignPoint
 
@@ -35,7 +35,7 @@ class Mixture:
         self._masks = [mask for mask in masks if np.count_nonzero(mask) > 1]
         self._stretches = [1 + 1.2 / math.sqrt(np.count_nonzero(mask) - 1) for mask in self._masks]
 
-    def draw(self, normals: Array) -> tuple[np.typing.NDArray[np.intp], Array, Array]:
+    def draw(self, normals: Array) -> tuple[Indices, Array, Array]:
         """For each row: its design point, its part along that point's direction, and its widened part across."""
         for_point, for_width = self._random.random((len(normals), 2)).T
         chosen = np.searchsorted(np.cumsum(self.shares)[:-1], for_point)

@@ -20,7 +20,7 @@ def corner_search(surface: Surface, u: Array, tolerance: float, max_iterations: 
         if len(faces) > 1 and any(face.direction @ governing.direction > _FAMILIAR for face in faces):
             faces = [face for i in range(len(faces)) if (face := _taken_again(surface, faces, i, u, gap))]
         faces = [face for face in faces if face.direction @ governing.direction < _DISTINCT] + [governing]
-        nearest, weights = _nearest_beyond(faces)
+        nearest, weights = nearest_beyond([face.projection for face in faces])
         faces = [face for face, weight in zip(faces, weights, strict=True) if weight > 0]
         if not faces or not length(nearest) < FARTHEST:
             return None
@@ -41,7 +41,3 @@ def _taken_again(surface: Surface, faces: list[Tangent], i: int, u: Array, gap: 
             return found
         gap *= 4
     return None
-
-
-def _nearest_beyond(faces: list[Tangent]) -> tuple[Array, Array]:
-    return nearest_beyond([face.projection for face in faces])
