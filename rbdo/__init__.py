@@ -8,7 +8,7 @@ from rbdo.domain.data import Data
 from rbdo.domain.functions import ConstraintFunction, CostFunction, LimitState, ObjectiveFunction
 from rbdo.domain.positioners import DesignVariablePositioner, RandomVariablePositioner
 from rbdo.domain.problem import Problem
-from rbdo.domain.system import System
+from rbdo.domain.system import System, limit_on_largest
 from rbdo.domain.variables import (
     Beta,
     DesignVariable,
@@ -23,10 +23,19 @@ from rbdo.domain.variables import (
     Weibull,
 )
 from rbdo.errors import Error, NotConverged, ProblemError, StudyWarning
+from rbdo.opensees.analyses import Pushover, Transient
 from rbdo.opensees.loading import install_import_hook as _install_import_hook
 from rbdo.opensees.model import OpenSeesModel
-from rbdo.opensees.pushover import Pushover
-from rbdo.opensees.responses import NodeDisplacement
+from rbdo.opensees.responses import (
+    BaseShear,
+    DriftRatio,
+    ElementForce,
+    FibreStrain,
+    NodeDisplacement,
+    Peak,
+    Reaction,
+    SectionForce,
+)
 from rbdo.optimization.analyses import optimize
 from rbdo.optimization.decoupled import DSOptimizationAnalysis
 from rbdo.optimization.sborm.settings import SBORM
@@ -54,6 +63,7 @@ __all__ = [
     "SBORM",
     "AugmentedLagrangian",
     "AutomaticSearch",
+    "BaseShear",
     "Beta",
     "ConstraintFunction",
     "Correlation",
@@ -63,8 +73,11 @@ __all__ = [
     "Data",
     "DesignVariable",
     "DesignVariablePositioner",
+    "DriftRatio",
+    "ElementForce",
     "Error",
     "Exponential",
+    "FibreStrain",
     "FiniteStep",
     "Frechet",
     "Gamma",
@@ -83,6 +96,7 @@ __all__ = [
     "NotConverged",
     "ObjectiveFunction",
     "OpenSeesModel",
+    "Peak",
     "PolakHeNonlinMultiIneqOpt",
     "PolakHeNonlinSingleIneqOpt",
     "Problem",
@@ -91,17 +105,21 @@ __all__ = [
     "QuasiNewton",
     "RandomVariable",
     "RandomVariablePositioner",
+    "Reaction",
     "SQPNonlinMultiIneqOpt",
     "SQPNonlinSingleIneqOpt",
+    "SectionForce",
     "Solution",
     "StudyWarning",
     "SubsetSimulation",
     "System",
+    "Transient",
     "Uniform",
     "Weibull",
     "buffered_pf",
     "form",
     "inverse_form",
+    "limit_on_largest",
     "optimize",
     "sample",
     "sorm",

@@ -73,14 +73,21 @@ def bar_problem(model):
 
 
 @pytest.mark.parametrize(
-    "model",
-    [staged(), staged(positioners=[AREA]), staged(positioners=[]), rbdo.OpenSeesModel(script)],
-    ids=["ddm", "mixed", "differences", "script"],
+    ("model", "has_ddm"),
+    [
+        (staged(), True),
+        (staged(positioners=[AREA]), True),
+        (staged(positioners=[]), False),
+        (rbdo.OpenSeesModel(bar, analysis=rbdo.Pushover(pull), responses=TIP), True),
+        (rbdo.OpenSeesModel(script), True),
+        (rbdo.OpenSeesModel(script, ddm=False), False),
+    ],
+    ids=["ddm", "mixed", "differences", "found", "script", "script without ddm"],
 )
-def test_an_elastic_bar_has_its_closed_form_optimum(model, capfd):
+def test_an_elastic_bar_has_its_closed_form_optimum(model, has_ddm, capfd):
     result = rbdo.optimize(bar_problem(model), workers=1)
     assert result.design["A"] == pytest.approx(OPTIMAL_AREA, rel=2e-4)
-    assert (result.runs.with_gradient > 0) == bool(model.positioners)
+    assert (result.runs.with_gradient > 0) == has_ddm
     assert capfd.readouterr() == ("", "")
 
 

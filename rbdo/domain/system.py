@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
-from rbdo.domain.functions import CostFunction, Targeted
-from rbdo.domain.validation import settle
+from rbdo.domain.functions import CostFunction, LimitState, Targeted
+from rbdo.domain.validation import items_of, positive, settle
 from rbdo.errors import ProblemError
 
 
@@ -51,6 +51,36 @@ class System(Targeted):
     @property
     def _is_series(self) -> bool:
         return all(len(cut_set) == 1 for cut_set in self._minimal_cut_sets)
+
+
+def limit_on_largest(
+    responses: Sequence[str],
+    limit: float,
+    *,
+    target_beta: float | None = None,
+    target_pf: float | None = None,
+    target_buffered_pf: float | None = None,
+    failure_cost: CostFunction | float | None = None,
+) -> tuple[list[LimitState], System]:
+    """The limit states and the series system which say that the magnitude of none of these responses passes `limit`.
+
+    Their maximum as one limit state would have no gradient at the ties that an optimum has.
+    """
+    names, bound = items_of(responses, (str,), "responses"), positive(limit, "limit")
+    if not names:
+        raise ProblemError("limit_on_largest needs the name of at least one response.")
+    system = System(
+        [[name] for name in names],
+        target_beta=target_beta,
+        target_pf=target_pf,
+        target_buffered_pf=target_buffered_pf,
+        failure_cost=failure_cost,
+    )
+    return [LimitState(name, partial(_to_spare, name, bound)) for name in names], system
+
+
+def _to_spare(name: str, limit: float, v: Mapping[str, float]) -> float:
+    return limit - abs(v[name])
 
 
 def _filled(items: object) -> tuple[object, ...]:

@@ -1,8 +1,10 @@
 """The mapping `v` that user functions get, and what it means when one of them goes wrong."""
 
 import math
+import os
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +14,7 @@ from rbdo.errors import ProblemError, RunFailed, suggestion
 T = TypeVar("T")
 UserFunction = Callable[[Mapping[str, float]], Any]
 
+_PACKAGE = str(Path(__file__).parent.parent) + os.sep
 # These mean a mistake in the code. Any other exception may depend on the values, and fails only the run.
 _BUGS = (AttributeError, ImportError, LookupError, NameError, NotImplementedError, SyntaxError, TypeError)
 
@@ -68,7 +71,8 @@ def call(function: Callable[[Values], T], values: Values, owner: str) -> T:
         raise ProblemError(f"The {owner} reads the unknown name {name!r}. {suggestion(name, values)}") from None
     except Exception as error:
         if not _is_bug(error):
-            place = traceback.extract_tb(error.__traceback__)[-1]
+            frames = traceback.extract_tb(error.__traceback__)
+            place = next((frame for frame in reversed(frames) if not frame.filename.startswith(_PACKAGE)), frames[-1])
             raise RunFailed(
                 f"the {owner} raised {type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
             ) from error

@@ -1,6 +1,7 @@
 """The problem's functions and their gradients at a design x and a point u of standard normal space."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
@@ -36,10 +37,10 @@ class Evaluator:
         self.space = DesignSpace(problem.design_variables)
         self.names = models.names
         self.dimension = len(problem.random_variables)
-        self.step = _FORMULA_STEP if problem.model is None else _MODEL_STEP
-        self.models = [Differentiator(runner, i, self.names, self.step) for i in range(len(models.members))]
+        step = _FORMULA_STEP if problem.model is None else _MODEL_STEP
+        self.models = [Differentiator(runner, i, self.names, step) for i in range(len(models.members))]
         self.response_names: tuple[str, ...] = ()
-        self.responses_read: set[str] = set()
+        self.responses_read: dict[ProblemFunction, set[str]] = defaultdict(set)
         self.last_failure = ""
         self.takes_blocks: set[LimitState] = set()
         self._own_model: dict[ProblemFunction, int] = {}
@@ -121,6 +122,9 @@ class Evaluator:
         """Whether a gradient by the random variables takes about one run."""
         return self.models[self.model_of(state)].is_direct_for(self.names[len(self.space.names) :])
 
+    def step_of(self, state: LimitState) -> float:
+        return self.models[self.model_of(state)].step
+
     def model_of(self, function: ProblemFunction) -> int:
         return self._own_model.get(function, 0)
 
@@ -197,7 +201,7 @@ class Evaluator:
             value = apply(function, values)
         except RunFailed as failure:
             value = self._fail(str(failure))
-        self.responses_read.update(values.read.intersection(self.response_names))
+        self.responses_read[function].update(values.read.intersection(self.response_names))
         return value, values.read
 
     def _partials(self, function: ProblemFunction, point: Point, indices: Sequence[int]) -> Array:
@@ -205,16 +209,17 @@ class Evaluator:
         row, run = point.values.tolist(), None
         model = self.models[self.model_of(function)]
         if function in self._own_model:
-            run, rates = model.at(point, indices)
-            return rates[:, 0] if run.failure is None else np.full(len(indices), self._fail(run.failure))
+            if (run := model.run_for(point, indices, ())).failure is not None:
+                return np.full(len(indices), self._fail(run.failure))
+            return model.rates(point, run, indices, run.responses)[:, 0]
         try:
             value, read = self._apply(function, row, None)
-            rates = np.zeros((len(indices), 0))
         except ResponseNeeded:
-            run, rates = model.at(point, indices)
+            run = model.run_for(point, indices, self.responses_read[function])
             value, read = self._apply(function, row, run)
         if not finite(value):
             return np.full(len(indices), math.nan)
+        rates = np.zeros((len(indices), 0)) if run is None else model.rates(point, run, indices, read)
 
         def along(i: int, rate: Array, moved: float) -> float:
             """The function with one variable moved and the responses following it linearly."""

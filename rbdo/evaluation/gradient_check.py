@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from rbdo.arrays import Array, finite
-from rbdo.evaluation.sensitivities import Differentiator, Point, response_array
+from rbdo.evaluation.sensitivities import Differentiator, Point, own_derivatives, random_move, response_array
 
 _STEP = 1e-4  # in units of each variable's scale
 _TOLERANCE = 1e-3  # relative to the length of the scaled gradient
@@ -17,19 +17,18 @@ def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed
 
     Only the responses in `used` count. None means that failed runs prevented the comparison.
     """
-    run = model.run_with_sensitivities(point, model.direct)
+    direct = model.direct_for(used)
+    run = model.run_with_sensitivities(point, direct)
     if run.failure is not None:
         return None
-    own = {i: model.own_derivatives(run, name) for i, name in enumerate(model.names) if name in run.read}
-    own = {i: row for i, row in own.items() if finite(row) and point.least[i] < point.most[i]}
-    if not own:
+    counted = np.array([name in used for name in run.responses], dtype=bool)
+    own = {i: own_derivatives(run, name, direct) for i, name in enumerate(model.names) if name in run.read}
+    own = {i: np.where(counted, row, 0.0) for i, row in own.items() if point.least[i] < point.most[i]}
+    if not (own := {i: row for i, row in own.items() if finite(row)}):
         return []
-    random = np.random.default_rng(seed)
-    weights = random.uniform(0.5, 1, len(model.names)) * random.choice([-1, 1], len(model.names))
-    move = _STEP * weights * point.scales
+    move = max(_STEP, model.step) * random_move(point, seed)
     ends = [np.clip(point.values + side * move, point.least, point.most) for side in (-1, 1)]
     predicted = {i: row * (ends[1][i] - ends[0][i]) for i, row in own.items()}
-    counted = np.array([name in used for name in run.responses], dtype=bool)
     allowed = _TOLERANCE * np.linalg.norm(list(predicted.values()), axis=0)
     allowed += _ROUND_OFF * np.abs(response_array(run, run))
 

@@ -49,7 +49,7 @@ class Runner:
     def _cached(self, request: Request | Block) -> Run | None:
         """A run that succeeded also answers a request for fewer sensitivities."""
         assert isinstance(request, Request), "blocks are not kept"
-        wanted, runs = frozenset(request.by), self._cache[request._replace(by=())]
+        wanted, runs = frozenset(request.by), self._cache[Request(*request[:2])]
         return runs.get(wanted) or next((run for by, run in runs.items() if wanted < by and not run.failure), None)
 
     def together(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
@@ -91,7 +91,7 @@ class Runner:
         self._count(runs)
         for request, keep in entries:
             if keep and isinstance(request, Request):
-                self._cache[request._replace(by=())][frozenset(request.by)] = runs[request]
+                self._cache[Request(*request[:2])][frozenset(request.by)] = runs[request]
         return [runs[request] for request, _ in entries]
 
     def _count(self, runs: dict[Request | Block, Run]) -> None:

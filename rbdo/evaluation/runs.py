@@ -8,7 +8,7 @@ import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.domain.functions import LimitState, ProblemFunction
-from rbdo.domain.model import DifferentiatedModel, Model, Responses, Sensitivities
+from rbdo.domain.model import DifferentiatedModel, Model, Responses, Sensitivities, checked_responses
 from rbdo.domain.problem import Problem
 from rbdo.domain.values import Values, call, real
 from rbdo.errors import ProblemError, RunFailed, suggestion
@@ -19,6 +19,8 @@ class Request(NamedTuple):
     model: int  # position in `Models`
     values: tuple[float, ...]  # of all variables, design variables first
     by: tuple[str, ...] = ()  # the variables whose sensitivities are wanted
+    plan: str = ""  # with `by`: what the model's survey found
+    trials: tuple[tuple[str, tuple[float, ...]], ...] = ()  # asks for that survey
 
 
 @dataclass(slots=True)
@@ -28,6 +30,7 @@ class Run:
     sensitivities: Sensitivities = field(default_factory=dict)
     failure: str | None = None
     block: Array | None = None  # the answer to a `Block`
+    plan: str = ""  # the answer to a survey
 
 
 class Models:
@@ -57,9 +60,12 @@ class Models:
         model, owner = self.members[request.model], self._owners[request.model]
         values = Values(dict(zip(self.names, request.values, strict=True)))
         try:
-            responses, sensitivities = call(lambda v: model._run(v, request.by), values, owner)
+            if request.trials:
+                responses, plan = call(lambda v: model._survey(v, dict(request.trials)), values, owner)
+                return Run(responses, values.read, plan=plan)
+            responses, sensitivities = call(lambda v: model._run(v, request.by, request.plan), values, owner)
             if not isinstance(model, _LimitStateAlone):
-                responses = _checked_responses(responses, values.unrecorded)
+                responses = checked_responses(responses, values.unrecorded)
         except RunFailed as failure:
             return Run(failure=str(failure))
         return Run(responses, values.read, sensitivities)
@@ -77,15 +83,6 @@ def _given_arrays(function: Callable[[Any], Any]) -> Callable[[Values], Any]:
     return lambda values: function(Columns(values))
 
 
-def _checked_responses(responses: object, variables: Collection[str]) -> Responses:
-    if not isinstance(responses, Mapping) or not responses:
-        raise ProblemError(f"The model must return a mapping from names to numbers, not {responses!r}.")
-    for name in responses:
-        if name in variables:
-            raise ProblemError(f"Duplicate name {name!r}: it is both a variable and a response of the model.")
-    return {name: real(value, f"model's response {name!r}") for name, value in responses.items()}
-
-
 class _PlainModel(DifferentiatedModel):
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -93,7 +90,7 @@ class _PlainModel(DifferentiatedModel):
     def _offers_derivatives(self) -> bool:
         return False
 
-    def _run(self, values: Values, by: Collection[str]) -> tuple[Responses, Sensitivities]:
+    def _run(self, values: Values, by: Collection[str], plan: str = "") -> tuple[Responses, Sensitivities]:
         try:
             return self._model(values), {}
         except Exception as error:
@@ -114,7 +111,7 @@ class _LimitStateAlone(DifferentiatedModel):
     def _offers_derivatives(self) -> bool:
         return self._state.gradient is not None
 
-    def _run(self, values: Values, by: Collection[str]) -> tuple[Responses, Sensitivities]:
+    def _run(self, values: Values, by: Collection[str], plan: str = "") -> tuple[Responses, Sensitivities]:
         state = self._state
         responses = {state.name: apply(state, values)}
         if not by or state.gradient is None:

@@ -33,9 +33,12 @@ class Differentiator:
     def __init__(self, runner: Runner, model: int, names: Sequence[str], step: float) -> None:
         self._runner = runner
         self._model = model
-        self._step = step
+        self.step = step  # of differences, in units of each variable's scale
+        self.is_central = False
         self.names = names
+        self.plan = ""
         self.direct: set[str] = set()
+        self.gaps: dict[str, dict[str, str]] = {}  # by variable and response: why the first run had no derivative
         self.rejected: list[str] = []  # taken out of `direct` by a check
         self.is_checked = False
         self.crash: str | None = None
@@ -45,13 +48,39 @@ class Differentiator:
         """Whether differences are needed for at most a tenth of those among these variables that runs have read."""
         return len(self._differenced.intersection(names)) <= len(self.direct.intersection(names)) / 10
 
+    def direct_for(self, used: Collection[str]) -> frozenset[str]:
+        """The variables by which the model differentiates all these responses."""
+        return frozenset(name for name in self.direct if self.gaps.get(name, {}).keys().isdisjoint(used))
+
+    def survey(self, point: Point, wanted: Collection[str]) -> Run:
+        """The first run, from which the model learns where these variables enter it."""
+        trials = tuple(
+            (name, tuple(end for end in point.room(i, 1.0) if end != point.values[i]))
+            for i, name in enumerate(self.names)
+            if name in wanted and point.least[i] < point.most[i]
+        )
+        (run,) = self._runner.run([Request(self._model, tuple(point.values.tolist()), trials=trials)])
+        self.plan = run.plan
+        return run
+
+    def start(self, point: Point, wanted: Collection[str]) -> Run:
+        """Asks for the derivatives by these variables, and remembers which the model does not give."""
+        self.direct = set(wanted)
+        run = self.run_with_sensitivities(point, wanted)
+        self.gaps = {
+            name: {response: rate for response, rate in rates.items() if isinstance(rate, str)}
+            for name, rates in run.sensitivities.items()
+        }
+        self.direct &= {name for name, gaps in self.gaps.items() if len(gaps) < len(run.responses)}
+        return run
+
     def run_at(self, rows: Sequence[Array]) -> list[Run]:
         return self._runner.run([Request(self._model, tuple(row.tolist())) for row in rows])
 
     def run_with_sensitivities(self, point: Point, wanted: Collection[str]) -> Run:
         """A run that carries the model's own derivatives, as far as it gives them."""
         by = tuple(name for name in self.names if name in self.direct and name in wanted)
-        (run,) = self._runner.run([Request(self._model, tuple(point.values.tolist()), by)])
+        (run,) = self._runner.run([Request(self._model, tuple(point.values.tolist()), by, self.plan if by else "")])
         if run.failure is None or not by:
             return run
         (plain,) = self.run_at([point.values])
@@ -60,39 +89,50 @@ class Differentiator:
             self.direct.clear()
         return plain
 
-    def at(self, point: Point, indices: Sequence[int]) -> tuple[Run, Array]:
-        """The run, and a row of its responses' derivatives for each variable. NaN where none was found."""
-        run = self.run_with_sensitivities(point, {self.names[i] for i in indices})
-        rows = {i: self.own_derivatives(run, self.names[i]) for i in indices}
-        unknown = [i for i, row in rows.items() if not finite(row)]
+    def run_for(self, point: Point, indices: Sequence[int], used: Collection[str]) -> Run:
+        return self.run_with_sensitivities(point, self.direct_for(used).intersection(self.names[i] for i in indices))
+
+    def rates(self, point: Point, run: Run, indices: Sequence[int], used: Collection[str]) -> Array:
+        """A row of the responses' derivatives for each variable. Only those `used` are sought; NaN where none is."""
+        counted, direct = np.array([name in used for name in run.responses], dtype=bool), self.direct_for(used)
+        rows = {i: own_derivatives(run, self.names[i], direct) for i in indices}
+        unknown = [i for i, row in rows.items() if not finite(row[counted])]
         self._differenced.update(self.names[i] for i in unknown)
-        for side in (1, 0):
-            rows.update(self._differences(point, run, unknown, side))
-            unknown = [i for i in unknown if not finite(rows[i])]
-        return run, np.array([rows[i] for i in indices]).reshape(len(indices), len(run.responses))
+        for sides in ((0, 1), (1,), (0,))[not self.is_central :]:
+            rows.update(self._differences(point, run, unknown, sides))
+            unknown = [i for i in unknown if not finite(rows[i][counted])]
+        return np.array([rows[i] for i in indices]).reshape(len(indices), len(run.responses))
 
-    def own_derivatives(self, run: Run, name: str) -> Array:
-        if name not in run.read:
-            return np.zeros(len(run.responses))
-        given = run.sensitivities.get(name, {}) if name in self.direct else {}
-        return np.array([given.get(response, math.nan) for response in run.responses])
-
-    def _differences(self, point: Point, base: Run, indices: Sequence[int], side: int) -> dict[int, Array]:
-        """One-sided differences: forward for side 1, backward for side 0."""
-        moved: dict[int, Array] = {}
+    def _differences(self, point: Point, base: Run, indices: Sequence[int], sides: Sequence[int]) -> dict[int, Array]:
+        """Backward for side 0, forward for side 1, and central for both."""
+        moved: dict[int, list[Array]] = {}
         fixed = {}
         for i in indices:
-            below, above = room = point.room(i, self._step)
+            below, above = room = point.room(i, self.step)
             if below == above:
                 fixed[i] = np.zeros(len(base.responses))
-            elif abs(room[side] - point.values[i]) > 0.1 * (above - below):
-                moved[i] = point.values.copy()
-                moved[i][i] = room[side]
-        runs = self.run_at(list(moved.values()))
-        return fixed | {
-            i: (response_array(run, base) - response_array(base, base)) / (row[i] - point.values[i])
-            for (i, row), run in zip(moved.items(), runs, strict=True)
-        }
+            elif all(abs(room[side] - point.values[i]) > 0.1 * (above - below) for side in sides):
+                moved[i] = [np.r_[point.values[:i], room[side], point.values[i + 1 :]] for side in sides]
+        runs = iter(self.run_at([row for rows in moved.values() for row in rows]))
+        for i, rows in moved.items():
+            ends = [(point.values[i], base), *((row[i], next(runs)) for row in rows)]
+            (start, at_start), (end, at_end) = ends[-2:]
+            fixed[i] = (response_array(at_end, base) - response_array(at_start, base)) / (end - start)
+        return fixed
+
+
+def own_derivatives(run: Run, name: str, direct: Collection[str]) -> Array:
+    if name not in run.read:
+        return np.zeros(len(run.responses))
+    given = run.sensitivities.get(name, {}) if name in direct else {}
+    rates = (given.get(response, math.nan) for response in run.responses)
+    return np.array([math.nan if isinstance(rate, str) else rate for rate in rates])
+
+
+def random_move(point: Point, seed: int) -> Array:
+    """Of each variable, by a half to a whole of its scale."""
+    random, count = np.random.default_rng(seed), len(point.values)
+    return np.asarray(random.uniform(0.5, 1, count) * random.choice([-1, 1], count) * point.scales)
 
 
 def response_array(run: Run, like: Run) -> Array:

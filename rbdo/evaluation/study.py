@@ -1,6 +1,7 @@
 """One call of the library: its workers, its first run, its trust in gradients and its warnings."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
@@ -9,6 +10,7 @@ import numpy as np
 
 from rbdo.arrays import Array, finite
 from rbdo.domain.functions import LimitState, ProblemFunction
+from rbdo.domain.model import Note
 from rbdo.domain.problem import Problem
 from rbdo.domain.validation import whole
 from rbdo.errors import ProblemError, StudyWarning, listing
@@ -16,9 +18,11 @@ from rbdo.evaluation import mpi
 from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.gradient_check import disagreeing
+from rbdo.evaluation.noise import suit_step
 from rbdo.evaluation.pool import Pool, local_lanes
 from rbdo.evaluation.runner import Runner
 from rbdo.evaluation.runs import Models, Request, Run
+from rbdo.evaluation.sensitivities import Point
 from rbdo.evaluation.worker import pack
 from rbdo.probability.nataf import Nataf
 
@@ -30,6 +34,8 @@ class Study(Evaluator):
         super().__init__(problem, models, runner)
         self._members = models.members
         self._checks = 0
+        self._noise_measures = 0
+        self._varying: set[str] = set()
         self._confirmed: set[LimitState] = set()
         self._not_elementwise: list[LimitState] = []
 
@@ -38,28 +44,39 @@ class Study(Evaluator):
         origin = np.zeros(self.dimension)
         point = self.point(x, origin)
         varying = self.names if design_varies else self.names[len(x) :]
+        is_free = dict(zip(self.names, point.least < point.most, strict=True))
+        self._varying = {name for name in varying if is_free[name]}
         states = [function for function in functions if isinstance(function, LimitState)]
         in_use = sorted({self.model_of(state) for state in states})
         for i in in_use:
-            model = self.models[i]
-            model.direct = set(varying) if self._members[i]._offers_derivatives() else set()
-            run = model.run_with_sensitivities(point, varying)
+            run = self._first_run(i, point, varying)
             if run.failure is not None:
                 raise ProblemError(
                     f"The first run failed: {run.failure}. The model must run at the design that a study starts from, "
                     "with the random variables at their medians. If it collapses there, start from a stronger one."
                 )
-            model.direct &= set(run.sensitivities)
             if self.problem.model is not None:
                 self.response_names = tuple(run.responses)
         for function in functions:
             if not finite(self.value(function, x, origin if isinstance(function, LimitState) else None)):
                 raise ProblemError(f"The {function._label} has no value at the start: {self.last_failure}")
         for i in in_use:
-            self._verify(i, x, origin)
+            self._verify(i, [each for each in functions if self.model_of(each) == i], self.point(x, origin))
         for state in states:
             if state.vectorized and self.problem.model is None:
                 self._try_block(state, x)
+
+    def _first_run(self, i: int, point: Point, varying: Sequence[str]) -> Run:
+        model, member = self.models[i], self._members[i]
+        if not member._needs_survey():
+            return model.start(point, varying if member._offers_derivatives() else ())
+        if (run := model.survey(point, varying)).failure is not None:
+            return run
+        return model.start(point, [name for name, note in self.notes(point).items() if not note.reason])
+
+    def notes(self, point: Point) -> dict[str, Note]:
+        """What the problem's model knows of the variables."""
+        return self._members[0]._notes(dict(zip(self.names, point.values.tolist(), strict=True)), self.models[0].plan)
 
     def _try_block(self, state: LimitState, x: Array) -> None:
         """A sum or a maximum over the wrong axis mixes the points of a block, and raises no error."""
@@ -80,28 +97,52 @@ class Study(Evaluator):
         """Check at a design point, since faults of DDM may show only after yielding.
 
         That is done once for each limit state, and `again` where a search stalled. False means that some
-        variables have just gone over to differences, so the search should be repeated.
+        variables have just gone over to differences, or to another step, so the search should be repeated.
         """
         if state in self._confirmed and not again:
             return True
         self._confirmed.add(state)
-        return self._verify(self.model_of(state), x, u, again=again)
+        return self._verify(self.model_of(state), [state], self.point(x, u), again=again)
 
-    def _verify(self, i: int, x: Array, u: Array, *, again: bool = False) -> bool:
+    def _verify(self, i: int, functions: Sequence[ProblemFunction], point: Point, *, again: bool = False) -> bool:
+        model, groups = self.models[i], defaultdict[frozenset[str], set[str]](set)
+        for function in functions:
+            if used := self.responses_read[function] if self.problem.model else {self.problem.limit_states[i].name}:
+                groups[model.direct_for(used)] |= used
+        holds = True
+        for direct, used in groups.items():
+            self._checks += 1
+            wrong = disagreeing(model, point, used, self._checks) if direct else []
+            if self._is_noise_in_question(i, point, used, wrong, again=again) and suit_step(
+                model, point, used, self._checks
+            ):
+                holds, wrong = False, disagreeing(model, point, used, self._checks) if direct else []
+            if wrong is None:
+                # A stalled search often ends where runs fail, which does not undo a check at the design point.
+                model.is_checked &= again
+                continue
+            model.is_checked |= bool(direct)
+            model.rejected += wrong
+            model.direct -= set(wrong)
+            holds &= not wrong
+        return holds
+
+    def _is_noise_in_question(
+        self, i: int, point: Point, used: set[str], wrong: list[str] | None, *, again: bool
+    ) -> bool:
+        """A solver's noise is measured where it may explain trouble and, if there are differences, twice besides:
+        at the start, and at a design point, where the model has yielded."""
+        if not self._members[i]._needs_own_process:
+            return False
         model = self.models[i]
-        if not model.direct:
+        direct, (run,) = model.direct_for(used), model.run_at([point.values])
+        has_differences = not direct.issuperset(self._varying.intersection(run.read))
+        self._noise_measures += has_differences
+        if wrong or (has_differences and (again or self._noise_measures <= 2)):
             return True
-        self._checks += 1
-        used = self.responses_read if self.problem.model else {self.problem.limit_states[i].name}
-        wrong = disagreeing(model, self.point(x, u), used, seed=self._checks)
-        if wrong is None:
-            # A stalled search often ends where runs fail, which does not undo a check at the design point.
-            model.is_checked &= again
-            return True
-        model.is_checked = True
-        model.rejected += wrong
-        model.direct -= set(wrong)
-        return not wrong
+        # A response that is rounded has neither derivatives nor differences.
+        rates = model.run_with_sensitivities(point, direct).sensitivities.values()
+        return bool(direct) and not any(each.get(response) for each in rates for response in used)
 
     def warnings(self) -> Iterator[str]:
         for state in self._not_elementwise:

@@ -1,4 +1,4 @@
-"""Makes openseespy importable, by us and by the user, without a system BLAS and under mpiexec."""
+"""Makes openseespy importable without a system BLAS and under mpiexec, and its commands audible."""
 
 import atexit
 import ctypes
@@ -8,33 +8,44 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.abc import MetaPathFinder
-from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder
+from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from rbdo.opensees.commands import intercept
+
+_PUBLIC = "openseespy.opensees"
 _BINARY = "openseespylinux.opensees"
 
 
 def opensees() -> Any:
     """The module `openseespy.opensees`, loaded on first use."""
-    return importlib.import_module("openseespy.opensees")
+    return sys.modules.get(_PUBLIC) or importlib.import_module(_PUBLIC)
 
 
 def install_import_hook() -> None:
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
+    if _PUBLIC in sys.modules:
+        intercept(sys.modules[_PUBLIC])
 
 
 class _Finder(MetaPathFinder):
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, path) if name == _BINARY else None
+        spec = PathFinder.find_spec(name, path) if name in (_PUBLIC, _BINARY) else None
         if spec is not None and spec.origin is not None:
-            spec.loader = _Loader(name, spec.origin)
+            spec.loader = (_PublicLoader if name == _PUBLIC else _BinaryLoader)(name, spec.origin)
         return spec
 
 
-class _Loader(ExtensionFileLoader):
+class _PublicLoader(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        intercept(module)
+
+
+class _BinaryLoader(ExtensionFileLoader):
     def create_module(self, spec: ModuleSpec) -> ModuleType:
         # 3.7.1.2 ships a BLAS that its own LAPACK cannot find.
         with suppress(OSError):

@@ -1,76 +1,146 @@
 """A finite element model in openseespy."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 
-from rbdo.domain.model import DifferentiatedModel, Responses, Sensitivities
+from rbdo.arrays import Array
+from rbdo.domain.model import DifferentiatedModel, Note, Responses, Sensitivities, Trials, checked_responses
 from rbdo.domain.positioners import Positioner
 from rbdo.domain.validation import check_function, check_name, items_of, settle
 from rbdo.domain.values import UserFunction, Values
 from rbdo.domain.variables import Variable
 from rbdo.errors import ProblemError, suggestion
+from rbdo.opensees.analyses import Pushover, Transient
+from rbdo.opensees.chain import Chain
+from rbdo.opensees.commands import intercept_earlier_imports
 from rbdo.opensees.loading import opensees
-from rbdo.opensees.parameters import Parameters
-from rbdo.opensees.pushover import Pushover
-from rbdo.opensees.responses import NodeDisplacement
-from rbdo.opensees.script import run_script
+from rbdo.opensees.parameters import Parameters, partials
+from rbdo.opensees.responses import BaseShear, NodeDisplacement, Response
+from rbdo.opensees.session import Session
+from rbdo.opensees.staged import Staged
+from rbdo.opensees.survey import Plan, notes_of, obstacles, outline, survey
+
+
+class _ToBeFound(tuple[Positioner, ...]):
+    """Tells positioners that were left out from an empty list."""
 
 
 @dataclass(frozen=True, eq=False)
 class OpenSeesModel(DifferentiatedModel):
     """An openseespy model, which a study runs in worker processes.
 
-    `OpenSeesModel(run)`: `run(v)` builds, analyses and returns a mapping of responses. Its gradients come
-    from finite differences.
+    `OpenSeesModel(run)`: `run(v)` builds, analyses and returns a mapping of responses.
+    `OpenSeesModel(build, analysis=, responses=)`: `build(v)` only builds.
 
-    `OpenSeesModel(build, analysis=, responses=, positioners=)`: `build(v)` only builds. Variables with a
-    positioner get their gradients by direct differentiation (DDM).
+    rbdo finds where the variables enter, and takes gradients by direct differentiation (DDM) where that is exact,
+    and by finite differences elsewhere. In the second form, `positioners` may say where instead. `ddm=False` asks for
+    finite differences throughout.
     """
 
     run: UserFunction
     _: KW_ONLY
-    analysis: Pushover | None = None
-    responses: Mapping[str, NodeDisplacement] | None = None
-    positioners: Sequence[Positioner] = ()
+    analysis: Pushover | Transient | None = None
+    responses: Mapping[str, Response] | None = None
+    positioners: Sequence[Positioner] = _ToBeFound()
+    ddm: bool = True
 
     _needs_own_process = True
 
     def __post_init__(self) -> None:
         check_function(self.run, "The first argument of OpenSeesModel")
-        settle(self, positioners=items_of(self.positioners, (Positioner,), "positioners"))
+        if not isinstance(self.positioners, _ToBeFound):
+            settle(self, positioners=items_of(self.positioners, (Positioner,), "positioners"))
+        if not isinstance(self.ddm, bool):
+            raise ProblemError(f"ddm is True or False, not {self.ddm!r}.")
         if self.analysis is None and self.responses is None and not self.positioners:
             return
-        if not (isinstance(self.analysis, Pushover) and isinstance(self.responses, Mapping) and self.responses):
+        if not (
+            isinstance(self.analysis, Pushover | Transient) and isinstance(self.responses, Mapping) and self.responses
+        ):
             raise ProblemError(
-                "A staged OpenSeesModel needs both analysis=rbdo.Pushover(...) and "
-                "responses={name: rbdo.NodeDisplacement(...)}."
+                "A staged OpenSeesModel needs both analysis=rbdo.Pushover(...) or rbdo.Transient(...), and "
+                "responses={name: rbdo.NodeDisplacement(...)} or the like."
             )
         for name in self.responses:
             check_name(name, "a response")
-        items_of(self.responses.values(), (NodeDisplacement,), "responses")
+        items_of(self.responses.values(), (Response,), "responses")
         settle(self, responses=dict(self.responses))
 
     def __call__(self, v: Mapping[str, float]) -> Responses:
         """Run once in this process, for example to look at the model. This wipes OpenSees' current model."""
+        intercept_earlier_imports(self.run)
         return self._run(Values(v), ())[0]
 
-    def _offers_derivatives(self) -> bool:
-        return bool(self.positioners)
-
-    def _run(self, values: Values, by: Collection[str]) -> tuple[Responses, Sensitivities]:
+    def history(self, v: Mapping[str, float]) -> dict[str, Array]:
+        """Like a call, but gives each response of the staged form after gravity and after every step."""
+        if (staged := self._staged) is None:
+            raise ProblemError("Only the staged form of OpenSeesModel has a history.")
         opensees().wipe()
-        if self.analysis is None or self.responses is None:
-            return run_script(self.run, values), {}
-        self.run(values)
-        for name, response in self.responses.items():
-            response._check(name)
-        parameters = Parameters(self.positioners, values, by)
-        self.analysis._perform(values, parameters)
-        parameters.check_used(values.read)
-        return (
-            {name: response._value() for name, response in self.responses.items()},
-            parameters.chain({name: response._sensitivity for name, response in self.responses.items()}),
+        return staged.history(Values(v))
+
+    def capacity_curve(self, v: Mapping[str, float], at: NodeDisplacement | None = None) -> tuple[Array, Array]:
+        """The displacement `at` a node, by default the Pushover's control, and the base shear along it, by step."""
+        if not isinstance(self.analysis, Pushover) or not isinstance(
+            at := at or self.analysis.control, NodeDisplacement
+        ):
+            raise ProblemError("A capacity curve needs a Pushover with a control, or at=rbdo.NodeDisplacement(...).")
+        curve = replace(self, responses={"displacement": at, "base shear": BaseShear(at.dof)}).history(v)
+        return curve["displacement"], curve["base shear"]
+
+    @property
+    def _staged(self) -> Staged | None:
+        return None if self.analysis is None else Staged(self.run, self.analysis, dict(self.responses or {}))
+
+    def _offers_derivatives(self) -> bool:
+        return self.ddm and (bool(self.positioners) or self._needs_survey())
+
+    def _needs_survey(self) -> bool:
+        return self.ddm and isinstance(self.positioners, _ToBeFound)
+
+    def _survey(self, values: Values, trials: Trials) -> tuple[Responses, str]:
+        script, session = self._staged or self.run, Session(Parameters([]))
+        responses = self._listened(script, values, session)
+        return responses, survey(script, values, responses, session, trials)
+
+    def _run(self, values: Values, by: Collection[str], plan: str = "") -> tuple[Responses, Sensitivities]:
+        staged = self._staged
+        if by and plan:
+            return self._as_planned(staged or self.run, values, by, Plan.read(plan))
+        if staged is None:
+            return self._listened(self.run, values, Session()), {}
+        opensees().wipe()
+        return staged.differentiated(values, self.positioners, by) if by else (staged(values), {})
+
+    def _listened(self, script: UserFunction, values: Values, session: Session) -> Responses:
+        opensees().wipe()
+        responses = session.run(partial(script, values), is_watched=self.analysis is None)
+        return checked_responses(responses, values.unrecorded)
+
+    def _as_planned(
+        self, script: UserFunction, values: Values, by: Collection[str], plan: Plan
+    ) -> tuple[Responses, Sensitivities]:
+        found = [each for each in plan.found if not each.variables.isdisjoint(by)]
+        session = Session(Parameters([each.positioner for each in found if each.positioner], are_found=True))
+        responses = self._listened(script, values, session)
+        reason = " ".join(obstacles(session))
+        if reason or outline(session.structure) != plan.outline:
+            reason = reason or "The script builds another model here than at the start."
+            return responses, {name: dict.fromkeys(responses, reason) for name in by}
+        return responses, Chain(script, session.calls, found).sensitivities(
+            values.unrecorded, responses, plan.scales, by
         )
+
+    def _notes(self, values: Mapping[str, float], plan: str) -> dict[str, Note]:
+        if plan:
+            return notes_of(plan)
+        missing = "It has no positioner." if self.ddm else "DDM is switched off."
+        places: dict[str, list[str]] = {name: [] for name in values}
+        for positioner in self.positioners:
+            first, *rest = positioner.paths
+            for name in partials(positioner, values, values):
+                places[name].append(" ".join(map(str, first)) + (f" and {len(rest)} more" if rest else ""))
+        return {name: Note(tuple(each), "" if each and self.ddm else missing) for name, each in places.items()}
 
     def _check_variables(self, variables: Mapping[str, Variable]) -> None:
         for positioner in self.positioners:

@@ -1,44 +1,56 @@
-"""Turns positioners into OpenSees parameters, and their sensitivities into those of the variables."""
+"""Turns positioners into OpenSees parameters."""
 
 import io
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import redirect_stderr, suppress
 
 from rbdo.domain.positioners import Path, Positioner
 from rbdo.domain.values import Values, call, real
 from rbdo.errors import ProblemError, RunFailed
+from rbdo.opensees.commands import unheard
 from rbdo.opensees.loading import opensees
 
 
 class Parameters:
-    """One OpenSees parameter for each positioner that depends on a variable in `by`."""
+    """One OpenSees parameter for each positioner. Their tags count from 1. `are_found` means by a survey."""
 
-    def __init__(self, positioners: Sequence[Positioner], values: Values, by: Collection[str]) -> None:
-        self._partials: dict[int, dict[str, float]] = {}
-        self._unattached: list[tuple[int, Positioner, Path]] = []
-        known = values.unrecorded
-        for tag, positioner in enumerate(positioners if by else (), start=1):
-            if partials := _partials(positioner, known, by):
-                # All parameters must exist before the first step: a later one can crash OpenSees.
-                opensees().parameter(tag)
-                self._partials[tag] = partials
-                self._unattached += [(tag, positioner, path) for path in positioner.paths]
+    def __init__(self, positioners: Sequence[Positioner], *, are_found: bool = False) -> None:
+        self.are_found = are_found
+        self.tags = range(1, len(positioners) + 1)
+        self._positioners = positioners
+        self._unattached: list[tuple[int, Positioner, Path]] | None = None
+        # The paths to nodes and loads: few, and the only ones whose DDM has conditions.
+        self._outside_elements = [
+            (column, path) for column, each in enumerate(positioners) for path in each.paths if path[0] != "element"
+        ]
 
-    def __bool__(self) -> bool:
-        return bool(self._partials)
+    def paths(self, target: str) -> Iterator[tuple[int, Path]]:
+        """Those to a "node" or a "loadPattern", each with the position of its positioner."""
+        return ((column, path) for column, path in self._outside_elements if path[0] == target)
+
+    def check_all_attached(self) -> None:
+        if self._unattached:
+            self.attach(more_loads_follow=False)
 
     def attach(self, *, more_loads_follow: bool) -> None:
         """Connect the parameters to what has been built so far."""
-        ops, waiting, messages = opensees(), [], io.StringIO()
-        patterns = ops.getPatterns()
+        if self._unattached is None:
+            # All parameters must exist before the first step: a later one can crash OpenSees.
+            self._unattached = []
+            for tag, positioner in zip(self.tags, self._positioners, strict=True):
+                unheard.parameter(tag)
+                self._unattached += [(tag, positioner, path) for path in positioner.paths]
+        if not self._unattached:
+            return
+        waiting, messages, patterns = [], io.StringIO(), unheard.getPatterns()
         with redirect_stderr(messages):
             for tag, positioner, path in self._unattached:
                 if more_loads_follow and path[0] == "loadPattern" and path[1] not in patterns:
                     waiting.append((tag, positioner, path))
                     continue
                 try:
-                    ops.addToParameter(tag, *path)
-                except ops.OpenSeesError:
+                    unheard.addToParameter(tag, *path)
+                except opensees().OpenSeesError:
                     messages.write(" ")
                 # OpenSees reports a path that leads nowhere only by a message.
                 if messages.tell():
@@ -48,28 +60,8 @@ class Parameters:
                     )
         self._unattached = waiting
 
-    def check_used(self, read: Collection[str]) -> None:
-        for partials in self._partials.values():
-            for name in partials:
-                if name not in read:
-                    raise ProblemError(
-                        f"Variable {name!r} has a positioner, but the model never reads v[{name!r}]. "
-                        "A positioner only says where a value sits; the model must put it there."
-                    )
 
-    def chain(self, sensitivities: Mapping[str, Callable[[int], float]]) -> dict[str, dict[str, float]]:
-        """Derivatives by variable and response, from each response's derivative by a parameter's tag."""
-        total: dict[str, dict[str, float]] = {}
-        for tag, partials in self._partials.items():
-            for response, sensitivity in sensitivities.items():
-                by_parameter = sensitivity(tag)
-                for name, partial in partials.items():
-                    derivatives = total.setdefault(name, {})
-                    derivatives[response] = derivatives.get(response, 0.0) + by_parameter * partial
-        return total
-
-
-def _partials(positioner: Positioner, known: Mapping[str, float], by: Collection[str]) -> dict[str, float]:
+def partials(positioner: Positioner, known: Mapping[str, float], by: Collection[str]) -> dict[str, float]:
     """Derivatives of the positioned quantity by the variables in `by` that it depends on."""
     quantity, owner = positioner.quantity, positioner._label
     if isinstance(quantity, str):
@@ -78,11 +70,11 @@ def _partials(positioner: Positioner, known: Mapping[str, float], by: Collection
     def at(name: str, value: float) -> float:
         return real(call(quantity, Values({**known, name: value}), owner), owner)
 
-    probe, partials = Values(known), {}
+    probe, found = Values(known), {}
     call(quantity, probe, owner)
     for name in sorted(probe.read.intersection(by)):
         step = 1e-6 * (abs(known[name]) or 1.0)
-        partials[name] = float("nan")
+        found[name] = float("nan")
         with suppress(RunFailed):
-            partials[name] = (at(name, known[name] + step) - at(name, known[name] - step)) / (2 * step)
-    return partials
+            found[name] = (at(name, known[name] + step) - at(name, known[name] - step)) / (2 * step)
+    return found

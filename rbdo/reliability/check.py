@@ -1,12 +1,15 @@
 """A dry run: the model once, every function once, and the gradients against differences."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from rbdo.arrays import Array, finite, length
 from rbdo.domain.functions import LimitState
+from rbdo.domain.model import Note
 from rbdo.domain.problem import Problem, check_problem, chosen_design
+from rbdo.errors import listing
 from rbdo.evaluation.runner import Runs
 from rbdo.evaluation.study import Study, conduct
 
@@ -15,11 +18,18 @@ _INDEX_WITHOUT_TARGET = 3.0
 
 @dataclass(frozen=True, kw_only=True)
 class CheckResult:
-    """Values at the start design and the medians, and the way each variable's gradient is obtained."""
+    """Values at the start design and the medians, and the way each variable's gradient is obtained.
+
+    `enters` says where a variable enters an OpenSees model, and `reasons` why it has its method. `step` is that of
+    finite differences, as a share of each variable's scale.
+    """
 
     responses: dict[str, float]
     limit_states: dict[str, float]
     gradients: dict[str, str]
+    enters: dict[str, tuple[str, ...]]
+    reasons: dict[str, str]
+    step: float
     runs: Runs
     warnings: tuple[str, ...]
 
@@ -47,23 +57,48 @@ def _check(study: Study) -> CheckResult:
         readers = [model for model, run in zip(study.models, runs, strict=True) if name in run.read]
         if not readers:
             return "not read by the model" if problem.model else "not read by a limit state"
-        if all(name in model.direct for model in readers):
-            return "DDM" if problem.model else "given gradient"
-        return "finite differences"
+        if not all(name in model.direct for model in readers):
+            return "finite differences"
+        if problem.model is None:
+            return "given gradient"
+        has_ddm = [name in readers[0].direct_for(used) for used in study.responses_read.values() if used]
+        return "DDM" if all(has_ddm) else "DDM in part" if any(has_ddm) else "finite differences"
+
+    notes = study.notes(study.point(x, origin))
+    methods = {name: source(name) for name in study.names}
 
     return CheckResult(
         responses=dict(runs[0].responses) if problem.model else {},
         limit_states={state.name: study.value(state, x, origin) for state in problem.limit_states},
-        gradients={name: source(name) for name in study.names},
+        gradients=methods,
+        enters={name: note.enters for name, note in notes.items() if name in runs[0].read},
+        reasons={
+            name: _reason(study, name, note, methods[name]) for name, note in notes.items() if name in runs[0].read
+        },
+        step=max(model.step for model in study.models),
         runs=study.runner.counts,
         warnings=(*study.warnings(), *remarks),
     )
 
 
+def _reason(study: Study, name: str, note: Note, method: str) -> str:
+    model, used = study.models[0], set().union(*study.responses_read.values())
+    if method == "DDM":
+        return "It agrees with finite differences." if model.is_checked else "It could not be checked."
+    if name in model.rejected:
+        return "DDM disagrees with finite differences."
+    by_gap = defaultdict(list)
+    for response, gap in model.gaps.get(name, {}).items():
+        if response in used:
+            by_gap[gap].append(response)
+    gaps = " ".join(f"For {listing(responses, 4)}: {gap}" for gap, responses in by_gap.items())
+    return note.reason or gaps or "DDM broke a run that works without it."
+
+
 def _stressed_point(study: Study, state: LimitState) -> Array:
     """A first guess at the point that will govern the design, where the model has begun to yield."""
     x, origin = study.space.start, np.zeros(study.dimension)
-    if not study.models[study.model_of(state)].direct:
+    if not study.models[study.model_of(state)].direct_for(study.responses_read[state]):
         return origin
     gradient = study.gradient_u(state, x, origin)
     if not finite(gradient) or not gradient.any():

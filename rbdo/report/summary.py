@@ -124,13 +124,24 @@ def _check(result: CheckResult) -> Iterator[str]:
     for heading, values in (("response", result.responses), ("limit state", result.limit_states)):
         if values:
             yield _table((heading, "value"), [(name, f"{value:.6g}") for name, value in values.items()])
-    by_source = defaultdict(list)
-    for name, source in result.gradients.items():
-        by_source[source].append(name)
-    yield "Gradients\n" + "\n".join(
-        fill(f"{source} ({len(names)}): {', '.join(names)}", _WIDTH, initial_indent="  ", subsequent_indent="    ")
-        for source, names in by_source.items()
-    )
+    groups = defaultdict(list)
+    for name, method in result.gradients.items():
+        groups[method, result.reasons.get(name, "")].append(name)
+    lines = ["Gradients"]
+    for (method, reason), names in groups.items():
+        lines.append(_indented(f"{method} ({len(names)}): {', '.join(names)}", 2))
+        if reason:
+            lines.append(_indented(reason, 4, hanging=0))
+            width = max(map(len, names))
+            places = {name: "; ".join(result.enters[name]) for name in names if result.enters[name]}
+            lines += [_indented(f"{name:{width}}  {text}", 6, hanging=width + 2) for name, text in places.items()]
+    if result.reasons and any(method != "DDM" for method in map(result.gradients.get, result.reasons)):
+        lines.append(f"  The step of finite differences is {result.step:.1g} of a variable's scale.")
+    yield "\n".join(lines)
+
+
+def _indented(text: str, indent: int, hanging: int = 2) -> str:
+    return fill(text, _WIDTH, initial_indent=" " * indent, subsequent_indent=" " * (indent + hanging))
 
 
 def _figure(value: float | None, style: str) -> str:

@@ -1,0 +1,67 @@
+"""Lets one listener at a time stand between a script and openseespy, however the script imported it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from types import BuiltinFunctionType, ModuleType, SimpleNamespace
+from typing import Any, NamedTuple, TypeVar, cast
+
+Arguments = tuple[Any, ...]
+Listener = Callable[[str, Callable[..., Any], Arguments], Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# OpenSees' own functions, which no listener hears. Empty until openseespy is loaded.
+unheard = SimpleNamespace()
+
+_listener: Listener | None = None
+
+
+class Call(NamedTuple):
+    """A command as it was issued. A query's `rates` have a row for each number of its result, and a column for each
+    parameter. `gap` says why they are missing or hold NaN."""
+
+    name: str
+    arguments: Arguments
+    result: Any = None
+    rates: list[list[float]] | None = None
+    gap: str = ""
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    global _listener
+    previous, _listener = _listener, listener
+    try:
+        yield
+    finally:
+        _listener = previous
+
+
+def command(function: Function) -> Function:
+    """The same function, but a listener gets the call. One of our own counts as a single command."""
+    name = function.__name__
+
+    @wraps(function)
+    def heard(*arguments: Any) -> Any:
+        return function(*arguments) if _listener is None else _listener(name, function, arguments)
+
+    return cast(Function, heard)
+
+
+def intercept(module: ModuleType) -> None:
+    """Done before the user's import returns, so that star imports and aliases get the commands that are heard."""
+    for name, function in list(vars(module).items()):
+        if isinstance(function, BuiltinFunctionType):
+            setattr(unheard, name, function)
+            heard = command(function)
+            heard.__module__ = module.__name__  # so that it is pickled by name
+            setattr(module, name, heard)
+            setattr(function.__self__, name, heard)
+
+
+def intercept_earlier_imports(script: object) -> None:
+    """A script's module may have taken the functions before rbdo was imported."""
+    space = getattr(script, "__globals__", {})
+    for name, value in list(space.items()):
+        if isinstance(value, BuiltinFunctionType) and value in vars(unheard).values():
+            space[name] = getattr(value.__self__, value.__name__)
