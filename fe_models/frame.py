@@ -12,6 +12,7 @@ from fe_models.quantities import Product, Quantity, check_quantity, product, val
 from fe_models.sections import Section
 from rbdo.domain.positioners import Path, Positioner
 from rbdo.domain.validation import choice, items_of, positive, whole
+from rbdo.opensees.responses import Response
 
 import openseespy.opensees as ops
 
@@ -73,19 +74,32 @@ class Frame:
         for member in self.members:
             self._divide(member)
 
-    def model(self, *, steps: int = 10, gravity_steps: int = 2) -> rbdo.OpenSeesModel:
+    def model(
+        self, *, steps: int = 10, gravity_steps: int = 2, push_to: float | None = None, drifts: bool = False
+    ) -> rbdo.OpenSeesModel:
         """The pushover. Its responses are the horizontal displacements of the right-hand joints:
-        `displacement1`, `displacement2`, ... by floor, and `roof_displacement`."""
-        right = self._lines[-1]
-        responses = {
-            f"displacement{floor}": rbdo.NodeDisplacement(self._joint(right, floor), 1) for floor in self._floors
-        }
-        responses["roof_displacement"] = responses[f"displacement{self._floors[-1]}"]
+        `displacement1`, `displacement2`, ... by floor, and `roof_displacement`.
+
+        `drifts` adds their drift ratios `drift1`, `drift2`, ... by storey. `push_to` scales the lateral loads until the
+        roof has this displacement, and adds `base_shear` and `peak_base_shear`.
+        """
+        joints = [self._joint(self._lines[-1], floor) for floor in (0, *self._floors)]
+        roof = rbdo.NodeDisplacement(joints[-1], 1)
+        responses: dict[str, Response] = {f"displacement{i}": rbdo.NodeDisplacement(joints[i], 1) for i in self._floors}
+        responses["roof_displacement"] = roof
+        if drifts:
+            responses |= {f"drift{i}": rbdo.DriftRatio(joints[i - 1], joints[i]) for i in self._floors}
+        if push_to is not None:
+            responses |= {"base_shear": rbdo.BaseShear(), "peak_base_shear": rbdo.Peak(rbdo.BaseShear())}
+        analysis = rbdo.Pushover(
+            partial(self._apply_loads, _LATERAL),
+            steps=steps,
+            gravity_steps=gravity_steps,
+            control=None if push_to is None else roof,
+            target=push_to,
+        )
         return rbdo.OpenSeesModel(
-            self._build,
-            analysis=rbdo.Pushover(partial(self._apply_loads, _LATERAL), steps=steps, gravity_steps=gravity_steps),
-            responses=responses,
-            positioners=list(self._positioners()),
+            self._build, analysis=analysis, responses=responses, positioners=list(self._positioners())
         )
 
     def _joint(self, line: int, floor: int) -> int:

@@ -127,7 +127,18 @@ def walk(path, steps, integrator=("LoadControl",), each_step=lambda: None):
             each_step()
 
 
-def truss(v, kind="Steel01", element="truss", path=(1.0,), steps=10, dimensions=2, series=(), response=None):
+def truss(
+    v,
+    kind="Steel01",
+    element="truss",
+    path=(1.0,),
+    steps=10,
+    dimensions=2,
+    series=(),
+    response=None,
+    algorithm="Newton",
+    force=4.3,
+):
     """Three bars that meet at a loaded node. The first is of the given material, and in compression."""
     ops.model("basic", "-ndm", dimensions, "-ndf", dimensions)
     third = [0.0] * (dimensions - 2)
@@ -150,8 +161,8 @@ def truss(v, kind="Steel01", element="truss", path=(1.0,), steps=10, dimensions=
     ops.element("truss", 3, 1, 4, 0.006, 2)
     ops.timeSeries("Linear", 1, *(series and ("-factor", v["k"])))
     ops.pattern("Plain", 1, 1)
-    ops.load(1, (400.0 if element == "zeroLength" else 3.6) * v["P"], -v["W"], *third)
-    settings()
+    ops.load(1, (450.0 if element == "zeroLength" else force) * v["P"], -v["W"], *third)
+    settings((algorithm,))
     walk(path, steps)
     return {"r": ops.nodeDisp(1, 1) if response is None else response()}
 
@@ -161,7 +172,8 @@ def section(v, kind, steel, dimensions):
     if kind == "Elastic":
         rest = (1.2 * v["I"], v["G"], 1e-4 * v["k"]) if dimensions == 3 else ()
         return ops.section("Elastic", 1, v["E"], v["A"], v["I"], *rest)
-    material(1, steel, v)
+    if "Elastic" not in kind:
+        material(1, steel, v)
     if kind == "WFSection2d":
         return ops.section("WFSection2d", 1, 1, v["d"], 0.6 * v["t"], v["w"], v["t"], 6, 2)
     if kind.startswith("RCSection2d"):
@@ -268,6 +280,28 @@ def pushover(
         lateral(v, loaded, force)
         walk(path, steps, integrator)
     return {"r": ops.nodeDisp(3, 1) if response is None else response()}
+
+
+def moment_curvature(v):
+    ops.model("basic", "-ndm", 2, "-ndf", 3)
+    for node, fixed in ((1, 1), (2, 0)):
+        ops.node(node, 0.0, 0.0)
+        ops.fix(node, fixed, 1, fixed)
+    section(v, "WFSection2d", "Steel01", 2)
+    ops.element("zeroLengthSection", 1, 1, 2, 1)
+    ops.timeSeries("Constant", 1)
+    ops.pattern("Plain", 1, 1)
+    ops.load(2, -0.5 * v["W"], 0.0, 0.0)
+    settings()
+    ops.integrator("LoadControl", 0.0)
+    ops.analysis("Static")
+    ops.analyze(1)
+    ops.timeSeries("Linear", 2)
+    ops.pattern("Plain", 2, 2)
+    ops.load(2, 0.0, 0.0, 1.0)
+    ops.integrator("DisplacementControl", 2, 3, 0.004)
+    ops.analyze(10)
+    return {"r": ops.getLoadFactor(2)}
 
 
 def shaking(v, integrator=("Newmark", 0.5, 0.25), damping=None, ground=True, wipes=True, query="nodeDisp", **frame):

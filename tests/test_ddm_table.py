@@ -4,11 +4,24 @@ from functools import partial
 
 import pytest
 
-from scripts import gradient, pushover, shaking, truss
+from scripts import gradient, moment_curvature, pushover, shaking, truss
 
 import openseespy.opensees as ops
 
 ALL = "all"
+BY_THE_CHECK = None  # the table allows DDM, and the numerical check decides
+EXACT = (
+    "Elastic",
+    "Steel01",
+    "Hardening",
+    "SteelMP",
+    "BoucWen",
+    "Concrete01",
+    "Concrete01 positive",
+    "SmoothPSConcrete",
+    "ElasticPPGap",
+)
+INEXACT = ("Steel01 isotropic", "Steel02", "ElasticPP", "Concrete02", "Concrete04", "HystereticSmooth", "SteelBRB")
 CYCLE = (1.0, -1.0, 0.5)
 PUSH = ("DisplacementControl", 2, 1)
 
@@ -35,6 +48,11 @@ def quake(**options):
     return partial(shaking, **options)
 
 
+def by_command():
+    ops.sensitivityAlgorithm("-computeByCommand")
+    return ops.nodeDisp(1, 1)
+
+
 # A script, and the variables that must get differences. All others must get DDM.
 CASES = {
     "truss": (bar(), ""),
@@ -44,19 +62,20 @@ CASES = {
     "inelastic corotTruss": (bar(element="corotTruss"), ALL),
     "zeroLength": (lambda v: truss({**v, "H": 3.0}, element="zeroLength"), ""),
     **{
-        kind: (bar(kind), "")
-        for kind in ("Elastic", "Hardening", "SteelMP", "BoucWen", "Concrete01", "Concrete01 positive")
-        + ("SmoothPSConcrete", "ElasticPPGap")
+        kind: (bar(kind, force=3.6 if kind == "SmoothPSConcrete" else 4.3), "P W" if kind == "BoucWen" else "")
+        for kind in EXACT
     },
     **{
-        f"{kind} reversed": (bar(kind, path=CYCLE), "P W")
-        for kind in ("Steel01", "Hardening", "SteelMP", "BoucWen", "Concrete01", "SmoothPSConcrete", "ElasticPPGap")
+        f"{kind} reversed": (bar(kind, path=CYCLE, algorithm="NewtonLineSearch"), "P W")
+        for kind in EXACT
+        if kind != "SmoothPSConcrete"
     },
+    "SmoothPSConcrete unloaded": (bar("SmoothPSConcrete", path=(1.0, 0.5, 0.8), force=3.6), "P W"),
+    "SmoothPSConcrete in tension": (bar("SmoothPSConcrete", path=CYCLE), BY_THE_CHECK),
     "SteelMP in one step": (bar("SteelMP", steps=1), ALL),
     **{
-        f"{kind}{how}": (bar(kind, path=path), ALL)
-        for kind in ("Steel01 isotropic", "Steel02", "ElasticPP", "Concrete02", "Concrete04", "HystereticSmooth")
-        + ("SteelBRB",)
+        f"{kind}{how}": (bar(kind, path=path, algorithm="NewtonLineSearch"), ALL)
+        for kind in INEXACT
         for how, path in (("", (1.0,)), (" reversed", CYCLE))
     },
     "load factor 1.2": (bar(path=(1.2,)), "P W"),
@@ -65,18 +84,21 @@ CASES = {
     "elasticBeamColumn": (frame(element="elasticBeamColumn", kind="Elastic", sizes=True), "A E I H L"),
     "elasticBeamColumn in 3D": (frame(element="elasticBeamColumn", kind="Elastic", dimensions=3), "A E I G"),
     **{
-        f"{element}, {kind}": (frame(element=element, kind=kind, force=0.15 if "RC" in kind else 0.28), "")
+        f"{element}, {kind}": (frame(element=element, kind=kind, force=0.45 if "RC" in kind else 0.28), "")
         for element in ("dispBeamColumn", "forceBeamColumn", "nonlinearBeamColumn")
         for kind in ("Elastic", "WFSection2d", "Fiber", "Aggregator", "Aggregator Elastic", "RCSection2d")
     },
-    "RCSection2d with side bars": (frame(kind="RCSection2d sides", force=0.15), ""),
-    "RCSection2d with unequal bars": (frame(kind="RCSection2d unequal", force=0.15), ""),
+    "RCSection2d with side bars": (frame(kind="RCSection2d sides", force=0.45), ""),
+    "RCSection2d with unequal bars": (frame(kind="RCSection2d unequal", force=0.45), "d w c As"),
     **{
         f"{element}, {kind} in 3D": (frame(element=element, kind=kind, dimensions=3), "")
         for element in ("dispBeamColumn", "forceBeamColumn")
         for kind in ("Elastic", "Fiber")
     },
-    **{rule: (frame(element="forceBeamColumn", rule=rule), "") for rule in ("Legendre", "Radau", "NewtonCotes")},
+    **{
+        rule: (frame(element="forceBeamColumn", rule=rule, force=0.4), "")
+        for rule in ("Legendre", "Radau", "NewtonCotes")
+    },
     "HingeRadau": (frame(element="forceBeamColumn", rule="HingeRadau", sizes=True), ALL),
     "forceBeamColumn, Hardening": (frame(element="forceBeamColumn", steel="Hardening"), ""),
     "areas and places of fibres": (frame(kind="Fiber sizes"), "d As"),
@@ -89,7 +111,7 @@ CASES = {
     "PDelta reversed": (frame(geometry="PDelta", path=CYCLE), ALL),
     "PDelta, elastic": (frame(geometry="PDelta", kind="Elastic"), ALL),
     "PDelta in 3D": (frame(geometry="PDelta", kind="Elastic", dimensions=3), ALL),
-    "a leaning column": (frame(leaning=True), ""),
+    "a leaning column": (frame(leaning=True), "W"),
     "Corotational": (frame(geometry="Corotational", sizes=True), "H L"),
     "Corotational in 3D": (frame(geometry="Corotational", kind="Fiber", dimensions=3, path=CYCLE), ALL),
     "element load, dispBeamColumn": (frame(span_load="uniform"), "q a"),
@@ -98,8 +120,9 @@ CASES = {
     "DisplacementControl, load factor": (lambda v: push()({**v, "W": 1.0, "P": 1.0}), ""),
     "DisplacementControl, time": (push(response=ops.getTime), "P W"),
     "DisplacementControl, loads": (push(), "P W"),
-    "DisplacementControl, element load": (push(element="forceBeamColumn", span_load="uniform"), None),
-    "DisplacementControl, concrete": (push(element="forceBeamColumn", kind="RCSection2d", path=(0.03,)), None),
+    "DisplacementControl, element load": (push(element="forceBeamColumn", span_load="uniform"), "E P W a d q t w"),
+    "DisplacementControl, concrete": (push(element="forceBeamColumn", kind="RCSection2d", path=(0.03,)), ALL),
+    "DisplacementControl, zeroLengthSection": (moment_curvature, "W"),
     "DisplacementControl reversed": (push(path=(0.05, -0.03)), ALL),
     "DisplacementControl, rotation": (push(response=lambda: ops.nodeDisp(2, 3)), ALL),
     **{
@@ -127,20 +150,30 @@ CASES = {
     "NewtonLineSearch": (solved_by("NewtonLineSearch"), ""),
     **{name: (solved_by(name), ALL) for name in ("KrylovNewton", "SecantNewton", "ModifiedNewton", "BFGS", "Broyden")},
     "initial stiffness": (solved_by("Newton", "-initial"), ALL),
-    "Linear algorithm, inelastic": (solved_by("Linear"), ALL),
+    "Linear algorithm, inelastic": (solved_by("Linear", force=0.4), ALL),
     **{
         f"{name}, elastic": (solved_by(name, kind="Elastic"), "")
         for name in ("Linear", "ModifiedNewton", "KrylovNewton")
     },
     **{
         system: (frame(solver={"system": system}), "")
-        for system in ("BandSPD", "ProfileSPD", "FullGeneral", "SparseGeneral", "SuperLU", "SparseSYM", "UmfPack")
+        for system in (
+            "BandSPD",
+            "ProfileSPD",
+            "FullGeneral",
+            "SparseGeneral",
+            "SuperLU",
+            "SparseSYM",
+            "UmfPack",
+            "BandGEN",
+            "Mumps",
+        )
     },
     "Newmark, ground motion": (quake(), "m a"),
     "Newmark, nodal load": (quake(ground=False), "P"),
     "Newmark, velocity": (quake(query="nodeVel"), "m a"),
     "Newmark, acceleration": (quake(query="nodeAccel"), "m a"),
-    "Newmark, acceleration by mass": (quake(query="nodeAccel", ground=False), "m P W"),
+    "Newmark, acceleration by mass": (quake(query="nodeAccel", ground=False), "P"),
     "Newmark without wipeAnalysis": (quake(wipes=False), ALL),
     "damping by mass": (quake(ground=False, damping=(1.0, 0.0, 0.0, 0.0)), "m P"),
     "damping by initial stiffness": (quake(damping=(0.0, 0.0, 0.003, 0.0)), "m a"),
@@ -148,6 +181,7 @@ CASES = {
     "damping by current stiffness": (quake(damping=(0.0, 0.003, 0.0, 0.0)), ALL),
     "damping by committed stiffness": (quake(damping=(0.0, 0.0, 0.0, 0.003)), ALL),
     "damping from eigen": (quake(damping="eigen"), ALL),
+    "the script's own -computeByCommand": (lambda v: truss(v, response=by_command), ALL),
     "HHT": (quake(integrator=("HHT", 0.9)), ALL),
 }
 
@@ -157,8 +191,9 @@ def test_the_gradient_is_right_and_by_ddm_where_that_is_exact(name):
     script, differenced = CASES[name]
     found, expected, check = gradient(script)
     largest = max(map(abs, expected.values()))
+    assert expected.get("fy") != 0, "the model does not yield"
     assert found == pytest.approx(expected, rel=1e-3, abs=1e-5 * largest)
-    assert not check.warnings
-    if differenced is not None:
+    if differenced is not BY_THE_CHECK:
+        assert not check.warnings
         by_differences = {variable for variable in found if check.gradients[variable] != "DDM"}
         assert by_differences == set(found if differenced == ALL else differenced.split()), check.reasons

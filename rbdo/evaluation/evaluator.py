@@ -120,10 +120,10 @@ class Evaluator:
 
     def has_direct_gradient(self, state: LimitState) -> bool:
         """Whether a gradient by the random variables takes about one run."""
-        return self.models[self.model_of(state)].is_direct_for(self.names[len(self.space.names) :])
+        return self.differentiator(state).is_direct_for(self.names[len(self.space.names) :])
 
-    def step_of(self, state: LimitState) -> float:
-        return self.models[self.model_of(state)].step
+    def differentiator(self, state: LimitState) -> Differentiator:
+        return self.models[self.model_of(state)]
 
     def model_of(self, function: ProblemFunction) -> int:
         return self._own_model.get(function, 0)

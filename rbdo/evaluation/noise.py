@@ -1,50 +1,51 @@
 """Measures a model's noise, and chooses the step of its finite differences by that."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
 
 from rbdo.evaluation.sensitivities import Differentiator, Point, random_move, response_array
 
+_STEPS = (1e-4, 1e-3, 8e-3, 3e-2, 0.1)
+_LONGEST_FORWARD = 1e-3  # beyond this step, the curvature outweighs the tolerance
 # Uneven, so that rounded responses do not fall on a line.
 _OFFSETS = np.array([0.0, -1.0, 0.62, -1.73, 1.41])
 _TOLERANCE = 3e-4  # of a derivative
-_LONGEST_FORWARD = 1.5e-3  # beyond this step, the curvature outweighs the tolerance
-_LONGEST = 0.1
 _UNRESOLVED = 0.2
 
 
 def suit_step(model: Differentiator, point: Point, used: Collection[str], seed: int) -> bool:
-    """Lengthens the step as far as the noise asks for, and says whether it did.
-
-    The noise is what a parabola leaves of five runs along a line, after Moré and Wild (2011).
-    """
-    before, probe = model.step, model.step
-    wanted = before
-    pending = set(used)
-    while pending:
-        move = probe * random_move(point, seed)
-        # A variable near a bound stays where it is.
-        move[(point.values - 2 * np.abs(move) < point.least) | (point.values + 2 * np.abs(move) > point.most)] = 0.0
-        base, *runs = model.run_at([point.values + offset * move for offset in _OFFSETS])
-        if any(run.failure for run in (base, *runs)):
+    """Lengthens the step until it outweighs the noise, or as long as that helps. Says whether it did."""
+    best: dict[str, tuple[float, float]] = {}  # the error and the step, by response
+    pending, before = set(used), model.step
+    for step in (step for step in _STEPS if step >= before):
+        if not pending or (errors := _errors(model, point, step, seed)) is None:
             break
-        values = np.array([response_array(run, base) for run in (base, *runs)])
-        (_, slopes, _), squares, *_ = np.polyfit(_OFFSETS, values - values[0], 2, full=True)
-        for name, slope, noise, value in zip(base.responses, slopes, np.sqrt(squares / 2), values[0], strict=True):
-            if name in pending and noise < _UNRESOLVED * abs(slope) and abs(slope) > 1e-12 * abs(value):
+        for name in list(pending):
+            error, least = errors.get(name, 0.0), best.get(name, (_UNRESOLVED, step))[0]
+            if error < least:
+                best[name] = (error, step)
+            if error <= _TOLERANCE or (name in best and error > 2 * least):
                 pending.remove(name)
-                wanted = max(wanted, _step_for(probe * noise / abs(slope)))
-        # A response that shows nothing but noise at the longest step does not depend on the variables.
-        if probe >= _LONGEST:
-            break
-        probe = min(_LONGEST, 40 * probe)
-    if wanted > 2 * before:
-        model.step, model.is_central = wanted, wanted > _LONGEST_FORWARD
+    # A response that shows nothing but noise at every step does not depend on the variables.
+    model.step = max((step for _, step in best.values()), default=before)
+    model.error = max((error for error, _ in best.values()), default=model.error)
+    model.is_central = model.step > _LONGEST_FORWARD
     return model.step != before
 
 
-def _step_for(noise: float) -> float:
-    """`noise` is relative to the change of the response over a variable's scale."""
-    forward = 2 * noise / _TOLERANCE
-    return forward if forward <= _LONGEST_FORWARD else min(forward, 2 * noise ** (1 / 3), _LONGEST)
+def _errors(model: Differentiator, point: Point, step: float, seed: int) -> dict[str, float] | None:
+    """What a parabola leaves of five runs along a line, relative to its slope (after Moré and Wild 2011)."""
+    move = step * random_move(point, seed)
+    # A variable near a bound stays where it is.
+    move[(point.values - 2 * np.abs(move) < point.least) | (point.values + 2 * np.abs(move) > point.most)] = 0.0
+    runs = model.run_at([point.values + offset * move for offset in _OFFSETS])
+    values = np.array([response_array(run, runs[0]) for run in runs])
+    if any(run.failure for run in runs) or np.isnan(values).any():
+        return None
+    (_, slopes, _), squares, *_ = np.polyfit(_OFFSETS, values - values[0], 2, full=True)
+    return {
+        name: math.sqrt(square / 2) / abs(slope) if abs(slope) > 1e-12 * abs(value) else math.inf
+        for name, slope, square, value in zip(runs[0].responses, slopes, squares, values[0], strict=True)
+    }

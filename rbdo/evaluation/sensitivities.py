@@ -35,6 +35,7 @@ class Differentiator:
         self._model = model
         self.step = step  # of differences, in units of each variable's scale
         self.is_central = False
+        self.error = 0.0  # of differences by the model's noise, relative to the gradient
         self.names = names
         self.plan = ""
         self.direct: set[str] = set()

@@ -28,6 +28,8 @@ from rbdo.probability.nataf import Nataf
 
 T = TypeVar("T")
 
+_VERY_NOISY = 0.02
+
 
 class Study(Evaluator):
     def __init__(self, problem: Problem, models: Models, runner: Runner) -> None:
@@ -117,14 +119,17 @@ class Study(Evaluator):
                 model, point, used, self._checks
             ):
                 holds, wrong = False, disagreeing(model, point, used, self._checks) if direct else []
+            # A fault seldom comes alone, and smaller ones may have cancelled along that direction.
+            while wrong:
+                model.rejected += wrong
+                model.direct -= set(wrong)
+                self._checks += 1
+                holds, wrong = False, disagreeing(model, point, used, self._checks) if model.direct_for(used) else []
             if wrong is None:
                 # A stalled search often ends where runs fail, which does not undo a check at the design point.
                 model.is_checked &= again
-                continue
-            model.is_checked |= bool(direct)
-            model.rejected += wrong
-            model.direct -= set(wrong)
-            holds &= not wrong
+            else:
+                model.is_checked |= bool(direct)
         return holds
 
     def _is_noise_in_question(
@@ -157,9 +162,15 @@ class Study(Evaluator):
                     f"{source} disagrees with finite differences for {listing(wrong, len(wrong))}. "
                     "Finite differences were used there instead."
                 )
+            if model.error > _VERY_NOISY:
+                yield (
+                    f"The model's responses are so noisy that finite differences are off by about {model.error:.0%}. "
+                    "Tighten its convergence test, or give its recorders more digits."
+                )
             if model.crash is not None:
                 yield f"{source} broke a run that works without it, so finite differences were used: {model.crash}"
-            if model.direct and not model.is_checked:
+            is_used = any(map(model.direct_for, filter(None, self.responses_read.values()))) or not self.problem.model
+            if model.direct and is_used and not model.is_checked:
                 yield f"{source} could not be checked, because the runs for finite differences failed."
 
 

@@ -1,15 +1,20 @@
 """A child process that runs models, keeps their chatter off the terminal, and is replaced when it dies or leaks."""
 
 import ctypes
+import io
+import marshal
 import os
 import pickle
 import re
+import shutil
 import signal
 import sys
 import tempfile
 import threading
 from collections.abc import Sequence
 from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -18,6 +23,7 @@ import psutil
 from rbdo.errors import Error, ProblemError
 from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.runs import Models, Request, Run
+from rbdo.evaluation.scratch import Scratch
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_")
@@ -33,12 +39,26 @@ _models: Models  # in the child
 
 def pack(models: Models) -> bytes:
     try:
-        return pickle.dumps((sys.path, cloudpickle.dumps(models)))
+        return pickle.dumps(([os.path.abspath(folder) for folder in sys.path], _dumps(models)))
     except Exception as error:
         raise ProblemError(
             f"The model cannot be sent to a worker process ({error}). "
             "Make what cannot be pickled, such as an open file, inside the function that uses it."
         ) from error
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle drops the names of source files, which a traceback needs."""
+
+    def reducer_override(self, item: object) -> Any:
+        if isinstance(item, CodeType):
+            return marshal.loads, (marshal.dumps(item),)
+        return super().reducer_override(item)
+
+
+def _dumps(item: object) -> bytes:
+    _Pickler(file := io.BytesIO()).dump(item)
+    return file.getvalue()
 
 
 class Worker:
@@ -48,8 +68,9 @@ class Worker:
         self._first_size: int | None = None
         self._closed = False
         self._lock = threading.Lock()  # an interrupted study closes the worker from another thread
-        descriptor, self._log = tempfile.mkstemp(prefix="rbdo-", suffix=".log")
-        os.close(descriptor)
+        self._folder = Path(tempfile.mkdtemp(prefix="rbdo-")).resolve()
+        self._log = str(self._folder / "messages.log")
+        Path(self._log).touch()
 
     def run_all(self, requests: Sequence[Request | Block]) -> list[Run]:
         self.start()
@@ -84,14 +105,16 @@ class Worker:
             if self._closed:
                 raise Error("The worker was stopped.")
             # One pool for each process: a crash breaks a whole pool, and should cost one run.
-            self._process = ProcessPoolExecutor(1, env={**_ONE_THREAD, **os.environ, **_NO_RECYCLING_BY_LOKY})
+            self._process = ProcessPoolExecutor(
+                1, env={**_ONE_THREAD, **os.environ, "MPLBACKEND": "agg", **_NO_RECYCLING_BY_LOKY}
+            )
             self._loading = self._process.submit(_prepare, self._packed_models, self._log)
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
         self._stop()
-        os.unlink(self._log)
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def _stop(self) -> None:
         process, self._process, self._first_size = self._process, None, None
@@ -115,6 +138,7 @@ def _prepare(packed_models: bytes, log: str) -> None:
     os.dup2(descriptor, 1)
     os.dup2(descriptor, 2)
     sys.path[:], models = pickle.loads(packed_models)
+    Scratch(Path(log).with_name("scratch"), Path.cwd())
     _models = pickle.loads(models)
 
 
@@ -128,6 +152,8 @@ def _run_all(requests: Sequence[Request | Block], log: str) -> tuple[list[Run], 
             sys.stderr.flush()
             run.failure = _with_messages(run.failure, log)
         runs.append(run)
+        if (pyplot := sys.modules.get("matplotlib.pyplot")) is not None:
+            pyplot.close("all")  # a script's figures would pile up
     return runs, psutil.Process().memory_info().rss
 
 

@@ -1,1 +1,1 @@
-"""The only importer of openseespy: loading, positioners, pushover, responses and DDM."""
+"""The only importer of openseespy: scripts, the staged form and their DDM."""

@@ -1,8 +1,11 @@
 """Lets one listener at a time stand between a script and openseespy, however the script imported it."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
+from itertools import pairwise
 from types import BuiltinFunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -12,6 +15,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # OpenSees' own functions, which no listener hears. Empty until openseespy is loaded.
 unheard = SimpleNamespace()
+
+_WRITERS = ("recorder", "logFile", "printModel", "printA", "printB")
+_FILE_OPTIONS = ("-file", "-fileCSV", "-csv", "-xml", "-binary")
 
 _listener: Listener | None = None
 
@@ -53,10 +59,27 @@ def intercept(module: ModuleType) -> None:
     for name, function in list(vars(module).items()):
         if isinstance(function, BuiltinFunctionType):
             setattr(unheard, name, function)
-            heard = command(function)
+            heard = command(_announcing_files(function) if name in _WRITERS else function)
             heard.__module__ = module.__name__  # so that it is pickled by name
             setattr(module, name, heard)
             setattr(function.__self__, name, heard)
+
+
+def files_written(name: str, arguments: Arguments) -> list[str]:
+    following = [word for option, word in pairwise(arguments) if isinstance(option, str) and option in _FILE_OPTIONS]
+    return [word for word in (arguments[:1] if name == "logFile" else following) if isinstance(word, str)]
+
+
+def _announcing_files(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As Python's own `open` does, so that a worker can keep its files apart."""
+
+    @wraps(function)
+    def announcing(*arguments: Any) -> Any:
+        for file in files_written(function.__name__, arguments):
+            sys.audit("open", file, "w", os.O_WRONLY | os.O_TRUNC)
+        return function(*arguments)
+
+    return announcing
 
 
 def intercept_earlier_imports(script: object) -> None:

@@ -89,6 +89,7 @@ class _Debt(NamedTuple):
     goal: float
     step: float | None
     model: list[tuple[str, Arguments]]  # the commands that had defined it
+    was_watched: bool  # whether the script had asked how far it was
 
 
 class Failures:
@@ -111,12 +112,12 @@ class Failures:
             self._model = []
 
     def query(self, name: str, arguments: Arguments) -> None:
-        if (debt := self._debt) is not None:
-            debt.status.is_seen |= name == "getTime"
-            if debt.control:
-                self._is_watching |= name == "nodeDisp" and arguments in (debt.control, debt.control[:1])
-            else:
-                self._is_watching |= name in ("getTime", "getLoadFactor")
+        if self._debt is not None:
+            self._debt.status.is_seen |= name == "getTime"
+        if control := self._settings.control:
+            self._is_watching |= name == "nodeDisp" and arguments in (control, control[:1])
+        else:
+            self._is_watching |= name in ("getTime", "getLoadFactor")
 
     def analyze(self, function: Callable[..., int], arguments: Arguments) -> int:
         control, step = self._settings.control, self._settings.increment(arguments)
@@ -126,12 +127,15 @@ class Failures:
             self._abandon("and the script went on to other loads")
         before, owed_before = _position(control), self._owed()
         status = function(*arguments)
-        self._is_last_failed, self._is_watching = status != 0, False
+        self._is_last_failed, was_watching, self._is_watching = status != 0, self._is_watching, False
         if status != 0:
             status = Status(status)
             if self._debt is None:
                 goal = before + (step or 0.0) * arguments[0]
-                self._debt, self._is_restarted = _Debt(status, control, goal, step, list(self._model)), False
+                self._debt, self._is_restarted = (
+                    _Debt(status, control, goal, step, list(self._model), was_watching),
+                    False,
+                )
             self._debt = self._debt._replace(status=status)
         elif self._debt is not None and self._model == self._debt.model:
             owed = self._owed()
@@ -147,7 +151,7 @@ class Failures:
         if self._is_last_failed and not self._verdict:
             return f"the script's last call of analyze returned {int(self._debt.status if self._debt else 0)}"
         # A loop that watches its progress may end within the step that it had cut.
-        if self._debt is not None and not (self._is_watching and self._owed_at_end < 1 - _ROUND_OFF):
+        if self._debt and not (self._debt.was_watched and self._is_watching and self._owed_at_end < 1 - _ROUND_OFF):
             self._abandon("and the script never got there")
         return self._verdict
 

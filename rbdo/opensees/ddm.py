@@ -15,8 +15,8 @@ from rbdo.opensees.table import inexact
 Rates = tuple[list[list[float]] | None, str]  # as in a `Call`
 
 _SYSTEMS = (
-    *("BandGeneral", "BandGen", "BandSPD", "ProfileSPD", "FullGeneral"),
-    *("SparseGeneral", "SparseGEN", "SuperLU", "SparseSYM", "SparseSPD", "UmfPack", "Umfpack", "Mumps"),
+    *("BandGeneral", "BandGEN", "BandSPD", "ProfileSPD", "FullGeneral"),
+    *("SparseGeneral", "SuperLU", "SparseSYM", "UmfPack", "Mumps"),
 )
 _MOTIONS = {"nodeDisp": "sensNodeDisp", "nodeVel": "sensNodeVel", "nodeAccel": "sensNodeAccel"}
 _NEGLIGIBLE = 2e-4  # of a derivative
@@ -88,6 +88,8 @@ class DirectDifferentiation:
         if settings.is_transient:
             if settings.integrator != "Newmark" or len(settings.get("integrator", ())) > 3 or len(analyzed) > 3:
                 faults.append(inexact(f"with the integrator {settings.integrator} here", substitute="plain Newmark"))
+            if self._parameters.tags and self._parameters.blank is None:
+                faults.append(inexact("in a transient analysis that the first run did not have"))
             if self._has_static_integrator:
                 faults.append(inexact("while a static integrator exists", substitute="wipeAnalysis after gravity"))
             _, current, initial, committed = structure.damping
@@ -158,8 +160,7 @@ class DirectDifferentiation:
         if name == "sectionForce":
             if not table.has_section_force_ddm(self._structure, arguments[0]):
                 return None, inexact("for the sectionForce of an inelastic section")
-            # The rest of each list lies beyond OpenSees' vector.
-            rows = [[each[0] for each in self._each(unheard.sensSectionForce, *arguments[:2], i)] for i in items]
+            rows = [self._each(_of_section_force, *arguments[:2], component) for component in items]
         elif name != "nodeDisp" and not self.has_shaken:
             rows = [self._zeros() for _ in items]
         else:
@@ -182,10 +183,9 @@ class DirectDifferentiation:
 
     def _of_load_factor(self, pattern: int | None = None) -> Rates:
         structure = self._structure
-        pushed = [each for each in structure.patterns if each not in structure.held]
-        if pattern is not None and pattern not in pushed:
-            is_of_gravity = not self.has_pushed or pushed
-            return ([self._zeros()], "") if is_of_gravity else (None, inexact("after the push is held"))
+        pushed = structure.rising_patterns()
+        if pushed and pattern is not None and pattern not in pushed:
+            return [self._zeros()], ""
         time = unheard.getTime()
         if (
             len(pushed) != 1
@@ -194,6 +194,8 @@ class DirectDifferentiation:
         ):
             substitute = "one pushed pattern of nodal loads with a plain Linear time series, after loadConst"
             return None, inexact("for this load factor", substitute=substitute)
+        if table.has_concrete_in_force_beams(structure):
+            return None, inexact(f"{_PUSHED} with concrete in a forceBeamColumn", substitute="dispBeamColumn")
         # OpenSees holds the total displacement fixed, but increments add to the sway under gravity.
         travel, rise = unheard.nodeDisp(*self._control) - self._push_start[0], time - self._push_start[1]
         rates = [
@@ -209,8 +211,8 @@ class DirectDifferentiation:
             return None, inexact("for the base shear with inertia, or with element loads that move")
         if self.has_pushed:
             rates, gap = self._of_load_factor()
-            loads = [load for load in structure.nodal_loads.values() if load.pattern not in structure.held]
-            total = sum(load.values[dof - 1] for load in loads)
+            pushed = structure.rising_patterns()
+            total = sum(load.values[dof - 1] for load in structure.nodal_loads.values() if load.pattern in pushed)
             return rates and [[total * rate for rate in rates[0]]], gap
         row = self._zeros()
         for column, (_, pattern, kind, *place) in self._parameters.paths("loadPattern"):
@@ -228,5 +230,11 @@ class DirectDifferentiation:
     def _zeros(self) -> list[float]:
         return [0.0] * len(self._parameters.tags)
 
-    def _each(self, sensitivity: Callable[..., Any], *arguments: Any) -> list[Any]:
-        return [sensitivity(*arguments, tag) for tag in self._parameters.tags]
+    def _each(self, sensitivity: Callable[..., float], *arguments: Any) -> list[float]:
+        offset = 0.0 if self._parameters.blank is None else sensitivity(*arguments, self._parameters.blank)
+        return [sensitivity(*arguments, tag) - offset for tag in self._parameters.tags]
+
+
+def _of_section_force(element: int, point: int, component: int, tag: int) -> float:
+    # The rest of the list lies beyond OpenSees' vector.
+    return float(unheard.sensSectionForce(element, point, component, tag)[0])

@@ -121,7 +121,8 @@ class OpenSeesModel(DifferentiatedModel):
         self, script: UserFunction, values: Values, by: Collection[str], plan: Plan
     ) -> tuple[Responses, Sensitivities]:
         found = [each for each in plan.found if not each.variables.isdisjoint(by)]
-        session = Session(Parameters([each.positioner for each in found if each.positioner], are_found=True))
+        positioners = [each.positioner for each in found if each.positioner]
+        session = Session(Parameters(positioners, are_found=True, is_transient=plan.is_transient))
         responses = self._listened(script, values, session)
         reason = " ".join(obstacles(session))
         if reason or outline(session.structure) != plan.outline:

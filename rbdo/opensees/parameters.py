@@ -12,10 +12,17 @@ from rbdo.opensees.loading import opensees
 
 
 class Parameters:
-    """One OpenSees parameter for each positioner. Their tags count from 1. `are_found` means by a survey."""
+    """One OpenSees parameter for each positioner. Their tags count from 1. `are_found` means by a survey.
 
-    def __init__(self, positioners: Sequence[Positioner], *, are_found: bool = False) -> None:
+    `blank` is the tag of one more that leads nowhere. Newmark adds the loads under `loadConst` to the equation of
+    every sensitivity. That equation is linear, so the blank's sensitivity is what must be taken from the others.
+    """
+
+    def __init__(
+        self, positioners: Sequence[Positioner], *, are_found: bool = False, is_transient: bool = False
+    ) -> None:
         self.are_found = are_found
+        self.blank = len(positioners) + 1 if is_transient and positioners else None
         self.tags = range(1, len(positioners) + 1)
         self._positioners = positioners
         self._unattached: list[tuple[int, Positioner, Path]] | None = None
@@ -28,10 +35,6 @@ class Parameters:
         """Those to a "node" or a "loadPattern", each with the position of its positioner."""
         return ((column, path) for column, path in self._outside_elements if path[0] == target)
 
-    def check_all_attached(self) -> None:
-        if self._unattached:
-            self.attach(more_loads_follow=False)
-
     def attach(self, *, more_loads_follow: bool) -> None:
         """Connect the parameters to what has been built so far."""
         if self._unattached is None:
@@ -40,6 +43,8 @@ class Parameters:
             for tag, positioner in zip(self.tags, self._positioners, strict=True):
                 unheard.parameter(tag)
                 self._unattached += [(tag, positioner, path) for path in positioner.paths]
+            if self.blank is not None:
+                unheard.parameter(self.blank)
         if not self._unattached:
             return
         waiting, messages, patterns = [], io.StringIO(), unheard.getPatterns()

@@ -20,6 +20,8 @@ HARMLESS = frozenset(
         *("defaultUnits", "modalProperties", "setMaxOpenFiles", "check_responses", "test_absolutely"),
     }
 )
+# They give a result, but change the model.
+_NO_QUERIES = ("parameter", "addToParameter", "updateParameter", "setParameter", "mesh", "remesh", "restore")
 _UNREADABLE = (LookupError, TypeError, ValueError, StopIteration)
 
 
@@ -48,8 +50,8 @@ class Session:
         except Exception as error:
             self.calls.append(Call(name, arguments, error))  # the script may catch it
             raise
-        if result is None:
-            self.calls.append(Call(name, arguments))
+        if result is None or name in _NO_QUERIES:
+            self.calls.append(Call(name, arguments, result))
             self._note(name, arguments)
         elif name == "aim":
             self.calls.append(Call(name, arguments, result))

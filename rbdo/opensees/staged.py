@@ -27,6 +27,7 @@ class Staged:
     responses: dict[str, Response]
 
     def __call__(self, v: Mapping[str, float]) -> Responses:
+        self._begin(v)
         return {name: float(reading[0]) for name, reading in self._readings(v, _values_only).items()}
 
     def history(self, v: Mapping[str, float]) -> dict[str, Array]:
@@ -47,11 +48,17 @@ class Staged:
             loads = [found for each, found in by_positioner if any(path[0] == "loadPattern" for path in each.paths)]
             refused = {name: None for found in loads for name in found}
         wanted = [(each, found) for each, found in by_positioner if found.keys() - refused.keys()]
-        parameters = Parameters([each for each, _ in wanted])
+        parameters = Parameters([each for each, _ in wanted], is_transient=isinstance(self.analysis, Transient))
         session, gaps = Session(parameters), dict[str, None]()
         ask = partial(_with_rates, session, len(wanted), gaps)
-        readings: dict[str, Array] = session.run(partial(self._readings, values, ask), is_watched=False)
-        parameters.check_all_attached()
+
+        def script() -> dict[str, Array]:
+            self._begin(values)
+            parameters.attach(more_loads_follow=True)
+            return self._readings(values, ask)
+
+        readings: dict[str, Array] = session.run(script, is_watched=False)
+        parameters.attach(more_loads_follow=False)
         total: dict[str, Array] = {}
         for (_, found), rates in zip(wanted, np.transpose(list(readings.values()))[1:], strict=True):
             for name, partial_derivative in found.items():
@@ -71,7 +78,6 @@ class Staged:
         check_responses(self.responses)
 
     def _readings(self, v: Mapping[str, float], ask: Ask) -> dict[str, Array]:
-        self._begin(v)
         peaks = {name: each for name, each in self.responses.items() if isinstance(each, Peak)}
         largest: dict[str, Array] = {}
         for _ in self.analysis._steps(v):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import count, takewhile
 from typing import NamedTuple
 
 from rbdo.opensees.commands import Arguments
@@ -59,6 +59,7 @@ class Structure:
         self.dimensions = 0
         self._integrations: dict[int, Arguments] = {}
         self._fibres: dict[int, set[int]] = defaultdict(set)
+        self._colours: dict[int, int] = {}
         self._section = self._pattern = 0  # the latest of each
 
     def add(self, name: str, arguments: Arguments) -> None:
@@ -125,8 +126,8 @@ class Structure:
         kind, _, *rest = arguments = self.sections[section]
         if kind == "Aggregator":
             return set(rest[: -2 if "-section" in rest else None : 2])
-        count = {"RCSection2d": 3, "WFSection2d": 1}.get(kind, 0)
-        return {*rest[:count], *self._fibres[section], *_after("-torsion", arguments)}
+        leading = {"RCSection2d": 3, "WFSection2d": 1}.get(kind, 0)
+        return {*rest[:leading], *self._fibres[section], *_after("-torsion", arguments)}
 
     def nested(self, element: Element) -> Iterator[int]:
         """An element's section, then the one inside that."""
@@ -143,9 +144,24 @@ class Structure:
             return "Corotational"
         return "Linear" if element.transformation is None else str(self.transformations[element.transformation][0])
 
+    def colours(self) -> dict[int, int]:
+        """A number for each node of an element, which none of its neighbours has."""
+        if not self._colours:
+            neighbours: dict[int, set[int]] = defaultdict(set)
+            for element in self.elements.values():
+                for node in element.nodes:
+                    neighbours[node].update(element.nodes)
+            for node, others in neighbours.items():
+                taken = {self._colours.get(other) for other in others}
+                self._colours[node] = next(colour for colour in count() if colour not in taken)
+        return self._colours
+
+    def rising_patterns(self) -> list[int]:
+        return [each for each in self.patterns if each not in self.held and self.series_of(each) != "Constant"]
+
     def series_of(self, pattern: int) -> str:
         kind, _, series, *_ = self.patterns[pattern]
-        return str(self.series[series][0] if kind == "Plain" else kind)
+        return str(self.series.get(series, ("unknown",))[0] if kind == "Plain" else kind)
 
 
 def _numbers(arguments: Arguments) -> Arguments:

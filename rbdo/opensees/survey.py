@@ -14,6 +14,7 @@ from rbdo.domain.model import Note, Responses, Trials
 from rbdo.domain.positioners import Path, Positioner
 from rbdo.domain.values import UserFunction, Values
 from rbdo.opensees import table
+from rbdo.opensees.commands import files_written
 from rbdo.opensees.replay import Replay, Slot, Untraceable
 from rbdo.opensees.session import Session
 from rbdo.opensees.structure import Structure
@@ -38,6 +39,7 @@ class Plan:
     scales: dict[str, float]
     found: list[Found]
     outline: int
+    is_transient: bool
 
     @staticmethod
     @lru_cache(4)
@@ -51,7 +53,7 @@ class Plan:
             )
             for variables, paths, slots in content["found"]
         ]
-        return Plan(notes_of(text), content["scales"], found, content["outline"])
+        return Plan(notes_of(text), content["scales"], found, content["outline"], content["is_transient"])
 
 
 def notes_of(text: str) -> dict[str, Note]:
@@ -82,20 +84,24 @@ def survey(script: UserFunction, values: Values, responses: Responses, session: 
         reasons[name] += [inexact(f"by an argument of {command}") for command in others]
     common += [*obstacles(session), _why_from_files(script, known, responses, session) if not common[0] else ""]
     places: dict[Slot, Place] = {}
+    lopsided = table.lopsided(structure, [moved for each in moves.values() for moved in each])
     for name, each in moves.items():
         for slot in sorted(set().union(*each)):
             place = places.get(slot) or _place(session, slot)
-            if isinstance(place, str):
+            if slot[0] in lopsided:
+                reasons[name].append(inexact("by the sizes of an RCSection2d whose top and bottom bars may differ"))
+            elif isinstance(place, str):
                 reasons[name].append(place)
             else:
                 places[slot] = place
-        reasons[name] = list(dict.fromkeys(filter(None, [*reasons[name], *common])))
+        reasons[name] = list(dict.fromkeys(filter(None, [*common, *reasons[name]])))
     return json.dumps(
         {
-            "notes": {name: (enters[name], " ".join(reasons[name])) for name in moves},
+            "notes": {name: (enters[name], "\n".join(reasons[name])) for name in moves},
             "scales": {name: max(abs(trial - known[name]) for trial in trials[name]) for name in moves},
             "found": list(_grouped(structure, {name: moves[name] for name in moves if not reasons[name]}, places)),
             "outline": outline(structure),
+            "is_transient": session.ddm is not None and session.ddm.has_shaken,
         }
     )
 
@@ -114,9 +120,8 @@ def _why_untraceable(script: UserFunction, known: Mapping[str, float], responses
 
 def _why_from_files(script: UserFunction, known: Mapping[str, float], responses: Responses, session: Session) -> str:
     """Whether the responses are the same while the recorders' files are put aside."""
-    words = [word for call in session.calls if call.name == "recorder" for word in call.arguments]
-    files = {File(word) for word in words if isinstance(word, str) and File(word).is_file()}
-    if not (files := {file for file in files if not file.is_symlink()}):
+    files = {File(word) for call in session.calls if call.name == "recorder" for word in files_written(*call[:2])}
+    if not (files := {file for file in files if file.is_file() and not file.is_symlink()}):
         return ""
     with ExitStack() as stack, suppress(Untraceable, OSError):
         for file in files:

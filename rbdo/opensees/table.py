@@ -3,7 +3,7 @@
 `tests/test_ddm_table.py` holds each entry against differences. Whatever is not listed gets differences.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rbdo.domain.positioners import Path
@@ -124,6 +124,11 @@ def is_linear(structure: Structure) -> bool:
     )
 
 
+def has_concrete_in_force_beams(structure: Structure) -> bool:
+    beams = {element.section: element for element in structure.elements.values() if element.kind in BEAMS[1:]}
+    return any("Concrete" in structure.materials[tag][0] for e in beams.values() for tag in structure.materials_of(e))
+
+
 def has_section_force_ddm(structure: Structure, tag: int) -> bool:
     element = structure.elements[tag]
     kinds = {structure.materials[material][0] for material in structure.materials_of(element)}
@@ -142,6 +147,8 @@ def place_of(structure: Structure, number: int, position: int) -> Place | str:
         found = Place("A", (("element", arguments[1], "A"),))
     elif name == "node" and position <= structure.dimensions:
         found = _of_coordinate(structure, arguments[0], position)
+    elif name in ("load", "eleLoad") and any(material[0] == "BoucWen" for material in structure.materials.values()):
+        found = inexact("by a load with BoucWen")
     elif name == "load":
         found = _of_load(structure, number, position)
     elif name == "eleLoad":
@@ -159,6 +166,19 @@ def argument_name(name: str, arguments: Arguments, position: int) -> str:
     if kind == "Elastic" and name == "section":
         names = _ELASTIC_SECTIONS[2 if len(arguments) < 8 else 3]
     return (names[position - 2] if 0 <= position - 2 < len(names) else None) or f"argument {position + 1}"
+
+
+def lopsided(structure: Structure, moves: Sequence[Mapping[tuple[int, int], float]]) -> set[int]:
+    """The numbers of those sections whose centroid would move, which their DDM leaves out."""
+    top = 2 + _DIMENSIONS["RCSection2d"].index("Atop")
+    return {
+        number
+        for number, (name, arguments) in enumerate(structure.commands)
+        if (name, *arguments[:1]) == ("section", "RCSection2d")
+        and (
+            arguments[top] != arguments[top + 1] or any(m.get((number, top)) != m.get((number, top + 1)) for m in moves)
+        )
+    }
 
 
 def merged(structure: Structure, slots: dict[tuple[int, int], Place]) -> dict[tuple[int, int], Place]:
@@ -225,13 +245,17 @@ def _of_coordinate(structure: Structure, node: int, axis: int) -> Place | str:
         is_exact = element.kind in TRUSSES or (is_plain_beam and structure.geometry_of(element) == "Linear")
         if node in element.nodes and (node in structure.tied or not is_exact):
             return inexact("by a coordinate, but for a truss, or a 2D beam in Linear geometry without element loads")
-    return Place(f"coord{axis}", (("node", node, "coord", axis),))
+    # An element follows only one of its nodes for each parameter.
+    return Place(f"coord{axis} {structure.colours().get(node)}", (("node", node, "coord", axis),))
 
 
 def _of_load(structure: Structure, number: int, dof: int) -> Place | str:
     pattern, (node,), _ = load = structure.nodal_loads[number]
     if node in structure.constrained:
         return inexact("by a load on a constrained node", substitute="the load on the retained node")
+    leaning = (element for element in structure.elements.values() if element.kind in _HARMLESS_IF_FIXED)
+    if dof == structure.dimensions and any(node in e.nodes and structure.geometry_of(e) == "PDelta" for e in leaning):
+        return inexact("by a load on a column with PDelta", "PDelta")
     # OpenSees gives every path to a node's last load, so each load needs a parameter of its own.
     earlier = sum(other[:2] == load[:2] for key, other in structure.nodal_loads.items() if key < number)
     return Place(f"load {pattern} {dof} {earlier}", (("loadPattern", pattern, "loadAtNode", node, dof),))

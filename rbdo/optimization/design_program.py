@@ -183,10 +183,11 @@ class DesignProgram:
         if mode not in self._free:
             return self._by_z(z, by_design())
         # One plain run gives the derivative by the radius. DDM would need every random variable for it.
-        inside = partial(study.value, mode.state, x, (radius - study.step_of(mode.state)) * unit)
+        step = study.differentiator(mode.state).step
+        inside = partial(study.value, mode.state, x, (radius - step) * unit)
         jobs: list[Callable[[], Any]] = [by_design, inside]
         gradient, value_inside = study.runner.together(jobs)
-        by_radius = (study.value(mode.state, x, radius * unit) - value_inside) / study.step_of(mode.state)
+        by_radius = (study.value(mode.state, x, radius * unit) - value_inside) / step
         return self._by_z(z, gradient, np.array([mode is other for other in self._free]) * mode.t * by_radius)
 
     def _rescale(self) -> bool:

@@ -91,14 +91,14 @@ def _reason(study: Study, name: str, note: Note, method: str) -> str:
     for response, gap in model.gaps.get(name, {}).items():
         if response in used:
             by_gap[gap].append(response)
-    gaps = " ".join(f"For {listing(responses, 4)}: {gap}" for gap, responses in by_gap.items())
+    gaps = "\n".join(f"For {listing(responses, 4)}: {gap}" for gap, responses in by_gap.items())
     return note.reason or gaps or "DDM broke a run that works without it."
 
 
 def _stressed_point(study: Study, state: LimitState) -> Array:
     """A first guess at the point that will govern the design, where the model has begun to yield."""
     x, origin = study.space.start, np.zeros(study.dimension)
-    if not study.models[study.model_of(state)].direct_for(study.responses_read[state]):
+    if not study.differentiator(state).direct_for(study.responses_read[state]):
         return origin
     gradient = study.gradient_u(state, x, origin)
     if not finite(gradient) or not gradient.any():

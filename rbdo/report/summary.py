@@ -131,7 +131,7 @@ def _check(result: CheckResult) -> Iterator[str]:
     for (method, reason), names in groups.items():
         lines.append(_indented(f"{method} ({len(names)}): {', '.join(names)}", 2))
         if reason:
-            lines.append(_indented(reason, 4, hanging=0))
+            lines += [_indented(line, 4, hanging=1) for line in reason.splitlines()]
             width = max(map(len, names))
             places = {name: "; ".join(result.enters[name]) for name in names if result.enters[name]}
             lines += [_indented(f"{name:{width}}  {text}", 6, hanging=width + 2) for name, text in places.items()]

@@ -33,7 +33,8 @@ class Search(NamedTuple):
 class DesignPointSearch(ABC):
     """A search has converged within `tolerance` of both the surface and the surface's normal through the origin.
 
-    That is 1e-3 with a model and 1e-4 without, unless given. `probes` is the number of points at which other
+    That is 1e-3 with a model, or more if it is noisy, and 1e-4 without, unless given.
+    `probes` is the number of points at which other
     design points are looked for afterwards: by default 5 with a model and 200 without.
     """
 
@@ -53,7 +54,8 @@ class DesignPointSearch(ABC):
         """The origin is safe."""
 
     def _tolerance(self, surface: Surface) -> float:
-        return self.tolerance or (1e-3 if surface.is_costly else 1e-4)
+        by_noise = min(10 * surface.study.differentiator(surface.state).error, _GOOD_ENOUGH_AT_A_KINK)
+        return self.tolerance or max(1e-3 if surface.is_costly else 1e-4, by_noise)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,86 @@
+"""A worker's own view of the study's folder: it can read all that is there, and what it writes stays with it."""
+
+import os
+import shutil
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+_LEVELS_UP = 3  # that ".." may reach
+# Python's audit events that change a folder's entries, and how many of their arguments are paths.
+_CHANGES = {"os.mkdir": 1, "os.remove": 1, "os.rmdir": 1, "os.rename": 2, "shutil.rmtree": 1}
+
+
+class Scratch:
+    """Starts as links to the original entries. A link gives way to an entry of its own just before it is written to.
+
+    Only appending goes through to an original file, so that a log stays whole.
+    """
+
+    def __init__(self, root: Path, original: Path) -> None:
+        self._root, self._is_busy = root, False
+        self._written: set[str] = set()
+        self.read_back: set[str] = set()  # files outside the scratch folder that a run wrote and then read
+        top = [original, *original.parents][: _LEVELS_UP + 1][-1]
+        shutil.rmtree(root, ignore_errors=True)
+        levels = [*reversed(original.relative_to(top).parents), original.relative_to(top)]
+        (root / levels[-1]).mkdir(parents=True)
+        for level in levels:
+            _link_entries(top / level, root / level)
+        os.chdir(root / levels[-1])
+        sys.addaudithook(self._hear)
+
+    def begin_run(self) -> None:
+        self._written.clear()
+
+    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if (event != "open" and event not in _CHANGES) or self._is_busy:
+            return
+        self._is_busy = True
+        try:
+            if event == "open":
+                self._before_open(arguments[0], arguments[2])
+            elif not isinstance(arguments[-1], int) or arguments[-1] < 0:  # else relative to an open folder
+                for path in filter(None, map(_absolute, arguments[: _CHANGES[event]])):
+                    is_emptied = event in ("os.rmdir", "shutil.rmtree")
+                    self._own(path if is_emptied else path.parent, as_folder=True)
+        finally:
+            self._is_busy = False
+
+    def _before_open(self, name: object, flags: int) -> None:
+        if (path := _absolute(name)) is None:
+            return
+        is_writing = bool(flags & (os.O_WRONLY | os.O_RDWR))
+        if not path.is_relative_to(self._root):
+            if is_writing and flags & os.O_TRUNC:
+                self._written.add(str(path))
+            elif not is_writing and str(path) in self._written:
+                self.read_back.add(str(path))
+        elif is_writing and not (flags & os.O_APPEND and path.exists()):
+            self._own(path, as_folder=False, with_content=not flags & os.O_TRUNC)
+
+    def _own(self, path: Path, *, as_folder: bool, with_content: bool = False) -> None:
+        if path == self._root or not path.is_relative_to(self._root):
+            return
+        self._own(path.parent, as_folder=True)
+        if not path.is_symlink() or not (path.is_dir() if as_folder else path.is_file()):
+            return
+        original = path.resolve()
+        path.unlink()
+        if as_folder:
+            path.mkdir()
+            _link_entries(original, path)
+        elif with_content:
+            shutil.copyfile(original, path)
+
+
+def _link_entries(original: Path, copy: Path) -> None:
+    with suppress(PermissionError):
+        for name in os.listdir(original):
+            with suppress(FileExistsError):
+                os.symlink(original / name, copy / name)
+
+
+def _absolute(name: object) -> Path | None:
+    return Path(os.path.abspath(os.fsdecode(name))) if isinstance(name, str | bytes | os.PathLike) else None
