@@ -23,9 +23,9 @@ from rbdo.domain.variables import (
     Weibull,
 )
 from rbdo.errors import Error, NotConverged, ProblemError, StudyWarning
-from rbdo.opensees.analyses import Pushover, Transient
 from rbdo.opensees.loading import install_import_hook as _install_import_hook
 from rbdo.opensees.model import OpenSeesModel
+from rbdo.opensees.pushover import Pushover
 from rbdo.opensees.responses import (
     BaseShear,
     DriftRatio,
@@ -36,6 +36,7 @@ from rbdo.opensees.responses import (
     Reaction,
     SectionForce,
 )
+from rbdo.opensees.transient import Transient
 from rbdo.optimization.analyses import optimize
 from rbdo.optimization.decoupled import DSOptimizationAnalysis
 from rbdo.optimization.sborm.settings import SBORM

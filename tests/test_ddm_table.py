@@ -88,8 +88,8 @@ CASES = {
         for element in ("dispBeamColumn", "forceBeamColumn", "nonlinearBeamColumn")
         for kind in ("Elastic", "WFSection2d", "Fiber", "Aggregator", "Aggregator Elastic", "RCSection2d")
     },
-    "RCSection2d with side bars": (frame(kind="RCSection2d sides", force=0.45), ""),
-    "RCSection2d with unequal bars": (frame(kind="RCSection2d unequal", force=0.45), "d w c As"),
+    "RCSection2d with side bars": (frame(kind="RCSection2d sides", force=0.6), ""),
+    "RCSection2d with unequal bars": (frame(kind="RCSection2d unequal", force=0.6), "d w c As"),
     **{
         f"{element}, {kind} in 3D": (frame(element=element, kind=kind, dimensions=3), "")
         for element in ("dispBeamColumn", "forceBeamColumn")

@@ -233,7 +233,7 @@ def test_the_frame_builder_pushes_to_the_plastic_load_of_a_sway_mechanism():
         columns=WideFlangeSection(0.3, 0.01, 0.2, 0.015, steel=Steel(300.0, 2e5, hardening=1e-6)),
         beams=ElasticSection(2e5, 1.0, 1.0),
         lateral_loads=[1.0],
-        elements_per_member=16,
+        elements_per_member=48,
     )
     responses = frame.model(steps=15, push_to=0.06, drifts=True)({})
     plastic_moment = 300 * (0.2 * 0.015 * 0.285 + 0.01 * 0.27**2 / 4)

@@ -11,15 +11,16 @@ from rbdo.domain.validation import check_function, check_name, items_of, settle
 from rbdo.domain.values import UserFunction, Values
 from rbdo.domain.variables import Variable
 from rbdo.errors import ProblemError, suggestion
-from rbdo.opensees.analyses import Pushover, Transient
 from rbdo.opensees.chain import Chain
 from rbdo.opensees.commands import intercept_earlier_imports
 from rbdo.opensees.loading import opensees
 from rbdo.opensees.parameters import Parameters, partials
+from rbdo.opensees.pushover import Pushover
 from rbdo.opensees.responses import BaseShear, NodeDisplacement, Response
 from rbdo.opensees.session import Session
 from rbdo.opensees.staged import Staged
 from rbdo.opensees.survey import Plan, notes_of, obstacles, outline, survey
+from rbdo.opensees.transient import Transient
 
 
 class _ToBeFound(tuple[Positioner, ...]):

@@ -13,11 +13,12 @@ from rbdo.domain.model import Responses, Sensitivities
 from rbdo.domain.positioners import Positioner
 from rbdo.domain.values import UserFunction, Values
 from rbdo.errors import ProblemError
-from rbdo.opensees.analyses import Pushover, Transient
 from rbdo.opensees.parameters import Parameters, partials
+from rbdo.opensees.pushover import Pushover
 from rbdo.opensees.responses import Ask, Peak, Response, check_responses
 from rbdo.opensees.session import Session
 from rbdo.opensees.table import inexact
+from rbdo.opensees.transient import Transient
 
 
 @dataclass(frozen=True)
