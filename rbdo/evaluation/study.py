@@ -104,6 +104,8 @@ class Study(Evaluator):
         if state in self._confirmed and not again:
             return True
         self._confirmed.add(state)
+        if not self._has_distributions(x):
+            return True
         return self._verify(self.model_of(state), [state], self.point(x, u), again=again)
 
     def _verify(self, i: int, functions: Sequence[ProblemFunction], point: Point, *, again: bool = False) -> bool:
