@@ -25,8 +25,40 @@ class StudyWarning(UserWarning):
     """A doubt about a result that was returned. Its text is also in the result's `warnings`."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended the study. `result` holds where it stopped, unverified, and `signal` which it was."""
+
+    def __init__(self, message: str, result: Any = None, signal: int = 2) -> None:
+        super().__init__(message)
+        self.result, self.signal = result, signal
+
+
+class Failure(str):
+    """Why a run has no answer. `details` is a traceback with the values, and `kind` one of these:
+
+    "collapse": the model says so, or gives no number. "exception": it raised one that may mean the same.
+    "bug": it raised one that hardly does. "crash", "killed", "timeout": its process ended, was killed, or ran too long.
+    """
+
+    kind: str
+    details: str
+
+    def __new__(cls, text: str, kind: str = "collapse", details: str = "") -> "Failure":
+        failure = super().__new__(cls, text)
+        failure.kind, failure.details = kind, details
+        return failure
+
+    def reworded(self, text: str) -> "Failure":
+        return Failure(text, self.kind, self.details)
+
+
 class RunFailed(Exception):
-    """One run has no answer, as when a pushover cannot carry its load. The study goes on."""
+    """Raise this in a model that has no answer for its values, as when it collapses. The study goes on."""
+
+    @property
+    def failure(self) -> Failure:
+        given = self.args[0] if self.args else None
+        return given if isinstance(given, Failure) else Failure(str(self) or "the model raised RunFailed")
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

@@ -5,8 +5,7 @@ import exact
 import numpy as np
 import pytest
 from buffered_examples import EXAMPLES, REFERENCE, system_values
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import optimize, stats
 
 import rbdo

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from exact import through_a_model
 from helpers import capacity_problem, standard_problem
-from hypothesis import example, given
-from hypothesis import strategies as st
+from hypothesis import example, given, strategies as st
 from published import FORM, problem_of, standard_point, start_of
 from scipy import stats
 

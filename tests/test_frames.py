@@ -4,8 +4,7 @@ import runpy
 import numpy as np
 import pytest
 from helpers import ROOT, polak_he
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import rbdo
 from fe_models import Concrete, ElasticSection, Frame, ReinforcedConcreteSection, Steel, WideFlangeSection, six_storey

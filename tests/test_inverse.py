@@ -3,8 +3,7 @@ import math
 import pytest
 from exact import through_a_model
 from helpers import capacity_problem, margin
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from published import INVERSE, problem_of, standard_point
 from scipy import stats
 

@@ -7,8 +7,7 @@ import pytest
 from buffered_examples import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random
 from exact import through_a_model
 from helpers import ROOT
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import optimize, sparse, stats
 
 import rbdo

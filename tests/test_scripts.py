@@ -9,8 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 from helpers import ROOT, run
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import rbdo
 from fe_models import six_storey

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from exact import through_a_model
 from helpers import standard_problem
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import rbdo

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from exact import over_a_normal, through_a_model
 from helpers import polak_he
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import optimize, stats
 
 import rbdo

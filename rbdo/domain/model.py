@@ -36,6 +36,10 @@ class DifferentiatedModel(ABC):
     def _run(self, values: Values, by: Collection[str], plan: str = "") -> tuple[Responses, Sensitivities]:
         """The responses, and their derivatives by those of the variables `by` that it can give."""
 
+    def _essence(self) -> object:
+        """All that its runs depend on."""
+        return self
+
     def _needs_survey(self) -> bool:
         """Whether it gives derivatives only by the plan of a survey."""
         return False

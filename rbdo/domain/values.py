@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rbdo.errors import ProblemError, RunFailed, suggestion
+from rbdo.errors import Failure, ProblemError, RunFailed, suggestion
 
 T = TypeVar("T")
 UserFunction = Callable[[Mapping[str, float]], Any]
@@ -17,6 +17,8 @@ UserFunction = Callable[[Mapping[str, float]], Any]
 _PACKAGE = str(Path(__file__).parent.parent) + os.sep
 # These mean a mistake in the code. Any other exception may depend on the values, and fails only the run.
 _BUGS = (AttributeError, ImportError, LookupError, NameError, NotImplementedError, SyntaxError, TypeError)
+# A trial design may provoke these, but at a sample they are no collapse.
+_NO_COLLAPSE = (AssertionError, MemoryError, OSError, RecursionError, ZeroDivisionError)
 
 
 class ResponseNeeded(BaseException):
@@ -69,15 +71,17 @@ def call(function: Callable[[Values], T], values: Values, owner: str) -> T:
     except _UnknownName as error:
         name = error.args[0]
         raise ProblemError(f"The {owner} reads the unknown name {name!r}. {suggestion(name, values)}") from None
+    except SystemExit as error:
+        raise RunFailed(Failure(f"the {owner} ended its process by exit({error.code!r})", "crash")) from None
     except Exception as error:
-        if not _is_bug(error):
-            frames = traceback.extract_tb(error.__traceback__)
-            place = next((frame for frame in reversed(frames) if not frame.filename.startswith(_PACKAGE)), frames[-1])
-            raise RunFailed(
-                f"the {owner} raised {type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
-            ) from error
-        trace = "".join(traceback.format_exception(type(error), error, error.__traceback__.tb_next))  # type: ignore[union-attr]
-        raise ProblemError(f"The {owner} raised an error:\n{trace}with v = {values!r}") from error
+        frames = traceback.extract_tb(error.__traceback__)
+        frames = traceback.StackSummary.from_list([f for f in frames if not f.filename.startswith(_PACKAGE)] or frames)
+        trace = "".join(["Traceback:\n", *frames.format(), *traceback.format_exception_only(error)])
+        details = f"The {owner} raised an error:\n{trace}with v = {values!r}"
+        if _is_bug(error):
+            raise ProblemError(details) from error
+        text = f"the {owner} raised {type(error).__name__}: {error} ({frames[-1].filename}, line {frames[-1].lineno})"
+        raise RunFailed(Failure(text, "bug" if isinstance(error, _NO_COLLAPSE) else "exception", details)) from error
 
 
 def _is_bug(error: Exception) -> bool:

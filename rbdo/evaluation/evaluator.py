@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import lru_cache, partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from rbdo.arrays import Array, Mask, finite
 from rbdo.domain.functions import LimitState, ProblemFunction
 from rbdo.domain.problem import Problem
 from rbdo.domain.values import ResponseNeeded, Values
-from rbdo.errors import ProblemError, RunFailed
+from rbdo.errors import Failure, ProblemError, RunFailed
 from rbdo.evaluation.blocks import ROWS_PER_BLOCK, Block
 from rbdo.evaluation.design_space import DesignSpace
 from rbdo.evaluation.runner import Runner
@@ -26,6 +27,8 @@ _FORMULA_STEP = 1e-6
 _CENTRAL_STEP = 1e-5
 # A design variable's scale, as a step in its coordinate: about 10%, like a standard deviation.
 _DESIGN_SCALE = 0.1
+
+_collected: ContextVar[list[Failure]] = ContextVar("failures")  # each greenlet has its own
 
 
 class Evaluator:
@@ -42,6 +45,7 @@ class Evaluator:
         self.response_names: tuple[str, ...] = ()
         self.responses_read: dict[ProblemFunction, set[str]] = defaultdict(set)
         self.last_failure = ""
+        self.last_exception: Failure | None = None
         self.takes_blocks: set[LimitState] = set()
         self._own_model: dict[ProblemFunction, int] = {}
         if problem.model is None:
@@ -57,7 +61,7 @@ class Evaluator:
         try:
             row = self._row(x, u)
         except RunFailed as failure:
-            return self._fail(str(failure))
+            return self._fail(failure.failure)
         return self._values([function], [tuple(row.tolist())], keep=True)[0][0]
 
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
@@ -149,7 +153,7 @@ class Evaluator:
         try:
             self._row(x, None)
         except RunFailed as failure:
-            self._fail(str(failure))
+            self._fail(failure.failure)
             return False
         return True
 
@@ -167,7 +171,7 @@ class Evaluator:
         parts = [np.empty(0)]
         for block, run in zip(blocks, self.runner.run(blocks, keep=False), strict=True):
             if run.block is not None and not finite(run.block):
-                self._fail(f"the {state._label} gave NaN, an infinite or a complex number")
+                self._fail(Failure(f"the {state._label} gave NaN, an infinite or a complex number"))
             parts.append(self._by_rows([state], block.rows)[0] if run.block is None else run.block)
         return np.concatenate(parts)
 
@@ -200,7 +204,7 @@ class Evaluator:
         try:
             value = apply(function, values)
         except RunFailed as failure:
-            value = self._fail(str(failure))
+            value = self._fail(failure.failure)
         self.responses_read[function].update(values.read.intersection(self.response_names))
         return value, values.read
 
@@ -248,6 +252,18 @@ class Evaluator:
                     return slope
         return math.nan
 
-    def _fail(self, reason: str) -> float:
+    @contextmanager
+    def collecting_failures(self) -> Iterator[list[Failure]]:
+        """Those of this search alone, whichever others advance beside it."""
+        token = _collected.set(failures := list[Failure]())
+        try:
+            yield failures
+        finally:
+            _collected.reset(token)
+
+    def _fail(self, reason: Failure) -> float:
         self.last_failure = reason
+        _collected.get([]).append(reason)
+        if reason.details:
+            self.last_exception = reason
         return math.nan

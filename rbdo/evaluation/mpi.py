@@ -1,54 +1,38 @@
 """Studies under mpiexec: rank 0 drives the algorithm, and every rank, 0 included, keeps one worker busy.
 
-The other ranks enter `serve` at the script's first study and stay there, so the rest of the script, with all
+The other ranks enter `_serve` at the script's first study and stay there, so the rest of the script, with all
 that it prints and writes, runs once. A script that imports mpi4py itself may go on to communicate, so there
-each study returns on every rank.
+each study returns on every rank. Nothing waits inside MPI, which would spin on a core.
 """
 
 import atexit
-import os
 import signal
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from rbdo.errors import Error, ProblemError
+from rbdo.errors import Error, Interrupted, ProblemError
 from rbdo.evaluation.blocks import Block
-from rbdo.evaluation.pool import Lane, lane_of, local_lanes
+from rbdo.evaluation.execution import cores_of_a_rank
+from rbdo.evaluation.launcher import is_parallel, launched, take_the_lead
+from rbdo.evaluation.pool import PATIENCE, LocalLanes, local_lanes
 from rbdo.evaluation.runs import Request, Run
-from rbdo.evaluation.worker import Worker
+from rbdo.evaluation.stopping import SIGNALS, Watch
+from rbdo.evaluation.supervisor import Setup
 
 T = TypeVar("T")
 
-_LAUNCHERS = (("PMI_RANK", "PMI_SIZE"), ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"))
 
-_worker: Worker  # on ranks other than 0, during a study
-
-
-class _Job(NamedTuple):
+@dataclass
+class _Job:
     comm: Any
     all_ranks_return: bool
-
-
-def _launched() -> tuple[int, int]:
-    """Rank and size according to the launcher. Asking MPI would start it on a laptop too."""
-    for rank, size in _LAUNCHERS:
-        if size in os.environ:
-            return int(os.environ.get(rank, 0)), int(os.environ[size])
-    if "PMIX_RANK" in os.environ and "SLURM_STEP_NUM_TASKS" in os.environ:
-        return int(os.environ["PMIX_RANK"]), int(os.environ["SLURM_STEP_NUM_TASKS"])
-    return 0, 1
-
-
-def is_root() -> bool:
-    return _launched()[0] == 0
-
-
-def is_parallel() -> bool:
-    return _launched()[1] > 1
+    status: int = 0  # with which the other ranks end
 
 
 @cache
@@ -61,16 +45,26 @@ def _job() -> _Job:
             f"This process was started by mpiexec, but mpi4py finds no MPI library ({error}). "
             "Load the site's MPI, or install the mpich package."
         ) from None
-    if MPI.COMM_WORLD.size != _launched()[1]:
+    if MPI.COMM_WORLD.size != launched()[1]:
         raise ProblemError(
-            f"mpiexec started {_launched()[1]} ranks, but mpi4py sees {MPI.COMM_WORLD.size}. "
+            f"mpiexec started {launched()[1]} ranks, but mpi4py sees {MPI.COMM_WORLD.size}. "
             "Use the mpiexec of the MPI library that mpi4py loads."
         )
-    comm = MPI.COMM_WORLD.Dup()
-    job = _Job(comm, comm.bcast(script_uses_mpi))
+    comm, made = MPI.COMM_WORLD.Idup()
+    _await(made.Test)
+    choice = bytearray([script_uses_mpi])
+    _await(comm.Ibcast(choice).Test)
+    job = _Job(comm, bool(choice[0]))
     if comm.rank == 0 and not job.all_ranks_return:
-        atexit.register(_announce, comm, "exit", None)
+        take_the_lead()
+        atexit.register(lambda: _announce(comm, "exit", job.status or int(hasattr(sys, "last_value"))))
     return job
+
+
+def set_exit_status(status: int) -> None:
+    """For the other ranks, which cannot see how rank 0 ends."""
+    if is_parallel() and _job.cache_info().currsize:
+        _job().status = status
 
 
 def on_root(study: Callable[[], T]) -> T:
@@ -79,69 +73,121 @@ def on_root(study: Callable[[], T]) -> T:
         return study()
     job = _job()
     if job.comm.rank != 0:
-        # Rank 0 gets the interrupt too, and could not wind up without the others.
-        previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
-            served: T = _serve(job.comm)
-        finally:
-            signal.signal(signal.SIGINT, previous)
+        served: T = _serve(job.comm)
         return served
     if not job.all_ranks_return:
         return study()
     try:
         result = study()
     except BaseException as error:
-        _announce(job.comm, "raise", error if isinstance(error, Error) else Error(f"Rank 0: {error!r}"))
+        _announce(job.comm, "raise", error if isinstance(error, Error | Interrupted) else Error(f"Rank 0: {error!r}"))
         raise
     _announce(job.comm, "return", result)
     return result
 
 
-@contextmanager
-def rank_lanes(packed_models: bytes) -> Iterator[list[Lane]]:
-    from mpi4py.futures import MPICommExecutor
+class _RankLanes:
+    """Lane 0 is this rank's own worker."""
 
+    def __init__(self, comm: Any, own: LocalLanes, watch: Watch) -> None:
+        self._comm, self._own, self._watch = comm, own, watch
+
+    def __len__(self) -> int:
+        return int(self._comm.size)
+
+    def send(self, lane: int, requests: Sequence[Request | Block]) -> None:
+        if lane == 0:
+            self._own.send(0, requests)
+        else:
+            self._comm.send(("run", requests), lane)
+
+    def receive(self, timeout: float) -> list[tuple[int, Run]]:
+        started = time.monotonic()
+        while True:
+            ended = []
+            while (message := self._comm.improbe()) is not None:
+                rank, kind, content = message.recv()
+                if kind == "signal":
+                    self._watch.notice(content)
+                else:
+                    ended += [(rank, run) for run in content]
+            waited = time.monotonic() - started
+            ended += self._own.receive(0.0)
+            if ended or waited > timeout:
+                return ended
+            time.sleep(min(_nap(waited), 0.001))
+
+
+@contextmanager
+def rank_lanes(setup: Setup, watch: Watch) -> Iterator[_RankLanes]:
     comm = _job().comm
-    _announce(comm, "work", packed_models)
-    with ExitStack() as stack:
+    with local_lanes(setup, 1, cores_of_a_rank()) as own:
+        _announce(comm, "work", setup)
         try:
-            own = stack.enter_context(local_lanes(packed_models, 1))
+            yield _RankLanes(comm, own, watch)
         finally:
-            # The other ranks wait for this, even if the model cannot be loaded.
-            executor: Any = stack.enter_context(MPICommExecutor(comm))
-        yield own + [lane_of(executor, _run_all)] * (comm.size - 1)
+            # Runs that are still on their way must not reach the next study.
+            endings, working = [comm.isend(("end", None), rank) for rank in range(1, comm.size)], comm.size - 1
+            while working:
+                working -= _await(comm.improbe).recv()[1] == "ended"
+            _await(lambda: all(ending.Test() for ending in endings))
 
 
 def _announce(comm: Any, order: str, content: object) -> None:
-    comm.Ibarrier().Wait()
-    comm.bcast((order, content))
+    sent = [comm.isend((order, content), rank) for rank in range(1, comm.size)]
+    _await(lambda: all([each.Test() for each in sent]))  # noqa: C419
 
 
 def _serve(comm: Any) -> Any:
-    global _worker
-    from mpi4py.futures import MPICommExecutor
-
-    while True:
-        # A blocking call would spin on a core for as long as rank 0 does something else.
-        announcement = comm.Ibarrier()
-        while not announcement.Test():
-            time.sleep(0.005)
-        order, content = comm.bcast(None)
-        if order == "return":
-            return content
-        if order == "raise":
-            raise content
-        if order == "exit":
-            sys.exit(0)
-        _worker = Worker(content)
+    signals: list[int] = []
+    with ExitStack() as stack:
+        for number in SIGNALS:
+            # Rank 0 could not wind up without the others.
+            stack.callback(signal.signal, number, signal.signal(number, lambda number, _: signals.append(number)))
         try:
-            with suppress(ProblemError):  # it comes again with the first run, and so reaches rank 0
-                _worker.start()
-            with MPICommExecutor(comm):
-                pass
-        finally:
-            _worker.close()
+            while (message := _await(comm.improbe).recv())[0] == "work":
+                signals.clear()
+                _work(comm, message[1], signals)
+        except BaseException:
+            traceback.print_exc()
+            comm.Abort(1)
+    order, content = message
+    if order == "exit":
+        sys.exit(content)
+    if order == "raise":
+        raise content
+    return content
 
 
-def _run_all(requests: Sequence[Request | Block]) -> list[Run]:
-    return _worker.run_all(requests)
+def _work(comm: Any, setup: Setup, signals: list[int]) -> None:
+    with local_lanes(setup, 1, cores_of_a_rank()) as own:
+        awaited, idle_since = 0, time.monotonic()
+        while True:
+            if signals:
+                comm.send((comm.rank, "signal", signals.pop()), 0)
+            if (message := comm.improbe()) is not None:
+                order, requests = message.recv()
+                if order == "end":
+                    break
+                own.send(0, requests)
+                awaited += len(requests)
+            elif not awaited:
+                time.sleep(_nap(time.monotonic() - idle_since))
+            elif ended := own.receive(PATIENCE):
+                while more := own.receive(0.0):
+                    ended += more
+                _await(comm.isend((comm.rank, "runs", [run for _, run in ended]), 0).Test)
+                awaited, idle_since = awaited - len(ended), time.monotonic()
+    _await(comm.isend((comm.rank, "ended", None), 0).Test)
+
+
+def _await(look: Callable[[], Any]) -> Any:
+    started = time.monotonic()
+    while not (found := look()):
+        time.sleep(_nap(time.monotonic() - started))
+    return found
+
+
+def _nap(waited: float) -> float:
+    """Short while an answer is likely, and long enough after that to leave the core to others."""
+    return min(max(waited / 5, 1e-4), 0.01)

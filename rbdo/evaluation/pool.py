@@ -1,57 +1,104 @@
 """Hands runs to whichever worker is free, on this machine or on another rank."""
 
+import heapq
 import math
-import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import wait
+from typing import Protocol
 
+from rbdo.errors import ProblemError
 from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.runs import Request, Run
+from rbdo.evaluation.supervisor import Setup
 from rbdo.evaluation.worker import Worker
 
-# Starts some runs on one worker.
-Lane = Callable[[Sequence[Request | Block]], Future[list[Run]]]
-
 # Quick runs travel in chunks of about this much work, so that messages do not dominate.
-_CHUNK_SECONDS = 0.05
+_CHUNK_SECONDS = 0.02
+PATIENCE = 0.05  # seconds between two looks at whether the study should stop
 
 
-class Pool:
-    def __init__(self, lanes: Sequence[Lane]) -> None:
-        self._lanes = lanes
-        self._seconds_per_run = math.inf
+class Lanes(Protocol):
+    """Numbered workers, each of which answers in the order in which it was asked."""
 
-    def run_all(self, requests: Sequence[Request | Block]) -> list[Run]:
-        idle, sent = deque(self._lanes), 0
-        busy: dict[Future[list[Run]], tuple[Lane, int, float]] = {}
-        finished: dict[int, list[Run]] = {}
-        while sent < len(requests) or busy:
-            while idle and sent < len(requests):
-                share = (len(requests) - sent) / (2 * len(self._lanes))
-                size = max(1, int(min(share, _CHUNK_SECONDS / self._seconds_per_run)))
-                lane = idle.popleft()
-                busy[lane(requests[sent : sent + size])] = (lane, sent, time.perf_counter())
-                sent += size
-            for future in wait(busy, return_when=FIRST_COMPLETED).done:
-                lane, first, started = busy.pop(future)
-                finished[first] = future.result()
-                self._seconds_per_run = (time.perf_counter() - started) / len(finished[first])
-                idle.append(lane)
-        return [run for first in sorted(finished) for run in finished[first]]
+    def __len__(self) -> int: ...
+
+    def send(self, lane: int, requests: Sequence[Request | Block]) -> None: ...
+
+    def receive(self, timeout: float) -> list[tuple[int, Run]]: ...
 
 
-def lane_of(executor: Executor, run_all: Callable[[Sequence[Request | Block]], list[Run]]) -> Lane:
-    return lambda requests: executor.submit(run_all, requests)
+class LocalLanes:
+    def __init__(self, workers: Sequence[Worker]) -> None:
+        self._workers = workers
+
+    def __len__(self) -> int:
+        return len(self._workers)
+
+    def send(self, lane: int, requests: Sequence[Request | Block]) -> None:
+        self._workers[lane].send(requests)
+
+    def receive(self, timeout: float) -> list[tuple[int, Run]]:
+        busy = {worker.connection: lane for lane, worker in enumerate(self._workers) if worker.pending}
+        lanes = [busy[connection] for connection in wait(list(busy), timeout)]  # type: ignore[index]
+        return [(lane, self._workers[lane].receive()) for lane in lanes]
 
 
 @contextmanager
-def local_lanes(packed_models: bytes, count: int) -> Iterator[list[Lane]]:
-    # The stack unwinds first: closing the workers is what frees threads that wait for a run.
-    with ThreadPoolExecutor(count) as threads, ExitStack() as stack:
-        workers = [Worker(packed_models) for _ in range(count)]
+def local_lanes(setup: Setup, count: int, cores_each: int) -> Iterator[LocalLanes]:
+    with ExitStack() as stack:
+        workers: list[Worker] = []
+        for _ in range(count):
+            workers.append(Worker(setup, cores_each))
+            stack.callback(workers[-1].close)
         for worker in workers:
-            stack.callback(worker.close)
-        list(threads.map(Worker.start, workers))
-        yield [lane_of(threads, worker.run_all) for worker in workers]
+            stack.callback(worker.connection.close)  # first, so that they all end at the same time
+            worker.prepare()
+        yield LocalLanes(workers)
+
+
+class Pool:
+    def __init__(self, lanes: Lanes) -> None:
+        self._lanes = lanes
+        self._idle = list(range(len(lanes)))  # a heap: the lowest lane is the nearest
+        # For each lane, the places of its runs in their batch. None for those of a batch that was given up.
+        self._awaited: list[deque[int | None]] = [deque() for _ in self._idle]
+        self._seconds_per_run = math.inf
+        self._readers: dict[str, int] = {}
+
+    def stream(self, requests: Sequence[Request | Block]) -> Iterator[list[tuple[int, Run]]]:
+        """The runs with their places, as they end. It yields at least every `PATIENCE`."""
+        self._awaited = [deque([None] * len(places)) for places in self._awaited]
+        sent, left = self._hand_out(requests, 0), len(requests)
+        while left:
+            ended = []
+            for lane, run in self._lanes.receive(PATIENCE):
+                self._check_files(lane, run)
+                if (place := self._awaited[lane].popleft()) is not None:
+                    ended.append((place, run))
+                    self._seconds_per_run = max(run.seconds, 1e-5)
+                if not self._awaited[lane]:
+                    heapq.heappush(self._idle, lane)
+            # Before the caller stores them, so that no worker waits for that.
+            sent, left = self._hand_out(requests, sent), left - len(ended)
+            yield ended
+
+    def _hand_out(self, requests: Sequence[Request | Block], sent: int) -> int:
+        while self._idle and sent < len(requests):
+            share = (len(requests) - sent) / (2 * len(self._lanes))
+            is_plain = isinstance(request := requests[sent], Request) and not request.by
+            size = max(1, int(min(share, _CHUNK_SECONDS / self._seconds_per_run))) if is_plain else 1
+            lane = heapq.heappop(self._idle)
+            self._awaited[lane].extend(range(sent, sent + size))
+            self._lanes.send(lane, requests[sent : sent + size])
+            sent += size
+        return sent
+
+    def _check_files(self, lane: int, run: Run) -> None:
+        for path in run.files.read_back if run.files else ():
+            if self._readers.setdefault(path, lane) != lane:
+                raise ProblemError(
+                    f"Several workers write {path} and read it back, so one may get another's results. "
+                    "Give it a relative name, which each worker has to itself, or use one worker."
+                )

@@ -1,7 +1,7 @@
 """Where every request for a run arrives: the cache, the counts, and the merging of independent searches."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ from greenlet import getcurrent, greenlet
 from rbdo.errors import ProblemError
 from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.runs import Request, Run
+from rbdo.evaluation.stopping import Stopped
 
 T = TypeVar("T")
 
@@ -20,11 +21,16 @@ log = logging.getLogger("rbdo")
 
 @dataclass(frozen=True)
 class Runs:
-    """All model runs of a study, sampling and checks included, and two parts of them."""
+    """All model runs of a study, sampling and checks included, and parts of them.
+
+    Among the `failed` ones, the `crashed` ones ended their process and the `timed_out` ones passed their time limit.
+    """
 
     total: int = 0
     with_gradient: int = 0
     failed: int = 0
+    crashed: int = 0
+    timed_out: int = 0
 
 
 class _Job(greenlet):  # type: ignore[misc]
@@ -87,7 +93,11 @@ class Runner:
             merged: list[Run] = current.parent.switch(entries)
             return merged
         requests = list(dict.fromkeys(request for request, _ in entries))
-        runs = dict(zip(requests, self._run_all(requests), strict=True))
+        try:
+            runs = dict(zip(requests, self._run_all(requests), strict=True))
+        except Stopped as stop:
+            self._count(stop.finished)
+            raise
         self._count(runs)
         for request, keep in entries:
             if keep and isinstance(request, Request):
@@ -98,9 +108,12 @@ class Runner:
         singles = {request: run for request, run in runs.items() if isinstance(request, Request)}
         blocks = [run.block for run in runs.values() if run.block is not None]
         failed_rows = sum(int(np.count_nonzero(np.isnan(block))) for block in blocks)
+        kinds = Counter(run.failure.kind for run in singles.values() if run.failure)
         self.counts = Runs(
             self.counts.total + len(singles) + sum(map(len, blocks)),
             self.counts.with_gradient + sum(1 for request in singles if request.by),
-            self.counts.failed + sum(1 for run in singles.values() if run.failure) + failed_rows,
+            self.counts.failed + kinds.total() + failed_rows,
+            self.counts.crashed + kinds["crash"] + kinds["killed"],
+            self.counts.timed_out + kinds["timeout"],
         )
         log.debug("%d runs", self.counts.total)

@@ -1,5 +1,6 @@
 """A single run of a model, in whichever process it happens."""
 
+import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,8 +12,9 @@ from rbdo.domain.functions import LimitState, ProblemFunction
 from rbdo.domain.model import DifferentiatedModel, Model, Responses, Sensitivities, checked_responses
 from rbdo.domain.problem import Problem
 from rbdo.domain.values import Values, call, real
-from rbdo.errors import ProblemError, RunFailed, suggestion
+from rbdo.errors import Failure, ProblemError, RunFailed, suggestion
 from rbdo.evaluation.blocks import Block, Columns, block_values
+from rbdo.evaluation.files import Files, file_watch
 
 
 class Request(NamedTuple):
@@ -28,9 +30,12 @@ class Run:
     responses: Responses = field(default_factory=dict)
     read: Collection[str] = ()
     sensitivities: Sensitivities = field(default_factory=dict)
-    failure: str | None = None
+    failure: Failure | None = None
     block: Array | None = None  # the answer to a `Block`
     plan: str = ""  # the answer to a survey
+    seconds: float = 0.0
+    files: Files | None = None
+    bug: str = ""  # how a worker reports what must end the study
 
 
 class Models:
@@ -39,25 +44,38 @@ class Models:
     def __init__(self, problem: Problem) -> None:
         self.names = [variable.name for variable in problem.design_variables]
         self.names += [variable.name for variable in problem.random_variables]
+        self.watches_files = False
+        self.are_formulas = problem.model is None
         self.members: list[DifferentiatedModel]
         self._states = problem.limit_states if problem.model is None else ()
         if problem.model is None:
             self.members = [_LimitStateAlone(state) for state in problem.limit_states]
-            self._owners = [state._label for state in problem.limit_states]
+            self.owners = [state._label for state in problem.limit_states]
         else:
             given = problem.model
             self.members = [given if isinstance(given, DifferentiatedModel) else _PlainModel(given)]
-            self._owners = ["model"]
+            self.owners = ["model"]
 
     def run_all(self, requests: Sequence[Request | Block]) -> list[Run]:
         # Searches try formulas where they are undefined. Such runs are counted, and need no warning from numpy.
         with np.errstate(all="ignore" if self._states else None):
-            return [self._run(request) for request in requests]
+            return [self._observed(request) for request in requests]
+
+    def _observed(self, request: Request | Block) -> Run:
+        started, watch = time.perf_counter(), file_watch() if self.watches_files else None
+        if watch is not None:
+            watch.begin()
+        try:
+            run = self._run(request)
+        finally:
+            files = None if watch is None else watch.end()
+        run.seconds, run.files = time.perf_counter() - started, files
+        return run
 
     def _run(self, request: Request | Block) -> Run:
         if isinstance(request, Block):
             return Run(block=block_values(self._states[request.model], self.names, request.rows))
-        model, owner = self.members[request.model], self._owners[request.model]
+        model, owner = self.members[request.model], self.owners[request.model]
         values = Values(dict(zip(self.names, request.values, strict=True)))
         try:
             if request.trials:
@@ -67,7 +85,7 @@ class Models:
             if not isinstance(model, _LimitStateAlone):
                 responses = checked_responses(responses, values.unrecorded)
         except RunFailed as failure:
-            return Run(failure=str(failure))
+            return Run(failure=failure.failure)
         return Run(responses, values.read, sensitivities)
 
 
@@ -107,6 +125,9 @@ class _LimitStateAlone(DifferentiatedModel):
 
     def __init__(self, state: LimitState) -> None:
         self._state = state
+
+    def _essence(self) -> object:
+        return self._state.name, self._state.function, self._state.gradient, self._state.vectorized
 
     def _offers_derivatives(self) -> bool:
         return self._state.gradient is not None

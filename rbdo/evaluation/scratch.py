@@ -20,10 +20,7 @@ class Scratch:
 
     def __init__(self, root: Path, original: Path) -> None:
         self._root, self._is_busy = root, False
-        self._written: set[str] = set()
-        self.read_back: set[str] = set()  # files outside the scratch folder that a run wrote and then read
-        top = [original, *original.parents][: _LEVELS_UP + 1][-1]
-        shutil.rmtree(root, ignore_errors=True)
+        self._top = top = [original, *original.parents][: _LEVELS_UP + 1][-1]
         levels = [*reversed(original.relative_to(top).parents), original.relative_to(top)]
         (root / levels[-1]).mkdir(parents=True)
         for level in levels:
@@ -31,8 +28,11 @@ class Scratch:
         os.chdir(root / levels[-1])
         sys.addaudithook(self._hear)
 
-    def begin_run(self) -> None:
-        self._written.clear()
+    def original(self, path: str) -> str | None:
+        """The study's name for a file that is opened here. None if the file is the worker's own."""
+        if Path(path).resolve().is_relative_to(self._root):
+            return None
+        return str(self._top / Path(path).relative_to(self._root)) if Path(path).is_relative_to(self._root) else path
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if (event != "open" and event not in _CHANGES) or self._is_busy:
@@ -49,15 +49,8 @@ class Scratch:
             self._is_busy = False
 
     def _before_open(self, name: object, flags: int) -> None:
-        if (path := _absolute(name)) is None:
-            return
-        is_writing = bool(flags & (os.O_WRONLY | os.O_RDWR))
-        if not path.is_relative_to(self._root):
-            if is_writing and flags & os.O_TRUNC:
-                self._written.add(str(path))
-            elif not is_writing and str(path) in self._written:
-                self.read_back.add(str(path))
-        elif is_writing and not (flags & os.O_APPEND and path.exists()):
+        path = _absolute(name)
+        if path and flags & (os.O_WRONLY | os.O_RDWR) and not (flags & os.O_APPEND and path.exists()):
             self._own(path, as_folder=False, with_content=not flags & os.O_TRUNC)
 
     def _own(self, path: Path, *, as_folder: bool, with_content: bool = False) -> None:

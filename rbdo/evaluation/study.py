@@ -1,10 +1,9 @@
 """One call of the library: its workers, its first run, its trust in gradients and its warnings."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -12,28 +11,25 @@ from rbdo.arrays import Array, finite
 from rbdo.domain.functions import LimitState, ProblemFunction
 from rbdo.domain.model import Note
 from rbdo.domain.problem import Problem
-from rbdo.domain.validation import whole
-from rbdo.errors import ProblemError, StudyWarning, listing
-from rbdo.evaluation import mpi
-from rbdo.evaluation.blocks import Block
+from rbdo.errors import Failure, ProblemError, listing
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.execution import ON_FAILURE, Execution
 from rbdo.evaluation.gradient_check import disagreeing
 from rbdo.evaluation.noise import suit_step
-from rbdo.evaluation.pool import Pool, local_lanes
 from rbdo.evaluation.runner import Runner
-from rbdo.evaluation.runs import Models, Request, Run
+from rbdo.evaluation.runs import Models, Run
 from rbdo.evaluation.sensitivities import Point
-from rbdo.evaluation.worker import pack
-from rbdo.probability.nataf import Nataf
-
-T = TypeVar("T")
+from rbdo.evaluation.stopping import Stopped
 
 _VERY_NOISY = 0.02
 
 
 class Study(Evaluator):
-    def __init__(self, problem: Problem, models: Models, runner: Runner) -> None:
+    def __init__(self, problem: Problem, models: Models, runner: Runner, execution: Execution | None = None) -> None:
         super().__init__(problem, models, runner)
+        self.execution = execution or Execution()
+        self.history: list[Any] = []  # the iterations of an optimization, which outlast its being stopped
+        self.remarks: list[str] = []  # warnings that concern its execution
         self._members = models.members
         self._checks = 0
         self._noise_measures = 0
@@ -56,6 +52,7 @@ class Study(Evaluator):
                 raise ProblemError(
                     f"The first run failed: {run.failure}. The model must run at the design that a study starts from, "
                     "with the random variables at their medians. If it collapses there, start from a stronger one."
+                    + (f"\n{run.failure.details}" if run.failure.kind == "bug" else "")
                 )
             if self.problem.model is not None:
                 self.response_names = tuple(run.responses)
@@ -151,7 +148,18 @@ class Study(Evaluator):
         rates = model.run_with_sensitivities(point, direct).sensitivities.values()
         return bool(direct) and not any(each.get(response) for each in rates for response in used)
 
+    @contextmanager
+    def counting_samples(self) -> Iterator[list[Failure]]:
+        """The failures of the runs inside, for samples that make up a probability."""
+        with self.collecting_failures() as failures:
+            yield failures
+        if bug := next((failure for failure in failures if failure.kind == "bug"), None):
+            raise ProblemError(f"{bug.details}\nIf that means a collapse, raise rbdo.RunFailed instead.")
+        if failures and ON_FAILURE[self.execution.on_failure]:
+            raise Stopped(f"A sample failed, and the study was asked to stop then: {failures[0]}")
+
     def warnings(self) -> Iterator[str]:
+        yield from self.remarks
         for state in self._not_elementwise:
             yield (
                 f"The vectorized {state._label} gives other values for several points at once than for each alone, "
@@ -174,40 +182,3 @@ class Study(Evaluator):
             is_used = any(map(model.direct_for, filter(None, self.responses_read.values()))) or not self.problem.model
             if model.direct and is_used and not model.is_checked:
                 yield f"{source} could not be checked, because the runs for finite differences failed."
-
-
-def conduct(problem: Problem, design: dict[str, float], workers: int | None, work: Callable[[Study], T]) -> T:
-    """Do `work` with workers running, and raise the result's warnings as Python warnings."""
-    if workers is not None:
-        workers = whole(workers, "workers")
-    Nataf(problem, design)  # refuses impossible distributions before any worker starts
-
-    def with_workers() -> T:
-        models = Models(problem)
-        with _execution(models, workers) as run_all:
-            return work(Study(problem, models, Runner(run_all)))
-
-    result = mpi.on_root(with_workers)
-    for message in getattr(result, "warnings", ()) if mpi.is_root() else ():
-        warnings.warn(message, StudyWarning, stacklevel=3)
-    return result
-
-
-@contextmanager
-def _execution(models: Models, workers: int | None) -> Iterator[Callable[[Sequence[Request | Block]], list[Run]]]:
-    isolated = any(model._needs_own_process for model in models.members)
-    if mpi.is_parallel():
-        lanes = mpi.rank_lanes(pack(models))
-    elif isolated or (workers or 1) > 1:
-        lanes = local_lanes(pack(models), workers or _default_workers())
-    else:
-        yield models.run_all
-        return
-    with lanes as started:
-        yield Pool(started).run_all
-
-
-def _default_workers() -> int:
-    from loky import cpu_count
-
-    return int(cpu_count())

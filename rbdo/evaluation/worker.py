@@ -1,50 +1,46 @@
-"""A child process that runs models, keeps their chatter off the terminal, and is replaced when it dies or leaks."""
+"""The study's side of a worker process."""
 
-import ctypes
 import io
+import json
 import marshal
 import os
 import pickle
-import re
 import shutil
-import signal
+import subprocess
 import sys
 import tempfile
-import threading
+from collections import deque
 from collections.abc import Sequence
-from concurrent.futures.process import BrokenProcessPool
-from pathlib import Path
+from contextlib import suppress
+from multiprocessing.connection import Pipe
 from types import CodeType
 from typing import Any
 
 import cloudpickle
-import psutil
 
-from rbdo.errors import Error, ProblemError
+from rbdo.errors import Error, Failure, ProblemError
 from rbdo.evaluation.blocks import Block
+from rbdo.evaluation.execution import thread_limits
 from rbdo.evaluation.runs import Models, Request, Run
-from rbdo.evaluation.scratch import Scratch
+from rbdo.evaluation.supervisor import Setup
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_")
-_MESSAGE_LENGTH = 300
-_SET_PARENT_DEATH_SIGNAL = 1
-# Some OpenSees materials never free their DDM history, and the scattered heap slows every later run.
-_LEAKED_BYTES = 100e6
-# loky would replace a leaking process by one that has not loaded the model.
-_NO_RECYCLING_BY_LOKY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
-
-_models: Models  # in the child
+_START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from rbdo.evaluation.supervisor import main; main(int(sys.argv[2]), sys.argv[3])"
+)
+_MOST_RELAUNCHES = 3  # in a row
 
 
-def pack(models: Models) -> bytes:
+def setup_of(models: Models, timeout: float | None, *, shows_messages: bool = False) -> Setup:
     try:
-        return pickle.dumps(([os.path.abspath(folder) for folder in sys.path], _dumps(models)))
+        _Pickler(file := io.BytesIO()).dump(models)
     except Exception as error:
         raise ProblemError(
             f"The model cannot be sent to a worker process ({error}). "
             "Make what cannot be pickled, such as an open file, inside the function that uses it."
         ) from error
+    return Setup(file.getvalue(), sys.argv, timeout, shows_messages)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -56,112 +52,81 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(item)
 
 
-def _dumps(item: object) -> bytes:
-    _Pickler(file := io.BytesIO()).dump(item)
-    return file.getvalue()
-
-
 class Worker:
-    def __init__(self, packed_models: bytes) -> None:
-        self._packed_models = packed_models
-        self._process: Any = None
-        self._first_size: int | None = None
-        self._closed = False
-        self._lock = threading.Lock()  # an interrupted study closes the worker from another thread
-        self._folder = Path(tempfile.mkdtemp(prefix="rbdo-")).resolve()
-        self._log = str(self._folder / "messages.log")
-        Path(self._log).touch()
+    """It starts to load at once. `connection` is readable when `receive` has something."""
 
-    def run_all(self, requests: Sequence[Request | Block]) -> list[Run]:
-        self.start()
-        try:
-            runs, size = self._process.submit(_run_all, requests, self._log).result()
-        except BrokenProcessPool:
-            self._stop()
-            if len(requests) > 1:
-                return [run for request in requests for run in self.run_all([request])]
-            return [Run(failure=_with_messages("the model ended its process", self._log))]
-        self._first_size = self._first_size or size
-        if size > self._first_size + _LEAKED_BYTES:
-            self._stop()
-            self._launch()  # it loads while the other workers take their turns
-        return list(runs)
-
-    def start(self) -> None:
-        """Returns when the model is loaded."""
-        if self._process is None:
-            self._launch()
-        try:
-            self._loading.result()
-        except Exception as error:
-            self._stop()
-            reason = _with_messages(f"{type(error).__name__}: {error}", self._log)
-            raise ProblemError(f"A worker process could not load the model. {reason}") from error
+    def __init__(self, setup: Setup, cores: int) -> None:
+        self._setup, self._cores = setup, cores
+        self.pending: deque[Request | Block] = deque()
+        self._relaunches = 0
+        self._launch()
 
     def _launch(self) -> None:
-        from loky import ProcessPoolExecutor
-
-        with self._lock:
-            if self._closed:
-                raise Error("The worker was stopped.")
-            # One pool for each process: a crash breaks a whole pool, and should cost one run.
-            self._process = ProcessPoolExecutor(
-                1, env={**_ONE_THREAD, **os.environ, "MPLBACKEND": "agg", **_NO_RECYCLING_BY_LOKY}
+        # A rank's child is no part of the MPI job, even if the user's module imports mpi4py.
+        environment = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(_LAUNCHER_PREFIXES) or name in ("PMI_RANK", "OMPI_COMM_WORLD_RANK")
+        }
+        self.connection, theirs = Pipe()
+        path = json.dumps([os.path.abspath(folder) for folder in sys.path])
+        try:
+            self._folder = os.path.realpath(tempfile.mkdtemp(prefix="rbdo-"))
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _START, path, str(theirs.fileno()), self._folder],
+                stdin=subprocess.DEVNULL,
+                env={**environment, **thread_limits(self._cores), "MPLBACKEND": "agg"},
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
             )
-            self._loading = self._process.submit(_prepare, self._packed_models, self._log)
+        except OSError as error:
+            raise Error(f"A worker process cannot be started: {error}.") from None
+        finally:
+            theirs.close()
+        self._has_setup = False
+
+    def prepare(self) -> None:
+        """A large model makes this wait until the process has started."""
+        if not self._has_setup:
+            self._has_setup = True
+            self._post(self._setup)
+
+    def send(self, requests: Sequence[Request | Block]) -> None:
+        self.prepare()
+        self.pending += requests
+        self._post(requests)
+
+    def _post(self, content: object) -> None:
+        with suppress(ConnectionError):  # `receive` will meet its end
+            self.connection.send_bytes(pickle.dumps(content))
+
+    def receive(self) -> Run:
+        try:
+            run: Run = pickle.loads(self.connection.recv_bytes())
+            self._relaunches = 0
+        except (EOFError, OSError):
+            return self._replace()
+        self.pending.popleft()
+        return run
+
+    def _replace(self) -> Run:
+        """The supervising process itself has ended, as by a kill from outside."""
+        self.close()
+        self.pending.popleft()
+        self._relaunches += 1
+        left, self.pending, status = list(self.pending), deque(), self._process.returncode
+        self._launch()
+        self.send(left)
+        if self._relaunches >= _MOST_RELAUNCHES:
+            return Run(bug=f"A worker process could not load the model. It keeps ending with status {status}.")
+        return Run(failure=Failure(f"its worker process ended with status {status}", "killed"))
 
     def close(self) -> None:
-        with self._lock:
-            self._closed = True
-        self._stop()
+        self.connection.close()
+        try:
+            # One that is still loading has started nothing that it must end.
+            self._process.wait(0.5 if self._has_setup else 0)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
         shutil.rmtree(self._folder, ignore_errors=True)
-
-    def _stop(self) -> None:
-        process, self._process, self._first_size = self._process, None, None
-        if process is not None:
-            process.shutdown(kill_workers=True)
-
-
-def _prepare(packed_models: bytes, log: str) -> None:
-    global _models
-    # The study decides what an interrupt means, and its workers do not outlive it.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
-    # A rank's child is no part of the MPI job, even if the user's module imports mpi4py.
-    for name in list(os.environ):
-        if name.startswith(_LAUNCHER_PREFIXES) and not name.endswith("_RANK"):
-            del os.environ[name]
-    # What the user prints stays visible. What OpenSees writes goes to the log.
-    sys.stdout = os.fdopen(os.dup(1), "w", buffering=1)
-    descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
-    os.dup2(descriptor, 1)
-    os.dup2(descriptor, 2)
-    sys.path[:], models = pickle.loads(packed_models)
-    Scratch(Path(log).with_name("scratch"), Path.cwd())
-    _models = pickle.loads(models)
-
-
-def _run_all(requests: Sequence[Request | Block], log: str) -> tuple[list[Run], int]:
-    runs = []
-    for request in requests:
-        sys.stderr.flush()
-        os.ftruncate(2, 0)
-        (run,) = _models.run_all([request])
-        if run.failure is not None:
-            sys.stderr.flush()
-            run.failure = _with_messages(run.failure, log)
-        runs.append(run)
-        if (pyplot := sys.modules.get("matplotlib.pyplot")) is not None:
-            pyplot.close("all")  # a script's figures would pile up
-    return runs, psutil.Process().memory_info().rss
-
-
-def _with_messages(failure: str, log: str) -> str:
-    with open(log, errors="replace") as file:
-        # After a crash, Python adds its stack, which says nothing about the model.
-        messages = re.sub(r"(Fatal Python error: .*)\n[\s\S]*", r"\1", file.read())
-    messages = " ".join(messages.replace("Process 0 Terminating", "").split())
-    if len(messages) > _MESSAGE_LENGTH:
-        messages = "... " + messages[-_MESSAGE_LENGTH:].partition(" ")[2]
-    return f"{failure} [its last output: {messages}]" if messages else failure

@@ -16,7 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # OpenSees' own functions, which no listener hears. Empty until openseespy is loaded.
 unheard = SimpleNamespace()
 
-_WRITERS = ("recorder", "logFile", "printModel", "printA", "printB")
+_WITH_FILES = ("recorder", "logFile", "printModel", "printA", "printB", "timeSeries")
+_INPUT_OPTIONS = ("-file", "-filePath", "-fileTime")
 _FILE_OPTIONS = ("-file", "-fileCSV", "-csv", "-xml", "-binary")
 
 _listener: Listener | None = None
@@ -59,24 +60,32 @@ def intercept(module: ModuleType) -> None:
     for name, function in list(vars(module).items()):
         if isinstance(function, BuiltinFunctionType):
             setattr(unheard, name, function)
-            heard = command(_announcing_files(function) if name in _WRITERS else function)
+            heard = command(_announcing_files(function) if name in _WITH_FILES else function)
             heard.__module__ = module.__name__  # so that it is pickled by name
             setattr(module, name, heard)
             setattr(function.__self__, name, heard)
 
 
 def files_written(name: str, arguments: Arguments) -> list[str]:
-    following = [word for option, word in pairwise(arguments) if isinstance(option, str) and option in _FILE_OPTIONS]
-    return [word for word in (arguments[:1] if name == "logFile" else following) if isinstance(word, str)]
+    return [str(word) for word in arguments[:1]] if name == "logFile" else _following(_FILE_OPTIONS, arguments)
+
+
+def _following(options: tuple[str, ...], arguments: Arguments) -> list[str]:
+    pairs = pairwise(arguments)
+    return [word for option, word in pairs if isinstance(option, str) and isinstance(word, str) and option in options]
 
 
 def _announcing_files(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As Python's own `open` does, so that a worker can keep its files apart."""
+    """As Python's own `open` does, so that a worker can keep its files apart, and a journal know its inputs."""
 
     @wraps(function)
     def announcing(*arguments: Any) -> Any:
-        for file in files_written(function.__name__, arguments):
-            sys.audit("open", file, "w", os.O_WRONLY | os.O_TRUNC)
+        if function.__name__ == "timeSeries":
+            for file in _following(_INPUT_OPTIONS, arguments):
+                sys.audit("open", file, "r", os.O_RDONLY)
+        else:
+            for file in files_written(function.__name__, arguments):
+                sys.audit("open", file, "w", os.O_WRONLY | os.O_TRUNC)
         return function(*arguments)
 
     return announcing

@@ -50,7 +50,7 @@ class _BinaryLoader(ExtensionFileLoader):
         # 3.7.1.2 ships a BLAS that its own LAPACK cannot find.
         with suppress(OSError):
             ctypes.CDLL(str(Path(self.path).parent / "lib" / "libblas.so.3"))
-        with _launcher_hidden():
+        with _launcher_hidden(), _own_symbols_first():
             module = super().create_module(spec)
         atexit.register(_silence_farewell)
         return module
@@ -59,11 +59,23 @@ class _BinaryLoader(ExtensionFileLoader):
 @contextmanager
 def _launcher_hidden() -> Iterator[None]:
     """The wheel starts an MPI of its own on import, which would take over the connection to mpiexec."""
-    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PMI_")}
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(("PMI_", "PMIX_"))}
     try:
         yield
     finally:
         os.environ.update(hidden)
+
+
+@contextmanager
+def _own_symbols_first() -> Iterator[None]:
+    """The wheel's calls of its own MPI would go to one that is already loaded, and crash if that is Open MPI."""
+    flags = sys.getdlopenflags()
+    if hasattr(ctypes.CDLL(None), "MPI_Init"):
+        sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
+    try:
+        yield
+    finally:
+        sys.setdlopenflags(flags)
 
 
 def _silence_farewell() -> None:

@@ -1,9 +1,10 @@
 """Gravity and pushovers, in steps that keep DDM valid."""
 
 import io
+import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import redirect_stderr
+from contextlib import nullcontext, redirect_stderr
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -159,7 +160,8 @@ def _step(aim: Callable[[], tuple[Any, ...]], tolerance: float, push: float) -> 
         ops.algorithm(algorithm)
         return bool(ops.analyze(*aim()) == 0)
 
-    with redirect_stderr(io.StringIO()):
+    # A step that is retried is no news, except to someone who replays a run.
+    with nullcontext() if logging.getLogger("rbdo.opensees").level == logging.DEBUG else redirect_stderr(io.StringIO()):
         if push:
             # The integrator makes the first increment itself, and what the test sees of it may be round-off.
             ops.test("NormDispIncr", tolerance * abs(push), _MOST_ITERATIONS)

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Unpack
 
 from rbdo.domain.problem import Problem, check_distributions, check_problem, chosen_design
 from rbdo.domain.validation import choice
 from rbdo.errors import ProblemError
-from rbdo.evaluation.study import Study, conduct
+from rbdo.evaluation.conduct import conduct
+from rbdo.evaluation.execution import Execution, JournalPath, Limits
+from rbdo.evaluation.stopping import Stopped
+from rbdo.evaluation.study import Study
 from rbdo.optimization.decoupled import VARIANTS, DecoupledRun, DSOptimizationAnalysis
-from rbdo.optimization.results import OptimizationResult
+from rbdo.optimization.results import OptimizationResult, best_so_far
 from rbdo.optimization.sborm.draws import check_plain_count, prefers_weights
 from rbdo.optimization.sborm.run import SBORMRun
 from rbdo.optimization.sborm.settings import SBORM
@@ -36,6 +40,8 @@ def optimize(
     *,
     search: str | DesignPointSearch | None = None,
     workers: int | None = None,
+    journal: JournalPath = None,
+    **limits: Unpack[Limits],
 ) -> OptimizationResult:
     """The cheapest design that meets the targets of the limit states and of the system.
 
@@ -43,6 +49,7 @@ def optimize(
     verified by the one that suits it, to the c.o.v. `cov`: 0.02, or 0.05 for S-BORM. `search` finds the design points.
     """
     check_problem(problem)
+    execution = Execution(workers, journal, **limits)
     settings = method if isinstance(method, DSOptimizationAnalysis | SBORM) else choice(method, METHODS, "method")()
     if search is not None and isinstance(reliability, DesignPointSearch):
         raise ProblemError("Give the search either as reliability or as search, not both.")
@@ -59,7 +66,12 @@ def optimize(
     if problem.cost is None and (isinstance(settings, SBORM) or not problem.objective.failure_costs):
         failure_cost = "" if isinstance(settings, SBORM) else ", or a limit state a failure_cost"
         raise ProblemError(f"The problem has nothing to minimize. Give it a cost{failure_cost}.")
-    return conduct(problem, chosen_design(problem, None), workers, work)
+
+    def so_far(study: Study, stop: Stopped) -> OptimizationResult:
+        name = "s-borm" if isinstance(settings, SBORM) else settings.variant
+        return best_so_far(study, study.history, method=name, seed=seed)
+
+    return conduct(problem, chosen_design(problem, None), execution, work, so_far)
 
 
 def _decoupled(

@@ -104,6 +104,8 @@ class Assessment(ABC):
             t=self.mode.t,
             design_point=self.first.design_point,
             importance=self.first.importance,
+            failed_samples=self.sampled.failed if self.sampled else 0,
+            pf_if_failed_safe=self.sampled.pf_if_failed_safe if self.sampled else None,
         )
 
 

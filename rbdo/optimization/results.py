@@ -1,5 +1,6 @@
 """What an optimization returns."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,6 +8,7 @@ from functools import partial
 from rbdo.arrays import Array
 from rbdo.evaluation.runner import Runs
 from rbdo.evaluation.study import Study
+from rbdo.reliability.surface import probability
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +17,8 @@ class LimitStateResult:
 
     `method` is "form", a sampling method, or "bound" where failure is so remote that `beta` is only a lower
     bound. `cov` is None without sampling. The targets are None for a member of a system that has none of its own.
-    The buffered figures are S-BORM's.
+    The buffered figures are S-BORM's. `pf` counts the `failed_samples`, whose runs had no answer, as failures, and
+    `pf_if_failed_safe` counts them as safe.
     """
 
     beta: float
@@ -31,6 +34,8 @@ class LimitStateResult:
     buffered_pf: float | None = None
     buffered_cov: float | None = None
     target_buffered_pf: float | None = None
+    failed_samples: int = 0
+    pf_if_failed_safe: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,4 +93,50 @@ def optimization_result(
         runs=study.runner.counts,
         warnings=tuple(warnings),
         converged=converged,
+    )
+
+
+def best_so_far(study: Study, history: Sequence[Iteration], *, method: str, seed: int) -> OptimizationResult:
+    """Of a study that was stopped: the latest design that met its targets to first order, or else the latest."""
+    problem = study.problem
+    owners = [*problem.limit_states, *filter(None, [problem.system])]
+    targets = {owner.name: owner._target_index for owner in owners if owner._has_target}
+
+    def index(entry: Iteration, name: str) -> float:
+        is_member = problem.system is None or name != problem.system.name
+        return entry.beta.get(name, math.nan) / (entry.t.get(name, 1.0) if is_member else 1.0)
+
+    start = Iteration(
+        loop=0, cost=math.nan, design=study.space.named(study.space.start), beta={}, t={}, kept_points=0, runs=0
+    )
+    history = history or [start]
+    feasible = (e for e in reversed(history) if all(index(e, name) > target - 0.01 for name, target in targets.items()))
+    best = next(feasible, history[-1])
+    states = {
+        owner.name: LimitStateResult(
+            beta=index(best, owner.name),
+            pf=probability(index(best, owner.name)),
+            cov=None,
+            method="unverified",
+            target_beta=targets.get(owner.name),
+            target_pf=probability(targets[owner.name]) if owner.name in targets else None,
+            form_beta=best.beta.get(owner.name, math.nan),
+            t=best.t.get(owner.name, math.nan),
+            design_point={},
+            importance={},
+        )
+        for owner in owners
+    }
+    return OptimizationResult(
+        method=method,
+        design=best.design,
+        cost=best.cost,
+        initial_cost=math.nan if problem.objective.failure_costs else best.cost,
+        system=None if problem.system is None else states.pop(problem.system.name),
+        limit_states=states,
+        history=tuple(history),
+        seed=int(seed),
+        runs=study.runner.counts,
+        warnings=(*study.warnings(), "The design is unverified: the study was stopped before its end."),
+        converged=False,
     )

@@ -53,7 +53,7 @@ class SemiInfiniteProblem:
         if (system := study.problem.system) is not None:
             self.series = SeriesTarget(system, [mode for mode in self.modes if mode.state.name in system._members])
         self.program = DesignProgram(study, self.modes, self.series)
-        self.history: list[Iteration] = []
+        self.history: list[Iteration] = study.history
         self.blocked_by: str | None = None  # the failure that the last task B3 met
 
     @property

@@ -1,6 +1,8 @@
 """The public calls `form` and `sorm`."""
 
 from collections.abc import Mapping
+from functools import partial
+from typing import Unpack
 
 import numpy as np
 
@@ -8,14 +10,16 @@ from rbdo.domain.problem import Problem, check_distributions, check_problem, cho
 from rbdo.domain.system import System
 from rbdo.domain.validation import choice
 from rbdo.errors import ProblemError
-from rbdo.evaluation.study import Study, conduct
+from rbdo.evaluation.conduct import conduct
+from rbdo.evaluation.execution import Execution, JournalPath, Limits
+from rbdo.evaluation.study import Study
 from rbdo.probability.nataf import Nataf
 from rbdo.reliability.first_order import FirstOrder, surfaces_of
 from rbdo.reliability.results import ReliabilityResult
 from rbdo.reliability.searches.choice import chosen_search
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.second_order import FORMULAS, second_order
-from rbdo.reliability.stages import begun, finished, searched
+from rbdo.reliability.stages import begun, finished, searched, unfinished
 from rbdo.reliability.surface import probability
 
 
@@ -28,6 +32,8 @@ def form(
     start: Mapping[str, float] | None = None,
     sensitivities: bool = True,
     workers: int | None = None,
+    journal: JournalPath = None,
+    **limits: Unpack[Limits],
 ) -> ReliabilityResult:
     """The first-order reliability index of the start design, or of `design`.
 
@@ -35,6 +41,7 @@ def form(
     The index's `sensitivities` take one more gradient, by the design variables.
     """
     check_problem(problem)
+    execution = Execution(workers, journal, **limits)
     check_distributions(problem, "FORM")
     search = chosen_search(method)
     subject, values = chosen_subject(problem, limit_state), chosen_design(problem, design)
@@ -50,7 +57,7 @@ def form(
         slopes = {} if first.found.trouble else _sensitivities(first, free)
         return finished(subject, first, first.found.trouble, first.found.warnings, sensitivities=slopes)
 
-    return conduct(problem, values, workers, work)
+    return conduct(problem, values, execution, work, partial(unfinished, subject, values))
 
 
 def sorm(
@@ -61,9 +68,12 @@ def sorm(
     limit_state: str | None = None,
     search: str | DesignPointSearch | None = None,
     workers: int | None = None,
+    journal: JournalPath = None,
+    **limits: Unpack[Limits],
 ) -> ReliabilityResult:
     """The second-order failure probability, by the formula of "hohenbichler" or "breitung"."""
     check_problem(problem)
+    execution = Execution(workers, journal, **limits)
     check_distributions(problem, "SORM")
     choice(method, FORMULAS, "SORM formula")
     finder = chosen_search(search)
@@ -85,7 +95,7 @@ def sorm(
         }
         return finished(subject, first, second.trouble, (*found.warnings, *second.warnings), **fields)
 
-    return conduct(problem, values, workers, work)
+    return conduct(problem, values, execution, work, partial(unfinished, subject, values))
 
 
 def _sensitivities(first: FirstOrder, places: Mapping[str, int]) -> dict[str, float]:

@@ -1,7 +1,8 @@
 """A dry run: the model once, every function once, and the gradients against differences."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Unpack
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from rbdo.domain.functions import LimitState
 from rbdo.domain.model import Note
 from rbdo.domain.problem import Problem, check_problem, chosen_design
 from rbdo.errors import listing
+from rbdo.evaluation.conduct import conduct
+from rbdo.evaluation.execution import Execution, JournalPath, Limits
 from rbdo.evaluation.runner import Runs
-from rbdo.evaluation.study import Study, conduct
+from rbdo.evaluation.stopping import Stopped
+from rbdo.evaluation.study import Study
 
 _INDEX_WITHOUT_TARGET = 3.0
 
@@ -27,16 +31,22 @@ class CheckResult:
     responses: dict[str, float]
     limit_states: dict[str, float]
     gradients: dict[str, str]
-    enters: dict[str, tuple[str, ...]]
-    reasons: dict[str, str]
-    step: float
     runs: Runs
     warnings: tuple[str, ...]
+    enters: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)
+    step: float | None = None
 
 
-def check(problem: Problem, *, workers: int | None = None) -> CheckResult:
+def check(
+    problem: Problem, *, workers: int | None = None, journal: JournalPath = None, **limits: Unpack[Limits]
+) -> CheckResult:
     check_problem(problem)
-    return conduct(problem, chosen_design(problem, None), workers, _check)
+    return conduct(problem, chosen_design(problem, None), Execution(workers, journal, **limits), _check, _unfinished)
+
+
+def _unfinished(study: Study, stop: Stopped) -> CheckResult:
+    return CheckResult(responses={}, limit_states={}, gradients={}, runs=study.runner.counts, warnings=())
 
 
 def _check(study: Study) -> CheckResult:

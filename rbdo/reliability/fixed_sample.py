@@ -72,7 +72,12 @@ class Scan:
     records: int | None  # the rows of data, after which they repeat
     members: Mapping[str, Probabilities]  # conventional ones only
     worst_by_cut_set: Indices
-    failure: str | None  # a warning about failed runs
+    failed: int  # samples with a run that failed
+    warnings: tuple[str, ...]
+
+    def pf_if_failed_safe(self, subject: Subject) -> float:
+        values = self.values[subject.name]
+        return float(self.weights[(values <= 0) & np.isfinite(values)].sum())
 
     def probabilities(self, subject: Subject) -> Probabilities:
         return self._probabilities[subject.name]
@@ -118,7 +123,8 @@ class FixedSample:
         all_weights, moments = np.empty(self.count), np.zeros((2, len(states)))
         worst, first, failed = [np.empty(0, dtype=np.intp)], 0, 0
         for u, weights in self._chunks():
-            here, rows = slice(first, first + len(u)), study.sample(states, x, u)
+            with study.counting_samples():
+                here, rows = slice(first, first + len(u)), study.sample(states, x, u)
             if (is_unknown := np.isnan(rows)).any():
                 rows[is_unknown], failed = -np.inf, failed + int(is_unknown.any(axis=0).sum())
             moments += np.transpose(
@@ -142,7 +148,7 @@ class FixedSample:
         }
         data = study.problem._data
         records = None if data is None else len(data)
-        return Scan(values, all_weights, records, members, np.concatenate(worst), failure if failed else None)
+        return Scan(values, all_weights, records, members, np.concatenate(worst), failed, (failure,) if failed else ())
 
     def _chunks(self) -> Iterator[tuple[Array, Array]]:
         for part in self.parts:

@@ -20,7 +20,8 @@ class ReliabilityResult:
     """The reliability of one design. `cov` is None for FORM and SORM, which have no sampling error.
 
     `sensitivities` are the derivatives of `form`'s index by the design variables, `curvatures` are `sorm`'s at the
-    nearest point, and `components` are the first-order indices of a system's limit states.
+    nearest point, and `components` are the first-order indices of a system's limit states. `pf` counts the
+    `failed_samples`, whose runs had no answer, as failures, and `pf_if_failed_safe` counts them as safe.
     """
 
     limit_state: str
@@ -43,6 +44,8 @@ class ReliabilityResult:
     converged: bool
     buffered_pf: float | None = None
     buffered_cov: float | None = None
+    failed_samples: int = 0
+    pf_if_failed_safe: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

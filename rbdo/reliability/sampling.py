@@ -1,19 +1,21 @@
 """The public call `sample`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 
 from rbdo.domain.problem import Problem, check_distributions, check_problem, chosen_design, chosen_subject
 from rbdo.domain.validation import whole
 from rbdo.errors import ProblemError
-from rbdo.evaluation.study import Study, conduct
-from rbdo.reliability.design_points import DesignPoints
+from rbdo.evaluation.conduct import conduct
+from rbdo.evaluation.execution import Execution, JournalPath, Limits
+from rbdo.evaluation.study import Study
 from rbdo.reliability.exploration import FEW_PROBES, MANY_PROBES
-from rbdo.reliability.first_order import FirstOrder, Subject
+from rbdo.reliability.first_order import Subject
 from rbdo.reliability.fixed_sample import Draws, FixedSample
 from rbdo.reliability.results import ReliabilityResult
 from rbdo.reliability.samplers.choice import chosen_sampler, estimate
@@ -23,8 +25,8 @@ from rbdo.reliability.samplers.monte_carlo import MonteCarlo
 from rbdo.reliability.samplers.subset import SubsetSimulation
 from rbdo.reliability.searches.choice import chosen_search
 from rbdo.reliability.searches.loop import DesignPointSearch
-from rbdo.reliability.stages import begun, finished, searched
-from rbdo.reliability.surface import Event, index_of
+from rbdo.reliability.stages import begun, finished, searched, unfinished, unsearched
+from rbdo.reliability.surface import index_of
 from rbdo.reliability.systems.event import SystemEvent
 
 # Of a `max_runs` that is given, there is one probe for this many.
@@ -43,23 +45,29 @@ def sample(
     limit_state: str | None = None,
     search: str | DesignPointSearch | None = None,
     workers: int | None = None,
+    journal: JournalPath = None,
+    **limits: Unpack[Limits],
 ) -> ReliabilityResult:
     """The failure probability of the start design, or of `design`, sampled to the c.o.v. `cov`.
 
     `method` is "line", "importance", "subset" or "monte-carlo"; by default the one that suits what FORM finds.
     """
     check_problem(problem)
+    execution = Execution(workers, journal, **limits)
     accuracy = Accuracy(cov, seed, None if max_runs is None else whole(max_runs, "max_runs"))
     finder = chosen_search(search)
     subject, values = chosen_subject(problem, limit_state), chosen_design(problem, design)
     sampler = chosen_sampler(method)
+    so_far = partial(unfinished, subject, values)
     if problem._data is not None:
-        return _from_data(problem, subject, values, sampler, accuracy, workers)
+        return conduct(problem, values, execution, _from_data(problem, subject, values, sampler, accuracy), so_far)
     if subject.target_buffered_pf is not None:
         accuracy = replace(accuracy, with_buffered=sampler is None or sampler._gives_buffered)
     if accuracy.max_runs is not None and finder.probes is None and problem.model is None:
         finder = replace(finder, probes=int(np.clip(accuracy.max_runs // _RUNS_PER_PROBE, FEW_PROBES, MANY_PROBES)))
-    return conduct(problem, values, workers, lambda study: _sampled(study, subject, values, finder, sampler, accuracy))
+    return conduct(
+        problem, values, execution, lambda study: _sampled(study, subject, values, finder, sampler, accuracy), so_far
+    )
 
 
 def _sampled(
@@ -93,7 +101,7 @@ def _sampled(
     sampled = estimate(
         event, None if first is None else first.found, sampler, accuracy.after(study.runner.counts.total)
     )
-    first = first or _unsearched(event)
+    first = first or unsearched(event)
     return finished(
         subject,
         first,
@@ -104,6 +112,8 @@ def _sampled(
         pf=sampled.pf,
         cov=sampled.cov,
         samples=sampled.samples,
+        failed_samples=sampled.failed,
+        pf_if_failed_safe=sampled.pf_if_failed_safe,
         seed=int(accuracy.seed),
         buffered_pf=sampled.buffered and sampled.buffered.buffered_pf,
         buffered_cov=sampled.buffered and sampled.buffered.buffered_cov,
@@ -116,8 +126,7 @@ def _from_data(
     design: dict[str, float],
     sampler: Sampler | None,
     accuracy: Accuracy,
-    workers: int | None,
-) -> ReliabilityResult:
+) -> Callable[[Study], ReliabilityResult]:
     """Each row once or, beside distributions, as often as `max_runs` allows. The rows decide the c.o.v."""
     if sampler is not None and sampler._name != "monte-carlo":
         check_distributions(problem, f"The method {sampler._name!r}")
@@ -137,13 +146,10 @@ def _from_data(
         if not 0 < found.pf < 1 - 1e-12:
             trouble = f"{'All' if found.pf else 'None'} of the {rows * passes:,} samples fail, so they give no index."
         rough = f"The data allow a c.o.v. of {found.cov:.1%} only, not {accuracy.cov:.1%}."
-        warnings = (*filter(None, [scan.failure]), *([rough] if accuracy.cov < found.cov < math.inf else []))
+        warnings = (*scan.warnings, *([rough] if accuracy.cov < found.cov < math.inf else []))
         fields: dict[str, Any] = found._asdict() | {"beta": math.nan if trouble else index_of(found.pf)}
         fields |= {"method": "data" if problem._has_only_data else "monte-carlo", "samples": rows * passes}
-        return finished(subject, _unsearched(event), trouble, warnings, seed=int(accuracy.seed), **fields)
+        fields |= {"failed_samples": scan.failed, "pf_if_failed_safe": scan.pf_if_failed_safe(subject)}
+        return finished(subject, unsearched(event), trouble, warnings, seed=int(accuracy.seed), **fields)
 
-    return conduct(problem, design, workers, work)
-
-
-def _unsearched(event: Event) -> FirstOrder:
-    return FirstOrder(event, DesignPoints((), np.ones(event.study.dimension, dtype=bool), trouble="not searched"))
+    return work

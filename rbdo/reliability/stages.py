@@ -8,7 +8,9 @@ import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.errors import NotConverged
+from rbdo.evaluation.stopping import Stopped
 from rbdo.evaluation.study import Study
+from rbdo.reliability.design_points import DesignPoints
 from rbdo.reliability.first_order import FirstOrder, Subject, event_of, surfaces_of
 from rbdo.reliability.results import ReliabilityResult
 from rbdo.reliability.searches.loop import DesignPointSearch
@@ -36,8 +38,26 @@ def finished(
     subject: Subject, first: FirstOrder, trouble: str | None, warnings: tuple[str, ...], **beyond_form: Any
 ) -> ReliabilityResult:
     """Raises `NotConverged` if there is trouble."""
+    result = replace(_by_form(subject, first, warnings, converged=trouble is None), **beyond_form)
+    if trouble is not None:
+        raise NotConverged(trouble, result)
+    return result
+
+
+def unfinished(subject: Subject, design: dict[str, float], study: Study, stop: Stopped) -> ReliabilityResult:
+    """With the estimate so far, if sampling had begun."""
+    first = unsearched(event_of(study, subject, np.array(list(design.values()))))
+    result = _by_form(subject, first, (), converged=False)
+    return result if stop.estimate is None else replace(result, **stop.estimate)
+
+
+def unsearched(event: Event) -> FirstOrder:
+    return FirstOrder(event, DesignPoints((), np.ones(event.study.dimension, dtype=bool), trouble="not searched"))
+
+
+def _by_form(subject: Subject, first: FirstOrder, warnings: tuple[str, ...], *, converged: bool) -> ReliabilityResult:
     study = first.event.study
-    by_form = ReliabilityResult(
+    return ReliabilityResult(
         limit_state=subject.name,
         method="form",
         beta=first.found.beta,
@@ -55,9 +75,5 @@ def finished(
         components=first.components,
         runs=study.runner.counts,
         warnings=(*study.warnings(), *warnings),
-        converged=trouble is None,
+        converged=converged,
     )
-    result = replace(by_form, **beyond_form)
-    if trouble is not None:
-        raise NotConverged(trouble, result)
-    return result

@@ -4,14 +4,26 @@ import json
 import math
 import os
 import tempfile
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, is_dataclass
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
 
 from rbdo.errors import Error, ProblemError
+from rbdo.optimization.results import OptimizationResult
+from rbdo.reliability.check import CheckResult
+from rbdo.reliability.results import InverseResult, ReliabilityResult
 from rbdo.report.summary import Result
 
 FORMAT = 1
+
+_RESULTS = {"optimize": OptimizationResult, "assess": ReliabilityResult, "inverse": InverseResult, "check": CheckResult}
+# Fields without a default that the first release did not write.
+_ADDED_LATER: dict[type, dict[str, Any]] = {
+    OptimizationResult: {"system": None},
+    ReliabilityResult: {"design_points": [], "sensitivities": {}, "curvatures": [], "components": {}},
+}
 
 
 def prepare_folder(folder: Path) -> None:
@@ -23,6 +35,9 @@ def prepare_folder(folder: Path) -> None:
         raise ProblemError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
     if (folder / "result.json").is_dir():
         raise ProblemError(f"Cannot write {folder / 'result.json'}: it is a folder.")
+    with suppress(OSError, ValueError):
+        if _is_newer(json.loads((folder / "result.json").read_bytes())):
+            _read(folder)  # refuses it
 
 
 def write_result(folder: Path, command: str, result: Result, reason: str | None) -> Path:
@@ -30,7 +45,10 @@ def write_result(folder: Path, command: str, result: Result, reason: str | None)
     content = {"format": FORMAT, "command": command, **asdict(result), "reason": reason}
     path, draft = folder / "result.json", folder / f".result.json.{os.getpid()}"
     try:
-        draft.write_text(json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+        with draft.open("w", encoding="utf-8", errors="backslashreplace") as file:
+            file.write(json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
         draft.unlink(missing_ok=True)
@@ -38,7 +56,24 @@ def write_result(folder: Path, command: str, result: Result, reason: str | None)
     return path
 
 
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """The result in a `result.json`, or in that of a folder. A number that was unknown or infinite is NaN."""
+    file, content = _read(Path(path))
+    try:
+        result: Result = _typed(_RESULTS[content["command"]], content)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ProblemError(f"{file} is damaged: it lacks a part of a result, or has a wrong one ({error}).") from None
+    return result
+
+
 def read_design(path: Path) -> dict[str, float]:
+    file, content = _read(path)
+    if not isinstance(content.get("design"), dict):
+        raise ProblemError(f"{file} holds no design. Expected the result.json of an optimization.")
+    return dict(content["design"])
+
+
+def _read(path: Path) -> tuple[Path, dict[str, Any]]:
     if path.is_dir():
         path /= "result.json"
     try:
@@ -46,12 +81,36 @@ def read_design(path: Path) -> dict[str, float]:
     except OSError as error:
         raise ProblemError(f"Cannot read {path}: {error.strerror}.") from None
     except ValueError as error:
-        raise ProblemError(f"{path} is not JSON: {error}.") from None
-    if not isinstance(content, dict) or not isinstance(content.get("design"), dict):
-        raise ProblemError(f"{path} holds no design. Expected the result.json of an optimization.")
-    if content.get("format") != FORMAT:
-        raise ProblemError(f"{path} has format {content.get('format')!r}, and this release reads format {FORMAT}.")
-    return dict(content["design"])
+        raise ProblemError(f"{path} is not JSON: it is damaged, or another kind of file ({error}).") from None
+    if not isinstance(content, dict) or "format" not in content:
+        raise ProblemError(f"{path} holds no design or other result. Expected a result.json of rbdo.")
+    if content["format"] != FORMAT:
+        advice = " It is newer: update rbdo." if _is_newer(content) else ""
+        raise ProblemError(f"{path} has format {content['format']!r}, and this release reads format {FORMAT}.{advice}")
+    return path, content
+
+
+def _is_newer(content: object) -> bool:
+    return isinstance(content, dict) and isinstance(content.get("format"), int) and content["format"] > FORMAT
+
+
+def _typed(kind: Any, value: Any) -> Any:
+    """Keys of later releases are passed over, and those that an earlier one lacked get their defaults."""
+    origin, inner = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        return None if value is None else _typed(inner[0], value)
+    if isinstance(kind, type) and is_dataclass(kind):
+        given = _ADDED_LATER.get(kind, {}) | value
+        return kind(**{name: _typed(hint, given[name]) for name, hint in get_type_hints(kind).items() if name in given})
+    if origin is dict:
+        return {key: _typed(inner[1], item) for key, item in value.items()}
+    if origin is tuple:
+        return tuple(_typed(inner[0], item) for item in value)
+    if kind is float:
+        return math.nan if value is None else float(value)
+    if not isinstance(value, kind):
+        raise TypeError(f"{value!r} is no {kind.__name__}")
+    return value
 
 
 def _strict(value: Any) -> Any:

@@ -33,7 +33,7 @@ def _optimization(result: OptimizationResult) -> Iterator[str]:
     states = result.limit_states | ({} if result.system is None else {"system": result.system})
     start = result.history[0].design
     if not result.converged:
-        yield "NOT CONVERGED. This is where the search stopped. Do not use it as a design."
+        yield "NOT CONVERGED. This is where the search stopped, unverified. Do not use it as a design."
     elif any(state.method == "data" for state in states.values()):
         yield "Optimal design by S-BORM for the given data. There is no other sample to confirm it on."
     elif any(state.cov is not None for state in states.values()):
@@ -43,15 +43,31 @@ def _optimization(result: OptimizationResult) -> Iterator[str]:
     rows = [(name, f"{start[name]:.5g}", f"{value:.5g}") for name, value in result.design.items()]
     yield _table(("variable", "start", "design"), rows)
     yield from _buffered_states(states) if result.method == "s-borm" else _states(states)
-    yield (
-        f"Total expected cost {result.cost:.5g} (initial {result.initial_cost:.5g}, "
-        f"expected failure {result.cost - result.initial_cost:.3g})"
-    )
+    yield from _failed_samples(states)
+    parts = f" (initial {result.initial_cost:.5g}, expected failure {result.cost - result.initial_cost:.3g})"
+    yield f"Total expected cost {_figure(result.cost, '.5g')}{'' if math.isnan(result.initial_cost) else parts}"
+
+
+def _failed_samples(states: Mapping[str, LimitStateResult | ReliabilityResult]) -> Iterator[str]:
+    rows = [
+        (name, str(s.failed_samples), _figure(s.pf, ".3e"), _figure(s.pf_if_failed_safe, ".3e"))
+        for name, s in states.items()
+        if s.failed_samples
+    ]
+    if rows:
+        yield _table(("limit state", "failed samples", "pf, as failures", "pf, as safe"), rows)
 
 
 def _states(states: Mapping[str, LimitStateResult]) -> Iterator[str]:
     rows = [
-        (name, s.method, _figure(s.target_pf, ".3e"), *_with_interval(s.pf, s.cov), f"{s.beta:.3f}", f"{s.t:.4f}")
+        (
+            name,
+            s.method,
+            _figure(s.target_pf, ".3e"),
+            *_with_interval(s.pf, s.cov),
+            _figure(s.beta, ".3f"),
+            _figure(s.t, ".4f"),
+        )
         for name, s in states.items()
     ]
     yield _table(("limit state", "method", "target pf", "pf", "95% interval", "index", "t"), rows)
@@ -67,7 +83,8 @@ def _buffered_states(states: Mapping[str, LimitStateResult]) -> Iterator[str]:
         for name, s in states.items()
         if s.buffered_pf is not None
     ]
-    yield _table(("limit state", "target", "buffered pf", "95% interval"), rows)
+    if rows:
+        yield _table(("limit state", "target", "buffered pf", "95% interval"), rows)
 
 
 def _reliability(result: ReliabilityResult) -> Iterator[str]:
@@ -78,6 +95,7 @@ def _reliability(result: ReliabilityResult) -> Iterator[str]:
         ("limit state", "method", "pf", "95% interval", "index", "FORM index"),
         [(*row, _figure(result.beta, ".4f"), _figure(result.form_beta, ".4f"))],
     )
+    yield from _failed_samples({result.limit_state: result})
     if result.buffered_pf is not None:
         yield "Buffered pf {} (95% interval {})".format(*_with_interval(result.buffered_pf, result.buffered_cov))
     if result.components:
@@ -120,6 +138,9 @@ def _importance(result: ReliabilityResult | InverseResult) -> Iterator[str]:
 
 
 def _check(result: CheckResult) -> Iterator[str]:
+    if not result.gradients:
+        yield "The check was not finished."
+        return
     yield "The problem is valid. At the start design, with the random variables at their medians:"
     for heading, values in (("response", result.responses), ("limit state", result.limit_states)):
         if values:
@@ -155,7 +176,8 @@ def _with_interval(pf: float, cov: float | None) -> tuple[str, str]:
 
 
 def _runs(runs: Runs) -> str:
-    return f"{runs.total} runs: {runs.with_gradient} with gradients, {runs.failed} failed"
+    abnormal = f" ({runs.crashed} crashed, {runs.timed_out} timed out)" if runs.crashed or runs.timed_out else ""
+    return f"{runs.total} runs: {runs.with_gradient} with gradients, {runs.failed} failed{abnormal}"
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -45,6 +45,8 @@ def limit_state_results(
             buffered_pf=estimate.buffered_pf if is_subject else None,
             buffered_cov=estimate.buffered_cov if is_subject else None,
             target_buffered_pf=owner.target_buffered_pf,
+            failed_samples=0 if scan is None else scan.failed,
+            pf_if_failed_safe=scan.pf_if_failed_safe(owner) if scan is not None and is_subject else None,
         )
     return results
 
@@ -63,7 +65,7 @@ def why_unsolved(study: Study, subjects: Sequence[Subject], end: End, scan: Scan
     if math.isnan(end.cost):
         sentences.append(f"The cost has no value where the search ended: {study.last_failure}")
     sentences += out_of_reach(study, study.space.design(end.z), violated)
-    return " ".join([*sentences, *filter(None, [scan.failure])])
+    return " ".join([*sentences, *scan.warnings])
 
 
 def without_centres(trouble: str) -> str:

@@ -144,7 +144,7 @@ class SBORMRun:
     def _result(self, scan: Scan | None, doubts: list[str], *, converged: bool) -> OptimizationResult:
         study, centres = self._study, self._centres
         method = "data" if study.problem._has_only_data else "monte-carlo" if centres is None else "importance"
-        failures = [scan.failure] if scan is not None and scan.failure else []
+        failures = () if scan is None else scan.warnings
         return optimization_result(
             study,
             self._problem.x,

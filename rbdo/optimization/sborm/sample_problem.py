@@ -32,7 +32,7 @@ class SampleProblem:
         self._has_started = False
         self.z = np.zeros(len(study.space.names))
         self.round = 1
-        self.history: list[Iteration] = []
+        self.history: list[Iteration] = study.history
         self._report(self.z, 0)
 
     @property

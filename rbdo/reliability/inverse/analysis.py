@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -9,7 +10,10 @@ from rbdo.domain.functions import LimitState
 from rbdo.domain.problem import Problem, check_distributions, check_problem, chosen_design, chosen_subject
 from rbdo.domain.validation import choice
 from rbdo.errors import NotConverged, ProblemError
-from rbdo.evaluation.study import Study, conduct
+from rbdo.evaluation.conduct import conduct
+from rbdo.evaluation.execution import Execution, JournalPath, Limits
+from rbdo.evaluation.stopping import Stopped
+from rbdo.evaluation.study import Study
 from rbdo.reliability.inverse.joint_steps import FIRST_GUESS, PUBLISHED, Pair
 from rbdo.reliability.inverse.root import CLOSE_ENOUGH, IndexEquation
 from rbdo.reliability.inverse.unknown import Unknown
@@ -30,12 +34,15 @@ def inverse_form(
     limit_state: str | None = None,
     search: str | DesignPointSearch | None = None,
     workers: int | None = None,
+    journal: JournalPath = None,
+    **limits: Unpack[Limits],
 ) -> InverseResult:
     """The value of the design variable `solve_for` at which the first-order index equals its target.
 
     The other design variables stay at their start, or at `design`. A forward analysis confirms the value.
     """
     check_problem(problem)
+    execution = Execution(workers, journal, **limits)
     check_distributions(problem, "Inverse FORM")
     subject, values, finder = (
         chosen_subject(problem, limit_state),
@@ -78,7 +85,26 @@ def inverse_form(
             raise NotConverged(_reason(result, unknown, pair, first.event.label, first.found.trouble), result)
         return result
 
-    return conduct(problem, values, workers, work)
+    def so_far(study: Study, stop: Stopped) -> InverseResult:
+        unknown: dict[str, Any] = {
+            **dict.fromkeys(("value", "beta", "pf"), math.nan),
+            "design_point": {},
+            "importance": {},
+        }
+        return InverseResult(
+            solve_for=solve_for,
+            limit_state=subject.name,
+            method=name,
+            target_beta=target,
+            iterations=0,
+            design=values,
+            runs=study.runner.counts,
+            warnings=tuple(study.warnings()),
+            converged=False,
+            **unknown,
+        )
+
+    return conduct(problem, values, execution, work, so_far)
 
 
 def _reason(result: InverseResult, unknown: Unknown, pair: Pair, label: str, trouble: str | None) -> str:

@@ -27,8 +27,11 @@ class Lines:
         return np.asarray(trial.values(points) / self.steepness[rows])
 
 
-def crossings(trial: Trial, lines: Lines) -> tuple[Array, Array]:
-    """Each line's crossing and its likely error, by secant steps that are kept inside the line's bracket."""
+def crossings(trial: Trial, lines: Lines) -> tuple[Array, Array, Array]:
+    """Each line's crossing and its likely error, by secant steps that are kept inside the line's bracket.
+
+    The third array is the crossing if failed runs were safe: no nearer than a point that was seen to fail.
+    """
     count, entries = len(lines.bases), lines.entries
     nearest, farthest = np.minimum(lines.betas, 0.0) - _REACH, np.maximum(lines.betas, 0.0) + _REACH
     # An error in a crossing biases pf by the index times as much, which must stay well below the c.o.v.
@@ -37,10 +40,14 @@ def crossings(trial: Trial, lines: Lines) -> tuple[Array, Array]:
     safe, failing = np.full(count, -np.inf), np.full(count, np.inf)
     last_position, last_value = np.full(count, np.nan), np.full(count, np.nan)
     searching, errors = entries < farthest - _REACH / 2, np.zeros(count)
+    seen_failing, has_failed_run = np.full(count, np.inf), np.zeros(count, dtype=bool)
     for step_count in range(_MOST_STEPS):
         value = np.full(count, np.nan)
         value[searching] = lines.values(trial, np.flatnonzero(searching), position[searching])
         safe, failing = np.where(value > 0, position, safe), np.where(value <= 0, position, failing)
+        seen_failing = np.where(np.isfinite(value) & (value <= 0), np.minimum(seen_failing, position), seen_failing)
+        # Only the nearest point that fails bounds the crossing.
+        has_failed_run = np.where(value <= 0, value == -np.inf, has_failed_run)
         with np.errstate(all="ignore"):
             secant = (value - last_value) / (position - last_position)
             usable = np.isfinite(secant) & (secant < 0)
@@ -69,9 +76,15 @@ def crossings(trial: Trial, lines: Lines) -> tuple[Array, Array]:
         position = np.where(searching, np.maximum(proposal, entries), position)
         searching &= ~found & np.isfinite(position)
         if not searching.any():
-            return position, errors
-    trial.doubt = trial.doubt or "the crossing of some lines was not found"
-    return position, errors
+            break
+    else:
+        trial.doubt = trial.doubt or "the crossing of some lines was not found"
+    is_bounded_by_it = has_failed_run & (failing - position <= 2 * tolerance)
+    return (
+        position,
+        errors,
+        np.where(is_bounded_by_it | (has_failed_run & (position == -np.inf)), seen_failing, position),
+    )
 
 
 def cross_once(trial: Trial, lines: Lines, found: Array) -> bool:

@@ -40,7 +40,7 @@ class LineSampling(Sampler):
             chosen, _, bases = mixture.draw(normals)
             entries = _entries(mixture, chosen, bases)
             lines = Lines(bases, mixture.directions[chosen], entries, mixture.betas[chosen], steepness[chosen])
-            found, errors = crossings(trial, lines)
+            found, errors, if_safe = crossings(trial, lines)
             if np.mean(found == np.inf) > _MOST_WITHOUT_ROOT:
                 trial.doubt = trial.doubt or "many lines never reach the failure region"
             elif is_first_batch and not cross_once(trial, lines, found):
@@ -48,6 +48,7 @@ class LineSampling(Sampler):
             weights, ratio = 1 / (mixture.shares[chosen] * mixture.widening(bases)), trial.expected / flat_pf
             trial.numerical_error += float((weights * errors) @ np.exp(-(found**2) / 2)) / np.sqrt(2 * np.pi)
             trial.numerical_error += len(normals) * ratio * flat_error
+            trial.at_stake += float(weights @ (special.ndtr(-found) - special.ndtr(-if_safe)))
             # Weighting only the departure from the tangent planes adds no scatter where the surface is flat.
             departures = special.ndtr(-found) - ratio * special.ndtr(-np.maximum(lines.betas, entries))
             return np.asarray(ratio * flat_pf + weights * departures)

@@ -3,7 +3,7 @@
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -11,17 +11,19 @@ import numpy as np
 
 from rbdo.arrays import Array, Mask, finite
 from rbdo.domain.validation import positive, whole
-from rbdo.errors import ProblemError
+from rbdo.errors import Failure, ProblemError
+from rbdo.evaluation.stopping import Stopped
 from rbdo.reliability.buffered import Probabilities, probabilities
 from rbdo.reliability.design_points import DesignPoints
 from rbdo.reliability.samplers.tally import SAMPLES_TO_OUTWEIGH, Tally
-from rbdo.reliability.surface import Event
+from rbdo.reliability.surface import Event, index_of
 
 log = logging.getLogger("rbdo")
 
 _LARGEST_BATCH = 20_000
 # The share of the variance above which a single sample, not the sample as a whole, sets the c.o.v.
 _DOMINANT = 0.2
+_MATTERS = 0.5  # a difference of this many standard errors
 
 # For each row of independent standard normals, a number whose mean is pf.
 Contributions = Callable[[Array], Array]
@@ -55,6 +57,8 @@ class Estimate:
     missed_failure: bool  # whether the doubt concerns every method that relies on the design points
     warnings: tuple[str, ...]
     buffered: Probabilities | None = None
+    failed: int = 0  # points without a value, which count as failures
+    pf_if_failed_safe: float | None = None
 
 
 class GiveUp(Exception):
@@ -72,7 +76,9 @@ class Trial:
         self.expected = math.nan if found is None else found.pf  # by the batches so far
         self.runs = 0
         self.failed = 0
-        self.failure = ""
+        self.failures: dict[str, Failure] = {}  # the last of each kind
+        self.at_stake = 0.0  # the part of the contributions that rests on failed runs, summed
+        self.batch = event.study.execution.batch
         self.doubt: str | None = None
         self.missed_failure = False
         self.numerical_error = 0.0  # of the contributions, summed
@@ -83,11 +89,15 @@ class Trial:
         assert self._found is not None
         return self._found
 
+    def whole_batches(self, count: int) -> int:
+        return math.ceil(count / self.batch) * self.batch
+
     def fails(self, u: Array, weights: Array) -> Mask:
         """For points that are, with these weights, a sample of the whole space."""
         values = self.values(u)
         if self._weighted is not None:
             self._weighted.append(np.array([values, weights]))
+        self.at_stake += float(weights[values == -np.inf].sum())
         return values <= 0
 
     def buffered(self) -> Probabilities | None:
@@ -101,11 +111,12 @@ class Trial:
             return np.empty(0)
         if self.runs + len(u) * self._event.runs_per_point > self.most_runs:
             raise GiveUp
-        values = self._event.sample(u)
+        with self._event.study.counting_samples() as failures:
+            values = self._event.sample(u)
         self.runs += len(u) * self._event.runs_per_point
         if failed := int(np.isnan(values).sum()):
             self.failed += failed
-            self.failure = self._event.study.last_failure
+            self.failures |= {failure.kind: failure for failure in failures}
         values = np.where(np.isnan(values), -np.inf, values)
         if self._found is not None:
             nearest = np.linalg.norm(u[values <= 0], axis=1).min(initial=np.inf)
@@ -144,12 +155,16 @@ class Sampler(ABC):
         trial = Trial(event, found if self._needs_design_points else None, accuracy, most_runs)
         # One stream, read row by row: a sample depends only on the seed and its index.
         stream = np.random.default_rng(int(accuracy.seed))
-        tally, reason = Tally(self._fewest_samples(trial), self._fewest_hits), ""
+        tally, reason, at_stake = Tally(self._fewest_samples(trial), self._fewest_hits), "", 0.0
         try:
             contributions = self._prepare(trial)
-            batch, preparation = min(tally.fewest, (most_runs - trial.runs) // event.runs_per_point), trial.runs
+            batch, preparation = (
+                min(trial.whole_batches(tally.fewest), (most_runs - trial.runs) // event.runs_per_point),
+                trial.runs,
+            )
             while batch > 0 and not (stop_on_doubt and trial.doubt):
                 tally.add(contributions(stream.standard_normal((batch, trial.size))), trial.numerical_error)
+                at_stake = trial.at_stake / tally.count
                 trial.expected = tally.pf
                 log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
                 is_dominated = not event.is_costly and tally.largest_share > _DOMINANT
@@ -161,16 +176,17 @@ class Sampler(ABC):
                 if not limits and tally.least_need(accuracy.cov) > tally.count + affordable:
                     reason = f"It stopped early, since it would need more than {most_runs} runs."
                     break
-                batch = min(tally.next_batch(accuracy.cov), affordable, _LARGEST_BATCH)
+                batch = min(trial.whole_batches(min(tally.next_batch(accuracy.cov), _LARGEST_BATCH)), affordable)
         except GiveUp as error:
             reason = str(error)
+        except Stopped as stop:
+            figures = {"pf": tally.pf, "beta": index_of(tally.pf), "cov": tally.cov, "samples": tally.count}
+            stop.estimate = {"method": self._name, "seed": int(accuracy.seed), **figures}
+            raise
         if trial.doubt is None and tally.is_degenerate(accuracy.cov):
             trial.doubt = "the weights are degenerate: one sample makes most of the variance"
             trial.missed_failure = True
-        failures = (
-            f"{trial.failed} sampled points of {event.label} had no value and were counted as failures. "
-            f"If some of them are safe, the probability is too high. The last: {trial.failure}"
-        )
+        if_safe = max(tally.pf - at_stake, 0.0) if tally.count else math.nan
         return Estimate(
             self._name,
             tally.pf,
@@ -179,8 +195,20 @@ class Sampler(ABC):
             _shortfall(event.label, tally, trial, reason),
             trial.doubt,
             trial.missed_failure,
-            (failures,) if trial.failed else (),
+            tuple(_about_failed_runs(event.label, trial, tally.pf, if_safe)),
             trial.buffered(),
+            trial.failed,
+            if_safe,
+        )
+
+
+def _about_failed_runs(label: str, trial: Trial, pf: float, if_safe: float) -> Iterator[str]:
+    """A collapse is news only if it shows in the probability. Any other way to fail always is."""
+    others = [failure for kind, failure in trial.failures.items() if kind != "collapse"]
+    if trial.failed and (others or not pf - if_safe <= _MATTERS * trial.cov * pf):
+        yield (
+            f"{trial.failed} sampled points of {label} had no value and were counted as failures, which gives pf "
+            f"{pf:.3g}. If they are safe, it is {if_safe:.3g}. The last: {(others or [*trial.failures.values()])[-1]}"
         )
 
 

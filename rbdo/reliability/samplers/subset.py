@@ -38,8 +38,9 @@ class SubsetSimulation(Sampler):
                 inside = values <= level.threshold
                 u, values = level.chains(trial, u[inside], values[inside])
                 ancestors = np.tile(ancestors[inside], level.chain_length)
-            failures = np.bincount(ancestors[values <= 0], minlength=len(normals))
-            return np.asarray(failures / math.prod(float(level.chain_length) for level in levels))
+            branches = math.prod(float(level.chain_length) for level in levels)
+            trial.at_stake += np.count_nonzero(values == -np.inf) / branches
+            return np.asarray(np.bincount(ancestors[values <= 0], minlength=len(normals)) / branches)
 
         return contributions
 
@@ -65,7 +66,7 @@ class _Level:
 
 
 def _pilot(trial: Trial) -> list[_Level]:
-    count = 200 if trial.is_costly else 1000
+    count = max(200 if trial.is_costly else 1000, round(trial.batch / _SURVIVING_SHARE))
     u = trial.random.standard_normal((count, trial.size))
     values, step, reached = trial.values(u), 0.7, 1.0
     levels: list[_Level] = []

@@ -1,0 +1,192 @@
+"""Keeps every finished run, and gives it back to a study of the same model."""
+
+import hashlib
+import json
+import logging
+import math
+import os
+import struct
+import time
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from rbdo.errors import Error, Failure, ProblemError
+from rbdo.evaluation.blocks import Block
+from rbdo.evaluation.fingerprint import file_hash, fingerprint, opensees_version
+from rbdo.evaluation.journal_file import KEY_SHOWN, checksum, connect, explained, verified
+from rbdo.evaluation.runs import Models, Request, Run
+from rbdo.evaluation.stopping import Stopped
+
+log = logging.getLogger("rbdo")
+
+# Runs are saved once they have cost this many times as long as saving takes.
+_WORK_PER_SAVE = 2.0
+# Formulas may be called millions of times, and quicker than they could be stored.
+_QUICK, _MOST_QUICK_RUNS = 1e-3, 100_000
+
+
+class Journal:
+    def __init__(self, path: Path, models: Models, timeout: float | None) -> None:
+        self._path, self._models, self._timeout = path, models, timeout
+        self.remarks: list[str] = []
+        self._statements: list[tuple[str, tuple[Any, ...]]] = []  # not yet saved
+        self._unsaved_seconds = self._seconds_per_save = 0.0
+        self._reused = self._quick_runs = 0
+        self._rows: dict[tuple[int, str], int] = {}
+        self._files: dict[tuple[int, str], str | None] = {}
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ProblemError(f"Cannot make the folder of the journal {path}: {error.strerror}.") from None
+        with explained(path):
+            self._database = connect(path, is_writing=True)
+            try:
+                self._ids = [self._identify(name, mark) for name, mark in self._fingerprints()]
+            except BaseException:
+                self._database.close()
+                raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        try:
+            if self._models.watches_files:
+                # It ran in this process. What it has changed in itself, such as a cache, makes no other model.
+                for model, (_, mark) in zip(self._ids, self._fingerprints(), strict=True):
+                    self._statements.append(("INSERT OR IGNORE INTO fingerprints VALUES (?, ?)", (model, mark)))
+            self._save()
+        except Error as failure:
+            log.warning("%s", failure)  # a result that is finished must not be lost for it
+        finally:
+            self._database.close()
+        if self._reused:
+            log.info("%d runs came from the journal", self._reused)
+
+    def _fingerprints(self) -> Iterator[tuple[str, str]]:
+        for name, member in zip(self._models.owners, self._models.members, strict=True):
+            version = opensees_version() if member._needs_own_process else ""
+            yield name, fingerprint(self._models.names, member._essence(), version)
+
+    def _identify(self, name: str, mark: str) -> int:
+        """The number of this model, which is a new one if its code or a file that it read has changed."""
+        database, changed = self._database, "its code, its data or its variables have"
+        for (model,) in database.execute("SELECT model FROM fingerprints WHERE fingerprint = ?", (mark,)).fetchall():
+            files = dict(database.execute("SELECT path, sha256 FROM files WHERE model = ?", (model,)))
+            if differing := [path for path, known in files.items() if known not in (None, file_hash(path))]:
+                changed = f"the file {differing[0]} has"
+                continue
+            self._files |= {(model, path): known for path, known in files.items()}
+            rows = database.execute("SELECT key, rowid FROM runs WHERE model = ? ORDER BY rowid", (model,))
+            self._rows |= {(model, key): row for key, row in rows}
+            return int(model)
+        (old,) = database.execute(
+            "SELECT count(*) FROM runs JOIN models ON model = id WHERE name = ?", (name,)
+        ).fetchone()
+        if old:
+            self.remarks.append(
+                f"The {name} is not the one in the journal: {changed} changed. Its {old} earlier runs are kept "
+                "there, but not used."
+            )
+            log.info("%s", self.remarks[-1])
+        database.execute("BEGIN")
+        row = (name, json.dumps(self._models.names), datetime.now(UTC).isoformat(timespec="seconds"))
+        model = database.execute("INSERT INTO models (name, variables, created) VALUES (?, ?, ?)", row).lastrowid
+        database.execute("INSERT INTO fingerprints VALUES (?, ?)", (model, mark))
+        database.execute("COMMIT")
+        return int(model or 0)
+
+    def found(self, requests: Sequence[Request | Block]) -> Iterator[tuple[int, Run]]:
+        with explained(self._path):
+            for place, request in enumerate(requests if self._rows else ()):
+                if (
+                    isinstance(request, Block)
+                    or (row := self._rows.get((self._ids[request.model], _key(request)))) is None
+                ):
+                    continue
+                content = verified(
+                    *self._database.execute("SELECT content, crc32 FROM runs WHERE rowid = ?", (row,)).fetchone()
+                )
+                if content["values"] == list(request.values) and self._would_end_alike(content):
+                    self._reused += 1
+                    yield place, self._as_run(content)
+
+    def _would_end_alike(self, content: dict[str, Any]) -> bool:
+        """A kill from outside or a full disk says nothing about the values, and neither does a shorter time limit."""
+        if content.get("kind") == "timeout":
+            return (self._timeout or math.inf) <= float(content["timeout"])
+        return content.get("kind") not in ("killed", "bug")
+
+    def _as_run(self, content: dict[str, Any]) -> Run:
+        failure = Failure(content["failure"], content["kind"], content["details"]) if "failure" in content else None
+        read = set(self._models.names).difference(content.get("unread", ()))
+        return Run(
+            content.get("responses", {}), read, content.get("sensitivities", {}), failure, plan=content.get("plan", "")
+        )
+
+    def add(self, request: Request | Block, run: Run) -> None:
+        """A failure is given the name by which it can be replayed."""
+        if isinstance(request, Block):
+            return
+        model, key = self._ids[request.model], _key(request)
+        self._note_files(model, run)
+        self._quick_runs += run.seconds < _QUICK and self._models.are_formulas
+        if self._quick_runs > _MOST_QUICK_RUNS and run.seconds < _QUICK and run.failure is None:
+            return
+        parts = {
+            "by": request.by,
+            "responses": run.responses,
+            "unread": [name for name in self._models.names if name not in run.read],
+            "sensitivities": run.sensitivities,
+            "plan": run.plan,
+        }
+        content: dict[str, Any] = {"values": request.values, "seconds": run.seconds} | {
+            name: part for name, part in parts.items() if part
+        }
+        if run.failure is not None:
+            run.failure = failure = run.failure.reworded(f"{run.failure} [run {key[:KEY_SHOWN]}]")
+            content |= {"failure": failure, "kind": failure.kind, "details": failure.details, "timeout": self._timeout}
+        text = json.dumps(content, separators=(",", ":"))
+        row = (model, key, run.failure is not None, text, checksum(text))
+        self._statements.append(("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", row))
+        self._unsaved_seconds += run.seconds
+
+    def _note_files(self, model: int, run: Run) -> None:
+        """A file that the model writes to is no input, and has no hash."""
+        inputs, outputs, _ = run.files or ((), (), ())
+        for path in (*inputs, *outputs):
+            # So that a study's folder may be moved.
+            name = os.path.relpath(path) if Path(path).is_relative_to(Path.cwd()) else path
+            if (model, name) not in self._files or (path in outputs and self._files[model, name] is not None):
+                self._files[model, name] = known = None if path in outputs else file_hash(path)
+                self._statements.append(("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", (model, name, known)))
+
+    def save_if_due(self) -> None:
+        if self._unsaved_seconds > _WORK_PER_SAVE * self._seconds_per_save:
+            try:
+                self._save()
+            except Error as error:
+                self._statements.clear()
+                raise Stopped(str(error)) from None
+
+    def _save(self) -> None:
+        if not self._statements:
+            return
+        started = time.perf_counter()
+        with explained(self._path), self._database:
+            self._database.execute("BEGIN")
+            for statement in self._statements:
+                self._database.execute(*statement)
+        self._statements.clear()
+        self._unsaved_seconds, self._seconds_per_save = (
+            0.0,
+            min(time.perf_counter() - started, 2 * self._seconds_per_save + 1e-3),
+        )
+
+
+def _key(request: Request) -> str:
+    rest = repr((request.by, request.trials)).encode()
+    return hashlib.blake2b(struct.pack(f"<{len(request.values)}d", *request.values) + rest, digest_size=16).hexdigest()

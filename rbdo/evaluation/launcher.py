@@ -1,0 +1,52 @@
+"""What the environment says about mpiexec or srun. Asking MPI would start it on a laptop too."""
+
+import os
+import sys
+from contextlib import suppress
+from typing import Any
+
+_LAUNCHERS = (("PMI_RANK", "PMI_SIZE"), ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"))
+
+_leads = False
+
+
+def launched() -> tuple[int, int]:
+    """Rank and size."""
+    for rank, size in _LAUNCHERS:
+        if size in os.environ:
+            return int(os.environ.get(rank, 0)), int(os.environ[size])
+    if "PMIX_RANK" in os.environ and "SLURM_STEP_NUM_TASKS" in os.environ:
+        return int(os.environ["PMIX_RANK"]), int(os.environ["SLURM_STEP_NUM_TASKS"])
+    return 0, 1
+
+
+def is_root() -> bool:
+    return launched()[0] == 0
+
+
+def is_parallel() -> bool:
+    return launched()[1] > 1
+
+
+def take_the_lead() -> None:
+    """From now on, this rank tells the others when and how to end."""
+    global _leads
+    _leads = True
+
+
+def end_all_ranks_on_an_error() -> None:
+    """A rank that ends on an uncaught error would leave the others waiting for it."""
+    previous = sys.excepthook
+
+    def hook(*error: Any) -> None:
+        previous(*error)
+        sys.stderr.flush()
+        if _leads:
+            return
+        with suppress(ImportError, RuntimeError):
+            from mpi4py import MPI
+
+            MPI.COMM_WORLD.Abort(1)
+
+    if is_parallel():
+        sys.excepthook = hook
