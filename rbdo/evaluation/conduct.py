@@ -31,16 +31,15 @@ def conduct(
     so_far: Callable[[Study, Stopped], T],
 ) -> T:
     """Do `work`, and raise the result's warnings as Python warnings. `so_far` gives a result without any run."""
-    Nataf(problem, design)  # refuses impossible distributions before any worker starts
 
     def on_root() -> T:
         watch, models = Watch(execution.time_budget), Models(problem)
         with watch.listening(), watch.deferring(), ExitStack() as stack:
+            stream = stack.enter_context(_stream(models, execution, watch))
+            Nataf(problem, design)  # refuses impossible distributions, while the workers load
             path = execution.journal_path
             journal = None if path is None else stack.enter_context(Journal(path, models, execution.run_timeout))
-            dispatch = Dispatch(
-                stack.enter_context(_stream(models, execution, watch)), journal, watch, execution.run_budget
-            )
+            dispatch = Dispatch(stream, journal, watch, execution.run_budget)
             study = Study(problem, models, Runner(dispatch.run_all), execution)
             study.remarks += journal.remarks if journal else []
             try:

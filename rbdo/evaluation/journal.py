@@ -22,8 +22,6 @@ from rbdo.evaluation.stopping import Stopped
 
 log = logging.getLogger("rbdo")
 
-# Runs are saved once they have cost this many times as long as saving takes.
-_WORK_PER_SAVE = 2.0
 # Formulas may be called millions of times, and quicker than they could be stored.
 _QUICK, _MOST_QUICK_RUNS = 1e-3, 100_000
 
@@ -33,7 +31,7 @@ class Journal:
         self._path, self._models, self._timeout = path, models, timeout
         self.remarks: list[str] = []
         self._statements: list[tuple[str, tuple[Any, ...]]] = []  # not yet saved
-        self._unsaved_seconds = self._seconds_per_save = 0.0
+        self._next_save = self._seconds_per_save = 0.0
         self._reused = self._quick_runs = 0
         self._rows: dict[tuple[int, str], int] = {}
         self._files: dict[tuple[int, str], str | None] = {}
@@ -152,7 +150,6 @@ class Journal:
         text = json.dumps(content, separators=(",", ":"))
         row = (model, key, run.failure is not None, text, checksum(text))
         self._statements.append(("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", row))
-        self._unsaved_seconds += run.seconds
 
     def _note_files(self, model: int, run: Run) -> None:
         """A file that the model writes to is no input, and has no hash."""
@@ -165,7 +162,8 @@ class Journal:
                 self._statements.append(("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", (model, name, known)))
 
     def save_if_due(self) -> None:
-        if self._unsaved_seconds > _WORK_PER_SAVE * self._seconds_per_save:
+        """At once, unless saving would then take more than half of the time."""
+        if time.perf_counter() >= self._next_save:
             try:
                 self._save()
             except Error as error:
@@ -181,10 +179,9 @@ class Journal:
             for statement in self._statements:
                 self._database.execute(*statement)
         self._statements.clear()
-        self._unsaved_seconds, self._seconds_per_save = (
-            0.0,
-            min(time.perf_counter() - started, 2 * self._seconds_per_save + 1e-3),
-        )
+        # One slow save says little about the next.
+        self._seconds_per_save = min(time.perf_counter() - started, 2 * self._seconds_per_save + 1e-3)
+        self._next_save = time.perf_counter() + self._seconds_per_save
 
 
 def _key(request: Request) -> str:

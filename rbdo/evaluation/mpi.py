@@ -13,7 +13,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from rbdo.errors import Error, Interrupted, ProblemError
@@ -105,7 +105,7 @@ class _RankLanes:
         started = time.monotonic()
         while True:
             ended = []
-            while (message := self._comm.improbe()) is not None:
+            while (message := _next_message(self._comm)) is not None:
                 rank, kind, content = message.recv()
                 if kind == "signal":
                     self._watch.notice(content)
@@ -129,7 +129,7 @@ def rank_lanes(setup: Setup, watch: Watch) -> Iterator[_RankLanes]:
             # Runs that are still on their way must not reach the next study.
             endings, working = [comm.isend(("end", None), rank) for rank in range(1, comm.size)], comm.size - 1
             while working:
-                working -= _await(comm.improbe).recv()[1] == "ended"
+                working -= _await(partial(_next_message, comm)).recv()[1] == "ended"
             _await(lambda: all(ending.Test() for ending in endings))
 
 
@@ -145,7 +145,7 @@ def _serve(comm: Any) -> Any:
             # Rank 0 could not wind up without the others.
             stack.callback(signal.signal, number, signal.signal(number, lambda number, _: signals.append(number)))
         try:
-            while (message := _await(comm.improbe).recv())[0] == "work":
+            while (message := _await(partial(_next_message, comm)).recv())[0] == "work":
                 signals.clear()
                 _work(comm, message[1], signals)
         except BaseException:
@@ -165,7 +165,7 @@ def _work(comm: Any, setup: Setup, signals: list[int]) -> None:
         while True:
             if signals:
                 comm.send((comm.rank, "signal", signals.pop()), 0)
-            if (message := comm.improbe()) is not None:
+            if (message := _next_message(comm)) is not None:
                 order, requests = message.recv()
                 if order == "end":
                     break
@@ -179,6 +179,11 @@ def _work(comm: Any, setup: Setup, signals: list[int]) -> None:
                 _await(comm.isend((comm.rank, "runs", [run for _, run in ended]), 0).Test)
                 awaited, idle_since = awaited - len(ended), time.monotonic()
     _await(comm.isend((comm.rank, "ended", None), 0).Test)
+
+
+def _next_message(comm: Any) -> Any:
+    """A probe that finds nothing may only just have fetched a message from the network."""
+    return comm.improbe() or comm.improbe() or comm.improbe() or None
 
 
 def _await(look: Callable[[], Any]) -> Any:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rbdo.arrays import Array, unit_rows
 from rbdo.domain.system import System
@@ -96,11 +96,11 @@ class SeriesTarget:
         return bound + self._offset + float(self._slopes @ indices), slopes + self._slopes
 
     def _bound(self, indices: Array) -> tuple[float, Array]:
-        pf, shares = float(special.ndtr(-indices).sum()), np.ones(len(indices))
+        pf, shares = float(scipy.special.ndtr(-indices).sum()), np.ones(len(indices))
         for i, j, rho in self._pairs:
             pf -= float(_both_fail(indices[i], indices[j], np.array(rho)))
             for own, other in ((i, j), (j, i)):
-                shares[own] -= special.ndtr((rho * indices[own] - indices[other]) / math.sqrt(1 - rho**2))
+                shares[own] -= scipy.special.ndtr((rho * indices[own] - indices[other]) / math.sqrt(1 - rho**2))
         index = index_of(min(pf, 0.99))
         return index, shares * np.array([density(each) for each in indices]) / density(index)
 
@@ -109,7 +109,7 @@ def _both_fail(first: Array, second: Array, rho: Array) -> Array:
     """That two correlated normals exceed these positive indices (Owen 1956)."""
     spread = np.sqrt(1 - rho**2)
     halves = [
-        special.ndtr(-own) / 2 - special.owens_t(own, (other - rho * own) / (own * spread))
+        scipy.special.ndtr(-own) / 2 - scipy.special.owens_t(own, (other - rho * own) / (own * spread))
         for own, other in ((first, second), (second, first))
     ]
     return np.asarray(halves[0] + halves[1])

@@ -10,7 +10,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rbdo.arrays import Array
 from rbdo.domain import variables as families
@@ -81,17 +81,17 @@ def _lognormal(mean: float, std: float) -> FromNormal:
 
 def _gumbel(mean: float, std: float) -> FromNormal:
     scale = std * math.sqrt(6) / math.pi
-    return lambda z: mean - scale * (np.euler_gamma + np.log(-special.log_ndtr(z)))
+    return lambda z: mean - scale * (np.euler_gamma + np.log(-scipy.special.log_ndtr(z)))
 
 
 def _frechet(mean: float, std: float) -> FromNormal:
     power = _power_of_exponential(std / mean, limit=-0.5 + 1e-9)
-    return lambda z: mean / math.gamma(1 + power) * (-special.log_ndtr(z)) ** power
+    return lambda z: mean / math.gamma(1 + power) * (-scipy.special.log_ndtr(z)) ** power
 
 
 def _weibull(mean: float, std: float) -> FromNormal:
     power = _power_of_exponential(std / mean, limit=20.0)
-    return lambda z: mean / math.gamma(1 + power) * (-special.log_ndtr(-z)) ** power
+    return lambda z: mean / math.gamma(1 + power) * (-scipy.special.log_ndtr(-z)) ** power
 
 
 def _power_of_exponential(cov: float, limit: float) -> float:
@@ -105,16 +105,18 @@ def _power_of_exponential(cov: float, limit: float) -> float:
 
 
 def _exponential(mean: float, std: float) -> FromNormal:
-    return lambda z: mean - std - std * special.log_ndtr(-z)
+    return lambda z: mean - std - std * scipy.special.log_ndtr(-z)
 
 
 def _uniform(mean: float, std: float) -> FromNormal:
-    return lambda z: mean + math.sqrt(3) * std * special.erf(z / math.sqrt(2))
+    return lambda z: mean + math.sqrt(3) * std * scipy.special.erf(z / math.sqrt(2))
 
 
 def _gamma(mean: float, std: float) -> FromNormal:
     shape, scale = (mean / std) ** 2, std**2 / mean
-    return _by_tail(lambda p: scale * special.gammaincinv(shape, p), lambda p: scale * special.gammainccinv(shape, p))
+    return _by_tail(
+        lambda p: scale * scipy.special.gammaincinv(shape, p), lambda p: scale * scipy.special.gammainccinv(shape, p)
+    )
 
 
 def _beta(mean: float, std: float, lower: float, upper: float) -> FromNormal:
@@ -122,8 +124,8 @@ def _beta(mean: float, std: float, lower: float, upper: float) -> FromNormal:
     total = (mean - lower) * (upper - mean) / std**2 - 1
     a, b = total * (mean - lower) / width, total * (upper - mean) / width
     return _by_tail(
-        lambda p: lower + width * special.betaincinv(a, b, p),
-        lambda p: upper - width * special.betaincinv(b, a, p),
+        lambda p: lower + width * scipy.special.betaincinv(a, b, p),
+        lambda p: upper - width * scipy.special.betaincinv(b, a, p),
     )
 
 
@@ -137,7 +139,7 @@ def _from_scipy(distribution: Any) -> Marginal:
 
 def _by_tail(lower_quantile: FromNormal, upper_quantile: FromNormal) -> FromNormal:
     def from_normal(z: Array) -> Array:
-        tail, lower, values = special.ndtr(-np.abs(z)), z < 0, np.empty_like(z)
+        tail, lower, values = scipy.special.ndtr(-np.abs(z)), z < 0, np.empty_like(z)
         for side, quantile in ((lower, lower_quantile), (~lower, upper_quantile)):
             if side.any():
                 values[side] = quantile(tail[side])

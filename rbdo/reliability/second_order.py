@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rbdo.arrays import Array, finite
 from rbdo.reliability.curvature import principal_curvatures
@@ -70,7 +70,7 @@ def _paraboloid(surface: Surface, point: DesignPoint, found: DesignPoints, formu
     factors: Array = 1 + FORMULAS[formula](distance) * side * curvatures
     least = float(factors.min(initial=1.0))
     spherical = "its surface bends towards the origin about as much as a sphere around it"
-    if least < _SINGULAR or (log_pf := special.log_ndtr(-distance) - np.log(factors).sum() / 2) >= 0:
+    if least < _SINGULAR or (log_pf := scipy.special.log_ndtr(-distance) - np.log(factors).sum() / 2) >= 0:
         raise _DoesNotApply(spherical)
     doubt = None
     if least < _NEARLY_SINGULAR:
@@ -80,7 +80,7 @@ def _paraboloid(surface: Surface, point: DesignPoint, found: DesignPoints, formu
     elif not abs(_log_misfit(surface, point, curvatures, axes, factors)) < math.log(_LARGEST_MISFIT):
         doubt = "its surface is no paraboloid"
     warnings = () if doubt is None else (f"SORM may be far off for {surface.label}: {doubt}. Use `sample`.",)
-    return SecondOrder(-side * float(special.ndtri_exp(log_pf)), tuple(curvatures.tolist()), None, warnings)
+    return SecondOrder(-side * float(scipy.special.ndtri_exp(log_pf)), tuple(curvatures.tolist()), None, warnings)
 
 
 def _log_beyond_paraboloid(distance: float, curvatures: Array) -> float:
@@ -96,7 +96,7 @@ def _log_beyond_paraboloid(distance: float, curvatures: Array) -> float:
         return math.log(0.5)
     root = math.copysign(math.sqrt(2 * s * distance - s**2 + np.log1p(s * curvatures).sum()), s)
     spread = math.sqrt(1 + ((curvatures / (1 + s * curvatures)) ** 2).sum() / 2)
-    return float(special.log_ndtr(-root - math.log(s * spread / root) / root))
+    return float(scipy.special.log_ndtr(-root - math.log(s * spread / root) / root))
 
 
 def _log_misfit(surface: Surface, point: DesignPoint, curvatures: Array, axes: Array, factors: Array) -> float:

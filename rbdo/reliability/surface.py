@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rbdo.arrays import Array, finite, length
 from rbdo.domain.functions import LimitState
@@ -21,11 +21,11 @@ _AT_ITS_BOUND = 8.0  # this far out, a bounded variable equals its bound by roun
 
 
 def probability(index: float) -> float:
-    return float(special.ndtr(-index))
+    return float(scipy.special.ndtr(-index))
 
 
 def index_of(pf: float) -> float:
-    return -float(special.ndtri(pf))
+    return -float(scipy.special.ndtri(pf))
 
 
 def density(index: float) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rbdo.arrays import Array
 from rbdo.reliability.design_points import DesignPoints
@@ -54,4 +54,4 @@ def weighted_points(mixture: Mixture, normals: Array, distances: Array) -> tuple
         ahead = u @ direction
         widening = mixture.widening(u - np.outer(ahead, direction))
         log_ratios.append(np.log(share * widening) + distance * ahead - distance**2 / 2)
-    return u, np.exp(-special.logsumexp(log_ratios, axis=0))
+    return u, np.exp(-scipy.special.logsumexp(log_ratios, axis=0))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rbdo.arrays import Array, Indices
 from rbdo.reliability.samplers.crossings import Lines, cross_once, crossings
@@ -48,9 +48,9 @@ class LineSampling(Sampler):
             weights, ratio = 1 / (mixture.shares[chosen] * mixture.widening(bases)), trial.expected / flat_pf
             trial.numerical_error += float((weights * errors) @ np.exp(-(found**2) / 2)) / np.sqrt(2 * np.pi)
             trial.numerical_error += len(normals) * ratio * flat_error
-            trial.at_stake += float(weights @ (special.ndtr(-found) - special.ndtr(-if_safe)))
+            trial.at_stake += float(weights @ (scipy.special.ndtr(-found) - scipy.special.ndtr(-if_safe)))
             # Weighting only the departure from the tangent planes adds no scatter where the surface is flat.
-            departures = special.ndtr(-found) - ratio * special.ndtr(-np.maximum(lines.betas, entries))
+            departures = scipy.special.ndtr(-found) - ratio * scipy.special.ndtr(-np.maximum(lines.betas, entries))
             return np.asarray(ratio * flat_pf + weights * departures)
 
         return contributions

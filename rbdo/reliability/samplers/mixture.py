@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rbdo.arrays import Array, Indices
 from rbdo.reliability.design_points import DesignPoints
@@ -62,11 +62,11 @@ def _distinct(found: DesignPoints) -> list[DesignPoint]:
     points = [found.nearest]
     for point in found.points[1:]:
         is_new = all(point.direction @ known.direction < 0.9999 for known in points)
-        if is_new and special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf:
+        if is_new and scipy.special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf:
             points.append(point)
     return points
 
 
 def _shares(points: Sequence[DesignPoint]) -> Array:
-    logs = special.log_ndtr([-point.beta for point in points])
-    return np.asarray((1 - _EVEN_SHARE) * special.softmax(logs) + _EVEN_SHARE * special.softmax(logs / 3))
+    logs = scipy.special.log_ndtr([-point.beta for point in points])
+    return np.asarray((1 - _EVEN_SHARE) * scipy.special.softmax(logs) + _EVEN_SHARE * scipy.special.softmax(logs / 3))

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rbdo.arrays import Array
 from rbdo.reliability.surface import DesignPoint, density
@@ -38,7 +38,7 @@ class Polyhedron(NamedTuple):
 def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) -> tuple[float, float]:
     """The probability, to a relative `tolerance` if moderate work reaches it, and its standard error."""
     if len(polyhedra) == 1 == len(polyhedra[0].offsets):
-        return float(special.ndtr(-polyhedra[0].offsets[0])), 0.0
+        return float(scipy.special.ndtr(-polyhedra[0].offsets[0])), 0.0
     polyhedra, count = _in_their_span(polyhedra)[0], _FEWEST_POINTS
     work = _REPEATS * len(polyhedra) * sum(len(each.offsets) for each in polyhedra)
     while True:
@@ -95,7 +95,7 @@ def _draw(polyhedron: Polyhedron, uniforms: Array, face: int | None = None) -> t
     """Points inside the polyhedron or on one face, and weights whose mean is its probability or density."""
     axes, last_axis = _separating_axes(polyhedron, face)
     rows, offsets = polyhedron.normals @ axes.T, polyhedron.offsets
-    y, weights = special.ndtri(uniforms), np.ones(len(uniforms))
+    y, weights = scipy.special.ndtri(uniforms), np.ones(len(uniforms))
     for axis in range(last_axis.max() + 1):
         bounding = last_axis == axis
         slopes = rows[bounding, axis]
@@ -105,9 +105,9 @@ def _draw(polyhedron: Polyhedron, uniforms: Array, face: int | None = None) -> t
             y[:, 0] = offsets[face] / rows[face, 0]
             weights *= density(y[0, 0]) * (low - _ON_A_PLANE <= y[:, 0]) * (y[:, 0] <= high)
             continue
-        beyond = special.ndtr(-high)
-        mass = np.maximum(special.ndtr(-low) - beyond, 0.0)
-        y[:, axis] = -special.ndtri(np.clip(beyond + uniforms[:, axis] * mass, 1e-308, 1 - 1e-16))
+        beyond = scipy.special.ndtr(-high)
+        mass = np.maximum(scipy.special.ndtr(-low) - beyond, 0.0)
+        y[:, axis] = -scipy.special.ndtri(np.clip(beyond + uniforms[:, axis] * mass, 1e-308, 1 - 1e-16))
         weights *= mass
     return y @ axes, weights
 
@@ -124,7 +124,7 @@ def _separating_axes(polyhedron: Polyhedron, first: int | None) -> tuple[Array, 
         )
         axes.append(rest[hardest] / sizes[hardest])
         bound = needed[hardest] / sizes[hardest]
-        expected = math.sqrt(2 / math.pi) / special.erfcx(max(bound, -20.0) / math.sqrt(2))
+        expected = math.sqrt(2 / math.pi) / scipy.special.erfcx(max(bound, -20.0) / math.sqrt(2))
         needed -= rest @ axes[-1] * expected
         rest -= np.outer(rest @ axes[-1], axes[-1])
         last_axis[waiting & (np.linalg.norm(rest, axis=1) < _DEPENDENT)] = len(axes) - 1
