@@ -282,6 +282,11 @@ def test_open_mpi_gives_the_result_of_a_serial_run():
     assert run(*OPEN_MPI, *command).stdout == run(*command, "--workers", 1).stdout != ""
 
 
+def test_the_slurm_script_runs_with_another_launcher(tmp_path):
+    finished = run("env", "RBDO_LAUNCHER=mpiexec -n 2", "scripts/slurm.sh", "examples/beam.py", tmp_path)
+    assert (finished.returncode, rbdo.load_result(tmp_path).converged) == (0, True)
+
+
 def test_a_slow_run_idles_nobody(tmp_path):
     def model(v):
         with suppress(FileExistsError):
