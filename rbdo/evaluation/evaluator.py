@@ -27,6 +27,8 @@ _FORMULA_STEP = 1e-6
 _CENTRAL_STEP = 1e-5
 # A design variable's scale, as a step in its coordinate: about 10%, like a standard deviation.
 _DESIGN_SCALE = 0.1
+# DDM's time grows with its variables, and so is shared out among the workers. Each part repeats the plain analysis.
+_MOST_IN_ONE_RUN = 64
 
 _collected: ContextVar[list[Failure]] = ContextVar("failures")  # each greenlet has its own
 
@@ -41,7 +43,8 @@ class Evaluator:
         self.names = models.names
         self.dimension = len(problem.random_variables)
         step = _FORMULA_STEP if problem.model is None else _MODEL_STEP
-        self.models = [Differentiator(runner, i, self.names, step) for i in range(len(models.members))]
+        groups = [set(self.names)] if problem.model is None else _groups(self.names, len(self.space.names))
+        self.models = [Differentiator(runner, i, self.names, step, groups) for i in range(len(models.members))]
         self.response_names: tuple[str, ...] = ()
         self.responses_read: dict[ProblemFunction, set[str]] = defaultdict(set)
         self.last_failure = ""
@@ -55,6 +58,10 @@ class Evaluator:
             for i, variable in enumerate(problem.design_variables)
             if any(variable in random._design_variables for random in problem.random_variables)
         ]
+        followers = [
+            len(self.space.names) + i for i, each in enumerate(problem.random_variables) if each._design_variables
+        ]
+        self._moved_by_design = [*range(len(self.space.names)), *followers]
         self._nataf = lru_cache(64)(self._build_nataf)
 
     def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
@@ -114,6 +121,11 @@ class Evaluator:
             )
         moving = np.flatnonzero((tangents[wanted] != 0).any(axis=0)).tolist()
         return np.asarray(tangents[wanted][:, moving] @ self._partials(function, point, moving))
+
+    def expect_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
+        """Has the model give its own derivatives along with the value that is about to be asked for, in one run."""
+        if self.problem.model is not None and self.responses_read[state] and self._has_distributions(x):
+            self.models[0].run_for(self.point(x, u), self._moved_by_design, self.responses_read[state])
 
     def needs_run(self, function: ProblemFunction, x: Array) -> bool:
         try:
@@ -267,3 +279,11 @@ class Evaluator:
         if reason.details:
             self.last_exception = reason
         return math.nan
+
+
+def _groups(names: Sequence[str], designed: int) -> list[set[str]]:
+    if len(names) <= _MOST_IN_ONE_RUN:
+        return [set(names)]
+    kinds = [kind for kind in (names[:designed], names[designed:]) if kind]
+    counts = [math.ceil(len(kind) / _MOST_IN_ONE_RUN) for kind in kinds]
+    return [set(kind[i::count]) for kind, count in zip(kinds, counts, strict=True) for i in range(count)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,11 @@ class Point:
 class Differentiator:
     """Differentiates one model. `direct` holds the variables whose derivatives are asked of the model."""
 
-    def __init__(self, runner: Runner, model: int, names: Sequence[str], step: float) -> None:
+    def __init__(
+        self, runner: Runner, model: int, names: Sequence[str], step: float, groups: Sequence[Collection[str]]
+    ) -> None:
+        """Each of the `groups` of variables is differentiated in a run of its own."""
+        self._groups = groups
         self._runner = runner
         self._model = model
         self.step = step  # of differences, in units of each variable's scale
@@ -81,7 +85,16 @@ class Differentiator:
     def run_with_sensitivities(self, point: Point, wanted: Collection[str]) -> Run:
         """A run that carries the model's own derivatives, as far as it gives them."""
         by = tuple(name for name in self.names if name in self.direct and name in wanted)
-        (run,) = self._runner.run([Request(self._model, tuple(point.values.tolist()), by, self.plan if by else "")])
+        values = tuple(point.values.tolist())
+        parts = [part for group in self._groups if (part := tuple(name for name in by if name in group))]
+        runs = self._runner.run(
+            [Request(self._model, values, part, self.plan) for part in parts] or [Request(self._model, values)]
+        )
+        run = next((each for each in runs if each.failure), runs[0])
+        if len(runs) > 1:
+            run = replace(
+                run, sensitivities={name: rates for each in runs for name, rates in each.sensitivities.items()}
+            )
         if run.failure is None or not by:
             return run
         (plain,) = self.run_at([point.values])

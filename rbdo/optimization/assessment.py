@@ -72,7 +72,9 @@ class Assessment(ABC):
         if self.bound is not None or abs(self.beta - assumed) <= resolution:
             return True
         difference = abs(probability(self.beta) - probability(assumed))
-        if self.sampled is not None and difference <= _STANDARD_ERRORS * self.sampled.cov * self.sampled.pf:
+        # With a model, a design that is a little too safe is not worth another loop.
+        errors = _STANDARD_ERRORS + (self.first.event.is_costly and self.beta > assumed)
+        if self.sampled is not None and difference <= errors * self.sampled.cov * self.sampled.pf:
             return True
         target_is_slack = min(self.beta, assumed) > self.mode.target + _NEGLIGIBLE_INDEX
         return target_is_slack and failure_cost_share * difference <= _NEGLIGIBLE_COST

@@ -6,16 +6,21 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from rbdo.domain.validation import choice, items_of, positive, whole
 from rbdo.errors import NotConverged, ProblemError
 from rbdo.evaluation.study import Study
 from rbdo.optimization import verdicts
 from rbdo.optimization.assessment import Assessment, ModeAssessment, SeriesAssessment
+from rbdo.optimization.failure_mode import FailureMode
 from rbdo.optimization.results import OptimizationResult, optimization_result
 from rbdo.optimization.semi_infinite import Outcome, SemiInfiniteProblem
+from rbdo.reliability.samplers.lines import LineSampling, rough_pf
 from rbdo.reliability.samplers.loop import Accuracy, Sampler
 from rbdo.reliability.searches.choice import AutomaticSearch
 from rbdo.reliability.searches.loop import DesignPointSearch
+from rbdo.reliability.surface import Surface, density, index_of
 from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 from rbdo.tools.quasi_newton_ball import SQPNonlinSingleIneqOpt
 from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
@@ -23,6 +28,8 @@ from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
 log = logging.getLogger("rbdo")
 
 _LARGE_ERROR_OF_A_SYSTEM = 0.03  # in t
+_ACTIVE = 0.1  # a limit state that is farther from its ball, in the index, does not shape the design
+_LARGEST_ANTICIPATED = 0.2  # a larger change of t waits for the checks of task A2
 VARIANTS = {"dsa-mooa": True, "dsa-s": False}  # whether earlier points are kept
 
 
@@ -76,19 +83,25 @@ class DecoupledRun:
         rho = settings.rho if VARIANTS[settings.variant] else None
         tolerance = settings.tolerance or (1e-5 if study.problem.model is None else 1e-4)
         self._task = SemiInfiniteProblem(study, settings.ball_solver, settings.design_solver, rho, tolerance)
-        self._search = search or AutomaticSearch()
-        if isinstance(reliability, DesignPointSearch):
-            self._search = reliability
-        elif self._search.tolerance is None:
-            # As loose as task B1, whose point is then accepted without another run.
-            self._search = replace(self._search, tolerance=2 * math.sqrt(tolerance))
+        self._given_search = search or AutomaticSearch()
         self._has_corrected_members = False
         self._modes: list[ModeAssessment] = []
         self._required: list[Assessment] = []  # all that have a target or a failure cost
 
+    @property
+    def _search(self) -> DesignPointSearch:
+        if isinstance(self._reliability, DesignPointSearch):
+            return self._reliability
+        # As loose as task B1, whose point is then accepted without another run.
+        return replace(
+            self._given_search, tolerance=self._given_search.tolerance or 2 * math.sqrt(self._task.tolerance)
+        )
+
     def finish(self) -> OptimizationResult:
         for loop in range(1, int(self._settings.max_loops) + 1):
-            outcome = self._task.solve(loop, int(self._settings.max_iterations))
+            outcome = self._task.solve(
+                loop, int(self._settings.max_iterations), self._look_ahead if loop == 1 else None
+            )
             self._assess_by_form()
             if outcome not in (Outcome.OPTIMAL, Outcome.STALLED):
                 if outcome is Outcome.INFEASIBLE and self._met_when_sampled():
@@ -107,6 +120,29 @@ class DecoupledRun:
                 return self._result(list(verdicts.doubts(outcome, self._task)), converged=True)
             self._update_t()
         raise self._refusal(verdicts.unsettled(loop, self._required))
+
+    def _look_ahead(self) -> None:
+        """A rough sample near the optimum usually saves a whole loop of tasks A1 to A3."""
+        study, task = self._study, self._task
+        if not isinstance(self._reliability, LineSampling | None) or study.problem.model is None or task.series:
+            return
+        active = [mode for mode in task.modes if abs(mode.violation) < _ACTIVE]
+        errors = study.runner.together([partial(self._anticipate_t, mode) for mode in active])
+        if self._settings.tolerance is None:
+            # Task A1 need not be solved much more closely than sampling can tell.
+            task.tolerance = float(np.clip(min(errors, default=0.0) / 5, task.tolerance, 1e-3))
+
+    def _anticipate_t(self, mode: FailureMode) -> float:
+        """Gives the error that sampling will leave in the index."""
+        surface = Surface(self._study, mode.state, self._task.program.x)
+        if (tangent := surface.tangent(mode.radius * mode.worst)) is None:
+            return 0.0
+        pf, error = rough_pf(surface, tangent.projection, self._accuracy)
+        if not (0 < pf < 0.5 and abs((t := tangent.projection.beta / index_of(pf)) - 1) < _LARGEST_ANTICIPATED):
+            return 0.0
+        mode.t = t
+        log.info("rough sampling: %s has t %.4f, %d runs", mode.state.name, t, self._study.runner.counts.total)
+        return min(error, self._accuracy.cov * pf) / density(index_of(pf))
 
     def _assess_by_form(self) -> None:
         study, task, x = self._study, self._task, self._task.program.x

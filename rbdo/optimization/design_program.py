@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from rbdo.arrays import Array, length
+from rbdo.arrays import Array, finite, length
 from rbdo.domain.functions import ConstraintFunction
 from rbdo.evaluation.study import Study
-from rbdo.optimization.failure_mode import FailureMode
+from rbdo.optimization.failure_mode import FailureMode, KeptPoint
 from rbdo.optimization.restarts import Stop
 from rbdo.optimization.scaling import Limits, cost_scale, finite_bounds
 from rbdo.optimization.series import SeriesTarget
@@ -107,8 +107,17 @@ class DesignProgram:
         return False
 
     def _descend(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+        def values(z: Array) -> Array:
+            if solver._takes_most_steps:
+                expect = partial(self._study.expect_gradient_x, x=self._design(z))
+                jobs = [
+                    partial(expect, mode.state, u=self._radius(mode, z) * point.unit) for mode, point in self._kept()
+                ]
+                self._study.runner.together(jobs)
+            return self._values(z)
+
         solution = solver.solve(
-            self._values, self._gradients, self.z.copy(), self._lower, self._upper, tolerance, self.memory
+            values, self._gradients, self.z.copy(), self._lower, self._upper, tolerance, self.memory
         )
         self.z, self.memory = np.clip(solution.point, self._lower, self._upper), solution.memory
         return solution.converged
@@ -117,7 +126,9 @@ class DesignProgram:
         x, study = self._design(z), self._study
         jobs: list[Callable[[], float]] = [partial(self._cost, z)]
         jobs += self._limits.value_jobs(x)
-        jobs += [partial(study.value, mode.state, x, self._radius(mode, z) * u) for mode, u in self._kept()]
+        jobs += [
+            partial(study.value, mode.state, x, self._radius(mode, z) * point.unit) for mode, point in self._kept()
+        ]
         margins = [point.margin * mode.scale for mode in self._modes for point in mode.kept]
         offsets = np.r_[0.0, self._limits.offsets, margins]
         values = (study.runner.together(jobs) - offsets) * self._factors()
@@ -126,7 +137,7 @@ class DesignProgram:
     def _gradients(self, z: Array) -> Array:
         jobs: list[Callable[[], Array]] = [partial(self._cost_gradient, z)]
         jobs += [lambda job=job: self._by_z(z, job()) for job in self._limits.gradient_jobs(self._design(z))]
-        jobs += [partial(self._point_gradient, mode, unit, z) for mode, unit in self._kept()]
+        jobs += [partial(self._point_gradient, mode, point, z) for mode, point in self._kept()]
         gradients = np.array(self._study.runner.together(jobs)) * self._factors()[:, None]
         return np.vstack([gradients, *([-self._system_index(z)[1]] if self._series else [])])
 
@@ -151,8 +162,8 @@ class DesignProgram:
         by_point = [-1 / mode.scale for mode, _ in self._kept()]
         return np.asarray(np.r_[1 / self._cost_scale, self._limits.factors, by_point])
 
-    def _kept(self) -> list[tuple[FailureMode, Array]]:
-        return [(mode, point.unit) for mode in self._modes for point in mode.kept]
+    def _kept(self) -> list[tuple[FailureMode, KeptPoint]]:
+        return [(mode, point) for mode in self._modes for point in mode.kept]
 
     def _design(self, z: Array) -> Array:
         return self._space.design(z[: self._size])
@@ -177,18 +188,22 @@ class DesignProgram:
             gradient -= self._study.value(objective.failure_costs[name], x) * density(index) * by_z
         return gradient
 
-    def _point_gradient(self, mode: FailureMode, unit: Array, z: Array) -> Array:
-        study, x, radius = self._study, self._design(z), self._radius(mode, z)
+    def _point_gradient(self, mode: FailureMode, point: KeptPoint, z: Array) -> Array:
+        study, x, radius, unit = self._study, self._design(z), self._radius(mode, z), point.unit
         by_design = partial(study.gradient_x, mode.state, x, radius * unit)
         if mode not in self._free:
             return self._by_z(z, by_design())
+        by_index = np.array([mode is other for other in self._free]) * mode.t
+        if point is mode.kept[-1] and z[self._place(mode)] == mode.target and finite(point.slope):
+            # At its bound, the index only has to know whether to leave it. Task B1's latest slope says so.
+            return self._by_z(z, by_design(), by_index * point.slope)
         # One plain run gives the derivative by the radius. DDM would need every random variable for it.
         step = study.differentiator(mode.state).step
         inside = partial(study.value, mode.state, x, (radius - step) * unit)
         jobs: list[Callable[[], Any]] = [by_design, inside]
         gradient, value_inside = study.runner.together(jobs)
         by_radius = (study.value(mode.state, x, radius * unit) - value_inside) / step
-        return self._by_z(z, gradient, np.array([mode is other for other in self._free]) * mode.t * by_radius)
+        return self._by_z(z, gradient, by_index * by_radius)
 
     def _rescale(self) -> bool:
         """Make a unit step change each function by about 1. True if the cost's scale had to change."""

@@ -22,6 +22,7 @@ class KeptPoint:
     iteration: int
     violation: float  # when it was found
     margin: float  # the index that it must have to spare, for the part of the ball that failed runs hid
+    slope: float  # of the limit state along the radius, when it was found
 
 
 class FailureMode:
@@ -45,7 +46,7 @@ class FailureMode:
         self.search_converged = False
         self.directions: list[Array] = []  # of all clearly different worst points so far
         self._stalled = False
-        self._margin = 0.0
+        self._margin = self._slope = 0.0
         self.scale = 1.0  # of the limit state, per unit of index
         self.memory: Any = None
 
@@ -82,6 +83,7 @@ class FailureMode:
         )
         self.worst, self.search_converged, self.memory = solution.point, solution.converged, solution.memory
         self.scale = surface.scale_at(radius * self.worst)
+        self._slope = float(surface.gradient(radius * self.worst) @ self.worst)
         self._stalled, self._margin = not solution.converged and finite(*values), 0.0
         if not solution.converged and not finite(*values) and finite(gradient := surface.gradient(radius * self.worst)):
             self._margin = radius * (length(gradient) + float(gradient @ self.worst)) / self.scale
@@ -95,7 +97,7 @@ class FailureMode:
         Otherwise point j stays at iteration N while the violation that it had exceeds rho^j - rho^N. So does
         one that holds the design from another side than the newest, or it would only have to be found again.
         """
-        newest, older = KeptPoint(self.worst, iteration, self.violation, self._margin), []
+        newest, older = KeptPoint(self.worst, iteration, self.violation, self._margin, self._slope), []
         if rho is None:
             self.kept = [newest]
             return

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from functools import partial
 
@@ -19,7 +19,9 @@ from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 
 log = logging.getLogger("rbdo")
 
+_FIRST_B1 = 0.5  # the design is about to change a lot
 _LOOSEST_B1 = 0.003
+_NEAR = 0.02
 _LOOSEST_B3 = 0.03
 _NO_MOVE = 1e-4
 
@@ -60,14 +62,18 @@ class SemiInfiniteProblem:
     def requirements(self) -> list[FailureMode | SeriesTarget]:
         return [*self.modes, *filter(None, [self.series])]
 
-    def solve(self, loop: int, max_iterations: int) -> Outcome:
-        # Neither task is solved more closely than the other's remaining error warrants.
-        finest_b1, finest_b3 = self.tolerance / 5, math.sqrt(self.tolerance) / 5
-        b1_tolerance = _LOOSEST_B1
-        verdict, moved, vain_attempts = Outcome.UNFINISHED, True, 0
+    def solve(self, loop: int, max_iterations: int, when_near: Callable[[], None] | None = None) -> Outcome:
+        """`when_near` is called once, as soon as the design is near the optimum. It may change the factors t."""
+        b1_tolerance = _LOOSEST_B1 if self.history else _FIRST_B1
+        verdict, moved, converged, vain_attempts = Outcome.UNFINISHED, True, False, 0
         path = [self.program.z]
         for _ in range(max_iterations):
             violation = self._search_balls(loop, b1_tolerance)
+            if when_near and converged and violation <= _NEAR and all(m.search_converged for m in self.modes):
+                when_near()
+                when_near, verdict = None, Outcome.UNFINISHED
+            # Neither task is solved more closely than the other's remaining error warrants.
+            finest_b1, finest_b3 = self.tolerance / 5, math.sqrt(self.tolerance) / 5
             searched = b1_tolerance == finest_b1 and (not moved or all(m.search_converged for m in self.modes))
             if verdict in (Outcome.OPTIMAL, Outcome.STALLED) and violation <= self.tolerance and searched:
                 if self._gradients_hold(again=False):

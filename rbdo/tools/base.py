@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from rbdo.arrays import Array
 
@@ -34,6 +34,8 @@ class NonlinSingleIneqOpt(ABC):
 
 class NonlinMultiIneqOpt(ABC):
     """Task B3: minimize values(z)[0] subject to values(z)[1:] <= 0 and lower <= z <= upper."""
+
+    _takes_most_steps: ClassVar[bool] = False  # then it pays to get the gradients with each value
 
     @abstractmethod
     def solve(

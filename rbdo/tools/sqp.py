@@ -36,6 +36,8 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
     move_limit: float = field(default=0.3, kw_only=True)
     max_iterations: int = field(default=100, kw_only=True)
 
+    _takes_most_steps = True
+
     def __post_init__(self) -> None:
         items_of([self.direction_solver], (LinMultiIneqOpt,), "direction_solver")
         positive(self.move_limit, "move_limit")
@@ -51,8 +53,8 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         tolerance: float,
         memory: Any = None,
     ) -> Solution:
-        hessian = np.eye(len(start)) if memory is None else memory
         point, here, slopes = start, values(start), gradients(start)
+        hessian = _first_hessian(slopes[0]) if memory is None else memory
         move_limit, penalties = self.move_limit, np.zeros(len(here) - 1)
         for _ in range(self.max_iterations):
             room = lower - point, upper - point
@@ -110,6 +112,11 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
             np.r_[box[1], 2 * reach],
         )
         return None if solved is None else _Step(solved[0][:size], np.zeros(count), True)
+
+
+def _first_hessian(gradient: Array) -> Array:
+    """In logarithms, costs and responses are sums of exponentials, whose curvature is a few times their slope."""
+    return np.diag(np.maximum(4 * np.abs(np.nan_to_num(gradient)), 0.1))
 
 
 def _is_optimal(

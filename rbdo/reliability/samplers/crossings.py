@@ -1,6 +1,7 @@
 """Where lines enter the failure region."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from rbdo.reliability.samplers.loop import Trial
 _REACH = 8.0  # a line that has not crossed this far from the index has probability 0 or 1
 _LONGEST_STEP = 2.0
 _MOST_STEPS = 60
+_CLOSE = 0.15  # a first run that misses by more is always followed up
+_LEAST_CHANCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,18 @@ class Lines:
         return np.asarray(trial.values(points) / self.steepness[rows])
 
 
-def crossings(trial: Trial, lines: Lines) -> tuple[Array, Array, Array]:
-    """Each line's crossing and its likely error, by secant steps that are kept inside the line's bracket.
+class Crossings(NamedTuple):
+    found: Array
+    errors: Array  # that are likely
+    if_safe: Array  # if failed runs were safe: no nearer than a point that was seen to fail
+    guessed: Array  # from the first run alone
+    chances: Array  # with which each line was searched further; infinite for those that were not
 
-    The third array is the crossing if failed runs were safe: no nearer than a point that was seen to fail.
+
+def crossings(trial: Trial, lines: Lines, lots: Array) -> Crossings:
+    """By secant steps that are kept inside each line's bracket.
+
+    A line whose first run lands close to the surface is searched further only if its lot is below its chance.
     """
     count, entries = len(lines.bases), lines.entries
     nearest, farthest = np.minimum(lines.betas, 0.0) - _REACH, np.maximum(lines.betas, 0.0) + _REACH
@@ -75,16 +86,19 @@ def crossings(trial: Trial, lines: Lines) -> tuple[Array, Array, Array]:
         last_position, last_value = position, value
         position = np.where(searching, np.maximum(proposal, entries), position)
         searching &= ~found & np.isfinite(position)
+        if step_count == 0:
+            guessed = position
+            is_close = searching & (np.abs(value) < _CLOSE) & (value != 0) & (lots > 0)
+            chances = np.where(is_close, np.maximum(np.abs(value) / _CLOSE, _LEAST_CHANCE), 1.0)
+            chances[is_close & (lots > chances)] = np.inf
+            searching &= np.isfinite(chances)
         if not searching.any():
             break
     else:
         trial.doubt = trial.doubt or "the crossing of some lines was not found"
     is_bounded_by_it = has_failed_run & (failing - position <= 2 * tolerance)
-    return (
-        position,
-        errors,
-        np.where(is_bounded_by_it | (has_failed_run & (position == -np.inf)), seen_failing, position),
-    )
+    if_safe = np.where(is_bounded_by_it | (has_failed_run & (position == -np.inf)), seen_failing, position)
+    return Crossings(position, errors, if_safe, guessed, chances)
 
 
 def cross_once(trial: Trial, lines: Lines, found: Array) -> bool:

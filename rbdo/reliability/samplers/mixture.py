@@ -24,11 +24,11 @@ class Mixture:
     def __init__(self, groups: Sequence[DesignPoints], random: np.random.Generator, wide_share: float) -> None:
         """Each of the `groups` gets an equal part of the samples."""
         self._random, self._wide_share = random, wide_share
-        distinct = [_distinct(found) for found in groups]
-        self.points = [point for points in distinct for point in points]
+        by_group = [distinct(found) for found in groups]
+        self.points = [point for points in by_group for point in points]
         self.directions = np.array([point.direction for point in self.points])
         self.betas = np.array([point.beta for point in self.points])
-        self.shares = np.concatenate([_shares(points) for points in distinct]) / len(groups)
+        self.shares = np.concatenate([_shares(points) for points in by_group]) / len(groups)
         # Variables that seem not to matter would thin out the widening of those that do.
         active = np.any([found.active for found in groups], axis=0)
         masks = [np.ones(len(active), dtype=bool), *([] if active.all() else [active])]
@@ -58,7 +58,7 @@ class Mixture:
         )
 
 
-def _distinct(found: DesignPoints) -> list[DesignPoint]:
+def distinct(found: DesignPoints) -> list[DesignPoint]:
     points = [found.nearest]
     for point in found.points[1:]:
         is_new = all(point.direction @ known.direction < 0.9999 for known in points)
