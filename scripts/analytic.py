@@ -4,7 +4,13 @@ All variables are independent normals whose means are the design, and all solver
 solver is the number of distinct points at which it evaluates any limit state.
 """
 
+import os
+import re
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -193,3 +199,67 @@ def by_nested_loop(case: Case) -> tuple[float, int]:
         method="SLSQP",
     )
     return float(case.cost(found.x)) if indices(found.x)[0].min() > -1e-3 else np.nan, len(counted.points)
+
+
+def by_dakota(case: Case) -> tuple[float, int]:
+    """OPT++ around the performance measure approach with AMV+, in a process of its own, which Dakota may end."""
+    name = next(name for name, each in CASES.items() if each is case)
+    with tempfile.TemporaryDirectory() as folder, suppress(subprocess.TimeoutExpired):
+        command = [sys.executable, os.path.abspath(__file__), name]
+        finished = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
+        if found := re.search(r"Best objective function\s*=\s*(\S+)[\s\S]*distinct points (\d+)", finished.stdout):
+            return float(found[1]), int(found[2])
+    return np.nan, 0
+
+
+def _run_dakota(case: Case) -> None:
+    from dakota import environment
+
+    size, counted = len(case.start), Counted(case)
+    means, std = np.r_[case.start, case.fixed], np.array(case.std)
+    count, random = len(case.states(means)), np.flatnonzero(std)
+    plain = np.flatnonzero(std == 0)
+    order = np.r_[plain, random]  # Dakota puts design variables first
+
+    def answer(request, is_cost):
+        given = dict(zip(request["cv_labels"], request["cv"], strict=True))
+        if is_cost:
+            d = np.array([given[f"d{i}"] for i in range(size)])
+            return {"fns": np.array([case.cost(d)]), "fnGrads": jacobian(case.cost, d)[None]}
+        values, slopes = counted(np.array([given[f"x{i}"] for i in range(len(std))]))
+        return {"fns": values, "fnGrads": slopes[:, order[np.array(request["dvv"]) - 1]]}
+
+    def words(items, style="{}"):
+        return " ".join(style.format(item) for item in items)
+
+    plain_names = words(plain, "'x{}'")
+    inner_design = f"continuous_design {len(plain)} descriptors {plain_names}" if len(plain) else ""
+    text = f"""
+    environment top_method_pointer 'outer'
+    method id_method 'outer' model_pointer 'nested' optpp_q_newton convergence_tolerance 1e-6
+    model id_model 'nested' nested variables_pointer 'design' responses_pointer 'design' sub_method_pointer 'inner'
+      optional_interface_pointer 'cost' optional_interface_responses_pointer 'cost'
+      primary_variable_mapping {words(range(size), "'x{}'")}
+      secondary_variable_mapping {words("'mean'" if std[i] else "''" for i in range(size))}
+      secondary_response_mapping {words(np.kron(np.eye(count), [0, 0, 1]).ravel())}
+    variables id_variables 'design' continuous_design {size} descriptors {words(range(size), "'d{}'")}
+      initial_point {words(case.start)} lower_bounds {words(case.lower)} upper_bounds {words(case.upper)}
+    responses id_responses 'design' objective_functions 1 nonlinear_inequality_constraints {count}
+      lower_bounds {words([0] * count)} upper_bounds {words([1e50] * count)} analytic_gradients no_hessians
+    interface id_interface 'cost' python analysis_drivers 'cost'
+    responses id_responses 'cost' objective_functions 1 analytic_gradients no_hessians
+    method id_method 'inner' model_pointer 'single' local_reliability mpp_search x_taylor_mpp nip
+      reliability_levels {words([case.beta] * count)} num_reliability_levels {words([1] * count)}
+    model id_model 'single' single variables_pointer 'random' interface_pointer 'states' responses_pointer 'states'
+    variables id_variables 'random' {inner_design} normal_uncertain {len(random)} descriptors {words(random, "'x{}'")}
+      means {words(means[random])} std_deviations {words(std[random])}
+    interface id_interface 'states' python analysis_drivers 'states'
+    responses id_responses 'states' response_functions {count} analytic_gradients no_hessians
+    """
+    callbacks = {"cost": lambda request: answer(request, True), "states": lambda request: answer(request, False)}
+    environment.study(callbacks=callbacks, input_string=text).execute()
+    print("distinct points", len(counted.points), flush=True)
+
+
+if __name__ == "__main__":
+    _run_dakota(CASES[sys.argv[1]])

@@ -214,6 +214,32 @@ def test_a_ground_motion_that_opensees_reads_is_part_of_the_model(tmp_path, monk
         assert rbdo.form(problem, workers=1, journal="j").beta == pytest.approx(5)
 
 
+def test_a_new_record_a_setting_and_a_cached_file_are_part_of_the_model(tmp_path, monkeypatch):
+    def setting(name):
+        return float(os.environ.get(name, 0))
+
+    @lru_cache
+    def capacity():
+        return float((tmp_path / "capacity").read_text())
+
+    def model(v):
+        return {"margin": capacity() + len(list(tmp_path.glob("*.txt"))) + setting("EXTRA") - v["S"]}
+
+    (tmp_path / "capacity").write_text("16")
+    capacity()
+    form = partial(rbdo.form, capacity_problem(lambda v: v["margin"], model=model), journal=tmp_path / "j")
+    assert form().beta == pytest.approx(3)
+    changes = (
+        (tmp_path / "record.txt").touch,
+        partial(monkeypatch.setenv, "EXTRA", "1"),
+        partial((tmp_path / "capacity").write_text, "17"),
+    )
+    for count, change in enumerate(changes, start=1):
+        change()
+        with pytest.warns(rbdo.StudyWarning, match="changed"):
+            assert form().beta == pytest.approx(3 + count / 2)
+
+
 DATA = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
     lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(st.text(), inner),

@@ -350,6 +350,46 @@ def next_load_case():
     truss(NOMINAL | {"P": 0.5})
 
 
+def rescued_by_a_short_step(is_restored):
+    start(("LoadControl", 0.05))
+    curve = []
+    for _ in range(20):
+        if ops.analyze(1) != 0:
+            lenient()
+            ops.integrator("LoadControl", 0.0125)
+            ops.analyze(1)
+            ops.integrator("LoadControl", 0.05 if is_restored else 0.025)
+        curve.append(ops.getLoadFactor(1))
+
+
+def told_to_go_on():
+    start()
+    ops.test("NormUnbalance", 1e-9, 1, 5)
+    ops.analyze(4)
+
+
+def finished_in_small_steps():
+    start(("DisplacementControl", 2, 1, 0.01))
+    if ops.analyze(3) != 0:
+        lenient()
+        ops.integrator("DisplacementControl", 2, 1, 0.0007)
+        while ops.nodeDisp(2, 1) < 0.029:
+            ops.analyze(1)
+
+
+def cycled():
+    start(("DisplacementControl", 2, 1, 0.012))
+    for peak in (0.019, -0.019, 0.019):
+        step = math.copysign(0.012, peak)
+        while ops.nodeDisp(2, 1) / peak < 1:
+            stiff()
+            ops.integrator("DisplacementControl", 2, 1, step)
+            if ops.analyze(1) != 0:
+                lenient()
+                ops.integrator("DisplacementControl", 2, 1, step / 4)
+                ops.analyze(1)
+
+
 def retried():
     start()
     for _ in range(4):
@@ -406,12 +446,15 @@ def outcome(steps):
 @pytest.mark.parametrize(
     ("steps", "message"),
     [
-        (ignored_then_held, "load factor of 1, and the script ignored that"),
-        (noticed_then_held, "went on to other loads"),
-        (ignored_then_finished, "ignored that"),
-        (retried_too_little, "never got there"),
-        (turned_back, "displacement of 0.03, and the script turned back"),
-        (next_load_case, "never got there"),
+        (ignored_then_held, "only 0.75 of 1 in time or load factor"),
+        (noticed_then_held, "only 0.75 of 1 in"),
+        (ignored_then_finished, "only 1.75 of 2 in"),
+        (retried_too_little, "only 0.5 of 1 in"),
+        (turned_back, "of 0.1 in displacement"),
+        (next_load_case, "only 1.75 of 2 in"),
+        (partial(rescued_by_a_short_step, is_restored=True), "only 0.9625 of 1 in"),
+        (partial(rescued_by_a_short_step, is_restored=False), "of 1 in"),
+        (told_to_go_on, "print flag"),
     ],
 )
 def test_a_failed_analysis_that_is_not_made_up_for_fails_the_run(steps, message):
@@ -420,7 +463,17 @@ def test_a_failed_analysis_that_is_not_made_up_for_fails_the_run(steps, message)
 
 
 @pytest.mark.parametrize(
-    "steps", [retried, halved, watches_the_time, ends_within_a_cut_step, started_over, changed_the_control]
+    "steps",
+    [
+        retried,
+        halved,
+        watches_the_time,
+        ends_within_a_cut_step,
+        started_over,
+        changed_the_control,
+        finished_in_small_steps,
+        cycled,
+    ],
 )
 def test_a_script_that_recovers_is_not_objected_to(steps):
     assert outcome(steps) > 0.999
@@ -441,6 +494,32 @@ def test_ddm_is_exact_after_a_step_that_was_retried():
     found, expected, check = gradient(script)
     assert found == pytest.approx(expected, rel=1e-4)
     assert methods(check) == {"DDM"}
+
+
+def test_replays_leave_no_trace_in_a_log(tmp_path):
+    def script(v):
+        displacement = tip(NOMINAL | dict(v))
+        with open(tmp_path / "log", "a") as log:
+            print(displacement / v["P"], file=log)
+        return {"r": 1.3 * TIP - displacement}
+
+    result = rbdo.form(problem_of(rbdo.OpenSeesModel(script), ["P"]), workers=1)
+    assert result.runs.with_gradient > 0
+    assert np.loadtxt(tmp_path / "log") == pytest.approx([TIP] * result.runs.total)
+
+
+@pytest.mark.parametrize("rule", [("Lobatto", 2, 3, 1, 1, 1), ("FixedLocation", 2, 3, 1, 1, 1, 0.0, 0.5, 1.0)])
+def test_a_form_of_command_that_is_not_known_gets_differences(rule):
+    def script(v):
+        cantilever(v)
+        ops.beamIntegration(*rule)
+        ops.element("forceBeamColumn", 7, 0, 1, 1, 2)
+        ops.algorithm("Linear")
+        ops.analyze(1)
+        ops.sectionForce(7, 1, 2)
+        return {"r": 2 * ops.nodeDisp(1, 1)}
+
+    assert methods(assert_gradient(script, rel=1e-4)) == {"finite differences"}
 
 
 def test_a_bug_in_a_script_names_its_line():

@@ -333,11 +333,20 @@ def test_each_worker_reads_the_studys_files_and_writes_its_own(tmp_path, monkeyp
         for name in ("old/new/load", "data/load", "load"):
             with open(name, "w") as file:
                 file.write(repr(v["S"]))
+        os.chdir("other")
+        Path("notes").write_text("new")
+        os.chdir("..")
         time.sleep(0.002)
         loads = {float(Path(name).read_text()) for name in ("old/new/load", "data/load", "load")}
         return {"margin": float(Path("../capacity").read_text()) * float(Path("data/factor").read_text()) - max(loads)}
 
-    files = {"capacity": "6", "study/data/factor": "2", "study/load": "kept", "study/old/result": "kept"}
+    files = {
+        "capacity": "6",
+        "study/data/factor": "2",
+        "study/load": "kept",
+        "study/other/notes": "kept",
+        "study/old/result": "kept",
+    }
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)

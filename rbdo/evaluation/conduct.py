@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
+import numpy as np
+
 from rbdo.domain.problem import Problem
 from rbdo.errors import Interrupted, NotConverged, StudyWarning
 from rbdo.evaluation import mpi
@@ -18,7 +20,6 @@ from rbdo.evaluation.runs import Models
 from rbdo.evaluation.stopping import Stopped, Watch
 from rbdo.evaluation.study import Study
 from rbdo.evaluation.worker import setup_of
-from rbdo.probability.nataf import Nataf
 
 T = TypeVar("T")
 
@@ -36,7 +37,6 @@ def conduct(
         watch, models = Watch(execution.time_budget), Models(problem)
         with watch.listening(), watch.deferring(), ExitStack() as stack:
             stream = stack.enter_context(_stream(models, execution, watch))
-            Nataf(problem, design)  # refuses impossible distributions, while the workers load
             path = execution.journal_path
             journal = None if path is None else stack.enter_context(Journal(path, models, execution.run_timeout))
             dispatch = Dispatch(stream, journal, watch, execution.run_budget)
@@ -44,6 +44,7 @@ def conduct(
             study.remarks += journal.remarks if journal else []
             try:
                 with watch.deferring(wanted=False):
+                    study.nataf(np.array(list(design.values())))  # refuses impossible distributions, as workers load
                     watch.check()
                     return work(study)
             except Stopped as stop:

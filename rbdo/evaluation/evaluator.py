@@ -62,6 +62,7 @@ class Evaluator:
             len(self.space.names) + i for i, each in enumerate(problem.random_variables) if each._design_variables
         ]
         self._moved_by_design = [*range(len(self.space.names)), *followers]
+        self._point = lru_cache(8)(self._build_point)
         self._nataf = lru_cache(64)(self._build_nataf)
 
     def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
@@ -112,6 +113,8 @@ class Evaluator:
     ) -> Array:
         """Their eq. 11, and the part that acts through distributions whose parameters are design variables."""
         point, wanted = self.point(x, u), list(range(len(x)) if only is None else only)
+        if not self._parameters:
+            return self._partials(function, point, wanted)
         tangents = np.eye(len(x), len(self.names))
         for i in set(self._parameters).intersection(wanted):
             tangents[i] = self._difference(
@@ -148,6 +151,10 @@ class Evaluator:
         return self._nataf(tuple(x[self._parameters].tolist()))
 
     def point(self, x: Array, u: Array | None) -> Point:
+        return self._point(tuple(x.tolist()), None if u is None else tuple(u.tolist()))
+
+    def _build_point(self, design: tuple[float, ...], standard: tuple[float, ...] | None) -> Point:
+        x, u = np.array(design), None if standard is None else np.array(standard)
         free = np.full(self.dimension, math.inf)
         spreads = self.nataf(x).slopes(np.zeros(self.dimension) if u is None else u)
         return Point(

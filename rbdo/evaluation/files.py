@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 from rbdo.evaluation.scratch import Scratch
 
+_READS = ("open", "glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob", "os.listdir", "os.scandir")
+
 
 class Files(NamedTuple):
-    """Absolute paths. Each input and output is reported once by each process."""
+    """Absolute paths, or patterns for listings of folders. Each process reports an input or output once."""
 
     inputs: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
@@ -58,8 +60,19 @@ class FileWatch:
         return Files(tuple(inputs), tuple(outputs), tuple(read_back)) if inputs or outputs or read_back else None
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if self._is_on and event == "open" and isinstance(arguments[0], str | bytes | os.PathLike):
-            self._opened.append((os.path.abspath(os.fsdecode(arguments[0])), arguments[2]))
+        if not self._is_on or event not in _READS or not isinstance(arguments[0], str | bytes | os.PathLike):
+            return
+        path = os.path.abspath(os.fsdecode(arguments[0]))
+        if event == "open":
+            self._opened.append((path, arguments[2]))
+        elif event == "glob.glob":
+            self._opened.append((path, os.O_RDONLY))
+        elif event.startswith("pathlib"):
+            self._opened.append((os.path.join(path, *["**"] * event.endswith("rglob"), arguments[1]), os.O_RDONLY))
+        elif (caller := sys._getframe(1).f_code).co_name in ("iterdir", "_walk", "walk") or not (
+            caller.co_filename.startswith("<frozen") or is_installed(caller.co_filename)
+        ):
+            self._opened.append((os.path.join(path, "*"), os.O_RDONLY))
 
 
 @cache

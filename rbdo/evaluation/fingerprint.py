@@ -2,10 +2,12 @@
 
 import copyreg
 import dis
+import glob
 import hashlib
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -24,7 +26,7 @@ _OF_THE_LAUNCH = ("PMI_", "PMIX_", "OMPI_", "SLURM_", "PBS_", "TMPDIR")
 def fingerprint(*parts: object) -> str:
     """The same in every process. Comments, line numbers and the names of files do not count."""
     digest, seen = hashlib.sha256(), dict[int, tuple[int, object]]()
-    stack = list(parts)
+    stack, words, names = list(parts), set[object](), set[str]()
     while stack:
         item = stack.pop()
         if type(item) in _PLAIN:
@@ -38,6 +40,12 @@ def fingerprint(*parts: object) -> str:
             members = list(_members(item))
             digest.update(f"{type(item).__name__} of {len(members)}".encode())
             stack += members
+            if isinstance(item, CodeType):
+                words.update(word for word in item.co_consts if isinstance(word, str))
+                names.update(item.co_names)
+    for name in sorted(os.environ) if names & {"environ", "getenv"} else ():
+        if name in words and not name.startswith(_OF_THE_LAUNCH):
+            digest.update(repr((name, os.environ[name])).encode())
     return digest.hexdigest()
 
 
@@ -49,11 +57,14 @@ def opensees_version() -> str:
 
 
 def file_hash(path: str) -> str:
-    try:
-        with open(path, "rb") if os.path.isfile(path) else open(os.devnull, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest() if os.path.exists(path) else "absent"
-    except OSError:
-        return "absent"
+    """For a pattern, that of the names which match it."""
+    if glob.has_magic(path) and not os.path.exists(path):
+        return fingerprint(sorted(map(os.path.basename, glob.glob(path, recursive=True))))
+    with suppress(OSError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return "absent"
 
 
 def _members(item: Any) -> Iterator[object]:
@@ -97,9 +108,6 @@ def _of_function(function: FunctionType) -> Iterator[object]:
     operations = [each for code in codes for each in dis.get_instructions(code)]
     names = {each.argval for each in operations if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
     yield from ((name, function.__globals__[name]) for name in sorted(names.intersection(function.__globals__)))
-    if any({"environ", "getenv"}.intersection(code.co_names) for code in codes):
-        words = {word for code in codes for word in code.co_consts if isinstance(word, str) and word.isidentifier()}
-        yield from ((word, os.environ.get(word)) for word in sorted(words) if not word.startswith(_OF_THE_LAUNCH))
     # A module that it imports itself may already be loaded, and then no file is seen to be read.
     for name in sorted({each.argval for each in operations if each.opname == "IMPORT_NAME"}):
         yield from _source_of(name)
@@ -109,6 +117,8 @@ def _of_instance(item: Any) -> Iterator[object]:
     yield from (type(item), getattr(item, "__dict__", {}).get("__wrapped__"), getattr(item, "__func__", None))
     if item is os.environ:
         return
+    if hasattr(type(item), "cache_clear") and not _is_library(getattr(item, "__module__", "")):
+        item.cache_clear()  # or the files that it has read would go unseen
     try:
         reduced = (
             copyreg.dispatch_table[type(item)](item) if type(item) in copyreg.dispatch_table else item.__reduce_ex__(4)

@@ -74,7 +74,11 @@ class Journal:
         database, changed = self._database, "its code, its data or its variables have"
         for (model,) in database.execute("SELECT model FROM fingerprints WHERE fingerprint = ?", (mark,)).fetchall():
             files = dict(database.execute("SELECT path, sha256 FROM files WHERE model = ?", (model,)))
-            if differing := [path for path, known in files.items() if known not in (None, file_hash(path))]:
+            # A folder that the model writes to lists other files each time.
+            written = {os.path.join(os.path.dirname(path), "*") for path, known in files.items() if known is None}
+            if differing := [
+                path for path in files if path not in written and files[path] not in (None, file_hash(path))
+            ]:
                 changed = f"the file {differing[0]} has"
                 continue
             self._files |= {(model, path): known for path, known in files.items()}

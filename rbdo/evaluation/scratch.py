@@ -4,12 +4,13 @@ import os
 import shutil
 import sys
 from contextlib import suppress
+from glob import has_magic
 from pathlib import Path
 from typing import Any
 
 _LEVELS_UP = 3  # that ".." may reach
 # Python's audit events that change a folder's entries, and how many of their arguments are paths.
-_CHANGES = {"os.mkdir": 1, "os.remove": 1, "os.rmdir": 1, "os.rename": 2, "shutil.rmtree": 1}
+_CHANGES = {"os.chdir": 1, "os.mkdir": 1, "os.remove": 1, "os.rmdir": 1, "os.rename": 2, "shutil.rmtree": 1}
 
 
 class Scratch:
@@ -30,7 +31,7 @@ class Scratch:
 
     def original(self, path: str) -> str | None:
         """The study's name for a file that is opened here. None if the file is the worker's own."""
-        if Path(path).resolve().is_relative_to(self._root):
+        if not has_magic(path) and Path(path).resolve().is_relative_to(self._root):
             return None
         return str(self._top / Path(path).relative_to(self._root)) if Path(path).is_relative_to(self._root) else path
 
@@ -43,8 +44,8 @@ class Scratch:
                 self._before_open(arguments[0], arguments[2])
             elif not isinstance(arguments[-1], int) or arguments[-1] < 0:  # else relative to an open folder
                 for path in filter(None, map(_absolute, arguments[: _CHANGES[event]])):
-                    is_emptied = event in ("os.rmdir", "shutil.rmtree")
-                    self._own(path if is_emptied else path.parent, as_folder=True)
+                    is_entered = event in ("os.chdir", "os.rmdir", "shutil.rmtree")
+                    self._own(path if is_entered else path.parent, as_folder=True)
         finally:
             self._is_busy = False
 

@@ -101,11 +101,18 @@ class _Supervisor:
             with suppress(ConnectionError):  # its end shows below
                 child.send(list(left))
             while left and self._child is not None:
-                self._study.send_bytes(self._next_run(*self._child))
+                self._study.send_bytes(self._next_run(*self._child, self._time_limit(left[0])))
                 left.popleft()
 
-    def _next_run(self, pid: int, child: Connection) -> bytes:
-        started, timeout = time.monotonic(), self._setup.timeout
+    def _time_limit(self, request: Request | Block) -> float | None:
+        """A derivative may take as long as the runs that differences would need for it."""
+        more = (
+            len(request.by) + 2 * len(request.trials) + 2 * bool(request.trials) if isinstance(request, Request) else 0
+        )
+        return self._setup.timeout and self._setup.timeout * (1 + more)
+
+    def _next_run(self, pid: int, child: Connection, timeout: float | None) -> bytes:
+        started = time.monotonic()
         poller = select.poll()
         poller.register(child, select.POLLIN)
         poller.register(self._study, 0)  # only its end

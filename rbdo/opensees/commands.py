@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # OpenSees' own functions, which no listener hears. Empty until openseespy is loaded.
 unheard = SimpleNamespace()
 
-_WITH_FILES = ("recorder", "logFile", "printModel", "printA", "printB", "timeSeries")
+_WITH_FILES = ("recorder", "logFile", "printModel", "printA", "printB", "modalProperties", "timeSeries")
 _INPUT_OPTIONS = ("-file", "-filePath", "-fileTime")
 _FILE_OPTIONS = ("-file", "-fileCSV", "-csv", "-xml", "-binary")
 

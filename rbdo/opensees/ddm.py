@@ -67,7 +67,10 @@ class DirectDifferentiation:
         status = function(*arguments)
         if status == 0 or unheard.getTime() != time:
             self._steps += arguments[0] if status == 0 else 1
-            self._note_progress()
+            try:
+                self._note_progress()
+            except table.UNREADABLE:
+                self.spoil(table.UNKNOWN_FORM)
         self._has_static_integrator |= not settings.is_transient
         return status
 

@@ -10,9 +10,10 @@ from rbdo.domain.positioners import Positioner
 from rbdo.domain.validation import check_function, check_name, items_of, settle
 from rbdo.domain.values import UserFunction, Values
 from rbdo.domain.variables import Variable
-from rbdo.errors import ProblemError, suggestion
+from rbdo.errors import ProblemError, RunFailed, suggestion
 from rbdo.opensees.chain import Chain
 from rbdo.opensees.commands import intercept_earlier_imports
+from rbdo.opensees.failures import why_failed
 from rbdo.opensees.loading import opensees
 from rbdo.opensees.parameters import Parameters, partials
 from rbdo.opensees.pushover import Pushover
@@ -115,7 +116,9 @@ class OpenSeesModel(DifferentiatedModel):
 
     def _listened(self, script: UserFunction, values: Values, session: Session) -> Responses:
         opensees().wipe()
-        responses = session.run(partial(script, values), is_watched=self.analysis is None)
+        responses = session.run(partial(script, values))
+        if self.analysis is None and (reason := why_failed(script, values.unrecorded, session)):
+            raise RunFailed(reason)
         return checked_responses(responses, values.unrecorded)
 
     def _as_planned(

@@ -1,9 +1,11 @@
 """Runs a script again without OpenSees: its commands are compared with a record, which also answers its queries."""
 
+import builtins
 import io
+import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
 from rbdo.domain.values import UserFunction, Values, real
@@ -43,6 +45,7 @@ class Replay:
         try:
             with (
                 listening(self),
+                _keeping_nothing(),
                 importing_afresh(),
                 redirect_stdout(silence),
                 redirect_stderr(silence),
@@ -96,3 +99,21 @@ class Replay:
     def _depart(self, how: str) -> None:
         self._departure = self._departure or how
         raise _Stop
+
+
+@contextmanager
+def _keeping_nothing() -> Iterator[None]:
+    """A replay's figures are not real, so they stay out of logs and out of files beyond the current folder."""
+    original, here = builtins.open, os.getcwd() + os.sep
+
+    def diverted(file: Any, mode: str = "r", *arguments: Any, **options: Any) -> Any:
+        is_named = isinstance(file, str | os.PathLike)
+        if is_named and ("a" in mode or ("w" in mode and not os.path.abspath(file).startswith(here))):
+            file = os.devnull
+        return original(file, mode, *arguments, **options)
+
+    builtins.open = io.open = diverted
+    try:
+        yield
+    finally:
+        builtins.open = io.open = original

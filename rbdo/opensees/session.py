@@ -1,12 +1,15 @@
-"""Listens to a real run: records its commands, watches its analyses and, if asked to, differentiates its queries."""
+"""Listens to a real run: records its commands, measures its progress and, if asked to, differentiates its queries."""
 
+import io
+import sys
+from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
+from contextlib import nullcontext, redirect_stderr
 from typing import Any
 
-from rbdo.errors import RunFailed
-from rbdo.opensees.commands import Arguments, Call, listening
-from rbdo.opensees.course import SETTINGS, Failures, Settings
+from rbdo.opensees import table
+from rbdo.opensees.commands import Arguments, Call, listening, unheard
+from rbdo.opensees.course import SETTINGS, Leg, Settings, Travel
 from rbdo.opensees.ddm import DirectDifferentiation
 from rbdo.opensees.imports import importing_afresh, note_importers
 from rbdo.opensees.parameters import Parameters
@@ -22,7 +25,6 @@ HARMLESS = frozenset(
 )
 # They give a result, but change the model.
 _NO_QUERIES = ("parameter", "addToParameter", "updateParameter", "setParameter", "mesh", "remesh", "restore")
-_UNREADABLE = (LookupError, TypeError, ValueError, StopIteration)
 
 
 class Session:
@@ -31,17 +33,14 @@ class Session:
     def __init__(self, parameters: Parameters | None = None) -> None:
         self.calls: list[Call] = []
         self.structure = Structure()
-        self._settings = Settings()
-        self._failures = Failures(self._settings)
+        self._settings, self._stage = Settings(), 0
         self.ddm = None if parameters is None else DirectDifferentiation(self.structure, self._settings, parameters)
-        self.has_analyzed = False
+        self.travel: Travel = defaultdict(float)
+        self.has_analyzed = self.has_hidden_failure = False
 
-    def run(self, script: Callable[[], Any], *, is_watched: bool) -> Any:
+    def run(self, script: Callable[[], Any]) -> Any:
         with listening(self), importing_afresh():
-            result = script()
-        if is_watched and (verdict := self._failures.verdict()):
-            raise RunFailed(verdict)
-        return result
+            return script()
 
     def __call__(self, name: str, function: Callable[..., Any], arguments: Arguments) -> Any:
         note_importers()
@@ -59,24 +58,27 @@ class Session:
             if self.ddm is not None:
                 self.ddm.aims_at_totals = True
         else:
-            self._failures.query(name, arguments)
             self.calls.append(self._answered(name, arguments, result))
         return result
 
     def _analyze(self, function: Callable[..., int], arguments: Arguments) -> int:
         self.has_analyzed = True
-        return self._failures.analyze(function if self.ddm is None else partial(self.ddm.analyze, function), arguments)
+        leg, clock = self._settings.leg(self._stage, arguments), Leg(self._stage, ())
+        before = {each: _position(each) for each in (leg, clock)}
+        # With these print flags, OpenSees only says that a step has failed.
+        goes_on = any(flag in (5, 6) for flag in self._settings.get("test", ())[3:])
+        with redirect_stderr(messages := io.StringIO()) if goes_on else nullcontext():
+            status = function(*arguments) if self.ddm is None else self.ddm.analyze(function, *arguments)
+        if goes_on:
+            sys.stderr.write(messages.getvalue())
+            self.has_hidden_failure |= "failed to converge" in messages.getvalue()
+        for each, start in before.items():
+            self.travel[each] += arguments[0] * (status == 0) if each.control is None else abs(_position(each) - start)
+        return status
 
     def _note(self, name: str, arguments: Arguments) -> None:
-        if name in SETTINGS:
-            self._settings[name] = arguments
-        elif name in ("wipe", "wipeAnalysis", "reset"):
-            if name != "reset":
-                self._settings.clear()
-            if name != "wipeAnalysis":
-                self._failures.restart(is_wiped=name == "wipe")
-        elif name in DEFINING:
-            self._failures.define(name, arguments)
+        self._settings.note(name, arguments)
+        self._stage = 0 if name == "wipe" else self._stage + (name in DEFINING)
         if self.ddm is not None:
             self._follow(self.ddm, name, arguments)
 
@@ -86,7 +88,7 @@ class Session:
                 ddm.spoil(inexact("for a model that is built again or changed after its first step"))
             try:
                 self.structure.add(name, arguments)
-            except _UNREADABLE:
+            except table.UNREADABLE:
                 ddm.spoil(inexact(f"with this form of the command {name}"))
         elif name in ("wipe", "wipeAnalysis"):
             ddm.forget_analysis()
@@ -99,7 +101,14 @@ class Session:
         kept = list(result) if isinstance(result, list) else result  # the script may change its own
         if self.ddm is None or not holds_floats(result):
             return Call(name, arguments, kept)
-        return Call(name, arguments, kept, *self.ddm.rates(name, arguments, result))
+        try:
+            return Call(name, arguments, kept, *self.ddm.rates(name, arguments, result))
+        except table.UNREADABLE:
+            return Call(name, arguments, kept, None, table.UNKNOWN_FORM)
+
+
+def _position(leg: Leg) -> float:
+    return float(unheard.nodeDisp(*leg.control) if leg.control else unheard.getTime())
 
 
 def holds_floats(result: Any) -> bool:

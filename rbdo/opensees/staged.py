@@ -58,7 +58,7 @@ class Staged:
             parameters.attach(more_loads_follow=True)
             return self._readings(values, ask)
 
-        readings: dict[str, Array] = session.run(script, is_watched=False)
+        readings: dict[str, Array] = session.run(script)
         parameters.attach(more_loads_follow=False)
         total: dict[str, Array] = {}
         for (_, found), rates in zip(wanted, np.transpose(list(readings.values()))[1:], strict=True):

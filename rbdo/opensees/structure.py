@@ -105,7 +105,9 @@ class Structure:
             rule = rest[rest.index("-integration") + 1] if "-integration" in rest else "Lobatto"  # type: ignore[comparison-overlap]
             return Element(kind, tag, nodes, numbers[2], str(rule), numbers[0], numbers[1])
         if kind in BEAMS:
-            name, _, section, points, *_ = self._integrations[numbers[1]]
+            name, _, section, points, *more = self._integrations[numbers[1]]
+            if more:  # its sections differ from point to point
+                return Element(kind, tag, nodes, numbers[0], f"{name} with several sections")
             return Element(kind, tag, nodes, numbers[0], name, points, section)
         if kind == "elasticBeamColumn":
             return Element(kind, tag, nodes, numbers[-1], section=numbers[0] if len(numbers) == 2 else None)

@@ -156,8 +156,8 @@ def obstacles(session: Session) -> list[str]:
     assert session.ddm is not None
     try:
         return [*table.obstacles(session.structure), *session.ddm.spoilt]
-    except (LookupError, TypeError):
-        return list(session.ddm.spoilt) or [inexact("with a form of command that is not known")]
+    except table.UNREADABLE:
+        return list(session.ddm.spoilt) or [table.UNKNOWN_FORM]
 
 
 def _place(session: Session, slot: Slot) -> Place | str:
@@ -165,7 +165,7 @@ def _place(session: Session, slot: Slot) -> Place | str:
     structure = session.structure
     try:
         place = table.place_of(structure, *slot)
-    except (LookupError, TypeError):
+    except table.UNREADABLE:
         return inexact(f"with this form of the command {structure.commands[slot[0]][0]}")
     if isinstance(place, str) or not place.paths:
         return place

@@ -52,6 +52,9 @@ _SUBSTITUTES = {
     "eleLoad": "nodal loads, or -beamUniform on a forceBeamColumn in 2D",
 }
 
+UNREADABLE = (LookupError, TypeError, ValueError, StopIteration)  # what reading a form that is not known raises
+UNKNOWN_FORM = "No exact DDM with a form of command that is not known."
+
 
 class Place(NamedTuple):
     """Where OpenSees keeps an argument, as `sign` times its value. An object follows one `name` for each parameter."""

@@ -77,10 +77,9 @@ class Nataf:
                 f"The distributions of {self.names[columns[k]]!r} and {self.names[rows[k]]!r} allow a "
                 f"correlation between {least[k]:.4f} and {most[k]:.4f}, not {targets[k]:g}."
             )
-        exponents = np.arange(_TERMS)[:, None]
         for _ in range(52):
             middle = (low + high) / 2
-            short = (powers * middle**exponents).sum(axis=0) < targets
+            short = polynomial.polyval(middle, powers, tensor=False) < targets
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         normal = np.eye(len(wanted))
         normal[rows, columns] = normal[columns, rows] = (low + high) / 2

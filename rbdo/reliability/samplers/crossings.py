@@ -96,7 +96,7 @@ def crossings(trial: Trial, lines: Lines, lots: Array) -> Crossings:
             break
     else:
         trial.doubt = trial.doubt or "the crossing of some lines was not found"
-    is_bounded_by_it = has_failed_run & (failing - position <= 2 * tolerance)
+    is_bounded_by_it = has_failed_run & (failing <= position + 2 * tolerance)
     if_safe = np.where(is_bounded_by_it | (has_failed_run & (position == -np.inf)), seen_failing, position)
     return Crossings(position, errors, if_safe, guessed, chances)
 

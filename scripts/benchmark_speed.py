@@ -1,0 +1,153 @@
+"""Measures the tables of docs/performance.md, rbdo beside its peers. Run it with nothing else on the machine.
+
+Needs Python 3.12 and the extras "benchmark" and "mpich".
+
+python scripts/benchmark_speed.py [frames] [differences] [analytic] [throughput] [overhead] [scale]
+"""
+
+import cProfile
+import pstats
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from statistics import geometric_mean
+
+import analytic as published
+import psutil
+from tall_frame import tall_frame
+
+import rbdo
+from fe_models import six_storey
+from rbdo.domain.correlation import correlation_matrix
+from rbdo.evaluation.runs import Models, Request
+
+SEEDS = range(5)
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def timed(call, *arguments, **options):
+    started = time.perf_counter()
+    return call(*arguments, **options), time.perf_counter() - started
+
+
+def by_pystra(problem: rbdo.Problem) -> tuple[float, int]:
+    import numpy as np
+    import pystra
+
+    design, model, runs = {each.name: each.start for each in problem.design_variables}, pystra.StochasticModel(), []
+    names = [each.name for each in problem.random_variables]
+    for each in problem.random_variables:
+        model.add_variable(pystra.Lognormal(each.name, each.mean, each.mean * each.cov))
+    model.set_correlation(pystra.CorrelationMatrix(correlation_matrix(problem.correlations, names)))
+
+    def limit_state(**columns):
+        points = [dict(zip(columns, map(float, each), strict=True)) for each in zip(*columns.values(), strict=True)]
+        runs.extend(points)
+        return np.array([problem.limit_states[0].function(problem.model(design | point)) for point in points])
+
+    return float(pystra.FORM(model, pystra.LimitState(limit_state)).run().beta), len(runs)
+
+
+def frames() -> None:
+    problem = six_storey.nonlinear()
+    (beta, runs), peer = timed(by_pystra, problem)
+    row("Pystra, one FORM analysis", f"index {beta:.4f}", f"{runs} runs", f"{peer:.1f} s")
+    row("seed", "cost", "runs", "seconds", "over Pystra", "own pf", "separate pf (c.o.v. 1.5%)", "over DSA-S")
+    for seed in SEEDS:
+        result, seconds = timed(rbdo.optimize, problem, seed=seed, workers=2)
+        check = rbdo.sample(problem, cov=0.015, seed=100 + seed, design=result.design)
+        ratio = result.runs.total / rbdo.optimize(problem, "dsa-s", seed=seed).runs.total if seed == 0 else float("nan")
+        figures = (f"{result.limit_states['drift'].pf:.2e}", f"{check.pf:.2e}", f"{ratio:.2f}")
+        row(seed, f"{result.cost:.3f}", result.runs.total, f"{seconds:.1f}", f"{seconds / peer:.2f}", *figures)
+    for method in ("dsa-mooa", "dsa-s"):
+        result = rbdo.optimize(six_storey.linear(), method, "form")
+        row("linear, FORM only", method, f"{result.cost:.3f}", result.runs.total)
+
+
+def differences() -> None:
+    problem = six_storey.nonlinear()
+    for seed in SEEDS:
+        result, seconds = timed(rbdo.optimize, replace(problem, model=replace(problem.model, ddm=False)), seed=seed)
+        row("DDM off", seed, f"{result.cost:.3f}", result.runs.total, f"{seconds:.0f} s")
+
+
+def analytic() -> None:
+    row("problem", "optimum", "nested", "Dakota", "rbdo", "with 5 probes", "with none")
+    ratios = []
+    for name, case in published.CASES.items():
+        with warnings.catch_warnings(action="ignore"):
+            ours = [published.by_rbdo(case, probes) for probes in (None, 5, 0)]
+        peers = [published.by_nested_loop(case), published.by_dakota(case)]
+        points = [count if abs(cost / ours[0][0] - 1) < 2e-3 else None for cost, count in (*peers, *ours)]
+        row(name, f"{ours[0][0]:.5g}", *(count or "failed" for count in points))
+        ratios.append([count / min(filter(None, points[:2])) for _, count in ours])
+    row("over the better peer, geometric mean", *(f"{geometric_mean(each):.2f}" for each in zip(*ratios, strict=True)))
+
+
+def throughput() -> None:
+    """680 samples of the nonlinear frame: the time of the command with 700 runs, less that with 20."""
+    tools = Path(sys.executable).parent
+    command = [tools / "rbdo", "assess", "fe_models.six_storey:nonlinear", "--method", "monte-carlo"]
+
+    def seconds(*launch: object, workers: int) -> float:
+        def after(runs: int) -> float:
+            words = [*launch, *command, "--workers", workers, "--batch", 1000, "--run-budget", runs]
+            return timed(subprocess.run, list(map(str, words)), capture_output=True)[1]
+
+        return after(700) - after(20)
+
+    one = seconds(workers=1)
+    row("two workers over one", f"{one / seconds(workers=2):.2f}")
+    row("two ranks over one worker", f"{one / seconds(tools / 'mpiexec', '-n', 2, workers=1):.2f}")
+
+
+def overhead() -> None:
+    """A study's runs again under a profiler, which slows our side only."""
+    problem = six_storey.nonlinear()
+    with tempfile.TemporaryDirectory() as folder:
+        rbdo.optimize(problem, journal=Path(folder, "journal"))
+        requests = [
+            Request(0, tuple(run.values.values()), run.by) for run in rbdo.read_journal(Path(folder, "journal"))
+        ]
+    (profile := cProfile.Profile()).runcall(Models(problem).run_all, requests)
+    times = {name: entry[2] for name, entry in pstats.Stats(profile).stats.items()}
+    inside = sum(seconds for (file, _, name), seconds in times.items() if file == "~" and "opensees" in name)
+    row("worker's time outside OpenSees, at most", f"{1 - inside / sum(times.values()):.1%}")
+
+
+def scale() -> None:
+    row("frame", "design", "random", "cost", "runs", "seconds", "MB", "driver's share of the CPU time")
+    for name, problem in (("six storeys", six_storey.nonlinear()), ("14 storeys", tall_frame(14))):
+        sizes, is_done = [], threading.Event()
+
+        def watch(sizes=sizes, is_done=is_done) -> None:
+            while not is_done.wait(1.0):
+                with suppress(psutil.Error):
+                    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+                    sizes.append(sum(each.memory_info().rss for each in processes))
+
+        threading.Thread(target=watch).start()
+        before = psutil.Process().cpu_times()
+        result, seconds = timed(rbdo.optimize, problem, workers=2)
+        is_done.set()
+        spent = [after - start for after, start in zip(psutil.Process().cpu_times(), before, strict=True)][:4]
+        counts = (len(problem.design_variables), len(problem.random_variables))
+        figures = (f"{seconds:.0f}", f"{max(sizes) / 1e6:.0f}", f"{sum(spent[:2]) / sum(spent):.0%}")
+        row(name, *counts, f"{result.cost:.2f}", result.runs.total, *figures)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (frames, differences, analytic, throughput, overhead, scale)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"Unknown part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
+    for part in sys.argv[1:] or parts:
+        parts[part]()
