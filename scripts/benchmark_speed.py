@@ -49,10 +49,16 @@ def by_pystra(problem: rbdo.Problem) -> tuple[float, int]:
         model.add_variable(pystra.Lognormal(each.name, each.mean, each.mean * each.cov))
     model.set_correlation(pystra.CorrelationMatrix(correlation_matrix(problem.correlations, names)))
 
+    def value(point):
+        try:
+            return problem.limit_states[0].function(problem.model(design | point))
+        except rbdo.RunFailed:  # Pystra's line search tries loads that collapse the frame, and must get a number
+            return -100.0
+
     def limit_state(**columns):
         points = [dict(zip(columns, map(float, each), strict=True)) for each in zip(*columns.values(), strict=True)]
         runs.extend(points)
-        return np.array([problem.limit_states[0].function(problem.model(design | point)) for point in points])
+        return np.array([value(point) for point in points])
 
     return float(pystra.FORM(model, pystra.LimitState(limit_state)).run().beta), len(runs)
 
