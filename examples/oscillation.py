@@ -1,6 +1,6 @@
-"""Fig. 1 of Liang, Haukaas and Royset (2007). Only x = 0 is feasible: DSA-MOOA finds it and DSA-S oscillates.
+"""Fig. 1 of Liang, Haukaas and Royset (2007). Only x = 0 is feasible: DSA-MOOA finds it and --method dsa-s oscillates.
 
-Run: rbdo optimize examples/oscillation.py --method dsa-s
+Run: rbdo optimize examples/oscillation.py
 """
 
 import math

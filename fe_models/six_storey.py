@@ -1,6 +1,6 @@
 """The six-storey reinforced-concrete frame of Liang, Haukaas and Royset (2007), in kN and m.
 
-The paper gives some data only in figures, or not at all. docs/six-storey-frame.md lists what is assumed.
+The paper gives some data only in figures, or not at all. docs/papers.md lists what is assumed.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -1,5 +1,6 @@
 """The whole public interface."""
 
+from . import plots as plots
 from .domain.correlation import Correlation as Correlation
 from .domain.data import Data as Data
 from .domain.functions import (
@@ -52,6 +53,7 @@ from .opensees.transient import Transient as Transient
 from .optimization.analyses import optimize as optimize
 from .optimization.decoupled import DSOptimizationAnalysis as DSOptimizationAnalysis
 from .optimization.sborm.settings import SBORM as SBORM
+from .optimization.studies import cost_curve as cost_curve, most_reliable as most_reliable
 from .reliability.analyses import form as form, sorm as sorm
 from .reliability.buffered import buffered_pf as buffered_pf, superquantile as superquantile
 from .reliability.inverse.analysis import inverse_form as inverse_form
@@ -65,6 +67,7 @@ from .reliability.searches.choice import AutomaticSearch as AutomaticSearch
 from .reliability.searches.finite_step import FiniteStep as FiniteStep
 from .reliability.searches.hlrf import HLRF as HLRF, ImprovedHLRF as ImprovedHLRF
 from .reliability.searches.quasi_newton import QuasiNewton as QuasiNewton
+from .report.page import write_report as write_report
 from .report.result_file import load_result as load_result
 from .tools.base import (
     LinMultiIneqOpt as LinMultiIneqOpt,

@@ -9,28 +9,28 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from rbdo.arguments import parser
 from rbdo.domain.problem import Problem
 from rbdo.errors import Error, Interrupted, NotConverged, ProblemError, StudyWarning
-from rbdo.evaluation.execution import ON_FAILURE, Execution
+from rbdo.evaluation.execution import Execution
 from rbdo.evaluation.mpi import on_root, set_exit_status
 from rbdo.evaluation.replay import replay, stored_run
-from rbdo.optimization.analyses import METHODS, optimize
+from rbdo.optimization.analyses import optimize
 from rbdo.optimization.sborm.settings import SBORM
+from rbdo.optimization.studies import cost_curve, most_reliable
 from rbdo.reliability.analyses import form, sorm
 from rbdo.reliability.check import check
-from rbdo.reliability.inverse.analysis import INVERSE_METHODS, inverse_form
-from rbdo.reliability.samplers.choice import SAMPLERS
+from rbdo.reliability.inverse.analysis import inverse_form
 from rbdo.reliability.sampling import sample
 from rbdo.reliability.searches.choice import SEARCHES
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.second_order import FORMULAS
 from rbdo.report.progress import progress
-from rbdo.report.result_file import prepare_folder, read_design, write_result
-from rbdo.report.summary import Result, summary
+from rbdo.report.result_file import load_with_reason, prepare_folder, read_design, write_result
+from rbdo.results.base import Result
 from rbdo.target import load_problem
 
 _DONE, _NOT_CONVERGED, _BAD_INPUT, _BY_A_SIGNAL = 0, 1, 2, 128
@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     status = _NOT_CONVERGED
     try:
-        status = on_root(lambda: _command(_parser().parse_args(arguments)))
+        status = on_root(lambda: _command(parser().parse_args(arguments)))
     except Error as error:
         print(f"rbdo: {error}", file=sys.stderr)
         status = _BAD_INPUT if isinstance(error, ProblemError) else _NOT_CONVERGED
@@ -58,6 +58,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _command(options: argparse.Namespace) -> int:
+    if options.command == "report":
+        return _report(
+            options.folder if options.folder.is_dir() else options.folder.parent, *load_with_reason(options.folder)
+        )
     problem = load_problem(options.target)
     return _replay(problem, options) if options.command == "replay" else _study(problem, options)
 
@@ -69,23 +73,33 @@ def _study(problem: Problem, options: argparse.Namespace) -> int:
     with progress(), warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # the summary has them
         try:
-            result = options.analysis(problem, options)
+            result = _ANALYSES[options.command](problem, options)
         except (NotConverged, Interrupted) as error:
             result, ending = error.result, error
+    reason = None if ending is None else str(ending)
     try:
         if options.out is not None:
             print(
-                f"Wrote {write_result(options.out, options.command, result, str(ending) if ending else None)}",
+                f"Wrote {write_result(options.out, options.command, result, reason)}",
                 file=sys.stderr,
             )
     finally:
         with suppress(BrokenPipeError):
-            print(summary(result), flush=True)
+            print(result, flush=True)
+    if options.out is not None:
+        _report(options.out, result, reason)
     if result.runs.failed and (journal := _journal(options)):
         command = shlex.join(["rbdo", "replay", options.target, "--journal", str(journal)])
         print(f"To see why a run failed: {command} [--run ID]", file=sys.stderr)
     if ending is not None:
         raise ending
+    return _DONE
+
+
+def _report(folder: Path, result: Result, reason: str | None) -> int:
+    from rbdo.report.page import write_report  # matplotlib takes a while to load
+
+    print(f"Wrote {write_report(result, folder / 'report.html', reason=reason)}", file=sys.stderr)
     return _DONE
 
 
@@ -110,7 +124,8 @@ def _journal(options: argparse.Namespace) -> Path | None:
 
 
 def _execution(options: argparse.Namespace) -> dict[str, Any]:
-    return {field.name: getattr(options, field.name) for field in fields(Execution)} | {"journal": _journal(options)}
+    given = vars(options) | {"journal": _journal(options), "sketches": options.out is not None}
+    return {field.name: given[field.name] for field in fields(Execution)}
 
 
 def _optimize(problem: Problem, options: argparse.Namespace) -> Result:
@@ -118,7 +133,18 @@ def _optimize(problem: Problem, options: argparse.Namespace) -> Result:
     if options.starts is not None and options.method != "s-borm":
         raise ProblemError("--starts needs --method s-borm.")
     method = options.method if options.starts is None else SBORM(starts=options.starts)
+    if options.budget is not None:
+        return most_reliable(
+            problem, options.budget, options.method, options.reliability, options.cov, options.seed, **shared
+        )
     return optimize(problem, method, options.reliability, options.cov, options.seed, **shared)
+
+
+def _curve(problem: Problem, options: argparse.Namespace) -> Result:
+    shared: dict[str, Any] = {"limit_state": options.limit_state, "search": _search(options), **_execution(options)}
+    return cost_curve(
+        problem, options.targets, options.method, options.reliability, options.cov, options.seed, **shared
+    )
 
 
 def _assess(problem: Problem, options: argparse.Namespace) -> Result:
@@ -162,86 +188,4 @@ def _design(entries: Sequence[str]) -> dict[str, float]:
     return design
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="rbdo",
-        description="Reliability-based design optimization of structures. Also runs under mpiexec.",
-        epilog="Exit status: 0 done, 1 not converged, 2 bad input, 130 or 143 interrupted.",
-    )
-    parser.add_argument("--version", action="version", version=f"rbdo {version('rbdo')}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    reliability = ["form", *SAMPLERS]
-    suits = "(default: the sampling method that suits the problem)"
-
-    optimizing = commands.add_parser("optimize", help="find the cheapest design that meets the targets")
-    optimizing.add_argument("--method", choices=list(METHODS), default="dsa-mooa", help="(default: %(default)s)")
-    optimizing.add_argument("--reliability", choices=reliability, help=f"how the targets are verified {suits}")
-
-    optimizing.add_argument("--cov", type=float, help="c.o.v. to sample to (default: 0.02, and 0.05 for s-borm)")
-    optimizing.add_argument(
-        "--starts", type=int, metavar="N", help="for s-borm: the start design and N - 1 random ones"
-    )
-
-    assessing = commands.add_parser("assess", help="find the failure probability of one design")
-    assessing.add_argument("--method", choices=[*reliability, "sorm", *FORMULAS], help=suits)
-    assessing.add_argument("--cov", type=float, default=0.02, help="c.o.v. to sample to (default: %(default)s)")
-    assessing.add_argument("--max-runs", type=int, metavar="N", help="give up sampling after this many runs")
-
-    inverting = commands.add_parser("inverse", help="find the value of one design variable that gives the target index")
-    inverting.add_argument("--solve-for", required=True, metavar="NAME", help="the design variable")
-    inverting.add_argument("--method", choices=list(INVERSE_METHODS), help="(default: automatic)")
-
-    checking = commands.add_parser("check", help="validate, run the model once and verify its gradients")
-
-    replaying = commands.add_parser("replay", help="make a run of the journal again, with all its messages shown")
-    replaying.add_argument(
-        "--run", metavar="ID", help="as a failure's message gives it (default: the last that failed)"
-    )
-
-    for command in (assessing, inverting):
-        command.add_argument(
-            "--design",
-            action="append",
-            default=[],
-            metavar="NAME=VALUE|FILE",
-            help="a change to the start design, or the result.json that holds a design; may be repeated",
-        )
-        command.add_argument("--limit-state", metavar="NAME", help="needed if there are several and no system")
-    for command in (optimizing, assessing, inverting):
-        command.add_argument(
-            "--search", choices=list(SEARCHES), default="automatic", help="for design points (default: %(default)s)"
-        )
-        command.add_argument(
-            "--probes", type=int, metavar="N", help="for other design points (default: 5 with a model, else 200)"
-        )
-    for command in (optimizing, assessing):
-        command.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
-    analyses = {optimizing: _optimize, assessing: _assess, inverting: _inverse, checking: _check}
-    for command in (*analyses, replaying):
-        command.add_argument(
-            "target", metavar="TARGET", help="study.py (defining `problem`), study.py:name or package.module:name"
-        )
-        command.add_argument("--out", type=Path, metavar="DIR", help="the folder of result.json and journal.sqlite")
-        command.add_argument("--journal", type=Path, metavar="FILE", help="where runs are kept (default: in --out)")
-        command.add_argument("--run-timeout", type=float, metavar="SECONDS", help="after which a run has failed")
-    for command, analysis in analyses.items():
-        _add_execution(command)
-        command.set_defaults(analysis=analysis)
-    return parser
-
-
-def _add_execution(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--workers", type=int, metavar="N", help="processes (default: all cores for OpenSees, otherwise 1)"
-    )
-    command.add_argument("--run-budget", type=int, metavar="N", help="stop after this many new runs")
-    command.add_argument("--time-budget", type=float, metavar="SECONDS", help="stop after this time")
-    command.add_argument(
-        "--on-failure",
-        choices=list(ON_FAILURE),
-        default="count",
-        help="count a sample whose run fails as a failure, or stop (default: %(default)s)",
-    )
-    command.add_argument(
-        "--batch", type=int, default=1, metavar="N", help="draw samples in multiples of N, to fill as many ranks"
-    )
+_ANALYSES = {"optimize": _optimize, "curve": _curve, "assess": _assess, "inverse": _inverse, "check": _check}

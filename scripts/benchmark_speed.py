@@ -2,11 +2,12 @@
 
 Needs Python 3.12 and the extras "benchmark" and "mpich".
 
-python scripts/benchmark_speed.py [frames] [differences] [analytic] [throughput] [overhead] [scale]
+python scripts/benchmark_speed.py [frames] [differences] [analytic] [throughput] [overhead] [studies] [scale]
 """
 
 import cProfile
 import pstats
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -71,7 +72,7 @@ def frames() -> None:
     for seed in SEEDS:
         result, seconds = timed(rbdo.optimize, problem, seed=seed, workers=2)
         check = rbdo.sample(problem, cov=0.015, seed=100 + seed, design=result.design)
-        ratio = result.runs.total / rbdo.optimize(problem, "dsa-s", seed=seed).runs.total if seed == 0 else float("nan")
+        ratio = result.runs.total / rbdo.optimize(problem, "dsa-s", seed=seed).runs.total
         figures = (f"{result.limit_states['drift'].pf:.2e}", f"{check.pf:.2e}", f"{ratio:.2f}")
         row(seed, f"{result.cost:.3f}", result.runs.total, f"{seconds:.1f}", f"{seconds / peer:.2f}", *figures)
     for method in ("dsa-mooa", "dsa-s"):
@@ -130,6 +131,32 @@ def overhead() -> None:
     row("worker's time outside OpenSees, at most", f"{1 - inside / sum(times.values()):.1%}")
 
 
+def studies() -> None:
+    linear = six_storey.linear()
+    for reliability in (None, "form"):
+        curve = rbdo.cost_curve(linear, [3.0, 3.25, 3.5, 3.75, 4.0], reliability=reliability)
+        one = rbdo.optimize(linear, reliability=reliability).runs.total
+        row(
+            "curve",
+            reliability,
+            *(f"{cost:.2f}" for cost in curve.costs),
+            f"{curve.runs.total} runs",
+            f"one takes {one}",
+        )
+    best = rbdo.most_reliable(linear, 45.0)
+    row("budget 45", f"index {best.limit_states['drift'].beta:.3f}", f"{best.runs.total} runs")
+    problem = runpy.run_path(str(Path(__file__).parent.parent / "examples/buildable_frame.py"))["problem"]
+    result = rbdo.optimize(problem)
+    further, pf = result.runs.total - result.continuous.runs.total, result.limit_states["drift"].pf
+    row(
+        "buildable",
+        f"{result.cost:.2f}",
+        f"{result.cost / result.continuous.cost - 1:+.1%}",
+        f"{further} further runs",
+        f"{pf:.2e}",
+    )
+
+
 def scale() -> None:
     row("frame", "design", "random", "cost", "runs", "seconds", "MB", "driver's share of the CPU time")
     for name, problem in (("six storeys", six_storey.nonlinear()), ("14 storeys", tall_frame(14))):
@@ -152,7 +179,7 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (frames, differences, analytic, throughput, overhead, scale)}
+    parts = {part.__name__: part for part in (frames, differences, analytic, throughput, overhead, studies, scale)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     for part in sys.argv[1:] or parts:

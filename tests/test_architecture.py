@@ -6,8 +6,10 @@ from helpers import ROOT, run
 LAYERS = [
     "__main__",
     "cli",
+    "arguments",
     "target",
     "report",
+    "plots",
     "optimization",
     "reliability",
     "tools",
@@ -15,6 +17,7 @@ LAYERS = [
     "opensees",
     "probability",
     "domain",
+    "results",
     "arrays",
     "errors",
 ]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from rbdo.domain.values import Values, real
 from rbdo.domain.variables import Variable
@@ -46,6 +46,10 @@ class DifferentiatedModel(ABC):
 
     def _survey(self, values: Values, trials: Trials) -> tuple[Responses, str]:
         """One plain run, and the plan for all later ones."""
+        raise NotImplementedError
+
+    def _sketch(self, values: Values) -> dict[str, Any]:
+        """The fields of a `Sketch` that it can give. Only a model that needs its own process is asked."""
         raise NotImplementedError
 
     def _notes(self, values: Mapping[str, float], plan: str) -> dict[str, Note]:

@@ -1,22 +1,31 @@
 """Design variables and random variables."""
 
 import math
-from collections.abc import Mapping
+from bisect import bisect
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import Any, ClassVar
 
-from rbdo.domain.validation import check_name, number, positive, settle
+from rbdo.domain.validation import check_name, items_of, number, positive, settle
 from rbdo.errors import ProblemError
 
 
 @dataclass(frozen=True)
 class DesignVariable:
-    """A quantity that the optimization may change between `lower` and `upper`."""
+    """A quantity that the optimization may change between `lower` and `upper`.
+
+    With a `step` its final value is a multiple of that, and with `allowed` one of those values. The search still
+    passes through the values between them.
+    """
 
     name: str
     start: float
     lower: float = -math.inf
     upper: float = math.inf
+    _: KW_ONLY
+    step: float | None = None
+    allowed: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         check_name(self.name, "DesignVariable")
@@ -30,6 +39,32 @@ class DesignVariable:
         if self.lower > self.upper:
             raise ProblemError(f"The bounds of {owner} are reversed: {self.lower:g} > {self.upper:g}.")
         self._check_within_bounds(self.start, "start")
+        if self.step is not None:
+            if self.allowed is not None:
+                raise ProblemError(f"Give {owner} either a step or allowed values, not both.")
+            settle(self, step=positive(self.step, f"The step of {owner}"))
+        elif self.allowed is not None:
+            given = items_of(self.allowed, (Real,), f"allowed of {owner}")
+            values = sorted({number(each, f"An allowed value of {owner}") for each in given}) or [math.nan]
+            lower = min(values[0], self.start) if math.isinf(self.lower) else self.lower
+            upper = max(values[-1], self.start) if math.isinf(self.upper) else self.upper
+            settle(self, allowed=tuple(each for each in values if lower <= each <= upper), lower=lower, upper=upper)
+        if self._is_discrete and not self._allowed_near(self.start, 1):
+            raise ProblemError(f"No allowed value of {owner} lies within its bounds.")
+
+    @property
+    def _is_discrete(self) -> bool:
+        return self.step is not None or self.allowed is not None
+
+    def _allowed_near(self, value: float, count: int) -> list[float]:
+        """Up to `count` on either side of a value within the bounds, in ascending order."""
+        if self.step is None:
+            place = bisect(values := list(self.allowed or ()), value)
+            return values[max(0, place - count) : place + count]
+        below = math.floor(value / self.step + 1e-9)
+        # Twelve digits make 6 times 0.05 the 0.3 that a user writes.
+        multiples = (float(f"{i * self.step:.12g}") for i in range(below - count + 1, below + count + 1))
+        return [each for each in multiples if self.lower <= each <= self.upper]
 
     def _check_within_bounds(self, value: float, role: str) -> None:
         if not self.lower <= value <= self.upper:

@@ -10,6 +10,7 @@ import numpy as np
 from rbdo.domain.problem import Problem
 from rbdo.errors import Interrupted, NotConverged, StudyWarning
 from rbdo.evaluation import mpi
+from rbdo.evaluation.details import detailed
 from rbdo.evaluation.dispatch import Dispatch, Stream, in_this_process
 from rbdo.evaluation.execution import Execution, available_cores
 from rbdo.evaluation.journal import Journal
@@ -20,8 +21,9 @@ from rbdo.evaluation.runs import Models
 from rbdo.evaluation.stopping import Stopped, Watch
 from rbdo.evaluation.study import Study
 from rbdo.evaluation.worker import setup_of
+from rbdo.results.base import Result
 
-T = TypeVar("T")
+T = TypeVar("T", bound=Result)
 
 
 def conduct(
@@ -46,20 +48,21 @@ def conduct(
                 with watch.deferring(wanted=False):
                     study.nataf(np.array(list(design.values())))  # refuses impossible distributions, as workers load
                     watch.check()
-                    return work(study)
+                    return detailed(study, work(study), is_finished=True)
             except Stopped as stop:
                 advice = "" if journal is None else " The same call goes on from the journal."
-                message, result = f"{stop}{advice}", so_far(study, stop)
+                message, result = f"{stop}{advice}", detailed(study, so_far(study, stop))
                 raise (
                     Interrupted(message, result, stop.signal) if stop.signal else NotConverged(message, result)
                 ) from None
             except NotConverged as error:
+                error.result = detailed(study, error.result)
                 if (exception := study.last_exception) and (exception.kind == "bug" or exception in str(error)):
                     error.args = (f"{error}\n{exception.details}",)
                 raise
 
     result = mpi.on_root(on_root)
-    for message in getattr(result, "warnings", ()) if is_root() else ():
+    for message in result.warnings if is_root() else ():
         warnings.warn(message, StudyWarning, stacklevel=3)
     return result
 

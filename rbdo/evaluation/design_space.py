@@ -20,6 +20,7 @@ class DesignSpace:
         self.start = np.array([variable.start for variable in variables])
         self.least = np.array([variable.lower for variable in variables])
         self.most = np.array([variable.upper for variable in variables])
+        self._discrete = {i: variable for i, variable in enumerate(variables) if variable._is_discrete}
         self._size = np.array([_typical_size(variable) for variable in variables])
         self._positive = self.least >= 0
         # Without a shift, a variable that came close to 0 would lose its gradient and never return.
@@ -36,7 +37,11 @@ class DesignSpace:
         straight = self._origin + coordinates * self._unit
         with np.errstate(over="ignore"):
             design = np.where(self._positive, np.exp(straight) - self._shift, np.sinh(straight) * self._size)
-        # Round-off must not move a variable off its start or its bounds.
+        # Round-off must not move a variable off an allowed value, its start or its bounds.
+        for i, variable in self._discrete.items():
+            value = float(np.clip(design[i], variable.lower, variable.upper))
+            for allowed in variable._allowed_near(value, 1) if math.isfinite(value) else ():
+                design[i] = allowed if abs(allowed - value) < 1e-11 * (abs(allowed) or self._size[i]) else design[i]
         return np.select(
             [coordinates == 0, coordinates <= self.lower, coordinates >= self.upper],
             [self.start, self.least, self.most],

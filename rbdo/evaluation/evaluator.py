@@ -137,6 +137,17 @@ class Evaluator:
             return True
         return False
 
+    def design_variables_read(self, function: ProblemFunction, x: Array) -> list[int]:
+        """Of a function that needs no run: directly, or through a distribution."""
+        read = self._apply(function, self._row(x, None).tolist(), None)[1]
+        through = {
+            each.name
+            for random in self.problem.random_variables
+            if random.name in read
+            for each in random._design_variables
+        }
+        return [i for i, name in enumerate(self.space.names) if name in read or name in through]
+
     def has_direct_gradient(self, state: LimitState) -> bool:
         """Whether a gradient by the random variables takes about one run."""
         return self.differentiator(state).is_direct_for(self.names[len(self.space.names) :])

@@ -28,6 +28,7 @@ class Limits(TypedDict, total=False):
     time_budget: float | None
     on_failure: str
     batch: int
+    sketches: bool
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Execution:
     time_budget: float | None = None
     on_failure: str = "count"
     batch: int = 1
+    sketches: bool = False
 
     def __post_init__(self) -> None:
         for name in ("workers", "run_budget"):

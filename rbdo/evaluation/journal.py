@@ -126,7 +126,12 @@ class Journal:
         failure = Failure(content["failure"], content["kind"], content["details"]) if "failure" in content else None
         read = set(self._models.names).difference(content.get("unread", ()))
         return Run(
-            content.get("responses", {}), read, content.get("sensitivities", {}), failure, plan=content.get("plan", "")
+            content.get("responses", {}),
+            read,
+            content.get("sensitivities", {}),
+            failure,
+            plan=content.get("plan", ""),
+            sketch=content.get("sketch", {}),
         )
 
     def add(self, request: Request | Block, run: Run) -> None:
@@ -144,6 +149,7 @@ class Journal:
             "unread": [name for name in self._models.names if name not in run.read],
             "sensitivities": run.sensitivities,
             "plan": run.plan,
+            "sketch": run.sketch,
         }
         content: dict[str, Any] = {"values": request.values, "seconds": run.seconds} | {
             name: part for name, part in parts.items() if part
@@ -189,5 +195,5 @@ class Journal:
 
 
 def _key(request: Request) -> str:
-    rest = repr((request.by, request.trials)).encode()
+    rest = repr((request.by, request.trials)).encode() + b"sketch" * request.is_sketch
     return hashlib.blake2b(struct.pack(f"<{len(request.values)}d", *request.values) + rest, digest_size=16).hexdigest()

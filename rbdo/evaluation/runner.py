@@ -3,7 +3,6 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,24 +12,11 @@ from rbdo.errors import ProblemError
 from rbdo.evaluation.blocks import Block
 from rbdo.evaluation.runs import Request, Run
 from rbdo.evaluation.stopping import Stopped
+from rbdo.results.base import Runs
 
 T = TypeVar("T")
 
 log = logging.getLogger("rbdo")
-
-
-@dataclass(frozen=True)
-class Runs:
-    """All model runs of a study, sampling and checks included, and parts of them.
-
-    Among the `failed` ones, the `crashed` ones ended their process and the `timed_out` ones passed their time limit.
-    """
-
-    total: int = 0
-    with_gradient: int = 0
-    failed: int = 0
-    crashed: int = 0
-    timed_out: int = 0
 
 
 class _Job(greenlet):  # type: ignore[misc]

@@ -23,6 +23,7 @@ class Request(NamedTuple):
     by: tuple[str, ...] = ()  # the variables whose sensitivities are wanted
     plan: str = ""  # with `by`: what the model's survey found
     trials: tuple[tuple[str, tuple[float, ...]], ...] = ()  # asks for that survey
+    is_sketch: bool = False
 
 
 @dataclass(slots=True)
@@ -33,6 +34,7 @@ class Run:
     failure: Failure | None = None
     block: Array | None = None  # the answer to a `Block`
     plan: str = ""  # the answer to a survey
+    sketch: Mapping[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     files: Files | None = None
     bug: str = ""  # how a worker reports what must end the study
@@ -78,6 +80,8 @@ class Models:
         model, owner = self.members[request.model], self.owners[request.model]
         values = Values(dict(zip(self.names, request.values, strict=True)))
         try:
+            if request.is_sketch:
+                return Run(sketch=call(model._sketch, values, owner))
             if request.trials:
                 responses, plan = call(lambda v: model._survey(v, dict(request.trials)), values, owner)
                 return Run(responses, values.read, plan=plan)

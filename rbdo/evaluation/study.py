@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,9 @@ class Study(Evaluator):
         self._members = models.members
         self._checks = 0
         self._noise_measures = 0
-        self._varying: set[str] = set()
+        self.varying: set[str] = set()
+        self.first_runs: dict[int, Run] = {}
+        self._first_values: dict[str, float] = {}
         self._confirmed: set[LimitState] = set()
         self._not_elementwise: list[LimitState] = []
 
@@ -43,11 +46,12 @@ class Study(Evaluator):
         point = self.point(x, origin)
         varying = self.names if design_varies else self.names[len(x) :]
         is_free = dict(zip(self.names, point.least < point.most, strict=True))
-        self._varying = {name for name in varying if is_free[name]}
+        self.varying = {name for name in varying if is_free[name]}
+        self._first_values = dict(zip(self.names, point.values.tolist(), strict=True))
         states = [function for function in functions if isinstance(function, LimitState)]
         in_use = sorted({self.model_of(state) for state in states})
         for i in in_use:
-            run = self._first_run(i, point, varying)
+            run = self.first_runs[i] = self._first_run(i, point, varying)
             if run.failure is not None:
                 raise ProblemError(
                     f"The first run failed: {run.failure}. The model must run at the design that a study starts from, "
@@ -71,11 +75,12 @@ class Study(Evaluator):
             return model.start(point, varying if member._offers_derivatives() else ())
         if (run := model.survey(point, varying)).failure is not None:
             return run
-        return model.start(point, [name for name, note in self.notes(point).items() if not note.reason])
+        return model.start(point, [name for name, note in self.notes.items() if not note.reason])
 
-    def notes(self, point: Point) -> dict[str, Note]:
+    @cached_property
+    def notes(self) -> dict[str, Note]:
         """What the problem's model knows of the variables."""
-        return self._members[0]._notes(dict(zip(self.names, point.values.tolist(), strict=True)), self.models[0].plan)
+        return self._members[0]._notes(self._first_values, self.models[0].plan)
 
     def _try_block(self, state: LimitState, x: Array) -> None:
         """A sum or a maximum over the wrong axis mixes the points of a block, and raises no error."""
@@ -140,7 +145,7 @@ class Study(Evaluator):
             return False
         model = self.models[i]
         direct, (run,) = model.direct_for(used), model.run_at([point.values])
-        has_differences = not direct.issuperset(self._varying.intersection(run.read))
+        has_differences = not direct.issuperset(self.varying.intersection(run.read))
         self._noise_measures += has_differences
         if wrong or (has_differences and (again or self._noise_measures <= 2)):
             return True

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from typing import Any
 
 from rbdo.arrays import Array
 from rbdo.domain.model import DifferentiatedModel, Note, Responses, Sensitivities, Trials, checked_responses
@@ -19,9 +20,12 @@ from rbdo.opensees.parameters import Parameters, partials
 from rbdo.opensees.pushover import Pushover
 from rbdo.opensees.responses import BaseShear, NodeDisplacement, Response
 from rbdo.opensees.session import Session
+from rbdo.opensees.sketch import sketch
 from rbdo.opensees.staged import Staged
 from rbdo.opensees.survey import Plan, notes_of, obstacles, outline, survey
 from rbdo.opensees.transient import Transient
+
+_STEPS_OF_A_CURVE = 20
 
 
 class _ToBeFound(tuple[Positioner, ...]):
@@ -135,6 +139,13 @@ class OpenSeesModel(DifferentiatedModel):
         return responses, Chain(script, session.calls, found).sensitivities(
             values.unrecorded, responses, plan.scales, by
         )
+
+    def _sketch(self, values: Values) -> dict[str, Any]:
+        model = self
+        if isinstance(self.analysis, Pushover):
+            model = replace(self, analysis=replace(self.analysis, steps=max(self.analysis.steps, _STEPS_OF_A_CURVE)))
+        opensees().wipe()
+        return sketch(partial(model._staged or self.run, values))
 
     def _notes(self, values: Mapping[str, float], plan: str) -> dict[str, Note]:
         if plan:

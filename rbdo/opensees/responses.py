@@ -191,8 +191,12 @@ class Peak(Response):
 
 @command
 def base_shear(dof: int) -> float:
+    return -total_reaction(dof)
+
+
+def total_reaction(dof: int) -> float:
     unheard.reactions()
-    return -math.fsum(unheard.nodeReaction(node, dof) for node in _supports(dof))
+    return math.fsum(unheard.nodeReaction(node, dof) for node in _supports(dof))
 
 
 @command

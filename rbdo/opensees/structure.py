@@ -49,6 +49,7 @@ class Structure:
         self.transformations: dict[int, Arguments] = {}
         self.series: dict[int, Arguments] = {}
         self.patterns: dict[int, Arguments] = {}
+        self.nodes: dict[int, Arguments] = {}
         self.elements: dict[int, Element] = {}
         self.nodal_loads: dict[int, Load] = {}  # by the number of their command
         self.element_loads: dict[int, Load] = {}
@@ -67,6 +68,8 @@ class Structure:
         self.commands.append((name, arguments))
         if name == "element":
             self.elements[arguments[1]] = self._element(*arguments)
+        elif name == "node":
+            self.nodes[arguments[0]] = arguments[1 : 1 + self.dimensions]
         elif name == "uniaxialMaterial":
             self.materials[arguments[1]] = arguments
         elif name == "section":

@@ -10,7 +10,6 @@ import numpy as np
 from rbdo.arrays import Array
 from rbdo.evaluation.study import Study
 from rbdo.optimization.failure_mode import FailureMode
-from rbdo.optimization.results import LimitStateResult
 from rbdo.optimization.series import SeriesTarget
 from rbdo.reliability.design_points import find_design_points
 from rbdo.reliability.first_order import FirstOrder
@@ -20,6 +19,7 @@ from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.surface import Surface, index_of, probability
 from rbdo.reliability.systems.event import SystemEvent
 from rbdo.reliability.systems.pieces import system_points
+from rbdo.results.optimization import LimitStateResult
 from rbdo.tools.base import NonlinSingleIneqOpt
 
 _STANDARD_ERRORS = 2.0
@@ -93,6 +93,12 @@ class Assessment(ABC):
             return self.found.warnings
         return (*self.found.warnings, *self.sampled.warnings, *filter(None, [self.sampled.shortfall]))
 
+    @property
+    def _target_pf(self) -> float:
+        state = self.mode.state
+        is_as_given = state.target_pf is not None and state._target_index == self.mode.target
+        return float(state.target_pf or 0) if is_as_given else probability(self.mode.target)
+
     def result(self) -> LimitStateResult:
         state = self.mode.state
         return LimitStateResult(
@@ -101,7 +107,7 @@ class Assessment(ABC):
             cov=self.sampled.cov if self.sampled else None,
             method=self.sampled.method if self.sampled else "form" if self.bound is None else "bound",
             target_beta=self.mode.target if state._has_target else None,
-            target_pf=float(state.target_pf or probability(self.mode.target)) if state._has_target else None,
+            target_pf=self._target_pf if state._has_target else None,
             form_beta=self.form_beta,
             t=self.mode.t,
             design_point=self.first.design_point,

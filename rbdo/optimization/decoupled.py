@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 
@@ -14,13 +14,15 @@ from rbdo.evaluation.study import Study
 from rbdo.optimization import verdicts
 from rbdo.optimization.assessment import Assessment, ModeAssessment, SeriesAssessment
 from rbdo.optimization.failure_mode import FailureMode
-from rbdo.optimization.results import OptimizationResult, optimization_result
+from rbdo.optimization.results import optimization_result
+from rbdo.optimization.rounding import NoAllowedDesign, Rounding
 from rbdo.optimization.semi_infinite import Outcome, SemiInfiniteProblem
 from rbdo.reliability.samplers.lines import LineSampling, rough_pf
 from rbdo.reliability.samplers.loop import Accuracy, Sampler
 from rbdo.reliability.searches.choice import AutomaticSearch
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.surface import Surface, density, index_of
+from rbdo.results.optimization import OptimizationResult
 from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 from rbdo.tools.quasi_newton_ball import SQPNonlinSingleIneqOpt
 from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
@@ -74,6 +76,8 @@ class DecoupledRun:
         accuracy: Accuracy,
         study: Study,
         search: DesignPointSearch | None = None,
+        *,
+        maximizes: bool = False,
     ) -> None:
         self._settings, self._reliability, self._accuracy, self._study = settings, reliability, accuracy, study
         study.begin(study.space.start, study.problem._functions, design_varies=True)
@@ -82,7 +86,9 @@ class DecoupledRun:
                 raise ProblemError(f"The failure cost of {name!r} is negative at the start.")
         rho = settings.rho if VARIANTS[settings.variant] else None
         tolerance = settings.tolerance or (1e-5 if study.problem.model is None else 1e-4)
-        self._task = SemiInfiniteProblem(study, settings.ball_solver, settings.design_solver, rho, tolerance)
+        self._task = SemiInfiniteProblem(
+            study, settings.ball_solver, settings.design_solver, rho, tolerance, maximizes=maximizes
+        )
         self._given_search = search or AutomaticSearch()
         self._has_corrected_members = False
         self._modes: list[ModeAssessment] = []
@@ -98,10 +104,29 @@ class DecoupledRun:
         )
 
     def finish(self) -> OptimizationResult:
+        """The optimum. If variables have allowed values, then a design of those near it."""
+        task, study = self._task, self._study
+        continuous = self._settle()
+        if not task.program.maximizes:
+            continuous = replace(continuous, active=tuple(task.program.active()))
+        if not any(variable._is_discrete for variable in study.problem.design_variables):
+            return continuous
+        optimum, task.rounding = task.program.z, Rounding(study, task.program)
+        try:
+            return replace(self._settle(), active=continuous.active, continuous=continuous)
+        except NoAllowedDesign as error:
+            raise NotConverged(str(error), replace(continuous, converged=False, runs=study.runner.counts)) from None
+        finally:
+            task.rounding = None
+            task.program.move_to(optimum)
+
+    def retarget(self, names: Collection[str], index: float) -> None:
+        self._task.retarget(names, index)
+
+    def _settle(self) -> OptimizationResult:
         for loop in range(1, int(self._settings.max_loops) + 1):
-            outcome = self._task.solve(
-                loop, int(self._settings.max_iterations), self._look_ahead if loop == 1 else None
-            )
+            is_first = not self._task.history and not self._task.program.maximizes
+            outcome = self._task.solve(loop, int(self._settings.max_iterations), self._look_ahead if is_first else None)
             self._assess_by_form()
             if outcome not in (Outcome.OPTIMAL, Outcome.STALLED):
                 if outcome is Outcome.INFEASIBLE and self._met_when_sampled():
@@ -115,8 +140,9 @@ class DecoupledRun:
             self._raise_trouble()
             self._sample(self._required)
             self._raise_trouble()
-            is_confirmed = all(each.confirms(self._accuracy, self._failure_cost_share(each)) for each in self._required)
-            if is_confirmed and (self._has_corrected_members or not self._correct_members()):
+            if all(map(self._is_confirmed, self._required)) and (
+                self._has_corrected_members or not self._correct_members()
+            ):
                 return self._result(list(verdicts.doubts(outcome, self._task)), converged=True)
             self._update_t()
         raise self._refusal(verdicts.unsettled(loop, self._required))
@@ -197,10 +223,14 @@ class DecoupledRun:
             if each.sampled is not None or isinstance(self._reliability, DesignPointSearch):
                 each.mode.t = each.next_t
 
-    def _failure_cost_share(self, assessment: Assessment) -> float:
+    def _is_confirmed(self, assessment: Assessment) -> bool:
         cost = self._study.problem.objective.failure_costs.get(assessment.mode.state.name)
         program = self._task.program
-        return 0.0 if cost is None else self._study.value(cost, program.x) / max(abs(program.cost), 1e-300)
+        # Neither a design of allowed values nor the most reliable one would follow a small change of t.
+        if (self._task.rounding or (program.maximizes and cost)) and assessment.beta >= assessment.mode.target:
+            return True
+        share = 0.0 if cost is None else self._study.value(cost, program.x) / max(abs(program.cost), 1e-300)
+        return assessment.confirms(self._accuracy, share)
 
     def _raise_trouble(self) -> None:
         troubles = [each.trouble for each in self._required if each.trouble]

@@ -1,13 +1,14 @@
 """The deterministic problem of task B3, in scaled numbers."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rbdo.arrays import Array, finite, length
+from rbdo.arrays import Array, Mask, finite, length
 from rbdo.domain.functions import ConstraintFunction
 from rbdo.evaluation.study import Study
 from rbdo.optimization.failure_mode import FailureMode, KeptPoint
@@ -15,29 +16,33 @@ from rbdo.optimization.restarts import Stop
 from rbdo.optimization.scaling import Limits, cost_scale, finite_bounds
 from rbdo.optimization.series import SeriesTarget
 from rbdo.reliability.surface import density, probability
+from rbdo.results.optimization import ActiveConstraint
 from rbdo.tools.base import NonlinMultiIneqOpt
 
-_HIGHEST_INDEX = 9.0
+HIGHEST_INDEX = 9.0
 
 
 class DesignProgram:
     """z holds the design's coordinates, then the index of each limit state with a failure cost or in the system.
 
     The rows are the objective, each limit of a constraint, each kept point of each limit state, and the system.
+    If it `maximizes`, the objective is minus the index of what has a failure cost; the last constraint is the cost.
     """
 
-    def __init__(self, study: Study, modes: Sequence[FailureMode], series: SeriesTarget | None) -> None:
+    def __init__(
+        self, study: Study, modes: Sequence[FailureMode], series: SeriesTarget | None, *, maximizes: bool
+    ) -> None:
+        self.maximizes = maximizes
         self._study, self._modes, self._space = study, modes, study.space
         self._objective = study.problem.objective
         self._series = series
         self._priced = [mode for mode in modes if mode.state.name in self._objective.failure_costs]
         self._free = [mode for mode in modes if mode in self._priced or (series and mode in series.members)]
         self._size = len(self._space.names)
-        self._lower = np.r_[finite_bounds(self._space)[0], [m.target for m in self._free]]
         self.z: Array = np.r_[np.zeros(self._size), [mode.index for mode in self._free]]
         self._limits = Limits(study)
         self._cost_scale = math.inf
-        self._cost_is_free = not any(study.needs_run(cost, self.x) for cost in self._objective._costs)
+        self.cost_is_free = not any(study.needs_run(cost, self.x) for cost in self._objective._costs)
         self._awakened_in_vain = False
         self.has_feasible_design = False  # for the kept points, wherever the solver then ended
         self.memory: Any = None
@@ -48,12 +53,16 @@ class DesignProgram:
 
     @property
     def cost(self) -> float:
-        return self._cost(self.z)
+        return self._study.value(self._study.problem.constraints[-1], self.x) if self.maximizes else self._cost(self.z)
+
+    @property
+    def _lower(self) -> Array:
+        return np.asarray(np.r_[finite_bounds(self._space)[0], [mode.target for mode in self._free]])
 
     @property
     def _upper(self) -> Array:
         def highest(mode: FailureMode) -> float:
-            usual = max(mode.target + 1, _HIGHEST_INDEX, self._series.radius + 2 if self._series else 0.0)
+            usual = max(mode.target + 1, HIGHEST_INDEX, self._series.radius + 2 if self._series else 0.0)
             if mode in self._priced or self._series is None:
                 return usual
             return max(mode.target, min(usual, self._series.largest_index))
@@ -62,64 +71,106 @@ class DesignProgram:
 
     def solve(self, solver: NonlinMultiIneqOpt, tolerance: float, *, is_final: bool) -> bool:
         """Move to the optimum, and say whether the solver converged."""
-        self.z = np.minimum(self.z, self._upper)
+        self.z = np.clip(self.z, self._lower, self._upper)
         self._rescale()
         converged = self._descend(solver, tolerance)
         self.has_feasible_design = converged or float(self._values(self.z)[1:].max()) <= tolerance**2
-        if not self.has_feasible_design and (start := self._stop().less_infeasible()) is not None:
+        if not self.has_feasible_design and (start := self.view().less_infeasible()) is not None:
             self.has_feasible_design = float(self._values(start)[1:].max()) <= 0
             self.z = start
             self._rescale()
             converged = self._descend(solver, tolerance)
-        if converged and self._cost_is_free:
-            self._try_from(self._stop().cheaper_valley(lambda z: self._cost(z) / self._cost_scale), solver, tolerance)
+        if converged and self.cost_is_free:
+            self._try_from(self.view().cheaper_valley(self.scaled_cost), solver, tolerance)
         if converged and is_final and not self._awakened_in_vain:
-            start = self._stop().awakened(tolerance)
+            start = self.view().awakened(tolerance)
             self._awakened_in_vain = not self._try_from(start, solver, tolerance) and start is not None
         # A tolerance means little if the cost has fallen far below the scale that it was measured by.
         while converged and self._rescale():
             converged = self._descend(solver, tolerance)
-        for mode, index in zip(self._free, self.z[self._size :].tolist(), strict=True):
-            mode.index = index
+        self.move_to(self.z)
         return converged
 
+    def move_to(self, z: Array) -> None:
+        self.z = z
+        for mode, index in zip(self._free, z[self._size :].tolist(), strict=True):
+            mode.index = index
+
+    def refine(self, solver: NonlinMultiIneqOpt, tolerance: float, pinned: Mask) -> None:
+        """Move the entries of z that are not `pinned` to their optimum, if the solver finds it."""
+        before, bounds = self.z, (np.where(pinned, self.z, self._lower), np.where(pinned, self.z, self._upper))
+        self.move_to(self.z if self._descend(solver, tolerance, bounds) else before)
+
+    @property
+    def owners(self) -> list[ConstraintFunction | FailureMode | SeriesTarget]:
+        """Of the rows after the objective."""
+        return [*self._limits.owners, *(mode for mode, _ in self._kept()), *filter(None, [self._series])]
+
+    def active(self) -> Iterator[ActiveConstraint]:
+        """By the multipliers at the optimum, from gradients that the solver has already had."""
+        rows, at_lower, at_upper = self.view().multipliers()
+        savings: dict[tuple[str, str, str, float], float] = defaultdict(float)
+        factors, x = self._factors()[1:], self.x
+        for row, owner in enumerate(self.owners):
+            if isinstance(owner, ConstraintFunction):
+                side, limit = "upper" if factors[row] > 0 else "lower", float(self._limits.offsets[row])
+                savings["constraint", owner.name, side, limit] += rows[row] * abs(factors[row])
+            elif isinstance(owner, SeriesTarget):
+                savings["target", owner.state.name, "lower", owner.target] += rows[row]
+            elif owner not in self._free:
+                savings["target", owner.state.name, "lower", owner.target] += (
+                    rows[row] * owner.t * owner.kept[-1].slope * factors[row]
+                )
+        for mode in filter(lambda mode: mode.state._has_target, self._free):
+            savings["target", mode.state.name, "lower", mode.target] += at_lower[self._place(mode)]
+        for side, multipliers in (("lower", at_lower), ("upper", at_upper)):
+            for name, value, slope, multiplier in zip(
+                self._space.names, x, self._space.slopes(x), multipliers, strict=False
+            ):
+                savings["bound", name, side, float(value)] += multiplier / slope
+        for (kind, name, side, limit), saving in savings.items():
+            if saving > 0:
+                yield ActiveConstraint(
+                    kind=kind, name=name, side=side, limit=limit, saving=float(saving * self._cost_scale)
+                )
+
     def violations(self) -> dict[ConstraintFunction | FailureMode | SeriesTarget, float]:
-        owners: list[ConstraintFunction | FailureMode | SeriesTarget] = list(self._limits.owners)
-        owners += [mode for mode, _ in self._kept()]
-        owners += filter(None, [self._series])
-        largest = dict.fromkeys(owners, 0.0)
-        for owner, value in zip(owners, self._values(self.z)[1:].tolist(), strict=True):
+        largest = dict.fromkeys(self.owners, 0.0)
+        for owner, value in zip(self.owners, self._values(self.z)[1:].tolist(), strict=True):
             largest[owner] = max(largest[owner], value)
         return largest
 
-    def _stop(self) -> Stop:
+    def view(self) -> Stop:
         return Stop(self.z, self._lower, self._upper, self._size, self._values, self._gradients)
+
+    def scaled_cost(self, z: Array) -> float:
+        return self._cost(z) / self._cost_scale
 
     def _try_from(self, start: Array | None, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
         """Descend from another start, and stay only if that ends cheaper."""
         if start is None:
             return False
-        before, cost = (self.z, self.memory), self.cost
+        before, cost = (self.z, self.memory), self._cost(self.z)
         self.z, self.memory = start, None
-        if self._descend(solver, tolerance) and self.cost < cost - 10 * tolerance**2 * self._cost_scale:
+        if self._descend(solver, tolerance) and self._cost(self.z) < cost - 10 * tolerance**2 * self._cost_scale:
             return True
         self.z, self.memory = before
         return False
 
-    def _descend(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+    def expect_gradients(self, z: Array) -> None:
+        expect = partial(self._study.expect_gradient_x, x=self._design(z))
+        jobs = [partial(expect, mode.state, u=self._radius(mode, z) * point.unit) for mode, point in self._kept()]
+        self._study.runner.together(jobs)
+
+    def _descend(self, solver: NonlinMultiIneqOpt, tolerance: float, bounds: tuple[Array, Array] | None = None) -> bool:
         def values(z: Array) -> Array:
             if solver._takes_most_steps:
-                expect = partial(self._study.expect_gradient_x, x=self._design(z))
-                jobs = [
-                    partial(expect, mode.state, u=self._radius(mode, z) * point.unit) for mode, point in self._kept()
-                ]
-                self._study.runner.together(jobs)
+                self.expect_gradients(z)
             return self._values(z)
 
-        solution = solver.solve(
-            values, self._gradients, self.z.copy(), self._lower, self._upper, tolerance, self.memory
-        )
-        self.z, self.memory = np.clip(solution.point, self._lower, self._upper), solution.memory
+        bounds = bounds or (self._lower, self._upper)
+        solution = solver.solve(values, self._gradients, self.z.copy(), *bounds, tolerance, self.memory)
+        self.z, self.memory = np.clip(solution.point, *bounds), solution.memory
         return solution.converged
 
     def _values(self, z: Array) -> Array:
@@ -179,9 +230,13 @@ class DesignProgram:
         return {name: probability(index) for name, (index, _) in self._indices(z).items()}
 
     def _cost(self, z: Array) -> float:
+        if self.maximizes:
+            return -sum(index for index, _ in self._indices(z).values())
         return self._objective._total(partial(self._study.value, x=self._design(z)), self._probabilities(z))
 
     def _cost_gradient(self, z: Array) -> Array:
+        if self.maximizes:
+            return -np.sum([by_z for _, by_z in self._indices(z).values()], axis=0)  # type: ignore[no-any-return]
         x, objective = self._design(z), self._objective
         gradient = self._by_z(z, objective._total(partial(self._study.gradient_x, x=x), self._probabilities(z)))
         for name, (index, by_z) in self._indices(z).items():
@@ -208,7 +263,7 @@ class DesignProgram:
     def _rescale(self) -> bool:
         """Make a unit step change each function by about 1. True if the cost's scale had to change."""
         self._limits.rescale(self.x)
-        bounds = (self._lower, self._upper) if self._cost_is_free else None
+        bounds = (self._lower, self._upper) if self.cost_is_free else None
         scale = cost_scale(self._cost, self.z, length(self._cost_gradient(self.z)), bounds)
         if 1 / 3 < scale / self._cost_scale < 3:
             return False

@@ -60,6 +60,20 @@ class Stop:
         growth = np.log(0.2 / np.maximum(effect, 1e-9))
         return np.where(dormant, np.minimum(self.z + growth, self.upper), self.z)
 
+    def multipliers(self) -> tuple[Array, Array, Array]:
+        """Of the rows after the objective, and of the lower and the upper bounds."""
+        from scipy.optimize import nnls
+
+        slopes, unit = self.gradients(self.z), np.eye(len(self.z))
+        normals = np.vstack([slopes[1:], -unit, unit])
+        is_active = np.r_[self.values(self.z)[1:] > 5 * _ACTIVE, self.z <= self.lower, self.z >= self.upper]
+        found = np.zeros(len(normals))
+        if is_active.any() and np.isfinite(slopes).all():
+            found[is_active] = nnls(normals[is_active].T, -slopes[0], maxiter=100 * len(normals))[0]
+        found[found * np.linalg.norm(normals, axis=1) < 1e-6] = 0.0
+        rows, at_lower, at_upper = np.split(found, [len(slopes) - 1, len(slopes) - 1 + len(unit)])
+        return rows, at_lower, at_upper
+
     def less_infeasible(self) -> Array | None:
         """The best of a few far designs, to try before a target is declared out of reach."""
         corners = [np.r_[bounds[: self.size], self.z[self.size :]] for bounds in (self.upper, self.lower)]

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from enum import Enum, auto
 from functools import partial
 
@@ -12,9 +12,10 @@ from rbdo.arrays import Array, length
 from rbdo.evaluation.study import Study
 from rbdo.optimization.design_program import DesignProgram
 from rbdo.optimization.failure_mode import FailureMode
-from rbdo.optimization.results import Iteration
+from rbdo.optimization.rounding import Rounding
 from rbdo.optimization.scaling import runaways
 from rbdo.optimization.series import SeriesTarget
+from rbdo.results.optimization import Iteration
 from rbdo.tools.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 
 log = logging.getLogger("rbdo")
@@ -45,6 +46,8 @@ class SemiInfiniteProblem:
         design_solver: NonlinMultiIneqOpt,
         rho: float | None,
         tolerance: float,
+        *,
+        maximizes: bool = False,
     ) -> None:
         self._study, self._ball_solver, self._design_solver = study, ball_solver, design_solver
         self._rho, self.tolerance = rho, tolerance
@@ -54,13 +57,25 @@ class SemiInfiniteProblem:
         self.series = None
         if (system := study.problem.system) is not None:
             self.series = SeriesTarget(system, [mode for mode in self.modes if mode.state.name in system._members])
-        self.program = DesignProgram(study, self.modes, self.series)
+        self.program = DesignProgram(study, self.modes, self.series, maximizes=maximizes)
+        self.rounding: Rounding | None = None  # once set, it does task B3
         self.history: list[Iteration] = study.history
         self.blocked_by: str | None = None  # the failure that the last task B3 met
 
     @property
     def requirements(self) -> list[FailureMode | SeriesTarget]:
         return [*self.modes, *filter(None, [self.series])]
+
+    def retarget(self, names: Collection[str], index: float) -> None:
+        """Give these limit states, or the system, another target. All that was learned stays."""
+        for each in self.requirements:
+            if each.state.name in names:
+                each.target = index
+        for mode in self.modes:
+            if self.series is not None and not mode.state._has_target:
+                mode.target = self.series.target / 2
+            mode.index = max(mode.index, mode.target)
+        self.program.move_to(np.maximum(self.program.z, self.program.view().lower))
 
     def solve(self, loop: int, max_iterations: int, when_near: Callable[[], None] | None = None) -> Outcome:
         """`when_near` is called once, as soon as the design is near the optimum. It may change the factors t."""
@@ -135,6 +150,9 @@ class SemiInfiniteProblem:
 
     def _optimize(self, tolerance: float, *, is_final: bool) -> bool:
         self._study.last_failure = ""
+        if self.rounding is not None:
+            self.rounding.solve(self._design_solver, tolerance)
+            return True
         converged = self.program.solve(self._design_solver, tolerance, is_final=is_final)
         self.blocked_by = self._study.last_failure or None
         return converged

@@ -15,12 +15,12 @@ from rbdo.evaluation.execution import Execution, JournalPath, Limits
 from rbdo.evaluation.study import Study
 from rbdo.probability.nataf import Nataf
 from rbdo.reliability.first_order import FirstOrder, surfaces_of
-from rbdo.reliability.results import ReliabilityResult
 from rbdo.reliability.searches.choice import chosen_search
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.second_order import FORMULAS, second_order
 from rbdo.reliability.stages import begun, finished, searched, unfinished
 from rbdo.reliability.surface import probability
+from rbdo.results.reliability import ReliabilityResult
 
 
 def form(

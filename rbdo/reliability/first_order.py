@@ -12,11 +12,11 @@ from rbdo.domain.functions import LimitState
 from rbdo.domain.system import System
 from rbdo.evaluation.study import Study
 from rbdo.reliability.design_points import DesignPoints, find_design_points
-from rbdo.reliability.results import DesignPointResult
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.surface import DesignPoint, Event, Surface
 from rbdo.reliability.systems.event import SystemEvent
 from rbdo.reliability.systems.pieces import SystemPoints, system_points
+from rbdo.results.reliability import DesignPointResult
 
 Subject = LimitState | System
 

@@ -17,7 +17,6 @@ from rbdo.evaluation.study import Study
 from rbdo.reliability.exploration import FEW_PROBES, MANY_PROBES
 from rbdo.reliability.first_order import Subject
 from rbdo.reliability.fixed_sample import Draws, FixedSample
-from rbdo.reliability.results import ReliabilityResult
 from rbdo.reliability.samplers.choice import chosen_sampler, estimate
 from rbdo.reliability.samplers.importance import ImportanceSampling
 from rbdo.reliability.samplers.loop import Accuracy, Sampler
@@ -28,6 +27,7 @@ from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.stages import begun, finished, searched, unfinished, unsearched
 from rbdo.reliability.surface import index_of
 from rbdo.reliability.systems.event import SystemEvent
+from rbdo.results.reliability import ReliabilityResult
 
 # Of a `max_runs` that is given, there is one probe for this many.
 _RUNS_PER_PROBE = 100

@@ -12,9 +12,9 @@ from rbdo.evaluation.stopping import Stopped
 from rbdo.evaluation.study import Study
 from rbdo.reliability.design_points import DesignPoints
 from rbdo.reliability.first_order import FirstOrder, Subject, event_of, surfaces_of
-from rbdo.reliability.results import ReliabilityResult
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.surface import Event
+from rbdo.results.reliability import ReliabilityResult
 
 log = logging.getLogger("rbdo")
 

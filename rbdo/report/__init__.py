@@ -1,1 +1,1 @@
-"""Results as text and as files, and progress on the way to them."""
+"""Results as files and as a page, and progress on the way to them."""

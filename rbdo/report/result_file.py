@@ -8,17 +8,23 @@ from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from types import UnionType
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from rbdo.errors import Error, ProblemError
-from rbdo.optimization.results import OptimizationResult
-from rbdo.reliability.check import CheckResult
-from rbdo.reliability.results import InverseResult, ReliabilityResult
-from rbdo.report.summary import Result
+from rbdo.results.base import Result
+from rbdo.results.check import CheckResult
+from rbdo.results.optimization import CurveResult, OptimizationResult
+from rbdo.results.reliability import InverseResult, ReliabilityResult
 
 FORMAT = 1
 
-_RESULTS = {"optimize": OptimizationResult, "assess": ReliabilityResult, "inverse": InverseResult, "check": CheckResult}
+_RESULTS = {
+    "optimize": OptimizationResult,
+    "assess": ReliabilityResult,
+    "inverse": InverseResult,
+    "check": CheckResult,
+    "curve": CurveResult,
+}
 # Fields without a default that the first release did not write.
 _ADDED_LATER: dict[type, dict[str, Any]] = {
     OptimizationResult: {"system": None},
@@ -41,12 +47,16 @@ def prepare_folder(folder: Path) -> None:
 
 
 def write_result(folder: Path, command: str, result: Result, reason: str | None) -> Path:
-    """Replaces the file in one step, so that a crash leaves the old one whole."""
     content = {"format": FORMAT, "command": command, **asdict(result), "reason": reason}
-    path, draft = folder / "result.json", folder / f".result.json.{os.getpid()}"
+    return write_whole(folder / "result.json", json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n")
+
+
+def write_whole(path: Path, text: str) -> Path:
+    """Replaces the file in one step, so that a crash leaves the old one whole."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with draft.open("w", encoding="utf-8", errors="backslashreplace") as file:
-            file.write(json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n")
+            file.write(text)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
@@ -56,14 +66,18 @@ def write_result(folder: Path, command: str, result: Result, reason: str | None)
     return path
 
 
-def load_result(path: str | os.PathLike[str]) -> Result:
+def load_result(path: str | os.PathLike[str]) -> Any:
     """The result in a `result.json`, or in that of a folder. A number that was unknown or infinite is NaN."""
-    file, content = _read(Path(path))
+    return load_with_reason(Path(path))[0]
+
+
+def load_with_reason(path: Path) -> tuple[Result, str | None]:
+    file, content = _read(path)
     try:
         result: Result = _typed(_RESULTS[content["command"]], content)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise ProblemError(f"{file} is damaged: it lacks a part of a result, or has a wrong one ({error}).") from None
-    return result
+    return result, content.get("reason")
 
 
 def read_design(path: Path) -> dict[str, float]:
@@ -97,7 +111,7 @@ def _is_newer(content: object) -> bool:
 def _typed(kind: Any, value: Any) -> Any:
     """Keys of later releases are passed over, and those that an earlier one lacked get their defaults."""
     origin, inner = get_origin(kind), get_args(kind)
-    if origin is UnionType:
+    if origin in (UnionType, Union):
         return None if value is None else _typed(inner[0], value)
     if isinstance(kind, type) and is_dataclass(kind):
         given = _ADDED_LATER.get(kind, {}) | value

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from rbdo.domain.problem import Problem
 from rbdo.errors import listing
 from rbdo.evaluation.study import Study
-from rbdo.optimization.results import LimitStateResult
 from rbdo.optimization.sborm.descent import End
 from rbdo.optimization.scaling import Limits, runaways
 from rbdo.optimization.verdicts import out_of_reach, unbounded, within
@@ -14,6 +13,7 @@ from rbdo.reliability.buffered import Probabilities
 from rbdo.reliability.first_order import Subject
 from rbdo.reliability.fixed_sample import Scan
 from rbdo.reliability.surface import index_of
+from rbdo.results.optimization import LimitStateResult
 
 
 def holds(scan: Scan, subjects: Sequence[Subject]) -> bool:

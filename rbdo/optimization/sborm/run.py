@@ -10,7 +10,7 @@ import numpy as np
 from rbdo.arrays import length
 from rbdo.errors import NotConverged
 from rbdo.evaluation.study import Study
-from rbdo.optimization.results import OptimizationResult, optimization_result
+from rbdo.optimization.results import optimization_result
 from rbdo.optimization.sborm import outcome
 from rbdo.optimization.sborm.draws import MOST_PLAIN_DRAWS, Centres, plain_count, too_few_rows
 from rbdo.optimization.sborm.sample_problem import SampleProblem
@@ -20,6 +20,7 @@ from rbdo.reliability.first_order import Subject
 from rbdo.reliability.fixed_sample import Draws, FixedSample, Scan, rows_needed
 from rbdo.reliability.samplers.loop import Accuracy
 from rbdo.reliability.searches.loop import DesignPointSearch
+from rbdo.results.optimization import OptimizationResult
 
 log = logging.getLogger("rbdo")
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from rbdo.arrays import Array, Indices, length
 from rbdo.evaluation.study import Study
-from rbdo.optimization.results import Iteration
 from rbdo.optimization.sborm import outcome
 from rbdo.optimization.sborm.descent import Descent, End
 from rbdo.optimization.sborm.program import SampledProgram
 from rbdo.optimization.sborm.settings import SBORM
 from rbdo.reliability.first_order import Subject
 from rbdo.reliability.fixed_sample import FixedSample, Scan
+from rbdo.results.optimization import Iteration
 
 log = logging.getLogger("rbdo")
 

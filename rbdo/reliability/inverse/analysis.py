@@ -17,10 +17,10 @@ from rbdo.evaluation.study import Study
 from rbdo.reliability.inverse.joint_steps import FIRST_GUESS, PUBLISHED, Pair
 from rbdo.reliability.inverse.root import CLOSE_ENOUGH, IndexEquation
 from rbdo.reliability.inverse.unknown import Unknown
-from rbdo.reliability.results import InverseResult
 from rbdo.reliability.searches.choice import chosen_search
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.stages import begun
+from rbdo.results.reliability import InverseResult
 
 INVERSE_METHODS = {"automatic": FIRST_GUESS, **PUBLISHED}
 

@@ -1,6 +1,6 @@
-"""Measures the figures of docs/six-storey-frame.md. Run it with nothing else on the machine.
+"""Measures the frames of docs/papers.md. Run it with nothing else on the machine.
 
-python scripts/benchmark.py [linear] [nonlinear] [tools] [confirm]
+python scripts/benchmark_papers.py [frames] [tools]
 """
 
 import sys
@@ -25,34 +25,20 @@ def measure(frame: str, variant: str, reliability: str | None, b1: str = "SQP", 
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def linear() -> None:
-    for variant in ("dsa-mooa", "dsa-s"):
-        for reliability in ("form", None):
-            measure("linear", variant, reliability)
-
-
-def nonlinear() -> None:
-    measure("nonlinear", "dsa-s", None)
-    for seed in range(5):
-        measure("nonlinear", "dsa-mooa", None, seed=seed)
+def frames() -> None:
+    measure("linear", "dsa-mooa", "form")
+    measure("linear", "dsa-mooa", None)
+    measure("nonlinear", "dsa-mooa", None)
+    print("start:", rbdo.sample(six_storey.nonlinear(), "line", cov=0.005).pf, flush=True)
 
 
 def tools() -> None:
     for b1, b3 in (("SQP", "SQP"), ("Polak-He", "SQP"), ("SQP", "Polak-He"), ("Polak-He", "Polak-He")):
         measure("linear", "dsa-mooa", "form", b1, b3)
-    for b1 in SOLVERS:
-        measure("nonlinear", "dsa-mooa", "form", b1)
-
-
-def confirm() -> None:
-    problem = six_storey.nonlinear()
-    print("start:", rbdo.sample(problem, "line", cov=0.005), flush=True)
-    design = rbdo.optimize(problem).design
-    print("optimum:", design, rbdo.sample(problem, "importance", seed=1, design=design), flush=True)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (linear, nonlinear, tools, confirm)}
+    parts = {part.__name__: part for part in (frames, tools)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     print("| frame | method | task A2 | B1 | B3 | seed | cost | pf | t | runs | with DDM | seconds |")

@@ -1,0 +1,92 @@
+"""Adds to a result how it came about, and the sketches for its report."""
+
+import platform
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
+from typing import TypeVar
+
+import numpy as np
+
+from rbdo.domain.model import DifferentiatedModel, Note
+from rbdo.errors import listing
+from rbdo.evaluation.runs import Request
+from rbdo.evaluation.study import Study
+from rbdo.results.base import Details, Result, Scene, Sketch
+
+T = TypeVar("T", bound=Result)
+
+
+def detailed(study: Study, result: T, *, is_finished: bool = False) -> T:
+    sketches = tuple(_sketches(study, result._scenes())) if is_finished and wants_sketches(study) else ()
+    methods, reasons = gradient_methods(study)
+    versions = _versions(with_opensees=_is_opensees(study))
+    details = Details(gradients=methods, reasons=reasons, versions=dict(versions), sketches=sketches)
+    return replace(result, details=details, runs=study.runner.counts)
+
+
+def wants_sketches(study: Study) -> bool:
+    return study.execution.sketches and _is_opensees(study)
+
+
+def gradient_methods(study: Study) -> tuple[dict[str, str], dict[str, str]]:
+    """Each variable's method and, for those that an OpenSees model reads, the reason for it."""
+    has_model = study.problem.model is not None
+
+    def method(name: str) -> str:
+        readers = [study.models[i] for i, run in study.first_runs.items() if name in run.read]
+        if not readers:
+            return "not read by the model" if has_model else "not read by a limit state"
+        if name not in study.varying:
+            return "not needed"
+        if not all(name in model.direct for model in readers):
+            return "finite differences"
+        if not has_model:
+            return "given gradient"
+        has_ddm = [name in readers[0].direct_for(used) for used in study.responses_read.values() if used]
+        return "DDM" if all(has_ddm) else "DDM in part" if any(has_ddm) else "finite differences"
+
+    if not study.first_runs:
+        return {}, {}
+    methods = {name: method(name) for name in study.names}
+    notes = {name: note for name, note in study.notes.items() if not methods[name].startswith("not ")}
+    return methods, {name: _reason(study, name, note, methods[name]) for name, note in notes.items()}
+
+
+def _reason(study: Study, name: str, note: Note, method: str) -> str:
+    model, used = study.models[0], set().union(*study.responses_read.values())
+    if method == "DDM":
+        return "It agrees with finite differences." if model.is_checked else "It could not be checked."
+    if name in model.rejected:
+        return "DDM disagrees with finite differences."
+    by_gap = defaultdict(list)
+    for response, gap in model.gaps.get(name, {}).items():
+        if response in used:
+            by_gap[gap].append(response)
+    gaps = "\n".join(f"For {listing(responses, 4)}: {gap}" for gap, responses in by_gap.items())
+    return note.reason or gaps or "DDM broke a run that works without it."
+
+
+def _sketches(study: Study, scenes: list[Scene]) -> Iterator[Sketch]:
+    requests = {}
+    for label, design, point in scenes:
+        means = study.point(np.array(list(design.values())), None).values.tolist()
+        requests[label, "the means"] = Request(0, tuple(means), is_sketch=True)
+        if point:
+            requests[label, "the design point"] = Request(0, (*design.values(), *point.values()), is_sketch=True)
+    for (label, at), run in zip(requests, study.runner.run(list(requests.values()), keep=False), strict=True):
+        members = run.sketch.get("members", ()) if at == "the means" else ()
+        curve = {name: tuple(run.sketch.get(name, ())) for name in ("displacements", "base_shears")}
+        yield Sketch(design=label, at=at, members=tuple(map(tuple, members)), **curve)
+
+
+def _is_opensees(study: Study) -> bool:
+    return isinstance(study.problem.model, DifferentiatedModel) and study.problem.model._needs_own_process
+
+
+@cache
+def _versions(*, with_opensees: bool) -> dict[str, str]:
+    packages = ("rbdo", *["openseespy"] * with_opensees, "numpy", "scipy")
+    return {name: version(name) for name in packages} | {"Python": platform.python_version()}

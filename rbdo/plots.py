@@ -1,0 +1,211 @@
+"""The figures of the report. Each draws on the axes that it is given, or on a new figure, and returns the axes."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.ticker import MaxNLocator
+
+from rbdo.errors import ProblemError, suggestion
+from rbdo.results.base import Result
+from rbdo.results.optimization import CurveResult, OptimizationResult
+from rbdo.results.reliability import InverseResult, ReliabilityResult
+from rbdo.results.tables import interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = [
+    "cost_curve",
+    "cost_history",
+    "frame",
+    "importance",
+    "index_history",
+    "probabilities",
+    "pushover",
+    "t_history",
+]
+
+_BLUE, _GREY, _RED = "#1f5fa8", "#8a8f98", "#b5372f"
+_MOST_BARS = 12
+_MOST_LINES = 6
+_LONGEST_LABEL = 28
+
+
+def probabilities(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
+    """Each failure probability with its 95% interval, over its target. For S-BORM, the buffered ones."""
+    rows = {}
+    for name, state in result._states.items():
+        is_buffered = state.target_buffered_pf is not None and state.buffered_pf is not None
+        pf, cov = (state.buffered_pf or 0.0, state.buffered_cov) if is_buffered else (state.pf, state.cov)
+        if (target := state.target_buffered_pf or state.target_pf) and pf >= 0:
+            rows[name] = np.array([pf, *(interval(pf, cov) or (pf, pf))]) / target
+    ax = _axes(ax, rows, "targets")
+    names = sorted(rows, key=lambda name: -rows[name][0])[:_MOST_BARS]
+    middle, low, high = np.transpose([rows[name] for name in names])
+    ax.errorbar(
+        middle, range(len(names)), xerr=[middle - low, high - middle], fmt="o", color=_BLUE, capsize=4, clip_on=False
+    )
+    ax.axvline(1.0, color=_RED, linewidth=1.2)
+    ax.set_yticks(range(len(names)), [_literal(name) for name in names])
+    kind = "Buffered probability" if result.method == "s-borm" else "Failure probability"
+    ax.set(xlim=(0, 1.15 * max(1.0, high.max())), ylim=(len(names) - 0.5, -0.5), xlabel=f"{kind} over its target")
+    return ax
+
+
+def cost_history(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
+    """The cost at each iteration."""
+    ax = _axes(ax, [each for each in result.history if np.isfinite(each.cost)], "iterations")
+    return _by_iteration(ax, {"cost": [each.cost for each in result.history]}, "Cost")
+
+
+def index_history(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
+    """The first-order indices at each iteration, of the limit states that end nearest to failure."""
+    lines = {name: [each.beta[name] for each in result.history] for name in _nearest(result)}
+    return _by_iteration(_axes(ax, lines, "indices"), lines, "First-order index")
+
+
+def t_history(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
+    """The factors t, which correct those indices to the sampled probabilities, at each iteration."""
+    lines = {name: [each.t[name] for each in result.history] for name in _nearest(result)}
+    return _by_iteration(_axes(ax, lines, "factors t"), lines, "Correction factor t")
+
+
+def importance(
+    result: OptimizationResult | ReliabilityResult | InverseResult,
+    ax: "Axes | None" = None,
+    limit_state: str | None = None,
+) -> "Axes":
+    """The random variables' shares of the variance. Many are grouped by name: `H1` to `H6` make the bar `H`.
+
+    For an optimization, by default those of the system or of the limit state that is likeliest to fail.
+    """
+    shares: Mapping[str, float] = {}
+    if not isinstance(result, OptimizationResult):
+        shares = result.importance
+    elif (name := limit_state or ("system" if result.system else result._governing)) is not None:
+        if name not in result._states:
+            raise ProblemError(f"Unknown limit state {name!r}. {suggestion(name, result._states)}")
+        shares = result._states[name].importance
+    ax, bars = _axes(ax, shares, "importances"), _families(shares)
+    for row, parts in enumerate(bars.values()):
+        ax.barh(row, parts, left=np.cumsum([0, *parts[:-1]]), height=0.7, color=_BLUE, edgecolor="white", linewidth=0.5)
+        ax.annotate(f"{sum(parts):.1%}", (sum(parts), row), (4, 0), textcoords="offset points", va="center")
+    ax.set_yticks(range(len(bars)), [_literal(label) for label in bars])
+    ax.xaxis.set_major_formatter("{x:.0%}")
+    ax.set(xlim=(0, 1.15 * max(map(sum, bars.values()))), ylim=(len(bars) - 0.5, -0.5), xlabel="Share of the variance")
+    return ax
+
+
+def pushover(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """Base shear against top displacement, at the means and at the design point. It needs `sketches=True`."""
+    sketches = [each for each in result.details.sketches if each.displacements]
+    ax = _axes(ax, sketches, "pushover curves")
+    for each in sketches:
+        ax.plot(
+            each.displacements,
+            each.base_shears,
+            "-" if each.at == "the means" else "--",
+            color=_GREY if each.design == "start" else _BLUE,
+            marker="o",
+            markevery=[-1],
+            label=f"{each.design.capitalize()}, at {each.at}",
+        )
+    ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
+    ax.set(xlabel="Top displacement", ylabel="Base shear")
+    return ax
+
+
+def frame(result: Result, ax: "Axes | None" = None, design: str | None = None) -> "Axes":
+    """The members with their depths to scale, of the last design or of the "start". It needs `sketches=True`."""
+    sketches = [each for each in result.details.sketches if each.members and design in (None, each.design)]
+    ax = _axes(ax, sketches, "drawing")
+    members, colour = np.array(sketches[-1].members), _GREY if sketches[-1].design == "start" else _BLUE
+    starts, ends = members[:, :2], members[:, 2:4]
+    along = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True)
+    half = members[:, 4:] / 2 * along[:, ::-1] * [-1, 1]
+    outlines: Any = np.stack([starts - half, ends - half, ends + half, starts + half], axis=1)
+    ax.add_collection(PolyCollection(outlines, facecolor=colour, edgecolor=colour, linewidth=0.2))
+    ax.add_collection(LineCollection(list(np.stack([starts, ends], axis=1)), color=colour, linewidth=0.6))
+    # The same view for every design.
+    points = np.array([member[:4] for each in result.details.sketches for member in each.members]).reshape(-1, 2)
+    room = 0.06 * np.ptp(points, axis=0).max()
+    limits = np.transpose([points.min(axis=0) - room, points.max(axis=0) + room])
+    ax.set(xlim=limits[0], ylim=limits[1], aspect="equal", title=sketches[-1].design.capitalize())
+    return ax
+
+
+def cost_curve(result: CurveResult, ax: "Axes | None" = None) -> "Axes":
+    """The cost against the target index."""
+    ax, targets = _axes(ax, result.points, "points"), result.targets[: len(result.points)]
+    ax.plot(targets, result.costs, "o-", color=_BLUE, label="Total expected cost")
+    if (initial := tuple(point.initial_cost for point in result.points)) != result.costs:
+        ax.plot(targets, initial, "o--", color=_GREY, label="Initial cost", zorder=1)
+        ax.legend(frameon=False)
+    ax.set(xlabel="Target reliability index", ylabel="Cost")
+    return ax
+
+
+class NothingToDraw(ProblemError):
+    pass
+
+
+def _axes(ax: "Axes | None", content: Sequence[object] | Mapping[str, object], what: str) -> "Axes":
+    if not content:
+        advice = (
+            " Ask for them by sketches=True, with an OpenSees model." if what in ("drawing", "pushover curves") else ""
+        )
+        raise NothingToDraw(f"This result holds no {what}.{advice}")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _by_iteration(ax: "Axes", lines: Mapping[str, Sequence[float]], label: str) -> "Axes":
+    for name, values in lines.items():
+        ax.plot(
+            range(1, len(values) + 1),
+            values,
+            "o-",
+            markersize=3,
+            label=_literal(name),
+            color=_BLUE if len(lines) == 1 else None,
+        )
+    if len(lines) > 1:
+        ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.28), ncols=2, fontsize="small")
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set(xlabel="Iteration", ylabel=label)
+    return ax
+
+
+def _nearest(result: OptimizationResult) -> list[str]:
+    last = result.history[-1].beta
+    return sorted(last, key=lambda name: np.nan_to_num(last[name], nan=np.inf))[:_MOST_LINES]
+
+
+def _families(shares: Mapping[str, float]) -> dict[str, list[float]]:
+    """The largest first, within and among them."""
+    groups: dict[str, dict[str, float]] = defaultdict(dict)
+    for name in sorted(shares, key=lambda name: -shares[name]):
+        stem = re.split(r"(?<=.)[\d_ .\[]", name)[0] if len(shares) > _MOST_BARS else name
+        groups[stem][name] = shares[name]
+    ranked = sorted(groups.items(), key=lambda group: -sum(group[1].values()))
+    if len(ranked) > _MOST_BARS:
+        ranked[_MOST_BARS - 1 :] = [("others", {k: v for _, each in ranked[_MOST_BARS - 1 :] for k, v in each.items()})]
+    return {
+        f"{stem} ({len(each)})" if len(each) > 1 else next(iter(each)): list(each.values()) for stem, each in ranked
+    }
+
+
+def _literal(name: str) -> str:
+    """matplotlib takes $ for mathematics, and leaves a label that begins with _ out of a legend."""
+    name = " ".join(name.split())
+    short = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
+    return "\N{ZERO WIDTH SPACE}" * short.startswith("_") + short.replace("$", r"\$")

@@ -1,0 +1,204 @@
+"""report.html: one file that needs nothing else."""
+
+import io
+import os
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from importlib.resources import files
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+import matplotlib
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+import rbdo.plots as plots
+from rbdo.errors import ProblemError
+from rbdo.report.result_file import write_whole
+from rbdo.results.base import Result
+from rbdo.results.check import CheckResult
+from rbdo.results.optimization import ActiveConstraint, CurveResult, OptimizationResult
+from rbdo.results.reliability import InverseResult, ReliabilityResult
+from rbdo.results.tables import Block, Table, as_html, figure
+
+_TITLES = {
+    OptimizationResult: "Reliability-based design",
+    CurveResult: "Cost against reliability",
+    ReliabilityResult: "Reliability analysis",
+    InverseResult: "Inverse reliability analysis",
+    CheckResult: "Check of a problem",
+}
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rbdo",
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "text.usetex": False,
+}
+_WIDTH = 7.2  # inches, which fit on A4 and on Letter
+_LONG_TABLE = 8
+_RELAXATION = {"target": 0.1, "other": 0.01}  # of an index, and as a share of any other limit
+
+
+class Section(NamedTuple):
+    heading: str
+    note: str
+    parts: Sequence[Markup]
+
+
+def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | None = None) -> Path:
+    """Write a result's report to a file, or to `report.html` in a folder. `reason` is why it did not converge."""
+    if type(result) not in _TITLES:
+        raise ProblemError(f"write_report takes the result of a study, not {result!r}.")
+    verdict, *blocks = result._blocks()
+    if isinstance(result, OptimizationResult):
+        blocks = list(_leading_blocks(result, blocks))
+    is_usable = getattr(result, "converged", True)
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+        files("rbdo.report").joinpath("page.html").read_text(encoding="utf-8")
+    )
+    page = template.render(
+        title=_TITLES[type(result)],
+        verdict=verdict,
+        reason=reason,
+        tone="bad" if not is_usable else "doubt" if result.warnings or not _is_sampled(result) else "good",
+        warnings=result.warnings,
+        blocks=[_html(block) for block in blocks],
+        sections=[section for section in _sections(result) if any(section.parts)],
+    )
+    return write_whole(Path(path) / "report.html" if Path(path).is_dir() else Path(path), page)
+
+
+def _is_sampled(result: Result) -> bool:
+    if isinstance(result, CurveResult):
+        return all(map(_is_sampled, result.points))
+    if isinstance(result, OptimizationResult):
+        return any(state.cov is not None for state in result._states.values())
+    return isinstance(result, CheckResult) or getattr(result, "cov", None) is not None
+
+
+def _leading_blocks(result: OptimizationResult, blocks: Sequence[Block]) -> Iterator[Block]:
+    """Costs and probabilities come before the design, which may be long."""
+    design, *rest = blocks
+    start = result.history[0].cost
+    change = f", so it has changed by {result.cost / start - 1:+.1%}" if start > 0 and result.cost > 0 else ""
+    costs = [block for block in rest if isinstance(block, str)]
+    yield " ".join(
+        f"{text.rstrip('.')}." for text in (*costs, f"At the start the cost was {figure(start, '.5g')}{change}")
+    )
+    yield from (block for block in rest if isinstance(block, Table))
+    yield design
+
+
+def _sections(result: Result) -> Iterator[Section]:
+    if isinstance(result, CurveResult):
+        note = "Where the curve is flat, something other than the target holds the design, such as a failure cost."
+        yield Section(
+            "The price of safety", note, [_svg(3.2, partial(plots.cost_curve, result)), *map(_html, _steps(result))]
+        )
+    if isinstance(result, OptimizationResult):
+        yield from _of_an_optimization(result)
+    if isinstance(result, OptimizationResult | ReliabilityResult | InverseResult):
+        subject = (
+            ""
+            if not isinstance(result, OptimizationResult)
+            else "the system"
+            if result.system
+            else repr(result._governing)
+        )
+        note = f"Each variable's share of the variance at the design point{f' of {subject}' * bool(subject)}."
+        note += " A bar with a count gathers the variables whose names begin alike, one segment for each."
+        yield Section("What matters", note, [_svg(None, partial(plots.importance, result))])
+    note = "The dots mark the end of the analysis. The design point is the likeliest way to fail."
+    yield Section("Pushover", note, [_svg(3.6, partial(plots.pushover, result))])
+    drawn = [partial(plots.frame, result, design=each.design) for each in result.details.sketches if each.members]
+    yield Section("The structure", "The depths of the members are to scale, where they are known.", [_svg(3.3, *drawn)])
+    if not isinstance(result, CheckResult):
+        yield Section("How each gradient was obtained", "", [*map(_html, _gradients(result))])
+    seed = getattr(result, "seed", None)
+    versions = ", ".join(f"{name} {version}" for name, version in result.details.versions.items())
+    facts = [f"{result.runs}.", "" if seed is None else f"Seed {seed}.", f"{versions}." * bool(versions)]
+    yield Section("This study", "", [_html(" ".join(filter(None, facts)))])
+
+
+def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
+    note = (
+        "With 95% intervals where they were sampled. A sampled probability may pass its target by two standard errors."
+    )
+    yield Section("Against the targets", note, [_svg(None, partial(plots.probabilities, result))])
+    note = f"To first order, each alone{', at the continuous optimum' * (result.continuous is not None)}."
+    ranked = sorted(map(_relaxed, result.active), key=lambda entry: -entry[-1])
+    rows = [
+        (*cells, f"{saving:.3g}", f"{saving / abs(result.cost):.2%}" if result.cost else "-")
+        for *cells, saving in ranked
+    ]
+    table = Table(("active", "limit", "relaxed to", "would save", "of the cost"), rows)
+    yield Section("What holds the design", note, [_html(table)] if rows else [])
+    histories = (plots.cost_history, *(plots.index_history, plots.t_history) * bool(result.history[-1].beta))
+    note = "The factor t corrects a first-order index to the sampled probability." * (len(histories) > 1)
+    height = 2.3 + 0.6 * (len(result.history[-1].beta) > 1)
+    yield Section("Convergence", note, [_svg(height, *(partial(plot, result) for plot in histories))])
+
+
+def _relaxed(active: ActiveConstraint) -> tuple[str, str, str, float]:
+    change = _RELAXATION["target"] if active.kind == "target" else _RELAXATION["other"] * (abs(active.limit) or 1.0)
+    what = {"target": "target index of", "bound": "bound of"}.get(active.kind, active.kind)
+    sign, side = (-1, "≥") if active.side == "lower" else (1, "≤")
+    return (
+        f"{what} {active.name}",
+        f"{side} {active.limit:.4g}",
+        f"{active.limit + sign * change:.4g}",
+        active.saving * change,
+    )
+
+
+def _steps(result: CurveResult) -> Iterator[Table]:
+    pairs = list(zip(result.targets, result.costs, strict=False))
+    rows = [
+        (f"{low:.4g} to {high:.4g}", f"{dear - cheap:+.4g}", f"{dear / cheap - 1:+.1%}" if cheap > 0 else "-")
+        for (low, cheap), (high, dear) in zip(pairs, pairs[1:], strict=False)  # noqa: RUF007
+    ]
+    if rows:
+        yield Table(("raising the index from", "costs", "or"), rows)
+
+
+def _gradients(result: Result) -> Iterator[Table]:
+    groups = defaultdict(list)
+    for name, method in result.details.gradients.items():
+        groups[method, result.details.reasons.get(name, "")].append(name)
+    if groups:
+        rows = [(method, f"{len(names)}: {', '.join(names)}", reason) for (method, reason), names in groups.items()]
+        yield Table(("method", "variables", "why"), rows, is_prose=True)
+
+
+def _html(block: Block) -> Markup:
+    """A long and narrow table is set in columns."""
+    if isinstance(block, str) or block.is_prose or len(block.rows) <= _LONG_TABLE or len(block.headings) > 4:
+        return Markup(as_html(block))
+    size = -(-len(block.rows) // (3 if len(block.headings) < 4 else 2))
+    parts = (block._replace(rows=block.rows[first : first + size]) for first in range(0, len(block.rows), size))
+    return Markup(f'<div class="columns">{"".join(map(as_html, parts))}</div>')
+
+
+def _svg(height: float | None, *drawings: Callable[..., object]) -> Markup:
+    """Side by side, and empty if there is nothing to draw. Without a height, that follows from the number of rows."""
+    if not drawings:
+        return Markup()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser sets the text
+        picture = Figure(figsize=(_WIDTH, height or 3.0), layout="constrained")
+        try:
+            for draw, ax in zip(drawings, picture.subplots(1, len(drawings), squeeze=False)[0], strict=True):
+                draw(ax=ax)
+        except plots.NothingToDraw:
+            return Markup()
+        if height is None:
+            picture.set_figheight(0.75 + 0.26 * len(ax.get_yticks()))
+        picture.savefig(
+            file := io.StringIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
+    return Markup(re.sub(r' xmlns(:\w+)?="[^"]*"', "", file.getvalue()[file.getvalue().index("<svg") :], count=2))

@@ -1,0 +1,65 @@
+"""Picks one candidate for each variable, by mixed-integer linear programming with HiGHS."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from rbdo.arrays import Array, Indices
+
+Tables = Sequence[Array]  # for each variable, a number for each of its candidates; NaN forbids the candidate
+
+# A limit on nodes and not on time, so that the answer is the same on every machine.
+_OPTIONS = {"mip_rel_gap": 0.01, "node_limit": 2000}
+
+
+class ChoiceProgram:
+    """The cost is a sum over the variables, plus one over some pairs of them."""
+
+    def __init__(self, singles: Tables, pairs: Mapping[tuple[int, int], Array]) -> None:
+        self._starts = np.cumsum([0, *map(len, singles), *(table.size for table in pairs.values())])
+        self._count = len(singles)
+        self._costs = np.concatenate([*singles, *(table.ravel() for table in pairs.values())])
+        self._is_forbidden = np.isnan(self._costs)
+        self._rows: list[tuple[Indices, Array, float, float, bool]] = []  # columns, their factors, limits, softness
+        for i in range(self._count):
+            self._add(self._columns(i), 1.0, 1.0, 1.0)
+        # A pair's shares add up to the choices of both its variables.
+        for k, ((i, j), table) in enumerate(pairs.items(), start=self._count):
+            columns = self._columns(k).reshape(table.shape)
+            for variable, lines in ((i, columns), (j, columns.T)):
+                for choice, line in zip(self._columns(variable), lines, strict=True):
+                    self._add(np.r_[line, choice], np.r_[np.ones(len(line)), -1.0], 0.0, 0.0)
+
+    def limit(self, tables: Tables, most: float, *, is_soft: bool = False) -> None:
+        """On the sum of the chosen entries. A soft limit is lowered by the margin of `solve`."""
+        factors = np.concatenate(tables)
+        self._is_forbidden[: len(factors)] |= np.isnan(factors)
+        columns = np.flatnonzero(np.nan_to_num(factors))
+        self._add(columns, factors[columns], -np.inf, most, is_soft)
+
+    def exclude(self, picks: Sequence[int], among: Iterable[int]) -> None:
+        """These variables shall not all have these picks again."""
+        columns = np.array([self._starts[i] + picks[i] for i in among], dtype=int)
+        self._add(columns, 1.0, -np.inf, len(columns) - 1)
+
+    def solve(self, margin: float) -> list[int] | None:
+        from scipy import optimize, sparse
+
+        columns, factors, least, most, is_soft = zip(*self._rows, strict=True)
+        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+        entries = (np.concatenate(factors), np.concatenate(columns).astype(np.int32), starts)
+        matrix = sparse.csr_array(entries, shape=(len(columns), len(self._costs)))
+        found = optimize.milp(
+            np.nan_to_num(self._costs),
+            integrality=np.arange(len(self._costs)) < self._starts[self._count],
+            bounds=optimize.Bounds(0.0, np.where(self._is_forbidden, 0.0, 1.0)),
+            constraints=optimize.LinearConstraint(matrix, least, np.array(most) - margin * np.array(is_soft)),
+            options=dict(_OPTIONS),
+        )
+        return None if found.x is None else [int(found.x[self._columns(i)].argmax()) for i in range(self._count)]
+
+    def _columns(self, i: int) -> Indices:
+        return np.arange(self._starts[i], self._starts[i + 1])
+
+    def _add(self, columns: Indices, factors: Array | float, least: float, most: float, is_soft: bool = False) -> None:
+        self._rows.append((columns, np.broadcast_to(factors, len(columns)), least, most, is_soft))

@@ -1,0 +1,174 @@
+"""The report in a real browser, results as text and HTML, and the figures."""
+
+import html
+import inspect
+import json
+import os
+import re
+import runpy
+import shutil
+import subprocess
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import ROOT, capacity_problem
+from matplotlib.figure import Figure
+
+import fe_models
+import rbdo
+from fe_models import six_storey
+from rbdo.cli import main
+from scripts import NOMINAL, problem_of, pushover, shaking
+
+CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+NASTY = "_<script>alert(1)</script> $x^$ & {{ 7*7 }}"
+# Reports the text, and whatever sticks out of the page or of its figure, or lies over other text.
+MEASURE = """<script>
+const inside = (a, b) => a.left >= b.left - 1 && a.right <= b.right + 1 && a.top >= b.top - 1 && a.bottom <= b.bottom + 1;
+const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 2 && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3;
+const faults = [...document.querySelectorAll(".wide")].filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.innerText);
+for (const svg of document.querySelectorAll("svg")) {
+  const texts = [...svg.querySelectorAll("text")], boxes = texts.map(e => e.getBoundingClientRect());
+  boxes.forEach((box, i) => {
+    if (!inside(box, svg.getBoundingClientRect()) || boxes.slice(0, i).some(other => meet(box, other))) faults.push(texts[i].textContent);
+  });
+}
+const seen = {faults, text: document.body.innerText, figures: document.querySelectorAll("svg").length,
+              scripts: document.scripts.length, loaded: performance.getEntriesByType("resource").length};
+document.title = JSON.stringify(seen);
+</script>"""  # noqa: E501
+
+
+def browse(path):
+    if CHROMIUM is None:
+        pytest.skip("Chromium is not installed")
+    (probe := path.with_name("probe.html")).write_text(path.read_text(encoding="utf-8") + MEASURE, encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
+    flags += " --disable-component-update --window-size=900,1200 --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
+    command = [CHROMIUM, *flags.split(), f"--user-data-dir={path.parent / 'profile'}", probe.as_uri()]
+    page = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
+    return json.loads(html.unescape(re.search("<title>(.*?)</title>", page, re.DOTALL)[1]))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("linear")
+    assert main(["optimize", "fe_models.six_storey:linear", "--out", str(out)]) == 0
+    return out
+
+
+def test_the_main_report_in_a_browser(folder):
+    seen, result = browse(folder / "report.html"), rbdo.load_result(folder)
+    assert (seen["faults"], seen["figures"], seen["scripts"], seen["loaded"]) == ([], 5, 1, 0)
+    order = [
+        *("verified by sampling", f"{result.cost:.5g}", "1.330e-04", f"{result.design['h6']:.5g}"),
+        *("target index of drift", "constraint aspect", "Convergence", "What matters", "Pushover", "The structure"),
+        *("60: b1, h1", f"{result.runs.total} runs", "Seed 0", "openseespy 3."),
+    ]
+    places = [seen["text"].index(text) for text in order]
+    assert places == sorted(places)
+
+
+def test_the_report_is_made_again_from_the_stored_result(folder, tmp_path):
+    shutil.copy(folder / "result.json", tmp_path)
+    assert main(["report", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page == (folder / "report.html").read_text(encoding="utf-8")
+    assert "http" not in page
+
+
+def test_the_sketches_show_the_frame_and_its_pushover(folder):
+    result, problem = rbdo.load_result(folder), six_storey.linear()
+    sketches = {(each.design, each.at): each for each in result.details.sketches}
+    mean = sketches["start", "the means"]
+    assert mean.base_shears[-1] == pytest.approx(sum(each.mean for each in problem.random_variables[:6]))
+    assert mean.displacements[-1] == pytest.approx(0.2377, rel=0.02)
+    for design in ("start", "final"):
+        assert sketches[design, "the design point"].displacements[-1] == pytest.approx(0.462, rel=0.02)
+    depths = {round(member[4], 9) for member in sketches["final", "the means"].members}
+    assert depths == {round(value, 9) for name, value in result.design.items() if name[0] == "h"}
+
+
+@pytest.mark.parametrize("script", [pushover, shaking])
+def test_a_plain_script_is_drawn_and_a_static_one_has_a_curve(script):
+    problem = problem_of(rbdo.OpenSeesModel(lambda v: {"r": 0.03 - script(NOMINAL | dict(v))["r"]}), ["fy", "d"])
+    mean, _ = rbdo.form(problem, rbdo.AutomaticSearch(probes=0), sketches=True, workers=1).details.sketches
+    assert [member[4] for member in mean.members] == [0.3] * 3
+    assert mean.base_shears[-1:] == (pytest.approx((0.28,)) if script is pushover else ())
+
+
+def nasty_problem():
+    return rbdo.Problem(
+        [rbdo.DesignVariable(NASTY, 25, 1, 50), rbdo.Normal(NASTY + "2", 10, 2), rbdo.Normal("荷重" * 40, 0, 1)],
+        [
+            rbdo.LimitState(NASTY, lambda v: v[NASTY] - v[NASTY + "2"], target_beta=3),
+            rbdo.LimitState("$5 or $6", lambda v: v[NASTY] - 11 - v["荷重" * 40], target_beta=3),
+        ],
+        cost=lambda v: v[NASTY],
+    )
+
+
+def test_names_stay_text(tmp_path):
+    result = replace(rbdo.optimize(nasty_problem()), warnings=(NASTY,))
+    page = rbdo.write_report(result, tmp_path, reason=NASTY)
+    assert "<script>" not in page.read_text(encoding="utf-8") + result._repr_html_()
+    assert ">$5 or $6</text>" in page.read_text(encoding="utf-8")
+    assert NASTY in str(result)
+    rbdo.plots.index_history(result, Figure().subplots()).figure.savefig(tmp_path / "t.svg")
+    seen = browse(page)
+    assert (seen["scripts"], seen["text"].count(NASTY) >= 4) == (1, True)
+
+
+def refused(call):
+    with pytest.raises(rbdo.NotConverged) as raised:
+        call()
+    return raised.value.result
+
+
+@pytest.mark.parametrize(
+    ("make", "expected"),
+    [
+        (partial(rbdo.form, capacity_problem()), "an approximation"),
+        (partial(rbdo.sample, capacity_problem(start=14), "monte-carlo", cov=0.1), "sampled to a c.o.v."),
+        (partial(rbdo.inverse_form, capacity_problem(), "d"), "d = 16 gives"),
+        (partial(rbdo.cost_curve, capacity_problem(), [2, 3]), "+14.3%"),
+        (partial(rbdo.most_reliable, capacity_problem(), 17), "of a budget of 17"),
+        (
+            lambda: rbdo.optimize(runpy.run_path(str(ROOT / "examples/beam_bar.py"))["problem"], "s-borm", cov=0.2),
+            "buffered pf",
+        ),
+        (lambda: refused(partial(rbdo.optimize, capacity_problem(start=12, upper=13))), "NOT CONVERGED"),
+        (lambda: refused(partial(rbdo.optimize, capacity_problem(), run_budget=1)), "NOT CONVERGED"),
+        (lambda: refused(partial(rbdo.cost_curve, capacity_problem(), [3], run_budget=1)), "Only the 0 of 1"),
+        *((partial(rbdo.load_result, path), "runs") for path in sorted((ROOT / "tests/data/stored").glob("*.json"))),
+    ],
+)
+def test_every_kind_of_result_has_a_report_and_prints(make, expected, tmp_path):
+    result = make()
+    assert expected in rbdo.write_report(result, tmp_path / "any.html").read_text(encoding="utf-8")
+    assert str(result.runs) in str(result)
+    assert str(result.runs) in result._repr_html_()
+
+
+def test_figures_are_axes_with_the_results_figures(folder):
+    result = rbdo.load_result(folder)
+    for name in set(rbdo.plots.__all__) - {"cost_curve"}:
+        assert getattr(rbdo.plots, name)(result, ax := Figure().subplots()) is ax
+    bars = rbdo.plots.importance(result, Figure().subplots())
+    assert [label.get_text() for label in bars.get_yticklabels()] in (["H (6)", "E (42)"], ["E (42)", "H (6)"])
+    assert sum(bar.get_width() for bar in bars.patches) == pytest.approx(1)
+    (line,) = rbdo.plots.cost_history(result, Figure().subplots()).lines
+    assert np.array_equal(line.get_ydata(), [each.cost for each in result.history])
+    with pytest.raises(rbdo.ProblemError, match="sketches=True"):
+        rbdo.plots.frame(rbdo.form(capacity_problem()))
+
+
+def test_public_names_have_docstrings_and_are_in_the_reference():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    for module in (rbdo, rbdo.plots, fe_models, six_storey):
+        for name in module.__all__:
+            text = getattr(module, name).__doc__ or ""
+            assert inspect.cleandoc(text) and not text.startswith(f"{name}("), name
+            assert module not in (rbdo, fe_models) or re.search(rf"`{name}[`(]", reference), name
