@@ -86,7 +86,7 @@ def importance(
     shares: Mapping[str, float] = {}
     if not isinstance(result, OptimizationResult):
         shares = result.importance
-    elif (name := limit_state or ("system" if result.system else result._governing)) is not None:
+    elif (name := limit_state or result._subject) is not None:
         if name not in result._states:
             raise ProblemError(f"Unknown limit state {name!r}. {suggestion(name, result._states)}")
         shares = result._states[name].importance
@@ -128,7 +128,7 @@ def frame(result: Result, ax: "Axes | None" = None, design: str | None = None) -
     along = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True)
     half = members[:, 4:] / 2 * along[:, ::-1] * [-1, 1]
     outlines: Any = np.stack([starts - half, ends - half, ends + half, starts + half], axis=1)
-    ax.add_collection(PolyCollection(outlines, facecolor=colour, edgecolor=colour, linewidth=0.2))
+    ax.add_collection(PolyCollection(outlines, facecolor=colour, linewidth=0, alpha=0.7))
     ax.add_collection(LineCollection(list(np.stack([starts, ends], axis=1)), color=colour, linewidth=0.6))
     # The same view for every design.
     points = np.array([member[:4] for each in result.details.sketches for member in each.members]).reshape(-1, 2)

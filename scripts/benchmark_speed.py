@@ -134,7 +134,7 @@ def overhead() -> None:
 def studies() -> None:
     linear = six_storey.linear()
     for reliability in (None, "form"):
-        curve = rbdo.cost_curve(linear, [3.0, 3.25, 3.5, 3.75, 4.0], reliability=reliability)
+        curve = rbdo.cost_curve(linear, [2.5, 3.0, 3.5, 4.0, 4.5], reliability=reliability)
         one = rbdo.optimize(linear, reliability=reliability).runs.total
         row(
             "curve",

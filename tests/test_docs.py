@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, run
 
 from rbdo.cli import main
+from rbdo.target import load_problem
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # What these do is tested elsewhere, or they install or measure.
@@ -38,7 +39,7 @@ def test_the_code_of_a_page_runs_without_a_warning(page, tmp_path):
 def test_an_example_runs_by_the_command_in_its_docstring(path, tmp_path, monkeypatch, capsys):
     names = runpy.run_path(str(path))
     words = re.search(r"Run: rbdo (.*)", names["__doc__"])[1].replace("examples/", f"{ROOT}/examples/").split()
-    is_slow = names["problem"].model is not None and path.stem != "truss"
+    is_slow = load_problem(str(path)).model is not None and path.stem != "truss"
     monkeypatch.chdir(tmp_path)
     status = main([*words, *(["--run-budget", "6"] if is_slow else ["--cov", "0.15"])])
     assert (status, "budget of 6 runs" in capsys.readouterr().err) == (int(is_slow), is_slow)

@@ -130,13 +130,13 @@ def refused(call):
 @pytest.mark.parametrize(
     ("make", "expected"),
     [
-        (partial(rbdo.form, capacity_problem()), "an approximation"),
-        (partial(rbdo.sample, capacity_problem(start=14), "monte-carlo", cov=0.1), "sampled to a c.o.v."),
+        (partial(rbdo.form, capacity_problem()), "without an error bar. It meets the target"),
+        (partial(rbdo.sample, capacity_problem(start=14), "monte-carlo", cov=0.1), "MISSES the target of 0.00135"),
         (partial(rbdo.inverse_form, capacity_problem(), "d"), "d = 16 gives"),
         (partial(rbdo.cost_curve, capacity_problem(), [2, 3]), "+14.3%"),
         (partial(rbdo.most_reliable, capacity_problem(), 17), "of a budget of 17"),
         (
-            lambda: rbdo.optimize(runpy.run_path(str(ROOT / "examples/beam_bar.py"))["problem"], "s-borm", cov=0.2),
+            lambda: rbdo.optimize(runpy.run_path(str(ROOT / "examples/beam_bar.py"))["problem"](), "s-borm", cov=0.2),
             "buffered pf",
         ),
         (lambda: refused(partial(rbdo.optimize, capacity_problem(start=12, upper=13))), "NOT CONVERGED"),

@@ -121,6 +121,11 @@ class DecoupledRun:
             task.program.move_to(optimum)
 
     def retarget(self, names: Collection[str], index: float) -> None:
+        sampled = [each for each in self._required if each.sampled is not None]
+        for each in sampled:
+            each.mode.t = each.next_t
+        is_calm = all(each.sampled is not None and each.sampled.cov < self._accuracy.cov / 2 for each in sampled)
+        self._accuracy = replace(self._accuracy, has_small_scatter=bool(sampled) and is_calm)
         self._task.retarget(names, index)
 
     def _settle(self) -> OptimizationResult:

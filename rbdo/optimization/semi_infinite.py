@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from rbdo.arrays import Array, length
+from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.study import Study
 from rbdo.optimization.design_program import DesignProgram
 from rbdo.optimization.failure_mode import FailureMode
@@ -60,6 +60,8 @@ class SemiInfiniteProblem:
         self.program = DesignProgram(study, self.modes, self.series, maximizes=maximizes)
         self.rounding: Rounding | None = None  # once set, it does task B3
         self.history: list[Iteration] = study.history
+        self._knows_worst_points = False  # their directions, well enough to begin with task B3
+        self._solved: list[tuple[float, Array]] = []  # the targets so far, with their optima
         self.blocked_by: str | None = None  # the failure that the last task B3 met
 
     @property
@@ -67,15 +69,28 @@ class SemiInfiniteProblem:
         return [*self.modes, *filter(None, [self.series])]
 
     def retarget(self, names: Collection[str], index: float) -> None:
-        """Give these limit states, or the system, another target. All that was learned stays."""
+        """Give these limit states, or the system, another target. All that was learned stays, and the design
+        goes on along the line through the last two optima."""
+        if self._solved:
+            self._solved[-1] = (self._solved[-1][0], self.program.z)
         for each in self.requirements:
             if each.state.name in names:
-                each.target = index
+                # FORM's error stays about the same as a difference of indices.
+                each.target, each.t = index, 1 + (each.t - 1) * each.target / index
+        self._knows_worst_points = bool(self.history)
         for mode in self.modes:
             if self.series is not None and not mode.state._has_target:
                 mode.target = self.series.target / 2
             mode.index = max(mode.index, mode.target)
-        self.program.move_to(np.maximum(self.program.z, self.program.view().lower))
+        program, solved = self.program, self._solved
+        z, view = program.z, program.view()
+        program.move_to(np.maximum(z, view.lower))
+        if len(solved) > 1:
+            (before, earlier), (last, _) = solved[-2:]
+            ahead = np.clip(z + (z - earlier) * min((index - last) / (last - before), 2.0), view.lower, view.upper)
+            program.expect_gradients(ahead)
+            program.move_to(ahead if finite(view.values(ahead)) else program.z)
+        solved.append((index, z))
 
     def solve(self, loop: int, max_iterations: int, when_near: Callable[[], None] | None = None) -> Outcome:
         """`when_near` is called once, as soon as the design is near the optimum. It may change the factors t."""
@@ -83,7 +98,8 @@ class SemiInfiniteProblem:
         verdict, moved, converged, vain_attempts = Outcome.UNFINISHED, True, False, 0
         path = [self.program.z]
         for _ in range(max_iterations):
-            violation = self._search_balls(loop, b1_tolerance)
+            violation = 0.0 if self._knows_worst_points else self._search_balls(loop, b1_tolerance)
+            self._knows_worst_points = False
             if when_near and converged and violation <= _NEAR and all(m.search_converged for m in self.modes):
                 when_near()
                 when_near, verdict = None, Outcome.UNFINISHED

@@ -13,7 +13,7 @@ from rbdo.evaluation.study import Study
 from rbdo.reliability.design_points import DesignPoints
 from rbdo.reliability.first_order import FirstOrder, Subject, event_of, surfaces_of
 from rbdo.reliability.searches.loop import DesignPointSearch
-from rbdo.reliability.surface import Event
+from rbdo.reliability.surface import Event, probability
 from rbdo.results.reliability import ReliabilityResult
 
 log = logging.getLogger("rbdo")
@@ -76,4 +76,5 @@ def _by_form(subject: Subject, first: FirstOrder, warnings: tuple[str, ...], *, 
         runs=study.runner.counts,
         warnings=(*study.warnings(), *warnings),
         converged=converged,
+        target_pf=float(subject.target_pf or probability(subject._target_index)) if subject._has_target else None,
     )

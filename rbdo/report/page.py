@@ -1,6 +1,7 @@
 """report.html: one file that needs nothing else."""
 
 import io
+import math
 import os
 import re
 import warnings
@@ -22,8 +23,8 @@ from rbdo.report.result_file import write_whole
 from rbdo.results.base import Result
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import ActiveConstraint, CurveResult, OptimizationResult
-from rbdo.results.reliability import InverseResult, ReliabilityResult
-from rbdo.results.tables import Block, Table, as_html, figure
+from rbdo.results.reliability import InverseResult, ReliabilityResult, most_important
+from rbdo.results.tables import Block, Table, as_html, as_text, figure
 
 _TITLES = {
     OptimizationResult: "Reliability-based design",
@@ -40,7 +41,10 @@ _STYLE = {
     "text.usetex": False,
 }
 _WIDTH = 7.2  # inches, which fit on A4 and on Letter
-_LONG_TABLE = 8
+_LONG_TABLE = 8  # rows
+_LINE = 90  # characters
+_SHARES = "Each variable's share of the variance at the design point"
+_FAMILIES = "A bar with a count gathers the variables whose names begin alike, one segment for each."
 _RELAXATION = {"target": 0.1, "other": 0.01}  # of an index, and as a share of any other limit
 
 
@@ -57,7 +61,9 @@ def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | 
     verdict, *blocks = result._blocks()
     if isinstance(result, OptimizationResult):
         blocks = list(_leading_blocks(result, blocks))
-    is_usable = getattr(result, "converged", True)
+    elif isinstance(result, ReliabilityResult | InverseResult) and result.design:
+        blocks.append(Table(("design variable", "value"), [(name, f"{x:.5g}") for name, x in result.design.items()]))
+    is_usable = getattr(result, "converged", True) and not getattr(result, "_misses_target", False)
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         files("rbdo.report").joinpath("page.html").read_text(encoding="utf-8")
     )
@@ -102,17 +108,8 @@ def _sections(result: Result) -> Iterator[Section]:
         )
     if isinstance(result, OptimizationResult):
         yield from _of_an_optimization(result)
-    if isinstance(result, OptimizationResult | ReliabilityResult | InverseResult):
-        subject = (
-            ""
-            if not isinstance(result, OptimizationResult)
-            else "the system"
-            if result.system
-            else repr(result._governing)
-        )
-        note = f"Each variable's share of the variance at the design point{f' of {subject}' * bool(subject)}."
-        note += " A bar with a count gathers the variables whose names begin alike, one segment for each."
-        yield Section("What matters", note, [_svg(None, partial(plots.importance, result))])
+    if isinstance(result, ReliabilityResult | InverseResult):
+        yield Section("What matters", f"{_SHARES}. {_FAMILIES}", [_svg(None, partial(plots.importance, result))])
     note = "The dots mark the end of the analysis. The design point is the likeliest way to fail."
     yield Section("Pushover", note, [_svg(3.6, partial(plots.pushover, result))])
     drawn = [partial(plots.frame, result, design=each.design) for each in result.details.sketches if each.members]
@@ -126,9 +123,7 @@ def _sections(result: Result) -> Iterator[Section]:
 
 
 def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
-    note = (
-        "With 95% intervals where they were sampled. A sampled probability may pass its target by two standard errors."
-    )
+    note = "With 95% intervals where sampled. Within two standard errors, a target counts as met."
     yield Section("Against the targets", note, [_svg(None, partial(plots.probabilities, result))])
     note = f"To first order, each alone{', at the continuous optimum' * (result.continuous is not None)}."
     ranked = sorted(map(_relaxed, result.active), key=lambda entry: -entry[-1])
@@ -142,6 +137,10 @@ def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
     note = "The factor t corrects a first-order index to the sampled probability." * (len(histories) > 1)
     height = 2.3 + 0.6 * (len(result.history[-1].beta) > 1)
     yield Section("Convergence", note, [_svg(height, *(partial(plot, result) for plot in histories))])
+    if result._subject is not None:
+        state, picture = result._states[result._subject], _svg(None, partial(plots.importance, result))
+        tables = map(_html, most_important(state.importance, state.design_point))
+        yield Section("What matters", f"{_SHARES} of {result._subject!r}. {_FAMILIES}", [picture, *tables])
 
 
 def _relaxed(active: ActiveConstraint) -> tuple[str, str, str, float]:
@@ -163,7 +162,7 @@ def _steps(result: CurveResult) -> Iterator[Table]:
         for (low, cheap), (high, dear) in zip(pairs, pairs[1:], strict=False)  # noqa: RUF007
     ]
     if rows:
-        yield Table(("raising the index from", "costs", "or"), rows)
+        yield Table(("raising the index", "adds to the cost", "as a share"), rows)
 
 
 def _gradients(result: Result) -> Iterator[Table]:
@@ -172,14 +171,16 @@ def _gradients(result: Result) -> Iterator[Table]:
         groups[method, result.details.reasons.get(name, "")].append(name)
     if groups:
         rows = [(method, f"{len(names)}: {', '.join(names)}", reason) for (method, reason), names in groups.items()]
-        yield Table(("method", "variables", "why"), rows, is_prose=True)
+        width = 3 if result.details.reasons else 2
+        yield Table(("method", "variables", "why")[:width], [row[:width] for row in rows], is_prose=True)
 
 
 def _html(block: Block) -> Markup:
     """A long and narrow table is set in columns."""
-    if isinstance(block, str) or block.is_prose or len(block.rows) <= _LONG_TABLE or len(block.headings) > 4:
+    count = min(3, _LINE // (len(as_text(block).partition("\n")[0]) + 6))
+    if isinstance(block, str) or block.is_prose or len(block.rows) <= _LONG_TABLE or count < 2:
         return Markup(as_html(block))
-    size = -(-len(block.rows) // (3 if len(block.headings) < 4 else 2))
+    size = math.ceil(len(block.rows) / count)
     parts = (block._replace(rows=block.rows[first : first + size]) for first in range(0, len(block.rows), size))
     return Markup(f'<div class="columns">{"".join(map(as_html, parts))}</div>')
 

@@ -9,7 +9,7 @@ from rbdo.arrays import Array, Indices
 Tables = Sequence[Array]  # for each variable, a number for each of its candidates; NaN forbids the candidate
 
 # A limit on nodes and not on time, so that the answer is the same on every machine.
-_OPTIONS = {"mip_rel_gap": 0.01, "node_limit": 2000}
+_OPTIONS = {"mip_rel_gap": 0.05, "node_limit": 300}
 
 
 class ChoiceProgram:

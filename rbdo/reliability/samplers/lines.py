@@ -29,7 +29,8 @@ class LineSampling(Sampler):
     _name = "line"
 
     def _fewest_samples(self, trial: Trial) -> int:
-        return (50 if trial.is_costly else 200) * min(len(distinct(trial.found)), 2)
+        with_a_model = 30 if trial.has_small_scatter else 50
+        return (with_a_model if trial.is_costly else 200) * min(len(distinct(trial.found)), 2)
 
     def _prepare(self, trial: Trial) -> Contributions:
         if len(trial.found.points) > 1 and trial.found.nearest.beta < 0:

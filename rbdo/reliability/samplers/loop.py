@@ -35,6 +35,7 @@ class Accuracy:
     seed: int
     max_runs: int | None = None
     with_buffered: bool = False  # also estimate the buffered probability, where the method can
+    has_small_scatter: bool = False  # as a sample at a similar design has shown
 
     def __post_init__(self) -> None:
         if positive(self.cov, "cov") >= 1:
@@ -78,6 +79,7 @@ class Trial:
         self.failed = 0
         self.failures: dict[str, Failure] = {}  # the last of each kind
         self.at_stake = 0.0  # the part of the contributions that rests on failed runs, summed
+        self.has_small_scatter = accuracy.has_small_scatter
         self.batch = event.study.execution.batch
         self.doubt: str | None = None
         self.missed_failure = False
