@@ -98,8 +98,10 @@ def _members(item: Any) -> Iterator[object]:
 
 
 def _of_function(function: FunctionType) -> Iterator[object]:
-    cells = [cell for cell in function.__closure__ or () if "empty" not in repr(cell)[-8:]]
-    yield from (function.__defaults__, function.__kwdefaults__, *(cell.cell_contents for cell in cells))
+    yield from (function.__defaults__, function.__kwdefaults__)
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # it has no value yet
+            yield cell.cell_contents
     if is_installed(function.__code__.co_filename) or function.__code__.co_filename.startswith("<frozen"):
         yield from (function.__qualname__, *_installed(str(function.__globals__.get("__name__"))))
         return

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rbdo.opensees.commands import Arguments
+from rbdo.opensees.structure import DEFINING
 
 SETTINGS = frozenset({"constraints", "numberer", "system", "test", "algorithm", "integrator", "analysis"})
 
@@ -22,7 +23,10 @@ Travel = dict[Leg, float]
 class Settings(dict[str, Arguments]):
     """The latest arguments of each such command."""
 
+    _stage = 0
+
     def note(self, name: str, arguments: Arguments) -> None:
+        self._stage = 0 if name == "wipe" else self._stage + (name in DEFINING)
         if name in SETTINGS:
             self[name] = arguments
         elif name in ("wipe", "wipeAnalysis"):
@@ -55,5 +59,5 @@ class Settings(dict[str, Arguments]):
         ]
         return math.copysign(min(abs(size) for size in sizes[:1] + sizes[2:3]), sizes[0])
 
-    def leg(self, stage: int, analyzed: Arguments) -> Leg:
-        return Leg(stage, None if self.increment(analyzed) is None else self.control)
+    def leg(self, analyzed: Arguments) -> Leg:
+        return Leg(self._stage, None if self.increment(analyzed) is None else self.control)

@@ -10,7 +10,6 @@ from rbdo.opensees.commands import Arguments, Call
 from rbdo.opensees.course import Leg, Settings, Travel
 from rbdo.opensees.replay import Replay, Untraceable
 from rbdo.opensees.session import Session
-from rbdo.opensees.structure import DEFINING
 
 _ROUND_OFF = 1e-6  # of a step
 _CLOCKS = ("getTime", "getLoadFactor")
@@ -47,7 +46,7 @@ class _Untroubled(Replay):
         super().__init__(())
         self._answers = {(call.name, repr(call.arguments)): call.result for call in calls if call.result is not None}
         self._left = 10 * len(calls) + 100_000
-        self._settings, self._stage = Settings(), 0
+        self._settings = Settings()
         self._positions: dict[Arguments, float] = defaultdict(float)
         self._direction = 0.0
         self.travel: Travel = defaultdict(float)
@@ -64,7 +63,6 @@ class _Untroubled(Replay):
         if self.is_endless:
             self._depart("it does not end")
         self._settings.note(name, arguments)
-        self._stage = 0 if name == "wipe" else self._stage + (name in DEFINING)
         if name in ("wipe", "reset"):
             self._positions.clear()
         elif name == "setTime" or (name == "loadConst" and arguments):
@@ -78,7 +76,7 @@ class _Untroubled(Replay):
         return self._positions.get(arguments) if name == "nodeDisp" else self._answers.get((name, repr(arguments)))
 
     def _advance(self, analyzed: Arguments) -> int:
-        leg, step = self._settings.leg(self._stage, analyzed), self._settings.increment(analyzed) or 1.0
+        leg, step = self._settings.leg(analyzed), self._settings.increment(analyzed) or 1.0
         if self._settings.increment(analyzed) == 0:
             return 0
         self._positions[leg.control or ()] += analyzed[0] * step

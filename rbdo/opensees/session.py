@@ -33,7 +33,7 @@ class Session:
     def __init__(self, parameters: Parameters | None = None) -> None:
         self.calls: list[Call] = []
         self.structure = Structure()
-        self._settings, self._stage = Settings(), 0
+        self._settings = Settings()
         self.ddm = None if parameters is None else DirectDifferentiation(self.structure, self._settings, parameters)
         self.travel: Travel = defaultdict(float)
         self.has_analyzed = self.has_hidden_failure = False
@@ -63,8 +63,8 @@ class Session:
 
     def _analyze(self, function: Callable[..., int], arguments: Arguments) -> int:
         self.has_analyzed = True
-        leg, clock = self._settings.leg(self._stage, arguments), Leg(self._stage, ())
-        before = {each: _position(each) for each in (leg, clock)}
+        leg = self._settings.leg(arguments)
+        before = {each: _position(each) for each in (leg, leg._replace(control=()))}
         # With these print flags, OpenSees only says that a step has failed.
         goes_on = any(flag in (5, 6) for flag in self._settings.get("test", ())[3:])
         with redirect_stderr(messages := io.StringIO()) if goes_on else nullcontext():
@@ -78,7 +78,6 @@ class Session:
 
     def _note(self, name: str, arguments: Arguments) -> None:
         self._settings.note(name, arguments)
-        self._stage = 0 if name == "wipe" else self._stage + (name in DEFINING)
         if self.ddm is not None:
             self._follow(self.ddm, name, arguments)
 

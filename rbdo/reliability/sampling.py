@@ -81,7 +81,7 @@ def _sampled(
     event, first = begun(study, subject, design), None
     warnings: tuple[str, ...] = ()
     if sampler is not None and not sampler._needs_design_points:
-        if isinstance(event, SystemEvent):
+        if isinstance(event, SystemEvent) and not isinstance(sampler, MonteCarlo):  # which needs only signs
             event.measure({})
     else:
         first = searched(event, search)

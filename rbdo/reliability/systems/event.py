@@ -29,7 +29,7 @@ class SystemEvent(Event):
         self.members = {name: Surface(study, states[name], x) for name in system._members}
         self.cut_sets = system._minimal_cut_sets
         self.runs_per_point = 1 if self.is_costly else len(self.members)
-        self.scales: dict[str, float] = {}  # of each limit state, per unit of index
+        self.scales = dict.fromkeys(self.members, 1.0)  # of each limit state, per unit of index
 
     def measure(self, found: Mapping[str, DesignPoints]) -> None:
         """Put the members on one scale: at their design points, or at the origin where they have none."""
