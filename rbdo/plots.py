@@ -128,7 +128,7 @@ def frame(result: Result, ax: "Axes | None" = None, design: str | None = None) -
     along = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True)
     half = members[:, 4:] / 2 * along[:, ::-1] * [-1, 1]
     outlines: Any = np.stack([starts - half, ends - half, ends + half, starts + half], axis=1)
-    ax.add_collection(PolyCollection(outlines, facecolor=colour, linewidth=0, alpha=0.7))
+    ax.add_collection(PolyCollection(outlines, facecolor=colour, linewidth=0, alpha=0.85))
     ax.add_collection(LineCollection(list(np.stack([starts, ends], axis=1)), color=colour, linewidth=0.6))
     # The same view for every design.
     points = np.array([member[:4] for each in result.details.sketches for member in each.members]).reshape(-1, 2)

@@ -68,13 +68,13 @@ def frames() -> None:
     problem = six_storey.nonlinear()
     (beta, runs), peer = timed(by_pystra, problem)
     row("Pystra, one FORM analysis", f"index {beta:.4f}", f"{runs} runs", f"{peer:.1f} s")
-    row("seed", "cost", "runs", "seconds", "over Pystra", "own pf", "separate pf (c.o.v. 1.5%)", "over DSA-S")
+    row("seed", "cost", "runs", "seconds", "over Pystra", "own pf", "separate pf (c.o.v. 1.5%)")
     for seed in SEEDS:
         result, seconds = timed(rbdo.optimize, problem, seed=seed, workers=2)
         check = rbdo.sample(problem, cov=0.015, seed=100 + seed, design=result.design)
-        ratio = result.runs.total / rbdo.optimize(problem, "dsa-s", seed=seed).runs.total
-        figures = (f"{result.limit_states['drift'].pf:.2e}", f"{check.pf:.2e}", f"{ratio:.2f}")
+        figures = (f"{result.limit_states['drift'].pf:.2e}", f"{check.pf:.2e}")
         row(seed, f"{result.cost:.3f}", result.runs.total, f"{seconds:.1f}", f"{seconds / peer:.2f}", *figures)
+    row("the same by DSA-S, seed 0", rbdo.optimize(problem, "dsa-s").runs.total)
     for method in ("dsa-mooa", "dsa-s"):
         result = rbdo.optimize(six_storey.linear(), method, "form")
         row("linear, FORM only", method, f"{result.cost:.3f}", result.runs.total)
@@ -157,6 +157,14 @@ def studies() -> None:
     )
 
 
+def optimized_or_stopped(problem: rbdo.Problem):
+    try:
+        return rbdo.optimize(problem, workers=2, time_budget=1800)
+    except rbdo.NotConverged as error:
+        row(error)
+        return error.result
+
+
 def scale() -> None:
     row("frame", "design", "random", "cost", "runs", "seconds", "MB", "driver's share of the CPU time")
     for name, problem in (("six storeys", six_storey.nonlinear()), ("14 storeys", tall_frame(14))):
@@ -170,7 +178,7 @@ def scale() -> None:
 
         threading.Thread(target=watch).start()
         before = psutil.Process().cpu_times()
-        result, seconds = timed(rbdo.optimize, problem, workers=2)
+        result, seconds = timed(optimized_or_stopped, problem)
         is_done.set()
         spent = [after - start for after, start in zip(psutil.Process().cpu_times(), before, strict=True)][:4]
         counts = (len(problem.design_variables), len(problem.random_variables))

@@ -40,6 +40,11 @@ def capacity_problem(function=margin, *, start=25.0, lower=1.0, upper=50.0, mode
     )
 
 
+def light_problem():
+    """As a model, it gets few probes and lines."""
+    return capacity_problem(lambda v: v["margin"], model=lambda v: {"margin": margin(v)})
+
+
 def standard_problem(function, size=2, **limit_state):
     variables = [rbdo.Normal(f"u{i}", 0, 1) for i in range(1, size + 1)]
     return rbdo.Problem(variables=variables, limit_states=[rbdo.LimitState("g", function, **limit_state)])

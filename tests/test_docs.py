@@ -11,10 +11,10 @@ from rbdo.cli import main
 from rbdo.target import load_problem
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# What these do is tested elsewhere, or they install or measure.
-NOT_RUN = ("scripts/", "pip ", "git ", "cd ")
+# The demo and the tests themselves, and what has just been run.
+NOT_RUN = ("scripts/", "python study.py")
 # For a page that has no study of its own.
-STUDY = (ROOT / "examples/beam.py").read_text(encoding="utf-8")
+STUDY = (ROOT / "tests/helpers.py").read_text(encoding="utf-8") + "problem = light_problem()"
 
 
 def blocks(page, language):

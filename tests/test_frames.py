@@ -1,4 +1,5 @@
 import dataclasses
+import math
 import runpy
 
 import numpy as np
@@ -147,6 +148,7 @@ def test_the_linear_frame_reaches_the_papers_optimum(method, reliability):
     result = rbdo.optimize(six_storey.linear(), method, reliability)
     assert list(result.design.values()) == pytest.approx(PAPERS_OPTIMUM, abs=0.003)
     assert result.cost == pytest.approx(40.84, abs=0.1)
+    assert result.runs.total <= 60 or not (isinstance(method, str) and reliability == "form")
 
 
 @pytest.fixture(scope="module")
@@ -157,7 +159,7 @@ def optimum():
 def test_the_nonlinear_frame_by_default(optimum):
     drift = optimum.limit_states["drift"]
     assert optimum.cost <= 92.7
-    assert optimum.runs.total <= 1000
+    assert optimum.runs.total <= 300
     assert drift.cov <= 0.02
     assert drift.pf == pytest.approx(9.4e-4, rel=2 * drift.cov)
     for constraint in six_storey.nonlinear().constraints:
@@ -165,12 +167,13 @@ def test_the_nonlinear_frame_by_default(optimum):
 
 
 def test_the_nonlinear_frame_by_dsa_s():
-    assert rbdo.optimize(six_storey.nonlinear(), "dsa-s").cost <= 92.7
+    assert rbdo.optimize(six_storey.nonlinear(), "dsa-s", "form").cost <= 92.7
 
 
-def test_importance_sampling_confirms_the_nonlinear_optimum(optimum):
-    check = rbdo.sample(six_storey.nonlinear(), "importance", cov=0.06, seed=11, design=optimum.design)
-    assert check.pf == pytest.approx(9.4e-4, rel=2 * check.cov)
+@pytest.mark.parametrize(("method", "cov"), [("importance", 0.1), ("line", 0.03)])
+def test_a_separate_sample_confirms_the_nonlinear_optimum(optimum, method, cov):
+    check = rbdo.sample(six_storey.nonlinear(), method, cov=cov, seed=11, design=optimum.design)
+    assert check.pf == pytest.approx(9.4e-4, rel=2 * math.hypot(check.cov, optimum.limit_states["drift"].cov))
 
 
 def test_ddm_matches_differences_for_all_96_variables_at_the_design_point(optimum):

@@ -20,6 +20,7 @@ from hypothesis import given, strategies as st
 
 import rbdo
 from fe_models import six_storey
+from rbdo.cli import main
 from rbdo.evaluation.fingerprint import fingerprint
 
 STUDY = """
@@ -74,7 +75,7 @@ def test_twenty_kills_cost_only_the_runs_that_were_under_way(tmp_path):
     assert run(*command, "cut", cwd=tmp_path).returncode == 0
     assert (tmp_path / "cut/result.json").read_text() == (tmp_path / "whole/result.json").read_text()
     assert len(rbdo.read_journal(tmp_path / "cut")) <= total <= len(lines(log))
-    assert sorted(path.name for path in (tmp_path / "cut").iterdir()) == ["journal.sqlite", "result.json"]
+    assert sorted(path.name for path in (tmp_path / "cut").iterdir()) == ["journal.sqlite", "report.html", "result.json"]
 
 
 @pytest.mark.parametrize(
@@ -166,10 +167,10 @@ def test_a_changed_model_is_noticed_even_where_no_stored_run_would_show_it(worke
         for each, text in files.items():
             (tmp_path / each).write_text(text.replace(old, new) if each == name else text)
         finished = run(
-            "rbdo", "assess", "study.py", "--method", "form", "--workers", workers, "--out", "out", cwd=tmp_path
+            "rbdo", "assess", "study.py", "--method", "form", "--workers", workers, "--journal", "out", cwd=tmp_path
         )
         assert finished.returncode == 0, finished.stderr
-        return "came from the journal" in finished.stderr, " ".join(rbdo.load_result(tmp_path / "out").warnings)
+        return "came from the journal" in finished.stderr, " ".join(finished.stdout.partition("Warning")[2].split())
 
     assert assess() == (False, "")
     first = rbdo.read_journal(tmp_path / "out")
@@ -268,7 +269,8 @@ def test_models_that_hold_different_data_have_different_fingerprints(first, seco
 
 
 def test_a_fingerprint_is_the_same_in_another_process():
-    code = "from fe_models import six_storey as s; from rbdo.evaluation.fingerprint import fingerprint as f; print(f(s.nonlinear().model, {'a', 'b', 'c'}))"  # noqa: E501
+    code = "from fe_models import six_storey as s; from rbdo.cli import main
+from rbdo.evaluation.fingerprint import fingerprint as f; print(f(s.nonlinear().model, {'a', 'b', 'c'}))"  # noqa: E501
     assert run("python", "-c", code).stdout.strip() == fingerprint(six_storey.nonlinear().model, {"a", "b", "c"})
     model = six_storey.nonlinear().model
     assert fingerprint(model) != fingerprint(replace(model, analysis=replace(model.analysis, steps=2)))
@@ -344,10 +346,7 @@ def test_a_full_disk_ends_the_study_and_keeps_its_runs(tmp_path):
     ],
 )
 def test_results_load_back(command, analysis, tmp_path):
-    from rbdo.cli import main
-
-    (tmp_path / "study.py").write_text("from helpers import capacity_problem as problem")
-    assert main([*command.split(), str(tmp_path / "study.py"), "--out", str(tmp_path)]) == 0
+    assert main([*command.split(), "helpers:capacity_problem", "--out", str(tmp_path)]) == 0
     assert rbdo.load_result(tmp_path / "result.json") == analysis(capacity_problem())
 
 

@@ -187,10 +187,10 @@ def test_a_budget_that_is_too_small_or_ample():
 
 
 def test_the_commands(tmp_path):
-    (study := tmp_path / "study.py").write_text("from helpers import capacity_problem as problem")
-    assert main(["curve", str(study), "--targets", "2", "3", "--out", str(tmp_path)]) == 0
+    study = "helpers:capacity_problem"
+    assert main(["curve", study, "--targets", "2", "3", "--out", str(tmp_path)]) == 0
     assert rbdo.load_result(tmp_path).costs == pytest.approx((14, 16))
-    assert main(["optimize", str(study), "--budget", "17", "--out", str(tmp_path)]) == 0
+    assert main(["optimize", study, "--budget", "17", "--out", str(tmp_path)]) == 0
     assert rbdo.load_result(tmp_path).limit_states["g"].beta == pytest.approx(3.5)
 
 

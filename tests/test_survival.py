@@ -218,7 +218,7 @@ def test_a_signal_ends_a_study_whose_runs_hang(launcher, number, receivers, tmp_
         stored = json.loads((tmp_path / "out/result.json").read_text())
         assert (study.returncode, "unverified" in output) == (128 + number, True)
         assert (stored["converged"], stored["limit_states"]["g"]["method"]) == (False, "unverified")
-        assert stored["design"]["d"] == pytest.approx(16, abs=0.01)
+        assert stored["design"]["d"] == pytest.approx(15.99, abs=0.01)  # 0.01 U^2 adds 0.01 on average
         assert signal.Signals(number).name in stored["reason"]
 
 
@@ -278,12 +278,12 @@ def test_all_ranks_end_with_the_status_of_the_study(tmp_path):
 
 @needs_open_mpi
 def test_open_mpi_gives_the_result_of_a_serial_run():
-    command = (BIN / "rbdo", "optimize", "examples/space_frame.py")
+    command = (BIN / "rbdo", "optimize", "examples/truss.py")
     assert run(*OPEN_MPI, *command).stdout == run(*command, "--workers", 1).stdout != ""
 
 
 def test_the_slurm_script_runs_with_another_launcher(tmp_path):
-    finished = run("env", "RBDO_LAUNCHER=mpiexec -n 2", "scripts/slurm.sh", "examples/beam.py", tmp_path)
+    finished = run("env", "RBDO_LAUNCHER=mpiexec -n 2", "scripts/slurm.sh", "tests/helpers.py:light_problem", tmp_path)
     assert (finished.returncode, rbdo.load_result(tmp_path).converged) == (0, True)
 
 

@@ -23,7 +23,7 @@ from rbdo.evaluation.stopping import Stopped
 log = logging.getLogger("rbdo")
 
 # Formulas may be called millions of times, and quicker than they could be stored.
-_QUICK, _MOST_QUICK_RUNS = 1e-3, 100_000
+_QUICK, _MOST_QUICK_RUNS = 1e-3, 10_000
 
 
 class Journal:
@@ -138,11 +138,11 @@ class Journal:
         """A failure is given the name by which it can be replayed."""
         if isinstance(request, Block):
             return
-        model, key = self._ids[request.model], _key(request)
-        self._note_files(model, run)
+        self._note_files(model := self._ids[request.model], run)
         self._quick_runs += run.seconds < _QUICK and self._models.are_formulas
         if self._quick_runs > _MOST_QUICK_RUNS and run.seconds < _QUICK and run.failure is None:
             return
+        key = _key(request)
         parts = {
             "by": request.by,
             "responses": run.responses,
