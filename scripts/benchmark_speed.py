@@ -101,7 +101,7 @@ def analytic() -> None:
 
 
 def throughput() -> None:
-    """680 samples of the nonlinear frame: the time of the command with 700 runs, less that with 20."""
+    """300 samples of the nonlinear frame: the time of the command with 320 runs, less that with 20."""
     tools = Path(sys.executable).parent
     command = [tools / "rbdo", "assess", "fe_models.six_storey:nonlinear", "--method", "monte-carlo"]
 
@@ -110,11 +110,13 @@ def throughput() -> None:
             words = [*launch, *command, "--workers", workers, "--batch", 1000, "--run-budget", runs]
             return timed(subprocess.run, list(map(str, words)), capture_output=True)[1]
 
-        return after(700) - after(20)
+        return after(320) - after(20)
 
-    one = seconds(workers=1)
-    row("two workers over one", f"{one / seconds(workers=2):.2f}")
-    row("two ranks over one worker", f"{one / seconds(tools / 'mpiexec', '-n', 2, workers=1):.2f}")
+    rounds = [
+        (seconds(workers=1), seconds(workers=2), seconds(tools / "mpiexec", "-n", 2, workers=1)) for _ in range(3)
+    ]
+    for name, i in (("two workers", 1), ("two ranks", 2)):
+        row(f"{name} over one worker", *(f"{each[0] / each[i]:.2f}" for each in rounds))
 
 
 def overhead() -> None:

@@ -75,7 +75,11 @@ def test_twenty_kills_cost_only_the_runs_that_were_under_way(tmp_path):
     assert run(*command, "cut", cwd=tmp_path).returncode == 0
     assert (tmp_path / "cut/result.json").read_text() == (tmp_path / "whole/result.json").read_text()
     assert len(rbdo.read_journal(tmp_path / "cut")) <= total <= len(lines(log))
-    assert sorted(path.name for path in (tmp_path / "cut").iterdir()) == ["journal.sqlite", "report.html", "result.json"]
+    assert sorted(path.name for path in (tmp_path / "cut").iterdir()) == [
+        "journal.sqlite",
+        "report.html",
+        "result.json",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -269,8 +273,7 @@ def test_models_that_hold_different_data_have_different_fingerprints(first, seco
 
 
 def test_a_fingerprint_is_the_same_in_another_process():
-    code = "from fe_models import six_storey as s; from rbdo.cli import main
-from rbdo.evaluation.fingerprint import fingerprint as f; print(f(s.nonlinear().model, {'a', 'b', 'c'}))"  # noqa: E501
+    code = "from fe_models import six_storey as s; from rbdo.evaluation.fingerprint import fingerprint as f; print(f(s.nonlinear().model, {'a', 'b', 'c'}))"  # noqa: E501
     assert run("python", "-c", code).stdout.strip() == fingerprint(six_storey.nonlinear().model, {"a", "b", "c"})
     model = six_storey.nonlinear().model
     assert fingerprint(model) != fingerprint(replace(model, analysis=replace(model.analysis, steps=2)))
