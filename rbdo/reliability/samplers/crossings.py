@@ -12,7 +12,7 @@ _REACH = 8.0  # a line that has not crossed this far from the index has probabil
 _LONGEST_STEP = 2.0
 _MOST_STEPS = 60
 _CLOSE = 0.15  # a first run that misses by more is always followed up
-_LEAST_CHANCE = 0.2
+_LEAST_CHANCE = 0.5  # below this, the few lines that stand for many make the stated c.o.v. too small
 
 
 @dataclass(frozen=True)
