@@ -1,4 +1,4 @@
-"""Measures the figures of docs/s-borm.md. Run it with nothing else on the machine.
+"""Measures the figures of docs/papers.md. Run it with nothing else on the machine.
 
 python scripts/benchmark_sborm.py [optima] [starts] [frame]
 """

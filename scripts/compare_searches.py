@@ -1,4 +1,4 @@
-"""Runs and successes of each design-point search, beside OpenTURNS and Pystra. The table of docs/reliability.md.
+"""Runs and successes of each design-point search, beside OpenTURNS and Pystra. The table of docs/papers.md.
 
 Needs the extra "benchmark" (Python 3.12 for Pystra 2). Everything runs with its default settings, from the means and
 with finite differences. A run is a point at which the limit state is evaluated.

@@ -62,8 +62,9 @@ class Descent:
             program, slack = self.program, self._slack()
             program.rescale(z)
             solver = SQPNonlinMultiIneqOpt(self.settings.direction_solver, move_limit=0.1, max_iterations=60)
+            bounds, hessian = (program.lower, program.upper), np.eye(len(z))
             solution = solver.solve(
-                lambda z: program.values(z) + slack, program.gradients, z, program.lower, program.upper, self.tolerance
+                lambda z: program.values(z) + slack, program.gradients, z, *bounds, self.tolerance, hessian
             )
             z = np.clip(solution.point, program.lower, program.upper)
             if solution.converged:
