@@ -73,6 +73,10 @@ CASES = {
     "SmoothPSConcrete unloaded": (bar("SmoothPSConcrete", path=(1.0, 0.5, 0.8), force=3.6), "P W"),
     "SmoothPSConcrete in tension": (bar("SmoothPSConcrete", path=CYCLE), BY_THE_CHECK),
     "SteelMP in one step": (bar("SteelMP", steps=1), ALL),
+    "SteelMP reversed after a long first step": (
+        bar("SteelMP", steps=1, path=(0.65, -1.0), algorithm="NewtonLineSearch"),
+        "P W",
+    ),
     **{
         f"{kind}{how}": (bar(kind, path=path, algorithm="NewtonLineSearch"), ALL)
         for kind in INEXACT

@@ -91,8 +91,6 @@ class DirectDifferentiation:
         if settings.is_transient:
             if settings.integrator != "Newmark" or len(settings.get("integrator", ())) > 3 or len(analyzed) > 3:
                 faults.append(inexact(f"with the integrator {settings.integrator} here", substitute="plain Newmark"))
-            if self._parameters.tags and self._parameters.blank is None:
-                faults.append(inexact("in a transient analysis that the first run did not have"))
             if self._has_static_integrator:
                 faults.append(inexact("while a static integrator exists", substitute="wipeAnalysis after gravity"))
             _, current, initial, committed = structure.damping

@@ -130,7 +130,7 @@ class OpenSeesModel(DifferentiatedModel):
     ) -> tuple[Responses, Sensitivities]:
         found = [each for each in plan.found if not each.variables.isdisjoint(by)]
         positioners = [each.positioner for each in found if each.positioner]
-        session = Session(Parameters(positioners, are_found=True, is_transient=plan.is_transient))
+        session = Session(Parameters(positioners, are_found=True))
         responses = self._listened(script, values, session)
         reason = " ".join(obstacles(session))
         if reason or outline(session.structure) != plan.outline:

@@ -14,15 +14,14 @@ from rbdo.opensees.loading import opensees
 class Parameters:
     """One OpenSees parameter for each positioner. Their tags count from 1. `are_found` means by a survey.
 
-    `blank` is the tag of one more that leads nowhere. Newmark adds the loads under `loadConst` to the equation of
-    every sensitivity. That equation is linear, so the blank's sensitivity is what must be taken from the others.
+    `blank` is the tag of one more that leads nowhere. OpenSees adds the same false term to the equation of every
+    sensitivity: Newmark the loads under `loadConst`, and SteelMP a stress in its first step. That equation is linear,
+    so the blank's sensitivity is what must be taken from the others.
     """
 
-    def __init__(
-        self, positioners: Sequence[Positioner], *, are_found: bool = False, is_transient: bool = False
-    ) -> None:
+    def __init__(self, positioners: Sequence[Positioner], *, are_found: bool = False) -> None:
         self.are_found = are_found
-        self.blank = len(positioners) + 1 if is_transient and positioners else None
+        self.blank = len(positioners) + 1 if positioners else None
         self.tags = range(1, len(positioners) + 1)
         self._positioners = positioners
         self._unattached: list[tuple[int, Positioner, Path]] | None = None

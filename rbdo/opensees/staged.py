@@ -49,7 +49,7 @@ class Staged:
             loads = [found for each, found in by_positioner if any(path[0] == "loadPattern" for path in each.paths)]
             refused = {name: None for found in loads for name in found}
         wanted = [(each, found) for each, found in by_positioner if found.keys() - refused.keys()]
-        parameters = Parameters([each for each, _ in wanted], is_transient=isinstance(self.analysis, Transient))
+        parameters = Parameters([each for each, _ in wanted])
         session, gaps = Session(parameters), dict[str, None]()
         ask = partial(_with_rates, session, len(wanted), gaps)
 

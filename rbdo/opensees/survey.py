@@ -39,7 +39,6 @@ class Plan:
     scales: dict[str, float]
     found: list[Found]
     outline: int
-    is_transient: bool
 
     @staticmethod
     @lru_cache(4)
@@ -53,7 +52,7 @@ class Plan:
             )
             for variables, paths, slots in content["found"]
         ]
-        return Plan(notes_of(text), content["scales"], found, content["outline"], content["is_transient"])
+        return Plan(notes_of(text), content["scales"], found, content["outline"])
 
 
 def notes_of(text: str) -> dict[str, Note]:
@@ -101,7 +100,6 @@ def survey(script: UserFunction, values: Values, responses: Responses, session: 
             "scales": {name: max(abs(trial - known[name]) for trial in trials[name]) for name in moves},
             "found": list(_grouped(structure, {name: moves[name] for name in moves if not reasons[name]}, places)),
             "outline": outline(structure),
-            "is_transient": session.ddm is not None and session.ddm.has_shaken,
         }
     )
 
