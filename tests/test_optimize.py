@@ -390,3 +390,15 @@ def test_a_large_correction_casts_doubt_on_the_cost():
     variables = [*problem.variables, rbdo.DesignVariable("e", 1, 0, 3), *(rbdo.Normal(f"W{i}", 0, 1) for i in range(6))]
     with pytest.warns(rbdo.StudyWarning, match="may not be the cheapest: FORM is far off"):
         rbdo.optimize(rbdo.Problem(variables, problem.limit_states, cost=lambda v: v["d"] - 0.01 * v["e"]))
+
+
+def test_a_gradient_that_stalls_the_search_of_the_ball_is_replaced_before_the_design_moves():
+    def gradient(v):
+        return {"d": 1.0, "a": -1.0, "b": -1.0, "c": 300.0 if v["a"] > 1 else 0.0}
+
+    state = rbdo.LimitState("g", lambda v: v["d"] - v["a"] - v["b"] + 0 * v["c"], gradient=gradient, target_beta=3)
+    variables = [rbdo.DesignVariable("d", 8, 0, 20), *(rbdo.Normal(name, 0, 1) for name in "abc")]
+    with pytest.warns(rbdo.StudyWarning, match="disagrees with finite differences for 'c'"):
+        result = rbdo.optimize(rbdo.Problem(variables, [state], cost=lambda v: v["d"]), reliability="form")
+    assert result.design["d"] == pytest.approx(3 * math.sqrt(2), rel=1e-4)
+    assert [each.design["d"] for each in result.history[:2]] == [8, 8]

@@ -46,6 +46,7 @@ class Differentiator:
         self.gaps: dict[str, dict[str, str]] = {}  # by variable and response: why the first run had no derivative
         self.rejected: list[str] = []  # taken out of `direct` by a check
         self.is_checked = False
+        self.checks = 0  # so far; it seeds the direction of the next
         self.crash: str | None = None
         self._differenced: set[str] = set()
 

@@ -32,7 +32,6 @@ class Study(Evaluator):
         self.history: list[Any] = []  # the iterations of an optimization, which outlast its being stopped
         self.remarks: list[str] = []  # warnings that concern its execution
         self._members = models.members
-        self._checks = 0
         self._noise_measures = 0
         self.varying: set[str] = set()
         self.first_runs: dict[int, Run] = {}
@@ -103,9 +102,10 @@ class Study(Evaluator):
         That is done once for each limit state, and `again` where a search stalled. False means that some
         variables have just gone over to differences, or to another step, so the search should be repeated.
         """
-        if state in self._confirmed and not again:
-            return True
-        self._confirmed.add(state)
+        if not again:
+            if state in self._confirmed:
+                return True
+            self._confirmed.add(state)
         if not self._has_distributions(x):
             return True
         return self._verify(self.model_of(state), [state], self.point(x, u), again=again)
@@ -117,18 +117,18 @@ class Study(Evaluator):
                 groups[model.direct_for(used)] |= used
         holds = True
         for direct, used in groups.items():
-            self._checks += 1
-            wrong = disagreeing(model, point, used, self._checks) if direct else []
+            model.checks += 1
+            wrong = disagreeing(model, point, used, model.checks) if direct else []
             if self._is_noise_in_question(i, point, used, wrong, again=again) and suit_step(
-                model, point, used, self._checks
+                model, point, used, model.checks
             ):
-                holds, wrong = False, disagreeing(model, point, used, self._checks) if direct else []
+                holds, wrong = False, disagreeing(model, point, used, model.checks) if direct else []
             # A fault seldom comes alone, and smaller ones may have cancelled along that direction.
             while wrong:
                 model.rejected += wrong
                 model.direct -= set(wrong)
-                self._checks += 1
-                holds, wrong = False, disagreeing(model, point, used, self._checks) if model.direct_for(used) else []
+                model.checks += 1
+                holds, wrong = False, disagreeing(model, point, used, model.checks) if model.direct_for(used) else []
             if wrong is None:
                 # A stalled search often ends where runs fail, which does not undo a check at the design point.
                 model.is_checked &= again

@@ -45,7 +45,7 @@ class FailureMode:
         self.violation = math.inf  # of the worst point, as an index
         self.search_converged = False
         self.directions: list[Array] = []  # of all clearly different worst points so far
-        self._stalled = False
+        self.stalled = False
         self._margin = self._slope = 0.0
         self.scale = 1.0  # of the limit state, per unit of index
         self.memory: Any = None
@@ -57,7 +57,7 @@ class FailureMode:
     def search_ball(self, x: Array, solver: NonlinSingleIneqOpt, tolerance: float) -> None:
         """Task B1: the point of the ball where the limit state is lowest."""
         surface, radius = Surface(self._study, self.state, x), self.radius
-        if self._stalled:
+        if self.stalled:
             # It may sit on a tie between two modes, where differences mix their gradients.
             moved = self.worst + 0.05 * aside(len(self.worst))
             self.worst = moved / max(1.0, length(moved))
@@ -84,7 +84,7 @@ class FailureMode:
         self.worst, self.search_converged, self.memory = solution.point, solution.converged, solution.memory
         self.scale = surface.scale_at(radius * self.worst)
         self._slope = float(surface.gradient(radius * self.worst) @ self.worst)
-        self._stalled, self._margin = not solution.converged and finite(*values), 0.0
+        self.stalled, self._margin = not solution.converged and finite(*values), 0.0
         if not solution.converged and not finite(*values) and finite(gradient := surface.gradient(radius * self.worst)):
             self._margin = radius * (length(gradient) + float(gradient @ self.worst)) / self.scale
         self.violation = self._margin - surface.value(radius * self.worst) / self.scale

@@ -100,6 +100,9 @@ class SemiInfiniteProblem:
         for _ in range(max_iterations):
             violation = 0.0 if self._knows_worst_points else self._search_balls(loop, b1_tolerance)
             self._knows_worst_points = False
+            if not self._gradients_hold([mode for mode in self.modes if mode.stalled], again=True):
+                verdict = Outcome.UNFINISHED
+                continue
             if when_near and converged and violation <= _NEAR and all(m.search_converged for m in self.modes):
                 when_near()
                 when_near, verdict = None, Outcome.UNFINISHED
@@ -107,7 +110,7 @@ class SemiInfiniteProblem:
             finest_b1, finest_b3 = self.tolerance / 5, math.sqrt(self.tolerance) / 5
             searched = b1_tolerance == finest_b1 and (not moved or all(m.search_converged for m in self.modes))
             if verdict in (Outcome.OPTIMAL, Outcome.STALLED) and violation <= self.tolerance and searched:
-                if self._gradients_hold(again=False):
+                if self._gradients_hold(self.modes, again=False):
                     return verdict
                 verdict = Outcome.UNFINISHED
                 continue
@@ -126,7 +129,7 @@ class SemiInfiniteProblem:
                 return Outcome.UNBOUNDED
             if converged:
                 vain_attempts = 0
-            elif not self._gradients_hold(again=True):
+            elif not self._gradients_hold(self.modes, again=True):
                 continue
             elif (after := self._infeasibility()) > self.tolerance:
                 # The kept points ask less than the whole ball, so more of them cannot restore feasibility.
@@ -176,9 +179,9 @@ class SemiInfiniteProblem:
     def _infeasibility(self) -> float:
         return max(self.program.violations().values())
 
-    def _gradients_hold(self, *, again: bool) -> bool:
+    def _gradients_hold(self, modes: Sequence[FailureMode], *, again: bool) -> bool:
         x, study = self.program.x, self._study
-        held = [study.confirm_gradients(mode.state, x, mode.radius * mode.worst, again=again) for mode in self.modes]
+        held = [study.confirm_gradients(mode.state, x, mode.radius * mode.worst, again=again) for mode in modes]
         if not all(held):
             self.program.memory = None
             for mode in self.modes:
