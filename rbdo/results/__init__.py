@@ -1,0 +1,1 @@
+"""What the calls return: plain data that can show itself as text and as HTML."""

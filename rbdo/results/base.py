@@ -1,0 +1,103 @@
+"""What all results have."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from rbdo.results.tables import Block, Table, as_html, as_text, figure, indented
+
+
+@dataclass(frozen=True)
+class Runs:
+    """All model runs of a study, sampling and checks included, and parts of them.
+
+    Among the `failed` ones, the `crashed` ones ended their process and the `timed_out` ones passed their time limit.
+    """
+
+    total: int = 0
+    with_gradient: int = 0
+    failed: int = 0
+    crashed: int = 0
+    timed_out: int = 0
+
+    def __str__(self) -> str:
+        abnormal = f" ({self.crashed} crashed, {self.timed_out} timed out)" if self.crashed or self.timed_out else ""
+        return f"{self.total} runs: {self.with_gradient} with gradients, {self.failed} failed{abnormal}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sketch:
+    """An OpenSees model at one design, with the random variables `at` "the means" or "the design point".
+
+    Each of the `members` is x and y of both ends as drawn, then its depth, or 0 if that is not known.
+    `displacements` of the top and `base_shears` are its pushover curve, if it has one.
+    """
+
+    design: str
+    at: str
+    members: tuple[tuple[float, ...], ...] = ()
+    displacements: tuple[float, ...] = ()
+    base_shears: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Details:
+    """How a result came about: each variable's gradient, with the `reasons` for it; and what the report draws."""
+
+    gradients: dict[str, str] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    sketches: tuple[Sketch, ...] = ()
+
+
+class Scene(NamedTuple):
+    """A design that is worth a sketch."""
+
+    label: str
+    design: Mapping[str, float]
+    design_point: Mapping[str, float]
+
+
+class Sampled(Protocol):
+    @property
+    def pf(self) -> float: ...
+    @property
+    def failed_samples(self) -> int: ...
+    @property
+    def pf_if_failed_safe(self) -> float | None: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(ABC):
+    """It prints as short tables, and shows them in a notebook."""
+
+    runs: Runs
+    warnings: tuple[str, ...]
+    details: Details = field(default_factory=Details, repr=False)
+
+    @abstractmethod
+    def _blocks(self) -> Iterator[Block]:
+        """The verdict first."""
+
+    def _scenes(self) -> list[Scene]:
+        return []
+
+    def __str__(self) -> str:
+        warnings = [indented(f"Warning: {text}", 0) for text in self.warnings]
+        return "\n\n".join([*map(as_text, self._blocks()), str(self.runs), *warnings])
+
+    def _repr_html_(self) -> str:
+        blocks = [*self._blocks(), str(self.runs), *(f"Warning: {text}" for text in self.warnings)]
+        # The classes keep a notebook from reading what stands between two $ as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(as_html, blocks))}</div>'
+
+
+def failed_samples(states: Mapping[str, Sampled]) -> Iterator[Table]:
+    rows = [
+        (name, str(state.failed_samples), figure(state.pf, ".3e"), figure(state.pf_if_failed_safe, ".3e"))
+        for name, state in states.items()
+        if state.failed_samples
+    ]
+    if rows:
+        yield Table(("limit state", "failed samples", "pf, as failures", "pf, as safe"), rows)

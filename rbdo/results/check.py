@@ -1,0 +1,47 @@
+"""What `rbdo check` finds."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from rbdo.results.base import Result
+from rbdo.results.tables import Block, Table, indented
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult(Result):
+    """Values at the start design and the medians, and the way each variable's gradient is obtained.
+
+    `enters` says where a variable enters an OpenSees model, and `reasons` why it has its method. `step` is that of
+    finite differences, as a share of each variable's scale.
+    """
+
+    responses: dict[str, float]
+    limit_states: dict[str, float]
+    gradients: dict[str, str]
+    enters: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)
+    step: float | None = None
+
+    def _blocks(self) -> Iterator[Block]:
+        if not self.gradients:
+            yield "The check was not finished."
+            return
+        yield "The problem is valid. At the start design, with the random variables at their medians:"
+        for heading, values in (("response", self.responses), ("limit state", self.limit_states)):
+            if values:
+                yield Table((heading, "value"), [(name, f"{value:.6g}") for name, value in values.items()])
+        groups = defaultdict(list)
+        for name, method in self.gradients.items():
+            groups[method, self.reasons.get(name, "")].append(name)
+        lines = ["Gradients"]
+        for (method, reason), names in groups.items():
+            lines.append(indented(f"{method} ({len(names)}): {', '.join(names)}", 2))
+            if reason:
+                lines += [indented(line, 4, hanging=1) for line in reason.splitlines()]
+                width = max(map(len, names))
+                places = {name: "; ".join(self.enters[name]) for name in names if self.enters[name]}
+                lines += [indented(f"{name:{width}}  {text}", 6, hanging=width + 2) for name, text in places.items()]
+        if self.reasons and any(method != "DDM" for method in map(self.gradients.get, self.reasons)):
+            lines.append(f"  The step of finite differences is {self.step:.1g} of a variable's scale.")
+        yield "\n".join(lines)

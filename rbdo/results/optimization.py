@@ -1,0 +1,197 @@
+"""What the optimizations return."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from rbdo.results.base import Result, Scene, failed_samples
+from rbdo.results.tables import Block, Table, figure, with_interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitStateResult:
+    """The reliability of the final design.
+
+    `method` is "form", a sampling method, or "bound" where failure is so remote that `beta` is only a lower
+    bound. `cov` is None without sampling. The targets are None for a member of a system that has none of its own.
+    The buffered figures are S-BORM's. `pf` counts the `failed_samples`, whose runs had no answer, as failures, and
+    `pf_if_failed_safe` counts them as safe.
+    """
+
+    beta: float
+    pf: float
+    cov: float | None
+    method: str
+    target_beta: float | None
+    target_pf: float | None
+    form_beta: float
+    t: float
+    design_point: dict[str, float] = field(repr=False)
+    importance: dict[str, float] = field(repr=False)
+    buffered_pf: float | None = None
+    buffered_cov: float | None = None
+    target_buffered_pf: float | None = None
+    failed_samples: int = 0
+    pf_if_failed_safe: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """The state after a task B1. `beta` is the first-order index of this design, estimated from that task."""
+
+    loop: int
+    cost: float
+    design: dict[str, float]
+    beta: dict[str, float]
+    t: dict[str, float]
+    kept_points: int
+    runs: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActiveConstraint:
+    """What holds the optimum: the "target" index of a limit state, or the `side` of a "constraint" or a "bound".
+
+    `saving` is the fall of the cost for each unit by which the `limit` is relaxed, to first order.
+    """
+
+    kind: str
+    name: str
+    side: str
+    limit: float
+    saving: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptimizationResult(Result):
+    """`cost` is the total expected cost: `initial_cost` plus each failure cost times its probability.
+
+    If variables have allowed values, `continuous` is the optimum without them, and `active` belongs to that.
+    `budget` is that of `most_reliable`.
+    """
+
+    method: str
+    design: dict[str, float]
+    cost: float
+    initial_cost: float
+    limit_states: dict[str, LimitStateResult]
+    system: LimitStateResult | None
+    history: tuple[Iteration, ...] = field(repr=False)
+    seed: int
+    converged: bool
+    active: tuple[ActiveConstraint, ...] = field(default=(), repr=False)
+    continuous: "OptimizationResult | None" = field(default=None, repr=False)
+    budget: float | None = None
+    start_design_point: dict[str, float] = field(default_factory=dict, repr=False)
+
+    @property
+    def _states(self) -> dict[str, LimitStateResult]:
+        return self.limit_states | ({} if self.system is None else {"system": self.system})
+
+    @property
+    def _governing(self) -> str | None:
+        """The limit state that is likeliest to fail, among those with a design point."""
+        found = {name: state.pf for name, state in self.limit_states.items() if state.design_point}
+        return max(found, key=found.__getitem__, default=None)
+
+    @property
+    def _subject(self) -> str | None:
+        return self._governing if self.system is None else "system"
+
+    def _scenes(self) -> list[Scene]:
+        point = {} if self._governing is None else self.limit_states[self._governing].design_point
+        return [Scene("start", self.history[0].design, self.start_design_point), Scene("final", self.design, point)]
+
+    def _blocks(self) -> Iterator[Block]:
+        yield self._verdict()
+        yield self._design_table()
+        yield from _buffered_states(self._states) if self.method == "s-borm" else _states(self._states)
+        yield from failed_samples(self._states)
+        parts = f" (initial {self.initial_cost:.5g}, expected failure {self.cost - self.initial_cost:.3g})"
+        if self.budget is not None:
+            yield f"Cost {figure(self.cost, '.5g')}, of a budget of {self.budget:.5g}"
+        else:
+            yield f"Total expected cost {figure(self.cost, '.5g')}{'' if math.isnan(self.initial_cost) else parts}"
+        if (continuous := self.continuous) is not None and self.budget is None:
+            extra = self.cost - continuous.cost
+            share = f" ({extra / abs(continuous.cost):+.1%})" if continuous.cost else ""
+            yield f"The allowed values add {extra:.3g}{share} to the continuous optimum of {continuous.cost:.5g}."
+
+    def _verdict(self) -> str:
+        states = self._states.values()
+        kind = "Most reliable" if self.budget is not None else "Optimal" if self.continuous is None else "Buildable"
+        if not self.converged:
+            return "NOT CONVERGED. This is where the search stopped, unverified. Do not use it as a design."
+        if any(state.method == "data" for state in states):
+            return "Optimal design by S-BORM for the given data. There is no other sample to confirm it on."
+        if any(state.cov is not None for state in states):
+            return f"{kind} design by {self.method.upper()}, verified by sampling."
+        return f"{kind} design by {self.method.upper()}, to first order only: not verified by sampling."
+
+    def _design_table(self) -> Table:
+        between = {} if self.continuous is None else {"continuous": self.continuous.design}
+        designs = {"start": self.history[0].design, **between, "design": self.design}
+        rows = [(name, *(f"{design[name]:.5g}" for design in designs.values())) for name in self.design]
+        return Table(("variable", *designs), rows)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveResult(Result):
+    """The optimum at each of the `targets`, which are indices in ascending order. A point's runs are its own."""
+
+    targets: tuple[float, ...]
+    points: tuple[OptimizationResult, ...] = field(repr=False)
+    limit_states: tuple[str, ...]  # those whose target it is
+    seed: int
+    converged: bool
+
+    @property
+    def costs(self) -> tuple[float, ...]:
+        """The total expected cost of each point."""
+        return tuple(point.cost for point in self.points)
+
+    def _blocks(self) -> Iterator[Block]:
+        if not self.converged:
+            yield f"NOT CONVERGED. Only the {len(self.points)} of {len(self.targets)} points below were found."
+        elif any(state.cov is not None for point in self.points for state in point._states.values()):
+            yield "Cost against target reliability, each design verified by sampling."
+        else:
+            yield "Cost against target reliability, to first order only: not verified by sampling."
+        rows = []
+        for target, point in zip(self.targets, self.points, strict=False):
+            worst = max((point._states[name] for name in self.limit_states), key=lambda state: state.pf)
+            costs = (f"{point.cost:.5g}", f"{point.initial_cost:.5g}")
+            rows.append((f"{target:.4g}", *costs, *with_interval(worst.pf, worst.cov), f"{worst.beta:.3f}"))
+        yield Table(("target index", "total cost", "initial cost", "pf", "95% interval", "index"), rows)
+        headings = ("variable", *(f"at {target:.4g}" for target in self.targets[: len(self.points)]))
+        names = self.points[0].design if self.points else ()
+        yield Table(headings, [(name, *(f"{point.design[name]:.5g}" for point in self.points)) for name in names])
+
+
+def _states(states: Mapping[str, LimitStateResult]) -> Iterator[Block]:
+    rows = [
+        (
+            name,
+            s.method,
+            figure(s.target_pf, ".3e"),
+            *with_interval(s.pf, s.cov),
+            figure(s.beta, ".3f"),
+            figure(s.t, ".4f"),
+        )
+        for name, s in states.items()
+    ]
+    yield Table(("limit state", "method", "target pf", "pf", "95% interval", "index", "t"), rows)
+
+
+def _buffered_states(states: Mapping[str, LimitStateResult]) -> Iterator[Block]:
+    rows = [
+        (name, f"{s.target_buffered_pf:.3e}", *with_interval(s.buffered_pf, s.buffered_cov))
+        for name, s in states.items()
+        if s.buffered_pf is not None
+    ]
+    if rows:
+        yield Table(("limit state", "target", "buffered pf", "95% interval"), rows)
+    yield Table(
+        ("limit state", "method", "pf", "95% interval"),
+        [(name, s.method, *with_interval(s.pf, s.cov)) for name, s in states.items()],
+    )

@@ -1,0 +1,61 @@
+"""Sentences and tables, and their text and HTML."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+from textwrap import fill
+from typing import NamedTuple
+
+WIDTH = 100
+_Z_95 = 1.96
+
+
+class Table(NamedTuple):
+    """The first column holds names and the others figures, unless it `is_prose`."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    is_prose: bool = False
+
+
+Block = str | Table
+
+
+def figure(value: float | None, style: str) -> str:
+    return "-" if value is None or math.isnan(value) else format(value, style)
+
+
+def interval(pf: float, cov: float | None) -> tuple[float, float] | None:
+    """Of 95%."""
+    if cov is None or not math.isfinite(cov * pf):
+        return None
+    return max(0.0, pf * (1 - _Z_95 * cov)), min(1.0, pf * (1 + _Z_95 * cov))
+
+
+def with_interval(pf: float, cov: float | None) -> tuple[str, str]:
+    ends = interval(pf, cov)
+    return figure(pf, ".3e"), "-" if ends is None else f"{ends[0]:.2e} to {ends[1]:.2e}"
+
+
+def indented(text: str, indent: int, hanging: int = 2) -> str:
+    return fill(text, WIDTH, initial_indent=" " * indent, subsequent_indent=" " * (indent + hanging))
+
+
+def as_text(block: Block) -> str:
+    if isinstance(block, str):
+        return block
+    rows = (block.headings, *block.rows)
+    widths = [max(len(row[column]) for row in rows) for column in range(len(block.headings))]
+    return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
+
+
+def as_html(block: Block) -> str:
+    if isinstance(block, str):
+        return f"<pre>{escape(block)}</pre>" if "\n" in block else f"<p>{escape(block)}</p>"
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line("td", row) for row in block.rows)
+    kind = "prose" if block.is_prose else "figures"
+    return f'<table class="{kind}"><thead>{line("th", block.headings)}</thead><tbody>{body}</tbody></table>'
