@@ -129,7 +129,8 @@ class Frame:
         rows = [[loads] * len(self._lines)] * len(self._floors) if _is_single(loads) else loads
         by_node = {}
         for floor, row in _one_each(rows, self._floors, "gravity_loads needs one row for each floor").items():
-            for line, load in _one_each(row, self._lines, "A row of gravity_loads needs one for each line").items():
+            rule = "A floor's row of gravity_loads holds joint loads, one for each line of columns"
+            for line, load in _one_each(row, self._lines, rule).items():
                 check_quantity(load, "A gravity load")
                 by_node[self._joint(line, floor), 2] = product(-1, load)
         return by_node

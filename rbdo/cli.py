@@ -29,7 +29,7 @@ from rbdo.reliability.searches.choice import SEARCHES
 from rbdo.reliability.searches.loop import DesignPointSearch
 from rbdo.reliability.second_order import FORMULAS
 from rbdo.report.progress import progress
-from rbdo.report.result_file import load_with_reason, prepare_folder, read_design, write_result
+from rbdo.report.result_file import keep_other_result, load_with_reason, prepare_folder, read_design, write_result
 from rbdo.results.base import Result
 from rbdo.target import load_problem
 
@@ -79,10 +79,9 @@ def _study(problem: Problem, options: argparse.Namespace) -> int:
     reason = None if ending is None else str(ending)
     try:
         if options.out is not None:
-            print(
-                f"Wrote {write_result(options.out, options.command, result, reason)}",
-                file=sys.stderr,
-            )
+            if kept := keep_other_result(options.out, options.command):
+                print(f"Kept the earlier result as {kept}", file=sys.stderr)
+            print(f"Wrote {write_result(options.out, options.command, result, reason)}", file=sys.stderr)
     finally:
         with suppress(BrokenPipeError):
             print(result, flush=True)

@@ -81,7 +81,7 @@ def importance(
 ) -> "Axes":
     """The random variables' shares of the variance. Many are grouped by name: `H1` to `H6` make the bar `H`.
 
-    For an optimization, by default those of the system or of the limit state that is likeliest to fail.
+    For an optimization, by default those of the system or of the limit state that uses most of its target.
     """
     shares: Mapping[str, float] = {}
     if not isinstance(result, OptimizationResult):

@@ -11,6 +11,7 @@ from typing import Any
 
 from rbdo.domain.problem import Problem
 from rbdo.errors import Error, ProblemError, suggestion
+from rbdo.evaluation.conduct import being_loaded
 
 
 def load_problem(target: str) -> Problem:
@@ -34,8 +35,12 @@ def _names_in(source: str) -> dict[str, Any]:
         if not path.is_file():
             raise ProblemError(f"There is no file {source}.")
         sys.path.insert(0, str(path.resolve().parent))
-        # Not importable under this name, so its functions travel to the workers whole.
-        return runpy.run_path(source, run_name="__study__")
+        token = being_loaded.set(source)
+        try:
+            # Not importable under this name, so its functions travel to the workers whole.
+            return runpy.run_path(source, run_name="__study__")
+        finally:
+            being_loaded.reset(token)
     sys.path.append(str(Path.cwd()))
     try:
         return vars(importlib.import_module(source))

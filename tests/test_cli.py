@@ -162,3 +162,19 @@ def test_a_terminal_gets_a_live_line():
     assert process.returncode == 0
     assert b"\x1b[2K" in shown
     assert "index [bold]µ".encode() in shown
+
+
+def test_assessing_a_design_in_its_own_folder_keeps_the_optimization(tmp_path):
+    assert main(["optimize", "study.py", "--out", "out"]) == 0
+    optimum = (tmp_path / "out/result.json").read_bytes()
+    for _ in range(2):
+        assert main(["assess", "study.py", "--design", "out", "--out", "out"]) == 0
+    assert (tmp_path / "out/result.optimize.json").read_bytes() == optimum
+
+
+def test_check_names_a_study_without_a_main_guard_and_a_limit_state_that_already_fails(tmp_path, capsys, caplog):
+    reversed_state = STUDY.replace('v["d"] - v["S"]', 'v["S"] - v["d"]')
+    (tmp_path / "eager.py").write_text(reversed_state + "rbdo.form(problem)", encoding="utf-8")
+    assert main(["check", "eager.py"]) == 0
+    assert caplog.text.count("eager.py starts a study of its own as it is loaded") == 1
+    assert "these fail here already: '[bold]µ'" in capsys.readouterr().out

@@ -115,6 +115,7 @@ CASES = {
     "PDelta reversed": (frame(geometry="PDelta", path=CYCLE), ALL),
     "PDelta, elastic": (frame(geometry="PDelta", kind="Elastic"), ALL),
     "PDelta in 3D": (frame(geometry="PDelta", kind="Elastic", dimensions=3), ALL),
+    "PDelta on elasticBeamColumn": (frame(geometry="PDelta", element="elasticBeamColumn", kind="Elastic"), ALL),
     "a leaning column": (frame(leaning=True), "W"),
     "Corotational": (frame(geometry="Corotational", sizes=True), "H L"),
     "Corotational in 3D": (frame(geometry="Corotational", kind="Fiber", dimensions=3, path=CYCLE), ALL),

@@ -402,3 +402,24 @@ def test_a_gradient_that_stalls_the_search_of_the_ball_is_replaced_before_the_de
         result = rbdo.optimize(rbdo.Problem(variables, [state], cost=lambda v: v["d"]), reliability="form")
     assert result.design["d"] == pytest.approx(3 * math.sqrt(2), rel=1e-4)
     assert [each.design["d"] for each in result.history[:2]] == [8, 8]
+
+
+@pytest.mark.parametrize("model", [None, lambda v: {"r": v["S"]}])
+def test_a_design_variable_that_reaches_no_limit_state_is_named(model):
+    problem = capacity_problem(model=model)
+    variables = [*problem.variables, rbdo.DesignVariable("depth", 0.6, 0.3, 1), rbdo.DesignVariable("fixed", 1, 1, 1)]
+    problem = rbdo.Problem(variables, problem.limit_states, cost=lambda v: v["d"] + v["depth"], model=model)
+    with pytest.warns(rbdo.StudyWarning, match="reads design variable 'depth', so no probability"):
+        rbdo.optimize(problem)
+
+
+def test_a_design_far_from_any_failure_asks_about_the_units():
+    with pytest.warns(rbdo.StudyWarning, match="the lowest index is 15.0. Check the units"):
+        rbdo.optimize(capacity_problem(start=45, lower=40))
+
+
+def test_a_cov_in_percent_is_suspected_where_the_target_is_out_of_reach():
+    problem = capacity_problem()
+    variables = [problem.variables[0], rbdo.Normal("S", 10, cov=20)]
+    with pytest.raises(rbdo.NotConverged, match="cov of 'S' is above 2"):
+        rbdo.optimize(rbdo.Problem(variables, problem.limit_states, cost=problem.cost))

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, capacity_problem
 from matplotlib.figure import Figure
+from scipy import stats
 
 import fe_models
 import rbdo
@@ -121,6 +122,40 @@ def test_names_stay_text(tmp_path):
     assert (seen["scripts"], seen["text"].count(NASTY) >= 4) == (1, True)
 
 
+def test_a_checker_finds_the_inputs_and_the_limit_states_that_hold_the_design(tmp_path):
+    variables = [
+        rbdo.DesignVariable("a", 5, 1, 9, step=0.25),
+        b := rbdo.DesignVariable("b", 5, 1),
+        *(rbdo.Normal(name, 0, 1) for name in "AB"),
+        rbdo.Lognormal("R", b, cov=0.1),
+        rbdo.RandomVariable("T", stats.uniform(0, 1)),
+    ]
+    states = [
+        rbdo.LimitState("slack", lambda v: 2 - v["A"], target_beta=1),
+        rbdo.LimitState("first", lambda v: v["a"] - v["A"], target_beta=3.1),
+        rbdo.LimitState("second", lambda v: v["R"] - v["B"] - v["T"], target_beta=3),
+    ]
+    problem = rbdo.Problem(
+        variables,
+        states,
+        correlations=[rbdo.Correlation(["A", "B"], 0.4)],
+        constraints=[rbdo.ConstraintFunction("twice", lambda v: 2 * v["a"], upper=12)],
+        cost=lambda v: v["a"] + v["b"],
+    )
+    page = html.unescape(rbdo.write_report(rbdo.optimize(problem), tmp_path).read_text(encoding="utf-8"))
+    for text in (
+        *("from 1 to 9, in steps of 0.25", "at least 1", "A, B</td><td>Normal, mean 0, std 1", "mean b, c.o.v. 0.1"),
+        *("uniform, median 0.5, 90% from 0.05 to 0.95", "Each pair 0.4: A, B", "at most 12</td><td>6.5<"),
+        *("What matters for first", "What matters for second", "DSA-MOOA is"),
+    ):
+        assert text in page
+    assert "What matters for slack" not in page
+
+
+def buffered_problem(start):
+    return capacity_problem(start=start, target_beta=None, target_buffered_pf=0.01, vectorized=True)
+
+
 def refused(call):
     with pytest.raises(rbdo.NotConverged) as raised:
         call()
@@ -132,6 +167,15 @@ def refused(call):
     [
         (partial(rbdo.form, capacity_problem()), "without an error bar. It meets the target"),
         (partial(rbdo.sample, capacity_problem(start=14), "monte-carlo", cov=0.1), "MISSES the target of 0.00135"),
+        *(
+            (partial(call, buffered_problem(start)), verdict)
+            for call, start, verdict in (
+                (rbdo.sample, 15, "MISSES its target of 0.01"),  # pf is 0.006, and the buffered one 0.016
+                (rbdo.sample, 16, "meets its target of 0.01"),
+                (rbdo.form, 15, "does not decide the buffered target"),
+                (rbdo.form, 14, "MISSES the buffered target"),
+            )
+        ),
         (partial(rbdo.inverse_form, capacity_problem(), "d"), "d = 16 gives"),
         (partial(rbdo.cost_curve, capacity_problem(), [2, 3]), "+14.3%"),
         (partial(rbdo.most_reliable, capacity_problem(), 17), "of a budget of 17"),

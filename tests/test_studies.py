@@ -215,3 +215,12 @@ def test_the_commands(tmp_path):
 def test_bad_input(call, message):
     with pytest.raises(rbdo.ProblemError, match=message):
         call()
+
+
+def test_a_budget_that_no_allowed_design_fits_is_refused_in_words():
+    problem = chain(k0={"step": 4}, k1={"step": 4})
+    for budget in (3, 9, 12, 15, 19):
+        with pytest.raises(rbdo.NotConverged, match=f"budget of {budget}, which must buy an index of 0.5") as raised:
+            rbdo.most_reliable(problem, budget)
+        design = raised.value.result.design
+        assert raised.value.result.cost == pytest.approx(design["k0"] + 4 * design["k1"])

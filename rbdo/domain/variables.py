@@ -50,7 +50,8 @@ class DesignVariable:
             upper = max(values[-1], self.start) if math.isinf(self.upper) else self.upper
             settle(self, allowed=tuple(each for each in values if lower <= each <= upper), lower=lower, upper=upper)
         if self._is_discrete and not self._allowed_near(self.start, 1):
-            raise ProblemError(f"No allowed value of {owner} lies within its bounds.")
+            step = "" if self.step is None else f" It must be a multiple of the step, {self.step:g}."
+            raise ProblemError(f"No allowed value of {owner} lies within [{self.lower:g}, {self.upper:g}].{step}")
 
     @property
     def _is_discrete(self) -> bool:

@@ -1,8 +1,10 @@
 """Opens what a study needs, does it, and turns the way it ended into a result or an error."""
 
+import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
@@ -25,6 +27,8 @@ from rbdo.results.base import Result
 
 T = TypeVar("T", bound=Result)
 
+being_loaded: ContextVar[str | None] = ContextVar("being_loaded", default=None)  # the command's study file
+
 
 def conduct(
     problem: Problem,
@@ -36,6 +40,9 @@ def conduct(
     """Do `work`, and raise the result's warnings as Python warnings. `so_far` gives a result without any run."""
 
     def on_root() -> T:
+        if source := being_loaded.get():
+            advice = 'If that is not meant, put the call under `if __name__ == "__main__":`.'
+            logging.getLogger("rbdo").warning("%s starts a study of its own as it is loaded. %s", source, advice)
         watch, models = Watch(execution.time_budget), Models(problem)
         with watch.listening(), watch.deferring(), ExitStack() as stack:
             stream = stack.enter_context(_stream(models, execution, watch))

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from rbdo.domain import description
 from rbdo.domain.model import DifferentiatedModel, Note
 from rbdo.errors import listing
 from rbdo.evaluation.runs import Request
@@ -23,7 +24,15 @@ def detailed(study: Study, result: T, *, is_finished: bool = False) -> T:
     sketches = tuple(_sketches(study, result._scenes())) if is_finished and wants_sketches(study) else ()
     methods, reasons = gradient_methods(study)
     versions = _versions(with_opensees=_is_opensees(study))
-    details = Details(gradients=methods, reasons=reasons, versions=dict(versions), sketches=sketches)
+    details = Details(
+        variables={each.name: description.of_variable(each) for each in study.problem._named},
+        correlations=tuple(map(description.of_correlation, study.problem.correlations)),
+        limits={each.name: description.of_limits(each.lower, each.upper) for each in study.problem.constraints},
+        gradients=methods,
+        reasons=reasons,
+        versions=dict(versions),
+        sketches=sketches,
+    )
     return replace(result, details=details, runs=study.runner.counts)
 
 

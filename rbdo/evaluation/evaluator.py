@@ -47,6 +47,7 @@ class Evaluator:
         self.models = [Differentiator(runner, i, self.names, step, groups) for i in range(len(models.members))]
         self.response_names: tuple[str, ...] = ()
         self.responses_read: dict[ProblemFunction, set[str]] = defaultdict(set)
+        self.names_read: set[str] = set()  # by the model or a limit state
         self.last_failure = ""
         self.last_exception: Failure | None = None
         self.takes_blocks: set[LimitState] = set()
@@ -140,6 +141,9 @@ class Evaluator:
     def design_variables_read(self, function: ProblemFunction, x: Array) -> list[int]:
         """Of a function that needs no run: directly, or through a distribution."""
         read = self._apply(function, self._row(x, None).tolist(), None)[1]
+        return self.design_variables_behind(read)
+
+    def design_variables_behind(self, read: set[str]) -> list[int]:
         through = {
             each.name
             for random in self.problem.random_variables
@@ -227,6 +231,8 @@ class Evaluator:
         """A function's value, and the names that it read. Without a run, it may raise `ResponseNeeded`."""
         if run is not None and run.failure is not None:
             return self._fail(run.failure), set()
+        if run is not None:
+            self.names_read.update(run.read)
         if run is not None and function in self._own_model:
             return next(iter(run.responses.values())), set(run.responses)
         known = dict(zip(self.names, row, strict=True))
@@ -236,6 +242,8 @@ class Evaluator:
         except RunFailed as failure:
             value = self._fail(failure.failure)
         self.responses_read[function].update(values.read.intersection(self.response_names))
+        if isinstance(function, LimitState):
+            self.names_read.update(values.read)
         return value, values.read
 
     def _partials(self, function: ProblemFunction, point: Point, indices: Sequence[int]) -> Array:

@@ -163,6 +163,13 @@ class Study(Evaluator):
         if failures and ON_FAILURE[self.execution.on_failure]:
             raise Stopped(f"A sample failed, and the study was asked to stop then: {failures[0]}")
 
+    def unread_design_variables(self) -> Iterator[str]:
+        """A warning. A number left in the model where a variable belongs makes a design that was never analysed."""
+        used = self.design_variables_behind(self.names_read)
+        if unread := [name for i, name in enumerate(self.space.names) if i not in used and name in self.varying]:
+            readers = "Neither the model nor a limit state" if self.problem.model else "No limit state"
+            yield f"{readers} reads design variable {listing(unread)}, so no probability depends on its value."
+
     def warnings(self) -> Iterator[str]:
         yield from self.remarks
         for state in self._not_elementwise:

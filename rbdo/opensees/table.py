@@ -82,7 +82,20 @@ def obstacles(structure: Structure) -> list[str]:
     for kind, *_ in structure.patterns.values():
         if kind not in ("Plain", "UniformExcitation"):
             found.add(inexact(f"with the pattern {kind}"))
+    if _has_pdelta_in_a_frame(structure):
+        found.add(inexact("with PDelta, except in a leaning column", "PDelta"))
     return sorted(found)
+
+
+def _has_pdelta_in_a_frame(structure: Structure) -> bool:
+    """DDM misses the change of an elastic member's axial force. That of a leaning column does not change."""
+    beams = [each for each in structure.elements.values() if each.kind in (*BEAMS, "elasticBeamColumn")]
+    across = [each for each in beams if len({structure.nodes[node][:-1] for node in each.nodes}) > 1]
+    joints = {node for each in across for node in each.nodes}
+    return any(
+        each.kind == "elasticBeamColumn" and structure.geometry_of(each) == "PDelta" and joints.intersection(each.nodes)
+        for each in beams
+    )
 
 
 def _obstacles_of(structure: Structure, element: Element) -> Iterator[str]:

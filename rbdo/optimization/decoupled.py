@@ -148,7 +148,7 @@ class DecoupledRun:
             if all(map(self._is_confirmed, self._required)) and (
                 self._has_corrected_members or not self._correct_members()
             ):
-                return self._result(list(verdicts.doubts(outcome, self._task)), converged=True)
+                return self._result(list(verdicts.doubts(outcome, self._task, self._required)), converged=True)
             self._update_t()
         raise self._refusal(verdicts.unsettled(loop, self._required))
 

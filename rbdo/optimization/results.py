@@ -22,18 +22,19 @@ def optimization_result(
     converged: bool,
 ) -> OptimizationResult:
     """`states` holds the system's result too."""
-    objective, system, cost_of = study.problem.objective, study.problem.system, partial(study.value, x=x)
+    objective, system, value_of = study.problem.objective, study.problem.system, partial(study.value, x=x)
     return OptimizationResult(
         method=method,
         design=study.space.named(x),
-        cost=objective._total(cost_of, {name: state.pf for name, state in states.items()}),
-        initial_cost=cost_of(objective.initial_cost),
+        cost=objective._total(value_of, {name: state.pf for name, state in states.items()}),
+        initial_cost=value_of(objective.initial_cost),
         limit_states={name: state for name, state in states.items() if system is None or name != system.name},
         system=None if system is None else states[system.name],
+        constraints={each.name: value_of(each) for each in study.problem.constraints},
         history=tuple(history),
         seed=int(seed),
         runs=study.runner.counts,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *study.unread_design_variables()),
         converged=converged,
     )
 

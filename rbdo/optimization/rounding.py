@@ -57,7 +57,7 @@ class Rounding:
             self._linearize(self._centre)
         raise NoAllowedDesign(
             "No design of allowed values was found that meets all targets and constraints. "
-            "The result holds the continuous optimum. Allow finer steps or larger values."
+            "The result holds the continuous optimum. Allow finer steps, or wider bounds and limits."
         )
 
     def _search(self, candidates: list[Array], tolerance: float) -> Array | None:

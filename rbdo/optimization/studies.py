@@ -127,7 +127,7 @@ def most_reliable(
     start = decoupled(problem, settings, reliability, Accuracy(0.02 if cov is None else cov, seed), search)
 
     def in_its_own_terms(result: OptimizationResult) -> OptimizationResult:
-        cost = next(each.cost for each in reversed(result.history) if each.design == result.design)
+        cost = result.constraints.get(_BUDGET, result.cost)  # a study that was stopped has it from its history
         states = {
             name: replace(state, target_beta=None, target_pf=None) if name == subject else state
             for name, state in result._states.items()
@@ -149,7 +149,8 @@ def most_reliable(
         try:
             return with_start_design_point(study, in_its_own_terms(start(study, maximizes=True).finish()))
         except NotConverged as error:
-            raise NotConverged(f"Within a budget of {budget:g}: {error}", in_its_own_terms(error.result)) from None
+            reason = f"Within a budget of {budget:g}, which must buy an index of {_LEAST_INDEX:g} at least: {error}"
+            raise NotConverged(reason, in_its_own_terms(error.result)) from None
 
     def so_far(study: Study, stop: Stopped) -> OptimizationResult:
         return in_its_own_terms(best_so_far(study, study.history, method=settings.variant, seed=seed))

@@ -11,6 +11,7 @@ from rbdo.optimization.scaling import runaways
 from rbdo.optimization.semi_infinite import Outcome, SemiInfiniteProblem
 
 _LARGE_CORRECTION = 0.1
+_IMPLAUSIBLE = 10.0  # as the index of a cheapest design
 _ROUGH = " A function may have a kink or noise there. Give each mode of failure its own limit state."
 
 
@@ -27,8 +28,14 @@ def explain(outcome: Outcome, study: Study, task: SemiInfiniteProblem, assessmen
     return f"The design did not settle in {len(task.history)} iterations.{_blocked(task) or _ROUGH}"
 
 
-def doubts(outcome: Outcome, task: SemiInfiniteProblem) -> Iterator[str]:
-    """Why a verified design may still cost too much."""
+def doubts(outcome: Outcome, task: SemiInfiniteProblem, assessments: Sequence[Assessment]) -> Iterator[str]:
+    """Why a verified design may still cost too much, or answer another question than was meant."""
+    is_remote = all(each.beta > max(_IMPLAUSIBLE, each.mode.target + 1) for each in assessments)
+    if is_remote and outcome is Outcome.OPTIMAL and not task.program.maximizes:
+        yield (
+            f"No target holds this design: the lowest index is {min(each.beta for each in assessments):.1f}. "
+            "Check the units and the loads."
+        )
     opening = "The design meets its targets but may not be the cheapest"
     if outcome is Outcome.STALLED:
         cause = _blocked(task) or _ROUGH
@@ -61,7 +68,11 @@ def _infeasible(study: Study, task: SemiInfiniteProblem, assessments: Sequence[A
                 f"{within(study)}: the best design found {reached}."
             )
     constraints = [owner for owner in violated if isinstance(owner, ConstraintFunction)]
-    return " ".join([*sentences, *out_of_reach(study, task.program.x, constraints)]) + _blocked(task)
+    sentences += out_of_reach(study, task.program.x, constraints)
+    spreads = {each.name: getattr(each, "cov", None) for each in study.problem.random_variables}
+    if wide := [name for name, cov in spreads.items() if isinstance(cov, float) and cov > 2]:
+        sentences.append(f"The cov of {listing(wide)} is above 2. If it is meant in percent, divide it by 100.")
+    return " ".join(sentences) + _blocked(task)
 
 
 def unbounded(names: Sequence[str]) -> str:

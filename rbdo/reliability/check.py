@@ -49,7 +49,7 @@ def _check(study: Study) -> CheckResult:
         reasons=reasons,
         step=max(model.step for model in study.models),
         runs=study.runner.counts,
-        warnings=(*study.warnings(), *remarks),
+        warnings=(*study.warnings(), *study.unread_design_variables(), *remarks),
     )
 
 

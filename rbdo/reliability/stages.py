@@ -77,4 +77,5 @@ def _by_form(subject: Subject, first: FirstOrder, warnings: tuple[str, ...], *, 
         warnings=(*study.warnings(), *warnings),
         converged=converged,
         target_pf=float(subject.target_pf or probability(subject._target_index)) if subject._has_target else None,
+        target_buffered_pf=None if subject.target_buffered_pf is None else float(subject.target_buffered_pf),
     )

@@ -45,6 +45,17 @@ _LONG_TABLE = 8  # rows
 _LINE = 90  # characters
 _SHARES = "Each variable's share of the variance at the design point"
 _FAMILIES = "A bar with a count gathers the variables whose names begin alike, one segment for each."
+_DECOUPLED = "is the decoupled sequential method of Liang, Haukaas and Royset (2007)."
+_METHODS = {
+    "dsa-mooa": f"DSA-MOOA {_DECOUPLED}",
+    "dsa-s": f"DSA-S {_DECOUPLED}",
+    "s-borm": "S-BORM optimizes for the buffered failure probability, which bounds the conventional one from above.",
+    "form": "The method 'form' is the first-order approximation at the design point, the likeliest way to fail.",
+    "line": "The method 'line' samples lines that run towards the design point, the likeliest way to fail.",
+    "importance": "The method 'importance' samples around the design points, the likeliest ways to fail.",
+    "subset": "The method 'subset' is subset simulation.",
+}
+_MOST_SUBJECTS = 3
 _RELAXATION = {"target": 0.1, "other": 0.01}  # of an index, and as a share of any other limit
 
 
@@ -114,11 +125,19 @@ def _sections(result: Result) -> Iterator[Section]:
     yield Section("Pushover", note, [_svg(3.6, partial(plots.pushover, result))])
     drawn = [partial(plots.frame, result, design=each.design) for each in result.details.sketches if each.members]
     yield Section("The structure", "The depths of the members are to scale, where they are known.", [_svg(3.3, *drawn)])
+    yield Section("The problem", "", [*map(_html, _inputs(result))])
     if not isinstance(result, CheckResult):
         yield Section("How each gradient was obtained", "", [*map(_html, _gradients(result))])
     seed = getattr(result, "seed", None)
     versions = ", ".join(f"{name} {version}" for name, version in result.details.versions.items())
-    facts = [f"{result.runs}.", "" if seed is None else f"Seed {seed}.", f"{versions}." * bool(versions)]
+    states = result._states.values() if isinstance(result, OptimizationResult) else ()
+    methods = dict.fromkeys(getattr(each, "method", "") for each in (result, *states))
+    facts = [
+        *(_METHODS.get(method, "") for method in methods),
+        f"{result.runs}.",
+        "" if seed is None else f"Seed {seed}.",
+        f"{versions}." * bool(versions),
+    ]
     yield Section("This study", "", [_html(" ".join(filter(None, facts)))])
 
 
@@ -137,10 +156,11 @@ def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
     note = "The factor t corrects a first-order index to the sampled probability." * (len(histories) > 1)
     height = 2.3 + 0.6 * (len(result.history[-1].beta) > 1)
     yield Section("Convergence", note, [_svg(height, *(partial(plot, result) for plot in histories))])
-    if result._subject is not None:
-        state, picture = result._states[result._subject], _svg(None, partial(plots.importance, result))
+    holding = [each.name for each in result.active if each.kind == "target"]
+    for name in list(dict.fromkeys(filter(None, [result._subject, *holding])))[:_MOST_SUBJECTS]:
+        state, picture = result._states[name], _svg(None, partial(plots.importance, result, limit_state=name))
         tables = map(_html, most_important(state.importance, state.design_point))
-        yield Section("What matters", f"{_SHARES} of {result._subject!r}. {_FAMILIES}", [picture, *tables])
+        yield Section(f"What matters for {name}", f"{_SHARES}. {_FAMILIES}", [picture, *tables])
 
 
 def _relaxed(active: ActiveConstraint) -> tuple[str, str, str, float]:
@@ -163,6 +183,19 @@ def _steps(result: CurveResult) -> Iterator[Table]:
     ]
     if rows:
         yield Table(("raising the index", "adds to the cost", "as a share"), rows)
+
+
+def _inputs(result: Result) -> Iterator[Table]:
+    details, alike = result.details, defaultdict(list)
+    for name, text in details.variables.items():
+        alike[text].append(name)
+    if alike:
+        yield Table(("variables", "are"), [(", ".join(names), text) for text, names in alike.items()], is_prose=True)
+    if details.correlations:
+        yield Table(("correlations",), [(text,) for text in details.correlations], is_prose=True)
+    if isinstance(result, OptimizationResult) and result.constraints:
+        rows = [(name, details.limits.get(name, ""), figure(x, ".5g")) for name, x in result.constraints.items()]
+        yield Table(("constraint", "must be", "is"), rows)
 
 
 def _gradients(result: Result) -> Iterator[Table]:

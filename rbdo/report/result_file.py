@@ -46,6 +46,16 @@ def prepare_folder(folder: Path) -> None:
             _read(folder)  # refuses it
 
 
+def keep_other_result(folder: Path, command: str) -> Path | None:
+    """Copies another command's result aside, so that assessing a design in its own folder does not lose it."""
+    try:
+        text = (folder / "result.json").read_text(encoding="utf-8")
+        other = json.loads(text)["command"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return write_whole(folder / f"result.{other}.json", text) if other in [*_RESULTS] and other != command else None
+
+
 def write_result(folder: Path, command: str, result: Result, reason: str | None) -> Path:
     content = {"format": FORMAT, "command": command, **asdict(result), "reason": reason}
     return write_whole(folder / "result.json", json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n")

@@ -43,8 +43,12 @@ class Sketch:
 
 @dataclass(frozen=True, kw_only=True)
 class Details:
-    """How a result came about: each variable's gradient, with the `reasons` for it; and what the report draws."""
+    """How a result came about: the problem's `variables`, `correlations` and the `limits` of its constraints, in words;
+    each variable's gradient, with the `reasons` for it; and what the report draws."""
 
+    variables: dict[str, str] = field(default_factory=dict)
+    correlations: tuple[str, ...] = ()
+    limits: dict[str, str] = field(default_factory=dict)
     gradients: dict[str, str] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from rbdo.errors import listing
 from rbdo.results.base import Result
 from rbdo.results.tables import Block, Table, indented
 
@@ -31,6 +32,8 @@ class CheckResult(Result):
         for heading, values in (("response", self.responses), ("limit state", self.limit_states)):
             if values:
                 yield Table((heading, "value"), [(name, f"{value:.6g}") for name, value in values.items()])
+        if failing := [name for name, value in self.limit_states.items() if value <= 0]:
+            yield f"A limit state fails at 0 or below, so these fail here already: {listing(failing)}."
         groups = defaultdict(list)
         for name, method in self.gradients.items():
             groups[method, self.reasons.get(name, "")].append(name)

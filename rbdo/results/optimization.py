@@ -1,6 +1,5 @@
 """What the optimizations return."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -67,7 +66,7 @@ class OptimizationResult(Result):
     """`cost` is the total expected cost: `initial_cost` plus each failure cost times its probability.
 
     If variables have allowed values, `continuous` is the optimum without them, and `active` belongs to that.
-    `budget` is that of `most_reliable`.
+    `constraints` holds their values at the design. `budget` is that of `most_reliable`.
     """
 
     method: str
@@ -80,6 +79,7 @@ class OptimizationResult(Result):
     seed: int
     converged: bool
     active: tuple[ActiveConstraint, ...] = field(default=(), repr=False)
+    constraints: dict[str, float] = field(default_factory=dict, repr=False)
     continuous: "OptimizationResult | None" = field(default=None, repr=False)
     budget: float | None = None
     start_design_point: dict[str, float] = field(default_factory=dict, repr=False)
@@ -90,8 +90,13 @@ class OptimizationResult(Result):
 
     @property
     def _governing(self) -> str | None:
-        """The limit state that is likeliest to fail, among those with a design point."""
-        found = {name: state.pf for name, state in self.limit_states.items() if state.design_point}
+        """The limit state that uses most of its target, among those with a design point."""
+        shared = self.system.target_pf if self.system is not None else None
+        found = {
+            name: state.pf / (state.target_pf or shared or 1.0)
+            for name, state in self.limit_states.items()
+            if state.design_point
+        }
         return max(found, key=found.__getitem__, default=None)
 
     @property
@@ -107,11 +112,12 @@ class OptimizationResult(Result):
         yield self._design_table()
         yield from _buffered_states(self._states) if self.method == "s-borm" else _states(self._states)
         yield from failed_samples(self._states)
-        parts = f" (initial {self.initial_cost:.5g}, expected failure {self.cost - self.initial_cost:.3g})"
+        risk = self.cost - self.initial_cost
+        parts = f" ({self.initial_cost:.5g} to build, {risk:.3g} for the risk of failure)" * (abs(risk) > 0)
         if self.budget is not None:
             yield f"Cost {figure(self.cost, '.5g')}, of a budget of {self.budget:.5g}"
         else:
-            yield f"Total expected cost {figure(self.cost, '.5g')}{'' if math.isnan(self.initial_cost) else parts}"
+            yield f"Total expected cost {figure(self.cost, '.5g')}{parts}"
         if (continuous := self.continuous) is not None and self.budget is None:
             extra = self.cost - continuous.cost
             share = f" ({extra / abs(continuous.cost):+.1%})" if continuous.cost else ""
@@ -162,7 +168,7 @@ class CurveResult(Result):
             worst = max((point._states[name] for name in self.limit_states), key=lambda state: state.pf)
             costs = (f"{point.cost:.5g}", f"{point.initial_cost:.5g}")
             rows.append((f"{target:.4g}", *costs, *with_interval(worst.pf, worst.cov), f"{worst.beta:.3f}"))
-        yield Table(("target index", "total cost", "initial cost", "pf", "95% interval", "index"), rows)
+        yield Table(("target index", "total cost", "to build", "pf", "95% interval", "index"), rows)
         headings = ("variable", *(f"at {target:.4g}" for target in self.targets[: len(self.points)]))
         names = self.points[0].design if self.points else ()
         yield Table(headings, [(name, *(f"{point.design[name]:.5g}" for point in self.points)) for name in names])

@@ -49,11 +49,25 @@ class ReliabilityResult(Result):
     failed_samples: int = 0
     pf_if_failed_safe: float | None = None
     target_pf: float | None = None
+    target_buffered_pf: float | None = None
 
     @property
     def _misses_target(self) -> bool:
         """By more than two standard errors or, without sampling, than a search's tolerance."""
-        return self.target_pf is not None and self.pf * (1 - 2 * max(self.cov or 0.0, 0.002)) > self.target_pf
+        pf, cov, target = self.pf, self.cov, self.target_pf or self.target_buffered_pf
+        if self.target_buffered_pf is not None and self.buffered_pf is not None:
+            pf, cov = self.buffered_pf, self.buffered_cov
+        return target is not None and pf * (1 - 2 * max(cov or 0.0, 0.002)) > target
+
+    def _against_the_target(self) -> str:
+        verb = "MISSES" if self._misses_target else "meets"
+        if self.target_buffered_pf is None:
+            return "" if self.target_pf is None else f" It {verb} the target of {self.target_pf:.3g}."
+        if self.buffered_pf is not None:
+            return f" The buffered one, {self.buffered_pf:.3g}, {verb} its target of {self.target_buffered_pf:.3g}."
+        # The buffered probability is the larger one, so this one can only refute the design.
+        verb = "MISSES" if self._misses_target else "does not decide"
+        return f" It {verb} the buffered target of {self.target_buffered_pf:.3g}."
 
     def _scenes(self) -> list[Scene]:
         return [Scene("design", self.design, self.design_point)]
@@ -67,9 +81,7 @@ class ReliabilityResult(Result):
                 if self.cov is None
                 else f"sampled to a c.o.v. of {self.cov:.1%}"
             )
-            verb = "MISSES" if self._misses_target else "meets"
-            against = "" if self.target_pf is None else f" It {verb} the target of {self.target_pf:.3g}."
-            yield f"The failure probability is {self.pf:.3g}, {how}.{against}"
+            yield f"The failure probability is {self.pf:.3g}, {how}.{self._against_the_target()}"
         row = (self.limit_state, self.method, *with_interval(self.pf, self.cov))
         yield Table(
             ("limit state", "method", "pf", "95% interval", "index", "FORM index"),
