@@ -93,6 +93,48 @@ def test_a_series_system_of_allowed_values_meets_its_target():
     assert (result.cost, result.system.pf <= 1e-3) == (best, True)
 
 
+def product_problem(x, y, cost=lambda v: v["x"] + v["y"], constraints=(), **limit_state):
+    """The index is x y - 10."""
+    return rbdo.Problem(
+        [rbdo.DesignVariable("x", 3, **x), rbdo.DesignVariable("y", 3, **y), rbdo.Normal("S", 10, 1)],
+        [rbdo.LimitState("g", lambda v: v["x"] * v["y"] - v["S"], target_beta=3, **limit_state)],
+        cost=cost,
+        constraints=constraints,
+    )
+
+
+def ratio_between(lower, upper):
+    return rbdo.ConstraintFunction("ratio", lambda v: v["y"] / v["x"], lower, upper)
+
+
+STEPS, ANY = {"lower": 1, "upper": 20, "step": 0.5}, {"lower": 1, "upper": 10}
+
+
+@pytest.mark.parametrize(
+    ("problem", "expected"),
+    [
+        (product_problem({"allowed": [1.5, 9]}, STEPS, lambda v: v["x"] ** 2 + 2 * v["y"]), (1.5, 9)),
+        (product_problem({"allowed": [2, 4.6, 9]}, {"allowed": [3]}, failure_cost=5e4), (4.6, 3)),
+        (product_problem(STEPS, ANY, constraints=[ratio_between(1.5, 1.5)]), (3, 4.5)),
+        (product_problem({"allowed": [2, 5.4, 8]}, ANY, constraints=[ratio_between(0.69, 0.71)]), (5.4, 5.4 * 0.69)),
+    ],
+    ids=["far from the optimum", "far from its index", "an equality", "a narrow band"],
+)
+def test_allowed_designs_that_need_other_variables_to_follow(problem, expected):
+    assert tuple(rbdo.optimize(problem).design.values()) == pytest.approx(expected)
+
+
+def test_the_most_reliable_allowed_design_may_be_far_below_the_continuous_one():
+    whole = {"lower": 1, "upper": 10, "step": 1}
+    assert sorted(rbdo.most_reliable(product_problem(whole, whole), 7.9).design.values()) == [3, 4]
+
+
+def test_relaxing_one_of_two_tied_targets_saves_nothing():
+    twin = rbdo.LimitState("twin", lambda v: v["d"] - 10 - 2 * v["U"], target_beta=3)
+    savings = {each.name: each.saving for each in rbdo.optimize(capacity_problem(others=[twin])).active}
+    assert savings == pytest.approx({"g": 0, "twin": 0})
+
+
 def test_no_allowed_design():
     problem = capacity_problem()
     problem = replace(problem, variables=[rbdo.DesignVariable("d", 20, 1, 50, allowed=[5, 15]), *problem.variables[1:]])

@@ -91,6 +91,7 @@ class DecoupledRun:
         )
         self._given_search = search or AutomaticSearch()
         self._has_corrected_members = False
+        self._implausible: list[str] = []
         self._modes: list[ModeAssessment] = []
         self._required: list[Assessment] = []  # all that have a target or a failure cost
 
@@ -111,7 +112,7 @@ class DecoupledRun:
             continuous = replace(continuous, active=tuple(task.program.active()))
         if not any(variable._is_discrete for variable in study.problem.design_variables):
             return continuous
-        optimum, task.rounding = task.program.z, Rounding(study, task.program)
+        optimum, task.rounding = task.program.z, Rounding(study, task.program, self._settings.design_solver)
         try:
             return replace(self._settle(), active=continuous.active, continuous=continuous)
         except NoAllowedDesign as error:
@@ -148,7 +149,10 @@ class DecoupledRun:
             if all(map(self._is_confirmed, self._required)) and (
                 self._has_corrected_members or not self._correct_members()
             ):
-                return self._result(list(verdicts.doubts(outcome, self._task, self._required)), converged=True)
+                if self._task.rounding is None:  # coarse steps alone can make a design very safe
+                    self._implausible = list(verdicts.implausible(outcome, self._task, self._required))
+                doubts = verdicts.doubts(outcome, self._task, self._required)
+                return self._result([*self._implausible, *doubts], converged=True)
             self._update_t()
         raise self._refusal(verdicts.unsettled(loop, self._required))
 

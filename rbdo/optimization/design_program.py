@@ -96,10 +96,10 @@ class DesignProgram:
         for mode, index in zip(self._free, z[self._size :].tolist(), strict=True):
             mode.index = index
 
-    def refine(self, solver: NonlinMultiIneqOpt, tolerance: float, pinned: Mask) -> None:
-        """Move the entries of z that are not `pinned` to their optimum, if the solver finds it."""
-        before, bounds = self.z, (np.where(pinned, self.z, self._lower), np.where(pinned, self.z, self._upper))
-        self.move_to(self.z if self._descend(solver, tolerance, bounds) else before)
+    def refined(self, z: Array, solver: NonlinMultiIneqOpt, tolerance: float, pinned: Mask) -> Array:
+        """With the entries that are not `pinned` at their optimum, if the solver finds it."""
+        self.z, bounds = z, (np.where(pinned, z, self._lower), np.where(pinned, z, self._upper))
+        return self.z if self._descend(solver, tolerance, bounds) else z
 
     @property
     def owners(self) -> list[ConstraintFunction | FailureMode | SeriesTarget]:
@@ -108,31 +108,25 @@ class DesignProgram:
 
     def active(self) -> Iterator[ActiveConstraint]:
         """By the multipliers at the optimum, from gradients that the solver has already had."""
-        rows, at_lower, at_upper = self.view().multipliers()
-        savings: dict[tuple[str, str, str, float], float] = defaultdict(float)
-        factors, x = self._factors()[1:], self.x
-        for row, owner in enumerate(self.owners):
+        owners, factors, x = self.owners, self._factors()[1:], self.x
+        relaxations: dict[tuple[str, str, str, float], Array]
+        relaxations = defaultdict(lambda: np.zeros(len(owners) + 2 * len(self.z)))
+        for row, owner in enumerate(owners):
             if isinstance(owner, ConstraintFunction):
                 side, limit = "upper" if factors[row] > 0 else "lower", float(self._limits.offsets[row])
-                savings["constraint", owner.name, side, limit] += rows[row] * abs(factors[row])
-            elif isinstance(owner, SeriesTarget):
-                savings["target", owner.state.name, "lower", owner.target] += rows[row]
+                relaxations["constraint", owner.name, side, limit][row] = abs(factors[row])
             elif owner not in self._free:
-                savings["target", owner.state.name, "lower", owner.target] += (
-                    rows[row] * owner.t * owner.kept[-1].slope * factors[row]
-                )
+                rate = 1.0 if isinstance(owner, SeriesTarget) else owner.t * owner.kept[-1].slope * factors[row]
+                relaxations["target", owner.state.name, "lower", owner.target][row] = rate
         for mode in filter(lambda mode: mode.state._has_target, self._free):
-            savings["target", mode.state.name, "lower", mode.target] += at_lower[self._place(mode)]
-        for side, multipliers in (("lower", at_lower), ("upper", at_upper)):
-            for name, value, slope, multiplier in zip(
-                self._space.names, x, self._space.slopes(x), multipliers, strict=False
-            ):
-                savings["bound", name, side, float(value)] += multiplier / slope
-        for (kind, name, side, limit), saving in savings.items():
-            if saving > 0:
-                yield ActiveConstraint(
-                    kind=kind, name=name, side=side, limit=limit, saving=float(saving * self._cost_scale)
-                )
+            relaxations["target", mode.state.name, "lower", mode.target][len(owners) + self._place(mode)] = 1.0
+        for side, first in (("lower", len(owners)), ("upper", len(owners) + len(self.z))):
+            for i, (name, slope) in enumerate(zip(self._space.names, self._space.slopes(x), strict=True)):
+                relaxations["bound", name, side, float(x[i])][first + i] = 1 / slope
+        savings = self.view().savings(np.array(list(relaxations.values()))) * self._cost_scale
+        for (kind, name, side, limit), saving in zip(relaxations, savings.tolist(), strict=True):
+            if finite(saving):
+                yield ActiveConstraint(kind=kind, name=name, side=side, limit=limit, saving=saving)
 
     def violations(self) -> dict[ConstraintFunction | FailureMode | SeriesTarget, float]:
         largest = dict.fromkeys(self.owners, 0.0)

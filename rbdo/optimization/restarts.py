@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbdo.arrays import Array
+from rbdo.tools.optimality import row_lengths
 
 _SCANNED_DESIGNS = 256
 _SCANNED_REACH = 3.0
 _SCATTERED_DESIGNS = 6
 _ACTIVE = -1e-3
+_TIED = 1e-3  # unit normals that are this near to being dependent
 
 
 @dataclass(frozen=True)
@@ -60,19 +62,34 @@ class Stop:
         growth = np.log(0.2 / np.maximum(effect, 1e-9))
         return np.where(dormant, np.minimum(self.z + growth, self.upper), self.z)
 
-    def multipliers(self) -> tuple[Array, Array, Array]:
-        """Of the rows after the objective, and of the lower and the upper bounds."""
-        from scipy.optimize import nnls
+    def savings(self, relaxations: Array) -> Array:
+        """The fall of the objective by each of these alone, or NaN if it holds nothing. A relaxation has an entry for
+        each row after the objective, then for each lower and each upper bound."""
+        from scipy.optimize import linprog, nnls
 
         slopes, unit = self.gradients(self.z), np.eye(len(self.z))
-        normals = np.vstack([slopes[1:], -unit, unit])
         is_active = np.r_[self.values(self.z)[1:] > 5 * _ACTIVE, self.z <= self.lower, self.z >= self.upper]
-        found = np.zeros(len(normals))
-        if is_active.any() and np.isfinite(slopes).all():
-            found[is_active] = nnls(normals[is_active].T, -slopes[0], maxiter=100 * len(normals))[0]
-        found[found * np.linalg.norm(normals, axis=1) < 1e-6] = 0.0
-        rows, at_lower, at_upper = np.split(found, [len(slopes) - 1, len(slopes) - 1 + len(unit)])
-        return rows, at_lower, at_upper
+        if not (is_active.any() and np.isfinite(slopes).all()):
+            return np.full(len(relaxations), np.nan)
+        normals = np.vstack([slopes[1:], -unit, unit])[is_active]
+        lengths = row_lengths(normals)
+        normals, relaxations = (normals / lengths[:, None]).T, relaxations[:, is_active] / lengths
+        multipliers = nnls(normals, -slopes[0], maxiter=100 * len(is_active))[0]
+        multipliers[multipliers < 1e-6] = 0.0
+        savings = np.where(relaxations @ multipliers > 0, relaxations @ multipliers, np.nan)
+        if np.linalg.matrix_rank(normals, _TIED) == len(multipliers):
+            return savings
+        # Among ties the multipliers are not unique. Relaxing one saves the least that its own can be.
+        pull, slack = normals @ multipliers, _TIED * 0.1 * multipliers.max()
+        balance = (np.vstack([normals, -normals]), np.r_[pull + slack, slack - pull])
+        for i in np.flatnonzero(relaxations.any(axis=1)):
+            size = np.abs(relaxations[i]).max()
+            least, most = (linprog(sign * relaxations[i] / size, *balance) for sign in (1, -1))
+            if least.success and least.fun * size < 0.9 * savings[i]:
+                savings[i] = max(least.fun, 0.0) * size
+            elif np.isnan(savings[i]) and most.success and -most.fun > 100 * slack:
+                savings[i] = 0.0
+        return savings
 
     def less_infeasible(self) -> Array | None:
         """The best of a few far designs, to try before a target is declared out of reach."""

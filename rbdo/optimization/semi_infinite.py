@@ -170,7 +170,7 @@ class SemiInfiniteProblem:
     def _optimize(self, tolerance: float, *, is_final: bool) -> bool:
         self._study.last_failure = ""
         if self.rounding is not None:
-            self.rounding.solve(self._design_solver, tolerance)
+            self.rounding.solve(tolerance)
             return True
         converged = self.program.solve(self._design_solver, tolerance, is_final=is_final)
         self.blocked_by = self._study.last_failure or None

@@ -28,14 +28,18 @@ def explain(outcome: Outcome, study: Study, task: SemiInfiniteProblem, assessmen
     return f"The design did not settle in {len(task.history)} iterations.{_blocked(task) or _ROUGH}"
 
 
-def doubts(outcome: Outcome, task: SemiInfiniteProblem, assessments: Sequence[Assessment]) -> Iterator[str]:
-    """Why a verified design may still cost too much, or answer another question than was meant."""
+def implausible(outcome: Outcome, task: SemiInfiniteProblem, assessments: Sequence[Assessment]) -> Iterator[str]:
+    """Why an optimum may answer another question than was meant."""
     is_remote = all(each.beta > max(_IMPLAUSIBLE, each.mode.target + 1) for each in assessments)
     if is_remote and outcome is Outcome.OPTIMAL and not task.program.maximizes:
         yield (
             f"No target holds this design: the lowest index is {min(each.beta for each in assessments):.1f}. "
             "Check the units and the loads."
         )
+
+
+def doubts(outcome: Outcome, task: SemiInfiniteProblem, assessments: Sequence[Assessment]) -> Iterator[str]:
+    """Why a verified design may still cost too much."""
     opening = "The design meets its targets but may not be the cheapest"
     if outcome is Outcome.STALLED:
         cause = _blocked(task) or _ROUGH

@@ -1,10 +1,13 @@
 """Picks one candidate for each variable, by mixed-integer linear programming with HiGHS."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import ctypes
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
-from rbdo.arrays import Array, Indices
+from rbdo.arrays import Array, Indices, Mask
 
 Tables = Sequence[Array]  # for each variable, a number for each of its candidates; NaN forbids the candidate
 
@@ -13,9 +16,13 @@ _OPTIONS = {"mip_rel_gap": 0.05, "node_limit": 300}
 
 
 class ChoiceProgram:
-    """The cost is a sum over the variables, plus one over some pairs of them."""
+    """The cost is a sum over the variables, plus one over some pairs of them. A variable that is not discrete may
+    lie between its candidates."""
 
-    def __init__(self, singles: Tables, pairs: Mapping[tuple[int, int], Array]) -> None:
+    def __init__(
+        self, candidates: Tables, is_discrete: Mask, singles: Tables, pairs: Mapping[tuple[int, int], Array]
+    ) -> None:
+        self._candidates, self._is_discrete = candidates, is_discrete
         self._starts = np.cumsum([0, *map(len, singles), *(table.size for table in pairs.values())])
         self._count = len(singles)
         self._costs = np.concatenate([*singles, *(table.ravel() for table in pairs.values())])
@@ -37,29 +44,57 @@ class ChoiceProgram:
         columns = np.flatnonzero(np.nan_to_num(factors))
         self._add(columns, factors[columns], -np.inf, most, is_soft)
 
-    def exclude(self, picks: Sequence[int], among: Iterable[int]) -> None:
-        """These variables shall not all have these picks again."""
-        columns = np.array([self._starts[i] + picks[i] for i in among], dtype=int)
-        self._add(columns, 1.0, -np.inf, len(columns) - 1)
+    def cut(self, slopes: Array, most: float) -> None:
+        self.limit([slope * each for slope, each in zip(slopes, self._candidates, strict=True)], most, is_soft=True)
 
-    def solve(self, margin: float) -> list[int] | None:
+    def exclude(self, values: Array, among: Iterable[int] | None = None) -> None:
+        """These variables, by default the discrete ones, shall not all have these values again."""
+        among = np.flatnonzero(self._is_discrete).tolist() if among is None else among
+        places = [self._columns(i)[self._candidates[i] == values[i]] for i in among]
+        if all(map(len, places)):
+            self._add(np.array([each[0] for each in places], dtype=int), 1.0, -np.inf, len(places) - 1)
+
+    def solve(self, margin: float) -> Array | None:
         from scipy import optimize, sparse
 
         columns, factors, least, most, is_soft = zip(*self._rows, strict=True)
         starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
         entries = (np.concatenate(factors), np.concatenate(columns).astype(np.int32), starts)
         matrix = sparse.csr_array(entries, shape=(len(columns), len(self._costs)))
-        found = optimize.milp(
-            np.nan_to_num(self._costs),
-            integrality=np.arange(len(self._costs)) < self._starts[self._count],
-            bounds=optimize.Bounds(0.0, np.where(self._is_forbidden, 0.0, 1.0)),
-            constraints=optimize.LinearConstraint(matrix, least, np.array(most) - margin * np.array(is_soft)),
-            options=dict(_OPTIONS),
-        )
-        return None if found.x is None else [int(found.x[self._columns(i)].argmax()) for i in range(self._count)]
+        is_whole = np.repeat(self._is_discrete, [*map(len, self._candidates)])
+        with _no_output():
+            found = optimize.milp(
+                np.nan_to_num(self._costs),
+                integrality=np.pad(is_whole, (0, len(self._costs) - len(is_whole))),
+                bounds=optimize.Bounds(0.0, np.where(self._is_forbidden, 0.0, 1.0)),
+                constraints=optimize.LinearConstraint(matrix, least, np.array(most) - margin * np.array(is_soft)),
+                options=dict(_OPTIONS),
+            )
+        return None if found.x is None else np.array([self._value(i, found.x) for i in range(self._count)])
+
+    def _value(self, i: int, solution: Array) -> float:
+        shares, values = solution[self._columns(i)], self._candidates[i]
+        if self._is_discrete[i] or shares.max() > 1 - 1e-6:
+            return float(values[shares.argmax()])
+        return float(np.clip(shares @ values, values.min(), values.max()))
 
     def _columns(self, i: int) -> Indices:
         return np.arange(self._starts[i], self._starts[i + 1])
 
     def _add(self, columns: Indices, factors: Array | float, least: float, most: float, is_soft: bool = False) -> None:
         self._rows.append((columns, np.broadcast_to(factors, len(columns)), least, most, is_soft))
+
+
+@contextmanager
+def _no_output() -> Iterator[None]:
+    """HiGHS prints a line of its own when it repairs a solution, whatever its options."""
+    flush, kept = ctypes.CDLL(None).fflush, os.dup(1)
+    try:
+        flush(None)
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        flush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
