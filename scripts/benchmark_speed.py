@@ -101,7 +101,10 @@ def analytic() -> None:
 
 
 def throughput() -> None:
-    """300 samples of the nonlinear frame: the time of the command with 320 runs, less that with 20."""
+    """300 samples of the nonlinear frame: the time of the command with 320 runs, less that with 20.
+
+    The machine's own speed drifts, so the three ways take turns.
+    """
     tools = Path(sys.executable).parent
     command = [tools / "rbdo", "assess", "fe_models.six_storey:nonlinear", "--method", "monte-carlo"]
 
@@ -113,10 +116,11 @@ def throughput() -> None:
         return after(320) - after(20)
 
     rounds = [
-        (seconds(workers=1), seconds(workers=2), seconds(tools / "mpiexec", "-n", 2, workers=1)) for _ in range(3)
+        (seconds(workers=1), seconds(workers=2), seconds(tools / "mpiexec", "-n", 2, workers=1)) for _ in range(10)
     ]
     for name, i in (("two workers", 1), ("two ranks", 2)):
-        row(f"{name} over one worker", *(f"{each[0] / each[i]:.2f}" for each in rounds))
+        ratios, whole = [each[0] / each[i] for each in rounds], [sum(each[k] for each in rounds) for k in (0, i)]
+        row(f"{name} over one worker", f"{whole[0] / whole[1]:.2f}", f"rounds {min(ratios):.2f} to {max(ratios):.2f}")
 
 
 def overhead() -> None:
