@@ -20,6 +20,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import analytic as published
+import numpy as np
 import psutil
 from tall_frame import tall_frame
 
@@ -41,7 +42,6 @@ def timed(call, *arguments, **options):
 
 
 def by_pystra(problem: rbdo.Problem) -> tuple[float, int]:
-    import numpy as np
     import pystra
 
     design, model, runs = {each.name: each.start for each in problem.design_variables}, pystra.StochasticModel(), []
@@ -101,26 +101,18 @@ def analytic() -> None:
 
 
 def throughput() -> None:
-    """300 samples of the nonlinear frame: the time of the command with 320 runs, less that with 20.
-
-    The machine's own speed drifts, so the three ways take turns.
-    """
-    tools = Path(sys.executable).parent
-    command = [tools / "rbdo", "assess", "fe_models.six_storey:nonlinear", "--method", "monte-carlo"]
-
-    def seconds(*launch: object, workers: int) -> float:
-        def after(runs: int) -> float:
-            words = [*launch, *command, "--workers", workers, "--batch", 1000, "--run-budget", runs]
-            return timed(subprocess.run, list(map(str, words)), capture_output=True)[1]
-
-        return after(320) - after(20)
-
-    rounds = [
-        (seconds(workers=1), seconds(workers=2), seconds(tools / "mpiexec", "-n", 2, workers=1)) for _ in range(10)
-    ]
-    for name, i in (("two workers", 1), ("two ranks", 2)):
-        ratios, whole = [each[0] / each[i] for each in rounds], [sum(each[k] for each in rounds) for k in (0, i)]
-        row(f"{name} over one worker", f"{whole[0] / whole[1]:.2f}", f"rounds {min(ratios):.2f} to {max(ratios):.2f}")
+    """A virtual machine's own speed drifts, so the three ways take turns. The ratio by CPU time is free of it."""
+    script = [sys.executable, str(Path(__file__).with_name("sampling_rate.py"))]
+    mpiexec = [str(Path(sys.executable).with_name("mpiexec")), "-n", "2"]
+    ways = {"one worker": [*script, "1"], "two workers": [*script, "2"], "two ranks": [*mpiexec, *script, "1"]}
+    rounds = [[subprocess.check_output(command, text=True).split() for command in ways.values()] for _ in range(20)]
+    runs, seconds, cpu = np.array(rounds, dtype=float).T
+    row("over one worker", "by the clock", "single rounds", "by CPU time")
+    for i, name in list(enumerate(ways))[1:]:
+        by_clock, by_cpu = (done.sum(axis=1) / seconds.sum(axis=1) for done in (runs, cpu))
+        single = runs[i] / seconds[i] / (runs[0] / seconds[0])
+        spread = f"{single.min():.2f} to {single.max():.2f}"
+        row(name, f"{by_clock[i] / by_clock[0]:.2f}", spread, f"{by_cpu[i] / by_cpu[0]:.2f}")
 
 
 def overhead() -> None:

@@ -27,6 +27,8 @@ from rbdo.evaluation.supervisor import Setup
 
 T = TypeVar("T")
 
+_LONGEST_LEADING_NAP = 0.003
+
 
 @dataclass
 class _Job:
@@ -91,6 +93,7 @@ class _RankLanes:
 
     def __init__(self, comm: Any, own: LocalLanes, watch: Watch) -> None:
         self._comm, self._own, self._watch = comm, own, watch
+        self._usual_wait = 0.0
 
     def __len__(self) -> int:
         return int(self._comm.size)
@@ -102,9 +105,8 @@ class _RankLanes:
             self._comm.send(("run", requests), lane)
 
     def receive(self, timeout: float) -> list[tuple[int, Run]]:
-        started = time.monotonic()
+        started, ended = time.monotonic(), self._own.receive(0.0)
         while True:
-            ended = []
             while (message := _next_message(self._comm)) is not None:
                 rank, kind, content = message.recv()
                 if kind == "signal":
@@ -112,10 +114,14 @@ class _RankLanes:
                 else:
                     ended += [(rank, run) for run in content]
             waited = time.monotonic() - started
-            ended += self._own.receive(0.0)
             if ended or waited > timeout:
+                self._usual_wait = (self._usual_wait + waited) / 2
                 return ended
-            time.sleep(min(_nap(waited), 0.001))
+            # Each look takes time from this rank's worker, so they are about as rare as the answers allow.
+            nap = min(_nap(max(waited, self._usual_wait)), _LONGEST_LEADING_NAP)
+            if nap < 0.001:  # a wait on a connection lasts whole milliseconds
+                time.sleep(nap)
+            ended = self._own.receive(nap if nap >= 0.001 else 0.0)
 
 
 @contextmanager

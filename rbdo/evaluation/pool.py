@@ -14,8 +14,8 @@ from rbdo.evaluation.runs import Request, Run
 from rbdo.evaluation.supervisor import Setup
 from rbdo.evaluation.worker import Worker
 
-# Quick runs travel in chunks of about this much work, so that messages do not dominate.
-_CHUNK_SECONDS = 0.02
+# Quick runs travel in chunks of about this much work, so that a worker seldom waits for a message.
+_CHUNK_SECONDS = 0.15
 PATIENCE = 0.05  # seconds between two looks at whether the study should stop
 
 
