@@ -10,6 +10,7 @@ import signal
 import sys
 import time
 import traceback
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -94,6 +95,7 @@ class _RankLanes:
     def __init__(self, comm: Any, own: LocalLanes, watch: Watch) -> None:
         self._comm, self._own, self._watch = comm, own, watch
         self._usual_wait = 0.0
+        self._owed: Counter[int] = Counter()  # runs, by the other ranks
 
     def __len__(self) -> int:
         return int(self._comm.size)
@@ -103,6 +105,7 @@ class _RankLanes:
             self._own.send(0, requests)
         else:
             self._comm.send(("run", requests), lane)
+            self._owed[lane] += len(requests)
 
     def receive(self, timeout: float) -> list[tuple[int, Run]]:
         started, ended = time.monotonic(), self._own.receive(0.0)
@@ -113,15 +116,20 @@ class _RankLanes:
                     self._watch.notice(content)
                 else:
                     ended += [(rank, run) for run in content]
+                    self._owed[rank] -= len(content)
             waited = time.monotonic() - started
             if ended or waited > timeout:
                 self._usual_wait = (self._usual_wait + waited) / 2
                 return ended
-            # Each look takes time from this rank's worker, so they are about as rare as the answers allow.
-            nap = min(_nap(max(waited, self._usual_wait)), _LONGEST_LEADING_NAP)
+            nap = self._nap(waited)
             if nap < 0.001:  # a wait on a connection lasts whole milliseconds
                 time.sleep(nap)
             ended = self._own.receive(nap if nap >= 0.001 else 0.0)
+
+    def _nap(self, waited: float) -> float:
+        """Each look takes time from this rank's worker, so they are frequent only while a rank is on its last run."""
+        waited = max(waited, self._usual_wait)
+        return min(_nap(waited), _LONGEST_LEADING_NAP) if 1 in self._owed.values() else min(waited, PATIENCE) / 2
 
 
 @contextmanager

@@ -230,7 +230,7 @@ class DesignProgram:
 
     def _cost_gradient(self, z: Array) -> Array:
         if self.maximizes:
-            return -np.sum([by_z for _, by_z in self._indices(z).values()], axis=0)  # type: ignore[no-any-return]
+            return -np.asarray(np.sum([by_z for _, by_z in self._indices(z).values()], axis=0))
         x, objective = self._design(z), self._objective
         gradient = self._by_z(z, objective._total(partial(self._study.gradient_x, x=x), self._probabilities(z)))
         for name, (index, by_z) in self._indices(z).items():
