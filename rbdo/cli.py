@@ -76,6 +76,7 @@ def _study(problem: Problem, options: argparse.Namespace) -> int:
             result = _ANALYSES[options.command](problem, options)
         except (NotConverged, Interrupted) as error:
             result, ending = error.result, error
+    result = replace(result, details=replace(result.details, source=Path(options.target).name))
     reason = None if ending is None else str(ending)
     try:
         if options.out is not None:

@@ -1,5 +1,6 @@
 """Adds to a result how it came about, and the sketches for its report."""
 
+import math
 import platform
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,8 +17,12 @@ from rbdo.errors import listing
 from rbdo.evaluation.runs import Request
 from rbdo.evaluation.study import Study
 from rbdo.results.base import Details, Result, Scene, Sketch
+from rbdo.results.check import CheckResult
+from rbdo.results.optimization import CurveResult, OptimizationResult
 
 T = TypeVar("T", bound=Result)
+
+_OF_THE_WHOLE_PROBLEM = (CheckResult, CurveResult, OptimizationResult)
 
 
 def detailed(study: Study, result: T, *, is_finished: bool = False) -> T:
@@ -32,6 +37,7 @@ def detailed(study: Study, result: T, *, is_finished: bool = False) -> T:
         reasons=reasons,
         versions=dict(versions),
         sketches=sketches,
+        notes=tuple(_notes(study)) if is_finished and isinstance(result, _OF_THE_WHOLE_PROBLEM) else (),
     )
     return replace(result, details=details, runs=study.runner.counts)
 
@@ -62,6 +68,15 @@ def gradient_methods(study: Study) -> tuple[dict[str, str], dict[str, str]]:
     methods = {name: method(name) for name in study.names}
     notes = {name: note for name, note in study.notes.items() if not methods[name].startswith("not ")}
     return methods, {name: _reason(study, name, note, methods[name]) for name, note in notes.items()}
+
+
+def _notes(study: Study) -> Iterator[str]:
+    if unread := [each.name for each in study.problem.random_variables if each.name not in study.names_read]:
+        yield f"No run or limit state has read random variable {listing(unread)}, so it had no part in any probability."
+    for variable in (each for each in study.problem.design_variables if each.step is not None):
+        for bound, end in ((variable.lower, 0), (variable.upper, -1)):
+            if math.isfinite(bound) and not math.isclose(last := variable._allowed_near(bound, 2)[end], bound):
+                yield f"{variable.name!r} ends on a multiple of its step, so its bound {bound:g} acts as {last:g}."
 
 
 def _reason(study: Study, name: str, note: Note, method: str) -> str:

@@ -125,7 +125,7 @@ def _sections(result: Result) -> Iterator[Section]:
     yield Section("Pushover", note, [_svg(3.6, partial(plots.pushover, result))])
     drawn = [partial(plots.frame, result, design=each.design) for each in result.details.sketches if each.members]
     yield Section("The structure", "The depths of the members are to scale, where they are known.", [_svg(3.3, *drawn)])
-    yield Section("The problem", "", [*map(_html, _inputs(result))])
+    yield Section("The problem", " ".join(result.details.notes), [*map(_html, _inputs(result))])
     if not isinstance(result, CheckResult):
         yield Section("How each gradient was obtained", "", [*map(_html, _gradients(result))])
     seed = getattr(result, "seed", None)
@@ -133,6 +133,7 @@ def _sections(result: Result) -> Iterator[Section]:
     states = result._states.values() if isinstance(result, OptimizationResult) else ()
     methods = dict.fromkeys(getattr(each, "method", "") for each in (result, *states))
     facts = [
+        f"From {result.details.source}." * bool(result.details.source),
         *(_METHODS.get(method, "") for method in methods),
         f"{result.runs}.",
         "" if seed is None else f"Seed {seed}.",

@@ -44,7 +44,8 @@ class Sketch:
 @dataclass(frozen=True, kw_only=True)
 class Details:
     """How a result came about: the problem's `variables`, `correlations` and the `limits` of its constraints, in words;
-    each variable's gradient, with the `reasons` for it; and what the report draws."""
+    each variable's gradient, with the `reasons` for it; and what the report draws. `source` is the study that the
+    command was given, and `notes` point at inputs that do no harm but may not be meant."""
 
     variables: dict[str, str] = field(default_factory=dict)
     correlations: tuple[str, ...] = ()
@@ -53,6 +54,8 @@ class Details:
     reasons: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     sketches: tuple[Sketch, ...] = ()
+    source: str = ""
+    notes: tuple[str, ...] = ()
 
 
 class Scene(NamedTuple):
@@ -87,12 +90,15 @@ class Result(ABC):
     def _scenes(self) -> list[Scene]:
         return []
 
+    def _remarks(self) -> list[str]:
+        return [*(f"Note: {text}" for text in self.details.notes), *(f"Warning: {text}" for text in self.warnings)]
+
     def __str__(self) -> str:
-        warnings = [indented(f"Warning: {text}", 0) for text in self.warnings]
-        return "\n\n".join([*map(as_text, self._blocks()), str(self.runs), *warnings])
+        remarks = [indented(text, 0) for text in self._remarks()]
+        return "\n\n".join([*map(as_text, self._blocks()), str(self.runs), *remarks])
 
     def _repr_html_(self) -> str:
-        blocks = [*self._blocks(), str(self.runs), *(f"Warning: {text}" for text in self.warnings)]
+        blocks = [*self._blocks(), str(self.runs), *self._remarks()]
         # The classes keep a notebook from reading what stands between two $ as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(as_html, blocks))}</div>'
 
