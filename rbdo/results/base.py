@@ -54,7 +54,7 @@ class Details:
     reasons: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     sketches: tuple[Sketch, ...] = ()
-    source: str = ""
+    source: str = field(default="", compare=False)
     notes: tuple[str, ...] = ()
 
 
