@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import rbdo
 from fe_models.quantities import Product, Quantity, check_quantity, product, value, varies
 from fe_models.sections import Section
-from rbdo.domain.positioners import Path, Positioner
-from rbdo.domain.validation import choice, items_of, positive, whole
-from rbdo.opensees.responses import Response
+from rbdo.opensees.analyses.responses import Response
+from rbdo.problem.positioners import Path, Positioner
+from rbdo.validation import choice, items_of, positive, whole
 
 import openseespy.opensees as ops
 
@@ -148,10 +148,10 @@ class Frame:
 
     def _is_linear(self, section: Section) -> bool:
         """Then one element with two integration points is exact."""
-        return section._elastic and self._transformation == "Linear"
+        return section.is_elastic and self._transformation == "Linear"
 
     def _points_of(self, section: Section) -> int:
-        return 2 if section._elastic else self._points
+        return 2 if section.is_elastic else self._points
 
     def _build(self, v: Mapping[str, float]) -> None:
         ops.model("basic", "-ndm", 2, "-ndf", 3)
@@ -161,7 +161,7 @@ class Frame:
             ops.fix(self._joint(line, 0), 1, 1, 1)
         ops.geomTransf(self._transformation, 1)
         for section, tag in self._sections.items():
-            section._define(tag, v)
+            section.define(tag, v)
             ops.beamIntegration("Legendre", tag, tag, self._points_of(section))
         for element in self._elements:
             # elasticBeamColumn has no DDM, so elastic members are of this type too.
@@ -179,7 +179,7 @@ class Frame:
         paths: dict[tuple[Quantity, object, bool], list[Path]] = defaultdict(list)
         for element in self._elements:
             section = element.section
-            for quantity, path, is_dimension in section._places(self._sections[section]):
+            for quantity, path, is_dimension in section.places(self._sections[section]):
                 points = range(1, self._points_of(section) + 1)
                 # Without a section's number, the element takes "integration" for its own rule.
                 prefixes = [("section", point) for point in points] if path[0] == "integration" else [()]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from rbdo.domain.validation import number, positive
-from rbdo.domain.variables import Variable
+from rbdo.problem.random_variables import Variable
+from rbdo.validation import number, positive
 
 Quantity = float | str | Variable | Callable[[Mapping[str, float]], float]
 

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import rbdo
 from fe_models.quantities import Quantity, check_sizes, product, size
-from rbdo.domain.validation import items_of, number, whole
+from rbdo.validation import items_of, number, whole
 
 import openseespy.opensees as ops
 
@@ -30,11 +30,11 @@ class Concrete:
     def __post_init__(self) -> None:
         check_sizes(self, "strength", "modulus")
 
-    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+    def define(self, tag: int, v: Mapping[str, float]) -> None:
         modulus, strength = size(self.modulus, v, "a modulus"), size(self.strength, v, "a strength")
         ops.uniaxialMaterial("ElasticPPGap", tag, modulus, -strength, 0.0, 0.0, "damage")
 
-    def _places(self, tag: int) -> Iterator[Place]:
+    def places(self, tag: int) -> Iterator[Place]:
         yield Place(product(-1, self.strength), ("material", tag, "Fy"), False)
         yield Place(self.modulus, ("material", tag, "E"), False)
 
@@ -52,11 +52,11 @@ class Steel:
         if not 0 <= number(self.hardening, "hardening of a Steel") < 1:
             raise rbdo.ProblemError(f"hardening of a Steel must lie in [0, 1), not {self.hardening}.")
 
-    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+    def define(self, tag: int, v: Mapping[str, float]) -> None:
         modulus, strength = size(self.modulus, v, "a modulus"), size(self.strength, v, "a strength")
         ops.uniaxialMaterial("SteelMP", tag, strength, modulus, float(self.hardening))
 
-    def _places(self, tag: int) -> Iterator[Place]:
+    def places(self, tag: int) -> Iterator[Place]:
         yield Place(self.strength, ("material", tag, "fy"), False)
         yield Place(self.modulus, ("material", tag, "E"), False)
 
@@ -64,13 +64,13 @@ class Steel:
 class Section(ABC):
     """Takes the section tag `tag` and the material tags from 10 `tag` on."""
 
-    _elastic: ClassVar[bool] = False
+    is_elastic: ClassVar[bool] = False
 
     @abstractmethod
-    def _define(self, tag: int, v: Mapping[str, float]) -> None: ...
+    def define(self, tag: int, v: Mapping[str, float]) -> None: ...
 
     @abstractmethod
-    def _places(self, tag: int) -> Iterator[Place]: ...
+    def places(self, tag: int) -> Iterator[Place]: ...
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class ElasticSection(Section):
     area: Quantity
     inertia: Quantity
 
-    _elastic = True
+    is_elastic = True
 
     def __post_init__(self) -> None:
         check_sizes(self, "modulus", "area", "inertia")
@@ -91,11 +91,11 @@ class ElasticSection(Section):
         """A gross rectangular section, with `depth` in the plane of the frame."""
         return cls(modulus, product(1, width, depth), product(1 / 12, width, depth, depth, depth))
 
-    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+    def define(self, tag: int, v: Mapping[str, float]) -> None:
         sizes = (size(getattr(self, name), v, f"the {name}") for name in ("modulus", "area", "inertia"))
         ops.section("Elastic", tag, *sizes)
 
-    def _places(self, tag: int) -> Iterator[Place]:
+    def places(self, tag: int) -> Iterator[Place]:
         yield Place(self.modulus, ("E",), False)
         yield Place(self.area, ("A",), True)
         yield Place(self.inertia, ("I",), True)
@@ -130,25 +130,25 @@ class ReinforcedConcreteSection(Section):
         core = {} if self.core is None else {10 * tag + 2: self.core}
         return {10 * tag: self.concrete, 10 * tag + 1: self.steel, **core}
 
-    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+    def define(self, tag: int, v: Mapping[str, float]) -> None:
         names = ("width", "depth", "steel_area", "cover")
         width, depth, steel_area, cover = (size(getattr(self, name), v, f"the {name}") for name in names)
         if min(width, depth) <= 2 * cover:
             raise ValueError(f"a section of {width:g} by {depth:g} has no room inside a cover of {cover:g}")
         for material_tag, material in self._materials(tag).items():
-            material._define(material_tag, v)
+            material.define(material_tag, v)
         materials = (10 * tag + (0 if self.core is None else 2), 10 * tag, 10 * tag + 1)
         # OpenSees puts two bars of the given area on each face.
         bar, layers = steel_area / 2, (int(self.core_layers), int(self.cover_layers), 2)
         ops.section("RCSection2d", tag, *materials, depth, width, cover, bar, bar, 0.0, *layers)
 
-    def _places(self, tag: int) -> Iterator[Place]:
+    def places(self, tag: int) -> Iterator[Place]:
         yield Place(self.width, ("integration", "b"), True)
         yield Place(self.depth, ("integration", "h"), True)
         yield Place(product(0.5, self.steel_area), ("integration", "As"), True)
         yield Place(self.cover, ("integration", "cover"), True)
         for material_tag, material in self._materials(tag).items():
-            yield from material._places(material_tag)
+            yield from material.places(material_tag)
 
 
 @dataclass(frozen=True)
@@ -172,15 +172,15 @@ class WideFlangeSection(Section):
         whole(self.web_layers, "web_layers")
         whole(self.flange_layers, "flange_layers")
 
-    def _define(self, tag: int, v: Mapping[str, float]) -> None:
+    def define(self, tag: int, v: Mapping[str, float]) -> None:
         depth, web, width, flange = (size(getattr(self, name), v, f"the {name}") for name in self._dimensions)
         if depth <= 2 * flange:
             raise ValueError(f"a section of depth {depth:g} has no web between flanges of {flange:g}")
-        self.steel._define(10 * tag, v)
+        self.steel.define(10 * tag, v)
         layers = (int(self.web_layers), int(self.flange_layers))
         ops.section("WFSection2d", tag, 10 * tag, depth, web, width, flange, *layers)
 
-    def _places(self, tag: int) -> Iterator[Place]:
+    def places(self, tag: int) -> Iterator[Place]:
         for name, in_opensees in self._dimensions.items():
             yield Place(getattr(self, name), ("integration", in_opensees), True)
-        yield from self.steel._places(10 * tag)
+        yield from self.steel.places(10 * tag)

@@ -1,23 +1,54 @@
 """The whole public interface."""
 
-from . import plots as plots
-from .domain.correlation import Correlation as Correlation
-from .domain.data import Data as Data
-from .domain.functions import (
+from . import plots as plots, validation as validation
+from .api.optimization import cost_curve as cost_curve, most_reliable as most_reliable, optimize as optimize
+from .api.reliability import check as check, form as form, inverse_form as inverse_form, sample as sample, sorm as sorm
+from .errors import (
+    Error as Error,
+    Interrupted as Interrupted,
+    NotConverged as NotConverged,
+    ProblemError as ProblemError,
+    RunFailed as RunFailed,
+    StudyWarning as StudyWarning,
+)
+from .evaluation.limit_state_function import LimitStateFunction as LimitStateFunction
+from .execution.journal.database import JournalRun as JournalRun, read_journal as read_journal
+from .io.result_file import load_result as load_result
+from .opensees.analyses.pushover import Pushover as Pushover
+from .opensees.analyses.responses import (
+    BaseShear as BaseShear,
+    DriftRatio as DriftRatio,
+    ElementForce as ElementForce,
+    FibreStrain as FibreStrain,
+    NodeDisplacement as NodeDisplacement,
+    Peak as Peak,
+    Reaction as Reaction,
+    Response as Response,
+    SectionForce as SectionForce,
+)
+from .opensees.analyses.transient import Transient as Transient
+from .opensees.model import OpenSeesModel as OpenSeesModel
+from .optimization.context import OptimizationContext as OptimizationContext
+from .optimization.decoupled.method import DSOptimizationAnalysis as DSOptimizationAnalysis
+from .optimization.method import Candidate as Candidate, Method as Method
+from .optimization.sborm.method import SBORM as SBORM
+from .problem.correlation import Correlation as Correlation
+from .problem.data import Data as Data
+from .problem.design_variables import DesignVariable as DesignVariable
+from .problem.functions import (
     ConstraintFunction as ConstraintFunction,
     CostFunction as CostFunction,
     LimitState as LimitState,
     ObjectiveFunction as ObjectiveFunction,
 )
-from .domain.positioners import (
+from .problem.positioners import (
     DesignVariablePositioner as DesignVariablePositioner,
     RandomVariablePositioner as RandomVariablePositioner,
 )
-from .domain.problem import Problem as Problem
-from .domain.system import System as System, limit_on_largest as limit_on_largest
-from .domain.variables import (
+from .problem.problem import Problem as Problem
+from .problem.random_variables import (
     Beta as Beta,
-    DesignVariable as DesignVariable,
+    ByMoments as ByMoments,
     Exponential as Exponential,
     Frechet as Frechet,
     Gamma as Gamma,
@@ -28,57 +59,45 @@ from .domain.variables import (
     Uniform as Uniform,
     Weibull as Weibull,
 )
-from .errors import (
-    Error as Error,
-    Interrupted as Interrupted,
-    NotConverged as NotConverged,
-    ProblemError as ProblemError,
-    RunFailed as RunFailed,
-    StudyWarning as StudyWarning,
-)
-from .evaluation.journal_file import read_journal as read_journal
-from .opensees.model import OpenSeesModel as OpenSeesModel
-from .opensees.pushover import Pushover as Pushover
-from .opensees.responses import (
-    BaseShear as BaseShear,
-    DriftRatio as DriftRatio,
-    ElementForce as ElementForce,
-    FibreStrain as FibreStrain,
-    NodeDisplacement as NodeDisplacement,
-    Peak as Peak,
-    Reaction as Reaction,
-    SectionForce as SectionForce,
-)
-from .opensees.transient import Transient as Transient
-from .optimization.analyses import optimize as optimize
-from .optimization.decoupled import DSOptimizationAnalysis as DSOptimizationAnalysis
-from .optimization.sborm.settings import SBORM as SBORM
-from .optimization.studies import cost_curve as cost_curve, most_reliable as most_reliable
-from .reliability.analyses import form as form, sorm as sorm
-from .reliability.buffered import buffered_pf as buffered_pf, superquantile as superquantile
-from .reliability.inverse.analysis import inverse_form as inverse_form
-from .reliability.samplers.importance import ImportanceSampling as ImportanceSampling
-from .reliability.samplers.lines import LineSampling as LineSampling
-from .reliability.samplers.monte_carlo import MonteCarlo as MonteCarlo
-from .reliability.samplers.subset import SubsetSimulation as SubsetSimulation
-from .reliability.sampling import sample as sample
-from .reliability.searches.augmented_lagrangian import AugmentedLagrangian as AugmentedLagrangian
-from .reliability.searches.choice import AutomaticSearch as AutomaticSearch
-from .reliability.searches.finite_step import FiniteStep as FiniteStep
-from .reliability.searches.hlrf import HLRF as HLRF, ImprovedHLRF as ImprovedHLRF
-from .reliability.searches.quasi_newton import QuasiNewton as QuasiNewton
+from .problem.system import System as System, limit_on_largest as limit_on_largest
+from .reliability.form.geometry import Tangent as Tangent
+from .reliability.form.searches.augmented_lagrangian import AugmentedLagrangian as AugmentedLagrangian
+from .reliability.form.searches.automatic import AutomaticSearch as AutomaticSearch
+from .reliability.form.searches.base import DesignPointSearch as DesignPointSearch, UpdateRule as UpdateRule
+from .reliability.form.searches.finite_step import FiniteStep as FiniteStep
+from .reliability.form.searches.hlrf import HLRF as HLRF, ImprovedHLRF as ImprovedHLRF
+from .reliability.form.searches.quasi_newton import QuasiNewton as QuasiNewton
+from .reliability.sampling.base import Sampler as Sampler, SamplingContext as SamplingContext
+from .reliability.sampling.buffered import buffered_pf as buffered_pf, superquantile as superquantile
+from .reliability.sampling.importance import ImportanceSampling as ImportanceSampling
+from .reliability.sampling.lines import LineSampling as LineSampling
+from .reliability.sampling.monte_carlo import MonteCarlo as MonteCarlo
+from .reliability.sampling.subset import SubsetSimulation as SubsetSimulation
 from .report.page import write_report as write_report
-from .report.result_file import load_result as load_result
-from .tools.base import (
+from .results.base import Details as Details, Result as Result, Runs as Runs, Sketch as Sketch
+from .results.check import CheckResult as CheckResult
+from .results.optimization import (
+    ActiveConstraint as ActiveConstraint,
+    CurveResult as CurveResult,
+    Iteration as Iteration,
+    LimitStateResult as LimitStateResult,
+    OptimizationResult as OptimizationResult,
+)
+from .results.reliability import (
+    DesignPointResult as DesignPointResult,
+    InverseResult as InverseResult,
+    ReliabilityResult as ReliabilityResult,
+)
+from .solvers.base import (
     LinMultiIneqOpt as LinMultiIneqOpt,
     NonlinMultiIneqOpt as NonlinMultiIneqOpt,
     NonlinSingleIneqOpt as NonlinSingleIneqOpt,
     Solution as Solution,
 )
-from .tools.cvxpy_solver import CvxpyLinMultiIneqOpt as CvxpyLinMultiIneqOpt
-from .tools.polak_he import (
+from .solvers.cvxpy_solver import CvxpyLinMultiIneqOpt as CvxpyLinMultiIneqOpt
+from .solvers.polak_he import (
     PolakHeNonlinMultiIneqOpt as PolakHeNonlinMultiIneqOpt,
     PolakHeNonlinSingleIneqOpt as PolakHeNonlinSingleIneqOpt,
 )
-from .tools.quasi_newton_ball import SQPNonlinSingleIneqOpt as SQPNonlinSingleIneqOpt
-from .tools.sqp import SQPNonlinMultiIneqOpt as SQPNonlinMultiIneqOpt
+from .solvers.quasi_newton_ball import SQPNonlinSingleIneqOpt as SQPNonlinSingleIneqOpt
+from .solvers.sqp import SQPNonlinMultiIneqOpt as SQPNonlinMultiIneqOpt

@@ -13,8 +13,18 @@ def length(vector: Array) -> float:
 
 
 def finite(*arrays: Array | float) -> bool:
-    """False where a run failed, which is marked by NaN."""
+    """Gives False where a run failed, which is marked by NaN."""
     return all(bool(np.isfinite(array).all()) for array in arrays)
+
+
+def is_failure(values: Array) -> Mask:
+    """Says which values of a limit state count as failures: those up to 0, and those of failed runs."""
+    return ~(values > 0)
+
+
+def by_severity(values: Array) -> Array:
+    """Gives a key to order values by, in which a failed run comes before every failure that has a value."""
+    return np.where(np.isnan(values), -np.inf, values)
 
 
 def unit_rows(vectors: Array) -> Array:

@@ -1,55 +1,118 @@
 """What a study raises and warns with."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, Literal
+
+from rbdo.codes import Code
 
 
-class Error(Exception):
-    """Base class of the errors that rbdo raises."""
+class Diagnostic(str):
+    """The text of a warning, or of the reason for a refusal, with its code."""
+
+    code: Code
+
+    def __new__(cls, code: Code, text: str) -> "Diagnostic":
+        diagnostic = super().__new__(cls, text)
+        diagnostic.code = code
+        return diagnostic
+
+    def __reduce__(self) -> tuple[type, tuple[Code, str]]:
+        return Diagnostic, (self.code, str(self))
+
+
+def code_of(message: object, default: Code = "other") -> Code:
+    """A user's own method may give a plain string."""
+    return message.code if isinstance(message, Diagnostic) else default
+
+
+class _Coded(BaseException):
+    code: Code = "other"
+
+    def __init__(self, *args: object, code: Code | None = None) -> None:
+        super().__init__(*(str(each) if isinstance(each, Diagnostic) else each for each in args))
+        self.code = code or code_of(args[0] if args else None, self.code)
+
+
+class Error(_Coded, Exception):
+    """The base class of the errors that rbdo raises.
+
+    Attributes:
+        code: The cause, such as "unknown-name". It stays the same from release to release, while the wording may not.
+    """
 
 
 class ProblemError(Error):
-    """The input is wrong. The message names the culprit."""
+    """The input is wrong. The message names the culprit, and `code` the kind of mistake."""
+
+    code: Code = "bad-value"
+
+
+class UnknownKeyword(ProblemError, TypeError):
+    """It is also the `TypeError` that Python raises for this mistake."""
+
+    code: Code = "unknown-keyword"
 
 
 class NotConverged(Error):
-    """The analysis has no answer that can be used. `result` holds where it stopped."""
+    """The analysis has no answer that can be used.
 
-    def __init__(self, message: str, result: Any = None) -> None:
-        super().__init__(message)
+    Attributes:
+        result: Where it stopped, for diagnosis only.
+        code: The cause, such as "infeasible".
+    """
+
+    def __init__(self, message: str, result: Any = None, *, code: Code | None = None) -> None:
+        super().__init__(message, code=code)
         self.result = result
 
 
-class StudyWarning(UserWarning):
-    """A doubt about a result that was returned. Its text is also in the result's `warnings`."""
+class StudyWarning(_Coded, UserWarning):
+    """A doubt about a result that was returned. The result's `warnings` and `warning_codes` hold it too.
+
+    Attributes:
+        code: The kind of doubt, such as "several-design-points".
+    """
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM ended the study. `result` holds where it stopped, unverified, and `signal` which it was."""
+class Interrupted(_Coded, KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended the study.
+
+    Attributes:
+        result: Where it stopped, unverified.
+        signal: The number of the signal.
+        code: Always "interrupted".
+    """
+
+    code: Code = "interrupted"
 
     def __init__(self, message: str, result: Any = None, signal: int = 2) -> None:
         super().__init__(message)
         self.result, self.signal = result, signal
 
 
-class Failure(str):
-    """Why a run has no answer. `details` is a traceback with the values, and `kind` one of these:
+FailureKind = Literal["collapse", "exception", "bug", "crash", "killed", "timeout"]
 
-    "collapse": the model says so, or gives no number. "exception": it raised one that may mean the same.
-    "bug": it raised one that hardly does. "crash", "killed", "timeout": its process ended, was killed, or ran too long.
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a run has no answer. Wherever a number is due from such a run, NaN stands for it.
+
+    Attributes:
+        reason: A phrase that can follow a colon in a message.
+        kind: "collapse" if the model says so or gives no number, "exception" if it raised one that may mean the same,
+            and "bug" if it raised one that hardly does. "crash", "killed" and "timeout" say that its process ended,
+            was killed, or ran too long.
+        details: A traceback with the values, if there is one.
     """
 
-    kind: str
-    details: str
+    reason: str
+    kind: FailureKind = "collapse"
+    details: str = ""
 
-    def __new__(cls, text: str, kind: str = "collapse", details: str = "") -> "Failure":
-        failure = super().__new__(cls, text)
-        failure.kind, failure.details = kind, details
-        return failure
-
-    def reworded(self, text: str) -> "Failure":
-        return Failure(text, self.kind, self.details)
+    def __str__(self) -> str:
+        return self.reason
 
 
 class RunFailed(Exception):
@@ -57,12 +120,13 @@ class RunFailed(Exception):
 
     @property
     def failure(self) -> Failure:
+        """The record that the study keeps of it."""
         given = self.args[0] if self.args else None
         return given if isinstance(given, Failure) else Failure(str(self) or "the model raised RunFailed")
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """Gives the end of a message about an unknown name."""
     names = list(known)
     by_lower_case = {known_name.lower(): known_name for known_name in names}
     close = get_close_matches(str(name).lower(), by_lower_case, n=1)

@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
+from rbdo.codes import Code
 from rbdo.errors import ProblemError, suggestion
 from rbdo.results.base import Result
-from rbdo.results.optimization import CurveResult, OptimizationResult
+from rbdo.results.optimization import CurveResult, OptimizationResult, estimates_of, main_target
 from rbdo.results.reliability import InverseResult, ReliabilityResult
 from rbdo.results.tables import interval
 
@@ -38,7 +39,7 @@ _LONGEST_LABEL = 28
 def probabilities(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
     """Each failure probability with its 95% interval, over its target. For S-BORM, the buffered ones."""
     rows = {}
-    for name, state in result._states.items():
+    for name, state in estimates_of(result).items():
         is_buffered = state.target_buffered_pf is not None and state.buffered_pf is not None
         pf, cov = (state.buffered_pf or 0.0, state.buffered_cov) if is_buffered else (state.pf, state.cov)
         if (target := state.target_buffered_pf or state.target_pf) and pf >= 0:
@@ -86,10 +87,12 @@ def importance(
     shares: Mapping[str, float] = {}
     if not isinstance(result, OptimizationResult):
         shares = result.importance
-    elif (name := limit_state or result._subject) is not None:
-        if name not in result._states:
-            raise ProblemError(f"Unknown limit state {name!r}. {suggestion(name, result._states)}")
-        shares = result._states[name].importance
+    elif (name := limit_state or main_target(result)) is not None:
+        if name not in estimates_of(result):
+            raise ProblemError(
+                f"Unknown limit state {name!r}. {suggestion(name, estimates_of(result))}", code="unknown-name"
+            )
+        shares = estimates_of(result)[name].importance
     ax, bars = _axes(ax, shares, "importances"), _families(shares)
     for row, parts in enumerate(bars.values()):
         ax.barh(row, parts, left=np.cumsum([0, *parts[:-1]]), height=0.7, color=_BLUE, edgecolor="white", linewidth=0.5)
@@ -150,7 +153,7 @@ def cost_curve(result: CurveResult, ax: "Axes | None" = None) -> "Axes":
 
 
 class NothingToDraw(ProblemError):
-    pass
+    code: Code = "nothing-to-draw"
 
 
 def _axes(ax: "Axes | None", content: Sequence[object] | Mapping[str, object], what: str) -> "Axes":

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import rbdo
-from rbdo.evaluation.launcher import launched
+from rbdo.execution.backends.launcher import launched
 
 
 def throughput() -> None:
@@ -59,16 +59,18 @@ def throughput() -> None:
 def leak() -> None:
     """300 runs of the nonlinear frame with DDM by all 96 variables."""
     from fe_models import six_storey
-    from rbdo.evaluation.pool import Pool, local_lanes
-    from rbdo.evaluation.runs import Models, Request
-    from rbdo.evaluation.worker import setup_of
+    from rbdo.execution.backends.pool import WorkerBackend, local_workers
+    from rbdo.execution.backends.worker import setup_of
+    from rbdo.execution.runs import Models, Request
 
     problem = six_storey.nonlinear()
     models = Models(problem)
     values = (*(each.start for each in problem.design_variables), *(each.mean for each in problem.random_variables))
-    with local_lanes(setup_of(models, None), os.cpu_count() or 1, 1) as lanes:
+    with local_workers(setup_of(models, None), os.cpu_count() or 1, 1) as lanes:
         runs = [
-            run for ended in Pool(lanes).stream([Request(0, values, tuple(models.names))] * 300) for _, run in ended
+            run
+            for ended in WorkerBackend(lanes).stream([Request(0, values, tuple(models.names))] * 300)
+            for _, run in ended
         ]
     largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
     print(

@@ -26,8 +26,8 @@ from tall_frame import tall_frame
 
 import rbdo
 from fe_models import six_storey
-from rbdo.domain.correlation import correlation_matrix
-from rbdo.evaluation.runs import Models, Request
+from rbdo.execution.runs import Models, Request
+from rbdo.problem.correlation import correlation_matrix
 
 SEEDS = range(5)
 

@@ -20,7 +20,7 @@ import openturns as ot
 import pystra
 
 import rbdo
-from rbdo.reliability.searches.choice import SEARCHES
+from rbdo.reliability.form.searches.automatic import SEARCHES
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import published

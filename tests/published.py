@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import rbdo
-from rbdo.probability.nataf import Nataf
+from rbdo.problem.problem import transformation_of
 
 FORM, INVERSE = (
     json.loads((Path(__file__).parent / "data" / f"{name}.json").read_text())["problems"]
@@ -37,9 +37,9 @@ def problem_of(case):
 
 
 def start_of(case):
-    nataf = Nataf(problem_of(case), {})
-    return dict(zip(nataf.names, nataf.physical(np.array(case["start_u"])), strict=True))
+    nataf = transformation_of(problem_of(case), {})
+    return dict(zip(nataf.names, nataf.to_physical(np.array(case["start_u"])), strict=True))
 
 
 def standard_point(case, values):
-    return Nataf(problem_of(case), {}).standard(values)
+    return transformation_of(problem_of(case), {}).to_standard(values)

@@ -1,14 +1,16 @@
 """Plain openseespy scripts with exchangeable ingredients, and their gradients by rbdo and by central differences."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 import rbdo
-from rbdo.evaluation.runner import Runner
-from rbdo.evaluation.runs import Models
+from rbdo.evaluation.check import run_check
+from rbdo.evaluation.effort import FRUGAL
 from rbdo.evaluation.study import Study
-from rbdo.reliability.check import _check
+from rbdo.execution.runs import Models
+from rbdo.execution.scheduler import Scheduler
 
 import openseespy.opensees as ops
 
@@ -82,9 +84,10 @@ def gradient(model, names=NOMINAL, step=1e-5):
         model = rbdo.OpenSeesModel(script if names is NOMINAL else lambda v: script(_Over(v)))
     problem = problem_of(model, names)
     models = Models(problem)
-    study = Study(problem, models, Runner(models.run_all))
-    check = _check(study)
-    found = study.gradient_u(problem.limit_states[0], np.empty(0), np.zeros(len(names)))
+    study = Study(problem, models, Scheduler(models.run_all), FRUGAL)
+    check = run_check(study)
+    check = replace(check, warnings=(*study.warnings(), *check.warnings))
+    found = study.chain.gradient_u(problem.limit_states[0], np.empty(0), np.zeros(len(names)))
 
     def central(name):
         below, above = (model(NOMINAL | {name: NOMINAL[name] * (1 + side * step)})["r"] for side in (-1, 1))

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import rbdo
-from rbdo.domain import csv_file, data
+from rbdo.io import csv_file
+from rbdo.problem import data
 
 NAMES = ["snow load", "Höhe"]
 TABLE = np.array([[1234.5, 0.25], [-2.0, 1e-5], [987.125, 3.0]])
@@ -15,7 +16,7 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 
 def table_of(source, names=NAMES, **options):
-    return np.column_stack([each.values for each in rbdo.Data(names, source, **options)._variables])
+    return np.column_stack([each.values for each in data.columns_of(rbdo.Data(names, source, **options))])
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, run
 
 from rbdo.cli import main
-from rbdo.target import load_problem
+from rbdo.cli.load import load_problem
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The demo and the tests themselves, and what has just been run.

@@ -10,11 +10,13 @@ import pytest
 from helpers import BIN, capacity_problem, margin, run
 
 import rbdo
-from rbdo.evaluation.runner import Runner
-from rbdo.evaluation.runs import Models
+from rbdo.evaluation.effort import FRUGAL
 from rbdo.evaluation.study import Study
-from rbdo.optimization.decoupled import DecoupledRun
-from rbdo.reliability.samplers.loop import Accuracy
+from rbdo.execution.runs import Models
+from rbdo.execution.scheduler import Scheduler
+from rbdo.optimization.context import Verification
+from rbdo.problem.problem import functions_of
+from rbdo.reliability.sampling.options import SamplingOptions
 
 STUDY = """
 import json, os, time
@@ -57,8 +59,11 @@ def test_runs_for_several_limit_states_and_their_differences_form_one_batch():
     states = [rbdo.LimitState(f"g{i}", lambda v, i=i: v["margin"] - i * v["U"], target_beta=3) for i in (1, 2, 3)]
     problem = capacity_problem(lambda v: v["margin"], model=lambda v: {"margin": margin(v)}, others=states)
     models, batches = Models(problem), []
-    study = Study(problem, models, Runner(lambda requests: batches.append(len(requests)) or models.run_all(requests)))
-    DecoupledRun(rbdo.DSOptimizationAnalysis(), rbdo.ImprovedHLRF(), Accuracy(0.02, 0), study).finish()
+    scheduler = Scheduler(lambda requests: batches.append(len(requests)) or models.run_all(requests))
+    study = Study(problem, models, scheduler, FRUGAL)
+    study.begin(study.evaluator.space.start, functions_of(problem), design_varies=True)
+    verification = Verification(SamplingOptions(0.02, 0), rbdo.ImprovedHLRF(), is_first_order=True)
+    rbdo.DSOptimizationAnalysis().solve(rbdo.OptimizationContext(study.evaluator, verification, "dsa-mooa"))
     assert sum(batches) / len(batches) > 3
 
 

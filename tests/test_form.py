@@ -12,7 +12,7 @@ from published import FORM, problem_of, standard_point, start_of
 from scipy import stats
 
 import rbdo
-from rbdo.reliability.searches.choice import SEARCHES
+from rbdo.reliability.form.searches.automatic import SEARCHES
 
 
 @example(ratio=5.0, rho=0.78125, unit=1.0)  # downhill, R and S both shrink and never cross

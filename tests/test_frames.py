@@ -9,9 +9,10 @@ from hypothesis import given, strategies as st
 
 import rbdo
 from fe_models import Concrete, ElasticSection, Frame, ReinforcedConcreteSection, Steel, WideFlangeSection, six_storey
-from rbdo.domain.values import Values
 from rbdo.errors import RunFailed
-from rbdo.opensees import pushover
+from rbdo.opensees.analyses import pushover
+from rbdo.problem.model import as_model
+from rbdo.problem.values import Values
 
 import openseespy.opensees as ops
 
@@ -26,7 +27,7 @@ def at_means(problem):
 
 
 def ddm_and_differences(model, v, step=1e-6):
-    _, sensitivities = model._run(Values(v), list(v))
+    _, sensitivities = as_model(model).run(Values(v), list(v))
 
     def roof(name, factor):
         return model({**v, name: v[name] * factor})["roof_displacement"]
@@ -190,7 +191,7 @@ def test_ddm_stays_exact_down_the_fallback_ladder(monkeypatch):
     monkeypatch.setattr(pushover, "_MOST_ITERATIONS", 6)
     statuses, analyze = [], ops.analyze
     monkeypatch.setattr(ops, "analyze", lambda steps: statuses.append(analyze(steps)) or statuses[-1])
-    _, sensitivities = problem.model._run(Values(v), names)
+    _, sensitivities = as_model(problem.model).run(Values(v), names)
     assert statuses.count(0) > 2
     assert len(statuses) - statuses.count(0) >= 2
     monkeypatch.undo()

@@ -21,7 +21,7 @@ from hypothesis import given, strategies as st
 import rbdo
 from fe_models import six_storey
 from rbdo.cli import main
-from rbdo.evaluation.fingerprint import fingerprint
+from rbdo.execution.journal.fingerprint import fingerprint
 
 STUDY = """
 import os, time
@@ -273,7 +273,7 @@ def test_models_that_hold_different_data_have_different_fingerprints(first, seco
 
 
 def test_a_fingerprint_is_the_same_in_another_process():
-    code = "from fe_models import six_storey as s; from rbdo.evaluation.fingerprint import fingerprint as f; print(f(s.nonlinear().model, {'a', 'b', 'c'}))"  # noqa: E501
+    code = "from fe_models import six_storey as s; from rbdo.execution.journal.fingerprint import fingerprint as f; print(f(s.nonlinear().model, {'a', 'b', 'c'}))"  # noqa: E501
     assert run("python", "-c", code).stdout.strip() == fingerprint(six_storey.nonlinear().model, {"a", "b", "c"})
     model = six_storey.nonlinear().model
     assert fingerprint(model) != fingerprint(replace(model, analysis=replace(model.analysis, steps=2)))

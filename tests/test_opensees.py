@@ -9,8 +9,9 @@ from helpers import ROOT, run
 from scipy import stats
 
 import rbdo
-from rbdo.domain.values import Values
 from rbdo.errors import RunFailed
+from rbdo.problem.model import as_model
+from rbdo.problem.values import Values
 
 import openseespy.opensees as ops
 
@@ -197,7 +198,7 @@ def test_a_step_on_which_newton_cycles_is_solved_with_exact_ddm():
     assert ops.analyze(1) != 0
 
     area = rbdo.DesignVariablePositioner("A", ("element", 1, "A"), ("element", 2, "A"))
-    responses, sensitivities = staged(build, [LOAD, area], steps=1)._run(Values(v), ["A", "P"])
+    responses, sensitivities = as_model(staged(build, [LOAD, area], steps=1)).run(Values(v), ["A", "P"])
     assert responses["tip"] == pytest.approx((40 + 100) / 1010)
     assert sensitivities["P"]["tip"] == pytest.approx(1 / 1010)
     assert sensitivities["A"]["tip"] == pytest.approx(-40 / 1010)

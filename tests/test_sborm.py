@@ -12,7 +12,7 @@ from scipy import optimize, sparse, stats
 
 import rbdo
 from fe_models import Truss
-from rbdo.tools.dc_bundle import Split, minimize_difference
+from rbdo.solvers.dc_bundle import Split, minimize_difference
 
 
 def buffered_index(target):

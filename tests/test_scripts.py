@@ -13,8 +13,9 @@ from hypothesis import given, strategies as st
 
 import rbdo
 from fe_models import six_storey
-from rbdo.domain.values import Values
 from rbdo.errors import RunFailed
+from rbdo.problem.model import as_model
+from rbdo.problem.values import Values
 from scripts import NOMINAL, gradient, gravity, lateral, portal, problem_of, pushover, settings, truss, walk
 
 import openseespy.opensees as ops
@@ -195,8 +196,8 @@ def test_sensitivities_stay_on_across_integrators_and_a_fallback_algorithm_ends_
 
 def test_ddm_does_not_change_the_response():
     model, names = rbdo.OpenSeesModel(pushover), ["fy", "d", "P"]
-    plain, plan = model._survey(Values(NOMINAL), {name: [1.1 * NOMINAL[name]] for name in names})
-    assert model._run(Values(NOMINAL), names, plan)[0] == plain == model(NOMINAL)
+    plain, plan = as_model(model).trace(Values(NOMINAL), {name: [1.1 * NOMINAL[name]] for name in names})
+    assert as_model(model).run(Values(NOMINAL), names, plan)[0] == plain == model(NOMINAL)
 
 
 @pytest.mark.parametrize("digits", [5, 6, 8])
@@ -269,12 +270,12 @@ def test_the_six_storey_script_gets_the_derivatives_of_the_frame_with_positioner
     script, staged = runpy.run_path(str(ROOT / "examples/six_storey_script.py"))["problem"], six_storey.nonlinear()
     values = {variable.name: variable.start for variable in script.design_variables}
     values |= {each.name: each.mean * (1.6 if each.name[0] == "H" else 1) for each in script.random_variables}
-    _, plan = script.model._survey(Values(values), {name: [1.1 * value] for name, value in values.items()})
+    _, plan = as_model(script.model).trace(Values(values), {name: [1.1 * value] for name, value in values.items()})
     found, given = (
         {name: rates["roof_displacement"] * values[name] for name, rates in sensitivities.items()}
         for _, sensitivities in (
-            script.model._run(Values(values), values, plan),
-            staged.model._run(Values(values), values),
+            as_model(script.model).run(Values(values), values, plan),
+            as_model(staged.model).run(Values(values), values),
         )
     )
     assert len(found) == 96

@@ -12,8 +12,8 @@ from scipy import stats
 
 import rbdo
 from fe_models import six_storey
+from rbdo.api.reliability import check
 from rbdo.cli import main
-from rbdo.reliability.check import check
 
 SPREAD = math.sqrt(math.log1p(0.3**2))
 

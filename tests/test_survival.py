@@ -19,7 +19,7 @@ from helpers import BIN, capacity_problem, margin, run, standard_problem
 from scipy import stats
 
 import rbdo
-from rbdo.evaluation.execution import available_cores
+from rbdo.execution.settings import available_cores
 
 import openseespy.opensees as ops
 

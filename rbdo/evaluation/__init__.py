@@ -1,1 +1,1 @@
-"""The one place where a model runs: chain rule, differences, cache, counts, workers and MPI."""
+"""The problem's functions and their gradients at a design x and a standard normal point u."""

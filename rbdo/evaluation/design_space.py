@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.domain.variables import DesignVariable
+from rbdo.problem.design_variables import DesignVariable, allowed_near, is_discrete
 
 
 class DesignSpace:
@@ -20,7 +20,7 @@ class DesignSpace:
         self.start = np.array([variable.start for variable in variables])
         self.least = np.array([variable.lower for variable in variables])
         self.most = np.array([variable.upper for variable in variables])
-        self._discrete = {i: variable for i, variable in enumerate(variables) if variable._is_discrete}
+        self._discrete = {i: variable for i, variable in enumerate(variables) if is_discrete(variable)}
         self._size = np.array([_typical_size(variable) for variable in variables])
         self._positive = self.least >= 0
         # Without a shift, a variable that came close to 0 would lose its gradient and never return.
@@ -40,7 +40,7 @@ class DesignSpace:
         # Round-off must not move a variable off an allowed value, its start or its bounds.
         for i, variable in self._discrete.items():
             value = float(np.clip(design[i], variable.lower, variable.upper))
-            for allowed in variable._allowed_near(value, 1) if math.isfinite(value) else ():
+            for allowed in allowed_near(variable, value, 1) if math.isfinite(value) else ():
                 design[i] = allowed if abs(allowed - value) < 1e-11 * (abs(allowed) or self._size[i]) else design[i]
         return np.select(
             [coordinates == 0, coordinates <= self.lower, coordinates >= self.upper],
@@ -49,7 +49,7 @@ class DesignSpace:
         )
 
     def slopes(self, design: Array) -> Array:
-        """Each design variable's derivative by its coordinate."""
+        """Gives each design variable's derivative by its coordinate."""
         return self._unit * np.where(self._positive, design + self._shift, np.hypot(design, self._size))
 
     def named(self, design: Array) -> dict[str, float]:

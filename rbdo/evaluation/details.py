@@ -11,12 +11,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from rbdo.domain import description
-from rbdo.domain.model import DifferentiatedModel, Note
 from rbdo.errors import listing
-from rbdo.evaluation.runs import Request
 from rbdo.evaluation.study import Study
-from rbdo.results.base import Details, Result, Scene, Sketch
+from rbdo.execution.runs import Request
+from rbdo.problem import description
+from rbdo.problem.design_variables import allowed_near
+from rbdo.problem.model import Note
+from rbdo.problem.problem import named_variables
+from rbdo.results.base import DesignToPlot, Details, Result, Sketch, designs_to_plot
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import CurveResult, OptimizationResult
 
@@ -25,12 +27,12 @@ T = TypeVar("T", bound=Result)
 _OF_THE_WHOLE_PROBLEM = (CheckResult, CurveResult, OptimizationResult)
 
 
-def detailed(study: Study, result: T, *, is_finished: bool = False) -> T:
-    sketches = tuple(_sketches(study, result._scenes())) if is_finished and wants_sketches(study) else ()
+def detailed(study: Study, result: T, *, is_finished: bool = False, with_sketches: bool = False) -> T:
+    sketches = tuple(_sketches(study, designs_to_plot(result))) if with_sketches else ()
     methods, reasons = gradient_methods(study)
-    versions = _versions(with_opensees=_is_opensees(study))
+    versions = _versions(*study.models.members[0].packages)
     details = Details(
-        variables={each.name: description.of_variable(each) for each in study.problem._named},
+        variables={each.name: description.of_variable(each) for each in named_variables(study.problem)},
         correlations=tuple(map(description.of_correlation, study.problem.correlations)),
         limits={each.name: description.of_limits(each.lower, each.upper) for each in study.problem.constraints},
         gradients=methods,
@@ -38,49 +40,46 @@ def detailed(study: Study, result: T, *, is_finished: bool = False) -> T:
         versions=dict(versions),
         sketches=sketches,
         notes=tuple(_notes(study)) if is_finished and isinstance(result, _OF_THE_WHOLE_PROBLEM) else (),
+        effort=study.evaluator.effort.name,
     )
-    return replace(result, details=details, runs=study.runner.counts)
-
-
-def wants_sketches(study: Study) -> bool:
-    return study.execution.sketches and _is_opensees(study)
+    return replace(result, details=details, runs=study.scheduler.counts)
 
 
 def gradient_methods(study: Study) -> tuple[dict[str, str], dict[str, str]]:
-    """Each variable's method and, for those that an OpenSees model reads, the reason for it."""
+    """Gives each variable's method and, for those that an OpenSees model reads, the reason for it."""
     has_model = study.problem.model is not None
 
     def method(name: str) -> str:
-        readers = [study.models[i] for i, run in study.first_runs.items() if name in run.read]
+        readers = [study.chain.differentiators[i] for i, run in study.first_runs.items() if name in run.read]
         if not readers:
             return "not read by the model" if has_model else "not read by a limit state"
-        if name not in study.varying:
+        if name not in study.trust.varying:
             return "not needed"
         if not all(name in model.direct for model in readers):
             return "finite differences"
         if not has_model:
             return "given gradient"
-        has_ddm = [name in readers[0].direct_for(used) for used in study.responses_read.values() if used]
+        has_ddm = [name in readers[0].direct_for(used) for used in study.chain.responses_read.values() if used]
         return "DDM" if all(has_ddm) else "DDM in part" if any(has_ddm) else "finite differences"
 
     if not study.first_runs:
         return {}, {}
-    methods = {name: method(name) for name in study.names}
+    methods = {name: method(name) for name in study.chain.names}
     notes = {name: note for name, note in study.notes.items() if not methods[name].startswith("not ")}
     return methods, {name: _reason(study, name, note, methods[name]) for name, note in notes.items()}
 
 
 def _notes(study: Study) -> Iterator[str]:
-    if unread := [each.name for each in study.problem.random_variables if each.name not in study.names_read]:
+    if unread := [each.name for each in study.problem.random_variables if each.name not in study.chain.names_read]:
         yield f"No run or limit state has read random variable {listing(unread)}, so it had no part in any probability."
     for variable in (each for each in study.problem.design_variables if each.step is not None):
         for bound, end in ((variable.lower, 0), (variable.upper, -1)):
-            if math.isfinite(bound) and not math.isclose(last := variable._allowed_near(bound, 2)[end], bound):
+            if math.isfinite(bound) and not math.isclose(last := allowed_near(variable, bound, 2)[end], bound):
                 yield f"{variable.name!r} ends on a multiple of its step, so its bound {bound:g} acts as {last:g}."
 
 
 def _reason(study: Study, name: str, note: Note, method: str) -> str:
-    model, used = study.models[0], set().union(*study.responses_read.values())
+    model, used = study.chain.differentiators[0], set().union(*study.chain.responses_read.values())
     if method == "DDM":
         return "It agrees with finite differences." if model.is_checked else "It could not be checked."
     if name in model.rejected:
@@ -93,24 +92,20 @@ def _reason(study: Study, name: str, note: Note, method: str) -> str:
     return note.reason or gaps or "DDM broke a run that works without it."
 
 
-def _sketches(study: Study, scenes: list[Scene]) -> Iterator[Sketch]:
+def _sketches(study: Study, scenes: list[DesignToPlot]) -> Iterator[Sketch]:
     requests = {}
     for label, design, point in scenes:
-        means = study.point(np.array(list(design.values())), None).values.tolist()
+        means = study.chain.point(np.array(list(design.values())), None).values.tolist()
         requests[label, "the means"] = Request(0, tuple(means), is_sketch=True)
         if point:
             requests[label, "the design point"] = Request(0, (*design.values(), *point.values()), is_sketch=True)
-    for (label, at), run in zip(requests, study.runner.run(list(requests.values()), keep=False), strict=True):
+    for (label, at), run in zip(requests, study.scheduler.run(list(requests.values()), keep=False), strict=True):
         members = run.sketch.get("members", ()) if at == "the means" else ()
         curve = {name: tuple(run.sketch.get(name, ())) for name in ("displacements", "base_shears")}
         yield Sketch(design=label, at=at, members=tuple(map(tuple, members)), **curve)
 
 
-def _is_opensees(study: Study) -> bool:
-    return isinstance(study.problem.model, DifferentiatedModel) and study.problem.model._needs_own_process
-
-
 @cache
-def _versions(*, with_opensees: bool) -> dict[str, str]:
-    packages = ("rbdo", *["openseespy"] * with_opensees, "numpy", "scipy")
+def _versions(*of_the_model: str) -> dict[str, str]:
+    packages = ("rbdo", *of_the_model, "numpy", "scipy")
     return {name: version(name) for name in packages} | {"Python": platform.python_version()}

@@ -1,315 +1,82 @@
-"""The problem's functions and their gradients at a design x and a point u of standard normal space."""
+"""All that an algorithm sees of a study when the design varies."""
 
-import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
-from functools import lru_cache, partial
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from rbdo.arrays import Array, Mask, finite
-from rbdo.domain.functions import LimitState, ProblemFunction
-from rbdo.domain.problem import Problem
-from rbdo.domain.values import ResponseNeeded, Values
-from rbdo.errors import Failure, ProblemError, RunFailed
-from rbdo.evaluation.blocks import ROWS_PER_BLOCK, Block
+from rbdo.arrays import Array, Mask
+from rbdo.errors import Diagnostic
 from rbdo.evaluation.design_space import DesignSpace
-from rbdo.evaluation.runner import Runner
-from rbdo.evaluation.runs import Models, Request, Run, apply
-from rbdo.evaluation.sensitivities import Differentiator, Point
-from rbdo.probability.nataf import Nataf
-
-# Steps of finite differences, in units of each variable's scale. A model has a solver's noise.
-_MODEL_STEP = 1e-4
-_FORMULA_STEP = 1e-6
-_CENTRAL_STEP = 1e-5
-# A design variable's scale, as a step in its coordinate: about 10%, like a standard deviation.
-_DESIGN_SCALE = 0.1
-# DDM's time grows with its variables, and so is shared out among the workers. Each part repeats the plain analysis.
-_MOST_IN_ONE_RUN = 64
-
-_collected: ContextVar[list[Failure]] = ContextVar("failures")  # each greenlet has its own
+from rbdo.evaluation.effort import Effort
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.evaluation.precision import Precision
+from rbdo.probability.transformation import Transformation
+from rbdo.problem.functions import LimitState, ProblemFunction
+from rbdo.problem.problem import Problem
+from rbdo.results.base import Runs
 
 
-class Evaluator:
-    """A failed run gives NaN, and its reason is in `last_failure`. A `u` of None stands for the means."""
+class Evaluator(ABC):
+    """The problem's functions and their gradients at a design x and a standard normal point u.
 
-    def __init__(self, problem: Problem, models: Models, runner: Runner) -> None:
-        self.problem = problem
-        self.runner = runner
+    A `u` of None stands for the means. A failed run gives NaN; `recording_failures` tells why.
+    """
+
+    def __init__(self, problem: Problem, effort: Effort, precision: Precision) -> None:
+        self.problem, self.effort, self.precision = problem, effort, precision
         self.space = DesignSpace(problem.design_variables)
-        self.names = models.names
         self.dimension = len(problem.random_variables)
-        step = _FORMULA_STEP if problem.model is None else _MODEL_STEP
-        groups = [set(self.names)] if problem.model is None else _groups(self.names, len(self.space.names))
-        self.models = [Differentiator(runner, i, self.names, step, groups) for i in range(len(models.members))]
-        self.response_names: tuple[str, ...] = ()
-        self.responses_read: dict[ProblemFunction, set[str]] = defaultdict(set)
-        self.names_read: set[str] = set()  # by the model or a limit state
-        self.last_failure = ""
-        self.last_exception: Failure | None = None
-        self.takes_blocks: set[LimitState] = set()
-        self._own_model: dict[ProblemFunction, int] = {}
-        if problem.model is None:
-            self._own_model = {state: i for i, state in enumerate(problem.limit_states)}
-        self._parameters = [
-            i
-            for i, variable in enumerate(problem.design_variables)
-            if any(variable in random._design_variables for random in problem.random_variables)
-        ]
-        followers = [
-            len(self.space.names) + i for i, each in enumerate(problem.random_variables) if each._design_variables
-        ]
-        self._moved_by_design = [*range(len(self.space.names)), *followers]
-        self._point = lru_cache(8)(self._build_point)
-        self._nataf = lru_cache(64)(self._build_nataf)
 
-    def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
-        try:
-            row = self._row(x, u)
-        except RunFailed as failure:
-            return self._fail(failure.failure)
-        return self._values([function], [tuple(row.tolist())], keep=True)[0][0]
+    @property
+    @abstractmethod
+    def runs(self) -> Runs:
+        """The runs so far."""
 
+    @abstractmethod
+    def transformation(self, x: Array) -> Transformation: ...
+
+    @abstractmethod
+    def limit_state(self, state: LimitState, x: Array) -> LimitStateFunction: ...
+
+    @abstractmethod
+    def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float: ...
+
+    @abstractmethod
+    def gradient_x(self, function: ProblemFunction, x: Array, u: Array | None = None) -> Array: ...
+
+    @abstractmethod
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
-        """A row for each limit state, at points that will not be asked for again. They share a model's runs."""
-        if not self._has_distributions(x):
-            return np.full((len(states), len(points)), math.nan)
-        # Column by column in memory, as a vectorized function reads them.
-        rows = np.empty((len(points), len(self.names)), order="F")
-        rows[:, : len(x)], rows[:, len(x) :] = x, self.nataf(x).physical(points)
-        values = {state: self._by_blocks(state, rows) for state in states if state in self.takes_blocks}
-        if others := [state for state in states if state not in values]:
-            values.update(zip(others, self._by_rows(others, rows), strict=True))
-        return np.array([values[state] for state in states])
+        """Gives a row for each limit state, at points that will not be asked for again."""
 
+    @abstractmethod
     def sample_gradients(self, states: Sequence[LimitState], x: Array, points: Array, wanted: Mask) -> Array:
-        """A row of derivatives by the design variables for each `wanted` pair of a limit state and a point."""
-        rows, columns = np.nonzero(wanted)
-        if not self.takes_blocks.issuperset(states):
-            jobs = [
-                partial(self.gradient_x, states[i], x, points[j]) for i, j in zip(rows.tolist(), columns, strict=True)
-            ]
-            return np.reshape(self.runner.together(jobs), (len(jobs), len(x)))
-        used, centre, gradients = wanted.any(axis=0), self.point(x, None), np.zeros((len(rows), len(x)))
-        for i in range(len(x)):
-            ends = centre.room(i, _CENTRAL_STEP)
-            if ends[0] < ends[1]:
-                below, above = (self.sample(states, np.r_[x[:i], end, x[i + 1 :]], points[used]) for end in ends)
-                gradients[:, i] = (above - below)[wanted[:, used]] / (ends[1] - ends[0])
-        return gradients
+        """Gives a row of derivatives by the design variables for each `wanted` pair of a limit state and a point."""
 
-    def gradient_u(self, state: LimitState, x: Array, u: Array) -> Array:
-        """Liang, Haukaas and Royset (2007), eq. 12."""
-        if not self._has_distributions(x):
-            return np.full(len(u), math.nan)
-        point = self.point(x, u)
-        partials = self._partials(state, point, range(len(x), len(self.names)))
-        return np.asarray((partials * point.scales[len(x) :]) @ self.nataf(x).factor)
+    @abstractmethod
+    def unread_design_variables(self) -> Iterator[Diagnostic]:
+        """Warns of them, since a number left in the model where one belongs makes a design that was never analysed."""
 
-    def gradient_x(
-        self, function: ProblemFunction, x: Array, u: Array | None = None, only: Sequence[int] | None = None
-    ) -> Array:
-        """Their eq. 11, and the part that acts through distributions whose parameters are design variables."""
-        point, wanted = self.point(x, u), list(range(len(x)) if only is None else only)
-        if not self._parameters:
-            return self._partials(function, point, wanted)
-        tangents = np.eye(len(x), len(self.names))
-        for i in set(self._parameters).intersection(wanted):
-            tangents[i] = self._difference(
-                point,
-                i,
-                lambda value, i=i: self._row(np.r_[x[:i], value, x[i + 1 :]], u),  # type: ignore[misc]
-            )
-        moving = np.flatnonzero((tangents[wanted] != 0).any(axis=0)).tolist()
-        return np.asarray(tangents[wanted][:, moving] @ self._partials(function, point, moving))
+    # What things cost.
 
-    def expect_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
-        """Has the model give its own derivatives along with the value that is about to be asked for, in one run."""
-        if self.problem.model is not None and self.responses_read[state] and self._has_distributions(x):
-            self.models[0].run_for(self.point(x, u), self._moved_by_design, self.responses_read[state])
+    @abstractmethod
+    def runs_per_point(self, states: Sequence[LimitState]) -> int:
+        """Gives the runs that a sample of all these takes. Limit states that read one model share its run."""
 
-    def needs_run(self, function: ProblemFunction, x: Array) -> bool:
-        try:
-            self._apply(function, self._row(x, None).tolist(), None)
-        except ResponseNeeded:
-            return True
-        return False
+    @abstractmethod
+    def needs_run(self, function: ProblemFunction, x: Array) -> bool: ...
 
+    @abstractmethod
     def design_variables_read(self, function: ProblemFunction, x: Array) -> list[int]:
-        """Of a function that needs no run: directly, or through a distribution."""
-        read = self._apply(function, self._row(x, None).tolist(), None)[1]
-        return self.design_variables_behind(read)
+        """Gives the positions of those that a function which needs no run reads, also through a distribution."""
 
-    def design_variables_behind(self, read: set[str]) -> list[int]:
-        through = {
-            each.name
-            for random in self.problem.random_variables
-            if random.name in read
-            for each in random._design_variables
-        }
-        return [i for i, name in enumerate(self.space.names) if name in read or name in through]
+    @property
+    @abstractmethod
+    def has_direct_gradients(self) -> bool:
+        """Whether any derivatives come with the runs, as by DDM."""
 
-    def has_direct_gradient(self, state: LimitState) -> bool:
-        """Whether a gradient by the random variables takes about one run."""
-        return self.differentiator(state).is_direct_for(self.names[len(self.space.names) :])
+    @abstractmethod
+    def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
+        """Says that the value here is about to be asked for, and probably the gradient, so that one run gives both."""
 
-    def differentiator(self, state: LimitState) -> Differentiator:
-        return self.models[self.model_of(state)]
-
-    def model_of(self, function: ProblemFunction) -> int:
-        return self._own_model.get(function, 0)
-
-    def nataf(self, x: Array) -> Nataf:
-        return self._nataf(tuple(x[self._parameters].tolist()))
-
-    def point(self, x: Array, u: Array | None) -> Point:
-        return self._point(tuple(x.tolist()), None if u is None else tuple(u.tolist()))
-
-    def _build_point(self, design: tuple[float, ...], standard: tuple[float, ...] | None) -> Point:
-        x, u = np.array(design), None if standard is None else np.array(standard)
-        free = np.full(self.dimension, math.inf)
-        spreads = self.nataf(x).slopes(np.zeros(self.dimension) if u is None else u)
-        return Point(
-            values=self._row(x, u),
-            scales=np.r_[_DESIGN_SCALE * self.space.slopes(x), spreads],
-            least=np.r_[self.space.least, -free],
-            most=np.r_[self.space.most, free],
-        )
-
-    def _build_nataf(self, parameters: tuple[float, ...]) -> Nataf:
-        names = [self.names[i] for i in self._parameters]
-        return Nataf(self.problem, dict(zip(names, parameters, strict=True)))
-
-    def _has_distributions(self, x: Array) -> bool:
-        try:
-            self._row(x, None)
-        except RunFailed as failure:
-            self._fail(failure.failure)
-            return False
-        return True
-
-    def _row(self, x: Array, u: Array | None) -> Array:
-        try:
-            nataf = self.nataf(x)
-        except ProblemError as error:
-            # It was valid at the start, so this is a trial design that went too far.
-            raise RunFailed(str(error)) from None
-        return np.concatenate([x, nataf.means if u is None else nataf.physical(u)])
-
-    def _by_blocks(self, state: LimitState, rows: Array) -> Array:
-        starts = range(0, len(rows), ROWS_PER_BLOCK)
-        blocks = [Block(self.model_of(state), rows[first : first + ROWS_PER_BLOCK]) for first in starts]
-        parts = [np.empty(0)]
-        for block, run in zip(blocks, self.runner.run(blocks, keep=False), strict=True):
-            if run.block is not None and not finite(run.block):
-                self._fail(Failure(f"the {state._label} gave NaN, an infinite or a complex number"))
-            parts.append(self._by_rows([state], block.rows)[0] if run.block is None else run.block)
-        return np.concatenate(parts)
-
-    def _by_rows(self, states: Sequence[LimitState], rows: Array) -> Array:
-        return np.array(self._values(states, [tuple(row) for row in rows.tolist()], keep=False))
-
-    def _values(
-        self, functions: Sequence[ProblemFunction], rows: list[tuple[float, ...]], keep: bool
-    ) -> list[list[float]]:
-        runs: dict[int, list[Run]] = {}
-
-        def of(function: ProblemFunction) -> list[float]:
-            if function not in self._own_model:
-                with suppress(ResponseNeeded):
-                    return [self._apply(function, row, None)[0] for row in rows]
-            if (model := self.model_of(function)) not in runs:
-                runs[model] = self.runner.run([Request(model, row) for row in rows], keep=keep)
-            return [self._apply(function, row, run)[0] for row, run in zip(rows, runs[model], strict=True)]
-
-        return [of(function) for function in functions]
-
-    def _apply(self, function: ProblemFunction, row: Sequence[float], run: Run | None) -> tuple[float, set[str]]:
-        """A function's value, and the names that it read. Without a run, it may raise `ResponseNeeded`."""
-        if run is not None and run.failure is not None:
-            return self._fail(run.failure), set()
-        if run is not None:
-            self.names_read.update(run.read)
-        if run is not None and function in self._own_model:
-            return next(iter(run.responses.values())), set(run.responses)
-        known = dict(zip(self.names, row, strict=True))
-        values = Values(known, self.response_names) if run is None else Values(known | dict(run.responses))
-        try:
-            value = apply(function, values)
-        except RunFailed as failure:
-            value = self._fail(failure.failure)
-        self.responses_read[function].update(values.read.intersection(self.response_names))
-        if isinstance(function, LimitState):
-            self.names_read.update(values.read)
-        return value, values.read
-
-    def _partials(self, function: ProblemFunction, point: Point, indices: Sequence[int]) -> Array:
-        """Total derivatives by the variables, through the responses too."""
-        row, run = point.values.tolist(), None
-        model = self.models[self.model_of(function)]
-        if function in self._own_model:
-            if (run := model.run_for(point, indices, ())).failure is not None:
-                return np.full(len(indices), self._fail(run.failure))
-            return model.rates(point, run, indices, run.responses)[:, 0]
-        try:
-            value, read = self._apply(function, row, None)
-        except ResponseNeeded:
-            run = model.run_for(point, indices, self.responses_read[function])
-            value, read = self._apply(function, row, run)
-        if not finite(value):
-            return np.full(len(indices), math.nan)
-        rates = np.zeros((len(indices), 0)) if run is None else model.rates(point, run, indices, read)
-
-        def along(i: int, rate: Array, moved: float) -> float:
-            """The function with one variable moved and the responses following it linearly."""
-            followed = None
-            if run is not None:
-                change = (rate * (moved - row[i])).tolist()
-                followed = Run({name: r + d for (name, r), d in zip(run.responses.items(), change, strict=True)})
-            return self._apply(function, [*row[:i], moved, *row[i + 1 :]], followed)[0]
-
-        return np.array(
-            [
-                self._difference(point, i, partial(along, i, rate)) if self.names[i] in read or rate.any() else 0.0
-                for i, rate in zip(indices, rates, strict=True)
-            ]
-        )
-
-    def _difference(self, point: Point, i: int, function: Callable[[float], Array | float]) -> Array | float:
-        """The derivative of something that costs no run: central, or one-sided where it has to be."""
-        below, above = point.room(i, _CENTRAL_STEP)
-        here = float(point.values[i])
-        if below == above:
-            return 0.0
-        for low, high in ((below, above), (here, above), (below, here)):
-            with suppress(RunFailed, ResponseNeeded):
-                if low < high and finite(slope := (function(high) - function(low)) / (high - low)):
-                    return slope
-        return math.nan
-
-    @contextmanager
-    def collecting_failures(self) -> Iterator[list[Failure]]:
-        """Those of this search alone, whichever others advance beside it."""
-        token = _collected.set(failures := list[Failure]())
-        try:
-            yield failures
-        finally:
-            _collected.reset(token)
-
-    def _fail(self, reason: Failure) -> float:
-        self.last_failure = reason
-        _collected.get([]).append(reason)
-        if reason.details:
-            self.last_exception = reason
-        return math.nan
-
-
-def _groups(names: Sequence[str], designed: int) -> list[set[str]]:
-    if len(names) <= _MOST_IN_ONE_RUN:
-        return [set(names)]
-    kinds = [kind for kind in (names[:designed], names[designed:]) if kind]
-    counts = [math.ceil(len(kind) / _MOST_IN_ONE_RUN) for kind in kinds]
-    return [set(kind[i::count]) for kind, count in zip(kinds, counts, strict=True) for i in range(count)]
+    @abstractmethod
+    def difference_step(self, state: LimitState) -> float:
+        """Gives a step in u that is long enough for its noise."""

@@ -8,12 +8,13 @@ from rbdo.arrays import Array, finite
 from rbdo.evaluation.sensitivities import Differentiator, Point, own_derivatives, random_move, response_array
 
 _STEP = 1e-4  # in units of each variable's scale
-_TOLERANCE = 1e-3  # relative to the length of the scaled gradient
+# Relative to the length of the scaled gradient. It lies between the tests' exact and faulty cases of DDM.
+_TOLERANCE = 1e-3
 _ROUND_OFF = 1e-11  # relative to the response
 
 
 def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed: int) -> list[str] | None:
-    """Compare along one random direction, which takes two runs, and bisect only if that fails.
+    """Compares along one random direction, which takes two runs, and bisects only if that fails.
 
     Only the responses in `used` count. None means that failed runs prevented the comparison.
     """

@@ -7,12 +7,13 @@ import numpy as np
 
 from rbdo.evaluation.sensitivities import Differentiator, Point, random_move, response_array
 
+# The rounded and loosely converged scripts of the tests fixed these.
 _STEPS = (1e-4, 1e-3, 8e-3, 3e-2, 0.1)
 _LONGEST_FORWARD = 1e-3  # beyond this step, the curvature outweighs the tolerance
 # Uneven, so that rounded responses do not fall on a line.
 _OFFSETS = np.array([0.0, -1.0, 0.62, -1.73, 1.41])
 _TOLERANCE = 3e-4  # of a derivative
-_UNRESOLVED = 0.2
+_UNRESOLVED = 0.2  # a derivative with a larger error shows nothing but noise
 
 
 def suit_step(model: Differentiator, point: Point, used: Collection[str], seed: int) -> bool:
@@ -30,13 +31,13 @@ def suit_step(model: Differentiator, point: Point, used: Collection[str], seed: 
                 pending.remove(name)
     # A response that shows nothing but noise at every step does not depend on the variables.
     model.step = max((step for _, step in best.values()), default=before)
-    model.error = max((error for error, _ in best.values()), default=model.error)
+    model.noise = max((error for error, _ in best.values()), default=model.noise)
     model.is_central = model.step > _LONGEST_FORWARD
     return model.step != before
 
 
 def _errors(model: Differentiator, point: Point, step: float, seed: int) -> dict[str, float] | None:
-    """What a parabola leaves of five runs along a line, relative to its slope (after Moré and Wild 2011)."""
+    """Gives what a parabola leaves of five runs along a line, relative to its slope (after Moré and Wild 2011)."""
     move = step * random_move(point, seed)
     # A variable near a bound stays where it is.
     move[(point.values - 2 * np.abs(move) < point.least) | (point.values + 2 * np.abs(move) > point.most)] = 0.0

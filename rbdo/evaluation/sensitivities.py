@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbdo.arrays import Array, finite
-from rbdo.evaluation.runner import Runner
-from rbdo.evaluation.runs import Request, Run
+from rbdo.errors import Failure
+from rbdo.evaluation.failures import failed
+from rbdo.execution.runs import Request, Run
+from rbdo.execution.scheduler import Scheduler
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Point:
     most: Array
 
     def room(self, index: int, step: float) -> tuple[float, float]:
-        """The values a step below and above a variable, as far as its bounds allow."""
+        """Gives the values a step below and above a variable, as far as its bounds allow."""
         value = float(self.values[index])
         step = max(step * self.scales[index], 1e-10 * abs(value))
         return float(max(value - step, self.least[index])), float(min(value + step, self.most[index]))
@@ -31,23 +33,23 @@ class Differentiator:
     """Differentiates one model. `direct` holds the variables whose derivatives are asked of the model."""
 
     def __init__(
-        self, runner: Runner, model: int, names: Sequence[str], step: float, groups: Sequence[Collection[str]]
+        self, scheduler: Scheduler, model: int, names: Sequence[str], step: float, groups: Sequence[Collection[str]]
     ) -> None:
         """Each of the `groups` of variables is differentiated in a run of its own."""
         self._groups = groups
-        self._runner = runner
+        self._runner = scheduler
         self._model = model
         self.step = step  # of differences, in units of each variable's scale
         self.is_central = False
-        self.error = 0.0  # of differences by the model's noise, relative to the gradient
+        self.noise = 0.0  # of differences by the model's noise, relative to the gradient
         self.names = names
-        self.plan = ""
+        self.parameter_map = ""
         self.direct: set[str] = set()
         self.gaps: dict[str, dict[str, str]] = {}  # by variable and response: why the first run had no derivative
         self.rejected: list[str] = []  # taken out of `direct` by a check
         self.is_checked = False
         self.checks = 0  # so far; it seeds the direction of the next
-        self.crash: str | None = None
+        self.crash: Failure | None = None
         self._differenced: set[str] = set()
 
     def is_direct_for(self, names: Collection[str]) -> bool:
@@ -55,18 +57,18 @@ class Differentiator:
         return len(self._differenced.intersection(names)) <= len(self.direct.intersection(names)) / 10
 
     def direct_for(self, used: Collection[str]) -> frozenset[str]:
-        """The variables by which the model differentiates all these responses."""
+        """Gives the variables by which the model differentiates all these responses."""
         return frozenset(name for name in self.direct if self.gaps.get(name, {}).keys().isdisjoint(used))
 
-    def survey(self, point: Point, wanted: Collection[str]) -> Run:
-        """The first run, from which the model learns where these variables enter it."""
+    def trace(self, point: Point, wanted: Collection[str]) -> Run:
+        """Makes the first run, from which the model learns where these variables enter it."""
         trials = tuple(
             (name, tuple(end for end in point.room(i, 1.0) if end != point.values[i]))
             for i, name in enumerate(self.names)
             if name in wanted and point.least[i] < point.most[i]
         )
         (run,) = self._runner.run([Request(self._model, tuple(point.values.tolist()), trials=trials)])
-        self.plan = run.plan
+        self.parameter_map = run.parameter_map
         return run
 
     def start(self, point: Point, wanted: Collection[str]) -> Run:
@@ -74,8 +76,8 @@ class Differentiator:
         self.direct = set(wanted)
         run = self.run_with_sensitivities(point, wanted)
         self.gaps = {
-            name: {response: rate for response, rate in rates.items() if isinstance(rate, str)}
-            for name, rates in run.sensitivities.items()
+            name: {response: rate for response, rate in derivatives.items() if isinstance(rate, str)}
+            for name, derivatives in run.sensitivities.items()
         }
         self.direct &= {name for name, gaps in self.gaps.items() if len(gaps) < len(run.responses)}
         return run
@@ -84,17 +86,18 @@ class Differentiator:
         return self._runner.run([Request(self._model, tuple(row.tolist())) for row in rows])
 
     def run_with_sensitivities(self, point: Point, wanted: Collection[str]) -> Run:
-        """A run that carries the model's own derivatives, as far as it gives them."""
+        """Gives a run that carries the model's own derivatives, as far as it gives them."""
         by = tuple(name for name in self.names if name in self.direct and name in wanted)
         values = tuple(point.values.tolist())
         parts = [part for group in self._groups if (part := tuple(name for name in by if name in group))]
         runs = self._runner.run(
-            [Request(self._model, values, part, self.plan) for part in parts] or [Request(self._model, values)]
+            [Request(self._model, values, part, self.parameter_map) for part in parts] or [Request(self._model, values)]
         )
         run = next((each for each in runs if each.failure), runs[0])
         if len(runs) > 1:
             run = replace(
-                run, sensitivities={name: rates for each in runs for name, rates in each.sensitivities.items()}
+                run,
+                sensitivities={name: derivatives for each in runs for name, derivatives in each.sensitivities.items()},
             )
         if run.failure is None or not by:
             return run
@@ -107,19 +110,24 @@ class Differentiator:
     def run_for(self, point: Point, indices: Sequence[int], used: Collection[str]) -> Run:
         return self.run_with_sensitivities(point, self.direct_for(used).intersection(self.names[i] for i in indices))
 
-    def rates(self, point: Point, run: Run, indices: Sequence[int], used: Collection[str]) -> Array:
-        """A row of the responses' derivatives for each variable. Only those `used` are sought; NaN where none is."""
+    def derivatives(self, point: Point, run: Run, indices: Sequence[int], used: Collection[str]) -> Array:
+        """Gives a row of the responses' derivatives for each variable. Only those that are `used` are sought."""
         counted, direct = np.array([name in used for name in run.responses], dtype=bool), self.direct_for(used)
         rows = {i: own_derivatives(run, self.names[i], direct) for i in indices}
         unknown = [i for i, row in rows.items() if not finite(row[counted])]
         self._differenced.update(self.names[i] for i in unknown)
+        failures: dict[int, Failure] = {}
         for sides in ((0, 1), (1,), (0,))[not self.is_central :]:
-            rows.update(self._differences(point, run, unknown, sides))
+            rows.update(self._differences(point, run, unknown, sides, failures))
             unknown = [i for i in unknown if not finite(rows[i][counted])]
+        for i in failures.keys() & unknown:
+            failed(failures[i])
         return np.array([rows[i] for i in indices]).reshape(len(indices), len(run.responses))
 
-    def _differences(self, point: Point, base: Run, indices: Sequence[int], sides: Sequence[int]) -> dict[int, Array]:
-        """Backward for side 0, forward for side 1, and central for both."""
+    def _differences(
+        self, point: Point, base: Run, indices: Sequence[int], sides: Sequence[int], failures: dict[int, Failure]
+    ) -> dict[int, Array]:
+        """Differences backward for side 0, forward for side 1, and centrally for both. It adds to the `failures`."""
         moved: dict[int, list[Array]] = {}
         fixed = {}
         for i in indices:
@@ -131,6 +139,8 @@ class Differentiator:
         runs = iter(self.run_at([row for rows in moved.values() for row in rows]))
         for i, rows in moved.items():
             ends = [(point.values[i], base), *((row[i], next(runs)) for row in rows)]
+            if failure := next((run.failure for _, run in ends if run.failure), None):
+                failures[i] = failure
             (start, at_start), (end, at_end) = ends[-2:]
             fixed[i] = (response_array(at_end, base) - response_array(at_start, base)) / (end - start)
         return fixed
@@ -140,12 +150,12 @@ def own_derivatives(run: Run, name: str, direct: Collection[str]) -> Array:
     if name not in run.read:
         return np.zeros(len(run.responses))
     given = run.sensitivities.get(name, {}) if name in direct else {}
-    rates = (given.get(response, math.nan) for response in run.responses)
-    return np.array([math.nan if isinstance(rate, str) else rate for rate in rates])
+    derivatives = (given.get(response, math.nan) for response in run.responses)
+    return np.array([math.nan if isinstance(rate, str) else rate for rate in derivatives])
 
 
 def random_move(point: Point, seed: int) -> Array:
-    """Of each variable, by a half to a whole of its scale."""
+    """Gives a move of each variable by a half to a whole of its scale."""
     random, count = np.random.default_rng(seed), len(point.values)
     return np.asarray(random.uniform(0.5, 1, count) * random.choice([-1, 1], count) * point.scales)
 

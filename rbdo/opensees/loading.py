@@ -7,13 +7,14 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import metadata
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from rbdo.opensees.commands import intercept
+from rbdo.opensees.tracing.commands import intercept
 
 _PUBLIC = "openseespy.opensees"
 _BINARY = "openseespylinux.opensees"
@@ -22,6 +23,14 @@ _BINARY = "openseespylinux.opensees"
 def opensees() -> Any:
     """The module `openseespy.opensees`, loaded on first use."""
     return sys.modules.get(_PUBLIC) or importlib.import_module(_PUBLIC)
+
+
+def binary_version() -> str:
+    """Gives the version of the package that holds OpenSees itself, which may differ from openseespy's."""
+    for package in ("openseespylinux", "openseespywin", "openseespymac", "openseespy"):
+        with suppress(metadata.PackageNotFoundError):
+            return metadata.version(package)
+    return "unknown"
 
 
 def install_import_hook() -> None:

@@ -6,24 +6,24 @@ from functools import partial
 from typing import Any
 
 from rbdo.arrays import Array
-from rbdo.domain.model import DifferentiatedModel, Note, Responses, Sensitivities, Trials, checked_responses
-from rbdo.domain.positioners import Positioner
-from rbdo.domain.validation import check_function, check_name, items_of, settle
-from rbdo.domain.values import UserFunction, Values
-from rbdo.domain.variables import Variable
 from rbdo.errors import ProblemError, RunFailed, suggestion
-from rbdo.opensees.chain import Chain
-from rbdo.opensees.commands import intercept_earlier_imports
-from rbdo.opensees.failures import why_failed
-from rbdo.opensees.loading import opensees
-from rbdo.opensees.parameters import Parameters, partials
-from rbdo.opensees.pushover import Pushover
-from rbdo.opensees.responses import BaseShear, NodeDisplacement, Response
+from rbdo.opensees.analyses.pushover import Pushover
+from rbdo.opensees.analyses.responses import BaseShear, NodeDisplacement, Response
+from rbdo.opensees.analyses.staged import Staged
+from rbdo.opensees.analyses.transient import Transient
+from rbdo.opensees.ddm.chain import Chain
+from rbdo.opensees.ddm.parameter_map import ParameterMap, notes_of, obstacles, topology_hash, trace_parameters
+from rbdo.opensees.ddm.parameters import Parameters, partials
+from rbdo.opensees.failed_steps import why_failed
+from rbdo.opensees.loading import binary_version, opensees
+from rbdo.opensees.plot_data import sketch
 from rbdo.opensees.session import Session
-from rbdo.opensees.sketch import sketch
-from rbdo.opensees.staged import Staged
-from rbdo.opensees.survey import Plan, notes_of, obstacles, outline, survey
-from rbdo.opensees.transient import Transient
+from rbdo.opensees.tracing.commands import intercept_earlier_imports
+from rbdo.problem.model import Model, Note, Responses, Sensitivities, Trials, as_model, checked_responses
+from rbdo.problem.positioners import Positioner
+from rbdo.problem.random_variables import Variable
+from rbdo.problem.values import UserFunction, Values
+from rbdo.validation import check_function, check_name, checks_keywords, items_of, set_frozen
 
 _STEPS_OF_A_CURVE = 20
 
@@ -32,8 +32,9 @@ class _ToBeFound(tuple[Positioner, ...]):
     """Tells positioners that were left out from an empty list."""
 
 
+@checks_keywords
 @dataclass(frozen=True, eq=False)
-class OpenSeesModel(DifferentiatedModel):
+class OpenSeesModel:
     """An openseespy model, which a study runs in worker processes.
 
     `OpenSeesModel(run)`: `run(v)` builds, analyses and returns a mapping of responses.
@@ -51,12 +52,10 @@ class OpenSeesModel(DifferentiatedModel):
     positioners: Sequence[Positioner] = _ToBeFound()
     ddm: bool = True
 
-    _needs_own_process = True
-
     def __post_init__(self) -> None:
         check_function(self.run, "The first argument of OpenSeesModel")
         if not isinstance(self.positioners, _ToBeFound):
-            settle(self, positioners=items_of(self.positioners, (Positioner,), "positioners"))
+            set_frozen(self, positioners=items_of(self.positioners, (Positioner,), "positioners"))
         if not isinstance(self.ddm, bool):
             raise ProblemError(f"ddm is True or False, not {self.ddm!r}.")
         if self.analysis is None and self.responses is None and not self.positioners:
@@ -71,12 +70,12 @@ class OpenSeesModel(DifferentiatedModel):
         for name in self.responses:
             check_name(name, "a response")
         items_of(self.responses.values(), (Response,), "responses")
-        settle(self, responses=dict(self.responses))
+        set_frozen(self, responses=dict(self.responses))
 
     def __call__(self, v: Mapping[str, float]) -> Responses:
         """Run once in this process, for example to look at the model. This wipes OpenSees' current model."""
         intercept_earlier_imports(self.run)
-        return self._run(Values(v), ())[0]
+        return _Adapter(self).run(Values(v), ())[0]
 
     def history(self, v: Mapping[str, float]) -> dict[str, Array]:
         """Like a call, but gives each response of the staged form after gravity and after every step."""
@@ -98,75 +97,95 @@ class OpenSeesModel(DifferentiatedModel):
     def _staged(self) -> Staged | None:
         return None if self.analysis is None else Staged(self.run, self.analysis, dict(self.responses or {}))
 
-    def _offers_derivatives(self) -> bool:
-        return self.ddm and (bool(self.positioners) or self._needs_survey())
 
-    def _needs_survey(self) -> bool:
-        return self.ddm and isinstance(self.positioners, _ToBeFound)
+@as_model.register(OpenSeesModel)
+class _Adapter(Model):
+    """What a study uses of an `OpenSeesModel`."""
 
-    def _survey(self, values: Values, trials: Trials) -> tuple[Responses, str]:
-        script, session = self._staged or self.run, Session(Parameters([]))
+    needs_own_process = has_solver_noise = has_plot_data = True
+    packages = ("openseespy",)
+
+    def __init__(self, given: OpenSeesModel) -> None:
+        self._given = given
+        self.needs_tracing = given.ddm and isinstance(given.positioners, _ToBeFound)
+        self.offers_derivatives = self.needs_tracing or (given.ddm and bool(given.positioners))
+
+    def definition(self) -> object:
+        given = self._given
+        positioners = None if isinstance(given.positioners, _ToBeFound) else given.positioners
+        return type(given), given.run, given.analysis, given.responses, positioners, given.ddm
+
+    def solver_version(self) -> str:
+        return f"OpenSees {binary_version()}"
+
+    def trace(self, values: Values, trials: Trials) -> tuple[Responses, str]:
+        script, session = self._given._staged or self._given.run, Session(Parameters([]))
         responses = self._listened(script, values, session)
-        return responses, survey(script, values, responses, session, trials)
+        return responses, trace_parameters(script, values, responses, session, trials)
 
-    def _run(self, values: Values, by: Collection[str], plan: str = "") -> tuple[Responses, Sensitivities]:
-        staged = self._staged
-        if by and plan:
-            return self._as_planned(staged or self.run, values, by, Plan.read(plan))
+    def run(self, values: Values, by: Collection[str], parameter_map: str = "") -> tuple[Responses, Sensitivities]:
+        staged = self._given._staged
+        if by and parameter_map:
+            return self._as_planned(staged or self._given.run, values, by, ParameterMap.read(parameter_map))
         if staged is None:
-            return self._listened(self.run, values, Session()), {}
+            return self._listened(self._given.run, values, Session()), {}
         opensees().wipe()
-        return staged.differentiated(values, self.positioners, by) if by else (staged(values), {})
+        return staged.differentiated(values, self._given.positioners, by) if by else (staged(values), {})
 
     def _listened(self, script: UserFunction, values: Values, session: Session) -> Responses:
         opensees().wipe()
         responses = session.run(partial(script, values))
-        if self.analysis is None and (reason := why_failed(script, values.unrecorded, session)):
+        if self._given.analysis is None and (reason := why_failed(script, values.unrecorded, session)):
             raise RunFailed(reason)
         return checked_responses(responses, values.unrecorded)
 
     def _as_planned(
-        self, script: UserFunction, values: Values, by: Collection[str], plan: Plan
+        self, script: UserFunction, values: Values, by: Collection[str], parameter_map: ParameterMap
     ) -> tuple[Responses, Sensitivities]:
-        found = [each for each in plan.found if not each.variables.isdisjoint(by)]
+        found = [each for each in parameter_map.found if not each.variables.isdisjoint(by)]
         positioners = [each.positioner for each in found if each.positioner]
         session = Session(Parameters(positioners, are_found=True))
         responses = self._listened(script, values, session)
         reason = " ".join(obstacles(session))
-        if reason or outline(session.structure) != plan.outline:
+        if reason or topology_hash(session.structure) != parameter_map.topology_hash:
             reason = reason or "The script builds another model here than at the start."
             return responses, {name: dict.fromkeys(responses, reason) for name in by}
         return responses, Chain(script, session.calls, found).sensitivities(
-            values.unrecorded, responses, plan.scales, by
+            values.unrecorded, responses, parameter_map.scales, by
         )
 
-    def _sketch(self, values: Values) -> dict[str, Any]:
-        model = self
-        if isinstance(self.analysis, Pushover):
-            model = replace(self, analysis=replace(self.analysis, steps=max(self.analysis.steps, _STEPS_OF_A_CURVE)))
+    def plot_data(self, values: Values) -> dict[str, Any]:
+        model = self._given
+        if isinstance(self._given.analysis, Pushover):
+            model = replace(
+                model, analysis=replace(self._given.analysis, steps=max(self._given.analysis.steps, _STEPS_OF_A_CURVE))
+            )
         opensees().wipe()
-        return sketch(partial(model._staged or self.run, values))
+        return sketch(partial(model._staged or self._given.run, values))
 
-    def _notes(self, values: Mapping[str, float], plan: str) -> dict[str, Note]:
-        if plan:
-            return notes_of(plan)
-        missing = "It has no positioner." if self.ddm else "DDM is switched off."
+    def notes(self, values: Mapping[str, float], parameter_map: str) -> dict[str, Note]:
+        if parameter_map:
+            return notes_of(parameter_map)
+        missing = "It has no positioner." if self._given.ddm else "DDM is switched off."
         places: dict[str, list[str]] = {name: [] for name in values}
-        for positioner in self.positioners:
+        for positioner in self._given.positioners:
             first, *rest = positioner.paths
             for name in partials(positioner, values, values):
                 places[name].append(" ".join(map(str, first)) + (f" and {len(rest)} more" if rest else ""))
-        return {name: Note(tuple(each), "" if each and self.ddm else missing) for name, each in places.items()}
+        return {name: Note(tuple(each), "" if each and self._given.ddm else missing) for name, each in places.items()}
 
-    def _check_variables(self, variables: Mapping[str, Variable]) -> None:
-        for positioner in self.positioners:
+    def check_variables(self, variables: Mapping[str, Variable]) -> None:
+        for positioner in self._given.positioners:
             name = positioner.quantity
             if not isinstance(name, str):
                 continue
             if name not in variables:
-                raise ProblemError(f"The {positioner._label} names no variable. {suggestion(name, variables)}")
-            if not isinstance(variables[name], positioner._kind):
                 raise ProblemError(
-                    f"The {positioner._label} names a variable of the other kind. "
-                    "Use DesignVariablePositioner for design and RandomVariablePositioner for random variables."
+                    f"The {positioner.label} names no variable. {suggestion(name, variables)}", code="unknown-name"
+                )
+            if not isinstance(variables[name], positioner.variable_type):
+                raise ProblemError(
+                    f"The {positioner.label} names a variable of the other kind. "
+                    "Use DesignVariablePositioner for design and RandomVariablePositioner for random variables.",
+                    code="bad-model",
                 )

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from contextlib import nullcontext, redirect_stderr
 from typing import Any
 
-from rbdo.opensees import table
-from rbdo.opensees.commands import Arguments, Call, listening, unheard
-from rbdo.opensees.course import SETTINGS, Leg, Settings, Travel
-from rbdo.opensees.ddm import DirectDifferentiation
-from rbdo.opensees.imports import importing_afresh, note_importers
-from rbdo.opensees.parameters import Parameters
-from rbdo.opensees.structure import DEFINING, LOADING, Structure
-from rbdo.opensees.table import inexact
+from rbdo.opensees.ddm import support
+from rbdo.opensees.ddm.differentiation import DirectDifferentiation
+from rbdo.opensees.ddm.parameters import Parameters
+from rbdo.opensees.ddm.support import inexact
+from rbdo.opensees.tracing.analysis_state import SETTINGS, Progress, Settings, Stage
+from rbdo.opensees.tracing.commands import Arguments, Call, listening, raw_ops
+from rbdo.opensees.tracing.imports import importing_afresh, note_importers
+from rbdo.opensees.tracing.structure import DEFINING, LOADING, Structure
 
 # These change neither the model nor its response. The last are the staged form's own.
 HARMLESS = frozenset(
@@ -35,7 +35,7 @@ class Session:
         self.structure = Structure()
         self._settings = Settings()
         self.ddm = None if parameters is None else DirectDifferentiation(self.structure, self._settings, parameters)
-        self.travel: Travel = defaultdict(float)
+        self.travel: Progress = defaultdict(float)
         self.has_analyzed = self.has_hidden_failure = False
 
     def run(self, script: Callable[[], Any]) -> Any:
@@ -84,17 +84,17 @@ class Session:
     def _follow(self, ddm: DirectDifferentiation, name: str, arguments: Arguments) -> None:
         if name in DEFINING:
             if self.has_analyzed and name not in LOADING:
-                ddm.spoil(inexact("for a model that is built again or changed after its first step"))
+                ddm.block(inexact("for a model that is built again or changed after its first step"))
             try:
                 self.structure.add(name, arguments)
-            except table.UNREADABLE:
-                ddm.spoil(inexact(f"with this form of the command {name}"))
+            except support.UNREADABLE:
+                ddm.block(inexact(f"with this form of the command {name}"))
         elif name in ("wipe", "wipeAnalysis"):
             ddm.forget_analysis()
             if name == "wipe" and not self.has_analyzed:
                 self.structure.clear()
         elif not (name in SETTINGS or name in HARMLESS or (name, *arguments) == ("remove", "recorders")):
-            ddm.spoil(inexact(f"with the command {name}"))
+            ddm.block(inexact(f"with the command {name}"))
 
     def _answered(self, name: str, arguments: Arguments, result: Any) -> Call:
         kept = list(result) if isinstance(result, list) else result  # the script may change its own
@@ -102,12 +102,12 @@ class Session:
             return Call(name, arguments, kept)
         try:
             return Call(name, arguments, kept, *self.ddm.rates(name, arguments, result))
-        except table.UNREADABLE:
-            return Call(name, arguments, kept, None, table.UNKNOWN_FORM)
+        except support.UNREADABLE:
+            return Call(name, arguments, kept, None, support.UNKNOWN_FORM)
 
 
-def _position(leg: Leg) -> float:
-    return float(unheard.nodeDisp(*leg.control) if leg.control else unheard.getTime())
+def _position(leg: Stage) -> float:
+    return float(raw_ops.nodeDisp(*leg.control) if leg.control else raw_ops.getTime())
 
 
 def holds_floats(result: Any) -> bool:

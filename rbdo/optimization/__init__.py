@@ -1,1 +1,1 @@
-"""The decoupled sequential method of Liang, Haukaas and Royset (2007)."""
+"""Methods that propose a design, and the code that turns their proposal into a result."""

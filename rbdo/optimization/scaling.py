@@ -7,9 +7,9 @@ import numpy as np
 
 from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.design_space import DesignSpace
-from rbdo.evaluation.study import Study
+from rbdo.evaluation.evaluator import Evaluator
 
-_NEIGHBOURHOOD = 0.25
+_NEIGHBOURHOOD = 0.25  # in the design's coordinates; about as far as a solver's first step
 _OUT_OF_SIGHT = 40.0  # a coordinate: 1e17 times the start
 
 
@@ -18,12 +18,12 @@ def finite_bounds(space: DesignSpace) -> tuple[Array, Array]:
 
 
 def runaways(space: DesignSpace, z: Array) -> list[str]:
-    """The variables that only a missing bound has let go this far. z begins with the design's coordinates."""
+    """Gives the variables that only a missing bound has let go this far. z begins with the design's coordinates."""
     return [name for name, each in zip(space.names, z, strict=False) if abs(each) == _OUT_OF_SIGHT]
 
 
 def cost_scale(cost: Callable[[Array], float], z: Array, slope: float, bounds: tuple[Array, Array] | None) -> float:
-    """How much a unit step changes the cost. With `bounds`, neighbours may be tried, as they take no run."""
+    """Gives how much a unit step changes the cost. With `bounds`, neighbours are tried, as they take no run."""
     here, sizes = cost(z), [slope]
     if bounds is not None:
         # At the cost's own minimum, its gradient says nothing about its scale.
@@ -38,14 +38,14 @@ def first_positive(*sizes: float) -> float:
     return next((size for size in sizes if size > 0), 1.0)
 
 
-class Limits:
+class ConstraintRows:
     """A row for each limit, which holds up to 0. The jobs give the constraints' own values and gradients by x."""
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
         rows = [
             (constraint, sign, limit)
-            for constraint in study.problem.constraints
+            for constraint in evaluator.problem.constraints
             for sign, limit in ((-1.0, constraint.lower), (1.0, constraint.upper))
             if limit is not None
         ]
@@ -54,18 +54,18 @@ class Limits:
         self.factors = np.array([sign for _, sign, _ in rows])
 
     def value_jobs(self, x: Array) -> list[Callable[[], float]]:
-        return [partial(self._study.value, constraint, x) for constraint in self.owners]
+        return [partial(self._evaluator.value, constraint, x) for constraint in self.owners]
 
     def gradient_jobs(self, x: Array) -> list[Callable[[], Array]]:
-        return [partial(self._study.gradient_x, constraint, x) for constraint in self.owners]
+        return [partial(self._evaluator.gradient_x, constraint, x) for constraint in self.owners]
 
     def rescale(self, x: Array) -> None:
-        """Make a unit step in the design's coordinates change each row by about 1."""
-        study = self._study
+        """Makes a unit step in the design's coordinates change each row by about 1."""
+        evaluator = self._evaluator
         for row, (constraint, limit) in enumerate(zip(self.owners, self.offsets.tolist(), strict=True)):
-            slope = length(study.gradient_x(constraint, x) * study.space.slopes(x))
-            distance = abs(study.value(constraint, x) - limit)
+            slope = length(evaluator.gradient_x(constraint, x) * evaluator.space.slopes(x))
+            distance = abs(evaluator.value(constraint, x) - limit)
             # A constraint that costs no run is held more strictly, so that it also holds on paper.
-            strictness = 1 if study.needs_run(constraint, x) else 100
+            strictness = 1 if evaluator.needs_run(constraint, x) else 100
             scale = first_positive(max(slope, 0.01 * distance), abs(limit)) / strictness
             self.factors[row] = np.sign(self.factors[row]) / scale

@@ -1,177 +1,143 @@
-"""The public calls `cost_curve` and `most_reliable`."""
+"""The design studies: cost against reliability, and the most reliable design within a budget."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import astuple, replace
 from numbers import Real
-from typing import Any, Unpack
+from typing import Any
 
-from rbdo.domain.functions import ConstraintFunction, LimitState
-from rbdo.domain.problem import Problem, check_problem, chosen_design, chosen_subject
-from rbdo.domain.system import System
-from rbdo.domain.validation import choice, items_of, number
-from rbdo.errors import NotConverged, ProblemError
-from rbdo.evaluation.conduct import conduct
-from rbdo.evaluation.execution import Execution, JournalPath, Limits
-from rbdo.evaluation.stopping import Stopped
-from rbdo.evaluation.study import Study
-from rbdo.optimization.analyses import Reliability, decoupled, with_start_design_point
-from rbdo.optimization.decoupled import VARIANTS, DSOptimizationAnalysis
-from rbdo.optimization.design_program import HIGHEST_INDEX
+from rbdo.errors import Diagnostic, NotConverged, ProblemError, code_of
+from rbdo.optimization.conclusion import conclude
+from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.decoupled.continuation import Continuation
+from rbdo.optimization.decoupled.design_program import HIGHEST_BETA
+from rbdo.optimization.decoupled.method import VARIANTS, DSOptimizationAnalysis, optimum, start
 from rbdo.optimization.results import best_so_far
-from rbdo.reliability.samplers.loop import Accuracy
-from rbdo.reliability.searches.loop import DesignPointSearch
+from rbdo.problem.functions import ConstraintFunction, LimitState
+from rbdo.problem.problem import Problem, chosen_target
+from rbdo.problem.system import System
 from rbdo.results.base import Runs
-from rbdo.results.optimization import CurveResult, OptimizationResult
+from rbdo.results.optimization import CurveResult, OptimizationResult, estimates_of
+from rbdo.validation import choice, items_of, number
 
 log = logging.getLogger("rbdo")
 
 _NO_TARGET: dict[str, Any] = {"target_beta": None, "target_pf": None, "target_buffered_pf": None}
-_LEAST_INDEX = 0.5  # that a budget must be enough for
+_LEAST_BETA = 0.5  # that a budget must be enough for; nearer to 0, a ball says nothing about the probability
 _BUDGET = "cost budget"
 
 
-def cost_curve(
-    problem: Problem,
-    targets: Sequence[float],
-    method: str | DSOptimizationAnalysis = "dsa-mooa",
-    reliability: Reliability = None,
-    cov: float | None = None,
-    seed: int = 0,
-    *,
-    limit_state: str | None = None,
-    search: str | DesignPointSearch | None = None,
-    workers: int | None = None,
-    journal: JournalPath = None,
-    **limits: Unpack[Limits],
-) -> CurveResult:
-    """The optimum for each of several target indices, each started from the last.
+def study_method(method: str | DSOptimizationAnalysis) -> DSOptimizationAnalysis:
+    if isinstance(method, DSOptimizationAnalysis):
+        return method
+    choice(method, dict.fromkeys(VARIANTS), "method for a design study:")
+    return DSOptimizationAnalysis(method)
 
-    They replace the target of the system, or of all limit states if there is none, or of the one that is named.
-    The other arguments are those of `optimize`.
-    """
-    check_problem(problem)
-    indices = sorted({number(each, "A target") for each in items_of(targets, (Real,), "targets")})
-    if not indices:
-        raise ProblemError("targets needs at least one reliability index.")
-    has_one = limit_state is not None or problem.system is not None
-    names = (chosen_subject(problem, limit_state).name,) if has_one else tuple(s.name for s in problem.limit_states)
-    _changed(problem, names, **_NO_TARGET | {"target_beta": indices[-1]})  # refuses a target that is too high
-    problem = _changed(problem, names, **_NO_TARGET | {"target_beta": indices[0]})
-    _check_cost(problem)
-    start = decoupled(problem, _settings(method), reliability, Accuracy(0.02 if cov is None else cov, seed), search)
-    points: list[OptimizationResult] = []
 
-    def curve(study: Study, stop: Stopped | None = None) -> CurveResult:
-        shared, by_index = list(study.warnings()), zip(indices, points, strict=False)
-        own = (f"At index {i:g}: {text}" for i, point in by_index for text in point.warnings if text not in shared)
+class CostCurve:
+    """`problem` is the given one with the lowest of the targets."""
+
+    def __init__(
+        self, problem: Problem, targets: Sequence[float], limit_state: str | None, method: DSOptimizationAnalysis
+    ) -> None:
+        self._betas = sorted({number(each, "A target") for each in items_of(targets, (Real,), "targets")})
+        if not self._betas:
+            raise ProblemError("targets needs at least one reliability index.")
+        has_one = limit_state is not None or problem.system is not None
+        owners = [chosen_target(problem, limit_state)] if has_one else problem.limit_states
+        self._names = names = tuple(each.name for each in owners)
+        _changed(problem, names, **_NO_TARGET | {"target_beta": self._betas[-1]})  # refuses a target that is too high
+        self.problem = _changed(problem, names, **_NO_TARGET | {"target_beta": self._betas[0]})
+        _check_cost(problem)
+        self._method = method
+        self._points: list[OptimizationResult] = []
+
+    def solve(self, context: OptimizationContext) -> CurveResult:
+        state, spent, iterations = start(context, self._method), Runs(), 0
+        continuation = Continuation(state, self._names)
+        for beta in self._betas:
+            log.info("target index %g", beta)
+            continuation.retarget(beta)
+            try:
+                point = conclude(context, optimum(state))
+            except NotConverged as error:
+                raise NotConverged(f"At index {beta:g}: {error}", self.so_far(context), code=error.code) from None
+            own = Runs(*(now - before for now, before in zip(astuple(point.runs), astuple(spent), strict=True)))
+            self._points.append(replace(point, runs=own, history=point.history[iterations:]))
+            spent, iterations = point.runs, len(point.history)
+        return self.so_far(context)
+
+    def so_far(self, context: OptimizationContext) -> CurveResult:
         return CurveResult(
-            targets=tuple(indices),
-            points=tuple(points),
-            limit_states=names,
-            seed=int(seed),
-            runs=study.runner.counts,
-            warnings=(*shared, *own),
-            converged=len(points) == len(indices),
+            targets=tuple(self._betas),
+            points=tuple(self._points),
+            limit_states=self._names,
+            seed=context.seed,
+            runs=context.evaluator.runs,
+            warnings=tuple(
+                Diagnostic(code_of(text), f"At index {beta:g}: {text}")
+                for beta, point in zip(self._betas, self._points, strict=False)
+                for text in point.warnings
+            ),
+            converged=len(self._points) == len(self._betas),
         )
 
-    def work(study: Study) -> CurveResult:
-        run, spent, iterations = start(study), Runs(), 0
-        for index in indices:
-            log.info("target index %g", index)
-            run.retarget(names, index)
-            try:
-                point = run.finish()
-            except NotConverged as error:
-                raise NotConverged(f"At index {index:g}: {error}", curve(study)) from None
-            own = Runs(*(now - before for now, before in zip(astuple(point.runs), astuple(spent), strict=True)))
-            points.append(replace(point, runs=own, history=point.history[iterations:]))
-            spent, iterations = point.runs, len(point.history)
-        return curve(study)
 
-    return conduct(problem, chosen_design(problem, None), Execution(workers, journal, **limits), work, curve)
+class MostReliable:
+    """`problem` is the given one turned round: the cost is a constraint, and one beta is the objective."""
 
+    def __init__(self, problem: Problem, budget: float, method: DSOptimizationAnalysis) -> None:
+        _check_cost(problem)
+        self._budget, self._method = number(budget, "budget"), method
+        self._limit = ConstraintFunction(_BUDGET, problem.objective.initial_cost, upper=self._budget)
+        names = [state.name for state in problem.limit_states]
+        problem = _changed(problem, names, failure_cost=None, **({} if problem.system else _NO_TARGET))
+        if problem.system is None and len(names) > 1:
+            problem = replace(problem, system=System([[name] for name in names]))
+        self._name = chosen_target(problem, None).name
+        # Any failure cost makes a beta a variable of task B3. Its size plays no part here.
+        problem = _changed(problem, [self._name], failure_cost=1.0, **_NO_TARGET | {"target_beta": _LEAST_BETA})
+        self.problem = replace(problem, cost=None, constraints=[*problem.constraints, self._limit])
 
-def most_reliable(
-    problem: Problem,
-    budget: float,
-    method: str | DSOptimizationAnalysis = "dsa-mooa",
-    reliability: Reliability = None,
-    cov: float | None = None,
-    seed: int = 0,
-    *,
-    search: str | DesignPointSearch | None = None,
-    workers: int | None = None,
-    journal: JournalPath = None,
-    **limits: Unpack[Limits],
-) -> OptimizationResult:
-    """The design that is least likely to fail among those whose initial cost is within the budget.
+    def solve(self, context: OptimizationContext) -> OptimizationResult:
+        try:
+            return self._in_its_own_terms(conclude(context, optimum(start(context, self._method, self._limit))))
+        except NotConverged as error:
+            reason = (
+                f"Within a budget of {self._budget:g}, which must buy an index of {_LEAST_BETA:g} at least: {error}"
+            )
+            raise NotConverged(reason, self._in_its_own_terms(error.result), code=error.code) from None
 
-    To fail is for the system to fail or, if there is none, any limit state. The target of that and all failure costs
-    are set aside. The other arguments are those of `optimize`.
-    """
-    check_problem(problem)
-    _check_cost(problem)
-    budget, settings, names = (
-        number(budget, "budget"),
-        _settings(method),
-        [state.name for state in problem.limit_states],
-    )
-    limit = ConstraintFunction(_BUDGET, problem.objective.initial_cost, upper=budget)
-    problem = _changed(problem, names, failure_cost=None, **({} if problem.system else _NO_TARGET))
-    if problem.system is None and len(names) > 1:
-        problem = replace(problem, system=System([[name] for name in names]))
-    subject = chosen_subject(problem, None).name
-    problem = _changed(problem, [subject], failure_cost=1.0, **_NO_TARGET | {"target_beta": _LEAST_INDEX})
-    problem = replace(problem, cost=None, constraints=[*problem.constraints, limit])
-    start = decoupled(problem, settings, reliability, Accuracy(0.02 if cov is None else cov, seed), search)
+    def so_far(self, context: OptimizationContext) -> OptimizationResult:
+        return self._in_its_own_terms(best_so_far(context))
 
-    def in_its_own_terms(result: OptimizationResult) -> OptimizationResult:
+    def _in_its_own_terms(self, result: OptimizationResult) -> OptimizationResult:
         cost = result.constraints.get(_BUDGET, result.cost)  # a study that was stopped has it from its history
         states = {
-            name: replace(state, target_beta=None, target_pf=None) if name == subject else state
-            for name, state in result._states.items()
+            name: replace(state, target_beta=None, target_pf=None) if name == self._name else state
+            for name, state in estimates_of(result).items()
         }
-        is_capped = result.converged and states[subject].form_beta > 0.99 * HIGHEST_INDEX
-        remark = f"The search ends at index {HIGHEST_INDEX:g}. The budget may buy more, or this may cost less."
+        is_capped = result.converged and states[self._name].form_beta > 0.99 * HIGHEST_BETA
+        remark = f"The search ends at index {HIGHEST_BETA:g}. The budget may buy more, or this may cost less."
         return replace(
             result,
             cost=cost,
             initial_cost=cost,
-            budget=budget,
+            budget=self._budget,
             system=None if result.system is None else states.pop("system"),
             limit_states=states,
-            continuous=result.continuous and in_its_own_terms(result.continuous),
-            warnings=(*result.warnings, *[remark] * is_capped),
+            continuous=result.continuous and self._in_its_own_terms(result.continuous),
+            warnings=(*result.warnings, *[Diagnostic("beta-capped", remark)] * is_capped),
         )
-
-    def work(study: Study) -> OptimizationResult:
-        try:
-            return with_start_design_point(study, in_its_own_terms(start(study, maximizes=True).finish()))
-        except NotConverged as error:
-            reason = f"Within a budget of {budget:g}, which must buy an index of {_LEAST_INDEX:g} at least: {error}"
-            raise NotConverged(reason, in_its_own_terms(error.result)) from None
-
-    def so_far(study: Study, stop: Stopped) -> OptimizationResult:
-        return in_its_own_terms(best_so_far(study, study.history, method=settings.variant, seed=seed))
-
-    return conduct(problem, chosen_design(problem, None), Execution(workers, journal, **limits), work, so_far)
-
-
-def _settings(method: str | DSOptimizationAnalysis) -> DSOptimizationAnalysis:
-    if isinstance(method, DSOptimizationAnalysis):
-        return method
-    choice(method, VARIANTS, "method for a design study:")
-    return DSOptimizationAnalysis(method)
 
 
 def _check_cost(problem: Problem) -> None:
     if problem.cost is None:
-        raise ProblemError("A design study needs a problem with a cost.")
+        raise ProblemError("A design study needs a problem with a cost.", code="nothing-to-optimize")
 
 
 def _changed(problem: Problem, names: Sequence[str], **changes: Any) -> Problem:
-    """With other fields for these limit states, or for the system."""
+    """Gives the problem with other fields for these limit states, or for the system."""
     states: list[LimitState] = [
         replace(each, **changes) if each.name in names else each for each in problem.limit_states
     ]

@@ -4,19 +4,14 @@ The maps are written from the tail in which they are used, so they keep their pr
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy
 
 from rbdo.arrays import Array
-from rbdo.domain import variables as families
-from rbdo.domain.data import Recorded
-from rbdo.domain.variables import ByMoments, RandomVariable, Uncertain
-from rbdo.errors import ProblemError
 
 FromNormal = Callable[[Array], Array]
 
@@ -28,74 +23,51 @@ class Marginal:
     std: float
 
 
-_EMPIRICAL: WeakKeyDictionary[Recorded, tuple[Marginal, Array]] = WeakKeyDictionary()
+def empirical(values: Array, weights: Array | None) -> tuple[Marginal, Array]:
+    """Gives the marginal of recorded values, and for each of them the z that gives it exactly.
+
+    Here z counts the distinct values from the median, in steps of a power of 2. It is only a key, and not normal.
+    """
+    distinct, ranks = np.unique(values, return_inverse=True)
+    middle, per_unit = int(np.median(ranks)), 2.0 ** (len(distinct).bit_length() - 2)
+    gaps = np.diff(distinct, append=distinct[-1])
+
+    def from_key(z: Array) -> Array:
+        places = np.clip(z * per_unit + middle, 0, len(distinct) - 1)
+        below = places.astype(np.intp)
+        return np.asarray(distinct[below] + (places - below) * gaps[below])
+
+    mean = float(np.average(values, weights=weights))
+    std = math.sqrt(np.average((values - mean) ** 2, weights=weights))
+    return Marginal(from_key, mean, std), (ranks - middle) / per_unit
 
 
-def marginal(variable: Uncertain, design: Mapping[str, float]) -> Marginal:
-    if isinstance(variable, RandomVariable):
-        return _from_scipy(variable.distribution)
-    if isinstance(variable, Recorded):
-        return _empirical(variable)[0]
-    assert isinstance(variable, ByMoments)
-    mean, std = variable._moments(design)
-    if isinstance(variable, families.Beta):
-        return Marginal(_beta(mean, std, variable.lower, variable.upper), mean, std)
-    build = next(build for family, build in _FAMILIES.items() if isinstance(variable, family))
-    try:
-        return Marginal(build(mean, std), mean, std)
-    except ValueError:
-        raise ProblemError(f"{variable._label} cannot have mean {mean:g} and std {std:g}.") from None
-
-
-def row_coordinates(variable: Recorded) -> Array:
-    """For each row, the z that gives its value exactly."""
-    return _empirical(variable)[1]
-
-
-def _empirical(variable: Recorded) -> tuple[Marginal, Array]:
-    """z counts the distinct values from the median, in steps of a power of 2. It is only a key, not a normal."""
-    if variable not in _EMPIRICAL:
-        distinct, ranks = np.unique(variable.values, return_inverse=True)
-        middle, per_unit = int(np.median(ranks)), 2.0 ** (len(distinct).bit_length() - 2)
-        gaps = np.diff(distinct, append=distinct[-1])
-
-        def from_key(z: Array) -> Array:
-            places = np.clip(z * per_unit + middle, 0, len(distinct) - 1)
-            below = places.astype(np.intp)
-            return np.asarray(distinct[below] + (places - below) * gaps[below])
-
-        mean = float(np.average(variable.values, weights=variable.weights))
-        std = math.sqrt(np.average((variable.values - mean) ** 2, weights=variable.weights))
-        _EMPIRICAL[variable] = Marginal(from_key, mean, std), (ranks - middle) / per_unit
-    return _EMPIRICAL[variable]
-
-
-def _normal(mean: float, std: float) -> FromNormal:
+def normal(mean: float, std: float) -> FromNormal:
     return lambda z: mean + std * z
 
 
-def _lognormal(mean: float, std: float) -> FromNormal:
+def lognormal(mean: float, std: float) -> FromNormal:
     zeta = math.sqrt(math.log1p((std / mean) ** 2))
     return lambda z: mean * np.exp(zeta * z - zeta**2 / 2)
 
 
-def _gumbel(mean: float, std: float) -> FromNormal:
+def gumbel(mean: float, std: float) -> FromNormal:
     scale = std * math.sqrt(6) / math.pi
     return lambda z: mean - scale * (np.euler_gamma + np.log(-scipy.special.log_ndtr(z)))
 
 
-def _frechet(mean: float, std: float) -> FromNormal:
+def frechet(mean: float, std: float) -> FromNormal:
     power = _power_of_exponential(std / mean, limit=-0.5 + 1e-9)
     return lambda z: mean / math.gamma(1 + power) * (-scipy.special.log_ndtr(z)) ** power
 
 
-def _weibull(mean: float, std: float) -> FromNormal:
+def weibull(mean: float, std: float) -> FromNormal:
     power = _power_of_exponential(std / mean, limit=20.0)
     return lambda z: mean / math.gamma(1 + power) * (-scipy.special.log_ndtr(-z)) ** power
 
 
 def _power_of_exponential(cov: float, limit: float) -> float:
-    """The power, between 0 and `limit`, of a unit exponential variable that has this c.o.v."""
+    """Gives the power, between 0 and `limit`, of a unit exponential variable that has this c.o.v."""
     from scipy.optimize import brentq
 
     def excess(power: float) -> float:
@@ -104,22 +76,22 @@ def _power_of_exponential(cov: float, limit: float) -> float:
     return float(brentq(excess, 0.0, limit, xtol=1e-15))
 
 
-def _exponential(mean: float, std: float) -> FromNormal:
+def exponential(mean: float, std: float) -> FromNormal:
     return lambda z: mean - std - std * scipy.special.log_ndtr(-z)
 
 
-def _uniform(mean: float, std: float) -> FromNormal:
+def uniform(mean: float, std: float) -> FromNormal:
     return lambda z: mean + math.sqrt(3) * std * scipy.special.erf(z / math.sqrt(2))
 
 
-def _gamma(mean: float, std: float) -> FromNormal:
+def gamma(mean: float, std: float) -> FromNormal:
     shape, scale = (mean / std) ** 2, std**2 / mean
     return _by_tail(
         lambda p: scale * scipy.special.gammaincinv(shape, p), lambda p: scale * scipy.special.gammainccinv(shape, p)
     )
 
 
-def _beta(mean: float, std: float, lower: float, upper: float) -> FromNormal:
+def beta(mean: float, std: float, lower: float, upper: float) -> FromNormal:
     width = upper - lower
     total = (mean - lower) * (upper - mean) / std**2 - 1
     a, b = total * (mean - lower) / width, total * (upper - mean) / width
@@ -129,7 +101,7 @@ def _beta(mean: float, std: float, lower: float, upper: float) -> FromNormal:
     )
 
 
-def _from_scipy(distribution: Any) -> Marginal:
+def from_scipy(distribution: Any) -> Marginal:
     if hasattr(distribution, "ppf"):
         from_normal, std = _by_tail(distribution.ppf, distribution.isf), distribution.std()
     else:
@@ -146,15 +118,3 @@ def _by_tail(lower_quantile: FromNormal, upper_quantile: FromNormal) -> FromNorm
         return values
 
     return from_normal
-
-
-_FAMILIES: dict[type, Callable[[float, float], FromNormal]] = {
-    families.Normal: _normal,
-    families.Lognormal: _lognormal,
-    families.Gumbel: _gumbel,
-    families.Frechet: _frechet,
-    families.Weibull: _weibull,
-    families.Gamma: _gamma,
-    families.Exponential: _exponential,
-    families.Uniform: _uniform,
-}

@@ -1,43 +1,40 @@
 """The Nataf transformation: independent standard normals u, correlated normals z = L u, then the marginals."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import hermite_e, polynomial
 
 from rbdo.arrays import Array
-from rbdo.domain.correlation import cholesky, correlation_matrix
-from rbdo.domain.problem import Problem
-from rbdo.domain.validation import choice, number
-from rbdo.errors import ProblemError
-from rbdo.probability.marginals import Marginal, marginal
+from rbdo.errors import ProblemError, listing
+from rbdo.probability.marginals import Marginal
+from rbdo.probability.transformation import Transformation
+from rbdo.validation import choice, number
 
+# With these, the normals' correlations match the closed forms of the tests for heavy-tailed lognormals.
 _NODES = 160
 _TERMS = 80
-_REACH = 20.0  # standard deviations
+_REACH = 20.0  # standard deviations; a start farther out has no probability that a float can add to
 
 
-class Nataf:
-    """The joint distribution of a problem's random variables at one design."""
+class Nataf(Transformation):
+    """A normal copula, whose correlations are those that give the variables themselves the wanted ones."""
 
-    def __init__(self, problem: Problem, design: Mapping[str, float]) -> None:
-        self.names = [variable.name for variable in problem.random_variables]
-        self._marginals = [marginal(variable, design) for variable in problem.random_variables]
+    def __init__(self, marginals: Mapping[str, Marginal], correlations: Array) -> None:
+        self.names, self._marginals = list(marginals), list(marginals.values())
         self.means = np.array([each.mean for each in self._marginals])
-        self.factor = cholesky(
-            self._normal_correlations(correlation_matrix(problem.correlations, self.names)),
+        self._factor = cholesky(
+            self._normal_correlations(correlations),
             self.names,
             "With these distributions, the correlation matrix of the underlying normal variables",
         )
 
-    def physical(self, u: Array) -> Array:
-        """The variables at one point, or at each row of points."""
-        return self._from_normal((self.factor @ np.atleast_2d(u).T).T).reshape(u.shape)
+    def to_physical(self, u: Array) -> Array:
+        return self._from_normal((self._factor @ np.atleast_2d(u).T).T).reshape(u.shape)
 
-    def standard(self, values: Mapping[str, float]) -> Array:
-        """The nearest u at which the named variables have these values."""
+    def to_standard(self, values: Mapping[str, float]) -> Array:
         from scipy.optimize import brentq
 
         if not isinstance(values, Mapping):
@@ -50,11 +47,21 @@ class Nataf:
             if not least < value < most:
                 raise ProblemError(f"The start of {name!r} must lie between {least:g} and {most:g}, not at {value:g}.")
             normals.append(brentq(lambda z, f=from_normal, v=value: f(np.array([z]))[0] - v, -_REACH, _REACH))
-        return np.asarray(np.linalg.pinv(self.factor[rows]) @ np.array(normals))
+        return np.asarray(np.linalg.pinv(self._factor[rows]) @ np.array(normals))
 
-    def slopes(self, u: Array) -> Array:
-        """Each variable's derivative by its own z: its local standard deviation."""
-        z, step = self.factor @ u, 1e-4
+    def standard_gradient(self, u: Array, gradient: Array) -> Array:
+        return np.asarray((gradient * self.local_stds(u)) @ self._factor)
+
+    def importance(self, alpha: Array) -> Array:
+        # By the correlated normals, so that it does not depend on the variables' order.
+        squares = np.linalg.solve(self._factor.T, alpha) ** 2
+        return np.asarray(squares / squares.sum())
+
+    def joint_tail(self, distance: float) -> Array:
+        return np.asarray(np.linalg.solve(self._factor, np.full(len(self.names), distance)))
+
+    def local_stds(self, u: Array) -> Array:
+        z, step = self._factor @ u, 1e-4
         below, above = self._from_normal(np.array([z - step, z + step]))
         return np.asarray((above - below) / (2 * step))
 
@@ -75,7 +82,8 @@ class Nataf:
         for k in np.flatnonzero((targets <= least) | (targets >= most)):
             raise ProblemError(
                 f"The distributions of {self.names[columns[k]]!r} and {self.names[rows[k]]!r} allow a "
-                f"correlation between {least[k]:.4f} and {most[k]:.4f}, not {targets[k]:g}."
+                f"correlation between {least[k]:.4f} and {most[k]:.4f}, not {targets[k]:g}.",
+                code="bad-correlation",
             )
         for _ in range(52):
             middle = (low + high) / 2
@@ -86,10 +94,25 @@ class Nataf:
         return normal
 
 
+def cholesky(matrix: Array, names: Sequence[str], what: str) -> Array:
+    """Gives the lower factor, or an error that names the variables whose correlations contradict each other."""
+    try:
+        return np.asarray(np.linalg.cholesky(matrix), dtype=float)
+    except np.linalg.LinAlgError:
+        weights = np.abs(np.linalg.eigh(matrix).eigenvectors[:, 0])
+        culprits = [name for name, weight in zip(names, weights, strict=True) if weight > 0.1 * weights.max()]
+        raise ProblemError(
+            f"{what} is not positive definite: the correlations of {listing(culprits)} contradict each other.",
+            code="bad-correlation",
+        ) from None
+
+
 def _hermite_series(distribution: Marginal, name: str) -> Array:
-    """Coefficients of the standardized variable in the orthonormal Hermite polynomials of its z."""
+    """Gives the coefficients of the standardized variable in the orthonormal Hermite polynomials of its z."""
     if not math.isfinite(distribution.std):
-        raise ProblemError(f"Random variable {name!r} has no finite variance, so it has no correlation.")
+        raise ProblemError(
+            f"Random variable {name!r} has no finite variance, so it has no correlation.", code="bad-correlation"
+        )
     nodes, weighted_basis = _quadrature()
     with np.errstate(all="ignore"):
         standardized = (distribution.from_normal(nodes) - distribution.mean) / distribution.std

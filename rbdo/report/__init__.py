@@ -1,1 +1,1 @@
-"""Results as files and as a page, and progress on the way to them."""
+"""A result as a page: report.html."""

@@ -19,12 +19,13 @@ from matplotlib.figure import Figure
 
 import rbdo.plots as plots
 from rbdo.errors import ProblemError
-from rbdo.report.result_file import write_whole
-from rbdo.results.base import Result
+from rbdo.io.result_file import write_whole
+from rbdo.results.base import Result, summary
 from rbdo.results.check import CheckResult
-from rbdo.results.optimization import ActiveConstraint, CurveResult, OptimizationResult
-from rbdo.results.reliability import InverseResult, ReliabilityResult, most_important
+from rbdo.results.optimization import ActiveConstraint, CurveResult, OptimizationResult, estimates_of, main_target
+from rbdo.results.reliability import InverseResult, ReliabilityResult, misses_target, most_important
 from rbdo.results.tables import Block, Table, as_html, as_text, figure
+from rbdo.validation import checks_keywords
 
 _TITLES = {
     OptimizationResult: "Reliability-based design",
@@ -65,16 +66,19 @@ class Section(NamedTuple):
     parts: Sequence[Markup]
 
 
+@checks_keywords
 def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | None = None) -> Path:
     """Write a result's report to a file, or to `report.html` in a folder. `reason` is why it did not converge."""
     if type(result) not in _TITLES:
         raise ProblemError(f"write_report takes the result of a study, not {result!r}.")
-    verdict, *blocks = result._blocks()
+    verdict, *blocks = summary(result)
     if isinstance(result, OptimizationResult):
         blocks = list(_leading_blocks(result, blocks))
     elif isinstance(result, ReliabilityResult | InverseResult) and result.design:
         blocks.append(Table(("design variable", "value"), [(name, f"{x:.5g}") for name, x in result.design.items()]))
-    is_usable = getattr(result, "converged", True) and not getattr(result, "_misses_target", False)
+    is_usable = getattr(result, "converged", True) and not (
+        isinstance(result, ReliabilityResult) and misses_target(result)
+    )
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         files("rbdo.report").joinpath("page.html").read_text(encoding="utf-8")
     )
@@ -94,7 +98,7 @@ def _is_sampled(result: Result) -> bool:
     if isinstance(result, CurveResult):
         return all(map(_is_sampled, result.points))
     if isinstance(result, OptimizationResult):
-        return any(state.cov is not None for state in result._states.values())
+        return any(state.cov is not None for state in estimates_of(result).values())
     return isinstance(result, CheckResult) or getattr(result, "cov", None) is not None
 
 
@@ -130,7 +134,7 @@ def _sections(result: Result) -> Iterator[Section]:
         yield Section("How each gradient was obtained", "", [*map(_html, _gradients(result))])
     seed = getattr(result, "seed", None)
     versions = ", ".join(f"{name} {version}" for name, version in result.details.versions.items())
-    states = result._states.values() if isinstance(result, OptimizationResult) else ()
+    states = estimates_of(result).values() if isinstance(result, OptimizationResult) else ()
     methods = dict.fromkeys(getattr(each, "method", "") for each in (result, *states))
     facts = [
         f"From {result.details.source}." * bool(result.details.source),
@@ -158,8 +162,8 @@ def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
     height = 2.3 + 0.6 * (len(result.history[-1].beta) > 1)
     yield Section("Convergence", note, [_svg(height, *(partial(plot, result) for plot in histories))])
     holding = [each.name for each in result.active if each.kind == "target"]
-    for name in list(dict.fromkeys(filter(None, [result._subject, *holding])))[:_MOST_SUBJECTS]:
-        state, picture = result._states[name], _svg(None, partial(plots.importance, result, limit_state=name))
+    for name in list(dict.fromkeys(filter(None, [main_target(result), *holding])))[:_MOST_SUBJECTS]:
+        state, picture = estimates_of(result)[name], _svg(None, partial(plots.importance, result, limit_state=name))
         tables = map(_html, most_important(state.importance, state.design_point))
         yield Section(f"What matters for {name}", f"{_SHARES}. {_FAMILIES}", [picture, *tables])
 

@@ -1,8 +1,8 @@
 """What all results have."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import NamedTuple, Protocol
 
 from rbdo.results.tables import Block, Table, as_html, as_text, figure, indented
@@ -56,9 +56,10 @@ class Details:
     sketches: tuple[Sketch, ...] = ()
     source: str = field(default="", compare=False)
     notes: tuple[str, ...] = ()
+    effort: str = ""
 
 
-class Scene(NamedTuple):
+class DesignToPlot(NamedTuple):
     """A design that is worth a sketch."""
 
     label: str
@@ -76,31 +77,44 @@ class Sampled(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(ABC):
-    """It prints as short tables, and shows them in a notebook."""
+class Result:
+    """What every call returns. It prints as short tables, and shows them in a notebook.
+
+    Attributes:
+        runs: How many model runs the call took.
+        warnings: The doubts that remain, in words.
+        warning_codes: The code of each of the `warnings`. It is empty in a result that was stored without them.
+        details: How the result came about.
+    """
 
     runs: Runs
     warnings: tuple[str, ...]
+    warning_codes: tuple[str, ...] = field(default=(), repr=False)
     details: Details = field(default_factory=Details, repr=False)
-
-    @abstractmethod
-    def _blocks(self) -> Iterator[Block]:
-        """The verdict first."""
-
-    def _scenes(self) -> list[Scene]:
-        return []
 
     def _remarks(self) -> list[str]:
         return [*(f"Note: {text}" for text in self.details.notes), *(f"Warning: {text}" for text in self.warnings)]
 
     def __str__(self) -> str:
         remarks = [indented(text, 0) for text in self._remarks()]
-        return "\n\n".join([*map(as_text, self._blocks()), str(self.runs), *remarks])
+        return "\n\n".join([*map(as_text, summary(self)), str(self.runs), *remarks])
 
     def _repr_html_(self) -> str:
-        blocks = [*self._blocks(), str(self.runs), *self._remarks()]
+        blocks = [*summary(self), str(self.runs), *self._remarks()]
         # The classes keep a notebook from reading what stands between two $ as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(as_html, blocks))}</div>'
+
+
+@singledispatch
+def summary(result: Result) -> Iterator[Block]:
+    """Gives a result's sentences and tables, the verdict first. Each kind of result registers its own."""
+    raise NotImplementedError
+
+
+@singledispatch
+def designs_to_plot(result: Result) -> list[DesignToPlot]:
+    """Gives the designs that the report draws. Each kind of result that has any registers them."""
+    return []
 
 
 def failed_samples(states: Mapping[str, Sampled]) -> Iterator[Table]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from rbdo.errors import listing
-from rbdo.results.base import Result
+from rbdo.results.base import Result, summary
 from rbdo.results.tables import Block, Table, indented
 
 
@@ -24,27 +24,29 @@ class CheckResult(Result):
     reasons: dict[str, str] = field(default_factory=dict)
     step: float | None = None
 
-    def _blocks(self) -> Iterator[Block]:
-        if not self.gradients:
-            yield "The check was not finished."
-            return
-        yield "The problem is valid. At the start design, with the random variables at their medians:"
-        for heading, values in (("response", self.responses), ("limit state", self.limit_states)):
-            if values:
-                yield Table((heading, "value"), [(name, f"{value:.6g}") for name, value in values.items()])
-        if failing := [name for name, value in self.limit_states.items() if value <= 0]:
-            yield f"A limit state fails at 0 or below, so these fail here already: {listing(failing)}."
-        groups = defaultdict(list)
-        for name, method in self.gradients.items():
-            groups[method, self.reasons.get(name, "")].append(name)
-        lines = ["Gradients"]
-        for (method, reason), names in groups.items():
-            lines.append(indented(f"{method} ({len(names)}): {', '.join(names)}", 2))
-            if reason:
-                lines += [indented(line, 4, hanging=1) for line in reason.splitlines()]
-                width = max(map(len, names))
-                places = {name: "; ".join(self.enters[name]) for name in names if self.enters[name]}
-                lines += [indented(f"{name:{width}}  {text}", 6, hanging=width + 2) for name, text in places.items()]
-        if self.reasons and any(method != "DDM" for method in map(self.gradients.get, self.reasons)):
-            lines.append(f"  The step of finite differences is {self.step:.1g} of a variable's scale.")
-        yield "\n".join(lines)
+
+@summary.register
+def _summary_of_check(result: CheckResult) -> Iterator[Block]:
+    if not result.gradients:
+        yield "The check was not finished."
+        return
+    yield "The problem is valid. At the start design, with the random variables at their medians:"
+    for heading, values in (("response", result.responses), ("limit state", result.limit_states)):
+        if values:
+            yield Table((heading, "value"), [(name, f"{value:.6g}") for name, value in values.items()])
+    if failing := [name for name, value in result.limit_states.items() if value <= 0]:
+        yield f"A limit state fails at 0 or below, so these fail here already: {listing(failing)}."
+    groups = defaultdict(list)
+    for name, method in result.gradients.items():
+        groups[method, result.reasons.get(name, "")].append(name)
+    lines = ["Gradients"]
+    for (method, reason), names in groups.items():
+        lines.append(indented(f"{method} ({len(names)}): {', '.join(names)}", 2))
+        if reason:
+            lines += [indented(line, 4, hanging=1) for line in reason.splitlines()]
+            width = max(map(len, names))
+            places = {name: "; ".join(result.enters[name]) for name in names if result.enters[name]}
+            lines += [indented(f"{name:{width}}  {text}", 6, hanging=width + 2) for name, text in places.items()]
+    if result.reasons and any(method != "DDM" for method in map(result.gradients.get, result.reasons)):
+        lines.append(f"  The step of finite differences is {result.step:.1g} of a variable's scale.")
+    yield "\n".join(lines)

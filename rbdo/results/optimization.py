@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from rbdo.results.base import Result, Scene, failed_samples
+from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
 from rbdo.results.tables import Block, Table, figure, with_interval
 
 
@@ -84,61 +84,71 @@ class OptimizationResult(Result):
     budget: float | None = None
     start_design_point: dict[str, float] = field(default_factory=dict, repr=False)
 
-    @property
-    def _states(self) -> dict[str, LimitStateResult]:
-        return self.limit_states | ({} if self.system is None else {"system": self.system})
 
-    @property
-    def _governing(self) -> str | None:
-        """The limit state that uses most of its target, among those with a design point."""
-        shared = self.system.target_pf if self.system is not None else None
-        found = {
-            name: state.pf / (state.target_pf or shared or 1.0)
-            for name, state in self.limit_states.items()
-            if state.design_point
-        }
-        return max(found, key=found.__getitem__, default=None)
+def estimates_of(result: OptimizationResult) -> dict[str, LimitStateResult]:
+    return result.limit_states | ({} if result.system is None else {"system": result.system})
 
-    @property
-    def _subject(self) -> str | None:
-        return self._governing if self.system is None else "system"
 
-    def _scenes(self) -> list[Scene]:
-        point = {} if self._governing is None else self.limit_states[self._governing].design_point
-        return [Scene("start", self.history[0].design, self.start_design_point), Scene("final", self.design, point)]
+def governing_limit_state(result: OptimizationResult) -> str | None:
+    """The limit state that uses most of its target, among those with a design point."""
+    shared = result.system.target_pf if result.system is not None else None
+    found = {
+        name: state.pf / (state.target_pf or shared or 1.0)
+        for name, state in result.limit_states.items()
+        if state.design_point
+    }
+    return max(found, key=found.__getitem__, default=None)
 
-    def _blocks(self) -> Iterator[Block]:
-        yield self._verdict()
-        yield self._design_table()
-        yield from _buffered_states(self._states) if self.method == "s-borm" else _states(self._states)
-        yield from failed_samples(self._states)
-        risk = self.cost - self.initial_cost
-        parts = f" ({self.initial_cost:.5g} to build, {risk:.3g} for the risk of failure)" * (abs(risk) > 0)
-        if self.budget is not None:
-            yield f"Cost {figure(self.cost, '.5g')}, of a budget of {self.budget:.5g}"
-        else:
-            yield f"Total expected cost {figure(self.cost, '.5g')}{parts}"
-        if (continuous := self.continuous) is not None and self.budget is None:
-            extra = self.cost - continuous.cost
-            share = f" ({extra / abs(continuous.cost):+.1%})" if continuous.cost else ""
-            yield f"The allowed values add {extra:.3g}{share} to the continuous optimum of {continuous.cost:.5g}."
 
-    def _verdict(self) -> str:
-        states = self._states.values()
-        kind = "Most reliable" if self.budget is not None else "Optimal" if self.continuous is None else "Buildable"
-        if not self.converged:
-            return "NOT CONVERGED. This is where the search stopped, unverified. Do not use it as a design."
-        if any(state.method == "data" for state in states):
-            return "Optimal design by S-BORM for the given data. There is no other sample to confirm it on."
-        if any(state.cov is not None for state in states):
-            return f"{kind} design by {self.method.upper()}, verified by sampling."
-        return f"{kind} design by {self.method.upper()}, to first order only: not verified by sampling."
+def main_target(result: OptimizationResult) -> str | None:
+    return governing_limit_state(result) if result.system is None else "system"
 
-    def _design_table(self) -> Table:
-        between = {} if self.continuous is None else {"continuous": self.continuous.design}
-        designs = {"start": self.history[0].design, **between, "design": self.design}
-        rows = [(name, *(f"{design[name]:.5g}" for design in designs.values())) for name in self.design]
-        return Table(("variable", *designs), rows)
+
+@designs_to_plot.register
+def _designs_of_optimization(result: OptimizationResult) -> list[DesignToPlot]:
+    name = governing_limit_state(result)
+    point = {} if name is None else result.limit_states[name].design_point
+    return [
+        DesignToPlot("start", result.history[0].design, result.start_design_point),
+        DesignToPlot("final", result.design, point),
+    ]
+
+
+@summary.register
+def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
+    yield _verdict(result)
+    yield _design_table(result)
+    yield from _buffered_states(estimates_of(result)) if result.method == "s-borm" else _states(estimates_of(result))
+    yield from failed_samples(estimates_of(result))
+    risk = result.cost - result.initial_cost
+    parts = f" ({result.initial_cost:.5g} to build, {risk:.3g} for the risk of failure)" * (abs(risk) > 0)
+    if result.budget is not None:
+        yield f"Cost {figure(result.cost, '.5g')}, of a budget of {result.budget:.5g}"
+    else:
+        yield f"Total expected cost {figure(result.cost, '.5g')}{parts}"
+    if (continuous := result.continuous) is not None and result.budget is None:
+        extra = result.cost - continuous.cost
+        share = f" ({extra / abs(continuous.cost):+.1%})" if continuous.cost else ""
+        yield f"The allowed values add {extra:.3g}{share} to the continuous optimum of {continuous.cost:.5g}."
+
+
+def _verdict(result: OptimizationResult) -> str:
+    states = estimates_of(result).values()
+    kind = "Most reliable" if result.budget is not None else "Optimal" if result.continuous is None else "Buildable"
+    if not result.converged:
+        return "NOT CONVERGED. This is where the search stopped, unverified. Do not use it as a design."
+    if any(state.method == "data" for state in states):
+        return "Optimal design by S-BORM for the given data. There is no other sample to confirm it on."
+    if any(state.cov is not None for state in states):
+        return f"{kind} design by {result.method.upper()}, verified by sampling."
+    return f"{kind} design by {result.method.upper()}, to first order only: not verified by sampling."
+
+
+def _design_table(result: OptimizationResult) -> Table:
+    between = {} if result.continuous is None else {"continuous": result.continuous.design}
+    designs = {"start": result.history[0].design, **between, "design": result.design}
+    rows = [(name, *(f"{design[name]:.5g}" for design in designs.values())) for name in result.design]
+    return Table(("variable", *designs), rows)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,22 +166,24 @@ class CurveResult(Result):
         """The total expected cost of each point."""
         return tuple(point.cost for point in self.points)
 
-    def _blocks(self) -> Iterator[Block]:
-        if not self.converged:
-            yield f"NOT CONVERGED. Only the {len(self.points)} of {len(self.targets)} points below were found."
-        elif any(state.cov is not None for point in self.points for state in point._states.values()):
-            yield "Cost against target reliability, each design verified by sampling."
-        else:
-            yield "Cost against target reliability, to first order only: not verified by sampling."
-        rows = []
-        for target, point in zip(self.targets, self.points, strict=False):
-            worst = max((point._states[name] for name in self.limit_states), key=lambda state: state.pf)
-            costs = (f"{point.cost:.5g}", f"{point.initial_cost:.5g}")
-            rows.append((f"{target:.4g}", *costs, *with_interval(worst.pf, worst.cov), f"{worst.beta:.3f}"))
-        yield Table(("target index", "total cost", "to build", "pf", "95% interval", "index"), rows)
-        headings = ("variable", *(f"at {target:.4g}" for target in self.targets[: len(self.points)]))
-        names = self.points[0].design if self.points else ()
-        yield Table(headings, [(name, *(f"{point.design[name]:.5g}" for point in self.points)) for name in names])
+
+@summary.register
+def _summary_of_curve(result: CurveResult) -> Iterator[Block]:
+    if not result.converged:
+        yield f"NOT CONVERGED. Only the {len(result.points)} of {len(result.targets)} points below were found."
+    elif any(state.cov is not None for point in result.points for state in estimates_of(point).values()):
+        yield "Cost against target reliability, each design verified by sampling."
+    else:
+        yield "Cost against target reliability, to first order only: not verified by sampling."
+    rows = []
+    for target, point in zip(result.targets, result.points, strict=False):
+        worst = max((estimates_of(point)[name] for name in result.limit_states), key=lambda state: state.pf)
+        costs = (f"{point.cost:.5g}", f"{point.initial_cost:.5g}")
+        rows.append((f"{target:.4g}", *costs, *with_interval(worst.pf, worst.cov), f"{worst.beta:.3f}"))
+    yield Table(("target index", "total cost", "to build", "pf", "95% interval", "index"), rows)
+    headings = ("variable", *(f"at {target:.4g}" for target in result.targets[: len(result.points)]))
+    names = result.points[0].design if result.points else ()
+    yield Table(headings, [(name, *(f"{point.design[name]:.5g}" for point in result.points)) for name in names])
 
 
 def _states(states: Mapping[str, LimitStateResult]) -> Iterator[Block]:

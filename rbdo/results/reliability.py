@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from rbdo.results.base import Result, Scene, failed_samples
+from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
 from rbdo.results.tables import Block, Table, figure, with_interval
 
 _MOST_IMPORTANT = 8
@@ -51,65 +51,70 @@ class ReliabilityResult(Result):
     target_pf: float | None = None
     target_buffered_pf: float | None = None
 
-    @property
-    def _misses_target(self) -> bool:
-        """By more than two standard errors or, without sampling, than a search's tolerance."""
-        pf, cov, target = self.pf, self.cov, self.target_pf or self.target_buffered_pf
-        if self.target_buffered_pf is not None and self.buffered_pf is not None:
-            pf, cov = self.buffered_pf, self.buffered_cov
-        return target is not None and pf * (1 - 2 * max(cov or 0.0, 0.002)) > target
 
-    def _against_the_target(self) -> str:
-        verb = "MISSES" if self._misses_target else "meets"
-        if self.target_buffered_pf is None:
-            return "" if self.target_pf is None else f" It {verb} the target of {self.target_pf:.3g}."
-        if self.buffered_pf is not None:
-            return f" The buffered one, {self.buffered_pf:.3g}, {verb} its target of {self.target_buffered_pf:.3g}."
-        # The buffered probability is the larger one, so this one can only refute the design.
-        verb = "MISSES" if self._misses_target else "does not decide"
-        return f" It {verb} the buffered target of {self.target_buffered_pf:.3g}."
+def misses_target(result: ReliabilityResult) -> bool:
+    """By more than two standard errors or, without sampling, than a search's tolerance."""
+    pf, cov, target = result.pf, result.cov, result.target_pf or result.target_buffered_pf
+    if result.target_buffered_pf is not None and result.buffered_pf is not None:
+        pf, cov = result.buffered_pf, result.buffered_cov
+    return target is not None and pf * (1 - 2 * max(cov or 0.0, 0.002)) > target
 
-    def _scenes(self) -> list[Scene]:
-        return [Scene("design", self.design, self.design_point)]
 
-    def _blocks(self) -> Iterator[Block]:
-        if not self.converged:
-            yield "NOT CONVERGED. Do not use these figures."
-        else:
-            how = (
-                "an approximation without an error bar"
-                if self.cov is None
-                else f"sampled to a c.o.v. of {self.cov:.1%}"
-            )
-            yield f"The failure probability is {self.pf:.3g}, {how}.{self._against_the_target()}"
-        row = (self.limit_state, self.method, *with_interval(self.pf, self.cov))
-        yield Table(
-            ("limit state", "method", "pf", "95% interval", "index", "FORM index"),
-            [(*row, figure(self.beta, ".4f"), figure(self.form_beta, ".4f"))],
+def _against_the_target(result: ReliabilityResult) -> str:
+    verb = "MISSES" if misses_target(result) else "meets"
+    if result.target_buffered_pf is None:
+        return "" if result.target_pf is None else f" It {verb} the target of {result.target_pf:.3g}."
+    if result.buffered_pf is not None:
+        return f" The buffered one, {result.buffered_pf:.3g}, {verb} its target of {result.target_buffered_pf:.3g}."
+    # The buffered probability is the larger one, so this one can only refute the design.
+    verb = "MISSES" if misses_target(result) else "does not decide"
+    return f" It {verb} the buffered target of {result.target_buffered_pf:.3g}."
+
+
+@designs_to_plot.register
+def _designs_of_reliability(result: ReliabilityResult) -> list[DesignToPlot]:
+    return [DesignToPlot("design", result.design, result.design_point)]
+
+
+@summary.register
+def _summary_of_reliability(result: ReliabilityResult) -> Iterator[Block]:
+    if not result.converged:
+        yield "NOT CONVERGED. Do not use these figures."
+    else:
+        how = (
+            "an approximation without an error bar"
+            if result.cov is None
+            else f"sampled to a c.o.v. of {result.cov:.1%}"
         )
-        yield from failed_samples({self.limit_state: self})
-        if self.buffered_pf is not None:
-            yield "Buffered pf {} (95% interval {})".format(*with_interval(self.buffered_pf, self.buffered_cov))
-        if self.components:
-            yield Table(
-                ("limit state", "FORM index"), [(name, figure(beta, ".4f")) for name, beta in self.components.items()]
+        yield f"The failure probability is {result.pf:.3g}, {how}.{_against_the_target(result)}"
+    row = (result.limit_state, result.method, *with_interval(result.pf, result.cov))
+    yield Table(
+        ("limit state", "method", "pf", "95% interval", "index", "FORM index"),
+        [(*row, figure(result.beta, ".4f"), figure(result.form_beta, ".4f"))],
+    )
+    yield from failed_samples({result.limit_state: result})
+    if result.buffered_pf is not None:
+        yield "Buffered pf {} (95% interval {})".format(*with_interval(result.buffered_pf, result.buffered_cov))
+    if result.components:
+        yield Table(
+            ("limit state", "FORM index"), [(name, figure(beta, ".4f")) for name, beta in result.components.items()]
+        )
+    if len(result.design_points) > 1:
+        rows = [
+            (
+                " and ".join(point.limit_states),
+                f"{point.beta:.4f}",
+                max(point.importance, key=point.importance.__getitem__),
             )
-        if len(self.design_points) > 1:
-            rows = [
-                (
-                    " and ".join(point.limit_states),
-                    f"{point.beta:.4f}",
-                    max(point.importance, key=point.importance.__getitem__),
-                )
-                for point in self.design_points[:_MOST_IMPORTANT]
-            ]
-            yield Table(("design point of", "index", "mainly"), rows)
-        yield from most_important(self.importance, self.design_point)
-        if self.sensitivities:
-            rows = [
-                (name, f"{self.design[name]:.5g}", figure(slope, ".4g")) for name, slope in self.sensitivities.items()
-            ]
-            yield Table(("design variable", "value", "index per unit"), rows)
+            for point in result.design_points[:_MOST_IMPORTANT]
+        ]
+        yield Table(("design point of", "index", "mainly"), rows)
+    yield from most_important(result.importance, result.design_point)
+    if result.sensitivities:
+        rows = [
+            (name, f"{result.design[name]:.5g}", figure(slope, ".4g")) for name, slope in result.sensitivities.items()
+        ]
+        yield Table(("design variable", "value", "index per unit"), rows)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,17 +134,21 @@ class InverseResult(Result):
     importance: dict[str, float] = field(repr=False)
     converged: bool
 
-    def _scenes(self) -> list[Scene]:
-        return [Scene("design", self.design, self.design_point)]
 
-    def _blocks(self) -> Iterator[Block]:
-        if not self.converged:
-            yield "NOT CONVERGED. Do not use these figures."
-        yield (
-            f"{self.solve_for} = {self.value:.6g} gives {self.limit_state} the first-order index "
-            f"{figure(self.beta, '.4f')} (target {self.target_beta:.4f}). It is not verified by sampling."
-        )
-        yield from most_important(self.importance, self.design_point)
+@designs_to_plot.register
+def _designs_of_inverse(result: InverseResult) -> list[DesignToPlot]:
+    return [DesignToPlot("design", result.design, result.design_point)]
+
+
+@summary.register
+def _summary_of_inverse(result: InverseResult) -> Iterator[Block]:
+    if not result.converged:
+        yield "NOT CONVERGED. Do not use these figures."
+    yield (
+        f"{result.solve_for} = {result.value:.6g} gives {result.limit_state} the first-order index "
+        f"{figure(result.beta, '.4f')} (target {result.target_beta:.4f}). It is not verified by sampling."
+    )
+    yield from most_important(result.importance, result.design_point)
 
 
 def most_important(importance: Mapping[str, float], design_point: Mapping[str, float]) -> Iterator[Table]:

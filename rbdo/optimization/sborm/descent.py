@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rbdo.arrays import Array, finite
 from rbdo.optimization.sborm.program import SampledProgram
 from rbdo.optimization.sborm.proximal import proximal_steps
-from rbdo.optimization.sborm.settings import SBORM
-from rbdo.tools.optimality import stepped
-from rbdo.tools.sqp import SQPNonlinMultiIneqOpt
+from rbdo.solvers.optimality import stepped
+from rbdo.solvers.sqp import SQPNonlinMultiIneqOpt
 
-# Steps in the design's coordinates.
+if TYPE_CHECKING:
+    from rbdo.optimization.sborm.method import SBORM
+
+# Steps in the design's coordinates. The random starts of benchmarks/sborm.py fixed these four numbers.
 _NEARBY = 0.1
 _FINEST = 1e-5
 _SHARE_OF_A_TAIL = 0.01  # the error that is allowed in a superquantile
@@ -40,7 +42,7 @@ class End(NamedTuple):
 @dataclass(frozen=True)
 class Descent:
     program: SampledProgram
-    settings: SBORM
+    settings: "SBORM"
     tolerance: float
     report: Callable[[Array, int], None]  # gets each new design, and the number of active samples
 
@@ -57,7 +59,7 @@ class Descent:
         return end
 
     def _converge(self, z: Array) -> End:
-        """SQP, which takes few steps. Where kinks stall it, the bundle method goes on."""
+        """Uses SQP, which takes few steps. Where kinks stall it, the bundle method goes on."""
         if self.settings.refine:
             program, slack = self.program, self._slack()
             program.rescale(z)

@@ -3,36 +3,38 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from rbdo.domain.problem import Problem
-from rbdo.errors import listing
-from rbdo.evaluation.study import Study
+from rbdo.errors import Diagnostic, listing
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.failures import recording_failures
+from rbdo.optimization.diagnostics import out_of_reach, unbounded, within
 from rbdo.optimization.sborm.descent import End
-from rbdo.optimization.scaling import Limits, runaways
-from rbdo.optimization.verdicts import out_of_reach, unbounded, within
-from rbdo.reliability.buffered import Probabilities
-from rbdo.reliability.first_order import Subject
-from rbdo.reliability.fixed_sample import Scan
-from rbdo.reliability.surface import index_of
+from rbdo.optimization.scaling import ConstraintRows, runaways
+from rbdo.probability.beta import beta_from_pf
+from rbdo.problem.functions import buffered_target_of
+from rbdo.problem.problem import Problem
+from rbdo.problem.system import Target
+from rbdo.reliability.sampling.buffered import Probabilities
+from rbdo.reliability.sampling.fixed_sample import Scan
 from rbdo.results.optimization import LimitStateResult
 
 
-def holds(scan: Scan, subjects: Sequence[Subject]) -> bool:
-    return all(scan.probabilities(subject).buffered_pf <= subject._buffered_target for subject in subjects)
+def holds(scan: Scan, targets: Sequence[Target]) -> bool:
+    return all(scan.probabilities(target).buffered_pf <= buffered_target_of(target) for target in targets)
 
 
 def limit_state_results(
-    problem: Problem, subjects: Sequence[Subject], scan: Scan | None, method: str
+    problem: Problem, targets: Sequence[Target], scan: Scan | None, method: str
 ) -> dict[str, LimitStateResult]:
-    """The system's is among them."""
+    """Gives each limit state's result, and the system's."""
     results = {}
-    owners: list[Subject] = [*problem.limit_states, *filter(None, [problem.system])]
+    owners: list[Target] = [*problem.limit_states, *filter(None, [problem.system])]
     for owner in owners:
-        is_subject = any(owner is subject for subject in subjects)
+        is_subject = any(owner is target for target in targets)
         estimate = Probabilities(math.nan, math.nan)
         if scan is not None:
             estimate = scan.probabilities(owner) if is_subject else scan.members[owner.name]
         results[owner.name] = LimitStateResult(
-            beta=index_of(estimate.pf),
+            beta=beta_from_pf(estimate.pf),
             pf=estimate.pf,
             cov=estimate.cov,
             method=method,
@@ -51,40 +53,45 @@ def limit_state_results(
     return results
 
 
-def why_unsolved(study: Study, subjects: Sequence[Subject], end: End, scan: Scan) -> str:
+def why_unsolved(evaluator: Evaluator, targets: Sequence[Target], end: End, scan: Scan) -> Diagnostic:
     if end.is_feasible:
-        return unbounded(runaways(study.space, end.z))
-    owners = Limits(study).owners
+        return unbounded(runaways(evaluator.space, end.z))
+    owners = ConstraintRows(evaluator).owners
     sentences = [
-        f"The target of {subject._label} (buffered pf {subject._buffered_target:g}) cannot be met within "
-        f"{within(study)}: the best design found has {scan.probabilities(subject).buffered_pf:.3g}."
-        for subject, violation in zip(subjects, end.violations[len(owners) :], strict=True)
+        f"The target of {target.label} (buffered pf {buffered_target_of(target):g}) cannot be met within "
+        f"{within(evaluator)}: the best design found has {scan.probabilities(target).buffered_pf:.3g}."
+        for target, violation in zip(targets, end.violations[len(owners) :], strict=True)
         if violation
     ]
     violated = [owner for owner, violation in zip(owners, end.violations, strict=False) if violation]
     if math.isnan(end.cost):
-        sentences.append(f"The cost has no value where the search ended: {study.last_failure}")
-    sentences += out_of_reach(study, study.space.design(end.z), violated)
-    return " ".join([*sentences, *scan.warnings])
+        with recording_failures() as failures:
+            evaluator.value(evaluator.problem.objective.initial_cost, evaluator.space.design(end.z))
+        sentences.append(f"The cost has no value where the search ended: {failures}")
+    sentences += out_of_reach(evaluator, evaluator.space.design(end.z), violated)
+    return Diagnostic("infeasible", " ".join([*sentences, *scan.warnings]))
 
 
-def without_centres(trouble: str) -> str:
-    return f"There are no design points to sample around. {trouble} reliability='monte-carlo' needs none."
+def without_centres(trouble: str) -> Diagnostic:
+    text = f"There are no design points to sample around. {trouble} reliability='monte-carlo' needs none."
+    return Diagnostic("no-design-point", text)
 
 
-def doubts(study: Study, subjects: Sequence[Subject], end: End, scan: Scan, cov: float) -> Iterator[str]:
-    for subject in subjects:
-        estimate = scan.probabilities(subject)
-        if estimate.buffered_cov > 3 * cov and estimate.buffered_pf > subject._buffered_target / 2:
-            yield (
-                f"The buffered probability of {subject._label} has a c.o.v. of {estimate.buffered_cov:.0%}, so it may "
-                "be well above its target. Lower cov."
+def doubts(evaluator: Evaluator, targets: Sequence[Target], end: End, scan: Scan, cov: float) -> Iterator[Diagnostic]:
+    for target in targets:
+        estimate = scan.probabilities(target)
+        if estimate.buffered_cov > 3 * cov and estimate.buffered_pf > buffered_target_of(target) / 2:
+            yield Diagnostic(
+                "cov-not-reached",
+                f"The buffered probability of {target.label} has a c.o.v. of {estimate.buffered_cov:.0%}, so it may "
+                "be well above its target. Lower cov.",
             )
     opening = "The design meets its targets but may not be the cheapest"
     if not end.is_optimal:
-        yield f"{opening}: the optimizer could not go on."
-    if priced := study.problem.objective.failure_costs:
-        yield (
+        yield Diagnostic("maybe-not-cheapest", f"{opening}: the optimizer could not go on.")
+    if priced := evaluator.problem.objective.failure_costs:
+        yield Diagnostic(
+            "maybe-not-cheapest",
             f"{opening}: S-BORM minimizes the initial cost alone. The failure cost of {listing(priced)} is only added "
-            "to the result."
+            "to the result.",
         )

@@ -8,10 +8,10 @@ import numpy as np
 
 from rbdo.arrays import Array, finite, length
 from rbdo.optimization.sborm.program import SampledProgram, Tail
-from rbdo.tools.base import LinMultiIneqOpt
-from rbdo.tools.dc_bundle import Split, minimize_difference
+from rbdo.solvers.base import LinMultiIneqOpt
+from rbdo.solvers.dc_bundle import Split, minimize_difference
 
-# The paper's theta, lambda and kappa, for rows and variables that are scaled.
+# The paper's theta, lambda and kappa, for rows and variables that are scaled. benchmarks/sborm.py fixed them.
 _FIRST_PENALTY, _MOST_PENALTY = 3.0, 1e5
 _PROXIMITY = 1.0
 _ENOUGH_OF_THE_PREDICTION = 0.01
@@ -37,7 +37,7 @@ class Subproblem:
     proximity: float
 
     def split(self, w: Array) -> Split:
-        """Its appendix A. The first part is the penalized cost plus the second, theta times Lambda."""
+        """Follows its appendix A. The first part is the penalized cost plus the second, theta times Lambda."""
         size = self.gradients.shape[1]
         step, rows = w[:size], self.values + self.gradients @ w[:size]
         factors = np.r_[1.0, self.penalty * (rows[1:] > 0)]
@@ -68,7 +68,7 @@ class Subproblem:
 def proximal_steps(
     program: SampledProgram, z: Array, solver: LinMultiIneqOpt, active_ratio: float, tolerance: float, most: int
 ) -> Iterator[Step]:
-    """The serious steps.
+    """Yields the serious steps.
 
     Beyond the paper: gamma starts each step at its best value, the quantile, and the penalty grows only while the
     subproblem's solution violates a constraint. A penalty that is larger than needed keeps the steps short.

@@ -3,22 +3,28 @@
 import logging
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rbdo.arrays import Array, Indices, length
-from rbdo.evaluation.study import Study
+from rbdo.execution.concurrency import together
+from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.sborm import outcome
 from rbdo.optimization.sborm.descent import Descent, End
 from rbdo.optimization.sborm.program import SampledProgram
-from rbdo.optimization.sborm.settings import SBORM
-from rbdo.reliability.first_order import Subject
-from rbdo.reliability.fixed_sample import FixedSample, Scan
+from rbdo.problem.functions import buffered_target_of
+from rbdo.problem.problem import targets_of
+from rbdo.reliability.sampling.fixed_sample import FixedSample, Scan
 from rbdo.results.optimization import Iteration
+
+if TYPE_CHECKING:
+    from rbdo.optimization.sborm.method import SBORM
 
 log = logging.getLogger("rbdo")
 
 # Iterations see only the worst samples, up to this many times the target. The whole sample is checked at their end.
+# benchmarks/sborm.py fixed both numbers.
 _WORKING_SHARE = 6.0
 _MOST_EXTENSIONS = 30
 
@@ -26,91 +32,91 @@ _MOST_EXTENSIONS = 30
 class SampleProblem:
     """The design carries over from one sample to the next."""
 
-    def __init__(self, study: Study, subjects: Sequence[Subject], settings: SBORM, seed: int) -> None:
-        self._study, self._subjects, self._settings, self._seed = study, subjects, settings, seed
+    def __init__(self, context: OptimizationContext, settings: "SBORM") -> None:
+        self._evaluator, self._settings, self._seed = context.evaluator, settings, context.seed
+        self._targets, self.history = targets_of(context.problem), context.history
         self._working: Indices = np.empty(0, dtype=np.intp)  # the samples that the iterations see
         self._has_started = False
-        self.z = np.zeros(len(study.space.names))
+        self.z = np.zeros(len(self._evaluator.space.names))
         self.round = 1
-        self.history: list[Iteration] = study.history
         self._report(self.z, 0)
 
     @property
     def x(self) -> Array:
-        return self._study.space.design(self.z)
+        return self._evaluator.space.design(self.z)
 
     def forget_samples(self) -> None:
         self._working = self._working[:0]
 
     def pool(self, first_number: int, scan: Scan) -> None:
-        """Take in the worst of a sample that is appended to the present one."""
+        """Takes in the worst of a sample that is appended to the present one."""
         self._working = np.union1d(self._working, first_number + self._worst(scan, _WORKING_SHARE))
         self.round += 1
 
     def solve(self, sample: FixedSample, tolerance: float) -> End | None:
-        """None if the worst samples keep changing.
+        """Gives None if the worst samples keep changing.
 
         Leaving samples out only relaxes the problem, so an end that the whole sample accepts is its optimum too.
         """
-        largest_target = max(subject._buffered_target for subject in self._subjects)
+        largest_target = max(buffered_target_of(target) for target in self._targets)
         if sample.parts[0].is_weighted or _WORKING_SHARE * largest_target > 0.5:
             return self._descend(*sample.rows(np.arange(sample.count)), tolerance)
         if not len(self._working):
             scan = sample.scan(
-                self.x, self._subjects, 0.0 if self._study.problem.model is not None else largest_target / 2
+                self.x, self._targets, largest_target / 2 if self._evaluator.effort.scans_each_cut_set else 0.0
             )
             self._working = np.union1d(scan.worst_by_cut_set, self._worst(scan, _WORKING_SHARE))
         for _ in range(_MOST_EXTENSIONS):
             end = self._descend(*sample.rows(self._working), tolerance)
-            scan = sample.scan(self.x, self._subjects)
+            scan = sample.scan(self.x, self._targets)
             if (
                 not end.is_feasible
                 or np.isin(self._worst(scan, 1.0), self._working).all()
-                or outcome.holds(scan, self._subjects)
+                or outcome.holds(scan, self._targets)
             ):
                 return end
             self._working = np.union1d(self._working, self._worst(scan, _WORKING_SHARE))
         return None
 
     def _worst(self, scan: Scan, ratio: float) -> Indices:
-        return np.concatenate([scan.worst(subject, ratio * subject._buffered_target) for subject in self._subjects])
+        return np.concatenate([scan.worst(target, ratio * buffered_target_of(target)) for target in self._targets])
 
     def _descend(self, points: Array, weights: Array, tolerance: float) -> End:
         def descent(is_reported: bool) -> Descent:
-            program = SampledProgram(self._study, self._subjects, points, weights)
+            program = SampledProgram(self._evaluator, self._targets, points, weights)
             return Descent(program, self._settings, tolerance, self._report if is_reported else lambda z, active: None)
 
         def best_of(ends: list[End], starts: Sequence[Array]) -> End:
-            ends += self._study.runner.together([partial(descent(False).from_afar, start) for start in starts])
+            ends += together([partial(descent(False).from_afar, start) for start in starts])
             return min(ends, key=lambda end: end.rank)
 
-        main, bounds = descent(True), (self._study.space.lower, self._study.space.upper)
+        main, bounds = descent(True), (self._evaluator.space.lower, self._evaluator.space.upper)
         if self._has_started:
             end = main.from_nearby(self.z)
         else:
             end = best_of([main.from_afar(self.z)], self._other_starts(int(self._settings.starts) - 1))
         if not end.is_feasible:
             end = best_of([end], [np.clip(bound, -2, 2) if np.isinf(bound).any() else bound for bound in bounds[::-1]])
-        if length(end.z - self._study.space.coordinates(np.array(list(self.history[-1].design.values())))) > 1e-9:
+        if length(end.z - self._evaluator.space.coordinates(np.array(list(self.history[-1].design.values())))) > 1e-9:
             self._report(end.z, 0)
         self.z, self._has_started = end.z, True
         return end
 
     def _other_starts(self, count: int) -> list[Array]:
-        """A Latin hypercube within the bounds, or within a factor of 7 where there is none."""
-        space, random = self._study.space, np.random.default_rng((int(self._seed), 3))
+        """Gives a Latin hypercube within the bounds, or within a factor of 7 where there is none."""
+        space, random = self._evaluator.space, np.random.default_rng((int(self._seed), 3))
         lower, upper = np.nan_to_num(space.lower, neginf=-2.0), np.nan_to_num(space.upper, posinf=2.0)
         strata = random.permuted(np.tile(np.arange(count), (len(lower), 1)), axis=1).T
         return list(lower + (upper - lower) * (strata + random.random(strata.shape)) / max(count, 1))
 
     def _report(self, z: Array, active_samples: int) -> None:
-        study, x = self._study, self._study.space.design(z)
-        cost, runs = study.value(study.problem.objective.initial_cost, x), study.runner.counts.total
+        evaluator, x = self._evaluator, self._evaluator.space.design(z)
+        cost, runs = evaluator.value(evaluator.problem.objective.initial_cost, x), evaluator.runs.total
         self.history.append(
             Iteration(
                 loop=self.round,
                 cost=cost,
-                design=study.space.named(x),
+                design=evaluator.space.named(x),
                 beta={},
                 t={},
                 kept_points=active_samples,

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdo.arrays import Array, finite, length
-from rbdo.domain.functions import LimitState
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.problem.functions import LimitState
+from rbdo.reliability.form.geometry import FARTHEST, Tangent, start_near
 from rbdo.reliability.inverse.unknown import Unknown
-from rbdo.reliability.surface import FARTHEST, Surface, Tangent
 
 
 class Pair(NamedTuple):
@@ -34,28 +35,31 @@ class JointSteps:
     only_to_the_sphere: bool = False
 
     def solve(self, unknown: Unknown, state: LimitState, target: float) -> Pair:
-        study, value = unknown.study, unknown.start
-        tolerance = 1e-4 if study.problem.model is None else 1e-3
+        evaluator, value = unknown.evaluator, unknown.start
+        tolerance = evaluator.precision.inverse_steps
+
+        def g_at(value: float) -> LimitStateFunction:
+            return evaluator.limit_state(state, unknown.design(value))
 
         def tangent_at(value: float, u: Array) -> Tangent | None:
-            tangent = Surface(study, state, unknown.design(value)).tangent(u) if length(u) < FARTHEST else None
-            return tangent if tangent is not None and tangent.steepness > 0 else None
+            tangent = Tangent.at(g_at(value), u) if length(u) < FARTHEST else None
+            return tangent if tangent is not None and tangent.gradient_norm > 0 else None
 
-        u = Surface(study, state, unknown.x).start_near(np.zeros(study.dimension))
+        u = start_near(g_at(value), np.zeros(evaluator.dimension))
         here = tangent_at(value, u)
         if here is not None and u.any():
             # Near a flat origin the first step would be huge, and downhill says little about the lower side.
-            sides = [tangent_at(value, side * target * here.direction) for side in (1, -1)]
+            sides = [tangent_at(value, side * target * here.alpha) for side in (1, -1)]
             here = min(filter(None, sides), key=lambda tangent: tangent.value, default=None)
         if here is None:
             return Pair(value, u, 0, False)
-        identity = np.eye(study.dimension)
+        identity = np.eye(evaluator.dimension)
         inverse_hessian, learns = identity, True
         for iteration in range(self.max_iterations):
-            slope = float(study.gradient_x(state, unknown.design(value), here.u, [unknown.index])[0])
-            to_sphere = target * here.direction - here.u
+            slope = float(g_at(value).design_gradient(here.u, [unknown.position])[0])
+            to_sphere = target * here.alpha - here.u
             to_root = -float(here.value + here.gradient @ to_sphere) / slope if slope else 0.0
-            if max(length(to_sphere), abs(here.value) / here.steepness) <= tolerance:
+            if max(length(to_sphere), abs(here.value) / here.gradient_norm) <= tolerance:
                 return Pair(unknown.stepped(value, to_root), here.u + to_sphere, iteration, True)
             scaled = inverse_hessian @ here.gradient
             multiplier = float(here.value - scaled @ here.u) / float(scaled @ here.gradient)
@@ -79,10 +83,12 @@ class JointSteps:
 
     @staticmethod
     def _merits(here: Tangent, inverse_hessian: Array, target: float) -> tuple[float, float]:
-        """How far the point is from being a design point, and from the target's sphere."""
+        """Gives how far the point is from being a design point, and from the target's sphere."""
         scaled = inverse_hessian @ here.gradient
         sideways = inverse_hessian @ here.u - (scaled @ here.u) / (scaled @ here.gradient) * scaled
-        return float(sideways @ sideways + (here.value / here.steepness) ** 2) / 2, (length(here.u) - target) ** 2 / 2
+        return float(sideways @ sideways + (here.value / here.gradient_norm) ** 2) / 2, (
+            length(here.u) - target
+        ) ** 2 / 2
 
 
 def _bfgs(inverse_hessian: Array, step: Array, change: Array) -> Array:
@@ -101,7 +107,7 @@ def _always(before: Array, after: Array) -> bool:
 
 
 def _while_it_settles(before: Array, after: Array) -> bool:
-    """The hybrid's switch. What its paper calls the determinant is, by its tables, the spectral norm."""
+    """What the hybrid's paper calls the determinant in this switch is, by its tables, the spectral norm."""
     old, new = (abs(float(np.linalg.norm(matrix, 2)) - 1) for matrix in (before, after))
     return old < 1e-9 or new <= old
 

@@ -1,4 +1,4 @@
-"""Solves index(value) = target, where each index comes from a whole forward analysis."""
+"""Solves beta(value) = target, where each index comes from a whole forward analysis."""
 
 import logging
 import math
@@ -6,50 +6,51 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 
 from rbdo.arrays import Array
-from rbdo.domain.system import System
-from rbdo.reliability.first_order import FirstOrder, Subject, event_of
+from rbdo.problem.system import System, Target
+from rbdo.reliability.form.first_order import FirstOrder
+from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.inverse.unknown import Unknown
-from rbdo.reliability.searches.loop import DesignPointSearch
 
 log = logging.getLogger("rbdo")
 
 # Kinks in a model keep its index from settling more closely.
 CLOSE_ENOUGH = 1e-3
-_MOST_NEWTON_STEPS = 20
+_MOST_NEWTON_STEPS = 20  # the scan of the bounds follows, so this limit only saves runs
 
 
-class IndexEquation:
+class BetaEquation:
     """Newton steps, then a scan of the bounds for a change of sign, and bisection wherever there is one."""
 
-    def __init__(self, unknown: Unknown, subject: Subject, target: float, search: DesignPointSearch) -> None:
-        self._unknown, self._subject, self._target, self._search = unknown, subject, target, search
-        self._is_costly = unknown.study.problem.model is not None
-        self._tolerance = 3e-4 if self._is_costly else 1e-4 if isinstance(subject, System) else 2e-7
+    def __init__(self, unknown: Unknown, target: Target, target_beta: float, search: DesignPointSearch) -> None:
+        self._unknown, self._target, self._target_beta, self._search = unknown, target, target_beta, search
+        self._effort, precision = unknown.evaluator.effort, unknown.evaluator.precision
+        self._tolerance = precision.inverse_root_of_a_system if isinstance(target, System) else precision.inverse_root
         self._latest: FirstOrder | None = None
         self.analyses: dict[float, FirstOrder] = {}
 
     def analyse(self, value: float, start: Array | None = None) -> FirstOrder:
         if value not in self.analyses:
-            study = self._unknown.study
-            event = event_of(study, self._subject, self._unknown.design(value))
-            self.analyses[value] = first = FirstOrder.search(event, self._search, start, self._latest)
+            evaluator = self._unknown.evaluator
+            self.analyses[value] = first = FirstOrder.search(
+                evaluator, self._target, self._unknown.design(value), self._search, start, self._latest
+            )
             self._latest = self._latest if first.found.trouble else first
             message = "FORM: %s = %.6g gives index %.4f, after %d runs"
-            log.info(message, self._unknown.name, value, first.found.beta, study.runner.counts.total)
+            log.info(message, self._unknown.name, value, first.found.beta, evaluator.runs.total)
         return self.analyses[value]
 
     def solve(self, value: float, start: Array | None) -> float:
-        """The value that came closest."""
+        """Gives the value that came closest."""
         self.analyse(value, start)
-        for proposal in islice(self._proposals(value), 40 if self._is_costly else 150):
+        for proposal in islice(self._proposals(value), self._effort.max_forward_analyses):
             if abs(self.excess(proposal)) <= self._tolerance:
                 break
         return self._closest()
 
     def excess(self, value: float) -> float:
-        """Infinite where failure is impossible or certain, and NaN where the index is unknown."""
+        """Gives beta over its target: infinite where failure is impossible or certain, and NaN where it is unknown."""
         found = self.analyse(value).found
-        return found.beta - self._target if found.constant is None else math.inf * (0.5 - found.constant)
+        return found.beta - self._target_beta if found.constant is None else math.inf * (0.5 - found.constant)
 
     def _closest(self) -> float:
         return min(self.analyses, key=lambda value: (math.isnan(self.excess(value)), abs(self.excess(value))))
@@ -59,7 +60,7 @@ class IndexEquation:
         yield from self._newton()
         yield from self._bisections()
         centre = self._unknown.coordinate(self._unknown.start)
-        for reach in (0, 0.5, 1.5, 4, 16) if self._is_costly else (0, 0.25, 0.5, 1, 2, 4, 8, 16):
+        for reach in self._effort.scan_reaches:
             for value in dict.fromkeys(self._unknown.at(centre + side * reach) for side in (1, -1)):
                 if value not in self.analyses:
                     yield value
@@ -87,7 +88,7 @@ class IndexEquation:
     def _newton_step(self, value: float) -> float:
         if not math.isfinite(excess := self.excess(value)):
             return value
-        slope = float(self.analyses[value].index_gradient([self._unknown.index])[0])
+        slope = float(self.analyses[value].beta_gradient([self._unknown.position])[0])
         return self._unknown.stepped(value, -excess / slope) if slope else value
 
     def _bisections(self) -> Iterator[float]:
@@ -102,14 +103,14 @@ class IndexEquation:
             was_quick = not was_quick or abs(self.excess(proposal)) < 0.5 * abs(self.excess(better))
 
     def _middle(self, low: float, high: float) -> float:
-        """Of the widest gap, since values with an unknown index may lie between."""
+        """Gives the middle of the widest gap, since values with an unknown index may lie between."""
         places = [self._unknown.coordinate(value) for value in sorted(self.analyses) if low <= value <= high]
         return self._unknown.at(sum(max(pairwise(places), key=lambda gap: gap[1] - gap[0])) / 2)
 
     def _brackets(self) -> list[tuple[float, float]]:
-        """Neighbours on either side of the target, unless they only enclose a jump or unknown indices."""
+        """Gives neighbours on either side of the target, unless they only enclose a jump or unknown indices."""
         known = [value for value in sorted(self.analyses) if not math.isnan(self.excess(value))]
-        narrowest = 1e-4 if self._is_costly else 1e-9
+        narrowest = self._unknown.evaluator.precision.narrowest_bracket
         return [
             (low, high)
             for low, high in pairwise(known)

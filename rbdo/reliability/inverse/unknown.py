@@ -6,42 +6,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.evaluation.study import Study
-
-# A dimension changes by at most this factor in one step, since a model may collapse beyond it.
-_LARGEST_FACTOR = 1.5
+from rbdo.evaluation.evaluator import Evaluator
 
 
 @dataclass(frozen=True)
 class Unknown:
-    study: Study
+    evaluator: Evaluator
     x: Array  # the design to start from
-    index: int
+    position: int  # among the design variables
 
     @property
     def name(self) -> str:
-        return self.study.space.names[self.index]
+        return self.evaluator.space.names[self.position]
 
     @property
     def start(self) -> float:
-        return float(self.x[self.index])
+        return float(self.x[self.position])
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return float(self.study.space.least[self.index]), float(self.study.space.most[self.index])
+        return float(self.evaluator.space.least[self.position]), float(self.evaluator.space.most[self.position])
 
     def design(self, value: float) -> Array:
-        return np.where(np.arange(len(self.x)) == self.index, value, self.x)
+        return np.where(np.arange(len(self.x)) == self.position, value, self.x)
 
     def stepped(self, value: float, step: float) -> float:
         lower, upper = self.bounds
-        if lower > 0 and self.study.problem.model is not None:
-            lower, upper = max(lower, value / _LARGEST_FACTOR), min(upper, value * _LARGEST_FACTOR)
+        if lower > 0 and (factor := self.evaluator.effort.max_step_factor) is not None:
+            lower, upper = max(lower, value / factor), min(upper, value * factor)
         return min(max(value + step, lower), upper) if math.isfinite(step) else value
 
     def coordinate(self, value: float) -> float:
-        """On a scale on which 1 is a large change."""
-        return float(self.study.space.coordinates(self.design(value))[self.index])
+        """Gives the value on a scale on which 1 is a large change."""
+        return float(self.evaluator.space.coordinates(self.design(value))[self.position])
 
     def at(self, coordinate: float) -> float:
-        return float(self.study.space.design(np.full(len(self.x), coordinate))[self.index])
+        return float(self.evaluator.space.design(np.full(len(self.x), coordinate))[self.position])

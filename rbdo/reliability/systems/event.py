@@ -1,51 +1,55 @@
 """A system at one design, as one function in standard normal space."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import TypeVar
 
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.domain.system import System
-from rbdo.evaluation.study import Study
-from rbdo.reliability.design_points import DesignPoints
-from rbdo.reliability.surface import Event, Surface
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.limit_state_function import FailureEvent
+from rbdo.problem.problem import limit_states_of
+from rbdo.problem.system import System
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.geometry import scale_at
 
 Key = TypeVar("Key")
 
 
 def cut_set_values(members: Mapping[Key, Array], cut_sets: Sequence[Sequence[Key]]) -> Array:
-    """A row for each cut-set: the largest of its members."""
-    return np.array([reduce(np.maximum, (members[key] for key in dict.fromkeys(cut))) for cut in cut_sets])
+    """Gives a row for each cut-set: the largest of its members. One whose run failed counts as having failed."""
+    return np.array([reduce(np.fmax, (members[key] for key in dict.fromkeys(cut))) for cut in cut_sets])
 
 
-class SystemEvent(Event):
+class SystemEvent(FailureEvent):
     """The least, over the cut-sets, of the largest of their limit states."""
 
-    def __init__(self, study: Study, system: System, x: Array) -> None:
-        super().__init__(study, x, system._label)
-        states = {state.name: state for state in study.problem.limit_states}
-        self.members = {name: Surface(study, states[name], x) for name in system._members}
-        self.cut_sets = system._minimal_cut_sets
-        self.runs_per_point = 1 if self.is_costly else len(self.members)
+    def __init__(self, evaluator: Evaluator, system: System, x: Array) -> None:
+        super().__init__(evaluator.dimension)
+        states = limit_states_of(evaluator.problem, system)
+        self.label, self.effort, self.cut_sets = system.label, evaluator.effort, system.minimal_cut_sets
+        self.members = {state.name: evaluator.limit_state(state, x) for state in states}
+        self.runs_per_point = evaluator.runs_per_point(states)
+        self._sample_members = partial(evaluator.sample, states, x)
         self.scales = dict.fromkeys(self.members, 1.0)  # of each limit state, per unit of index
 
     def measure(self, found: Mapping[str, DesignPoints]) -> None:
-        """Put the members on one scale: at their design points, or at the origin where they have none."""
-        for name, surface in self.members.items():
+        """Puts the members on one scale: at their design points, or at the origin where they have none."""
+        for name, g in self.members.items():
             has_point = name in found and found[name].trouble is None
-            origin = np.zeros(self.study.dimension)
-            self.scales[name] = found[name].nearest.steepness if has_point else surface.scale_at(origin)
+            origin = np.zeros(self.dimension)
+            self.scales[name] = found[name].nearest.gradient_norm if has_point else scale_at(g, origin)
 
-    def sample(self, points: Array) -> Array:
-        rows = self.study.sample([surface.state for surface in self.members.values()], self.x, points)
+    def values(self, points: Array) -> Array:
+        rows = self._sample_members(points)
 
         def combined(failed_run: float) -> Array:
             values = np.where(np.isnan(rows), failed_run, rows)
             scaled = {name: row / self.scales[name] for name, row in zip(self.members, values, strict=True)}
             return np.asarray(cut_set_values(scaled, self.cut_sets).min(axis=0))
 
+        # A failed run leaves the system without a value only where it decides between failure and safety.
         worst = combined(-np.inf)
         if not np.isnan(rows).any():
             return worst

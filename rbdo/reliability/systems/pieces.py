@@ -9,17 +9,19 @@ from itertools import islice, product
 import numpy as np
 
 from rbdo.arrays import Array, length
-from rbdo.errors import listing
-from rbdo.reliability.design_points import DesignPoints
-from rbdo.reliability.surface import FARTHEST, DesignPoint, aside, density, index_of, nearest_beyond, probability
+from rbdo.codes import Code
+from rbdo.errors import Diagnostic, listing
+from rbdo.probability.beta import beta_from_pf, normal_density, pf_from_beta
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent, nearest_beyond, perturbation_direction
 from rbdo.reliability.systems.corners import joint_design_point
 from rbdo.reliability.systems.event import SystemEvent
 from rbdo.reliability.systems.polyhedra import Polyhedron, union_faces, union_probability
 
 _NEGLIGIBLE = 1e-5  # a cut-set's share of the probability
-_TOUCHING = 0.01
-_REMOTE = 3.0
-_MOST_COMBINATIONS = 64
+_TOUCHING = 0.01  # the loosest tolerance to which a cut-set's design point is found
+_REMOTE = 3.0  # this much farther out than the nearest point, failure adds under 1% to the probability
+_MOST_COMBINATIONS = 64  # of the members' design points; each takes a search
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class SystemPoints(DesignPoints):
         faces = union_faces([piece.polyhedron for piece in self.pieces])
         planes = [entry for piece in self.pieces for entry in piece.planes.items()]
         return [
-            (name, replace(plane, u=centre) if slope else plane, slope / max(density(self.beta), 1e-300))
+            (name, replace(plane, u=centre) if slope else plane, slope / max(normal_density(self.beta), 1e-300))
             for (name, plane), (slope, centre) in zip(planes, faces, strict=True)
         ]
 
@@ -55,7 +57,7 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
     active = np.any([found.active for found in members.values()], axis=0)
     # Where a member's origin fails, only its nearest point is used.
     warnings = [text for found in members.values() for text in (found.warnings if found.beta < 0 else found.doubts)]
-    warnings += [str(found.trouble) for found in members.values() if found.constant is not None]
+    warnings += [found.trouble for found in members.values() if found.trouble and found.constant is not None]
     result = partial(SystemPoints, active=active, members=members)
     cut_sets = [
         [name for name in cut if members[name].constant is None]
@@ -64,7 +66,8 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
     ]
     if not cut_sets or not all(cut_sets):
         opening = f"Failure of the system appears to be {'certain' if cut_sets else 'impossible'}."
-        return result((), trouble=" ".join([opening, *warnings]), constant=float(bool(cut_sets)))
+        code: Code = "failure-certain" if cut_sets else "failure-impossible"
+        return result((), trouble=Diagnostic(code, " ".join([opening, *warnings])), constant=float(bool(cut_sets)))
     unresolved = {name: members[name] for cut in cut_sets for name in cut if members[name].trouble}
     cut_sets = [cut for cut in cut_sets if unresolved.keys().isdisjoint(cut)]
     pieces: list[Piece] = []
@@ -73,32 +76,49 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
         if len(cut) > 1 and min(members[name].pf for name in cut) < _NEGLIGIBLE * largest:
             continue
         if not (new := _pieces(event, {name: members[name] for name in cut})):
-            warnings.append(f"No point was found at which {listing(cut)} all fail. That cut-set is taken to be safe.")
+            text = f"No point was found at which {listing(cut)} all fail. That cut-set is taken to be safe."
+            warnings.append(Diagnostic("left-out-of-system", text))
         if math.prod(len(_modes(members[name])) for name in cut) > _MOST_COMBINATIONS and len(cut) > 1:
             warnings.append(
-                f"{listing(cut)} can fail together in more than {_MOST_COMBINATIONS} ways, and the others are left "
-                "out. The probability may be too low; use the method 'subset'."
+                Diagnostic(
+                    "uncovered-failure",
+                    f"{listing(cut)} can fail together in more than {_MOST_COMBINATIONS} ways, and the others are left "
+                    "out. The probability may be too low; use the method 'subset'.",
+                )
             )
         pieces += new
         largest = max([largest, *(union_probability([piece.polyhedron], 0.1)[0] for piece in new)])
     pieces.sort(key=lambda piece: piece.point.beta)
     troubles = [str(found.trouble) for found in unresolved.values() if not _is_masked(found, pieces)]
     if troubles or not pieces:
-        return result((), trouble=" ".join(["FORM could not analyse the system.", *troubles, *warnings]))
-    warnings += [f"{found.trouble} The system has failed before, so it is left out." for found in unresolved.values()]
+        return result(
+            (),
+            trouble=Diagnostic(
+                "no-design-point", " ".join(["FORM could not analyse the system.", *troubles, *warnings])
+            ),
+        )
+    warnings += [
+        Diagnostic("left-out-of-system", f"{found.trouble} The system has failed before, so it is left out.")
+        for found in unresolved.values()
+    ]
     pf, error = union_probability([piece.polyhedron for piece in pieces])
     if error > 0.01 * pf:
-        warnings.append(f"The first-order probability of the system has a numerical error of {error / pf:.0%}.")
+        warnings.append(
+            Diagnostic(
+                "integration-error",
+                f"The first-order probability of the system has a numerical error of {error / pf:.0%}.",
+            )
+        )
     return result(
         tuple(piece.point for piece in pieces),
-        beta=index_of(pf) if 0 < pf < probability(-7) else pieces[0].point.beta,
+        beta=beta_from_pf(pf) if 0 < pf < pf_from_beta(-7) else pieces[0].point.beta,
         doubts=tuple(warnings),
         pieces=tuple(pieces),
     )
 
 
 def _is_masked(found: DesignPoints, pieces: Sequence[Piece]) -> bool:
-    """Whether a member is safe wherever it was tried, up to where the system has failed anyway, as by collapse."""
+    """Says whether a member is safe wherever it was tried, up to where the system has failed anyway."""
     end = found.nearest.u
     is_inside = any((piece.polyhedron.normals @ end >= piece.polyhedron.offsets).all() for piece in pieces)
     return found.never_failed and bool(pieces) and (is_inside or length(end) > pieces[0].point.beta + _REMOTE)
@@ -111,48 +131,48 @@ def _pieces(event: SystemEvent, cut: Mapping[str, DesignPoints]) -> list[Piece]:
             Piece(replace(point, gradient=point.gradient / event.scales[name]), {name: point})
             for point in _modes(found)
         ]
-    surfaces, scales = [event.members[name] for name in cut], [event.scales[name] for name in cut]
+    functions, scales = [event.members[name] for name in cut], [event.scales[name] for name in cut]
     pieces: list[Piece] = []
-    for start in _starts(list(cut.values()), event.is_costly):
-        u = joint_design_point(surfaces, scales, start)
+    for start in _starts(list(cut.values()), event.effort.tries_more_cut_set_starts):
+        u = joint_design_point(functions, scales, start)
         if u is not None and all(length(u - known.point.u) > 0.1 * max(length(u), 0.1) for known in pieces):
             pieces.append(_corner(event, cut, u))
     return pieces
 
 
 def _modes(found: DesignPoints) -> Sequence[DesignPoint]:
-    """The points of separate ways to fail. Where the origin fails, further points are ways to be safe."""
+    """Gives the points of separate ways to fail. Where the origin fails, further points are ways to be safe."""
     return found.points if found.beta > 0 else found.points[:1]
 
 
-def _starts(cut: Sequence[DesignPoints], is_costly: bool) -> Iterator[Array]:
-    """The corner of the tangent planes, for each way in which the members can fail together."""
+def _starts(cut: Sequence[DesignPoints], tries_more: bool) -> Iterator[Array]:
+    """Yields the corner of the tangent planes, for each way in which the members can fail together."""
     safest = max(cut, key=lambda found: found.beta)
     corners = [nearest_beyond(planes)[0] for planes in islice(product(*map(_modes, cut)), _MOST_COMBINATIONS)]
     corners = [corner for corner in corners if length(corner) < FARTHEST]
     yield from corners
-    if not corners or not is_costly:
-        yield from (found.nearest.u * (found.beta > 0) for found in ([safest] if is_costly else cut))
-    if not is_costly:
-        yield (max(safest.beta, 0.0) + 1) * aside(len(safest.nearest.u))
+    if not corners or tries_more:
+        yield from (found.nearest.u * (found.beta > 0) for found in (cut if tries_more else [safest]))
+    if tries_more:
+        yield (max(safest.beta, 0.0) + 1) * perturbation_direction(len(safest.nearest.u))
 
 
 def _corner(event: SystemEvent, cut: Mapping[str, DesignPoints], u: Array) -> Piece:
     planes, touching = {}, []
     for name, found in cut.items():
-        tangent = event.members[name].tangent(u)
-        own = max(found.points, key=lambda point: point.direction @ u - point.beta)
-        has_plane = tangent is not None and tangent.steepness > 0
-        if tangent is not None and has_plane and abs(tangent.value) <= _TOUCHING * tangent.steepness:
+        tangent = Tangent.at(event.members[name], u)
+        own = max(found.points, key=lambda point: point.alpha @ u - point.beta)
+        has_plane = tangent is not None and tangent.gradient_norm > 0
+        if tangent is not None and has_plane and abs(tangent.value) <= _TOUCHING * tangent.gradient_norm:
             planes[name] = tangent.projection
             touching.append(tangent.gradient / event.scales[name])
-        elif tangent is None or not has_plane or own.direction @ u >= own.beta:
+        elif tangent is None or not has_plane or own.alpha @ u >= own.beta:
             planes[name] = own  # it lies on the surface, which a plane from afar would miss
         else:
             planes[name] = tangent.projection
     if length(u) < _TOUCHING or not touching:
         # The origin fails, and the nearest way out of the cut-set stands for it.
         way_out = max(planes.values(), key=lambda plane: plane.beta)
-        return Piece(DesignPoint(way_out.beta * way_out.direction, -way_out.direction, is_corner=True), planes)
+        return Piece(DesignPoint(way_out.beta * way_out.alpha, -way_out.alpha, is_corner=True), planes)
     slope = float(np.mean(np.abs(np.array(touching) @ u))) / length(u)
     return Piece(DesignPoint(u, -slope * u / length(u), is_corner=True), planes)

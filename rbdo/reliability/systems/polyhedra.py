@@ -13,7 +13,8 @@ import numpy as np
 import scipy
 
 from rbdo.arrays import Array
-from rbdo.reliability.surface import DesignPoint, density
+from rbdo.probability.beta import normal_density
+from rbdo.reliability.form.geometry import DesignPoint
 
 _REPEATS = 8
 _FEWEST_POINTS = 512
@@ -32,7 +33,7 @@ class Polyhedron(NamedTuple):
 
     @classmethod
     def beyond(cls, points: Sequence[DesignPoint]) -> "Polyhedron":
-        return cls(np.array([point.direction for point in points]), np.array([point.beta for point in points]))
+        return cls(np.array([point.alpha for point in points]), np.array([point.beta for point in points]))
 
 
 def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) -> tuple[float, float]:
@@ -103,7 +104,7 @@ def _draw(polyhedron: Polyhedron, uniforms: Array, face: int | None = None) -> t
         low, high = limits[:, slopes > 0].max(axis=1), limits[:, slopes < 0].min(axis=1, initial=np.inf)
         if axis == 0 and face is not None:
             y[:, 0] = offsets[face] / rows[face, 0]
-            weights *= density(y[0, 0]) * (low - _ON_A_PLANE <= y[:, 0]) * (y[:, 0] <= high)
+            weights *= normal_density(y[0, 0]) * (low - _ON_A_PLANE <= y[:, 0]) * (y[:, 0] <= high)
             continue
         beyond = scipy.special.ndtr(-high)
         mass = np.maximum(scipy.special.ndtr(-low) - beyond, 0.0)

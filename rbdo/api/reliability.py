@@ -1,0 +1,262 @@
+"""The public calls that analyse one design."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Unpack
+
+from rbdo.api.shared import public_call, sampling_options, settings_of
+from rbdo.errors import ProblemError
+from rbdo.evaluation.analysis import run_analysis
+from rbdo.evaluation.check import run_check, unfinished_check
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.study import Study
+from rbdo.execution.settings import JournalPath, Options
+from rbdo.execution.stopping import Stopped
+from rbdo.problem.functions import LimitState, target_beta_of
+from rbdo.problem.problem import (
+    Problem,
+    check_distributions,
+    chosen_design,
+    chosen_target,
+    data_of,
+    design_vector,
+    limit_states_of,
+    transformation_of,
+)
+from rbdo.problem.system import System
+from rbdo.reliability.form.analysis import form_result, run_form
+from rbdo.reliability.form.searches.automatic import chosen_search
+from rbdo.reliability.form.searches.base import DesignPointSearch
+from rbdo.reliability.inverse.analysis import INVERSE_METHODS, solve_inverse, unsolved
+from rbdo.reliability.inverse.joint_steps import PUBLISHED
+from rbdo.reliability.inverse.unknown import Unknown
+from rbdo.reliability.results import stopped_result
+from rbdo.reliability.sampling.analysis import sample_data, sample_distributions
+from rbdo.reliability.sampling.base import Sampler
+from rbdo.reliability.sampling.monte_carlo import MonteCarlo
+from rbdo.reliability.sampling.selection import chosen_sampler
+from rbdo.reliability.sorm import FORMULAS, sorm_result
+from rbdo.results.check import CheckResult
+from rbdo.results.reliability import InverseResult, ReliabilityResult
+from rbdo.validation import choice
+
+
+@public_call
+def form(
+    problem: Problem,
+    method: str | DesignPointSearch | None = None,
+    design: Mapping[str, float] | None = None,
+    *,
+    limit_state: str | None = None,
+    start: Mapping[str, float] | None = None,
+    sensitivities: bool = True,
+    effort: str | None = None,
+    workers: int | None = None,
+    journal: JournalPath = None,
+    **options: Unpack[Options],
+) -> ReliabilityResult:
+    """Finds the reliability index beta of one design by the first-order reliability method (FORM).
+
+    Args:
+        problem: The `Problem`.
+        method: The design-point search: a name such as "hlrf", or a configured one. By default it is "automatic".
+        design: Values that replace some or all of the start design's, by name.
+        limit_state: The name of what to analyse. By default it is the system, or else the only limit state.
+        start: Values of random variables, by name, near which the search starts. By default it starts at the medians.
+        sensitivities: Whether to differentiate beta by the design variables, which takes one more gradient.
+
+    Returns:
+        A `ReliabilityResult` with `beta`, `pf`, the `design_point` and each variable's `importance`. It is an
+        approximation without an error bar.
+
+    Raises:
+        NotConverged: If no design point is found.
+    """
+    execution, chosen = settings_of(problem, effort, workers, journal, options)
+    check_distributions(problem, "FORM")
+    search, target, values = chosen_search(method), chosen_target(problem, limit_state), chosen_design(problem, design)
+    x, u = (
+        design_vector(problem, values),
+        None if start is None else transformation_of(problem, values).to_standard(start),
+    )
+    free = {
+        each.name: i for i, each in enumerate(problem.design_variables) if sensitivities and each.lower < each.upper
+    }
+
+    def work(study: Study) -> ReliabilityResult:
+        study.begin(x, limit_states_of(problem, target), design_varies=bool(free))
+        return form_result(run_form(study.evaluator, target, x, search, u), free)
+
+    return run_analysis(problem, x, execution, chosen, work, partial(stopped_result, target, x))
+
+
+@public_call
+def sorm(
+    problem: Problem,
+    method: str = "hohenbichler",
+    design: Mapping[str, float] | None = None,
+    *,
+    limit_state: str | None = None,
+    search: str | DesignPointSearch | None = None,
+    effort: str | None = None,
+    workers: int | None = None,
+    journal: JournalPath = None,
+    **options: Unpack[Options],
+) -> ReliabilityResult:
+    """Corrects FORM's failure probability for curvature, by the second-order reliability method (SORM).
+
+    Args:
+        problem: The `Problem`. A system must be a series one.
+        method: The formula: "hohenbichler" or "breitung".
+        design: Values that replace some or all of the start design's, by name.
+        limit_state: The name of what to analyse. By default it is the system, or else the only limit state.
+        search: The design-point search: a name such as "hlrf", or a configured one. By default it is "automatic".
+
+    Returns:
+        A `ReliabilityResult` with `pf`, `beta`, FORM's `form_beta` and the `curvatures`. It is an approximation
+        without an error bar.
+
+    Raises:
+        NotConverged: If no design point is found, or no paraboloid fits there.
+    """
+    execution, chosen = settings_of(problem, effort, workers, journal, options)
+    check_distributions(problem, "SORM")
+    choice(method, FORMULAS, "SORM formula")
+    finder, target, x = chosen_search(search), chosen_target(problem, limit_state), design_vector(problem, design)
+    if isinstance(target, System) and not target.is_series:
+        raise ProblemError(
+            "SORM takes a limit state or a series system. For other systems, use `form` or `sample`.",
+            code="unsupported",
+        )
+
+    def work(study: Study) -> ReliabilityResult:
+        study.begin(x, limit_states_of(problem, target), design_varies=False)
+        return sorm_result(run_form(study.evaluator, target, x, finder), method)
+
+    return run_analysis(problem, x, execution, chosen, work, partial(stopped_result, target, x))
+
+
+@public_call
+def sample(
+    problem: Problem,
+    method: str | Sampler | None = None,
+    cov: float = 0.02,
+    seed: int = 0,
+    max_runs: int | None = None,
+    *,
+    design: Mapping[str, float] | None = None,
+    limit_state: str | None = None,
+    search: str | DesignPointSearch | None = None,
+    effort: str | None = None,
+    workers: int | None = None,
+    journal: JournalPath = None,
+    **options: Unpack[Options],
+) -> ReliabilityResult:
+    """Estimates the failure probability of one design by sampling.
+
+    Args:
+        problem: The `Problem`.
+        method: "line", "importance", "subset", "monte-carlo" or a `Sampler`. By default it is the one that suits what
+            FORM finds.
+        cov: The coefficient of variation to sample to: the estimate's standard error, as a share of it.
+        seed: The seed of the random numbers.
+        max_runs: The number of runs after which to give up. FORM's count towards it, but FORM is not cut short.
+        design: Values that replace some or all of the start design's, by name.
+        limit_state: The name of what to analyse. By default it is the system, or else the only limit state.
+        search: The design-point search: a name such as "hlrf", or a configured one. By default it is "automatic".
+
+    Returns:
+        A `ReliabilityResult` with `pf`, its `cov` and `beta`, and with FORM's findings if that ran.
+
+    Raises:
+        NotConverged: If the c.o.v. is not reached, or the method needs a design point and none is found.
+    """
+    execution, chosen = settings_of(problem, effort, workers, journal, options)
+    sampling, finder = sampling_options(cov, seed, execution, max_runs), chosen_search(search)
+    target, x, sampler = chosen_target(problem, limit_state), design_vector(problem, design), chosen_sampler(method)
+    if sampler is not None and not isinstance(sampler, MonteCarlo):
+        check_distributions(problem, f"The method {sampler.name!r}")
+
+    def work(study: Study) -> ReliabilityResult:
+        study.begin(x, limit_states_of(problem, target), design_varies=False)
+        if data_of(problem) is not None:
+            return sample_data(study.evaluator, target, x, sampling)
+        return sample_distributions(study.evaluator, target, x, finder, sampler, sampling)
+
+    return run_analysis(problem, x, execution, chosen, work, partial(stopped_result, target, x))
+
+
+@public_call
+def inverse_form(
+    problem: Problem,
+    solve_for: str,
+    method: str | None = None,
+    design: Mapping[str, float] | None = None,
+    *,
+    limit_state: str | None = None,
+    search: str | DesignPointSearch | None = None,
+    effort: str | None = None,
+    workers: int | None = None,
+    journal: JournalPath = None,
+    **options: Unpack[Options],
+) -> InverseResult:
+    """Finds the value of one design variable at which the first-order reliability index equals its target.
+
+    Args:
+        problem: The `Problem`. What is analysed needs a `target_beta` or a `target_pf`.
+        solve_for: The name of the design variable.
+        method: "automatic", which is the default, or one of the published iterations "inverse-form",
+            "intermediate-bfgs" and "hybrid-bfgs".
+        design: Values that replace some or all of the start design's, by name.
+        limit_state: The name of what to analyse. By default it is the system, or else the only limit state.
+        search: The design-point search: a name such as "hlrf", or a configured one. By default it is "automatic".
+
+    Returns:
+        An `InverseResult` with the `value`, and with the `beta` of the forward analysis that confirms it.
+
+    Raises:
+        NotConverged: If no such value is found.
+    """
+    execution, chosen = settings_of(problem, effort, workers, journal, options)
+    check_distributions(problem, "Inverse FORM")
+    target, x, finder = chosen_target(problem, limit_state), design_vector(problem, design), chosen_search(search)
+    position = choice(solve_for, {each.name: i for i, each in enumerate(problem.design_variables)}, "design variable")
+    name, variable = "automatic" if method is None else method, problem.design_variables[position]
+    choice(name, INVERSE_METHODS, "inverse method")
+    target_beta_of(target)
+    if variable.lower == variable.upper:
+        raise ProblemError(f"The bounds of {solve_for!r} are equal, so it cannot be solved for.")
+    if name in PUBLISHED and not isinstance(target, LimitState):
+        raise ProblemError(
+            f"The method {name!r} takes one limit state. For a system, use the default.", code="unsupported"
+        )
+
+    def work(study: Study) -> InverseResult:
+        study.begin(x, limit_states_of(problem, target), design_varies=True)
+        return solve_inverse(Unknown(study.evaluator, x, position), target, name, finder)
+
+    def so_far(evaluator: Evaluator, stop: Stopped) -> InverseResult:
+        return unsolved(Unknown(evaluator, x, position), target, name)
+
+    return run_analysis(problem, x, execution, chosen, work, so_far)
+
+
+@public_call
+def check(
+    problem: Problem,
+    *,
+    effort: str | None = None,
+    workers: int | None = None,
+    journal: JournalPath = None,
+    **options: Unpack[Options],
+) -> CheckResult:
+    """Tries a problem before a long study: it runs the model, evaluates every function and verifies the gradients.
+
+    Args:
+        problem: The `Problem`.
+
+    Returns:
+        A `CheckResult` with the responses and limit states at the start, and how each variable gets its gradient.
+    """
+    execution, chosen = settings_of(problem, effort, workers, journal, options)
+    return run_analysis(problem, design_vector(problem, None), execution, chosen, run_check, unfinished_check)

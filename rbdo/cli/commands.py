@@ -1,0 +1,187 @@
+"""What each command does, and its exit status."""
+
+import argparse
+import io
+import shlex
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from rbdo.api.optimization import cost_curve, most_reliable, optimize
+from rbdo.api.reliability import check, form, inverse_form, sample, sorm
+from rbdo.cli.arguments import parser
+from rbdo.cli.load import load_problem
+from rbdo.cli.progress import progress
+from rbdo.errors import Error, Interrupted, NotConverged, ProblemError, StudyWarning
+from rbdo.execution.backends.mpi import on_root, set_exit_status
+from rbdo.execution.replay import replay, stored_run
+from rbdo.execution.settings import Execution
+from rbdo.io.result_file import keep_other_result, load_with_reason, prepare_folder, read_design, write_result
+from rbdo.optimization.sborm.method import SBORM
+from rbdo.problem.problem import Problem
+from rbdo.reliability.form.searches.automatic import SEARCHES
+from rbdo.reliability.form.searches.base import DesignPointSearch
+from rbdo.reliability.sorm import FORMULAS
+from rbdo.results.base import Result
+
+_DONE, _NOT_CONVERGED, _BAD_INPUT, _BY_A_SIGNAL = 0, 1, 2, 128
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not cost the summary.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    status = _NOT_CONVERGED
+    try:
+        status = on_root(lambda: _command(parser().parse_args(arguments)))
+    except Error as error:
+        print(f"rbdo: {error}", file=sys.stderr)
+        status = _BAD_INPUT if isinstance(error, ProblemError) else _NOT_CONVERGED
+    except KeyboardInterrupt as interrupt:
+        print(f"rbdo: {str(interrupt) or 'interrupted'}", file=sys.stderr)
+        status = _BY_A_SIGNAL + getattr(interrupt, "signal", signal.SIGINT)
+    except SystemExit as ending:
+        status = int(ending.code or 0) if isinstance(ending.code, int | None) else status
+        raise
+    finally:
+        set_exit_status(status)
+    return status
+
+
+def _command(options: argparse.Namespace) -> int:
+    if options.command == "report":
+        return _report(
+            options.folder if options.folder.is_dir() else options.folder.parent, *load_with_reason(options.folder)
+        )
+    problem = load_problem(options.target)
+    return _replay(problem, options) if options.command == "replay" else _study(problem, options)
+
+
+def _study(problem: Problem, options: argparse.Namespace) -> int:
+    if options.out is not None:
+        prepare_folder(options.out)
+    ending: NotConverged | Interrupted | None = None
+    with progress(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", StudyWarning)  # the summary has them
+        try:
+            result = _ANALYSES[options.command](problem, options)
+        except (NotConverged, Interrupted) as error:
+            result, ending = error.result, error
+    result = replace(result, details=replace(result.details, source=Path(options.target).name))
+    reason = None if ending is None else str(ending)
+    try:
+        if options.out is not None:
+            if kept := keep_other_result(options.out, options.command):
+                print(f"Kept the earlier result as {kept}", file=sys.stderr)
+            print(f"Wrote {write_result(options.out, options.command, result, ending)}", file=sys.stderr)
+    finally:
+        with suppress(BrokenPipeError):
+            print(result, flush=True)
+    if options.out is not None:
+        _report(options.out, result, reason)
+    if result.runs.failed and (journal := _journal(options)):
+        command = shlex.join(["rbdo", "replay", options.target, "--journal", str(journal)])
+        print(f"To see why a run failed: {command} [--run ID]", file=sys.stderr)
+    if ending is not None:
+        raise ending
+    return _DONE
+
+
+def _report(folder: Path, result: Result, reason: str | None) -> int:
+    from rbdo.report.page import write_report  # matplotlib takes a while to load
+
+    print(f"Wrote {write_report(result, folder / 'report.html', reason=reason)}", file=sys.stderr)
+    return _DONE
+
+
+def _replay(problem: Problem, options: argparse.Namespace) -> int:
+    if (journal := _journal(options)) is None:
+        raise ProblemError("Say where the run is, by --out DIR or --journal FILE.")
+    stored, parameter_map = stored_run(journal, options.run)
+    print(f"Run {stored.id}{' with gradients' * bool(stored.by)}, with v = {stored.values}", flush=True)
+    print(
+        f"In the study it {f'failed: {stored.failure}' if stored.failure else f'gave {stored.responses}'}", flush=True
+    )
+    run = replay(problem, stored, parameter_map, options.run_timeout)
+    print(f"Now it {f'fails: {run.failure}' if run.failure else f'gives {run.responses}'}")
+    if run.failure and run.failure.details:
+        print(run.failure.details)
+    return _NOT_CONVERGED if run.failure else _DONE
+
+
+def _journal(options: argparse.Namespace) -> Path | None:
+    journal: Path | None = options.journal or (options.out and options.out / "journal.sqlite")
+    return journal
+
+
+def _execution(options: argparse.Namespace) -> dict[str, Any]:
+    given = vars(options) | {"journal": _journal(options), "sketches": options.out is not None}
+    return {field.name: given[field.name] for field in fields(Execution)} | {"effort": options.effort}
+
+
+def _optimize(problem: Problem, options: argparse.Namespace) -> Result:
+    shared: dict[str, Any] = {"search": _search(options), **_execution(options)}
+    if options.starts is not None and options.method != "s-borm":
+        raise ProblemError("--starts needs --method s-borm.", code="unsupported")
+    method = options.method if options.starts is None else SBORM(starts=options.starts)
+    if options.budget is not None:
+        return most_reliable(
+            problem, options.budget, options.method, options.reliability, options.cov, options.seed, **shared
+        )
+    return optimize(problem, method, options.reliability, options.cov, options.seed, **shared)
+
+
+def _curve(problem: Problem, options: argparse.Namespace) -> Result:
+    shared: dict[str, Any] = {"limit_state": options.limit_state, "search": _search(options), **_execution(options)}
+    return cost_curve(
+        problem, options.targets, options.method, options.reliability, options.cov, options.seed, **shared
+    )
+
+
+def _assess(problem: Problem, options: argparse.Namespace) -> Result:
+    search, shared = _search(options), _one_design(options)
+    if options.method == "form":
+        return form(problem, search, **shared)
+    if options.method == "sorm":
+        return sorm(problem, search=search, **shared)
+    if options.method in FORMULAS:
+        return sorm(problem, options.method, search=search, **shared)
+    return sample(problem, options.method, options.cov, options.seed, options.max_runs, search=search, **shared)
+
+
+def _inverse(problem: Problem, options: argparse.Namespace) -> Result:
+    return inverse_form(problem, options.solve_for, options.method, search=_search(options), **_one_design(options))
+
+
+def _check(problem: Problem, options: argparse.Namespace) -> Result:
+    return check(problem, **_execution(options))
+
+
+def _search(options: argparse.Namespace) -> DesignPointSearch:
+    return replace(SEARCHES[options.search], probes=options.probes)
+
+
+def _one_design(options: argparse.Namespace) -> dict[str, Any]:
+    return {"design": _design(options.design), "limit_state": options.limit_state, **_execution(options)}
+
+
+def _design(entries: Sequence[str]) -> dict[str, float]:
+    design = {}
+    for entry in entries:
+        name, equals, value = entry.rpartition("=")
+        if not equals or Path(entry).is_file():
+            design.update(read_design(Path(entry)))
+            continue
+        try:
+            design[name.strip()] = float(value)
+        except ValueError:
+            raise ProblemError(f"In --design {entry}, {value!r} is not a number.") from None
+    return design
+
+
+_ANALYSES = {"optimize": _optimize, "curve": _curve, "assess": _assess, "inverse": _inverse, "check": _check}

@@ -1,0 +1,71 @@
+"""Finds the Problem that a command line names."""
+
+import importlib
+import inspect
+import runpy
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rbdo.errors import Error, ProblemError, suggestion
+from rbdo.evaluation.analysis import being_loaded
+from rbdo.problem.problem import Problem
+
+
+def load_problem(target: str) -> Problem:
+    """`study.py`, `study.py:name` or `package.module:name`: a Problem, or a function that returns one."""
+    source, _, name = target.rpartition(":")
+    if not source or not name.isidentifier():
+        source, name = target, "problem"
+    names = _guarded(source, lambda: _names_in(source))
+    if name not in names:
+        candidates = [key for key, value in names.items() if isinstance(value, Problem) or _is_factory(value)]
+        raise ProblemError(f"{source} defines no {name!r}. {suggestion(name, candidates)}", code="unknown-name")
+    found = _guarded(target, names[name]) if callable(names[name]) else names[name]
+    if not isinstance(found, Problem):
+        raise ProblemError(
+            f"{name!r} in {source} is no rbdo.Problem, and does not return one: {found!r}.", code="cannot-load"
+        )
+    return found
+
+
+def _names_in(source: str) -> dict[str, Any]:
+    path = Path(source)
+    if path.suffix == ".py" or path.is_file() or len(path.parts) > 1:
+        if not path.is_file():
+            raise ProblemError(f"There is no file {source}.", code="cannot-load")
+        sys.path.insert(0, str(path.resolve().parent))
+        token = being_loaded.set(source)
+        try:
+            # Not importable under this name, so its functions travel to the workers whole.
+            return runpy.run_path(source, run_name="__study__")
+        finally:
+            being_loaded.reset(token)
+    sys.path.append(str(Path.cwd()))
+    try:
+        return vars(importlib.import_module(source))
+    except ModuleNotFoundError as error:
+        if error.name and f"{source}.".startswith(f"{error.name}."):
+            raise ProblemError(f"There is no module or file {source!r}.", code="cannot-load") from None
+        raise
+
+
+def _guarded(what: str, load: Callable[[], Any]) -> Any:
+    try:
+        return load()
+    except Error:
+        raise
+    except Exception as error:
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if frame.filename != __file__ and not frame.filename.startswith("<frozen")
+        ]
+        trace = "".join([*traceback.format_list(frames), *traceback.format_exception_only(error)])
+        raise ProblemError(f"Loading {what} raised an error:\n{trace.rstrip()}", code="cannot-load") from error
+
+
+def _is_factory(value: object) -> bool:
+    return inspect.isfunction(value) and not value.__name__.startswith("_") and not inspect.signature(value).parameters

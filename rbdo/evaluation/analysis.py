@@ -1,0 +1,102 @@
+"""Opens what a study needs, does it, and turns the way it ended into a result or an error."""
+
+import logging
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import Any, TypeVar, cast
+
+from rbdo.arrays import Array
+from rbdo.codes import Code
+from rbdo.errors import Diagnostic, Interrupted, NotConverged, StudyWarning, code_of
+from rbdo.evaluation.details import detailed
+from rbdo.evaluation.effort import Effort
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.failures import recording_failures
+from rbdo.evaluation.study import Study
+from rbdo.execution.backends import mpi
+from rbdo.execution.backends.launcher import is_root
+from rbdo.execution.backends.selection import open_backend
+from rbdo.execution.dispatch import Dispatch
+from rbdo.execution.journal.store import Journal
+from rbdo.execution.runs import Models
+from rbdo.execution.scheduler import Scheduler
+from rbdo.execution.settings import Execution
+from rbdo.execution.stopping import StopMonitor, Stopped
+from rbdo.problem.problem import Problem
+from rbdo.results.base import Result
+from rbdo.results.optimization import CurveResult, OptimizationResult
+
+T = TypeVar("T", bound=Result)
+
+being_loaded: ContextVar[str | None] = ContextVar("being_loaded", default=None)  # the command's study file
+
+
+def run_analysis(
+    problem: Problem,
+    x: Array,
+    execution: Execution,
+    effort: Effort,
+    work: Callable[[Study], T],
+    so_far: Callable[[Evaluator, Stopped], T],
+) -> T:
+    """Does `work`, and issues the result's warnings. If the study is stopped, `so_far` gives a result without a run."""
+
+    def on_root() -> T:
+        if source := being_loaded.get():
+            advice = 'If that is not meant, put the call under `if __name__ == "__main__":`.'
+            logging.getLogger("rbdo").warning("%s starts a study of its own as it is loaded. %s", source, advice)
+        monitor, models = StopMonitor(execution.time_budget), Models(problem)
+        with monitor.listening(), monitor.deferring(), ExitStack() as stack:
+            backend = stack.enter_context(open_backend(models, execution, monitor))
+            path = execution.journal_path
+            journal = None if path is None else stack.enter_context(Journal(path, models, execution.run_timeout))
+            scheduler = Scheduler(Dispatch(backend, journal, monitor, execution.run_budget).run_all)
+            study = Study(problem, models, scheduler, effort)
+            failures = stack.enter_context(recording_failures())
+
+            def completed(result: T, *, is_finished: bool = False) -> T:
+                with_sketches = is_finished and wants_sketches(study, execution)
+                result = detailed(study, result, is_finished=is_finished, with_sketches=with_sketches)
+                return _with_warnings(result, [*(journal.warnings if journal else ()), *study.warnings()])
+
+            try:
+                with monitor.deferring(wanted=False):
+                    # This refuses impossible distributions while the workers load.
+                    study.evaluator.transformation(x)
+                    monitor.check()
+                    return completed(work(study), is_finished=True)
+            except Stopped as stop:
+                advice = "" if journal is None else " The same call goes on from the journal."
+                message, result = f"{stop}{advice}", completed(so_far(study.evaluator, stop))
+                if stop.signal:
+                    raise Interrupted(message, result, stop.signal) from None
+                raise NotConverged(message, result, code=stop.code) from None
+            except NotConverged as error:
+                error.result = completed(error.result)
+                if (last := failures.last_with_details) and (last.kind == "bug" or last.reason in str(error)):
+                    error.args = (f"{error}\n{last.details}",)
+                raise
+
+    result = mpi.on_root(on_root)
+    for message, code in zip(result.warnings, result.warning_codes, strict=True) if is_root() else ():
+        # The caller of the public function, beyond this one and the check of its keywords.
+        warnings.warn(StudyWarning(message, code=cast(Code, code)), stacklevel=4)
+    return result
+
+
+def wants_sketches(study: Study, execution: Execution) -> bool:
+    return execution.sketches and study.models.members[0].has_plot_data
+
+
+def _with_warnings(result: T, shared: Sequence[Diagnostic]) -> T:
+    """Puts the study's warnings before the result's own, as plain text beside their codes."""
+    changes: dict[str, Any] = {}
+    if isinstance(result, CurveResult):
+        changes["points"] = tuple(_with_warnings(point, shared) for point in result.points)
+    if isinstance(result, OptimizationResult) and result.continuous is not None:
+        changes["continuous"] = _with_warnings(result.continuous, shared)
+    messages = (*shared, *result.warnings)
+    return replace(result, warnings=tuple(map(str, messages)), warning_codes=tuple(map(code_of, messages)), **changes)

@@ -1,0 +1,289 @@
+"""The values and gradients of the problem's functions, from the runs of its model and the chain rule."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+
+import numpy as np
+
+from rbdo.arrays import Array, Mask, finite
+from rbdo.errors import Failure, ProblemError, RunFailed
+from rbdo.evaluation.design_space import DesignSpace
+from rbdo.evaluation.failures import failed
+from rbdo.evaluation.sensitivities import Differentiator, Point
+from rbdo.execution.concurrency import together
+from rbdo.execution.runs import Models, Request, Run, apply
+from rbdo.execution.scheduler import Scheduler
+from rbdo.execution.vectorized import ROWS_PER_BLOCK, VectorRequest
+from rbdo.probability.transformation import Transformation
+from rbdo.problem.functions import LimitState, ProblemFunction
+from rbdo.problem.problem import Problem, transformation_of
+from rbdo.problem.random_variables import design_variables_of
+from rbdo.problem.values import ResponseNeeded, Values
+
+# For functions that take no run, in units of each variable's scale. It is near the cube root of the round-off.
+_CENTRAL_STEP = 1e-5
+# A design variable's scale, as a step in its coordinate: about 10%, like a standard deviation.
+_DESIGN_SCALE = 0.1
+# DDM's time grows with its variables, and so is shared out among the workers. Each part repeats the plain analysis.
+# benchmarks/tall_frame.py fixed this size.
+_MOST_IN_ONE_RUN = 64
+
+
+class ChainRule:
+    """Liang, Haukaas and Royset (2007), eqs. 11 and 12. A `u` of None stands for the means."""
+
+    def __init__(self, problem: Problem, models: Models, scheduler: Scheduler, step: float) -> None:
+        self.problem, self._scheduler = problem, scheduler
+        self.space = DesignSpace(problem.design_variables)
+        self.names = models.names
+        self.dimension = len(problem.random_variables)
+        groups = [set(self.names)] if problem.model is None else _groups(self.names, len(self.space.names))
+        self.differentiators = [
+            Differentiator(scheduler, i, self.names, step, groups) for i in range(len(models.members))
+        ]
+        self.response_names: tuple[str, ...] = ()
+        self.responses_read: dict[ProblemFunction, set[str]] = defaultdict(set)
+        self.names_read: set[str] = set()  # by the model or a limit state
+        self.takes_blocks: set[LimitState] = set()
+        self._own_model: dict[ProblemFunction, int] = {}
+        if problem.model is None:
+            self._own_model = {state: i for i, state in enumerate(problem.limit_states)}
+        self._parameters = [
+            i
+            for i, variable in enumerate(problem.design_variables)
+            if any(variable in design_variables_of(random) for random in problem.random_variables)
+        ]
+        followers = [
+            len(self.space.names) + i for i, each in enumerate(problem.random_variables) if design_variables_of(each)
+        ]
+        self._moved_by_design = [*range(len(self.space.names)), *followers]
+        self._point = lru_cache(8)(self._build_point)
+        self._transformation = lru_cache(64)(self._build_transformation)
+
+    def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
+        try:
+            row = self._row(x, u)
+        except RunFailed as failure:
+            return failed(failure.failure)
+        return self._values([function], [tuple(row.tolist())], keep=True)[0][0]
+
+    def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
+        if not self.has_distributions(x):
+            return np.full((len(states), len(points)), math.nan)
+        # Column by column in memory, as a vectorized function reads them.
+        rows = np.empty((len(points), len(self.names)), order="F")
+        rows[:, : len(x)], rows[:, len(x) :] = x, self.transformation(x).to_physical(points)
+        values = {state: self._by_blocks(state, rows) for state in states if state in self.takes_blocks}
+        if others := [state for state in states if state not in values]:
+            values.update(zip(others, self._by_rows(others, rows), strict=True))
+        return np.array([values[state] for state in states])
+
+    def sample_gradients(self, states: Sequence[LimitState], x: Array, points: Array, wanted: Mask) -> Array:
+        rows, columns = np.nonzero(wanted)
+        if not self.takes_blocks.issuperset(states):
+            jobs = [
+                partial(self.gradient_x, states[i], x, points[j]) for i, j in zip(rows.tolist(), columns, strict=True)
+            ]
+            return np.reshape(together(jobs), (len(jobs), len(x)))
+        used, centre, gradients = wanted.any(axis=0), self.point(x, None), np.zeros((len(rows), len(x)))
+        for i in range(len(x)):
+            ends = centre.room(i, _CENTRAL_STEP)
+            if ends[0] < ends[1]:
+                below, above = (self.sample(states, np.r_[x[:i], end, x[i + 1 :]], points[used]) for end in ends)
+                gradients[:, i] = (above - below)[wanted[:, used]] / (ends[1] - ends[0])
+        return gradients
+
+    def gradient_u(self, state: LimitState, x: Array, u: Array) -> Array:
+        if not self.has_distributions(x):
+            return np.full(len(u), math.nan)
+        point = self.point(x, u)
+        partials = self._partials(state, point, range(len(x), len(self.names)))
+        return self.transformation(x).standard_gradient(u, partials)
+
+    def gradient_x(
+        self, function: ProblemFunction, x: Array, u: Array | None = None, only: Sequence[int] | None = None
+    ) -> Array:
+        """It includes the part that acts through distributions whose parameters are design variables."""
+        point, wanted = self.point(x, u), list(range(len(x)) if only is None else only)
+        if not self._parameters:
+            return self._partials(function, point, wanted)
+        tangents = np.eye(len(x), len(self.names))
+        for i in set(self._parameters).intersection(wanted):
+            tangents[i] = self._difference(
+                point,
+                i,
+                lambda value, i=i: self._row(np.r_[x[:i], value, x[i + 1 :]], u),  # type: ignore[misc]
+            )
+        moving = np.flatnonzero((tangents[wanted] != 0).any(axis=0)).tolist()
+        return np.asarray(tangents[wanted][:, moving] @ self._partials(function, point, moving))
+
+    def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
+        """Has the model give its own derivatives along with the value that is about to be asked for, in one run."""
+        if self.problem.model is not None and self.responses_read[state] and self.has_distributions(x):
+            self.differentiators[0].run_for(self.point(x, u), self._moved_by_design, self.responses_read[state])
+
+    def needs_run(self, function: ProblemFunction, x: Array) -> bool:
+        try:
+            self._apply(function, self._row(x, None).tolist(), None)
+        except ResponseNeeded:
+            return True
+        return False
+
+    def design_variables_read(self, function: ProblemFunction, x: Array) -> list[int]:
+        read = self._apply(function, self._row(x, None).tolist(), None)[1]
+        return self.design_variables_behind(read)
+
+    def design_variables_behind(self, read: set[str]) -> list[int]:
+        through = {
+            each.name
+            for random in self.problem.random_variables
+            if random.name in read
+            for each in design_variables_of(random)
+        }
+        return [i for i, name in enumerate(self.space.names) if name in read or name in through]
+
+    def differentiator(self, state: LimitState) -> Differentiator:
+        return self.differentiators[self.model_of(state)]
+
+    def model_of(self, function: ProblemFunction) -> int:
+        return self._own_model.get(function, 0)
+
+    def transformation(self, x: Array) -> Transformation:
+        return self._transformation(tuple(x[self._parameters].tolist()))
+
+    def point(self, x: Array, u: Array | None) -> Point:
+        return self._point(tuple(x.tolist()), None if u is None else tuple(u.tolist()))
+
+    def _build_point(self, design: tuple[float, ...], standard: tuple[float, ...] | None) -> Point:
+        x, u = np.array(design), None if standard is None else np.array(standard)
+        free = np.full(self.dimension, math.inf)
+        spreads = self.transformation(x).local_stds(np.zeros(self.dimension) if u is None else u)
+        return Point(
+            values=self._row(x, u),
+            scales=np.r_[_DESIGN_SCALE * self.space.slopes(x), spreads],
+            least=np.r_[self.space.least, -free],
+            most=np.r_[self.space.most, free],
+        )
+
+    def _build_transformation(self, parameters: tuple[float, ...]) -> Transformation:
+        names = [self.names[i] for i in self._parameters]
+        return transformation_of(self.problem, dict(zip(names, parameters, strict=True)))
+
+    def has_distributions(self, x: Array) -> bool:
+        try:
+            self._row(x, None)
+        except RunFailed as failure:
+            failed(failure.failure)
+            return False
+        return True
+
+    def _row(self, x: Array, u: Array | None) -> Array:
+        try:
+            transformation = self.transformation(x)
+        except ProblemError as error:
+            # It was valid at the start, so this is a trial design that went too far.
+            raise RunFailed(str(error)) from None
+        return np.concatenate([x, transformation.means if u is None else transformation.to_physical(u)])
+
+    def _by_blocks(self, state: LimitState, rows: Array) -> Array:
+        starts = range(0, len(rows), ROWS_PER_BLOCK)
+        blocks = [VectorRequest(self.model_of(state), rows[first : first + ROWS_PER_BLOCK]) for first in starts]
+        parts = [np.empty(0)]
+        for block, run in zip(blocks, self._scheduler.run(blocks, keep=False), strict=True):
+            if run.block is not None and not finite(run.block):
+                failed(Failure(f"the {state.label} gave NaN, an infinite or a complex number"))
+            parts.append(self._by_rows([state], block.rows)[0] if run.block is None else run.block)
+        return np.concatenate(parts)
+
+    def _by_rows(self, states: Sequence[LimitState], rows: Array) -> Array:
+        return np.array(self._values(states, [tuple(row) for row in rows.tolist()], keep=False))
+
+    def _values(
+        self, functions: Sequence[ProblemFunction], rows: list[tuple[float, ...]], keep: bool
+    ) -> list[list[float]]:
+        runs: dict[int, list[Run]] = {}
+
+        def of(function: ProblemFunction) -> list[float]:
+            if function not in self._own_model:
+                with suppress(ResponseNeeded):
+                    return [self._apply(function, row, None)[0] for row in rows]
+            if (model := self.model_of(function)) not in runs:
+                runs[model] = self._scheduler.run([Request(model, row) for row in rows], keep=keep)
+            return [self._apply(function, row, run)[0] for row, run in zip(rows, runs[model], strict=True)]
+
+        return [of(function) for function in functions]
+
+    def _apply(self, function: ProblemFunction, row: Sequence[float], run: Run | None) -> tuple[float, set[str]]:
+        """Gives a function's value, and the names that it read. Without a run, it may raise `ResponseNeeded`."""
+        if run is not None and run.failure is not None:
+            return failed(run.failure), set()
+        if run is not None:
+            self.names_read.update(run.read)
+        if run is not None and function in self._own_model:
+            return next(iter(run.responses.values())), set(run.responses)
+        known = dict(zip(self.names, row, strict=True))
+        values = Values(known, self.response_names) if run is None else Values(known | dict(run.responses))
+        try:
+            value = apply(function, values)
+        except RunFailed as failure:
+            value = failed(failure.failure)
+        self.responses_read[function].update(values.read.intersection(self.response_names))
+        if isinstance(function, LimitState):
+            self.names_read.update(values.read)
+        return value, values.read
+
+    def _partials(self, function: ProblemFunction, point: Point, indices: Sequence[int]) -> Array:
+        """Gives the total derivatives by the variables, through the responses too."""
+        row, run = point.values.tolist(), None
+        model = self.differentiators[self.model_of(function)]
+        if function in self._own_model:
+            if (run := model.run_for(point, indices, ())).failure is not None:
+                return np.full(len(indices), failed(run.failure))
+            return model.derivatives(point, run, indices, run.responses)[:, 0]
+        try:
+            value, read = self._apply(function, row, None)
+        except ResponseNeeded:
+            run = model.run_for(point, indices, self.responses_read[function])
+            value, read = self._apply(function, row, run)
+        if not finite(value):
+            return np.full(len(indices), math.nan)
+        derivatives = np.zeros((len(indices), 0)) if run is None else model.derivatives(point, run, indices, read)
+
+        def along(i: int, rate: Array, moved: float) -> float:
+            """Gives the function with one variable moved and the responses following it linearly."""
+            followed = None
+            if run is not None:
+                change = (rate * (moved - row[i])).tolist()
+                followed = Run({name: r + d for (name, r), d in zip(run.responses.items(), change, strict=True)})
+            return self._apply(function, [*row[:i], moved, *row[i + 1 :]], followed)[0]
+
+        return np.array(
+            [
+                self._difference(point, i, partial(along, i, rate)) if self.names[i] in read or rate.any() else 0.0
+                for i, rate in zip(indices, derivatives, strict=True)
+            ]
+        )
+
+    def _difference(self, point: Point, i: int, function: Callable[[float], Array | float]) -> Array | float:
+        """Gives the derivative of something that costs no run: central, or one-sided where it has to be."""
+        below, above = point.room(i, _CENTRAL_STEP)
+        here = float(point.values[i])
+        if below == above:
+            return 0.0
+        for low, high in ((below, above), (here, above), (below, here)):
+            with suppress(RunFailed, ResponseNeeded):
+                if low < high and finite(slope := (function(high) - function(low)) / (high - low)):
+                    return slope
+        return math.nan
+
+
+def _groups(names: Sequence[str], designed: int) -> list[set[str]]:
+    """Splits the variables into those that are differentiated in one run."""
+    if len(names) <= _MOST_IN_ONE_RUN:
+        return [set(names)]
+    kinds = [kind for kind in (names[:designed], names[designed:]) if kind]
+    counts = [math.ceil(len(kind) / _MOST_IN_ONE_RUN) for kind in kinds]
+    return [set(kind[i::count]) for kind, count in zip(kinds, counts, strict=True) for i in range(count)]

@@ -1,0 +1,117 @@
+"""Decides which of a model's own derivatives are trusted, and the step of the differences that replace the rest."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from rbdo.arrays import Array
+from rbdo.errors import Diagnostic, listing
+from rbdo.evaluation.chain_rule import ChainRule
+from rbdo.evaluation.gradient_check import disagreeing
+from rbdo.evaluation.noise import suit_step
+from rbdo.evaluation.sensitivities import Point
+from rbdo.problem.functions import LimitState, ProblemFunction
+from rbdo.problem.model import Model
+
+# An error of the gradient that moves a design point by as much as a search will accept at a kink.
+_VERY_NOISY = 0.02
+
+
+class GradientTrust:
+    def __init__(self, chain: ChainRule, models: Sequence[Model]) -> None:
+        self._chain, self._models = chain, models
+        self.varying: set[str] = set()  # the variables whose derivatives the study needs
+        self._confirmed: set[LimitState] = set()
+        self._noise_measures = 0
+
+    def confirm(self, state: LimitState, x: Array, u: Array, *, again: bool = False) -> bool:
+        """Checks at a design point, since faults of DDM may show only after yielding.
+
+        That is done once for each limit state, and `again` where a search stalled. False means that some
+        variables have just gone over to differences, or to another step, so the search should be repeated.
+        """
+        if not again:
+            if state in self._confirmed:
+                return True
+            self._confirmed.add(state)
+        if not self._chain.has_distributions(x):
+            return True
+        return self.verify(self._chain.model_of(state), [state], self._chain.point(x, u), again=again)
+
+    def verify(self, i: int, functions: Sequence[ProblemFunction], point: Point, *, again: bool = False) -> bool:
+        model, groups = self._chain.differentiators[i], defaultdict[frozenset[str], set[str]](set)
+        for function in functions:
+            if (
+                used := self._chain.responses_read[function]
+                if self._chain.problem.model
+                else {self._chain.problem.limit_states[i].name}
+            ):
+                groups[model.direct_for(used)] |= used
+        holds = True
+        for direct, used in groups.items():
+            model.checks += 1
+            wrong = disagreeing(model, point, used, model.checks) if direct else []
+            if self._is_noise_in_question(i, point, used, wrong, again=again) and suit_step(
+                model, point, used, model.checks
+            ):
+                holds, wrong = False, disagreeing(model, point, used, model.checks) if direct else []
+            # A fault seldom comes alone, and smaller ones may have cancelled along that direction.
+            while wrong:
+                model.rejected += wrong
+                model.direct -= set(wrong)
+                model.checks += 1
+                holds, wrong = False, disagreeing(model, point, used, model.checks) if model.direct_for(used) else []
+            if wrong is None:
+                # A stalled search often ends where runs fail, which does not undo a check at the design point.
+                model.is_checked &= again
+            else:
+                model.is_checked |= bool(direct)
+        return holds
+
+    def _is_noise_in_question(
+        self, i: int, point: Point, used: set[str], wrong: list[str] | None, *, again: bool
+    ) -> bool:
+        """A solver's noise is measured where it may explain trouble and, if there are differences, twice besides:
+        at the start, and at a design point, where the model has yielded."""
+        if not self._models[i].has_solver_noise:
+            return False
+        model = self._chain.differentiators[i]
+        direct, (run,) = model.direct_for(used), model.run_at([point.values])
+        has_differences = not direct.issuperset(self.varying.intersection(run.read))
+        self._noise_measures += has_differences
+        if wrong or (has_differences and (again or self._noise_measures <= 2)):
+            return True
+        # A response that is rounded has neither derivatives nor differences.
+        derivatives = model.run_with_sensitivities(point, direct).sensitivities.values()
+        return bool(direct) and not any(each.get(response) for each in derivatives for response in used)
+
+    def warnings(self) -> Iterator[Diagnostic]:
+        for i, model in enumerate(self._chain.differentiators):
+            source = (
+                "DDM" if self._chain.problem.model else f"The gradient of {self._chain.problem.limit_states[i].label}"
+            )
+            if wrong := model.rejected:
+                yield Diagnostic(
+                    "gradient-mismatch",
+                    f"{source} disagrees with finite differences for {listing(wrong, len(wrong))}. "
+                    "Finite differences were used there instead.",
+                )
+            if model.noise > _VERY_NOISY:
+                yield Diagnostic(
+                    "noisy-model",
+                    f"The model's responses are so noisy that finite differences are off by about {model.noise:.0%}. "
+                    "Tighten its convergence test, or give its recorders more digits.",
+                )
+            if model.crash is not None:
+                yield Diagnostic(
+                    "gradient-crash",
+                    f"{source} broke a run that works without it, so finite differences were used: {model.crash}",
+                )
+            is_used = (
+                any(map(model.direct_for, filter(None, self._chain.responses_read.values())))
+                or not self._chain.problem.model
+            )
+            if model.direct and is_used and not model.is_checked:
+                yield Diagnostic(
+                    "gradient-unchecked",
+                    f"{source} could not be checked, because the runs for finite differences failed.",
+                )

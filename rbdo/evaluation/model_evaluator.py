@@ -1,0 +1,108 @@
+"""The `Evaluator` and the `LimitStateFunction` of the real model."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rbdo.arrays import Array, Mask
+from rbdo.errors import Diagnostic, listing
+from rbdo.evaluation.chain_rule import ChainRule
+from rbdo.evaluation.effort import Effort
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.gradient_trust import GradientTrust
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.evaluation.precision import Precision
+from rbdo.execution.scheduler import Scheduler
+from rbdo.probability.transformation import Transformation
+from rbdo.problem.functions import LimitState, ProblemFunction
+from rbdo.results.base import Runs
+
+
+class ModelEvaluator(Evaluator):
+    def __init__(
+        self, chain: ChainRule, trust: GradientTrust, scheduler: Scheduler, effort: Effort, precision: Precision
+    ) -> None:
+        super().__init__(chain.problem, effort, precision)
+        self._chain, self._trust, self._scheduler = chain, trust, scheduler
+
+    @property
+    def runs(self) -> Runs:
+        return self._scheduler.counts
+
+    def transformation(self, x: Array) -> Transformation:
+        return self._chain.transformation(x)
+
+    def limit_state(self, state: LimitState, x: Array) -> LimitStateFunction:
+        g = _ModelFunction(self._chain, self._trust, state, x)
+        g.effort, g.precision = self.effort, self.precision
+        return g
+
+    def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
+        return self._chain.value(function, x, u)
+
+    def gradient_x(self, function: ProblemFunction, x: Array, u: Array | None = None) -> Array:
+        return self._chain.gradient_x(function, x, u)
+
+    def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
+        return self._chain.sample(states, x, points)
+
+    def sample_gradients(self, states: Sequence[LimitState], x: Array, points: Array, wanted: Mask) -> Array:
+        return self._chain.sample_gradients(states, x, points, wanted)
+
+    def unread_design_variables(self) -> Iterator[Diagnostic]:
+        used, names = self._chain.design_variables_behind(self._chain.names_read), self._chain.space.names
+        if unread := [name for i, name in enumerate(names) if i not in used and name in self._trust.varying]:
+            readers = "Neither the model nor a limit state" if self.problem.model else "No limit state"
+            yield Diagnostic(
+                "unread-design-variable",
+                f"{readers} reads design variable {listing(unread)}, so no probability depends on its value.",
+            )
+
+    def runs_per_point(self, states: Sequence[LimitState]) -> int:
+        return len({self._chain.model_of(state) for state in states})
+
+    def needs_run(self, function: ProblemFunction, x: Array) -> bool:
+        return self._chain.needs_run(function, x)
+
+    def design_variables_read(self, function: ProblemFunction, x: Array) -> list[int]:
+        return self._chain.design_variables_read(function, x)
+
+    @property
+    def has_direct_gradients(self) -> bool:
+        return any(each.direct for each in self._chain.differentiators)
+
+    def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
+        self._chain.prefetch_gradient_x(state, x, u)
+
+    def difference_step(self, state: LimitState) -> float:
+        return self._chain.differentiator(state).step
+
+
+class _ModelFunction(LimitStateFunction):
+    def __init__(self, chain: ChainRule, trust: GradientTrust, state: LimitState, x: Array) -> None:
+        super().__init__(chain.dimension)
+        self._chain, self._trust, self._state, self._x = chain, trust, state, x
+        self.label = state.label
+
+    def value(self, u: Array) -> float:
+        return self._chain.value(self._state, self._x, u)
+
+    def values(self, points: Array) -> Array:
+        return np.asarray(self._chain.sample([self._state], self._x, points)[0])
+
+    def gradient(self, u: Array) -> Array:
+        return self._chain.gradient_u(self._state, self._x, u)
+
+    def design_gradient(self, u: Array, variables: Sequence[int]) -> Array:
+        return self._chain.gradient_x(self._state, self._x, u, variables)
+
+    @property
+    def gradient_noise(self) -> float:
+        return self._chain.differentiator(self._state).noise
+
+    @property
+    def has_direct_gradient(self) -> bool:
+        return self._chain.differentiator(self._state).is_direct_for(self._chain.names[len(self._x) :])
+
+    def verify_gradient(self, u: Array, *, again: bool = False) -> bool:
+        return self._trust.confirm(self._state, self._x, u, again=again)

@@ -1,0 +1,218 @@
+"""Studies under mpiexec: rank 0 drives the algorithm, and every rank, 0 included, keeps one worker busy.
+
+The other ranks enter `_serve` at the script's first study and stay there, so the rest of the script, with all
+that it prints and writes, runs once. A script that imports mpi4py itself may go on to communicate, so there
+each study returns on every rank. Nothing waits inside MPI, which would spin on a core.
+"""
+
+import atexit
+import signal
+import sys
+import time
+import traceback
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, TypeVar
+
+from rbdo.errors import Error, Interrupted, ProblemError
+from rbdo.execution.backends.launcher import is_parallel, launched, take_the_lead
+from rbdo.execution.backends.pool import PATIENCE, LocalWorkers, local_workers
+from rbdo.execution.backends.supervisor import Setup
+from rbdo.execution.runs import Request, Run
+from rbdo.execution.settings import cores_of_a_rank
+from rbdo.execution.stopping import SIGNALS, StopMonitor
+from rbdo.execution.vectorized import VectorRequest
+
+T = TypeVar("T")
+
+_LONGEST_LEADING_NAP = 0.003
+
+
+@dataclass
+class _Job:
+    comm: Any
+    all_ranks_return: bool
+    status: int = 0  # with which the other ranks end
+
+
+@cache
+def _job() -> _Job:
+    script_uses_mpi = "mpi4py.MPI" in sys.modules
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise ProblemError(
+            f"This process was started by mpiexec, but mpi4py finds no MPI library ({error}). "
+            "Load the site's MPI, or install the mpich package.",
+            code="mpi-error",
+        ) from None
+    if MPI.COMM_WORLD.size != launched()[1]:
+        raise ProblemError(
+            f"mpiexec started {launched()[1]} ranks, but mpi4py sees {MPI.COMM_WORLD.size}. "
+            "Use the mpiexec of the MPI library that mpi4py loads.",
+            code="mpi-error",
+        )
+    comm, made = MPI.COMM_WORLD.Idup()
+    _await(made.Test)
+    choice = bytearray([script_uses_mpi])
+    _await(comm.Ibcast(choice).Test)
+    job = _Job(comm, bool(choice[0]))
+    if comm.rank == 0 and not job.all_ranks_return:
+        take_the_lead()
+        atexit.register(lambda: _announce(comm, "exit", job.status or int(hasattr(sys, "last_value"))))
+    return job
+
+
+def set_exit_status(status: int) -> None:
+    """For the other ranks, which cannot see how rank 0 ends."""
+    if is_parallel() and _job.cache_info().currsize:
+        _job().status = status
+
+
+def on_root(study: Callable[[], T]) -> T:
+    """Do a study once, with the other ranks, if there are any, serving it."""
+    if not is_parallel():
+        return study()
+    job = _job()
+    if job.comm.rank != 0:
+        served: T = _serve(job.comm)
+        return served
+    if not job.all_ranks_return:
+        return study()
+    try:
+        result = study()
+    except BaseException as error:
+        _announce(
+            job.comm,
+            "raise",
+            error if isinstance(error, Error | Interrupted) else Error(f"Rank 0: {error!r}", code="mpi-error"),
+        )
+        raise
+    _announce(job.comm, "return", result)
+    return result
+
+
+class _RankWorkers:
+    """Each worker has the number of its rank. Worker 0 is this rank's own."""
+
+    def __init__(self, comm: Any, own: LocalWorkers, monitor: StopMonitor) -> None:
+        self._comm, self._own, self._monitor = comm, own, monitor
+        self._usual_wait = 0.0
+        self._owed: Counter[int] = Counter()  # runs, by the other ranks
+
+    def __len__(self) -> int:
+        return int(self._comm.size)
+
+    def send(self, rank: int, requests: Sequence[Request | VectorRequest]) -> None:
+        if rank == 0:
+            self._own.send(0, requests)
+        else:
+            self._comm.send(("run", requests), rank)
+            self._owed[rank] += len(requests)
+
+    def receive(self, timeout: float) -> list[tuple[int, Run]]:
+        started, ended = time.monotonic(), self._own.receive(0.0)
+        while True:
+            while (message := _next_message(self._comm)) is not None:
+                rank, kind, content = message.recv()
+                if kind == "signal":
+                    self._monitor.notice(content)
+                else:
+                    ended += [(rank, run) for run in content]
+                    self._owed[rank] -= len(content)
+            waited = time.monotonic() - started
+            if ended or waited > timeout:
+                self._usual_wait = (self._usual_wait + waited) / 2
+                return ended
+            nap = self._nap(waited)
+            if nap < 0.001:  # a wait on a connection lasts whole milliseconds
+                time.sleep(nap)
+            ended = self._own.receive(nap if nap >= 0.001 else 0.0)
+
+    def _nap(self, waited: float) -> float:
+        """Each look takes time from this rank's worker, so they are frequent only while a rank is on its last run."""
+        waited = max(waited, self._usual_wait)
+        return min(_nap(waited), _LONGEST_LEADING_NAP) if 1 in self._owed.values() else min(waited, PATIENCE) / 2
+
+
+@contextmanager
+def rank_workers(setup: Setup, monitor: StopMonitor) -> Iterator[_RankWorkers]:
+    comm = _job().comm
+    with local_workers(setup, 1, cores_of_a_rank()) as own:
+        _announce(comm, "work", setup)
+        try:
+            yield _RankWorkers(comm, own, monitor)
+        finally:
+            # Runs that are still on their way must not reach the next study.
+            endings, working = [comm.isend(("end", None), rank) for rank in range(1, comm.size)], comm.size - 1
+            while working:
+                working -= _await(partial(_next_message, comm)).recv()[1] == "ended"
+            _await(lambda: all(ending.Test() for ending in endings))
+
+
+def _announce(comm: Any, order: str, content: object) -> None:
+    sent = [comm.isend((order, content), rank) for rank in range(1, comm.size)]
+    _await(lambda: all([each.Test() for each in sent]))  # noqa: C419
+
+
+def _serve(comm: Any) -> Any:
+    signals: list[int] = []
+    with ExitStack() as stack:
+        for number in SIGNALS:
+            # Rank 0 could not wind up without the others.
+            stack.callback(signal.signal, number, signal.signal(number, lambda number, _: signals.append(number)))
+        try:
+            while (message := _await(partial(_next_message, comm)).recv())[0] == "work":
+                signals.clear()
+                _work(comm, message[1], signals)
+        except BaseException:
+            traceback.print_exc()
+            comm.Abort(1)
+    order, content = message
+    if order == "exit":
+        sys.exit(content)
+    if order == "raise":
+        raise content
+    return content
+
+
+def _work(comm: Any, setup: Setup, signals: list[int]) -> None:
+    with local_workers(setup, 1, cores_of_a_rank()) as own:
+        awaited, idle_since = 0, time.monotonic()
+        while True:
+            if signals:
+                comm.send((comm.rank, "signal", signals.pop()), 0)
+            if (message := _next_message(comm)) is not None:
+                order, requests = message.recv()
+                if order == "end":
+                    break
+                own.send(0, requests)
+                awaited += len(requests)
+            elif not awaited:
+                time.sleep(_nap(time.monotonic() - idle_since))
+            elif ended := own.receive(PATIENCE):
+                while more := own.receive(0.0):
+                    ended += more
+                _await(comm.isend((comm.rank, "runs", [run for _, run in ended]), 0).Test)
+                awaited, idle_since = awaited - len(ended), time.monotonic()
+    _await(comm.isend((comm.rank, "ended", None), 0).Test)
+
+
+def _next_message(comm: Any) -> Any:
+    """A probe that finds nothing may only just have fetched a message from the network."""
+    return comm.improbe() or comm.improbe() or comm.improbe() or None
+
+
+def _await(look: Callable[[], Any]) -> Any:
+    started = time.monotonic()
+    while not (found := look()):
+        time.sleep(_nap(time.monotonic() - started))
+    return found
+
+
+def _nap(waited: float) -> float:
+    """Short while an answer is likely, and long enough after that to leave the core to others."""
+    return min(max(waited / 5, 1e-4), 0.01)

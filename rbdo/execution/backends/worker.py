@@ -1,0 +1,137 @@
+"""The study's side of a worker process."""
+
+import io
+import json
+import marshal
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from multiprocessing.connection import Pipe
+from types import CodeType
+from typing import Any
+
+import cloudpickle
+
+from rbdo.errors import Diagnostic, Error, Failure, ProblemError
+from rbdo.execution.backends.supervisor import Setup
+from rbdo.execution.runs import Models, Request, Run
+from rbdo.execution.settings import thread_limits
+from rbdo.execution.vectorized import VectorRequest
+
+_LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_")
+_START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from rbdo.execution.backends.supervisor import main; main(int(sys.argv[2]), sys.argv[3])"
+)
+_MOST_RELAUNCHES = 3  # in a row
+
+
+def setup_of(models: Models, timeout: float | None, *, shows_messages: bool = False) -> Setup:
+    try:
+        _Pickler(file := io.BytesIO()).dump(models)
+    except Exception as error:
+        raise ProblemError(
+            f"The model cannot be sent to a worker process ({error}). "
+            "Make what cannot be pickled, such as an open file, inside the function that uses it.",
+            code="worker-failed",
+        ) from error
+    return Setup(file.getvalue(), sys.argv, timeout, shows_messages)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle drops the names of source files, which a traceback needs."""
+
+    def reducer_override(self, item: object) -> Any:
+        if isinstance(item, CodeType):
+            return marshal.loads, (marshal.dumps(item),)
+        return super().reducer_override(item)
+
+
+class Worker:
+    """It starts to load at once. `connection` is readable when `receive` has something."""
+
+    def __init__(self, setup: Setup, cores: int) -> None:
+        self._setup, self._cores = setup, cores
+        self.pending: deque[Request | VectorRequest] = deque()
+        self._relaunches = 0
+        self._launch()
+
+    def _launch(self) -> None:
+        # A rank's child is no part of the MPI job, even if the user's module imports mpi4py.
+        environment = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(_LAUNCHER_PREFIXES) or name in ("PMI_RANK", "OMPI_COMM_WORLD_RANK")
+        }
+        self.connection, theirs = Pipe()
+        path = json.dumps([os.path.abspath(folder) for folder in sys.path])
+        try:
+            self._folder = os.path.realpath(tempfile.mkdtemp(prefix="rbdo-"))
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _START, path, str(theirs.fileno()), self._folder],
+                stdin=subprocess.DEVNULL,
+                env={**environment, **thread_limits(self._cores), "MPLBACKEND": "agg"},
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise Error(f"A worker process cannot be started: {error}.", code="worker-failed") from None
+        finally:
+            theirs.close()
+        self._has_setup = False
+
+    def prepare(self) -> None:
+        """A large model makes this wait until the process has started."""
+        if not self._has_setup:
+            self._has_setup = True
+            self._post(self._setup)
+
+    def send(self, requests: Sequence[Request | VectorRequest]) -> None:
+        self.prepare()
+        self.pending += requests
+        self._post(requests)
+
+    def _post(self, content: object) -> None:
+        with suppress(ConnectionError):  # `receive` will meet its end
+            self.connection.send_bytes(pickle.dumps(content))
+
+    def receive(self) -> Run:
+        try:
+            run: Run = pickle.loads(self.connection.recv_bytes())
+            self._relaunches = 0
+        except (EOFError, OSError):
+            return self._replace()
+        self.pending.popleft()
+        return run
+
+    def _replace(self) -> Run:
+        """The supervising process itself has ended, as by a kill from outside."""
+        self.close()
+        self.pending.popleft()
+        self._relaunches += 1
+        left, self.pending, status = list(self.pending), deque(), self._process.returncode
+        self._launch()
+        self.send(left)
+        if self._relaunches >= _MOST_RELAUNCHES:
+            return Run(
+                fatal=Diagnostic(
+                    "worker-failed", f"A worker process could not load the model. It keeps ending with status {status}."
+                )
+            )
+        return Run(failure=Failure(f"its worker process ended with status {status}", "killed"))
+
+    def close(self) -> None:
+        self.connection.close()
+        try:
+            # One that is still loading has started nothing that it must end.
+            self._process.wait(0.5 if self._has_setup else 0)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        shutil.rmtree(self._folder, ignore_errors=True)

@@ -1,0 +1,157 @@
+"""The journal's SQLite file: its format, its lock, and what each way of going wrong is called."""
+
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rbdo.errors import Error, ProblemError
+
+FORMAT = 1
+
+_APPLICATION = int.from_bytes(b"rbdo")
+_WAIT_FOR_A_LOCK = 2.0  # seconds
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE models (id INTEGER PRIMARY KEY, name TEXT NOT NULL, variables TEXT NOT NULL, created TEXT NOT NULL);
+CREATE TABLE fingerprints (model INTEGER NOT NULL, fingerprint TEXT NOT NULL, PRIMARY KEY (model, fingerprint));
+CREATE TABLE files (model INTEGER NOT NULL, path TEXT NOT NULL, sha256 TEXT, PRIMARY KEY (model, path));
+CREATE TABLE runs (model INTEGER NOT NULL, key TEXT NOT NULL, failed INTEGER NOT NULL, content TEXT NOT NULL,
+                   crc32 INTEGER NOT NULL);
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+KEY_SHOWN = 10  # characters that name a run
+
+
+@dataclass(frozen=True, kw_only=True)
+class JournalRun:
+    """A run as it was stored. `model` numbers the versions of the model, and `by` names the gradients asked for."""
+
+    id: str
+    model: int
+    name: str
+    values: dict[str, float]
+    by: tuple[str, ...]
+    responses: dict[str, float]
+    sensitivities: dict[str, dict[str, float | str]]
+    failure: str | None
+    kind: str | None
+    seconds: float
+
+
+def read_journal(path: str | os.PathLike[str]) -> list[JournalRun]:
+    """All runs in a journal, or in that of a folder, in the order in which they ended."""
+    return [run for run, _ in stored_runs(path)]
+
+
+def stored_runs(path: str | os.PathLike[str], *, failed_only: bool = False) -> Iterator[tuple[JournalRun, str]]:
+    """Each with the plan that it was asked with."""
+    file = Path(path) / "journal.sqlite" if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise ProblemError(f"There is no journal {file}.", code="cannot-read")
+    with explained(file), closing(connect(file, is_writing=False)) as database:
+        plans = {}
+        models = {
+            model: (name, json.loads(names))
+            for model, name, names in database.execute("SELECT id, name, variables FROM models")
+        }
+        for model, key, failed, text, crc in database.execute(
+            "SELECT model, key, failed, content, crc32 FROM runs ORDER BY rowid"
+        ):
+            content, (name, variables) = verified(text, crc), models[model]
+            if "plan" in content:
+                plans[model] = content["plan"]
+            if failed or not failed_only:
+                run = JournalRun(
+                    id=key[:KEY_SHOWN],
+                    model=model,
+                    name=name,
+                    values=dict(zip(variables, content["values"], strict=True)),
+                    by=tuple(content.get("by", ())),
+                    responses=content.get("responses", {}),
+                    sensitivities=content.get("sensitivities", {}),
+                    failure=content.get("failure"),
+                    kind=content.get("kind"),
+                    seconds=content["seconds"],
+                )
+                yield run, plans.get(model, "")
+
+
+def connect(path: Path, *, is_writing: bool) -> sqlite3.Connection:
+    """A writer keeps the file locked until it closes it.
+
+    The rollback journal needs no shared memory, unlike the write-ahead log, and so is safe on a network file system.
+    """
+    database = sqlite3.connect(path, timeout=_WAIT_FOR_A_LOCK, isolation_level=None)
+    try:
+        application, version, tables = (
+            database.execute(query).fetchone()[0]
+            for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+        )
+        is_new = is_writing and not (application or version or tables)
+        if not is_new and application != _APPLICATION:
+            raise ProblemError(f"{path} is no journal of rbdo. It was left as it is.", code="damaged-file")
+        if version > FORMAT:
+            raise ProblemError(
+                f"The journal {path} has format {version}, which is newer than this release's {FORMAT}. Update rbdo.",
+                code="newer-format",
+            )
+        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(" ".join(verdict.split()))
+        if is_writing:
+            database.executescript(
+                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; BEGIN EXCLUSIVE; COMMIT"
+            )
+        if is_writing and not database.execute("PRAGMA user_version").fetchone()[0]:
+            database.executescript(_SCHEMA)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def checksum(text: str) -> int:
+    return zlib.crc32(text.encode())
+
+
+def verified(text: object, crc: int) -> dict[str, Any]:
+    if not isinstance(text, str) or checksum(text) != crc:
+        raise sqlite3.DatabaseError("a run does not match its checksum")
+    return dict(json.loads(text))
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, UnicodeDecodeError, json.JSONDecodeError) as error:
+        name = getattr(error, "sqlite_errorname", None) or ""
+        if name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            raise ProblemError(
+                f"Another job is using the journal {path}. Wait for it to end, or give this one another folder.",
+                code="journal-locked",
+            ) from None
+        if "LOCK" in name:
+            raise ProblemError(
+                f"The file system of the journal {path} has no locks. Put it on another.", code="no-file-locks"
+            ) from None
+        if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            raise Error(
+                f"Cannot write the journal {path}: the disk is full, over its quota or failing ({error}). "
+                "The runs that it holds are safe. Make room, and start the study again.",
+                code="cannot-write",
+            ) from None
+        if name.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
+            raise ProblemError(f"Cannot open the journal {path} for writing: {error}.", code="cannot-write") from None
+        raise ProblemError(
+            f"The journal {path} is damaged, or no journal ({error}). It was left as it is. "
+            "Move it away to start afresh.",
+            code="damaged-file",
+        ) from None

@@ -1,0 +1,185 @@
+"""A hash of all that a model is made of: its code, and the code and data that it refers to."""
+
+import ast
+import copyreg
+import dis
+import glob
+import hashlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from rbdo.execution.files import is_installed
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
+# These differ between two launches of one study.
+_OF_THE_LAUNCH = ("PMI_", "PMIX_", "OMPI_", "SLURM_", "PBS_", "TMPDIR")
+
+
+def fingerprint(*parts: object) -> str:
+    """The same in every process. Comments, line numbers and the names of files do not count."""
+    digest, seen = hashlib.sha256(), dict[int, tuple[int, object]]()
+    stack, words, names = list(parts), set[object](), set[str]()
+    while stack:
+        item = stack.pop()
+        if type(item) in _PLAIN:
+            digest.update(repr(item).encode(errors="replace") + b"\0")
+        elif id(item) in seen:
+            digest.update(b"again %d" % seen[id(item)][0])
+        else:
+            # Whether equal tuples are one object depends on how they were loaded.
+            if not isinstance(item, tuple | frozenset | CodeType):
+                seen[id(item)] = (len(seen), item)
+            members = list(_members(item))
+            digest.update(f"{type(item).__name__} of {len(members)}".encode())
+            stack += members
+            if isinstance(item, CodeType):
+                words.update(word for word in item.co_consts if isinstance(word, str))
+                names.update(item.co_names)
+    for name in sorted(os.environ) if names & {"environ", "getenv"} else ():
+        if name in words and not name.startswith(_OF_THE_LAUNCH):
+            digest.update(repr((name, os.environ[name])).encode())
+    return digest.hexdigest()
+
+
+def file_hash(path: str) -> str:
+    """For a pattern, that of the names which match it."""
+    if glob.has_magic(path) and not os.path.exists(path):
+        return fingerprint(sorted(map(os.path.basename, glob.glob(path, recursive=True))))
+    with suppress(OSError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return "absent"
+
+
+def _code_hash(path: str) -> str:
+    """Hashes a Python file without its comments and layout."""
+    try:
+        return _hash_of_syntax(Path(path).read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return file_hash(path)
+
+
+@cache
+def _hash_of_syntax(source: bytes) -> str:
+    with warnings.catch_warnings(action="ignore"):
+        return hashlib.sha256(ast.dump(ast.parse(source)).encode()).hexdigest()
+
+
+def _members(item: Any) -> Iterator[object]:
+    if type(item) in (tuple, list):
+        yield from item
+    elif type(item) is dict:
+        yield from item.items()
+    elif isinstance(item, set | frozenset):
+        yield from sorted(map(fingerprint, item))
+    elif isinstance(item, np.ndarray) and not item.dtype.hasobject:
+        yield from (str(item.dtype), item.shape, hashlib.sha256(np.ascontiguousarray(item).tobytes()).digest())
+    elif isinstance(item, CodeType):
+        yield from (item.co_code, item.co_consts, item.co_names, item.co_varnames, item.co_exceptiontable)
+    elif isinstance(item, FunctionType):
+        yield from _of_function(item)
+    elif isinstance(item, MethodType):
+        yield from (item.__func__, item.__self__)
+    elif isinstance(item, ModuleType):
+        yield from _installed(item.__name__) if _is_library(item.__name__) else _own_entries(vars(item))
+    elif isinstance(item, type):
+        yield item.__qualname__
+        yield from (
+            _installed(item.__module__) if _is_library(item.__module__) else (item.__bases__, *_own_entries(vars(item)))
+        )
+    elif isinstance(item, BuiltinFunctionType):
+        yield from (item.__qualname__, None if isinstance(item.__self__, ModuleType) else item.__self__)
+    elif isinstance(item, property):
+        yield item.fget
+    else:
+        yield from _of_instance(item)
+
+
+def _of_function(function: FunctionType) -> Iterator[object]:
+    yield from (function.__defaults__, function.__kwdefaults__)
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # it has no value yet
+            yield cell.cell_contents
+    if is_installed(function.__code__.co_filename) or function.__code__.co_filename.startswith("<frozen"):
+        yield from (function.__qualname__, *_installed(str(function.__globals__.get("__name__"))))
+        return
+    yield from (function.__code__, vars(function))
+    codes = list(_nested(function.__code__))
+    operations = [each for code in codes for each in dis.get_instructions(code)]
+    names = {each.argval for each in operations if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    yield from ((name, function.__globals__[name]) for name in sorted(names.intersection(function.__globals__)))
+    # A module that it imports itself may already be loaded, and then no file is seen to be read.
+    for name in sorted({each.argval for each in operations if each.opname == "IMPORT_NAME"}):
+        yield from _source_of(name)
+
+
+def _of_instance(item: Any) -> Iterator[object]:
+    yield from (type(item), getattr(item, "__dict__", {}).get("__wrapped__"), getattr(item, "__func__", None))
+    if item is os.environ:
+        return
+    if hasattr(type(item), "cache_clear") and not _is_library(getattr(item, "__module__", "")):
+        item.cache_clear()  # or the files that it has read would go unseen
+    try:
+        reduced = (
+            copyreg.dispatch_table[type(item)](item) if type(item) in copyreg.dispatch_table else item.__reduce_ex__(4)
+        )
+    except Exception:  # a lock, an open file, a generator
+        return
+    if isinstance(reduced, str):
+        yield reduced
+    else:
+        yield from (list(part) if isinstance(part, Iterator) else part for part in reduced[1:5])
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _own_entries(space: Any) -> Iterator[object]:
+    for name, value in list(space.items()):
+        if name != "_abc_impl" and (isinstance(value, FunctionType) or not name.startswith("__")):
+            yield name, value
+
+
+def _is_library(name: str) -> bool:
+    if name in ("__main__", "__study__") or (module := sys.modules.get(name)) is None:
+        return False
+    file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
+    return file is None or is_installed(file)
+
+
+def _installed(name: str) -> Iterator[object]:
+    """A user's own package may be installed anew under the same version, so the module's file counts too."""
+    package = name.partition(".")[0]
+    if package == "rbdo":
+        # Where we keep our classes, and how we write them, is no part of the user's model.
+        yield package
+        return
+    yield from (name, str(getattr(sys.modules.get(package), "__version__", "")))
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    if file.endswith(".py") and package not in sys.stdlib_module_names:
+        yield _code_hash(file)
+
+
+def _source_of(name: str) -> Iterator[object]:
+    """Found without importing anything."""
+    for folder in sys.path if name else ():
+        stem = os.path.join(os.path.abspath(folder), *name.split("."))
+        if not is_installed(stem) and (
+            file := next(filter(os.path.isfile, (f"{stem}.py", f"{stem}/__init__.py")), None)
+        ):
+            yield _code_hash(file)
+            return

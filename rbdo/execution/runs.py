@@ -1,0 +1,133 @@
+"""A single run of a model, in whichever process it happens."""
+
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.errors import Diagnostic, Failure, ProblemError, RunFailed, suggestion
+from rbdo.execution.files import Files, file_watch
+from rbdo.execution.vectorized import Columns, VectorRequest, block_values
+from rbdo.problem.functions import LimitState, ProblemFunction
+from rbdo.problem.model import Model, Responses, Sensitivities, as_model, checked_responses
+from rbdo.problem.problem import Problem
+from rbdo.problem.values import Values, call, real
+
+
+class Request(NamedTuple):
+    model: int  # position in `Models`
+    values: tuple[float, ...]  # of all variables, design variables first
+    by: tuple[str, ...] = ()  # the variables whose sensitivities are wanted
+    parameter_map: str = ""  # with `by`: what `Model.trace` found
+    trials: tuple[tuple[str, tuple[float, ...]], ...] = ()  # asks for `Model.trace`
+    is_sketch: bool = False
+
+
+@dataclass(slots=True)
+class Run:
+    responses: Responses = field(default_factory=dict)
+    read: Collection[str] = ()
+    sensitivities: Sensitivities = field(default_factory=dict)
+    failure: Failure | None = None
+    block: Array | None = None  # the answer to a `VectorRequest`
+    parameter_map: str = ""  # the answer to `trials`
+    sketch: Mapping[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+    files: Files | None = None
+    fatal: Diagnostic | None = None  # how a worker reports what must end the study
+
+
+class Models:
+    """What a run of the problem executes: its model or, where it has none, each of its limit states."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.names = [variable.name for variable in problem.design_variables]
+        self.names += [variable.name for variable in problem.random_variables]
+        self.watches_files = False
+        self.are_formulas = problem.model is None
+        self.members: list[Model]
+        self._states = problem.limit_states if problem.model is None else ()
+        if problem.model is None:
+            self.members = [_LimitStateAlone(state) for state in problem.limit_states]
+            self.owners = [state.label for state in problem.limit_states]
+        else:
+            self.members = [as_model(problem.model)]
+            self.owners = ["model"]
+
+    def run_all(self, requests: Sequence[Request | VectorRequest]) -> list[Run]:
+        # Searches try formulas where they are undefined. Such runs are counted, and need no warning from numpy.
+        with np.errstate(all="ignore" if self._states else None):
+            return [self._observed(request) for request in requests]
+
+    def _observed(self, request: Request | VectorRequest) -> Run:
+        started, watch = time.perf_counter(), file_watch() if self.watches_files else None
+        if watch is not None:
+            watch.begin()
+        try:
+            run = self._run(request)
+        finally:
+            files = None if watch is None else watch.end()
+        run.seconds, run.files = time.perf_counter() - started, files
+        return run
+
+    def _run(self, request: Request | VectorRequest) -> Run:
+        if isinstance(request, VectorRequest):
+            return Run(block=block_values(self._states[request.model], self.names, request.rows))
+        model, owner = self.members[request.model], self.owners[request.model]
+        values = Values(dict(zip(self.names, request.values, strict=True)))
+        try:
+            if request.is_sketch:
+                return Run(sketch=call(model.plot_data, values, owner))
+            if request.trials:
+                responses, parameter_map = call(lambda v: model.trace(v, dict(request.trials)), values, owner)
+                return Run(responses, values.read, parameter_map=parameter_map)
+            responses, sensitivities = call(lambda v: model.run(v, request.by, request.parameter_map), values, owner)
+            if not isinstance(model, _LimitStateAlone):
+                responses = checked_responses(responses, values.unrecorded)
+        except RunFailed as failure:
+            return Run(failure=failure.failure)
+        return Run(responses, values.read, sensitivities)
+
+
+def apply(function: ProblemFunction, values: Values) -> float:
+    """The value of one of the problem's functions."""
+    plain: Callable[[Any], Any] = function if callable(function) else function.function
+    if isinstance(function, LimitState) and function.vectorized:
+        plain = _given_arrays(plain)
+    return real(call(plain, values, function.label), function.label)
+
+
+def _given_arrays(function: Callable[[Any], Any]) -> Callable[[Values], Any]:
+    return lambda values: function(Columns(values))
+
+
+class _LimitStateAlone(Model):
+    """A limit state as a model with one response, named after it."""
+
+    def __init__(self, state: LimitState) -> None:
+        self._state, self.offers_derivatives = state, state.gradient is not None
+
+    def definition(self) -> object:
+        return self._state.name, self._state.function, self._state.gradient, self._state.vectorized
+
+    def run(self, values: Values, by: Collection[str], parameter_map: str = "") -> tuple[Responses, Sensitivities]:
+        state = self._state
+        responses = {state.name: apply(state, values)}
+        if not by or state.gradient is None:
+            return responses, {}
+        owner = f"gradient of {state.label}"
+        gradient = _given_arrays(state.gradient) if state.vectorized else state.gradient
+        partials = call(gradient, Values(values.unrecorded), owner)
+        if not isinstance(partials, Mapping):
+            raise ProblemError(
+                f"The {owner} must return a mapping from names to numbers, not {partials!r}.", code="function-error"
+            )
+        for name in partials:
+            if name not in values.unrecorded:
+                raise ProblemError(
+                    f"The {owner} has the unknown name {name!r}. {suggestion(name, values)}", code="unknown-name"
+                )
+        return responses, {name: {state.name: real(partials[name], owner)} for name in by if name in partials}

@@ -1,0 +1,64 @@
+"""Where every request for a run arrives: the cache and the counts."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rbdo.execution.concurrency import merged
+from rbdo.execution.runs import Request, Run
+from rbdo.execution.stopping import Stopped
+from rbdo.execution.vectorized import VectorRequest
+from rbdo.results.base import Runs
+
+log = logging.getLogger("rbdo")
+
+
+class Scheduler:
+    def __init__(self, run_all: Callable[[Sequence[Request | VectorRequest]], list[Run]]) -> None:
+        self._run_all = run_all
+        # By the request without sensitivities: the runs made there, and the sensitivities that each was asked for.
+        self._cache: dict[Request, dict[frozenset[str], Run]] = defaultdict(dict)
+        self.counts = Runs()
+
+    def run(self, requests: Sequence[Request | VectorRequest], *, keep: bool = True) -> list[Run]:
+        """Runs without `keep` bypass the cache: no sample is asked for twice."""
+        if not keep:
+            return merged(self._batch, [(request, False) for request in requests])
+        if missing := [request for request in requests if self._cached(request) is None]:
+            merged(self._batch, [(request, True) for request in missing])
+        return [run for run in map(self._cached, requests) if run is not None]
+
+    def _cached(self, request: Request | VectorRequest) -> Run | None:
+        """A run that succeeded also answers a request for fewer sensitivities."""
+        assert isinstance(request, Request), "blocks are not kept"
+        wanted, runs = frozenset(request.by), self._cache[Request(*request[:2])]
+        return runs.get(wanted) or next((run for by, run in runs.items() if wanted < by and not run.failure), None)
+
+    def _batch(self, entries: list[tuple[Request | VectorRequest, bool]]) -> list[Run]:
+        requests = list(dict.fromkeys(request for request, _ in entries))
+        try:
+            runs = dict(zip(requests, self._run_all(requests), strict=True))
+        except Stopped as stop:
+            self._count(stop.finished)
+            raise
+        self._count(runs)
+        for request, keep in entries:
+            if keep and isinstance(request, Request):
+                self._cache[Request(*request[:2])][frozenset(request.by)] = runs[request]
+        return [runs[request] for request, _ in entries]
+
+    def _count(self, runs: dict[Request | VectorRequest, Run]) -> None:
+        singles = {request: run for request, run in runs.items() if isinstance(request, Request)}
+        blocks = [run.block for run in runs.values() if run.block is not None]
+        failed_rows = sum(int(np.count_nonzero(np.isnan(block))) for block in blocks)
+        kinds = Counter(run.failure.kind for run in singles.values() if run.failure)
+        self.counts = Runs(
+            self.counts.total + len(singles) + sum(map(len, blocks)),
+            self.counts.with_gradient + sum(1 for request in singles if request.by),
+            self.counts.failed + kinds.total() + failed_rows,
+            self.counts.crashed + kinds["crash"] + kinds["killed"],
+            self.counts.timed_out + kinds["timeout"],
+        )
+        log.debug("%d runs", self.counts.total)

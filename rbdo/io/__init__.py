@@ -1,0 +1,1 @@
+"""Users' files and ours: tables of numbers in, result.json in and out."""

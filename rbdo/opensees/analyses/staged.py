@@ -1,0 +1,112 @@
+"""The staged form as a script, and its derivatives by the user's own positioners."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.errors import ProblemError
+from rbdo.opensees.analyses.pushover import Pushover
+from rbdo.opensees.analyses.responses import Ask, Peak, Response, check_responses
+from rbdo.opensees.analyses.transient import Transient
+from rbdo.opensees.ddm.parameters import Parameters, partials
+from rbdo.opensees.ddm.support import inexact
+from rbdo.opensees.session import Session
+from rbdo.problem.model import Responses, Sensitivities
+from rbdo.problem.positioners import Positioner
+from rbdo.problem.values import UserFunction, Values
+
+
+@dataclass(frozen=True)
+class Staged:
+    build: UserFunction
+    analysis: Pushover | Transient
+    responses: dict[str, Response]
+
+    def __call__(self, v: Mapping[str, float]) -> Responses:
+        self._begin(v)
+        return {name: float(reading[0]) for name, reading in self._readings(v, _values_only).items()}
+
+    def history(self, v: Mapping[str, float]) -> dict[str, Array]:
+        self._begin(v)
+        rows = [[each.read(_values_only)[0] for each in self.responses.values()] for _ in self.analysis.run_steps(v)]
+        return {
+            name: np.maximum.accumulate(column) if isinstance(response, Peak) else column
+            for (name, response), column in zip(self.responses.items(), np.transpose(rows), strict=True)
+        }
+
+    def differentiated(
+        self, values: Values, positioners: Sequence[Positioner], by: Collection[str]
+    ) -> tuple[Responses, Sensitivities]:
+        by_positioner = [(each, partials(each, values.unrecorded, by)) for each in positioners]
+        refused: dict[str, None] = {}
+        if isinstance(self.analysis, Pushover) and self.analysis.control is not None:
+            # A parameter in a load would spoil the others.
+            loads = [found for each, found in by_positioner if any(path[0] == "loadPattern" for path in each.paths)]
+            refused = {name: None for found in loads for name in found}
+        wanted = [(each, found) for each, found in by_positioner if found.keys() - refused.keys()]
+        parameters = Parameters([each for each, _ in wanted])
+        session, gaps = Session(parameters), dict[str, None]()
+        ask = partial(_with_rates, session, len(wanted), gaps)
+
+        def script() -> dict[str, Array]:
+            self._begin(values)
+            parameters.attach(more_loads_follow=True)
+            return self._readings(values, ask)
+
+        readings: dict[str, Array] = session.run(script)
+        parameters.attach(more_loads_follow=False)
+        total: dict[str, Array] = {}
+        for (_, found), rates in zip(wanted, np.transpose(list(readings.values()))[1:], strict=True):
+            for name, partial_derivative in found.items():
+                _check_read(name, values)
+                total[name] = total.get(name, 0.0) + rates * partial_derivative
+        gap = " ".join(gaps) or "OpenSees' DDM gave NaN."
+        sensitivities: dict[str, Mapping[str, float | str]] = {
+            name: {key: rate if math.isfinite(rate) else gap for key, rate in zip(readings, row.tolist(), strict=True)}
+            for name, row in total.items()
+        }
+        for name in refused:
+            sensitivities[name] = dict.fromkeys(readings, inexact("by a load under DisplacementControl"))
+        return {name: float(reading[0]) for name, reading in readings.items()}, sensitivities
+
+    def _begin(self, v: Mapping[str, float]) -> None:
+        self.build(v)
+        check_responses(self.responses)
+
+    def _readings(self, v: Mapping[str, float], ask: Ask) -> dict[str, Array]:
+        peaks = {name: each for name, each in self.responses.items() if isinstance(each, Peak)}
+        largest: dict[str, Array] = {}
+        for _ in self.analysis.run_steps(v):
+            for name, peak in peaks.items():
+                reading = peak.read(ask)
+                if name not in largest or not reading[0] <= largest[name][0]:
+                    largest[name] = reading
+        return {name: largest[name] if name in peaks else each.read(ask) for name, each in self.responses.items()}
+
+
+def _values_only(query: Callable[..., Any], *arguments: Any) -> Array:
+    return np.array(query(*arguments), dtype=float).reshape(-1, 1)
+
+
+def _with_rates(
+    session: Session, count: int, gaps: dict[str, None], query: Callable[..., Any], *arguments: Any
+) -> Array:
+    values, call = _values_only(query, *arguments), session.calls[-1]
+    rates = np.full((len(values), count), np.nan) if call.rates is None else np.array(call.rates)
+    if call.gap and np.isnan(rates).any():
+        gaps[call.gap] = None
+    return np.hstack([values, rates])
+
+
+def _check_read(name: str, values: Values) -> None:
+    if name not in values.read:
+        raise ProblemError(
+            f"Variable {name!r} has a positioner, but the model never reads v[{name!r}]. "
+            "A positioner only says where a value sits; the model must put it there.",
+            code="bad-model",
+        )

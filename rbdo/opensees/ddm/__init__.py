@@ -1,0 +1,1 @@
+"""Gradients by the direct differentiation method (DDM), where OpenSees has it exactly."""

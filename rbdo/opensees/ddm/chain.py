@@ -1,0 +1,116 @@
+"""Carries DDM through a script's own arithmetic, by replays in which the queries follow their derivatives."""
+
+import itertools
+import math
+import random
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from rbdo.opensees.ddm.parameter_map import TracedParameter
+from rbdo.opensees.ddm.support import inexact
+from rbdo.opensees.session import holds_floats
+from rbdo.opensees.tracing.commands import Call
+from rbdo.opensees.tracing.replay import Replay, Slot, Untraceable
+from rbdo.problem.model import Responses, Sensitivities
+from rbdo.problem.values import UserFunction
+
+_STEP = 1e-6  # of the variable's scale
+_SHAKE = 1e-6
+_NOT_FINITE = "OpenSees' DDM gave NaN."
+
+
+class _Linearized(Replay):
+    """A query without exact derivatives keeps its value, unless its gap is the `shaken` one."""
+
+    def __init__(self, calls: Sequence[Call], columns: Mapping[Slot, tuple[int | None, float]], shaken: str) -> None:
+        super().__init__(calls)
+        self._columns, self._shaken = columns, shaken
+        self._changes: dict[int, float] = {}
+        self._random = random.Random(0) if shaken else None
+        self.gaps: dict[str, None] = {}
+
+    def _move(self, slot: Slot, distance: float) -> None:
+        super()._move(slot, distance)
+        column, sign = self._columns.get(slot, (None, 0.0))
+        if column is not None:
+            self._changes[column] = sign * distance
+
+    def _answer(self, call: Call) -> Any:
+        if not (self.moves or self.others) or not holds_floats(call.result):
+            return super()._answer(call)
+        if call.rates is None:
+            return self._unknown(call.result, call.gap)
+        answers = []
+        for value, rates in zip(
+            call.result if isinstance(call.result, list) else [call.result], call.rates, strict=True
+        ):
+            change = sum(rates[column] * distance for column, distance in self._changes.items())
+            answers.append(value + change if math.isfinite(change) else self._unknown(value, call.gap or _NOT_FINITE))
+        return answers if isinstance(call.result, list) else answers[0]
+
+    def _unknown(self, value: Any, gap: str) -> Any:
+        self.gaps[gap] = None
+        if isinstance(value, list):
+            return [self._unknown(each, gap) for each in value]
+        if isinstance(value, dict):
+            return {key: self._unknown(each, gap) for key, each in value.items()}
+        if self._random is None or gap != self._shaken or not isinstance(value, float):
+            return value
+        return value + _SHAKE * self._random.uniform(0.5, 1) * (value or _SHAKE)
+
+
+class Chain:
+    def __init__(self, script: UserFunction, calls: Sequence[Call], found: Sequence[TracedParameter]) -> None:
+        """The positioners of `found` were the run's parameters, in this order."""
+        self._script, self._calls, self._found = script, calls, found
+        self._columns: dict[Slot, tuple[int | None, float]] = {}
+        columns = itertools.count()
+        for each in found:
+            column = None if each.positioner is None else next(columns)
+            self._columns |= {slot: (column, sign) for slot, sign in each.slots.items()}
+
+    def sensitivities(
+        self, known: Mapping[str, float], responses: Responses, scales: Mapping[str, float], by: Collection[str]
+    ) -> Sensitivities:
+        result: dict[str, Mapping[str, float | str]] = {}
+        for name in by:
+            step = max(_STEP * scales[name], 1e-8 * abs(known[name]))
+            for side in (1, -1):
+                try:
+                    result[name] = self._by(known, responses, name, known[name] + side * step)
+                    break
+                except Untraceable as error:
+                    result[name] = dict.fromkeys(responses, f"The script cannot be traced with another value: {error}.")
+        return result
+
+    def _by(self, known: Mapping[str, float], base: Responses, name: str, value: float) -> Mapping[str, float | str]:
+        values, replay = {**known, name: value}, _Linearized(self._calls, self._columns, "")
+        moved = replay.play(self._script, values)
+        if not self._is_covered(replay):
+            where = ", ".join(replay.others) or "the model"
+            return dict.fromkeys(base, inexact(f"for the way in which it, or a result that it changes, enters {where}"))
+        derivatives: dict[str, float | str] = {
+            response: (moved.get(response, math.nan) - before) / (value - known[name])
+            for response, before in base.items()
+        }
+        for gap in replay.gaps:
+            shaken = _Linearized(self._calls, self._columns, gap)
+            try:
+                again = shaken.play(self._script, values)
+            except Untraceable:
+                again = {}
+            if shaken.moves != replay.moves or shaken.others:
+                return dict.fromkeys(base, f"The script puts a result back into the model. {gap}")
+            derivatives |= {response: gap for response in base if again.get(response) != moved.get(response)}
+        return derivatives
+
+    def _is_covered(self, replay: Replay) -> bool:
+        """Whether parameters stand for all that moved, and the arguments that share one moved alike."""
+        if replay.others or not replay.moves.keys() <= self._columns.keys():
+            return False
+        for each in self._found:
+            if not replay.moves.keys().isdisjoint(each.slots):
+                distances = [sign * replay.moves.get(slot, 0.0) for slot, sign in each.slots.items()]
+                if not math.isclose(min(distances), max(distances), rel_tol=1e-5):
+                    return False
+        return True

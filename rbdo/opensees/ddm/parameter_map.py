@@ -1,0 +1,223 @@
+"""Finds where each variable enters a script, and the positioners for those that have exact DDM."""
+
+import json
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path as File
+from typing import NamedTuple
+
+from rbdo.opensees.ddm import support
+from rbdo.opensees.ddm.support import Place, inexact
+from rbdo.opensees.session import Session
+from rbdo.opensees.tracing.commands import files_written
+from rbdo.opensees.tracing.replay import Replay, Slot, Untraceable
+from rbdo.opensees.tracing.structure import Structure
+from rbdo.problem.model import Note, Responses, Trials
+from rbdo.problem.positioners import Path, Positioner
+from rbdo.problem.values import UserFunction, Values
+
+_MOST_TAGS = 4
+
+
+class TracedParameter(NamedTuple):
+    """A positioner, the variables that its quantity depends on, and the sign of that quantity in each argument."""
+
+    positioner: Positioner | None  # None for a material or section that no element uses
+    variables: frozenset[str]
+    slots: dict[Slot, float]
+
+
+@dataclass(frozen=True)
+class ParameterMap:
+    """What a survey found. It travels as text with each request for DDM, so no worker depends on its own history."""
+
+    notes: dict[str, Note]
+    scales: dict[str, float]
+    found: list[TracedParameter]
+    topology_hash: int
+
+    @staticmethod
+    @lru_cache(4)
+    def read(text: str) -> "ParameterMap":
+        content = json.loads(text)
+        found = [
+            TracedParameter(
+                Positioner(", ".join(variables), *paths) if paths else None,
+                frozenset(variables),
+                {(number, position): sign for number, position, sign in slots},
+            )
+            for variables, paths, slots in content["found"]
+        ]
+        return ParameterMap(notes_of(text), content["scales"], found, content["outline"])
+
+
+def notes_of(text: str) -> dict[str, Note]:
+    return {name: Note(tuple(enters), reason) for name, (enters, reason) in json.loads(text)["notes"].items()}
+
+
+def topology_hash(structure: Structure) -> int:
+    """A checksum of the model without its real numbers."""
+    words = [
+        (name, *(word for word in arguments if isinstance(word, str) or (isinstance(word, int) and word)))
+        for name, arguments in structure.commands
+    ]
+    return zlib.crc32(repr(words).encode())
+
+
+def trace_parameters(
+    script: UserFunction, values: Values, responses: Responses, session: Session, trials: Trials
+) -> str:
+    """The plan's text, after a run of the script in this session."""
+    known, structure = values.unrecorded, session.structure
+    moves: dict[str, list[dict[Slot, float]]] = {name: [] for name in trials if name in values.read}
+    enters: dict[str, list[str]] = {name: [] for name in moves}
+    reasons: dict[str, list[str]] = {name: [] for name in moves}
+    common = [_why_untraceable(script, known, responses, session)]
+    for name in moves if not common[0] else ():
+        replays, reasons[name] = _tried(script, known, name, trials[name], session)
+        moves[name] = [replay.moves for replay in replays]
+        others = {command: None for replay in replays for command in replay.others}
+        enters[name] = [*_described(structure, sorted(set().union(*moves[name]))), *others]
+        reasons[name] += [inexact(f"by an argument of {command}") for command in others]
+    common += [*obstacles(session), _why_from_files(script, known, responses, session) if not common[0] else ""]
+    places: dict[Slot, Place] = {}
+    asymmetric_sections = support.asymmetric_sections(structure, [moved for each in moves.values() for moved in each])
+    for name, each in moves.items():
+        for slot in sorted(set().union(*each)):
+            place = places.get(slot) or _place(session, slot)
+            if slot[0] in asymmetric_sections:
+                reasons[name].append(inexact("by the sizes of an RCSection2d whose top and bottom bars may differ"))
+            elif isinstance(place, str):
+                reasons[name].append(place)
+            else:
+                places[slot] = place
+        reasons[name] = list(dict.fromkeys(filter(None, [*common, *reasons[name]])))
+    return json.dumps(
+        {
+            "notes": {name: (enters[name], "\n".join(reasons[name])) for name in moves},
+            "scales": {name: max(abs(trial - known[name]) for trial in trials[name]) for name in moves},
+            "found": list(_grouped(structure, {name: moves[name] for name in moves if not reasons[name]}, places)),
+            "outline": topology_hash(structure),
+        }
+    )
+
+
+def _why_untraceable(script: UserFunction, known: Mapping[str, float], responses: Responses, session: Session) -> str:
+    if not session.has_analyzed:
+        return "The script cannot be traced: it does not call analyze itself."
+    try:
+        if (replay := Replay(session.calls)).play(script, known) == responses and not (replay.moves or replay.others):
+            return ""
+        trouble = "it gives other numbers"
+    except Untraceable as error:
+        trouble = str(error)
+    return f"The script cannot be traced: when it is run again without solving, {trouble}."
+
+
+def _why_from_files(script: UserFunction, known: Mapping[str, float], responses: Responses, session: Session) -> str:
+    """Whether the responses are the same while the recorders' files are put aside."""
+    files = {File(word) for call in session.calls if call.name == "recorder" for word in files_written(*call[:2])}
+    if not (files := {file for file in files if file.is_file() and not file.is_symlink()}):
+        return ""
+    with ExitStack() as stack, suppress(Untraceable, OSError):
+        for file in files:
+            stack.callback(_put_back, file.rename(file.with_name(f"{file.name}.aside")), file)
+        if Replay(session.calls).play(script, known) == responses:
+            return ""
+    return inexact("for what is read from a recorder's file", substitute="nodeDisp and the like after each step")
+
+
+def _put_back(aside: File, file: File) -> None:
+    with suppress(OSError):  # the script may have cleared its folder
+        aside.replace(file)
+
+
+def _tried(
+    script: UserFunction, known: Mapping[str, float], name: str, trials: Sequence[float], session: Session
+) -> tuple[list[Replay], list[str]]:
+    """A script may refuse a value on one side."""
+    replays, errors = [], []
+    for trial in trials:
+        try:
+            (replay := Replay(session.calls)).play(script, {**known, name: trial})
+            replays.append(replay)
+        except Untraceable as error:
+            errors.append(error)
+    if departures := [error for error in errors if error.is_other_model]:
+        return replays, [f"It changes the model's topology or the steps of its analysis: {departures[0]}."]
+    return replays, [] if replays else [f"The script cannot be traced with another value: {errors[0]}."]
+
+
+def obstacles(session: Session) -> list[str]:
+    assert session.ddm is not None
+    try:
+        return [*support.obstacles(session.structure), *session.ddm.blockers]
+    except support.UNREADABLE:
+        return list(session.ddm.blockers) or [support.UNKNOWN_FORM]
+
+
+def _place(session: Session, slot: Slot) -> Place | str:
+    assert session.ddm is not None
+    structure = session.structure
+    try:
+        place = support.place_of(structure, *slot)
+    except support.UNREADABLE:
+        return inexact(f"with this form of the command {structure.commands[slot[0]][0]}")
+    if isinstance(place, str) or not place.paths:
+        return place
+    target, _, kind, *_ = place.paths[0]
+    if target == "loadPattern" and session.ddm.has_pushed:
+        return inexact("by a load under DisplacementControl")
+    is_shaken_by_ground = any(pattern[0] != "Plain" for pattern in structure.patterns.values())
+    if (
+        target == "node"
+        and session.ddm.has_shaken
+        and (kind != "mass" or is_shaken_by_ground or any(structure.damping))
+    ):
+        return inexact(f"by a {'mass with damping or ground motion' if kind == 'mass' else 'coordinate in dynamics'}")
+    return place
+
+
+def _grouped(
+    structure: Structure, moves: Mapping[str, Sequence[Mapping[Slot, float]]], places: Mapping[Slot, Place]
+) -> Iterator[tuple[list[str], list[Path], list[tuple[int, int, float]]]]:
+    """One parameter for all arguments of one name that move alike, since DDM is paid for by the parameter."""
+    motions: dict[Slot, list[tuple[str, int, float]]] = defaultdict(list)
+    for name, trials in moves.items():
+        for trial, moved in enumerate(trials):
+            for slot, distance in moved.items():
+                motions[slot].append((name, trial, places[slot].sign * distance))
+    alike: dict[object, dict[Slot, Place]] = defaultdict(dict)
+    for slot, motion in motions.items():
+        alike[tuple(motion)][slot] = places[slot]
+    for slots in alike.values():
+        named: dict[str, dict[Slot, Place]] = defaultdict(dict)
+        for slot, place in support.merged(structure, slots).items():
+            named[place.name][slot] = place
+        for group in named.values():
+            variables = list(dict.fromkeys(name for name, _, _ in motions[next(iter(group))]))
+            paths = [path for place in group.values() for path in place.paths]
+            yield variables, paths, [(*slot, place.sign) for slot, place in group.items()]
+
+
+def _described(structure: Structure, slots: Sequence[Slot]) -> Iterator[str]:
+    """Such as "section Elastic 1, 2: A, I"."""
+    tags: dict[str, dict[str, None]] = defaultdict(dict)
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for number, position in slots:
+        name, arguments = structure.commands[number]
+        has_kind = isinstance(arguments[0], str) and name != "eleLoad"
+        heading = f"{name} {arguments[0]}" if has_kind else name
+        if name not in ("patch", "layer", "fiber", "rayleigh", "eleLoad"):
+            tags[heading][str(arguments[has_kind])] = None
+        names[heading][support.argument_name(name, arguments, position)] = None
+    for heading, each in names.items():
+        yield f"{heading} {_some(list(tags[heading]))}".rstrip() + f": {_some(list(each))}"
+
+
+def _some(words: Sequence[str]) -> str:
+    return ", ".join(words[:_MOST_TAGS]) + (f" and {len(words) - _MOST_TAGS} more" if len(words) > _MOST_TAGS else "")

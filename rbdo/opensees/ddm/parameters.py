@@ -1,0 +1,85 @@
+"""Turns positioners into OpenSees parameters."""
+
+import io
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import redirect_stderr, suppress
+
+from rbdo.errors import ProblemError, RunFailed
+from rbdo.opensees.loading import opensees
+from rbdo.opensees.tracing.commands import raw_ops
+from rbdo.problem.positioners import Path, Positioner
+from rbdo.problem.values import Values, call, real
+
+
+class Parameters:
+    """One OpenSees parameter for each positioner. Their tags count from 1. `are_found` means by a survey.
+
+    `dummy_parameter` is the tag of one that leads nowhere. OpenSees adds the same false term to the equation of every
+    sensitivity: Newmark the loads under `loadConst`, and SteelMP a stress in its first step. That equation is linear,
+    so the blank's sensitivity is what must be taken from the others.
+    """
+
+    def __init__(self, positioners: Sequence[Positioner], *, are_found: bool = False) -> None:
+        self.are_found = are_found
+        self.dummy_parameter = len(positioners) + 1 if positioners else None
+        self.tags = range(1, len(positioners) + 1)
+        self._positioners = positioners
+        self._unattached: list[tuple[int, Positioner, Path]] | None = None
+        # The paths to nodes and loads: few, and the only ones whose DDM has conditions.
+        self._outside_elements = [
+            (column, path) for column, each in enumerate(positioners) for path in each.paths if path[0] != "element"
+        ]
+
+    def paths(self, target: str) -> Iterator[tuple[int, Path]]:
+        """Those to a "node" or a "loadPattern", each with the position of its positioner."""
+        return ((column, path) for column, path in self._outside_elements if path[0] == target)
+
+    def attach(self, *, more_loads_follow: bool) -> None:
+        """Connect the parameters to what has been built so far."""
+        if self._unattached is None:
+            # All parameters must exist before the first step: a later one can crash OpenSees.
+            self._unattached = []
+            for tag, positioner in zip(self.tags, self._positioners, strict=True):
+                raw_ops.parameter(tag)
+                self._unattached += [(tag, positioner, path) for path in positioner.paths]
+            if self.dummy_parameter is not None:
+                raw_ops.parameter(self.dummy_parameter)
+        if not self._unattached:
+            return
+        waiting, messages, patterns = [], io.StringIO(), raw_ops.getPatterns()
+        with redirect_stderr(messages):
+            for tag, positioner, path in self._unattached:
+                if more_loads_follow and path[0] == "loadPattern" and path[1] not in patterns:
+                    waiting.append((tag, positioner, path))
+                    continue
+                try:
+                    raw_ops.addToParameter(tag, *path)
+                except opensees().OpenSeesError:
+                    messages.write(" ")
+                # OpenSees reports a path that leads nowhere only by a message.
+                if messages.tell():
+                    raise ProblemError(
+                        f"The {positioner.label} matches nothing at {path}. "
+                        f"OpenSees says: {' '.join(messages.getvalue().split())}",
+                        code="bad-model",
+                    )
+        self._unattached = waiting
+
+
+def partials(positioner: Positioner, known: Mapping[str, float], by: Collection[str]) -> dict[str, float]:
+    """Derivatives of the positioned quantity by the variables in `by` that it depends on."""
+    quantity, owner = positioner.quantity, positioner.label
+    if isinstance(quantity, str):
+        return {quantity: 1.0} if quantity in by else {}
+
+    def at(name: str, value: float) -> float:
+        return real(call(quantity, Values({**known, name: value}), owner), owner)
+
+    probe, found = Values(known), {}
+    call(quantity, probe, owner)
+    for name in sorted(probe.read.intersection(by)):
+        step = 1e-6 * (abs(known[name]) or 1.0)
+        found[name] = float("nan")
+        with suppress(RunFailed):
+            found[name] = (at(name, known[name] + step) - at(name, known[name] - step)) / (2 * step)
+    return found

@@ -1,0 +1,1 @@
+"""Hears a script's commands, reads the model from them, and replays the script without solving."""

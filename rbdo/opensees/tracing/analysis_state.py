@@ -1,0 +1,63 @@
+"""The settings of an analysis as a script changes them, and what measures its progress."""
+
+import math
+from typing import NamedTuple
+
+from rbdo.opensees.tracing.commands import Arguments
+from rbdo.opensees.tracing.structure import DEFINING
+
+SETTINGS = frozenset({"constraints", "numberer", "system", "test", "algorithm", "integrator", "analysis"})
+
+
+class Stage(NamedTuple):
+    """The analysis after `stage` defining commands. Its measure is the displacement of a `control` node and dof; if
+    that is empty the time or load factor; and if it is None the number of steps."""
+
+    stage: int
+    control: Arguments | None
+
+
+Progress = dict[Stage, float]
+
+
+class Settings(dict[str, Arguments]):
+    """The latest arguments of each such command."""
+
+    _stage = 0
+
+    def note(self, name: str, arguments: Arguments) -> None:
+        self._stage = 0 if name == "wipe" else self._stage + (name in DEFINING)
+        if name in SETTINGS:
+            self[name] = arguments
+        elif name in ("wipe", "wipeAnalysis"):
+            self.clear()
+
+    def kind(self, name: str, default: str) -> str:
+        return str(self[name][0]) if name in self else default
+
+    @property
+    def is_transient(self) -> bool:
+        return self.kind("analysis", "Static") != "Static"
+
+    @property
+    def integrator(self) -> str:
+        return self.kind("integrator", "Newmark" if self.is_transient else "LoadControl")
+
+    @property
+    def control(self) -> Arguments:
+        """The node and dof that are pushed. Empty where time, or the load factor, measures the progress."""
+        return self["integrator"][1:3] if self.integrator == "DisplacementControl" and not self.is_transient else ()
+
+    def increment(self, analyzed: Arguments) -> float | None:
+        """The progress of a step, at least. None where the integrator does not say."""
+        if self.is_transient:
+            return float(analyzed[1]) if len(analyzed) > 1 else None
+        if self.integrator not in ("LoadControl", "DisplacementControl"):
+            return None
+        sizes = [
+            size for size in self.get("integrator", ("", 1.0))[1 + len(self.control) :] if not isinstance(size, str)
+        ]
+        return math.copysign(min(abs(size) for size in sizes[:1] + sizes[2:3]), sizes[0])
+
+    def leg(self, analyzed: Arguments) -> Stage:
+        return Stage(self._stage, None if self.increment(analyzed) is None else self.control)

@@ -1,0 +1,41 @@
+"""The analysis behind the call `optimize`, and what it shares with the design studies."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from rbdo.errors import NotConverged
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.optimization.conclusion import conclude
+from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.decoupled.method import VARIANTS, DSOptimizationAnalysis
+from rbdo.optimization.method import Method
+from rbdo.optimization.results import best_so_far
+from rbdo.optimization.sborm.method import SBORM
+from rbdo.reliability.form.first_order import FirstOrder
+from rbdo.reliability.form.searches.automatic import AutomaticSearch
+from rbdo.results.optimization import OptimizationResult, governing_limit_state
+
+METHODS: dict[str, Callable[[], Method]] = {
+    **{variant: partial(DSOptimizationAnalysis, variant) for variant in VARIANTS},
+    "s-borm": SBORM,
+}
+
+
+def run_method(method: Method, context: OptimizationContext) -> OptimizationResult:
+    try:
+        return conclude(context, method.solve(context))
+    except NotConverged as error:
+        if not isinstance(error.result, OptimizationResult):  # a reliability analysis on the way has refused
+            error.result = best_so_far(context)
+        raise
+
+
+def with_start_design_point(evaluator: Evaluator, result: OptimizationResult) -> OptimizationResult:
+    """The report draws the start and the optimum at the design points of the same limit state."""
+    states = [state for state in evaluator.problem.limit_states if state.name == governing_limit_state(result)]
+    if not states:
+        return result
+    rough = AutomaticSearch(tolerance=0.05, probes=0)  # close enough for a drawing
+    first = FirstOrder.search(evaluator, states[0], evaluator.space.start, rough)
+    return replace(result, start_design_point=first.design_point)

@@ -1,0 +1,120 @@
+"""What an optimization method is given."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+from rbdo.arrays import Array
+from rbdo.errors import ProblemError
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.problem.functions import has_target, target_beta_of
+from rbdo.problem.problem import Problem, chosen_design, chosen_target, design_vector, targets_of
+from rbdo.problem.system import Target
+from rbdo.reliability.form.analysis import form_result, run_form
+from rbdo.reliability.form.searches.automatic import chosen_search
+from rbdo.reliability.form.searches.base import DesignPointSearch
+from rbdo.reliability.sampling.analysis import sample_distributions
+from rbdo.reliability.sampling.base import Sampler
+from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.selection import SAMPLERS
+from rbdo.results.optimization import Iteration, LimitStateResult
+from rbdo.results.reliability import ReliabilityResult
+from rbdo.validation import choice
+
+log = logging.getLogger("rbdo")
+
+
+@dataclass(frozen=True)
+class Verification:
+    """How the call wants its failure probabilities estimated."""
+
+    options: SamplingOptions
+    search: DesignPointSearch
+    sampler: Sampler | None = None  # by default, each target gets the one that suits it
+    is_first_order: bool = False  # then nothing is sampled
+
+
+def chosen_verification(
+    reliability: str | Sampler | DesignPointSearch | None,
+    search: str | DesignPointSearch | None,
+    options: SamplingOptions,
+) -> Verification:
+    if isinstance(reliability, DesignPointSearch):
+        if search is not None:
+            raise ProblemError("Give the search either as reliability or as search, not both.")
+        return Verification(options, reliability, is_first_order=True)
+    if isinstance(reliability, Sampler | None):
+        return Verification(options, chosen_search(search), reliability)
+    sampler = choice(reliability, {"form": None, **SAMPLERS}, "reliability method")
+    return Verification(options, chosen_search(search), sampler, is_first_order=sampler is None)
+
+
+class OptimizationContext:
+    """A method's access to the problem. Its runs are counted, journalled and spread over the workers.
+
+    A design is a mapping from the design variables' names to values. One that is left out stays at its start.
+
+    Attributes:
+        problem: The `Problem`.
+        seed: The seed of the call, for any random choice.
+    """
+
+    def __init__(self, evaluator: Evaluator, verification: Verification, method: str) -> None:
+        self.problem, self.seed = evaluator.problem, verification.options.seed
+        self.evaluator, self.verification, self.method = evaluator, verification, method
+        self.history: list[Iteration] = []
+
+    def cost(self, design: Mapping[str, float]) -> float:
+        """Gives the initial cost of the `design`, without that of failure. It is NaN if a run fails."""
+        return self.evaluator.value(self.problem.objective.initial_cost, design_vector(self.problem, design))
+
+    def constraints(self, design: Mapping[str, float]) -> dict[str, float]:
+        """Gives each constraint's value at the `design`, by name. Their limits are in `problem.constraints`."""
+        x = design_vector(self.problem, design)
+        return {each.name: self.evaluator.value(each, x) for each in self.problem.constraints}
+
+    def limit_state(self, name: str, design: Mapping[str, float]) -> LimitStateFunction:
+        """Gives the limit state of this `name` at the `design`, as a function in standard normal space."""
+        state = choice(name, {each.name: each for each in self.problem.limit_states}, "limit state")
+        return self.evaluator.limit_state(state, design_vector(self.problem, design))
+
+    def estimate(self, design: Mapping[str, float]) -> dict[str, LimitStateResult]:
+        """Gives the reliability of the `design`, by name for all that has a target or a failure cost.
+
+        It uses the call's `reliability` and `cov`, and the same random numbers for every design. A system's name is
+        "system". It raises `NotConverged` where there is no estimate, as for a design that cannot fail.
+        """
+        analyses = analyse(self.evaluator, self.verification, design_vector(self.problem, design))
+        return {name: as_estimate(self.problem, each) for name, each in analyses.items()}
+
+    def record(self, design: Mapping[str, float]) -> None:
+        """Adds the `design` to the result's `history` and to the progress log."""
+        cost, runs = self.cost(design), self.evaluator.runs.total
+        whole = chosen_design(self.problem, design)
+        self.history.append(Iteration(loop=1, cost=cost, design=whole, beta={}, t={}, kept_points=0, runs=runs))
+        log.info("iteration %d: cost %.6g, %d runs", len(self.history), cost, runs)
+
+
+def analyse(evaluator: Evaluator, verification: Verification, x: Array) -> dict[str, ReliabilityResult]:
+    """Runs a whole reliability analysis of everything that has a target or a failure cost."""
+    problem, search = evaluator.problem, verification.search
+
+    def of(target: Target) -> ReliabilityResult:
+        if verification.is_first_order:
+            return form_result(run_form(evaluator, target, x, search), {})
+        return sample_distributions(evaluator, target, x, search, verification.sampler, verification.options)
+
+    targets = dict.fromkeys([*targets_of(problem), *(each for each in problem.limit_states if each.failure_cost)])
+    return {target.name: of(target) for target in targets}
+
+
+def as_estimate(problem: Problem, analysis: ReliabilityResult) -> LimitStateResult:
+    target = chosen_target(problem, analysis.limit_state)
+    shared = {each.name for each in fields(LimitStateResult)}.intersection(vars(analysis))
+    return LimitStateResult(
+        target_beta=target_beta_of(target) if has_target(target) else None,
+        t=math.nan,
+        **{name: getattr(analysis, name) for name in shared},
+    )

@@ -1,0 +1,125 @@
+"""The decoupled sequential method of Liang, Haukaas and Royset (2007), task by task and under the paper's names.
+
+It minimizes the cost c0(x) + sum of c(x) a, over the design x and an auxiliary probability a = Phi(-beta) for each
+limit state, which may not exceed its target. The limit state must hold on the ball of radius beta t in standard normal
+space. That is exact for a flat limit state with t = 1. For any other, the factor t is corrected until sampling agrees.
+
+Whatever the paper does not have is a call of `safeguards`, or of the `ConvergenceMonitor`.
+"""
+
+from functools import partial
+
+from rbdo.evaluation.failures import recording_failures
+from rbdo.execution.concurrency import together
+from rbdo.optimization.decoupled import diagnostics, safeguards
+from rbdo.optimization.decoupled.design_step import DesignStep
+from rbdo.optimization.decoupled.monitor import ConvergenceMonitor, Outcome
+from rbdo.optimization.decoupled.state import State
+
+
+def decoupled_sequential(state: State, design_step: DesignStep) -> Outcome:
+    """Repeats tasks A1 to A3 until the design is verified, or raises `NotConverged`."""
+    for loop in range(1, int(state.settings.max_loops) + 1):
+        outcome = task_a1(state, design_step, loop)
+        if task_a2(state, outcome) and task_a3(state, outcome, design_step):
+            return outcome
+    raise state.refusal(diagnostics.unsettled(state))
+
+
+def task_a1(state: State, design_step: DesignStep, loop: int) -> Outcome:
+    """Optimization analysis: repeats tasks B1 to B3 until every limit state holds on its whole ball."""
+    monitor = ConvergenceMonitor(state)
+    for _ in range(int(state.settings.max_iterations)):
+        violation = task_b1(state, monitor.b1_tolerance, loop)
+        if safeguards.recheck_gradients_where_b1_stalls(state):
+            monitor.start_over()
+            continue
+        if monitor.has_just_come_near(violation):
+            safeguards.presample(state)
+            monitor.start_over()
+        if outcome := monitor.solution(violation):
+            if not safeguards.recheck_gradients_at_the_optimum(state):
+                return outcome
+            monitor.start_over()
+            continue
+        task_b2(state)
+        monitor.before_b3(violation)
+        converged = task_b3(state, design_step, monitor.b3_tolerance, is_final=monitor.is_b3_final)
+        monitor.after_b3(converged)
+        if not converged and safeguards.recheck_gradients_where_b3_stalls(state):
+            continue
+        if outcome := monitor.dead_end():
+            return outcome
+    return monitor.out_of_iterations()
+
+
+def task_b1(state: State, tolerance: float, loop: int) -> float:
+    """Minimizes each limit-state function within its ball, and gives the largest violation, in units of beta.
+
+    This is the inverse reliability problem of the performance measure approach (PMA).
+    """
+    if state.skips_b1:
+        state.skips_b1 = False
+        return 0.0
+    x, solver = state.program.x, state.settings.ball_solver
+    together([partial(mode.minimize_within_ball, x, solver, tolerance) for mode in state.modes])
+    if state.series is not None:
+        state.series.follow_worst_points()
+    state.record_iteration(loop)
+    return max(each.violation for each in state.requirements)
+
+
+def task_b2(state: State) -> None:
+    """Constraint expansion: chooses the points of each ball that task B3 must hold.
+
+    DSA-S keeps only the newest. At iteration N, DSA-MOOA also keeps point j if its violation exceeded rho^j - rho^N.
+    """
+    x, rho, n = state.program.x, state.settings.rho, len(state.history)
+    for mode in state.modes:
+        older = mode.older_points() if state.settings.variant == "dsa-mooa" else []
+        kept = [point for point in older if point.violation > rho**point.iteration - rho**n]
+        kept += safeguards.keep_other_sides(mode, x, [point for point in older if point not in kept])
+        mode.keep(x, kept, newest=n)
+
+
+def task_b3(state: State, design_step: DesignStep, tolerance: float, *, is_final: bool) -> bool:
+    """Deterministic constrained optimization: minimizes the cost, with each kept point as a constraint.
+
+    `state.program` is that problem. Says whether the solver converged.
+    """
+    with recording_failures() as failures:
+        converged = design_step.solve(tolerance, is_final=is_final)
+    state.blocked_by = failures.last
+    return converged
+
+
+def task_a2(state: State, outcome: Outcome) -> bool:
+    """Reliability analysis: estimates each failure probability p, by FORM and then by sampling.
+
+    False means that task A1 must be repeated first.
+    """
+    state.assess_by_form()
+    if not outcome.is_feasible:
+        if outcome is Outcome.INFEASIBLE and safeguards.sample_before_giving_up(state):
+            return True
+        raise state.refusal(diagnostics.explain(outcome, state))
+    if safeguards.restart_from_nearer_points(state):
+        return False
+    diagnostics.require_estimates(state)
+    state.sample(state.required)
+    diagnostics.require_estimates(state)
+    return True
+
+
+def task_a3(state: State, outcome: Outcome, design_step: DesignStep) -> bool:
+    """Update: multiplies each t by Phi^-1(a) / Phi^-1(p). True means that every p agrees with its a already."""
+    agrees = outcome.is_feasible and all(state.agrees(each, design_step.is_discrete) for each in state.required)
+    if agrees and state.has_corrected_members:
+        return True
+    members_changed = safeguards.correct_members(state)
+    if agrees and not members_changed:
+        return True
+    for assessment in state.required:  # a system comes last, since it builds on its members' factors
+        if assessment.sampled is not None or state.verification.is_first_order:
+            assessment.correct_t()
+    return False

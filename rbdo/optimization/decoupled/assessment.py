@@ -1,0 +1,204 @@
+"""One failure probability of task A2, and how it compares with the one that task A1 assumed."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.errors import Diagnostic
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.optimization.decoupled import safeguards
+from rbdo.optimization.decoupled.requirements import FailureMode, corrected_t
+from rbdo.optimization.decoupled.safeguards import NEGLIGIBLE_BETA
+from rbdo.optimization.decoupled.series import SeriesTarget
+from rbdo.probability.beta import beta_from_pf, pf_from_beta
+from rbdo.problem.functions import has_target, target_beta_of
+from rbdo.reliability.form.design_points import find_design_points
+from rbdo.reliability.form.first_order import FirstOrder
+from rbdo.reliability.form.searches.base import DesignPointSearch
+from rbdo.reliability.sampling.base import Sampler
+from rbdo.reliability.sampling.loop import Estimate
+from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.selection import estimate
+from rbdo.reliability.systems.event import SystemEvent
+from rbdo.reliability.systems.pieces import system_points
+from rbdo.results.optimization import LimitStateResult
+from rbdo.solvers.base import NonlinSingleIneqOpt
+
+_STANDARD_ERRORS = 2.0  # within which a target counts as met; the manual promises it
+_NEGLIGIBLE_COST = 1e-4  # of the total; far below the error of any cost model
+_SHARES_THE_RISK = 1.5  # a member that is farther than this beyond its system, in beta, has under 1% of the risk
+
+
+class Assessment(ABC):
+    """It holds FORM's estimate when made, which `sample` then refines."""
+
+    requirement: FailureMode | SeriesTarget
+
+    def __init__(self, first: FirstOrder) -> None:
+        self.first, self.found = first, first.found
+        self.bound: float | None = None
+        self.sampled: Estimate | None = None
+
+    @property
+    @abstractmethod
+    def ball_beta(self) -> float:
+        """The index in the picture of task A1, before its correction by t."""
+
+    def sample(self, sampler: Sampler | None, options: SamplingOptions) -> None:
+        if self.found.trouble is None:
+            self.sampled = estimate(self.first.event, self.found, sampler, options)
+
+    @property
+    def form_beta(self) -> float:
+        return self.bound or self.found.beta
+
+    @property
+    def beta(self) -> float:
+        return self.form_beta if self.sampled is None else beta_from_pf(self.sampled.pf)
+
+    @property
+    def trouble(self) -> Diagnostic | None:
+        """Why the probability is unknown."""
+        if self.sampled is not None:
+            # A rough estimate is enough to show a limit state that is far from governing.
+            is_ample = self.sampled.cov < 0.3 and self.sampled.pf < 0.01 * pf_from_beta(self.requirement.target_beta)
+            return None if is_ample else self.sampled.failure_reason
+        return self.found.trouble if self.bound is None else None
+
+    def confirms(self, options: SamplingOptions, failure_cost_share: float) -> bool:
+        """Says whether task A2 cannot tell the probability from the one that task A1 assumed, or it does not matter."""
+        assumed = self.ball_beta / self.requirement.t
+        resolution = min(NEGLIGIBLE_BETA, options.cov / self.requirement.target_beta)
+        if self.bound is not None or abs(self.beta - assumed) <= resolution:
+            return True
+        difference = abs(pf_from_beta(self.beta) - pf_from_beta(assumed))
+        errors = self.first.event.effort.overdesign_errors if self.beta > assumed else _STANDARD_ERRORS
+        if self.sampled is not None and difference <= errors * self.sampled.cov * self.sampled.pf:
+            return True
+        target_is_slack = min(self.beta, assumed) > self.requirement.target_beta + NEGLIGIBLE_BETA
+        return target_is_slack and failure_cost_share * difference <= _NEGLIGIBLE_COST
+
+    @property
+    def next_t(self) -> float:
+        t = self.requirement.t
+        return t if self.bound is not None else corrected_t(t, self.ball_beta, self.beta)
+
+    def correct_t(self) -> None:
+        if self.bound is None:
+            self.requirement.correct_t(self.ball_beta, self.beta)
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        if self.sampled is None:
+            return self.found.warnings
+        return (*self.found.warnings, *self.sampled.warnings, *filter(None, [self.sampled.failure_reason]))
+
+    @property
+    def _target_pf(self) -> float:
+        state = self.requirement.target
+        is_as_given = state.target_pf is not None and target_beta_of(state) == self.requirement.target_beta
+        return float(state.target_pf or 0) if is_as_given else pf_from_beta(self.requirement.target_beta)
+
+    def result(self) -> LimitStateResult:
+        state = self.requirement.target
+        return LimitStateResult(
+            beta=self.beta,
+            pf=self.sampled.pf if self.sampled else pf_from_beta(self.beta),
+            cov=self.sampled.cov if self.sampled else None,
+            method=self.sampled.method if self.sampled else "form" if self.bound is None else "bound",
+            target_beta=self.requirement.target_beta if has_target(state) else None,
+            target_pf=self._target_pf if has_target(state) else None,
+            form_beta=self.form_beta,
+            t=self.requirement.t,
+            design_point=self.first.design_point,
+            importance=self.first.importance,
+            failed_samples=self.sampled.failed if self.sampled else 0,
+            pf_if_failed_safe=self.sampled.pf_if_failed_safe if self.sampled else None,
+        )
+
+
+class ModeAssessment(Assessment):
+    requirement: FailureMode
+
+    def __init__(
+        self, evaluator: Evaluator, mode: FailureMode, x: Array, search: DesignPointSearch, solver: NonlinSingleIneqOpt
+    ) -> None:
+        g = mode.function(x)
+        found = find_design_points(g, search, mode.radius * mode.worst, safeguards.probe_earlier_directions(mode))
+        super().__init__(FirstOrder(evaluator, mode.target, x, g, found))
+        self.requirement = mode
+        if found.trouble is not None and mode.violation < 0 and (mode.is_required or found.constant == 0):
+            self.bound = safeguards.bound_remote_failure(mode, x, solver)
+
+    @property
+    def ball_beta(self) -> float:
+        return self.form_beta
+
+    @property
+    def is_flat(self) -> bool:
+        return self.bound is not None and not self.found.nearest.gradient.any()
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        if self.bound is None:
+            return super().warnings
+        label = self.requirement.target.label
+        flat = " It does not respond to any random variable there." if self.is_flat else ""
+        return (
+            Diagnostic(
+                "beta-is-bound",
+                f"No failure of {label} was found up to index {self.bound:.2f}, which is given as a bound.{flat}",
+            ),
+        )
+
+
+class SeriesAssessment(Assessment):
+    requirement: SeriesTarget
+
+    def __init__(self, evaluator: Evaluator, series: SeriesTarget, x: Array, modes: Sequence[ModeAssessment]) -> None:
+        self.requirement, event = series, SystemEvent(evaluator, series.target, x)
+        self._members = [next(each for each in modes if each.requirement is mode) for mode in series.members]
+        found = {
+            each.requirement.target.name: each.found if each.bound is None else replace(each.found, constant=0.0)
+            for each in self._members
+        }
+        super().__init__(FirstOrder(evaluator, series.target, x, event, system_points(event, found)))
+        if bounds := [each.bound for each in self._members if each.bound and self.found.constant == 0]:
+            self.bound = series.exact_beta(np.resize(bounds, len(self._members)))
+
+    @property
+    def ball_beta(self) -> float:
+        betas = [
+            each.requirement.beta
+            if math.isnan(each.form_beta)
+            else min(each.form_beta / each.requirement.t, max(self.requirement.largest_beta, each.requirement.beta))
+            for each in self._members
+        ]
+        return self.requirement.exact_beta(np.array(betas))
+
+    @property
+    def members_that_matter(self) -> list[ModeAssessment]:
+        """Those that are sampled for no reason of their own, and are near enough to failure to share the risk."""
+        return [
+            each
+            for each in self._members
+            if not each.requirement.is_required
+            and 0
+            < each.form_beta / each.requirement.t
+            < max(self.beta, self.requirement.target_beta) + _SHARES_THE_RISK
+        ]
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        if self.bound is None:
+            return super().warnings
+        return (
+            Diagnostic(
+                "beta-is-bound",
+                f"No failure of the system was found up to index {self.bound:.2f}, which is given as a bound.",
+            ),
+        )

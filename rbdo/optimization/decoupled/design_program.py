@@ -1,0 +1,272 @@
+"""The deterministic problem of task B3, in scaled numbers."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rbdo.arrays import Array, Mask, finite, length
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.execution.concurrency import together
+from rbdo.optimization.decoupled.local_solution import LocalSolution
+from rbdo.optimization.decoupled.requirements import FailureMode, KeptPoint
+from rbdo.optimization.decoupled.series import SeriesTarget
+from rbdo.optimization.scaling import ConstraintRows, cost_scale, finite_bounds
+from rbdo.probability.beta import normal_density, pf_from_beta
+from rbdo.problem.functions import ConstraintFunction, costs_of, expected_total, has_target
+from rbdo.results.optimization import ActiveConstraint
+from rbdo.solvers.base import NonlinMultiIneqOpt
+
+HIGHEST_BETA = 9.0  # its probability, 1e-19, is lost in the round-off of any cost
+
+
+class DesignProgram:
+    """z holds the design's coordinates, then the index of each limit state with a failure cost or in the system.
+
+    The rows are the objective, each limit of a constraint, each kept point of each limit state, and the system.
+    """
+
+    minimizes_cost = True
+
+    def __init__(self, evaluator: Evaluator, modes: Sequence[FailureMode], series: SeriesTarget | None) -> None:
+        self._evaluator, self._modes, self._space = evaluator, modes, evaluator.space
+        self._objective = evaluator.problem.objective
+        self._series = series
+        self._priced = [mode for mode in modes if mode.target.name in self._objective.failure_costs]
+        self._free = [mode for mode in modes if mode in self._priced or (series and mode in series.members)]
+        self._size = len(self._space.names)
+        self.z: Array = np.r_[np.zeros(self._size), [mode.beta for mode in self._free]]
+        self._limits = ConstraintRows(evaluator)
+        self._cost_scale = math.inf
+        self.cost_is_free = not any(evaluator.needs_run(cost, self.x) for cost in costs_of(self._objective))
+        self.has_enlarged_in_vain = False
+        self.has_feasible_design = False  # for the kept points, wherever the solver then ended
+        self.memory: Any = None
+
+    @property
+    def x(self) -> Array:
+        return self._design(self.z)
+
+    @property
+    def cost(self) -> float:
+        return self._cost(self.z)
+
+    @property
+    def _lower(self) -> Array:
+        return np.asarray(np.r_[finite_bounds(self._space)[0], [mode.target_beta for mode in self._free]])
+
+    @property
+    def _upper(self) -> Array:
+        def highest(mode: FailureMode) -> float:
+            usual = max(mode.target_beta + 1, HIGHEST_BETA, self._series.radius + 2 if self._series else 0.0)
+            if mode in self._priced or self._series is None:
+                return usual
+            return max(mode.target_beta, min(usual, self._series.largest_beta))
+
+        return np.asarray(np.r_[finite_bounds(self._space)[1], [*map(highest, self._free)]])
+
+    def clip_to_bounds(self) -> None:
+        self.z = np.clip(self.z, self._lower, self._upper)
+
+    def largest_violation(self, z: Array) -> float:
+        return float(self._values(z)[1:].max())
+
+    def move_to(self, z: Array) -> None:
+        self.z = z
+        for mode, beta in zip(self._free, z[self._size :].tolist(), strict=True):
+            mode.beta = beta
+
+    def refined(self, z: Array, solver: NonlinMultiIneqOpt, tolerance: float, pinned: Mask) -> Array:
+        """Gives z with the entries that are not `pinned` at their optimum, if the solver finds it."""
+        self.z, bounds = z, (np.where(pinned, z, self._lower), np.where(pinned, z, self._upper))
+        return self.z if self.descend(solver, tolerance, bounds) else z
+
+    @property
+    def owners(self) -> list[ConstraintFunction | FailureMode | SeriesTarget]:
+        """What each row after the objective belongs to."""
+        return [*self._limits.owners, *(mode for mode, _ in self._kept()), *filter(None, [self._series])]
+
+    def active(self) -> Iterator[ActiveConstraint]:
+        """Yields what holds the optimum, by the multipliers from gradients that the solver has already had."""
+        owners, factors, x = self.owners, self._factors()[1:], self.x
+        relaxations: dict[tuple[str, str, str, float], Array]
+        relaxations = defaultdict(lambda: np.zeros(len(owners) + 2 * len(self.z)))
+        for row, owner in enumerate(owners):
+            if isinstance(owner, ConstraintFunction):
+                side, limit = "upper" if factors[row] > 0 else "lower", float(self._limits.offsets[row])
+                relaxations["constraint", owner.name, side, limit][row] = abs(factors[row])
+            elif owner not in self._free:
+                rate = 1.0 if isinstance(owner, SeriesTarget) else owner.t * owner.kept[-1].slope * factors[row]
+                relaxations["target", owner.target.name, "lower", owner.target_beta][row] = rate
+        for mode in filter(lambda mode: has_target(mode.target), self._free):
+            relaxations["target", mode.target.name, "lower", mode.target_beta][len(owners) + self._place(mode)] = 1.0
+        for side, first in (("lower", len(owners)), ("upper", len(owners) + len(self.z))):
+            for i, (name, slope) in enumerate(zip(self._space.names, self._space.slopes(x), strict=True)):
+                relaxations["bound", name, side, float(x[i])][first + i] = 1 / slope
+        savings = self.local_solution().savings(np.array(list(relaxations.values()))) * self._cost_scale
+        for (kind, name, side, limit), saving in zip(relaxations, savings.tolist(), strict=True):
+            if finite(saving):
+                yield ActiveConstraint(kind=kind, name=name, side=side, limit=limit, saving=saving)
+
+    def violations(self) -> dict[ConstraintFunction | FailureMode | SeriesTarget, float]:
+        largest = dict.fromkeys(self.owners, 0.0)
+        for owner, value in zip(self.owners, self._values(self.z)[1:].tolist(), strict=True):
+            largest[owner] = max(largest[owner], value)
+        return largest
+
+    def local_solution(self) -> LocalSolution:
+        return LocalSolution(self.z, self._lower, self._upper, self._size, self._values, self._gradients)
+
+    def scaled_cost(self, z: Array) -> float:
+        return self._cost(z) / self._cost_scale
+
+    def try_from(self, start: Array, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+        """Descends from another start, and stays only if that ends cheaper. Says whether it stayed."""
+        before, cost = (self.z, self.memory), self._cost(self.z)
+        self.z, self.memory = start, None
+        if self.descend(solver, tolerance) and self._cost(self.z) < cost - 10 * tolerance**2 * self._cost_scale:
+            return True
+        self.z, self.memory = before
+        return False
+
+    def prefetch_gradients(self, z: Array) -> None:
+        expect = partial(self._evaluator.prefetch_gradient_x, x=self._design(z))
+        jobs = [partial(expect, mode.target, u=self._radius(mode, z) * point.unit) for mode, point in self._kept()]
+        together(jobs)
+
+    def descend(self, solver: NonlinMultiIneqOpt, tolerance: float, bounds: tuple[Array, Array] | None = None) -> bool:
+        def values(z: Array) -> Array:
+            if solver.accepts_most_steps:
+                self.prefetch_gradients(z)
+            return self._values(z)
+
+        bounds = bounds or (self._lower, self._upper)
+        solution = solver.solve(values, self._gradients, self.z.copy(), *bounds, tolerance, self.memory)
+        self.z, self.memory = np.clip(solution.point, *bounds), solution.memory
+        return solution.converged
+
+    def _values(self, z: Array) -> Array:
+        x, evaluator = self._design(z), self._evaluator
+        jobs: list[Callable[[], float]] = [partial(self._cost, z)]
+        jobs += self._limits.value_jobs(x)
+        jobs += [
+            partial(evaluator.value, mode.target, x, self._radius(mode, z) * point.unit) for mode, point in self._kept()
+        ]
+        margins = [point.margin * mode.scale for mode in self._modes for point in mode.kept]
+        offsets = np.r_[0.0, self._limits.offsets, margins]
+        values = (together(jobs) - offsets) * self._factors()
+        return np.asarray(np.r_[values, [self._series.target_beta - self._system_beta(z)[0]] if self._series else []])
+
+    def _gradients(self, z: Array) -> Array:
+        jobs: list[Callable[[], Array]] = [partial(self._cost_gradient, z)]
+        jobs += [lambda job=job: self._by_z(z, job()) for job in self._limits.gradient_jobs(self._design(z))]
+        jobs += [partial(self._point_gradient, mode, point, z) for mode, point in self._kept()]
+        gradients = np.array(together(jobs)) * self._factors()[:, None]
+        return np.vstack([gradients, *([-self._system_beta(z)[1]] if self._series else [])])
+
+    def _system_beta(self, z: Array) -> tuple[float, Array]:
+        """Gives the system's beta, and its gradient by z."""
+        assert self._series is not None
+        places, gradient = [self._place(mode) for mode in self._series.members], np.zeros(len(z))
+        beta, gradient[places] = self._series.beta(z[places])
+        return beta / self._series.t, gradient / self._series.t
+
+    def _betas(self, z: Array) -> dict[str, tuple[float, Array]]:
+        """Gives the beta of all that has a failure cost, with its gradient by z."""
+        betas = {m.target.name: (z[self._place(m)], np.eye(len(z))[self._place(m)]) for m in self._priced}
+        if self._series is not None and self._series.target.name in self._objective.failure_costs:
+            betas[self._series.target.name] = self._system_beta(z)
+        return betas
+
+    def _place(self, mode: FailureMode) -> int:
+        return self._size + self._free.index(mode)
+
+    def _factors(self) -> Array:
+        by_point = [-1 / mode.scale for mode, _ in self._kept()]
+        return np.asarray(np.r_[1 / self._cost_scale, self._limits.factors, by_point])
+
+    def _kept(self) -> list[tuple[FailureMode, KeptPoint]]:
+        return [(mode, point) for mode in self._modes for point in mode.kept]
+
+    def _design(self, z: Array) -> Array:
+        return self._space.design(z[: self._size])
+
+    def _radius(self, mode: FailureMode, z: Array) -> float:
+        return mode.t * (z[self._place(mode)] if mode in self._free else mode.target_beta)
+
+    def _by_z(self, z: Array, by_design: Array, by_betas: Array | None = None) -> Array:
+        rest = np.zeros(len(self._free)) if by_betas is None else by_betas
+        return np.asarray(np.r_[by_design * self._space.slopes(self._design(z)), rest])
+
+    def _probabilities(self, z: Array) -> dict[str, float]:
+        return {name: pf_from_beta(beta) for name, (beta, _) in self._betas(z).items()}
+
+    def _cost(self, z: Array) -> float:
+        return expected_total(
+            self._objective, partial(self._evaluator.value, x=self._design(z)), self._probabilities(z)
+        )
+
+    def _cost_gradient(self, z: Array) -> Array:
+        x, objective = self._design(z), self._objective
+        gradient = self._by_z(
+            z, expected_total(objective, partial(self._evaluator.gradient_x, x=x), self._probabilities(z))
+        )
+        for name, (beta, by_z) in self._betas(z).items():
+            gradient -= self._evaluator.value(objective.failure_costs[name], x) * normal_density(beta) * by_z
+        return gradient
+
+    def _point_gradient(self, mode: FailureMode, point: KeptPoint, z: Array) -> Array:
+        evaluator, x, radius, unit = self._evaluator, self._design(z), self._radius(mode, z), point.unit
+        by_design = partial(evaluator.gradient_x, mode.target, x, radius * unit)
+        if mode not in self._free:
+            return self._by_z(z, by_design())
+        by_beta = np.array([mode is other for other in self._free]) * mode.t
+        if point is mode.kept[-1] and z[self._place(mode)] == mode.target_beta and finite(point.slope):
+            # At its bound, the index only has to know whether to leave it. Task B1's latest slope says so.
+            return self._by_z(z, by_design(), by_beta * point.slope)
+        # One plain run gives the derivative by the radius. DDM would need every random variable for it.
+        step = evaluator.difference_step(mode.target)
+        inside = partial(evaluator.value, mode.target, x, (radius - step) * unit)
+        jobs: list[Callable[[], Any]] = [by_design, inside]
+        gradient, value_inside = together(jobs)
+        by_radius = (evaluator.value(mode.target, x, radius * unit) - value_inside) / step
+        return self._by_z(z, gradient, by_beta * by_radius)
+
+    def rescale(self) -> bool:
+        """Makes a unit step change each function by about 1. Says whether the cost's scale had to change."""
+        self._limits.rescale(self.x)
+        bounds = (self._lower, self._upper) if self.cost_is_free else None
+        scale = cost_scale(self._cost, self.z, length(self._cost_gradient(self.z)), bounds)
+        if 1 / 3 < scale / self._cost_scale < 3:
+            return False
+        self._cost_scale, self.memory = scale, None
+        return True
+
+
+class BudgetProgram(DesignProgram):
+    """Maximizes the beta of what has a failure cost. The cost is then the constraint `budget`, one of the problem's."""
+
+    minimizes_cost = False
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        modes: Sequence[FailureMode],
+        series: SeriesTarget | None,
+        budget: ConstraintFunction,
+    ) -> None:
+        super().__init__(evaluator, modes, series)
+        self._budget = budget
+
+    @property
+    def cost(self) -> float:
+        return self._evaluator.value(self._budget, self.x)
+
+    def _cost(self, z: Array) -> float:
+        return -sum(beta for beta, _ in self._betas(z).values())
+
+    def _cost_gradient(self, z: Array) -> Array:
+        return -np.asarray(np.sum([by_z for _, by_z in self._betas(z).values()], axis=0))

@@ -1,0 +1,98 @@
+"""Says in words why an optimization did not end, or may not have ended, at the optimum."""
+
+from collections.abc import Iterator
+
+from rbdo.errors import Diagnostic, listing
+from rbdo.optimization.decoupled.monitor import Outcome
+from rbdo.optimization.decoupled.state import State
+from rbdo.optimization.diagnostics import out_of_reach, unbounded, within
+from rbdo.optimization.scaling import runaways
+from rbdo.problem.functions import ConstraintFunction
+
+_LARGE_CORRECTION = 0.1  # of t; the frames of the papers need a fifth of it
+_IMPLAUSIBLE = 10.0  # as the beta of a cheapest design; codes ask for at most about 5
+_ROUGH = " A function may have a kink or noise there. Give each mode of failure its own limit state."
+
+
+def explain(outcome: Outcome, state: State) -> Diagnostic:
+    if outcome is Outcome.OSCILLATES:
+        return Diagnostic(
+            "oscillation",
+            "DSA-S oscillates between designs, because one point in the space of the random variables cannot "
+            "stand for the reliability constraint here. Use the method 'dsa-mooa'.",
+        )
+    if outcome is Outcome.UNBOUNDED:
+        return unbounded(runaways(state.evaluator.space, state.program.z))
+    if outcome is Outcome.INFEASIBLE:
+        return _infeasible(state)
+    return Diagnostic(
+        "not-settled", f"The design did not settle in {len(state.history)} iterations.{_blocked(state) or _ROUGH}"
+    )
+
+
+def implausible(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
+    """Says why an optimum may answer another question than was meant."""
+    is_remote = all(each.beta > max(_IMPLAUSIBLE, each.requirement.target_beta + 1) for each in state.required)
+    if is_remote and outcome is Outcome.OPTIMAL and state.program.minimizes_cost:
+        yield Diagnostic(
+            "implausible-beta",
+            f"No target holds this design: the lowest index is {min(each.beta for each in state.required):.1f}. "
+            "Check the units and the loads.",
+        )
+
+
+def doubts(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
+    """Says why a verified design may still cost too much."""
+    opening = "The design meets its targets but may not be the cheapest"
+    if outcome is Outcome.STALLED:
+        cause = _blocked(state) or _ROUGH
+        yield Diagnostic("maybe-not-cheapest", f"{opening}: the optimizer could not go on.{cause}")
+    for mode in state.requirements:
+        if abs(mode.t - 1) > _LARGE_CORRECTION and mode.violation > -0.01 and len(state.program.x) > 1:
+            yield Diagnostic(
+                "maybe-not-cheapest",
+                f"{opening}: FORM is far off for {mode.target.label} (t = {mode.t:.2f}), and the method "
+                "does not see how that error changes with the design.",
+            )
+
+
+def unsettled(state: State) -> Diagnostic:
+    betas = "; ".join(f"{each.requirement.target.name!r} has index {each.beta:.3f}" for each in state.required)
+    remarks = [text for each in state.required for text in each.warnings]
+    loops = int(state.settings.max_loops)
+    opening = f"Optimization and reliability analysis still disagree after {loops} loops: {betas}."
+    return Diagnostic("not-settled", " ".join([opening, *remarks]))
+
+
+def require_estimates(state: State) -> None:
+    """Raises `NotConverged` if task A2 has left a probability unknown."""
+    troubles: list[str] = [each.trouble for each in state.required if each.trouble]
+    if all(each.is_flat for each in state.assessed_modes):
+        troubles.append("No limit state responds to any random variable. Is the model loaded and analysed?")
+    if troubles:
+        raise state.refusal(Diagnostic("not-verified", " ".join(["The design could not be verified.", *troubles])))
+
+
+def _infeasible(state: State) -> Diagnostic:
+    violated = [owner for owner, violation in state.program.violations().items() if violation > state.tolerance]
+    if state.series is not None and any(mode in violated and not mode.is_required for mode in state.series.members):
+        violated.append(state.series)
+    sentences = []
+    for each in state.required:
+        if (requirement := each.requirement) in violated:
+            kind = "first-order index" if each.sampled is None else "index"
+            reached = f"has {kind} {each.beta:.3f}" if each.found.trouble is None else "falls short"
+            sentences.append(
+                f"The target of {requirement.target.label} (index {requirement.target_beta:.3f}) cannot be met "
+                f"within {within(state.evaluator)}: the best design found {reached}."
+            )
+    constraints = [owner for owner in violated if isinstance(owner, ConstraintFunction)]
+    sentences += out_of_reach(state.evaluator, state.program.x, constraints)
+    spreads = {each.name: getattr(each, "cov", None) for each in state.evaluator.problem.random_variables}
+    if wide := [name for name, cov in spreads.items() if isinstance(cov, float) and cov > 2]:
+        sentences.append(f"The cov of {listing(wide)} is above 2. If it is meant in percent, divide it by 100.")
+    return Diagnostic("infeasible", " ".join(sentences) + _blocked(state))
+
+
+def _blocked(state: State) -> str:
+    return "" if state.blocked_by is None else f" Runs failed at the next designs: {state.blocked_by}"

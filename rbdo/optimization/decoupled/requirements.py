@@ -1,0 +1,130 @@
+"""What the decoupled method keeps for each limit state: its ball, its factor t and its points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.execution.concurrency import together
+from rbdo.optimization.decoupled import safeguards
+from rbdo.problem.functions import LimitState, has_target, target_beta_of
+from rbdo.problem.system import Target
+from rbdo.reliability.form.geometry import scale_at
+from rbdo.solvers.base import NonlinSingleIneqOpt
+
+
+class Requirement:
+    """A limit state or a series system, with the target that task A1 holds it to."""
+
+    def __init__(self, target: Target, target_beta: float) -> None:
+        self.target, self.target_beta = target, target_beta
+        self._t = 1.0
+
+    @property
+    def t(self) -> float:
+        return self._t
+
+    def correct_t(self, form_beta: float, beta: float) -> None:
+        """Only this changes t. `beta` is the true index of a design whose first-order index is `form_beta`."""
+        self._t = corrected_t(self._t, form_beta, beta)
+
+
+def corrected_t(t: float, form_beta: float, beta: float) -> float:
+    """This is the paper's t Phi^-1(a) / Phi^-1(p), since form_beta is -Phi^-1(a) t where the ball touches g = 0."""
+    # A probability near 1/2 would send the ratio to infinity, so t at most doubles.
+    return form_beta / max(beta, form_beta / (2 * t)) if form_beta > 0 else t
+
+
+@dataclass(frozen=True, eq=False)
+class KeptPoint:
+    unit: Array  # in the unit ball
+    iteration: int
+    violation: float  # when it was found
+    margin: float  # the beta that it must have to spare, for the part of the ball that failed runs hid
+    slope: float  # of the limit state along the radius, when it was found
+
+
+class FailureMode(Requirement):
+    """The limit state must hold on the ball of radius `beta` times `t`.
+
+    `beta` stands for the paper's auxiliary probability a = Phi(-beta), which it scales far better.
+    """
+
+    target: LimitState
+
+    def __init__(self, evaluator: Evaluator, state: LimitState) -> None:
+        # A member of a system needs no target of its own, only some floor for its beta.
+        system = evaluator.problem.system
+        super().__init__(
+            state, target_beta_of(state) if has_target(state) or system is None else target_beta_of(system) / 2
+        )
+        self._evaluator = evaluator
+        self.is_required = has_target(state) or bool(state.failure_cost)
+        self.beta = self.target_beta
+        self.kept: list[KeptPoint] = []
+        # What the latest task B1 has found.
+        self.worst = np.zeros(evaluator.dimension)  # in the unit ball
+        self.violation = math.inf  # of the worst point, in units of beta
+        self.scale = 1.0  # of the limit state, per unit of beta
+        self.search_converged = self.stalled = False
+        self._margin = self._slope = 0.0
+        self.directions: list[Array] = []  # of all clearly different worst points so far
+        self.memory: Any = None  # the solver's
+
+    @property
+    def radius(self) -> float:
+        return self.beta * self.t
+
+    def function(self, x: Array) -> LimitStateFunction:
+        return self._evaluator.limit_state(self.target, x)
+
+    def minimize_within_ball(self, x: Array, solver: NonlinSingleIneqOpt, tolerance: float) -> None:
+        """Does task B1 for this limit state. The solver gets the unit ball, and a function whose slope is about 1."""
+        g, radius = self.function(x), self.radius
+        start = safeguards.step_off_tie(self.worst) if self.stalled else self.worst
+        start = safeguards.retreat_from_failed_runs(g, radius, start)
+        start = start if start.any() else safeguards.leave_flat_origin(g, radius)
+        unit = radius * scale_at(g, radius * start)
+        values = []
+
+        def value(u: Array) -> float:
+            values.append(g.value(radius * u) / unit)
+            return values[-1]
+
+        solution = solver.solve(
+            value, lambda u: g.gradient(radius * u) * radius / unit, start, tolerance / radius, self.memory
+        )
+        self.worst, self.search_converged, self.memory = solution.point, solution.converged, solution.memory
+        self.scale = scale_at(g, radius * self.worst)
+        self._slope = float(g.gradient(radius * self.worst) @ self.worst)
+        self.stalled = not solution.converged and finite(*values)
+        is_blocked = not solution.converged and not finite(*values)
+        self._margin = safeguards.margin_for_hidden_part(g, self) if is_blocked else 0.0
+        self.violation = self._margin - g.value(radius * self.worst) / self.scale
+        if length(self.worst) > 0.5 and all(length(self.worst - known) > safeguards.APART for known in self.directions):
+            self.directions.append(self.worst / length(self.worst))
+
+    def widened(self, by: float) -> "FailureMode":
+        """Gives the same limit state with a larger ball, and with nothing known but the worst point."""
+        wider = FailureMode(self._evaluator, self.target)
+        wider.beta, wider.worst = self.radius + by, self.worst
+        return wider
+
+    def older_points(self) -> list[KeptPoint]:
+        """Gives the kept points that the newest does not repeat. One with a margin served only its own iteration."""
+        return [point for point in self.kept if length(point.unit - self.worst) > 1e-9 and not point.margin]
+
+    def values_at(self, x: Array, points: Sequence[KeptPoint]) -> list[float]:
+        return together([partial(self.function(x).value, self.radius * point.unit) for point in points])
+
+    def keep(self, x: Array, older: Sequence[KeptPoint], *, newest: int) -> None:
+        """Keeps those of these points that have a value here, and the worst point under the number `newest`."""
+        older = [point for point in self.kept if point in older]
+        self.kept = [point for point, value in zip(older, self.values_at(x, older), strict=True) if finite(value)]
+        self.kept.append(KeptPoint(self.worst, newest, self.violation, self._margin, self._slope))

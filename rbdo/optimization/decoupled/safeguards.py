@@ -1,0 +1,220 @@
+"""What the decoupled method does beyond its paper, so that it does not fail on harder problems.
+
+Each function is one safeguard, and its docstring says which failure it prevents. For each of them,
+tests/optimization/test_safeguards.py has a problem that is solved with it and fails without it.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.execution.concurrency import together
+from rbdo.probability.beta import beta_from_pf, normal_density
+from rbdo.reliability.form.geometry import Tangent, perturbation_direction, start_near
+from rbdo.reliability.sampling.lines import LineSampling, rough_pf
+from rbdo.solvers.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
+
+if TYPE_CHECKING:
+    from rbdo.optimization.decoupled.design_program import DesignProgram
+    from rbdo.optimization.decoupled.requirements import FailureMode, KeptPoint
+    from rbdo.optimization.decoupled.state import State
+
+log = logging.getLogger("rbdo")
+
+APART = 0.3  # in the unit ball; points that are this far apart, about 17 degrees, belong to different sides
+NEGLIGIBLE_BETA = 1e-3  # it changes a probability by under half a percent
+_REMOTE = 3.0  # a limit state that holds this far beyond its ball has under a hundredth of its target
+# The run counts on the frames of benchmarks/speed.py fixed these two.
+_SHAPES_THE_DESIGN = 0.1  # a limit state that is farther from its ball, in beta, is not worth a rough sample
+_LARGEST_PRESAMPLED_CHANGE = 0.2  # a larger change of t waits for the checks of task A2
+
+
+# Task B1
+
+
+def step_off_tie(worst: Array) -> Array:
+    """Prevents task B1 from staying on a tie between two modes, where differences mix their gradients."""
+    moved = worst + 0.05 * perturbation_direction(len(worst))
+    return moved / max(1.0, length(moved))
+
+
+def retreat_from_failed_runs(g: LimitStateFunction, radius: float, worst: Array) -> Array:
+    """Prevents task B1 from starting where runs fail, as they may at the last worst point once the ball has grown."""
+    return next((share * worst for share in (1, 0.8, 0.5) if finite(g.value(radius * (share * worst)))), 0 * worst)
+
+
+def leave_flat_origin(g: LimitStateFunction, radius: float) -> Array:
+    """Prevents task B1 from taking the origin for the minimum where it has no slope, as at a centre of symmetry."""
+    return start_near(g, np.zeros(g.dimension)) / max(radius, 1.0)
+
+
+def margin_for_hidden_part(g: LimitStateFunction, mode: FailureMode) -> float:
+    """Prevents task B3 from accepting a design whose ball reaches into failed runs, beyond the point that B1 got to.
+
+    It gives what the linearized function would still lose in the rest of the ball, in units of beta.
+    """
+    gradient = g.gradient(mode.radius * mode.worst)
+    return mode.radius * (length(gradient) + float(gradient @ mode.worst)) / mode.scale if finite(gradient) else 0.0
+
+
+# Task B2
+
+
+def keep_other_sides(mode: FailureMode, x: Array, dropped: Sequence[KeptPoint]) -> list[KeptPoint]:
+    """Prevents the paper's rule from dropping a point that still holds the design, which must then be found again."""
+    apart = [point for point in dropped if length(point.unit - mode.worst) > APART]
+    return [point for point, value in zip(apart, mode.values_at(x, apart), strict=True) if value < mode.scale]
+
+
+# Task B3
+
+
+def restart_if_infeasible(program: DesignProgram, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+    """Prevents a target from being declared out of reach at a local peak of reliability. Says whether B3 converged."""
+    if (start := program.local_solution().less_infeasible()) is None:
+        return False
+    program.has_feasible_design = program.largest_violation(start) <= 0
+    program.z = start
+    program.rescale()
+    return program.descend(solver, tolerance)
+
+
+def try_cheaper_valley(program: DesignProgram, solver: NonlinMultiIneqOpt, tolerance: float) -> None:
+    """Prevents an end in a dear local minimum of the cost, where a scan that takes no run shows a cheaper one."""
+    if (
+        program.cost_is_free
+        and (start := program.local_solution().multistart_candidate(program.scaled_cost)) is not None
+    ):
+        program.try_from(start, solver, tolerance)
+
+
+def restart_small_variables(program: DesignProgram, solver: NonlinMultiIneqOpt, tolerance: float) -> None:
+    """Prevents a variable from staying near 0, where its derivatives in logarithms vanish, though it would pay."""
+    if (
+        not program.has_enlarged_in_vain
+        and (start := program.local_solution().with_small_variables_enlarged(tolerance)) is not None
+    ):
+        program.has_enlarged_in_vain = not program.try_from(start, solver, tolerance)
+
+
+def follow_falling_cost(program: DesignProgram, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+    """Prevents an early end where the cost has fallen far below the scale of its tolerance. Says if B3 converged."""
+    while program.rescale():
+        if not program.descend(solver, tolerance):
+            return False
+    return True
+
+
+# Task A1. The first three say whether they have replaced a faulty gradient.
+
+
+def recheck_gradients_where_b1_stalls(state: State) -> bool:
+    """Prevents the design from following a point that a faulty gradient has kept from the worst one."""
+    return _replace_faulty_gradients(state, [mode for mode in state.modes if mode.stalled], again=True)
+
+
+def recheck_gradients_where_b3_stalls(state: State) -> bool:
+    """Prevents a stall, or a false verdict of infeasibility, where a gradient is faulty only at later designs."""
+    return _replace_faulty_gradients(state, state.modes, again=True)
+
+
+def recheck_gradients_at_the_optimum(state: State) -> bool:
+    """Prevents a false optimum from a gradient that is right at the start, and faulty once the model has yielded."""
+    return _replace_faulty_gradients(state, state.modes, again=False)
+
+
+def _replace_faulty_gradients(state: State, modes: Sequence[FailureMode], *, again: bool) -> bool:
+    x = state.program.x
+    held = [mode.function(x).verify_gradient(mode.radius * mode.worst, again=again) for mode in modes]
+    if not all(held):  # the solvers have learned their curvatures from it
+        state.program.memory = None
+        for mode in state.modes:
+            mode.memory = None
+    return not all(held)
+
+
+def presample(state: State) -> None:
+    """Prevents a second loop of tasks A1 to A3, by taking a first t from a rough sample near the optimum."""
+    verification = state.verification
+    samples_lines = isinstance(verification.sampler, LineSampling | None) and not verification.is_first_order
+    if not (state.evaluator.effort.presamples and samples_lines) or state.series:
+        return
+    active = [mode for mode in state.modes if abs(mode.violation) < _SHAPES_THE_DESIGN]
+    errors = together([partial(_presample_mode, state, mode) for mode in active])
+    if state.settings.tolerance is None:
+        # Task A1 need not be solved much more closely than sampling can tell.
+        state.tolerance = float(np.clip(min(errors, default=0.0) / 5, state.tolerance, NEGLIGIBLE_BETA))
+
+
+def _presample_mode(state: State, mode: FailureMode) -> float:
+    """Gives the error that sampling will leave in beta."""
+    g, options = mode.function(state.program.x), state.verification.options
+    if (tangent := Tangent.at(g, mode.radius * mode.worst)) is None:
+        return 0.0
+    pf, error = rough_pf(g, tangent.projection, options)
+    if not (0 < pf < 0.5 and abs(tangent.projection.beta / beta_from_pf(pf) - 1) < _LARGEST_PRESAMPLED_CHANGE):
+        return 0.0
+    mode.correct_t(tangent.projection.beta, beta_from_pf(pf))
+    log.info("rough sampling: %s has t %.4f, %d runs", mode.target.name, mode.t, state.evaluator.runs.total)
+    return min(error, options.cov * pf) / normal_density(beta_from_pf(pf))
+
+
+# Task A2
+
+
+def probe_earlier_directions(mode: FailureMode) -> Sequence[Array]:
+    """Prevents FORM from missing a mode of failure that has governed an earlier design. It gives where to look."""
+    return mode.directions
+
+
+def bound_remote_failure(mode: FailureMode, x: Array, solver: NonlinSingleIneqOpt) -> float | None:
+    """Prevents a refusal for a limit state that cannot fail, and so has no design point. Gives a bound on beta."""
+    wider = mode.widened(by=_REMOTE)
+    wider.minimize_within_ball(x, solver, NEGLIGIBLE_BETA)
+    return wider.radius if wider.search_converged and wider.violation < 0 else None
+
+
+def restart_from_nearer_points(state: State) -> bool:
+    """Prevents task B1 from following one mode while FORM finds another inside the ball. Says whether it did."""
+    missed = [each for each in state.assessed_modes if each.form_beta < each.requirement.radius - NEGLIGIBLE_BETA]
+    for each in missed:
+        each.requirement.worst = each.found.nearest.u / each.requirement.radius
+    return bool(missed)
+
+
+def sample_before_giving_up(state: State) -> bool:
+    """Prevents a refusal where only FORM's error puts the targets out of reach. Says whether sampling meets them."""
+    short = [each for each in state.required if not each.ball_beta >= each.requirement.radius - state.tolerance]
+    if not short or not all(each.ball_beta > 0 for each in short):
+        return False
+    state.sample(short)
+    return all(not each.trouble and each.beta > each.requirement.target_beta for each in short)
+
+
+# Task A3
+
+
+def correct_members(state: State) -> bool:
+    """Prevents a system's risk from being shared out by FORM's errors, by sampling its members one by one.
+
+    Says whether a member's t has changed.
+    """
+    system, tolerated = state.assessed_system, state.evaluator.effort.tolerated_system_error
+    if system is None or system.sampled is None:
+        return False
+    if not (tolerated is None or state.has_corrected_members or abs(system.next_t - 1) > tolerated):
+        return False
+    state.has_corrected_members = True
+    state.sample(members := [each for each in system.members_that_matter if each.sampled is None])
+    wrong = [each for each in members if not each.trouble and not each.confirms(state.verification.options, math.inf)]
+    for each in wrong:
+        each.correct_t()
+    return bool(wrong)

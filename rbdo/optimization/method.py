@@ -1,0 +1,73 @@
+"""What an optimization method promises."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+from rbdo.errors import ProblemError
+from rbdo.optimization.context import OptimizationContext
+from rbdo.problem.functions import target_beta_of
+from rbdo.problem.problem import Problem, check_distributions, targets_of
+from rbdo.results.optimization import ActiveConstraint, LimitStateResult, OptimizationResult
+from rbdo.validation import checks_keywords
+
+
+@checks_keywords
+@dataclass(frozen=True)
+class Candidate:
+    """The design that a `Method` proposes.
+
+    Args:
+        design: The design variables' values by name. One that is left out stays at its start.
+        warnings: Doubts that the result should carry, in words.
+        findings: For rbdo's own methods, which sample the final design as part of their iteration. Leave it out.
+    """
+
+    design: Mapping[str, float]
+    _: KW_ONLY
+    warnings: Sequence[str] = ()
+    findings: "Findings | None" = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a method already knows of its candidate."""
+
+    estimates: Mapping[str, LimitStateResult]  # the system's too
+    active: tuple[ActiveConstraint, ...] = ()
+    continuous: OptimizationResult | None = None
+
+
+class Method(ABC):
+    """A way to find a design, which `optimize` takes as its `method`. To add one, set `name` and write `solve`.
+
+    A method only proposes. `optimize` then samples the design afresh, and raises `NotConverged` unless it meets every
+    target and constraint.
+
+    Attributes:
+        name: What results call the method.
+        default_cov: The c.o.v. that is sampled to, unless the call gives one.
+    """
+
+    name: str = "custom"
+    default_cov: ClassVar[float] = 0.02
+
+    def check(self, context: OptimizationContext) -> None:
+        """Raises `ProblemError` if the method cannot take the problem in `context`. No run has been made yet."""
+        check_distributions(context.problem, f"The method {self.name!r}")
+        check_targets_and_cost(context.problem)
+
+    @abstractmethod
+    def solve(self, context: OptimizationContext) -> Candidate:
+        """Gives the best design that it can find for the problem in `context`."""
+
+
+def check_targets_and_cost(problem: Problem) -> None:
+    for target in targets_of(problem):
+        target_beta_of(target)
+    if problem.cost is None and not problem.objective.failure_costs:
+        raise ProblemError(
+            "The problem has nothing to minimize. Give it a cost, or a limit state a failure_cost.",
+            code="nothing-to-optimize",
+        )

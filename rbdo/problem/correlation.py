@@ -1,0 +1,80 @@
+"""Correlations between random variables, and their assembly into one matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbdo.arrays import Array
+from rbdo.errors import ProblemError, listing, suggestion
+from rbdo.probability.nataf import cholesky
+from rbdo.problem.random_variables import Uncertain
+from rbdo.validation import check_unique, checks_keywords, items_of, set_frozen
+
+
+@checks_keywords
+@dataclass(frozen=True)
+class Correlation:
+    """The correlation of the variables themselves: one coefficient for all pairs, or a matrix."""
+
+    variables: Sequence[str | Uncertain]
+    coefficient: ArrayLike
+
+    def __post_init__(self) -> None:
+        given = items_of(self.variables, (str, Uncertain), "The first argument of Correlation")
+        names = tuple(item if isinstance(item, str) else item.name for item in given)
+        check_unique(names, "variables of a Correlation")
+        if len(names) < 2:
+            raise ProblemError(
+                f"A Correlation needs at least two variables, not [{listing(names)}].", code="bad-correlation"
+            )
+        owner = f"The correlation of {listing(names)}"
+        try:
+            matrix = np.array(self.coefficient, dtype=float)
+        except (TypeError, ValueError):
+            raise ProblemError(
+                f"{owner} must be a number or a matrix, not {self.coefficient!r}.", code="bad-correlation"
+            ) from None
+        if matrix.ndim == 0:
+            matrix = np.where(np.eye(len(names)) == 1, 1.0, matrix)
+        if matrix.shape != (len(names), len(names)):
+            raise ProblemError(
+                f"{owner} needs a {len(names)} by {len(names)} matrix, not {matrix.shape}.", code="bad-correlation"
+            )
+        if not (np.abs(matrix[np.triu_indices(len(names), 1)]) < 1).all():
+            raise ProblemError(f"{owner} must lie strictly between -1 and 1.", code="bad-correlation")
+        if not np.allclose(matrix, matrix.T, atol=1e-9) or not np.allclose(matrix.diagonal(), 1, atol=1e-9):
+            raise ProblemError(f"{owner} must be a symmetric matrix with ones on its diagonal.", code="bad-correlation")
+        set_frozen(self, variables=names)
+        if not isinstance(self.coefficient, Real):
+            set_frozen(self, coefficient=tuple(map(tuple, matrix.tolist())))
+
+
+def correlation_matrix(correlations: Sequence[Correlation], names: Sequence[str]) -> Array:
+    """The matrix over all random variables. Pairs that are not mentioned are uncorrelated."""
+    position = {name: index for index, name in enumerate(names)}
+    matrix = np.full((len(names), len(names)), np.nan)
+    for correlation in correlations:
+        for name in correlation.variables:
+            if name not in position:
+                raise ProblemError(
+                    f"A Correlation names {name!r}, which is no random variable. {suggestion(name, names)}",
+                    code="unknown-name",
+                )
+        members = [position[str(name)] for name in correlation.variables]
+        block = np.broadcast_to(np.array(correlation.coefficient, dtype=float), (len(members),) * 2)
+        for row, column in zip(*np.tril_indices(len(members), -1), strict=True):
+            i, j = members[row], members[column]
+            if abs(matrix[i, j] - block[row, column]) > 1e-12:
+                raise ProblemError(
+                    f"The correlation of {names[j]!r} and {names[i]!r} is given twice: "
+                    f"{matrix[i, j]:g} and {block[row, column]:g}.",
+                    code="bad-correlation",
+                )
+            matrix[i, j] = matrix[j, i] = block[row, column]
+    matrix = np.nan_to_num(matrix)
+    np.fill_diagonal(matrix, 1.0)
+    cholesky(matrix, names, "The correlation matrix")
+    return np.asarray(matrix)

@@ -1,0 +1,204 @@
+"""Limit states, costs, constraints and the objective."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from statistics import NormalDist
+from typing import TypeVar
+
+from rbdo.arrays import Array
+from rbdo.errors import ProblemError
+from rbdo.problem.values import UserFunction
+from rbdo.validation import check_function, check_name, checks_keywords, number, positive, set_frozen
+
+Term = TypeVar("Term", float, Array)
+
+
+@checks_keywords
+@dataclass(frozen=True, eq=False)
+class CostFunction:
+    """A cost: a function of `v`, or a number.
+
+    With both rates it is a future loss, brought to present value by the factor
+    occurrence_rate / (interest_rate + occurrence_rate) (Liang, Haukaas and Royset 2007, eq. 2).
+    """
+
+    function: UserFunction | float
+    _: KW_ONLY
+    occurrence_rate: float | None = None
+    interest_rate: float | None = None
+
+    label = "cost function"
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            set_frozen(self, function=number(self.function, "A cost that is no function"))
+        if (self.occurrence_rate is None) != (self.interest_rate is None):
+            raise ProblemError("To discount a cost, give both occurrence_rate and interest_rate.")
+        if self.occurrence_rate is not None:
+            rate = positive(self.occurrence_rate, "occurrence_rate")
+            if rate + number(self.interest_rate, "interest_rate") <= 0:
+                raise ProblemError("interest_rate must exceed -occurrence_rate, or the loss is infinite.")
+
+    def __call__(self, v: Mapping[str, float]) -> float:
+        cost: float = self.function(v) if callable(self.function) else self.function
+        if self.occurrence_rate is None or self.interest_rate is None:
+            return cost
+        return cost * self.occurrence_rate / (self.interest_rate + self.occurrence_rate)
+
+
+def as_cost(given: CostFunction | UserFunction | float | None) -> CostFunction | None:
+    return given if given is None or isinstance(given, CostFunction) else CostFunction(given)
+
+
+class Targeted(ABC):
+    """What may have a target and a failure cost: a limit state or a system."""
+
+    name: str
+    target_beta: float | None
+    target_pf: float | None
+    target_buffered_pf: float | None
+    failure_cost: CostFunction | float | None
+
+    @property
+    @abstractmethod
+    def label(self) -> str: ...
+
+    def __post_init__(self) -> None:
+        if self.target_beta is not None and self.target_pf is not None:
+            raise ProblemError(f"Give {self.label} either target_beta or target_pf, not both.")
+        if self.target_buffered_pf is not None:
+            if has_target(self):
+                raise ProblemError(f"Give {self.label} either target_buffered_pf or a conventional target, not both.")
+            if positive(self.target_buffered_pf, f"target_buffered_pf of {self.label}") >= 0.5:
+                raise ProblemError(
+                    f"target_buffered_pf of {self.label} must be below 0.5, not {self.target_buffered_pf}."
+                )
+        if self.target_beta is not None and not 0.1 < positive(self.target_beta, f"target_beta of {self.label}") <= 30:
+            raise ProblemError(f"target_beta of {self.label} is {self.target_beta}. An index is usually 2 to 5.")
+        if self.target_pf is not None and positive(self.target_pf, f"target_pf of {self.label}") >= 0.5:
+            raise ProblemError(f"target_pf of {self.label} must be below 0.5, not {self.target_pf}.")
+        given = self.failure_cost
+        if not (given is None or callable(given)) and number(given, f"failure_cost of {self.label}") < 0:
+            raise ProblemError(f"failure_cost of {self.label} must not be negative.")
+
+
+def has_target(owner: Targeted) -> bool:
+    """Says whether it has a target on the conventional failure probability."""
+    return owner.target_beta is not None or owner.target_pf is not None
+
+
+def has_any_target(owner: Targeted) -> bool:
+    return has_target(owner) or owner.target_buffered_pf is not None
+
+
+def target_beta_of(owner: Targeted) -> float:
+    """Gives its target as an index, or raises `ProblemError` if it has none."""
+    if owner.target_beta is not None:
+        return float(owner.target_beta)
+    if owner.target_pf is not None:
+        return -NormalDist().inv_cdf(owner.target_pf)
+    if owner.target_buffered_pf is not None:
+        raise ProblemError(
+            f"The {owner.label} has a buffered target, which only the method 's-borm' takes.", code="missing-target"
+        )
+    raise ProblemError(f"The {owner.label} has no target. Give it target_beta or target_pf.", code="missing-target")
+
+
+def buffered_target_of(owner: Targeted) -> float:
+    """Gives its buffered target, or raises `ProblemError` if it has none."""
+    if owner.target_buffered_pf is None:
+        has = "a conventional target" if has_target(owner) else "no target"
+        raise ProblemError(
+            f"The {owner.label} has {has}. The method 's-borm' needs target_buffered_pf.", code="missing-target"
+        )
+    return float(owner.target_buffered_pf)
+
+
+@checks_keywords
+@dataclass(frozen=True, eq=False)
+class LimitState(Targeted):
+    """A way to fail: where `function(v)` is at most 0.
+
+    An optimization needs `target_beta`, `target_pf` or, by S-BORM, `target_buffered_pf`. `gradient(v)` may give
+    partial derivatives by name. With `vectorized`, `v` holds arrays.
+    """
+
+    name: str
+    function: UserFunction
+    _: KW_ONLY
+    target_beta: float | None = None
+    target_pf: float | None = None
+    target_buffered_pf: float | None = None
+    failure_cost: CostFunction | float | None = None
+    gradient: Callable[[Mapping[str, float]], Mapping[str, float]] | None = None
+    vectorized: bool = False
+
+    def __post_init__(self) -> None:
+        check_name(self.name, "LimitState")
+        check_function(self.function, f"The second argument of {self.label}")
+        if self.gradient is not None:
+            check_function(self.gradient, f"The gradient of {self.label}")
+        super().__post_init__()
+
+    @property
+    def label(self) -> str:
+        return f"limit state {self.name!r}"
+
+
+@checks_keywords
+@dataclass(frozen=True, eq=False)
+class ConstraintFunction:
+    """Keeps `function(v)` between `lower` and `upper`. Random variables stand at their means."""
+
+    name: str
+    function: UserFunction
+    lower: float | None = None
+    upper: float | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.name, "ConstraintFunction")
+        check_function(self.function, f"The second argument of {self.label}")
+        lower, upper = (
+            default if limit is None else number(limit, f"A limit of {self.label}", infinite=True)
+            for limit, default in ((self.lower, -math.inf), (self.upper, math.inf))
+        )
+        if lower > upper:
+            raise ProblemError(f"The limits of {self.label} are reversed: {lower:g} > {upper:g}.")
+        if math.isinf(lower) and math.isinf(upper):
+            raise ProblemError(f"Give {self.label} a lower or an upper limit.")
+        set_frozen(self, lower=None if math.isinf(lower) else lower, upper=None if math.isinf(upper) else upper)
+
+    @property
+    def label(self) -> str:
+        return f"constraint {self.name!r}"
+
+
+@checks_keywords
+@dataclass(frozen=True)
+class ObjectiveFunction:
+    """Initial cost plus each failure cost times its probability. `Problem` assembles it."""
+
+    initial_cost: CostFunction
+    failure_costs: Mapping[str, CostFunction]
+
+    def __call__(self, v: Mapping[str, float], probabilities: Mapping[str, float]) -> float:
+        return expected_total(self, lambda cost: cost(v), probabilities)
+
+
+def costs_of(objective: ObjectiveFunction) -> tuple[CostFunction, ...]:
+    return (objective.initial_cost, *objective.failure_costs.values())
+
+
+def expected_total(
+    objective: ObjectiveFunction, of: Callable[[CostFunction], Term], probabilities: Mapping[str, float]
+) -> Term:
+    """Gives the weighted sum of the costs' values, or of their gradients."""
+    total = of(objective.initial_cost)
+    for name, cost in objective.failure_costs.items():
+        total = total + of(cost) * probabilities[name]
+    return total
+
+
+ProblemFunction = LimitState | CostFunction | ConstraintFunction

@@ -1,0 +1,99 @@
+"""What rbdo asks of a model. `as_model` makes one of whatever the user gives as `Problem(model=...)`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+from rbdo.errors import ProblemError
+from rbdo.problem.random_variables import Variable
+from rbdo.problem.values import Values, real
+
+Responses = Mapping[str, float]
+# By variable, then by response. A string says why there is no derivative.
+Sensitivities = Mapping[str, Mapping[str, float | str]]
+Trials = Mapping[str, Sequence[float]]  # other values that each variable may take
+ModelFunction = Callable[[Mapping[str, float]], Responses]
+
+
+class Note(NamedTuple):
+    """Where a variable enters a model and, if the model has no derivatives by it, why not."""
+
+    enters: tuple[str, ...] = ()
+    reason: str = ""
+
+
+class Model(ABC):
+    """Named responses for the variables' values, and perhaps their derivatives."""
+
+    needs_own_process = False  # it has global state, or can crash
+    has_solver_noise = False  # which is then measured, to choose the step of finite differences
+    has_plot_data = False
+    offers_derivatives = False
+    needs_tracing = False  # it gives derivatives only by the parameter map from `trace`
+    packages: tuple[str, ...] = ()  # whose versions a result records
+
+    @abstractmethod
+    def run(self, values: Values, by: Collection[str], parameter_map: str = "") -> tuple[Responses, Sensitivities]:
+        """Gives the responses, and their derivatives by those of the variables `by` that it can."""
+
+    @abstractmethod
+    def definition(self) -> object:
+        """Gives all of the user's own that its runs depend on, for the journal."""
+
+    def solver_version(self) -> str:
+        """Names the program that makes its runs, for the journal."""
+        return ""
+
+    def trace(self, values: Values, trials: Trials) -> tuple[Responses, str]:
+        """Makes one plain run, and gives the parameter map for all later ones."""
+        raise NotImplementedError
+
+    def plot_data(self, values: Values) -> dict[str, Any]:
+        """Gives the fields of a `Sketch` that it can."""
+        raise NotImplementedError
+
+    def notes(self, values: Mapping[str, float], parameter_map: str) -> dict[str, Note]:
+        return {}
+
+    def check_variables(self, variables: Mapping[str, Variable]) -> None:  # noqa: B027
+        """Raises `ProblemError` if the model does not fit the problem's variables."""
+
+
+@singledispatch
+def as_model(given: ModelFunction) -> Model:
+    """A class that knows more than its responses, such as `OpenSeesModel`, registers its own adapter here."""
+    return _FunctionModel(given)
+
+
+class _FunctionModel(Model):
+    def __init__(self, function: ModelFunction) -> None:
+        self._function = function
+
+    def definition(self) -> object:
+        return self._function
+
+    def run(self, values: Values, by: Collection[str], parameter_map: str = "") -> tuple[Responses, Sensitivities]:
+        try:
+            return self._function(values), {}
+        except Exception as error:
+            if type(error).__name__ != "OpenSeesError":
+                raise
+            raise ProblemError(
+                "The model raised OpenSeesError. Give an openseespy script as rbdo.OpenSeesModel(run), which "
+                "wipes the model between runs.",
+                code="bad-model",
+            ) from None
+
+
+def checked_responses(responses: object, variables: Collection[str]) -> Responses:
+    if not isinstance(responses, Mapping) or not responses:
+        raise ProblemError(
+            f"The model must return a mapping from names to numbers, not {responses!r}.", code="function-error"
+        )
+    for name in responses:
+        if name in variables:
+            raise ProblemError(
+                f"Duplicate name {name!r}: it is both a variable and a response of the model.", code="duplicate-name"
+            )
+    return {name: real(value, f"model's response {name!r}") for name, value in responses.items()}

@@ -1,0 +1,219 @@
+"""The whole description of a study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from types import MappingProxyType
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.errors import ProblemError, listing
+from rbdo.probability.nataf import Nataf
+from rbdo.probability.transformation import Transformation
+from rbdo.problem.correlation import Correlation, correlation_matrix
+from rbdo.problem.data import Data, Recorded, columns_of
+from rbdo.problem.design_variables import DesignVariable, check_within_bounds
+from rbdo.problem.functions import (
+    ConstraintFunction,
+    CostFunction,
+    LimitState,
+    ObjectiveFunction,
+    ProblemFunction,
+    as_cost,
+    costs_of,
+    has_any_target,
+)
+from rbdo.problem.model import ModelFunction, as_model
+from rbdo.problem.random_variables import Uncertain, Variable, design_variables_of
+from rbdo.problem.system import System, Target
+from rbdo.validation import check_function, check_unique, checks_keywords, choice, items_of, number, set_frozen
+
+
+@checks_keywords
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """What is uncertain, what may be changed, how the structure fails and what it costs."""
+
+    variables: Sequence[Variable | Data]
+    limit_states: Sequence[LimitState]
+    _: KW_ONLY
+    correlations: Sequence[Correlation] = ()
+    cost: CostFunction | None = None
+    constraints: Sequence[ConstraintFunction] = ()
+    model: ModelFunction | None = None
+    system: System | None = None
+
+    def __post_init__(self) -> None:
+        set_frozen(
+            self,
+            variables=items_of(self.variables, (DesignVariable, Uncertain, Data), "variables"),
+            limit_states=items_of(self.limit_states, (LimitState,), "limit_states"),
+            correlations=items_of(self.correlations, (Correlation,), "correlations"),
+            constraints=items_of(self.constraints, (ConstraintFunction,), "constraints"),
+            cost=as_cost(self.cost),
+        )
+        check_unique((variable.name for variable in named_variables(self)), "variables")
+        check_unique((state.name for state in self.limit_states), "limit states")
+        check_unique((constraint.name for constraint in self.constraints), "constraints")
+        if not self.limit_states:
+            raise ProblemError("The problem needs at least one limit state.")
+        if not self.random_variables:
+            raise ProblemError("The problem needs at least one random variable.")
+        self._check_distribution_parameters()
+        self._check_system()
+        self._check_data()
+        correlation_matrix(self.correlations, [variable.name for variable in self.random_variables])
+        if self.model is not None:
+            check_function(self.model, "The model")
+            as_model(self.model).check_variables({variable.name: variable for variable in named_variables(self)})
+
+    def _check_data(self) -> None:
+        if sum(isinstance(item, Data) for item in self.variables) > 1:
+            raise ProblemError(
+                "A problem takes one Data. Put the records into one table, a row for each joint outcome.",
+                code="unsupported",
+            )
+        recorded = () if (data := data_of(self)) is None else data.names
+        for name in (name for each in self.correlations for name in each.variables if name in recorded):
+            raise ProblemError(f"{name!r} is given by data, so it takes no Correlation.", code="bad-correlation")
+
+    def _check_system(self) -> None:
+        if self.system is None:
+            return
+        if not isinstance(self.system, System):
+            raise ProblemError(f"system must be an rbdo.System, not {self.system!r}.")
+        states = {state.name: state for state in self.limit_states}
+        if self.system.name in states:
+            raise ProblemError(
+                f"In a problem with a system, no limit state may be named {self.system.name!r}.", code="duplicate-name"
+            )
+        for name in (name for cut_set in self.system.cut_sets for name in cut_set):
+            choice(name, states, "limit state in the system:")
+
+    def _check_distribution_parameters(self) -> None:
+        listed = set(self.design_variables)
+        for variable in self.random_variables:
+            for parameter in design_variables_of(variable):
+                if parameter not in listed:
+                    raise ProblemError(
+                        f"Random variable {variable.name!r} depends on design variable {parameter.name!r}, "
+                        "which is not among the problem's variables with this start and these bounds.",
+                        code="bad-distribution",
+                    )
+
+    @property
+    def design_variables(self) -> tuple[DesignVariable, ...]:
+        return tuple(variable for variable in self.variables if isinstance(variable, DesignVariable))
+
+    @property
+    def random_variables(self) -> tuple[Uncertain, ...]:
+        return tuple(variable for variable in named_variables(self) if isinstance(variable, Uncertain))
+
+    @property
+    def objective(self) -> ObjectiveFunction:
+        owners = [*self.limit_states, *filter(None, [self.system])]
+        costs = {owner.name: as_cost(owner.failure_cost or None) for owner in owners}
+        priced = {name: cost for name, cost in costs.items() if cost is not None}
+        return ObjectiveFunction(self.cost or CostFunction(0.0), MappingProxyType(priced))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem: {len(self.design_variables)} design and {len(self.random_variables)} random "
+            f"variables, limit states {listing(state.name for state in self.limit_states)}>"
+        )
+
+
+def named_variables(problem: Problem) -> list[Variable]:
+    """Gives all variables, with each column of data as one."""
+    return [each for item in problem.variables for each in (columns_of(item) if isinstance(item, Data) else [item])]
+
+
+def functions_of(problem: Problem) -> tuple[ProblemFunction, ...]:
+    return (*costs_of(problem.objective), *problem.constraints, *problem.limit_states)
+
+
+def absorbed_members(problem: Problem) -> list[LimitState]:
+    """Gives the members that ask nothing themselves, and fail the system only where a smaller cut-set has done so."""
+    if problem.system is None:
+        return []
+    names = {name for cut_set in problem.system.cut_sets for name in cut_set}.difference(problem.system.members)
+    return [
+        state
+        for state in problem.limit_states
+        if state.name in names and not (has_any_target(state) or state.failure_cost)
+    ]
+
+
+def limit_states_of(problem: Problem, target: Target) -> list[LimitState]:
+    """Gives those that an analysis of this limit state or system evaluates."""
+    by_name = {state.name: state for state in problem.limit_states}
+    return [by_name[name] for name in target.members] if isinstance(target, System) else [target]
+
+
+def targets_of(problem: Problem) -> list[Target]:
+    """Gives all that need a target in an optimization: the system, and each limit state that is not only its member."""
+    members, absorbed = [] if problem.system is None else problem.system.members, absorbed_members(problem)
+    states = [
+        state
+        for state in problem.limit_states
+        if has_any_target(state) or not (state.name in members or state in absorbed)
+    ]
+    return [*filter(None, [problem.system]), *states]
+
+
+def data_of(problem: Problem) -> Data | None:
+    return next((item for item in problem.variables if isinstance(item, Data)), None)
+
+
+def has_only_data(problem: Problem) -> bool:
+    return all(isinstance(variable, Recorded) for variable in problem.random_variables)
+
+
+def transformation_of(problem: Problem, design: Mapping[str, float]) -> Transformation:
+    """Gives the joint distribution of the random variables at this design."""
+    marginals = {variable.name: variable.marginal(design) for variable in problem.random_variables}
+    return Nataf(marginals, correlation_matrix(problem.correlations, list(marginals)))
+
+
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"Expected an rbdo.Problem, not {problem!r}.")
+
+
+def check_distributions(problem: Problem, what: str) -> None:
+    if (data := data_of(problem)) is not None:
+        raise ProblemError(
+            f"{what} needs distributions, but {listing(data.names)} are given by data. "
+            "Data can be used by `sample`, and by `optimize` with the method 's-borm'.",
+            code="unsupported",
+        )
+
+
+def chosen_design(problem: Problem, changes: Mapping[str, float] | None) -> dict[str, float]:
+    """Gives the start design with some or all of its values replaced."""
+    variables = {variable.name: variable for variable in problem.design_variables}
+    design = {name: variable.start for name, variable in variables.items()}
+    if not isinstance(changes, Mapping | None):
+        raise ProblemError(f"design must map names to numbers, not be {changes!r}.")
+    for name, value in (changes or {}).items():
+        variable = choice(name, variables, "design variable")
+        design[name] = number(value, f"The value of design variable {name!r}")
+        check_within_bounds(variable, design[name], "value")
+    return design
+
+
+def design_vector(problem: Problem, changes: Mapping[str, float] | None) -> Array:
+    """Gives `chosen_design` as the vector x."""
+    return np.array(list(chosen_design(problem, changes).values()))
+
+
+def chosen_target(problem: Problem, name: str | None) -> Target:
+    """Gives what a reliability analysis is about."""
+    states = {state.name: state for state in problem.limit_states}
+    if problem.system is not None and name in (None, problem.system.name):
+        return problem.system
+    if name is not None:
+        return choice(name, states, "limit state")
+    if len(states) > 1:
+        raise ProblemError(f"Say which limit state to analyse: {listing(states)}.")
+    return problem.limit_states[0]

@@ -1,0 +1,105 @@
+"""The mapping `v` that user functions get, and what it means when one of them goes wrong."""
+
+import math
+import os
+import traceback
+from collections.abc import Callable, Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rbdo.errors import Failure, ProblemError, RunFailed, suggestion
+
+T = TypeVar("T")
+UserFunction = Callable[[Mapping[str, float]], Any]
+
+_PACKAGE = str(Path(__file__).parent.parent) + os.sep
+# These mean a mistake in the code. Any other exception may depend on the values, and fails only the run.
+_BUGS = (AttributeError, ImportError, LookupError, NameError, NotImplementedError, SyntaxError, TypeError)
+# A trial design may provoke these, but at a sample they are no collapse.
+_NO_COLLAPSE = (AssertionError, MemoryError, OSError, RecursionError, ZeroDivisionError)
+
+
+class ResponseNeeded(BaseException):
+    """A function read a response before the model ran. No `except Exception` of the user's catches it."""
+
+
+class _UnknownName(KeyError):
+    pass
+
+
+class Values(Mapping[str, float]):
+    """Remembers what was read: a function has no derivative to pay for by a name that it never reads."""
+
+    __slots__ = ("_known", "_pending", "read")
+
+    def __init__(self, known: Mapping[str, Any], pending: Collection[str] = ()) -> None:
+        self._known = known
+        self._pending = pending
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> float:
+        try:
+            value: float = self._known[name]
+        except KeyError:
+            raise (ResponseNeeded if name in self._pending else _UnknownName)(name) from None
+        self.read.add(name)
+        return value
+
+    def __iter__(self) -> Iterator[str]:
+        yield from self._known
+        yield from self._pending
+
+    def __len__(self) -> int:
+        return len(self._known) + len(self._pending)
+
+    def __repr__(self) -> str:
+        return repr(self._known)
+
+    @property
+    def unrecorded(self) -> Mapping[str, float]:
+        return self._known
+
+
+def call(function: Callable[[Values], T], values: Values, owner: str) -> T:
+    """Call user code. Raises `ProblemError` for a bug in it and `RunFailed` where it has no answer."""
+    try:
+        return function(values)
+    except (ProblemError, RunFailed):
+        raise
+    except _UnknownName as error:
+        name = error.args[0]
+        raise ProblemError(
+            f"The {owner} reads the unknown name {name!r}. {suggestion(name, values)}", code="unknown-name"
+        ) from None
+    except SystemExit as error:
+        raise RunFailed(Failure(f"the {owner} ended its process by exit({error.code!r})", "crash")) from None
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        frames = traceback.StackSummary.from_list([f for f in frames if not f.filename.startswith(_PACKAGE)] or frames)
+        trace = "".join(["Traceback:\n", *frames.format(), *traceback.format_exception_only(error)])
+        details = f"The {owner} raised an error:\n{trace}with v = {values!r}"
+        if _is_bug(error):
+            raise ProblemError(details, code="function-error") from error
+        text = f"the {owner} raised {type(error).__name__}: {error} ({frames[-1].filename}, line {frames[-1].lineno})"
+        raise RunFailed(Failure(text, "bug" if isinstance(error, _NO_COLLAPSE) else "exception", details)) from error
+
+
+def _is_bug(error: Exception) -> bool:
+    # The root of a negative float is complex, and the next `max` or `math.exp` refuses that type.
+    return isinstance(error, _BUGS) and not (isinstance(error, TypeError) and "complex" in str(error))
+
+
+def real(result: Any, owner: str) -> float:
+    """What user code returned, as a finite float."""
+    if type(result) is not float:
+        array = np.asarray(result if np.isscalar(result) or isinstance(result, np.ndarray) else None)
+        if array.size != 1 or array.dtype.kind not in "iufc":
+            raise ProblemError(f"The {owner} must give one number, not {result!r}.", code="function-error")
+        if array.item().imag:
+            raise RunFailed(f"the {owner} gave the complex number {array.item():g}")
+        result = float(array.item().real)
+    if not math.isfinite(result):
+        raise RunFailed(f"the {owner} gave {result}")
+    return float(result)

@@ -1,0 +1,85 @@
+"""How a surface bends at a design point. A positive curvature bends away from the safe side."""
+
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from rbdo.arrays import Array, Mask, finite, length
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.execution.concurrency import together
+from rbdo.reliability.form.geometry import DesignPoint, perturbation_direction
+
+# A surface with 1 + beta * curvature above this is clearly no saddle, which has it below 0.
+_CLEARLY_CONVEX = 0.3
+
+
+def principal_curvatures(g: LimitStateFunction, point: DesignPoint, active: Mask) -> tuple[Array, Array]:
+    """Gives those among the `active` coordinates in ascending order, and a row for each axis. NaN is a failed run."""
+    axes = _tangent_axes(point.alpha, active)
+    if not len(axes):
+        return np.empty(0), axes
+    steps = [side * g.precision.curvature_step for side in g.effort.curvature_sides]
+    if g.has_direct_gradient:
+        jobs = [partial(_turn, g, point, axis, step) for step in steps for axis in axes]
+        bending = np.mean(np.reshape(together(jobs), (len(steps), *axes.shape)), axis=0) @ axes.T
+    else:
+        bending = _second_differences(g, point.u, axes, steps) / point.gradient_norm
+    if not finite(bending):
+        return np.full(len(axes), np.nan), axes
+    curvatures, turned = np.linalg.eigh((bending + bending.T) / 2)
+    return curvatures, turned.T @ axes
+
+
+def concave_directions(g: LimitStateFunction, point: DesignPoint, most_gradients: int) -> list[Array]:
+    """Gives unit vectors along the surface in which the point may be a saddle, by Lanczos' method."""
+    size, step = len(point.u), g.precision.curvature_step
+    if size <= 2:
+        return list(_tangent_axes(point.alpha, np.ones(size, dtype=bool)))
+    known, fresh = point.alpha[None], perturbation_direction(size)
+    turns: list[Array] = []
+    while True:
+        fresh = fresh - known.T @ (known @ fresh)
+        is_complete = len(known) == size or length(fresh) < 1e-3 / max(point.beta, 1.0)
+        if is_complete or len(turns) == most_gradients:
+            break
+        known = np.vstack([known, fresh / length(fresh)])
+        turns.append(fresh := _turn(g, point, known[-1], step))
+        if not finite(fresh):
+            return []
+    if not turns:
+        return []
+    bending = known[1:] @ np.transpose(turns)
+    curvatures, axes = np.linalg.eigh((bending + bending.T) / 2)
+    directions = [axes[:, 0] @ known[1:]] if 1 + point.beta * curvatures[0] < _CLEARLY_CONVEX else []
+    # A random direction sees about 1 / sqrt(size) of the largest curvature.
+    if not is_complete and point.beta * length(turns[-1]) * np.sqrt(size) > _CLEARLY_CONVEX:
+        directions.append(turns[-1] / length(turns[-1]))
+    return directions
+
+
+def _tangent_axes(direction: Array, active: Mask) -> Array:
+    axes = np.zeros((np.count_nonzero(active) - 1, len(direction)))
+    axes[:, active] = np.linalg.svd(direction[None, active])[2][1:]
+    return axes
+
+
+def _turn(g: LimitStateFunction, point: DesignPoint, axis: Array, step: float) -> Array:
+    """Gives the rate at which the surface's normal turns along an axis."""
+    gradient = g.gradient(point.u + step * axis)
+    rise = -float(gradient @ point.alpha)
+    return (gradient / rise + point.alpha) / step if rise > 0 else np.nan * gradient
+
+
+def _second_differences(g: LimitStateFunction, u: Array, axes: Array, steps: list[float]) -> Array:
+    size, step = len(axes), steps[0]
+    centre = g.value(u)
+    along = {side: g.values(u + side * axes) - centre for side in (step, -step)}
+    hessian = np.diag(along[step] + along[-step])
+    if size > 1:
+        rows, columns = np.transpose(list(combinations(range(size), 2)))
+        for side in steps:
+            both = [g.values(u + side * (axes[i] + axes[i + 1 :])) for i in range(size - 1)]
+            mixed = np.concatenate(both) - centre - along[side][rows] - along[side][columns]
+            hessian[rows, columns] += 2 * mixed / len(steps)  # the caller takes the symmetric part
+    return np.asarray(hessian / step**2)

@@ -1,0 +1,157 @@
+"""All design points of a limit state that can be found, or the reason why there is none."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rbdo.arrays import Array, Mask, length, unit_rows
+from rbdo.codes import Code
+from rbdo.errors import Diagnostic
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.probability.beta import pf_from_beta
+from rbdo.reliability.form.exploration import FURTHER, Exploration, first_failure_towards
+from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, start_near
+from rbdo.reliability.form.observed import ObservedFunction
+from rbdo.reliability.form.searches.base import DesignPointSearch, Ending, Search
+
+
+@dataclass(frozen=True)
+class DesignPoints:
+    points: tuple[DesignPoint, ...]  # the nearest first
+    active: Mask  # the coordinates that were seen to matter
+    beta: float = math.nan  # to first order
+    trouble: Diagnostic | None = None  # why the search failed; then `points` holds where it ended
+    constant: float | None = None  # with trouble: pf, 0 or 1, if every point that was tried agrees on it
+    never_failed: bool = False  # with trouble: whether every run that had a value was safe
+    doubts: tuple[Diagnostic, ...] = ()
+    several: tuple[Diagnostic, ...] = ()  # a warning that `beta` leaves out some of the points
+
+    @property
+    def nearest(self) -> DesignPoint:
+        return self.points[0]
+
+    @property
+    def has_corners(self) -> bool:
+        return any(point.is_corner and point.beta < self.nearest.beta + FURTHER for point in self.points)
+
+    @property
+    def pf(self) -> float:
+        return pf_from_beta(self.beta)
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return (*self.doubts, *self.several)
+
+
+def find_design_points(
+    g: LimitStateFunction, search: DesignPointSearch, start: Array, hints: Sequence[Array] = ()
+) -> DesignPoints:
+    """`hints` are unit vectors in which the limit state has failed at other designs."""
+    if not (observed := ObservedFunction(g)).value(0 * start) < 0:
+        found = _from_safe_origin(observed, search, start, hints)
+    else:
+        found = _from_safe_origin(ObservedFunction(g, sign=-1.0), search, start, ())
+        found = replace(found, points=tuple(point.reversed for point in found.points))
+    return found if found.trouble else replace(found, beta=found.nearest.beta)
+
+
+def _from_safe_origin(
+    g: ObservedFunction, search: DesignPointSearch, start: Array, hints: Sequence[Array]
+) -> DesignPoints:
+    first = _with_checked_gradients(g, search, start_near(g, start))
+    for second_start in _second_starts(g) if first.trouble and search.probes != 0 else ():
+        if (again := _with_checked_gradients(g, search, second_start)).trouble is None:
+            first = again
+            break
+    if first.trouble is not None:
+        return _without_design_point(g, first, looked=search.probes != 0)
+    exploration = Exploration(g, search, first.point)
+    if first.point.beta > 10 * search.tolerance_for(g):
+        exploration.run(hints, has_other_start=bool(start.any()))
+    points, failing = tuple(exploration.points), g.nearest_failure
+    if failing is not None and length(failing) < 0.99 * points[0].beta - 0.02:
+        trouble = (
+            f"the best has index {points[0].beta:.3f}, but the sign changes within distance {length(failing):.3f}, "
+            "perhaps at a corner or a jump"
+        )
+        return _without_design_point(g, Search(points[0], Ending.STUCK, trouble), looked=True)
+    doubts, several = (*exploration.warnings(), *_at_a_corner(g, points[0])), tuple(_several(g, points))
+    return DesignPoints(points, exploration.active, doubts=doubts, several=several)
+
+
+def _with_checked_gradients(g: ObservedFunction, search: DesignPointSearch, start: Array) -> Search:
+    found = search.search(g, start)
+    again = found.trouble is not None
+    while not g.verify_gradient(found.point.u, again=again):
+        found, again = search.search(g, start), True
+    if found.trouble is not None:
+        return found
+    tolerance, point = search.tolerance_for(g), found.point
+    if point.beta < -tolerance:
+        return found._replace(trouble="the search ended on the far side of a region, and missed its near side")
+    depths = (2 * tolerance + 0.01, 3 * tolerance)
+    is_in_doubt = g.effort.always_confirms_crossing or g.nearest_failure is None
+    if is_in_doubt and all(g.value(point.u + depth * point.alpha) > 0 for depth in depths):
+        return found._replace(trouble=f"it comes close to 0 at distance {point.beta:.3g} without crossing it")
+    return found
+
+
+def _second_starts(g: ObservedFunction) -> Iterator[Array]:
+    """Yields points that fail. The first start may be flat or on a ridge, or downhill may lead away from failure."""
+    size, effort, random = g.dimension, g.effort, np.random.default_rng(0)
+    axes = np.eye(size) if size <= effort.max_start_axes else np.empty((0, size))
+    scattered = random.standard_normal((effort.random_start_directions, size))
+    directions = unit_rows(np.vstack([axes, np.ones(size), scattered]))
+    directions = np.unique(np.vstack([directions, -directions]), axis=0)
+    for radius in g.effort.start_radii:
+        probes = radius * directions
+        if len(failing := probes[g.values(probes) <= 0]):
+            if not effort.refined_starts:
+                yield failing[0]
+            else:
+                chosen = random.permutation(failing)[: effort.refined_starts]
+                yield from (first_failure_towards(g, probe) for probe in chosen)
+            return
+
+
+def _without_design_point(g: ObservedFunction, search: Search, *, looked: bool) -> DesignPoints:
+    end, ending, trouble = search
+    reason = Diagnostic("no-design-point", f"FORM found no design point of {g.label}: {trouble}.")
+    is_one_sided = g.nearest_failure is None
+    found = DesignPoints(
+        (end,), np.ones(len(end.u), dtype=bool), trouble=reason, never_failed=is_one_sided and g.sign > 0
+    )
+    if not (looked and is_one_sided) or ending is Ending.BLOCKED:
+        return found
+    verdict, side = ("impossible", "is safe") if g.sign > 0 else ("certain", "fails")
+    evidence = f"every point that was tried, out to {g.effort.start_radii[-1]:g} standard deviations, {side}"
+    # A search that is stuck on a slope may have been on its way to a narrow region that no probe hits.
+    if ending is Ending.STUCK and abs(g.value(end.u)) < FARTHEST * end.gradient_norm:
+        return replace(found, trouble=Diagnostic(reason.code, f"{reason} Failure may be {verdict}: {evidence}."))
+    code: Code = "failure-impossible" if g.sign > 0 else "failure-certain"
+    return replace(
+        found,
+        trouble=Diagnostic(code, f"Failure appears to be {verdict}: {evidence}. {reason}"),
+        constant=float(g.sign < 0),
+    )
+
+
+def _at_a_corner(g: ObservedFunction, point: DesignPoint) -> Iterator[Diagnostic]:
+    if point.is_corner:
+        yield Diagnostic(
+            "corner",
+            f"The design point of {g.label} lies at a corner, where FORM's probability can be far off. "
+            "Sample it, or give its parts as a System.",
+        )
+
+
+def _several(g: ObservedFunction, points: Sequence[DesignPoint]) -> Iterator[Diagnostic]:
+    if len(near := [point for point in points if point.beta <= points[0].beta + FURTHER]) > 1:
+        indices = ", ".join(f"{g.sign * point.beta:.3f}" for point in near)
+        yield Diagnostic(
+            "several-design-points",
+            f"The {g.label} has several design points (indices {indices}). FORM counts only the nearest; "
+            "SORM and sampling count all that were found.",
+        )

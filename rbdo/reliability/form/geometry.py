@@ -1,0 +1,119 @@
+"""Design points and tangent planes in standard normal space."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rbdo.arrays import Array, length
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+
+FARTHEST = 37.0  # beyond this index, probabilities underflow
+_HUGE = 1e100  # beyond this value, squares overflow
+_LARGEST_BETA = 20.0  # that a scale is allowed to make of a value
+
+
+def perturbation_direction(size: int) -> Array:
+    """Gives a fixed unit vector without symmetry, to step off a saddle or a tie between modes."""
+    direction = np.random.default_rng(0).standard_normal(size)
+    return direction / length(direction)
+
+
+class _Sloped:
+    gradient: Array
+
+    @cached_property
+    def gradient_norm(self) -> float:
+        return length(self.gradient)
+
+    @cached_property
+    def alpha(self) -> Array:
+        """The unit vector in which the limit state falls fastest."""
+        return -self.gradient / self.gradient_norm
+
+
+@dataclass(frozen=True)
+class DesignPoint(_Sloped):
+    """A point of the surface g = 0 that is locally nearest to the origin: a most probable point (MPP)."""
+
+    u: Array
+    gradient: Array
+    is_corner: bool = False  # then the gradient stands for those of several faces
+
+    @cached_property
+    def beta(self) -> float:
+        """Its distance from the origin, which is negative where the origin fails."""
+        return float(self.alpha @ self.u)
+
+    @property
+    def reversed(self) -> "DesignPoint":
+        """The same point of the surface with its sides exchanged."""
+        return DesignPoint(self.u, -self.gradient, self.is_corner)
+
+
+def nearest_beyond(planes: Sequence[DesignPoint]) -> tuple[Array, Array]:
+    """Gives the nearest point beyond all these tangent planes, by least distance programming (Lawson and Hanson 1974).
+
+    It is infinite if there is none. The weights beside it are 0 for the planes that do not hold it.
+    """
+    from scipy.optimize import nnls
+
+    matrix = np.transpose([np.r_[plane.alpha, plane.beta] for plane in planes])
+    target = np.r_[np.zeros(len(matrix) - 1), 1.0]
+    weights = nnls(matrix, target)[0]
+    residual = matrix @ weights - target
+    return residual[:-1] / -residual[-1] if residual[-1] < -1e-12 else np.full(len(matrix) - 1, np.inf), weights
+
+
+@dataclass(frozen=True)
+class Tangent(_Sloped):
+    """A limit-state function, linearized at a point.
+
+    Attributes:
+        u: The point, in standard normal space.
+        value: The function's value there.
+        gradient: Its gradient there. `gradient_norm` is the length of that, and `alpha` the unit vector against it.
+    """
+
+    u: Array
+    value: float
+    gradient: Array
+
+    @classmethod
+    def at(cls, g: LimitStateFunction, u: Array) -> "Tangent | None":
+        """Linearizes `g` at `u`. It gives None where a run fails, and inside a region that is flat at 0."""
+        if abs(value := g.value(u)) < _HUGE and np.abs(gradient := g.gradient(u)).max() < _HUGE:
+            return cls(u, value, gradient) if value or gradient.any() else None
+        return None
+
+    @cached_property
+    def projection(self) -> DesignPoint:
+        """The point of the linearized surface that is nearest to u."""
+        return DesignPoint(self.u + self.value / self.gradient_norm * self.alpha, self.gradient)
+
+    @cached_property
+    def hlrf_step(self) -> Array:
+        """The step to the linearized surface's design point. It vanishes just where the optimality conditions hold."""
+        return self.projection.beta * self.alpha - self.u
+
+
+def start_near(g: LimitStateFunction, u: Array) -> Array:
+    """Gives this point or, if no search could leave it, as at a centre of symmetry, one off to the side."""
+    if length(g.gradient(u)) > 1e-4 * abs(g.value(u)):
+        return u
+    return u + perturbation_direction(len(u))
+
+
+def scale_at(g: LimitStateFunction, u: Array) -> float:
+    """Gives the change of g per unit of beta."""
+    # The gradient alone vanishes in the tail of a bounded variable and at an inner minimum.
+    sizes = [length(g.gradient(u)), abs(g.value(u)) / _LARGEST_BETA]
+    return max((size for size in sizes if size > 0), default=1.0)
+
+
+def beta_gradient(g: LimitStateFunction, point: DesignPoint, variables: Sequence[int]) -> Array:
+    """Gives the derivatives of this point's beta by these design variables."""
+    if point.is_corner:
+        return np.full(len(variables), np.nan)
+    return g.design_gradient(point.u, variables) / point.gradient_norm

@@ -1,0 +1,83 @@
+"""The limit-state function as FORM uses it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.errors import Failure, ProblemError
+from rbdo.evaluation.failures import failed
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+
+# This far out, a bounded variable equals its bound by round-off, and a g of 0 there is no failure.
+_AT_ITS_BOUND = 8.0
+
+
+class ObservedFunction(LimitStateFunction):
+    """Another function, with a record of the nearest point that was seen to fail.
+
+    A `sign` of -1 exchanges the safe and the failing side, so that a search may take the origin to be safe.
+    """
+
+    def __init__(self, g: LimitStateFunction, sign: float = 1.0) -> None:
+        super().__init__(g.dimension)
+        self._g, self.sign = g, sign
+        self.label, self.effort, self.precision = g.label, g.effort, g.precision
+        self.nearest_failure: Array | None = None
+        self._is_probing = False
+
+    @contextmanager
+    def probing(self) -> Iterator[None]:
+        """Far from where a study is meant to go, even an IndexError means only that the function is undefined."""
+        self._is_probing = True
+        try:
+            yield
+        finally:
+            self._is_probing = False
+
+    def value(self, u: Array) -> float:
+        value = float(self._signed(partial(self._g.value, u), ()))
+        if value <= 0:
+            self._note_failures(u[None], np.array([value]))
+        return value
+
+    def gradient(self, u: Array) -> Array:
+        return self._signed(partial(self._g.gradient, u), u.shape)
+
+    def values(self, points: Array) -> Array:
+        values = self._signed(partial(self._g.values, points), (len(points),))
+        if self._is_probing and len(points) > 1 and np.isnan(values).all() and self.effort.repeats_refused_probes:
+            values = np.concatenate([self.values(point[None]) for point in points])
+        self._note_failures(points, values)
+        return values
+
+    def design_gradient(self, u: Array, variables: Sequence[int]) -> Array:
+        return self._signed(partial(self._g.design_gradient, u, variables), (len(variables),))
+
+    @property
+    def gradient_noise(self) -> float:
+        return self._g.gradient_noise
+
+    @property
+    def has_direct_gradient(self) -> bool:
+        return self._g.has_direct_gradient
+
+    def verify_gradient(self, u: Array, *, again: bool = False) -> bool:
+        return self._g.verify_gradient(u, again=again)
+
+    def _signed(self, evaluate: Callable[[], Array | float], shape: tuple[int, ...]) -> Array:
+        try:
+            return np.asarray(self.sign * evaluate())
+        except ProblemError as error:
+            if not self._is_probing:
+                raise
+            return np.full(shape, failed(Failure(str(error), "exception")))
+
+    def _note_failures(self, points: Array, values: Array) -> None:
+        failing = points[(values < 0) | ((values == 0) & (np.abs(points).max(axis=1) < _AT_ITS_BOUND))]
+        if self.nearest_failure is not None:
+            failing = np.vstack([self.nearest_failure, failing])
+        if len(failing):
+            self.nearest_failure = failing[np.argmin(np.linalg.norm(failing, axis=1))]

@@ -1,0 +1,123 @@
+"""The loop that every search shares. It alone decides when a search has converged, cycles or is lost."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.arrays import Array, length
+from rbdo.evaluation.failures import recording_failures
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent
+from rbdo.validation import checks_keywords, positive, whole
+
+# The fibres of a section put small kinks into the surface. This residual changes beta by about 1e-4.
+_GOOD_ENOUGH_AT_A_KINK = 0.02
+
+
+class Ending(Enum):
+    CONVERGED = auto()
+    STUCK = auto()  # another method may get on from here
+    LOST = auto()  # only another start can help
+    BLOCKED = auto()  # by failed runs
+
+
+class Search(NamedTuple):
+    """How a search ended."""
+
+    point: DesignPoint
+    ending: Ending = Ending.CONVERGED
+    trouble: str | None = None  # why the point is no design point
+
+
+@checks_keywords
+@dataclass(frozen=True, kw_only=True)
+class DesignPointSearch(ABC):
+    """A local search for a design point, which is also called the most probable point (MPP) of failure.
+
+    Args:
+        tolerance: How near, in standard deviations, the point must be to the surface g = 0 and to the surface's normal
+            through the origin. By default it is 1e-4 for a formula, and 1e-3 for a model, or more if that is noisy.
+        max_iterations: The number of steps after which the search gives up.
+        probes: At how many points other design points are looked for afterwards. By default the effort decides: 5 if
+            it is frugal and 200 if it is thorough.
+    """
+
+    tolerance: float | None = None
+    max_iterations: int = 200
+    probes: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None:
+            positive(self.tolerance, "tolerance")
+        whole(self.max_iterations, "max_iterations")
+        if self.probes is not None:
+            whole(self.probes, "probes", least=0)
+
+    @abstractmethod
+    def search(self, g: LimitStateFunction, start: Array) -> Search:
+        """Searches `g`, whose origin is safe, from the point `start`, and says where and how that ended."""
+
+    def tolerance_for(self, g: LimitStateFunction) -> float:
+        """Gives the `tolerance`, or its default for `g`."""
+        by_noise = min(10 * g.gradient_noise, _GOOD_ENOUGH_AT_A_KINK)
+        return self.tolerance or max(g.precision.design_point, by_noise)
+
+
+@checks_keywords
+@dataclass(frozen=True, kw_only=True)
+class UpdateRule(DesignPointSearch):
+    """A search that is given by its steps alone. To add one, write `steps`; the arguments are those of its base."""
+
+    @abstractmethod
+    def steps(self, g: LimitStateFunction, here: Tangent) -> Iterator[Tangent]:
+        """Yields the successive points on `g`, from `here` on, and ends when it finds no further step.
+
+        `Tangent.at(g, u)` linearizes `g` at the next point u. The caller decides when the search has converged.
+        """
+
+    def search(self, g: LimitStateFunction, start: Array, patience: int = 200) -> Search:
+        """Follows the `steps` on `g` from `start`. It gives up after `patience` of them that get nowhere."""
+        tolerance = self.tolerance_for(g)
+        with recording_failures() as failures:
+            if (here := Tangent.at(g, start)) is None:
+                return Search(DesignPoint(start, 0 * start), Ending.BLOCKED, f"it has no gradient: {failures}")
+        steps, path, residuals = self.steps(g, here), [], []
+        for _ in range(int(self.max_iterations) + 1):
+            end, distance = DesignPoint(here.u, here.gradient), length(here.u)
+            if distance > FARTHEST:
+                return Search(end, Ending.LOST, f"the search ran off to distance {distance:.3g}")
+            if here.gradient_norm <= 1e-9 * abs(here.value) or not here.gradient_norm:
+                return Search(
+                    end,
+                    Ending.LOST,
+                    f"the search ended at distance {distance:.3g}, where it is flat or its values are rounded",
+                )
+            path.append(here.u)
+            residuals.append(length(here.hlrf_step))
+            if residuals[-1] <= tolerance:
+                return Search(here.projection)
+            if len(path) > self.max_iterations:
+                break
+            cycles = _cycles(path, residuals, patience)
+            with recording_failures() as failures:
+                there = None if cycles else next(steps, None)
+            if there is None:
+                if residuals[-1] <= _GOOD_ENOUGH_AT_A_KINK and abs(here.value) <= tolerance * here.gradient_norm:
+                    return Search(here.projection)
+                stalled = f"the search {'cycles' if cycles else 'stalled'} at distance {distance:.3g}"
+                if failures:
+                    return Search(end, Ending.BLOCKED, f"{stalled}, where runs fail ({failures})")
+                return Search(end, Ending.STUCK, f"{stalled}, where the optimality conditions do not hold")
+            here = there
+        return Search(end, Ending.STUCK, f"the search did not settle in {self.max_iterations} iterations")
+
+
+def _cycles(path: Sequence[Array], residuals: Sequence[float], patience: int) -> bool:
+    if len(path) <= patience or min(residuals[-patience:]) < 0.5 * min(residuals[:-patience]):
+        return False
+    travelled = np.linalg.norm(np.diff(path[-patience:], axis=0), axis=1).sum()
+    return bool(length(path[-1] - path[-patience]) <= max(0.3 * travelled, 0.01 * residuals[-1]))

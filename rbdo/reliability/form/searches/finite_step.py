@@ -1,0 +1,51 @@
+"""Keshtegar's finite step length."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rbdo.arrays import length
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.reliability.form.geometry import Tangent
+from rbdo.reliability.form.searches.base import UpdateRule
+from rbdo.reliability.form.searches.steps import step_back
+from rbdo.validation import checks_keywords, positive
+
+_DYNAMIC_LENGTH = 35.0
+_SHRINKING = 1.4
+
+
+@checks_keywords
+@dataclass(frozen=True, kw_only=True)
+class FiniteStep(UpdateRule):
+    """Steps to where the ray through u - lambda grad g meets the linearized surface.
+
+    From Keshtegar, "Step size effect on convergence of the first order reliability method of structures", with
+    the sign of its eq. 9 reversed. Lambda starts at `step_length` (15 in the paper's fixed variant), or by default
+    at the dynamic 35 / |grad g|, which does not depend on the scale of g. It shrinks when the steps grow and,
+    beyond the paper, when they swing to and fro without halving.
+    """
+
+    step_length: float | None = None
+    max_iterations: int = 1000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.step_length is not None:
+            positive(self.step_length, "step_length")
+
+    def steps(self, g: LimitStateFunction, here: Tangent) -> Iterator[Tangent]:
+        step_length = self.step_length or _DYNAMIC_LENGTH / here.gradient_norm
+        last, last_length = 0 * here.u, math.inf
+        while True:
+            ray = here.u - step_length * here.gradient
+            if ray @ here.alpha <= 0.1 * length(ray):
+                ray = here.alpha  # the other would meet the plane far away, or not at all
+            there = step_back(g, here, here.projection.beta / (ray @ here.alpha) * ray - here.u)
+            if there is None:
+                return
+            yield there
+            step = there.u - here.u
+            if length(step) > last_length * (0.5 if step @ last < 0 else 1.0):
+                step_length /= _SHRINKING
+            here, last, last_length = there, step, length(step)

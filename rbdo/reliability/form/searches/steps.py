@@ -1,0 +1,49 @@
+"""Two rules for how much of a step to take."""
+
+from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.reliability.form.geometry import FARTHEST, Tangent
+
+_LONGEST_STEP = 3.0
+_MOST_HALVINGS = 14
+
+
+def step_back(g: LimitStateFunction, here: Tangent, step: Array) -> Tangent | None:
+    """The whole step, or as much of it as stays where the limit state is defined."""
+    share = 2 * FARTHEST / max(length(step), 2 * FARTHEST)
+    for halvings in range(_MOST_HALVINGS):
+        if (there := Tangent.at(g, here.u + share / 2**halvings * step)) is not None:
+            return there
+    return None
+
+
+class MeritSteps:
+    """Halves a step until the merit |u|^2 / 2 + c |g| falls (Zhang and Der Kiureghian 1995).
+
+    With `corrects`, a whole step that misses a curved surface is moved back onto it before it is halved.
+    """
+
+    def __init__(self, g: LimitStateFunction, *, corrects: bool = False) -> None:
+        self._g, self._corrects = g, corrects
+        self._share = 1.0
+
+    def take(self, here: Tangent, step: Array) -> Tangent | None:
+        u, g = here.u, self._g
+        price = 2 * max(length(u), min(length(u + step), FARTHEST)) / here.gradient_norm
+        descent = u @ step - price * abs(here.value)
+
+        def is_enough(trial: Array) -> bool:
+            gain = (trial @ trial - u @ u) / 2 + price * (abs(g.value(trial)) - abs(here.value))
+            return bool(gain <= 0.2 * self._share * descent)
+
+        self._share = min(1.0, 4 * self._share, max(_LONGEST_STEP, length(u)) / length(step))
+        for _ in range(_MOST_HALVINGS):
+            trial = u + self._share * step
+            if self._corrects and not is_enough(trial):
+                miss = (g.value(trial) - (1 - self._share) * here.value) / here.gradient_norm
+                if finite(miss) and abs(miss) < 0.3 * self._share * length(step):
+                    trial = trial + miss * here.alpha
+            if is_enough(trial) and (there := Tangent.at(g, trial)) is not None:
+                return there
+            self._share /= 2
+        return None

@@ -1,0 +1,121 @@
+"""The analysis behind the call `sample`."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.errors import Diagnostic, ProblemError
+from rbdo.evaluation.effort import Effort
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.probability.beta import beta_from_pf
+from rbdo.problem.problem import (
+    data_of,
+    has_only_data,
+)
+from rbdo.problem.system import Target
+from rbdo.reliability.form.analysis import run_form
+from rbdo.reliability.form.exploration import FEW_PROBES
+from rbdo.reliability.form.first_order import FirstOrder
+from rbdo.reliability.form.searches.base import DesignPointSearch
+from rbdo.reliability.results import reliability_result
+from rbdo.reliability.sampling.base import Sampler, WeightedSampler
+from rbdo.reliability.sampling.fixed_sample import Draws, FixedSample
+from rbdo.reliability.sampling.importance import ImportanceSampling
+from rbdo.reliability.sampling.monte_carlo import MonteCarlo
+from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.selection import estimate
+from rbdo.reliability.sampling.subset import SubsetSimulation
+from rbdo.reliability.systems.event import SystemEvent
+from rbdo.results.reliability import ReliabilityResult
+
+
+def sample_distributions(
+    evaluator: Evaluator,
+    target: Target,
+    x: Array,
+    search: DesignPointSearch,
+    sampler: Sampler | None,
+    options: SamplingOptions,
+) -> ReliabilityResult:
+    """Runs FORM if the sampler needs it, and then samples. Without a sampler, it takes the one that suits."""
+    if target.target_buffered_pf is not None:
+        options = replace(options, with_buffered=isinstance(sampler, WeightedSampler | None))
+    warnings: tuple[Diagnostic, ...] = ()
+    if sampler is not None and not sampler.needs_design_points:
+        first, found = FirstOrder.unsearched(evaluator, target, x), None
+        if isinstance(first.event, SystemEvent) and not isinstance(sampler, MonteCarlo):  # which needs only signs
+            first.event.measure({})
+    else:
+        first = run_form(evaluator, target, x, _within_max_runs(search, evaluator.effort, options))
+        found, warnings = first.found, first.found.warnings
+        if (trouble := found.trouble) is not None:
+            if found.constant is not None:
+                return reliability_result(first, trouble, (), seed=options.seed)
+            if sampler is not None or not evaluator.effort.falls_back_on_subset:
+                advice = "The methods 'subset' and 'monte-carlo' need no design point, but far more runs."
+                return reliability_result(first, Diagnostic(trouble.code, f"{trouble} {advice}"), (), seed=options.seed)
+            sampler = MonteCarlo() if options.with_buffered else SubsetSimulation()
+            warnings = (
+                Diagnostic("method-changed", f"{trouble} The method {sampler.name!r}, which needs none, was used."),
+            )
+        elif options.with_buffered:
+            sampler = sampler or ImportanceSampling()
+    if options.with_buffered and isinstance(event := first.event, SystemEvent):
+        event.scales = dict.fromkeys(event.members, 1.0)  # the buffer is in the limit states' own units
+    sampled = estimate(first.event, found, sampler, options.after(evaluator.runs.total))
+    return reliability_result(
+        first,
+        sampled.failure_reason,
+        (*warnings, *sampled.warnings),
+        method=sampled.method,
+        beta=first.found.beta if sampled.pf == 1 else beta_from_pf(sampled.pf) if sampled.pf > 0 else math.nan,
+        pf=sampled.pf,
+        cov=sampled.cov,
+        samples=sampled.samples,
+        failed_samples=sampled.failed,
+        pf_if_failed_safe=sampled.pf_if_failed_safe,
+        seed=options.seed,
+        buffered_pf=sampled.buffered and sampled.buffered.buffered_pf,
+        buffered_cov=sampled.buffered and sampled.buffered.buffered_cov,
+    )
+
+
+def _within_max_runs(search: DesignPointSearch, effort: Effort, options: SamplingOptions) -> DesignPointSearch:
+    if options.max_runs is None or search.probes is not None or effort.runs_per_probe is None:
+        return search
+    return replace(search, probes=int(np.clip(options.max_runs // effort.runs_per_probe, FEW_PROBES, effort.probes)))
+
+
+def sample_data(evaluator: Evaluator, target: Target, x: Array, options: SamplingOptions) -> ReliabilityResult:
+    """Takes each row once or, beside distributions, as often as `max_runs` allows. The rows decide the c.o.v."""
+    first, is_data_alone = FirstOrder.unsearched(evaluator, target, x), has_only_data(evaluator.problem)
+    rows = len(data_of(evaluator.problem) or ())
+    runs_per_pass, left = rows * first.event.runs_per_point, options.after(evaluator.runs.total).max_runs
+    if left is not None and left < runs_per_pass:
+        raise ProblemError(
+            f"The data take {runs_per_pass:,} runs, which max_runs does not allow.", code="too-many-samples"
+        )
+    allowed = evaluator.effort.points_beside_data // rows if left is None else left // runs_per_pass
+    count = rows * (1 if is_data_alone else max(1, allowed))
+    scan = FixedSample((Draws(evaluator, MonteCarlo(), count, (options.seed, 4)),), options).scan(x, [target])
+    found, warnings, trouble = scan.probabilities(target), scan.warnings, None
+    if not 0 < found.pf < 1 - 1e-12:
+        text = f"{'All' if found.pf else 'None'} of the {count:,} samples fail, so they give no index."
+        trouble = Diagnostic("cov-not-reached", text)
+    if options.cov < found.cov < math.inf:
+        text = f"The data allow a c.o.v. of {found.cov:.1%} only, not {options.cov:.1%}."
+        warnings += (Diagnostic("cov-not-reached", text),)
+    return reliability_result(
+        first,
+        trouble,
+        warnings,
+        method="data" if is_data_alone else "monte-carlo",
+        beta=math.nan if trouble else beta_from_pf(found.pf),
+        samples=count,
+        failed_samples=scan.failed,
+        pf_if_failed_safe=scan.pf_if_failed_safe(target),
+        seed=options.seed,
+        **found._asdict(),
+    )

@@ -1,0 +1,161 @@
+"""What a sampler promises, and what it is given."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from rbdo.arrays import Array, Mask, is_failure
+from rbdo.errors import Failure, FailureKind, ProblemError
+from rbdo.evaluation.limit_state_function import FailureEvent
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.sampling.buffered import Probabilities, probabilities
+from rbdo.reliability.sampling.options import SamplingOptions, counting_samples
+from rbdo.validation import checks_keywords, whole
+
+# For each row of independent standard normals, a number whose mean is pf.
+Contributions = Callable[[Array], Array]
+# For each row of independent standard normals, a point and a weight whose mean is 1.
+WeightedPoints = Callable[[Array], tuple[Array, Array]]
+
+# A failure this much nearer than the design point is beyond any search's tolerance.
+_CLEARLY_NEARER = 0.1
+
+
+class GiveUp(Exception):
+    """Sampling cannot go on. Without a message, the runs are used up."""
+
+
+class SamplingContext:
+    """A sampler's access to the limit state or system, in standard normal space. It counts the runs.
+
+    Attributes:
+        dimension: The number of random variables.
+        random: A seeded numpy generator, for any choice that needs more than the rows of normals.
+    """
+
+    def __init__(
+        self, event: FailureEvent, found: DesignPoints | None, options: SamplingOptions, max_runs: int
+    ) -> None:
+        self._event, self._found = event, found
+        self.options, self.effort, self.dimension, self.max_runs = options, event.effort, event.dimension, max_runs
+        self.random = np.random.default_rng([options.seed, 1])
+        self.expected = math.nan if found is None else found.pf  # by the batches so far
+        self.runs = 0
+        self.failed = 0
+        self.failures: dict[FailureKind, Failure] = {}  # the last of each kind
+        self.pf_from_failed_runs = 0.0  # the part of the contributions that rests on failed runs, summed
+        self.doubt: str | None = None  # how the limit state has broken the sampler's assumptions
+        self.missed_failure = False
+        self.numerical_error = 0.0  # of the contributions, summed
+        self._weighted: list[Array] | None = [] if options.with_buffered else None
+
+    @property
+    def design_points(self) -> Array:
+        """A row for each design point that FORM has found, the nearest first. It needs `needs_design_points`."""
+        return np.array([point.u for point in self.found.points])
+
+    def fails(self, u: Array, weights: Array | float = 1.0) -> Mask:
+        """Runs the rows of `u`, and says which fail. A row whose run has no answer counts as a failure.
+
+        Args:
+            u: The points, in standard normal space.
+            weights: What each failure contributes to the estimate: the standard normal density over that which the
+                points were drawn from. The result's `pf_if_failed_safe` rests on them.
+        """
+        values, weights = self.values(u), np.broadcast_to(weights, len(u))
+        if self._weighted is not None:
+            self._weighted.append(np.array([values, weights]))
+        self.pf_from_failed_runs += float(weights[~np.isfinite(values)].sum())
+        return is_failure(values)
+
+    def values(self, u: Array) -> Array:
+        """Runs the rows of `u`, and gives g. It is NaN where a run has no answer, which must count as a failure."""
+        if not len(u):
+            return np.empty(0)
+        if self.runs + len(u) * self._event.runs_per_point > self.max_runs:
+            raise GiveUp
+        with counting_samples(self.options) as failures:
+            values = self._event.values(u)
+        self.runs += len(u) * self._event.runs_per_point
+        if failed := int(np.isnan(values).sum()):
+            self.failed += failed
+            self.failures |= failures.latest
+        if self._found is not None:
+            nearest = np.linalg.norm(u[is_failure(values)], axis=1).min(initial=np.inf)
+            if nearest < self._found.nearest.beta - _CLEARLY_NEARER:
+                self.doubt = f"a sample fails at distance {nearest:.2f}, nearer than any design point that FORM found"
+                self.missed_failure = True
+        return values
+
+    @property
+    def found(self) -> DesignPoints:
+        """All that FORM has found."""
+        if self._found is None:
+            raise ProblemError("A sampler that uses the design points must set needs_design_points = True.")
+        return self._found
+
+    def whole_batches(self, count: int) -> int:
+        """Rounds a `count` of samples up to a multiple of the call's `batch`."""
+        return math.ceil(count / self.options.batch) * self.options.batch
+
+    def buffered(self) -> Probabilities | None:
+        """Gives the buffered probability of all that `fails` was asked, if the call wants it."""
+        if not self._weighted:
+            return None
+        values, weights = np.hstack(self._weighted)
+        return probabilities(values, weights / len(weights))
+
+
+@checks_keywords
+@dataclass(frozen=True, kw_only=True)
+class Sampler(ABC):
+    """A way to estimate a failure probability by sampling. To add one, set `name` and write `prepare`.
+
+    A shared loop draws batches until the c.o.v. is reached, counts the runs, and reports the result.
+
+    Args:
+        max_runs: The most runs that one estimate may take. By default the effort decides.
+
+    Attributes:
+        name: What results call the method.
+        needs_design_points: Whether FORM must run first, so that the context has `design_points`.
+        min_hits: For a sampler whose contributions are mostly 0: how many must be 0, and how many not, before their
+            scatter is believed.
+    """
+
+    max_runs: int | None = None
+
+    name: ClassVar[str] = "custom"
+    needs_design_points: ClassVar[bool] = False
+    min_hits: ClassVar[int] = 0
+
+    def __post_init__(self) -> None:
+        if self.max_runs is not None:
+            whole(self.max_runs, "max_runs")
+
+    @abstractmethod
+    def prepare(self, context: SamplingContext) -> Contributions:
+        """Sets up one estimate with the `context`, and gives the function that the loop calls for each batch.
+
+        That function gets an array of independent standard normals, with a row for each sample and a column for each
+        random variable. It returns one number for each row. These numbers must be independent of each other, and each
+        must have the failure probability as its mean.
+        """
+
+    def min_samples(self, context: SamplingContext) -> int:
+        """Gives the size of the first batch in this `context`. The scatter of fewer samples is not believed."""
+        return 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightedSampler(Sampler):
+    """One whose points do not depend on the limit state's values, so that they also serve a buffered probability and
+    S-BORM's fixed samples."""
+
+    @abstractmethod
+    def weighted_points(self, around: Sequence[DesignPoints], random: np.random.Generator) -> WeightedPoints:
+        """Gives the source of its points. Each of the groups of design points `around` gets an equal share."""

@@ -1,0 +1,117 @@
+"""Where lines enter the failure region."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.arrays import Array, Indices, by_severity
+from rbdo.reliability.sampling.base import SamplingContext
+
+_REACH = 8.0  # a line that has not crossed this far from the index has probability 0 or 1
+_LONGEST_STEP = 2.0  # which crosses the whole reach in a few strides
+_MOST_STEPS = 60  # enough to bisect it to round-off
+_CLOSE = 0.15  # a first run that misses by more is always followed up
+_LEAST_SURVIVAL = 0.5  # below this, the few lines that stand for many make the stated c.o.v. too small
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Each line is base + s direction, for s above its entry."""
+
+    bases: Array
+    directions: Array
+    entries: Array
+    betas: Array  # where a flat surface would cross
+    gradient_norm: Array
+
+    def values(self, context: SamplingContext, rows: Indices, positions: Array) -> Array:
+        """Gives g in units of beta. A failed run lies endlessly deep in the failure region."""
+        points = self.bases[rows] + positions[:, None] * self.directions[rows]
+        return np.asarray(by_severity(context.values(points)) / self.gradient_norm[rows])
+
+
+class Crossings(NamedTuple):
+    found: Array
+    errors: Array  # that are likely
+    if_safe: Array  # if failed runs were safe: no nearer than a point that was seen to fail
+    guessed: Array  # from the first run alone
+    survival_probabilities: Array  # with which each line was searched further; infinite for those that were not
+
+
+def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> Crossings:
+    """Finds them by secant steps that are kept inside each line's bracket.
+
+    A line whose first run lands close to the surface plays Russian roulette: it is searched further only if its draw
+    is below its survival probability.
+    """
+    count, entries = len(lines.bases), lines.entries
+    nearest, farthest = np.minimum(lines.betas, 0.0) - _REACH, np.maximum(lines.betas, 0.0) + _REACH
+    # An error in a crossing biases pf by the index times as much, which must stay well below the c.o.v.
+    tolerance = 0.1 * min(context.options.cov, 0.02) / np.maximum(1.0, np.abs(lines.betas))
+    position, slope = np.maximum(lines.betas, entries), np.full(count, -1.0)
+    safe, failing = np.full(count, -np.inf), np.full(count, np.inf)
+    last_position, last_value = np.full(count, np.nan), np.full(count, np.nan)
+    searching, errors = entries < farthest - _REACH / 2, np.zeros(count)
+    seen_failing, has_failed_run = np.full(count, np.inf), np.zeros(count, dtype=bool)
+    for step_count in range(_MOST_STEPS):
+        value = np.full(count, np.nan)
+        value[searching] = lines.values(context, np.flatnonzero(searching), position[searching])
+        safe, failing = np.where(value > 0, position, safe), np.where(value <= 0, position, failing)
+        seen_failing = np.where(np.isfinite(value) & (value <= 0), np.minimum(seen_failing, position), seen_failing)
+        # Only the nearest point that fails bounds the crossing.
+        has_failed_run = np.where(value <= 0, value == -np.inf, has_failed_run)
+        with np.errstate(all="ignore"):
+            secant = (value - last_value) / (position - last_position)
+            usable = np.isfinite(secant) & (secant < 0)
+            slope = np.where(usable, secant, slope)
+            step = np.clip(-value / slope, -_LONGEST_STEP, _LONGEST_STEP)
+            # The error after a secant step is the product of the last two distances times a curvature.
+            span = np.where(usable, np.abs(position + step - last_position), 1.0)
+            curvature = np.where(usable, np.clip(np.abs(np.log(-slope)) + 0.2, 0.2, 10), 1.0)
+            # A value of exactly 0 may lie anywhere in a region that is flat.
+            is_close = (np.abs(value) <= 0.1) & (value != 0)
+            error = np.where(is_close, np.abs(step) * span * curvature, np.inf)
+            found = error <= tolerance
+            bracketed = np.isfinite(failing - safe)
+            # A flat or wrongly sloped stretch is crossed in long strides.
+            lost = ~bracketed & ~found & (step_count > 0) & (~usable | (step_count > 5))
+            proposal = position + np.where(lost, np.where(value > 0, _LONGEST_STEP, -_LONGEST_STEP), step)
+            proposal = np.where((value == 0) & (last_value != 0), position - tolerance / 100, proposal)
+            outside = ~((safe < proposal) & (proposal < failing))
+            slow = step_count > 5 and step_count % 2 == 0
+            proposal = np.where(bracketed & ~found & (outside | slow), (safe + failing) / 2, proposal)
+            error = np.where(failing <= entries, 0.0, np.minimum(error, (failing - safe) / 2))
+            found = error <= tolerance
+        errors = np.where(searching & found, error, errors)
+        proposal = np.select([safe >= farthest, failing <= nearest], [np.inf, -np.inf], proposal)
+        last_position, last_value = position, value
+        position = np.where(searching, np.maximum(proposal, entries), position)
+        searching &= ~found & np.isfinite(position)
+        if step_count == 0:
+            guessed = position
+            is_close = searching & (np.abs(value) < _CLOSE) & (value != 0) & (roulette_draws > 0)
+            survival_probabilities = np.where(is_close, np.maximum(np.abs(value) / _CLOSE, _LEAST_SURVIVAL), 1.0)
+            survival_probabilities[is_close & (roulette_draws > survival_probabilities)] = np.inf
+            searching &= np.isfinite(survival_probabilities)
+        if not searching.any():
+            break
+    else:
+        context.doubt = context.doubt or "the crossing of some lines was not found"
+    is_bounded_by_it = has_failed_run & (failing <= position + 2 * tolerance)
+    if_safe = np.where(is_bounded_by_it | (has_failed_run & (position == -np.inf)), seen_failing, position)
+    return Crossings(position, errors, if_safe, guessed, survival_probabilities)
+
+
+def cross_once(context: SamplingContext, lines: Lines, found: Array) -> bool:
+    """Makes spot checks that lines are safe before their crossing and fail after it."""
+    count = min(context.effort.checked_lines, len(found))
+    betas = lines.betas[:count]
+    within = np.clip(found[:count], betas - 3, betas + 3)
+    places = [within + 1, np.minimum(within, 0.0) - np.abs(betas)]
+    if context.effort.checks_lines_closely:
+        places += [within + 0.4, within - 1, np.minimum(within, 0.0) - 0.1]
+    rows, positions = np.tile(np.arange(count), len(places)), np.concatenate(places)
+    counted = (positions > lines.entries[rows]) & (np.abs(positions - found[rows]) >= 0.05)
+    rows, positions = rows[counted], positions[counted]
+    return bool(((lines.values(context, rows, positions) <= 0) == (positions > found[rows])).all())

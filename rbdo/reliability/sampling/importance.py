@@ -1,0 +1,60 @@
+"""Importance sampling at the design points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy
+
+from rbdo.arrays import Array
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.sampling.base import Contributions, SamplingContext, WeightedPoints, WeightedSampler
+from rbdo.reliability.sampling.mixture import Mixture
+from rbdo.validation import checks_keywords
+
+_WIDE_SHARE = 0.1  # the concave parabola of benchmarks/coverage.py needs it
+
+
+@checks_keywords
+@dataclass(frozen=True)
+class ImportanceSampling(WeightedSampler):
+    """Draws from normals centred on the design points.
+
+    It assumes nothing about the shape of the failure region near those points.
+
+    Args:
+        max_runs: The most runs that one estimate may take. By default the effort decides.
+    """
+
+    name = "importance"
+    needs_design_points = True
+
+    def prepare(self, context: SamplingContext) -> Contributions:
+        mixture, found = Mixture([context.found], context.random, _WIDE_SHARE), context.found
+        # Where the origin fails, it is the safe side that lies in the tail, if it has but one design point.
+        safe_is_rare = len(found.points) == 1 and found.nearest.beta < 0 and not found.has_corners
+        distances = mixture.betas if safe_is_rare else np.maximum(mixture.betas, 0.0)
+
+        def contributions(normals: Array) -> Array:
+            u, weights = _moved(mixture, normals, distances)
+            fails = context.fails(u, weights)
+            return np.asarray(1 - weights * ~fails if safe_is_rare else weights * fails)
+
+        return contributions
+
+    def weighted_points(self, around: Sequence[DesignPoints], random: np.random.Generator) -> WeightedPoints:
+        mixture = Mixture(around, random, _WIDE_SHARE)
+        return partial(_moved, mixture, distances=np.maximum(mixture.betas, 0.0))
+
+
+def _moved(mixture: Mixture, normals: Array, distances: Array) -> tuple[Array, Array]:
+    """Moves each row to one of the centres, which lie at these distances, and gives the weights that undo it."""
+    chosen, along, across = mixture.draw(normals)
+    u = across + (along + distances[chosen])[:, None] * mixture.directions[chosen]
+    log_ratios = []
+    for share, distance, direction in zip(mixture.shares, distances, mixture.directions, strict=True):
+        ahead = u @ direction
+        widening = mixture.widening(u - np.outer(ahead, direction))
+        log_ratios.append(np.log(share * widening) + distance * ahead - distance**2 / 2)
+    return u, np.exp(-scipy.special.logsumexp(log_ratios, axis=0))

@@ -1,0 +1,107 @@
+"""Line sampling along the directions of the design points."""
+
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from rbdo.arrays import Array, Indices
+from rbdo.evaluation.limit_state_function import FailureEvent
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.geometry import DesignPoint
+from rbdo.reliability.sampling.base import Contributions, Sampler, SamplingContext
+from rbdo.reliability.sampling.crossings import Lines, cross_once, crossings
+from rbdo.reliability.sampling.mixture import Mixture, distinct
+from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability
+from rbdo.validation import checks_keywords
+
+# The problems of benchmarks/coverage.py fixed both.
+_WIDE_SHARE = 0.3
+_MOST_WITHOUT_ROOT = 0.2  # share of the lines
+
+
+@checks_keywords
+@dataclass(frozen=True)
+class LineSampling(Sampler):
+    """Finds where each of many lines enters the failure region, and averages their tail probabilities.
+
+    It needs few runs where the surface is nearly flat, and assumes that each line crosses it once. Each design
+    point's lines cover the part of the space that lies farthest beyond its tangent plane.
+
+    Args:
+        max_runs: The most runs that one estimate may take. By default the effort decides.
+    """
+
+    name = "line"
+    needs_design_points = True
+
+    def min_samples(self, context: SamplingContext) -> int:
+        effort, has_small_scatter = context.effort, context.options.has_small_scatter
+        lines = effort.min_lines_if_known_to_scatter_little if has_small_scatter else effort.min_lines
+        return lines * min(len(distinct(context.found)), 2)
+
+    def prepare(self, context: SamplingContext) -> Contributions:
+        if len(context.found.points) > 1 and context.found.nearest.beta < 0:
+            context.doubt = "the origin fails and there are several design points"
+        return _contributions(context, is_rough=False)
+
+
+def rough_pf(event: FailureEvent, point: DesignPoint, options: SamplingOptions) -> tuple[float, float]:
+    """Gives pf and its standard error from the first lines that `LineSampling` would draw.
+
+    They take little more than one run each, since its checks are left out.
+    """
+    found = DesignPoints((point,), point.gradient != 0, point.beta)
+    context = SamplingContext(event, found, options, max_runs=sys.maxsize)
+    count = context.whole_batches(LineSampling().min_samples(context))
+    normals = np.random.default_rng(options.seed).standard_normal((count, context.dimension))
+    contributions = _contributions(context, is_rough=True)(normals)
+    return float(contributions.mean()), float(contributions.std() / np.sqrt(count))
+
+
+def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions:
+    mixture = Mixture([context.found], context.random, _WIDE_SHARE)
+    flat_pf, flat_error = union_probability(
+        [Polyhedron.beyond([each]) for each in mixture.points], context.options.cov / 50
+    )
+    gradient_norm = np.array([point.gradient_norm for point in mixture.points])
+    roulette = context.random.spawn(1)[0]
+
+    def contributions(normals: Array) -> Array:
+        is_first_batch, count = context.runs == 0, len(normals)
+        chosen, _, bases = mixture.draw(normals)
+        entries = _entries(mixture, chosen, bases)
+        lines = Lines(bases, mixture.directions[chosen], entries, mixture.betas[chosen], gradient_norm[chosen])
+        roulette_draws = np.ones(count) if is_rough else roulette.random(count) * context.effort.plays_roulette
+        found, errors, if_safe, guessed, survival_probabilities = crossings(context, lines, roulette_draws)
+        if np.mean((found == np.inf) / survival_probabilities) > _MOST_WITHOUT_ROOT:
+            context.doubt = context.doubt or "many lines never reach the failure region"
+        elif is_first_batch and not is_rough and not cross_once(context, lines, found):
+            context.doubt = context.doubt or "some lines cross the surface more than once"
+        weights, ratio = 1 / (mixture.shares[chosen] * mixture.widening(bases)), context.expected / flat_pf
+        context.numerical_error += float(
+            (weights * errors / survival_probabilities) @ np.exp(-(found**2) / 2)
+        ) / np.sqrt(2 * np.pi)
+        context.numerical_error += count * ratio * flat_error
+        tails, guesses = _tail(found), _tail(guessed)
+        context.pf_from_failed_runs += float(weights / survival_probabilities @ (tails - _tail(if_safe)))
+        # A line that was searched further stands for those that were not, which keeps the mean unbiased.
+        tails = np.where(survival_probabilities == 1, tails, guesses + (tails - guesses) / survival_probabilities)
+        # Weighting only the departure from the tangent planes adds no scatter where the surface is flat.
+        return np.asarray(ratio * flat_pf + weights * (tails - ratio * _tail(np.maximum(lines.betas, entries))))
+
+    return contributions
+
+
+def _tail(positions: Array) -> Array:
+    return np.asarray(scipy.special.ndtr(-positions))
+
+
+def _entries(mixture: Mixture, chosen: Indices, bases: Array) -> Array:
+    """Gives where each line begins to lie farther beyond its own point's tangent plane than beyond any other."""
+    approach = np.maximum(1 - mixture.directions[chosen] @ mixture.directions.T, 1e-12)
+    entries = (bases @ mixture.directions.T - mixture.betas + mixture.betas[chosen, None]) / approach
+    entries[np.arange(len(chosen)), chosen] = -np.inf
+    return np.asarray(entries.max(axis=1))

@@ -1,0 +1,148 @@
+"""The loop that every sampling method shares: draw until the c.o.v. is reached."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdo.arrays import Array, finite
+from rbdo.errors import Diagnostic, ProblemError
+from rbdo.evaluation.limit_state_function import FailureEvent
+from rbdo.execution.stopping import Stopped
+from rbdo.probability.beta import beta_from_pf
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.sampling.base import GiveUp, Sampler, SamplingContext
+from rbdo.reliability.sampling.buffered import Probabilities
+from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.tally import SAMPLES_TO_OUTWEIGH, Tally
+
+log = logging.getLogger("rbdo")
+
+_LARGEST_BATCH = 20_000  # which bounds the memory
+# Above this share of the variance, a single sample sets the c.o.v. benchmarks/coverage.py fixed it.
+_DOMINANT = 0.2
+_MATTERS = 0.5  # a difference of this many standard errors
+
+
+@dataclass(frozen=True)
+class Estimate:
+    method: str
+    pf: float
+    cov: float
+    samples: int
+    runs: int
+    failure_reason: Diagnostic | None  # why the requested c.o.v. was not reached
+    doubt: str | None  # how the limit state broke the method's assumptions
+    missed_failure: bool  # whether the doubt concerns every method that relies on the design points
+    warnings: tuple[Diagnostic, ...]
+    buffered: Probabilities | None = None
+    failed: int = 0  # points without a value, which count as failures
+    pf_if_failed_safe: float | None = None
+
+
+def run_sampler(
+    sampler: Sampler,
+    event: FailureEvent,
+    found: DesignPoints | None,
+    options: SamplingOptions,
+    *,
+    stop_on_doubt: bool = False,
+) -> Estimate:
+    limits = [int(limit) for limit in (options.max_runs, sampler.max_runs) if limit is not None]
+    max_runs = min(limits, default=event.effort.max_points * event.runs_per_point)
+    context = SamplingContext(event, found if sampler.needs_design_points else None, options, max_runs)
+    # One stream, read row by row: a sample depends only on the seed and its index.
+    stream = np.random.default_rng(options.seed)
+    tally, reason, from_failed_runs = Tally(sampler.min_samples(context), sampler.min_hits), "", 0.0
+    try:
+        contributions = sampler.prepare(context)
+        preparation = context.runs
+        batch = min(context.whole_batches(tally.fewest), (max_runs - preparation) // event.runs_per_point)
+        while batch > 0 and not (stop_on_doubt and context.doubt):
+            normals = stream.standard_normal((batch, context.dimension))
+            tally.add(_checked(contributions(normals), batch, sampler), context.numerical_error)
+            from_failed_runs, context.expected = context.pf_from_failed_runs / tally.count, tally.pf
+            log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
+            if _is_enough(tally, context, stop_on_doubt):
+                break
+            affordable = (max_runs - context.runs) * tally.count // max(context.runs - preparation, 1)
+            if not limits and tally.least_need(options.cov) > tally.count + affordable:
+                reason = f"It stopped early, since it would need more than {max_runs} runs."
+                break
+            batch = min(context.whole_batches(min(tally.next_batch(options.cov), _LARGEST_BATCH)), affordable)
+    except GiveUp as error:
+        reason = str(error)
+    except Stopped as stop:
+        figures = {"pf": tally.pf, "beta": beta_from_pf(tally.pf), "cov": tally.cov, "samples": tally.count}
+        stop.estimate = {"method": sampler.name, "seed": options.seed, **figures}
+        raise
+    if context.doubt is None and tally.is_degenerate(options.cov):
+        context.doubt = "the weights are degenerate: one sample makes most of the variance"
+        context.missed_failure = True
+    if_safe = max(tally.pf - from_failed_runs, 0.0) if tally.count else math.nan
+    return Estimate(
+        sampler.name,
+        tally.pf,
+        tally.cov,
+        tally.count,
+        context.runs,
+        _shortfall(event.label, tally, context, reason),
+        context.doubt,
+        context.missed_failure,
+        tuple(_about_failed_runs(event.label, context, tally.pf, if_safe)),
+        context.buffered(),
+        context.failed,
+        if_safe,
+    )
+
+
+def _checked(contributions: Array, count: int, sampler: Sampler) -> Array:
+    numbers = np.asarray(contributions, dtype=float)
+    if numbers.shape != (count,) or not finite(numbers):
+        raise ProblemError(
+            f"The sampler {sampler.name!r} must give one finite number for each of the {count} rows that it gets.",
+            code="function-error",
+        )
+    return numbers
+
+
+def _is_enough(tally: Tally, context: SamplingContext, stop_on_doubt: bool) -> bool:
+    cov, is_early = context.options.cov, tally.count < SAMPLES_TO_OUTWEIGH
+    is_dominated = context.effort.outweighs_dominant_samples and tally.largest_share > _DOMINANT
+    if tally.cov <= cov and not (is_dominated and is_early):
+        return True
+    return stop_on_doubt and not is_early and tally.is_degenerate(cov)
+
+
+def _about_failed_runs(label: str, context: SamplingContext, pf: float, if_safe: float) -> Iterator[Diagnostic]:
+    """A collapse is news only if it shows in the probability. Any other way to fail always is."""
+    others = [failure for kind, failure in context.failures.items() if kind != "collapse"]
+    if context.failed and (others or not pf - if_safe <= _MATTERS * context.options.cov * pf):
+        yield Diagnostic(
+            "failed-samples",
+            f"{context.failed} sampled points of {label} had no value and were counted as failures, which gives pf "
+            f"{pf:.3g}. If they are safe, it is {if_safe:.3g}. "
+            f"The last: {(others or [*context.failures.values()])[-1]}",
+        )
+
+
+def _shortfall(label: str, tally: Tally, context: SamplingContext, reason: str) -> Diagnostic | None:
+    if tally.cov <= context.options.cov:
+        return None
+    reached = (
+        f"reached a c.o.v. of {tally.cov:.2%}, not"
+        if finite(tally.cov)
+        else "has too few samples for any c.o.v., so not"
+    )
+    sentences = [
+        f"Sampling of {label} {reached} {context.options.cov:.1%}"
+        + ("." if reason else f", in the {context.max_runs} runs that max_runs left for it."),
+        reason,
+    ]
+    if tally.count >= tally.fewest and not tally.hits:
+        sentences.append(f"None of {tally.count} samples failed: failure is impossible, or too rare for this method.")
+    elif tally.count >= tally.fewest and tally.pf == 1:
+        sentences.append(f"All {tally.count} samples failed: failure is certain, or nearly so.")
+    return Diagnostic("cov-not-reached", " ".join(filter(None, sentences)))

@@ -1,0 +1,72 @@
+"""How line and importance sampling spread their samples: over the design points, and sideways from each."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from rbdo.arrays import Array, Indices
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.geometry import DesignPoint
+
+_NEGLIGIBLE = 1e-4  # of the probability
+_EVEN_SHARE = 0.2
+
+
+class Mixture:
+    """Each point gets samples by its first-order probability, and a few in case that is far too low.
+
+    A `wide_share` of them is drawn farther out sideways. Where a surface bends towards the origin, rare far
+    samples carry much of the probability, and an estimate that misses them is too low and looks precise.
+    """
+
+    def __init__(self, groups: Sequence[DesignPoints], random: np.random.Generator, wide_share: float) -> None:
+        """Each of the `groups` gets an equal part of the samples."""
+        self._random, self._wide_share = random, wide_share
+        by_group = [distinct(found) for found in groups]
+        self.points = [point for points in by_group for point in points]
+        self.directions = np.array([point.alpha for point in self.points])
+        self.betas = np.array([point.beta for point in self.points])
+        self.shares = np.concatenate([_shares(points) for points in by_group]) / len(groups)
+        # Variables that seem not to matter would thin out the widening of those that do.
+        active = np.any([found.active for found in groups], axis=0)
+        masks = [np.ones(len(active), dtype=bool), *([] if active.all() else [active])]
+        self._masks = [mask for mask in masks if np.count_nonzero(mask) > 1]
+        self._stretches = [1 + 1.2 / math.sqrt(np.count_nonzero(mask) - 1) for mask in self._masks]
+
+    def draw(self, normals: Array) -> tuple[Indices, Array, Array]:
+        """For each row: its design point, its part along that point's direction, and its widened part across."""
+        for_point, for_width = self._random.random((len(normals), 2)).T
+        chosen = np.searchsorted(np.cumsum(self.shares)[:-1], for_point)
+        along = np.einsum("ij,ij->i", normals, self.directions[chosen])
+        across = normals - along[:, None] * self.directions[chosen]
+        for i, (mask, stretch) in enumerate(zip(self._masks, self._stretches, strict=True)):
+            across[np.ix_(np.floor(for_width / self._wide_share * len(self._masks)) == i, mask)] *= stretch
+        return chosen, along, across
+
+    def widening(self, across: Array) -> Array:
+        """How many times as often as a standard normal `draw` gives each part across."""
+        ratios = [
+            np.exp((across[:, mask] ** 2).sum(axis=1) / 2 * (1 - stretch**-2) - (mask.sum() - 1) * math.log(stretch))
+            for mask, stretch in zip(self._masks, self._stretches, strict=True)
+        ]
+        return (
+            np.asarray(1 - self._wide_share + self._wide_share * np.mean(ratios, axis=0))
+            if ratios
+            else np.ones(len(across))
+        )
+
+
+def distinct(found: DesignPoints) -> list[DesignPoint]:
+    points = [found.nearest]
+    for point in found.points[1:]:
+        is_new = all(point.alpha @ known.alpha < 0.9999 for known in points)
+        if is_new and scipy.special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf:
+            points.append(point)
+    return points
+
+
+def _shares(points: Sequence[DesignPoint]) -> Array:
+    logs = scipy.special.log_ndtr([-point.beta for point in points])
+    return np.asarray((1 - _EVEN_SHARE) * scipy.special.softmax(logs) + _EVEN_SHARE * scipy.special.softmax(logs / 3))

@@ -1,0 +1,79 @@
+"""Chooses the sampling method, and changes it when its assumptions fail."""
+
+from dataclasses import replace
+
+from rbdo.errors import Diagnostic
+from rbdo.evaluation.limit_state_function import FailureEvent
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.sampling.base import Sampler
+from rbdo.reliability.sampling.importance import ImportanceSampling
+from rbdo.reliability.sampling.lines import LineSampling
+from rbdo.reliability.sampling.loop import Estimate, run_sampler
+from rbdo.reliability.sampling.monte_carlo import MonteCarlo
+from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.subset import SubsetSimulation
+from rbdo.validation import choice
+
+SAMPLERS: dict[str, Sampler] = {
+    sampler.name: sampler for sampler in (ImportanceSampling(), LineSampling(), SubsetSimulation(), MonteCarlo())
+}
+
+
+def chosen_sampler(method: str | Sampler | None) -> Sampler | None:
+    if method is None or isinstance(method, Sampler):
+        return method
+    return choice(method, SAMPLERS, "sampling method")
+
+
+def estimate(
+    event: FailureEvent, found: DesignPoints | None, sampler: Sampler | None, options: SamplingOptions
+) -> Estimate:
+    """Without a sampler, it takes the one with the fewest runs whose assumptions hold."""
+    if sampler is not None:
+        return _with_warning(event, run_sampler(sampler, event, found, options))
+    spent = 0
+
+    def attempt(method: Sampler, *, is_last: bool) -> Estimate:
+        nonlocal spent
+        result = run_sampler(method, event, found, options.after(spent), stop_on_doubt=not is_last)
+        spent += result.runs
+        return result
+
+    def is_settled(result: Estimate) -> bool:
+        may_go_on = options.max_runs is None and event.effort.falls_back_on_subset
+        return result.doubt is None and not (result.failure_reason and may_go_on)
+
+    assert found is not None
+    lines = None if found.has_corners else attempt(LineSampling(), is_last=False)
+    if lines is not None and is_settled(lines):
+        return lines
+    if not event.effort.falls_back_on_subset:
+        if lines is not None and lines.missed_failure and lines.failure_reason is None:
+            return _with_warning(event, lines)
+        # Subset simulation would take far more runs than anyone expects without asking for it.
+        result = attempt(ImportanceSampling(), is_last=True)
+        return _with_warning(event, replace(result, doubt=lines.doubt) if lines and lines.missed_failure else result)
+    result = lines if lines and lines.missed_failure else attempt(ImportanceSampling(), is_last=False)
+    if is_settled(result):
+        return result
+    subset = _with_warning(event, attempt(SubsetSimulation(), is_last=True))
+    if not result.missed_failure:
+        return subset
+    warning = Diagnostic(
+        "method-changed",
+        f"The design points of {event.label} are an incomplete picture, so subset simulation was used: {result.doubt}.",
+    )
+    return replace(subset, warnings=(*subset.warnings, warning))
+
+
+def _with_warning(event: FailureEvent, result: Estimate) -> Estimate:
+    if result.doubt is None:
+        return result
+    sturdier = {"line": "subset" if result.missed_failure else "importance", "importance": "subset"}
+    remedy = sturdier.get(result.method, "monte-carlo")
+    warning = Diagnostic(
+        "sampling-doubtful",
+        f"The {result.method} sampling of {event.label} may be wrong, because {result.doubt}. "
+        f"Use the method {remedy!r}.",
+    )
+    return replace(result, warnings=(*result.warnings, warning))

@@ -1,0 +1,114 @@
+"""Checks of arguments, for whoever writes a sampler, a method, a response or a section.
+
+Each raises `ProblemError` with a message that begins with `what`, the argument's name as the user knows it.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from difflib import get_close_matches
+from functools import wraps
+from numbers import Integral, Real
+from typing import Any, TypeVar, cast, get_args
+
+from rbdo.errors import ProblemError, UnknownKeyword, listing, suggestion
+
+__all__ = ["checks_keywords", "choice", "items_of", "number", "positive", "whole"]
+
+T = TypeVar("T")
+Checked = TypeVar("Checked", bound=Callable[..., Any])
+
+
+def number(value: object, what: str, *, infinite: bool = False) -> float:
+    """Gives `value` as a float. It must be a real number, and finite unless `infinite` is allowed."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ProblemError(f"{what} must be a number, not {value!r}.")
+    if math.isnan(value) or (math.isinf(value) and not infinite):
+        raise ProblemError(f"{what} must be finite, not {value}.")
+    return float(value)
+
+
+def positive(value: object, what: str) -> float:
+    """Gives `value` as a float. It must be finite and above 0."""
+    checked = number(value, what)
+    if checked <= 0:
+        raise ProblemError(f"{what} must be positive, not {checked:g}.")
+    return checked
+
+
+def whole(value: object, what: str, least: int = 1) -> int:
+    """Gives `value` as an int. It must be a whole number of at least `least`."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ProblemError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_name(value: object, owner: str) -> None:
+    if not isinstance(value, str) or not value.strip():
+        raise ProblemError(f"The first argument of {owner} is its name, a non-empty string, not {value!r}.")
+
+
+def check_function(value: object, what: str) -> None:
+    if not callable(value):
+        raise ProblemError(f"{what} must be a function of the mapping v, not {value!r}.")
+
+
+def check_unique(names: Iterable[str], kind: str) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise ProblemError(f"Duplicate name {name!r} among the {kind}.", code="duplicate-name")
+        seen.add(name)
+
+
+def items_of(items: Iterable[T], kinds: tuple[type, ...], what: str) -> tuple[T, ...]:
+    """Gives the `items` as a tuple. Each must be of one of the `kinds`."""
+    expected = " or ".join(kind.__name__ for kind in kinds)
+    if isinstance(items, str | Mapping) or not isinstance(items, Iterable):
+        raise ProblemError(f"{what} must be a list of {expected}, not {items!r}.")
+    collected = tuple(items)
+    for item in collected:
+        if not isinstance(item, kinds):
+            raise ProblemError(f"{what} holds {item!r}, which is no {expected}.")
+    return collected
+
+
+def choice(name: object, options: Mapping[str, T], what: str) -> T:
+    """Gives the one of the `options` that has this `name`."""
+    if not isinstance(name, str) or name not in options:
+        raise ProblemError(f"Unknown {what} {name!r}. {suggestion(name, options)}", code="unknown-name")
+    return options[name]
+
+
+def checks_keywords(target: Checked) -> Checked:
+    """Decorates the function or class `target`, so that an unknown keyword gets a message with the valid ones."""
+    function = target.__init__ if isinstance(target, type) else target  # type: ignore[misc]
+    valid: list[str] = []
+    for parameter in inspect.signature(function).parameters.values():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            valid += get_args(parameter.annotation)[0].__annotations__  # of Unpack[a TypedDict]
+        elif parameter.kind is not parameter.VAR_POSITIONAL and parameter.name != "self":
+            valid.append(parameter.name)
+
+    @wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for name in (name for name in keywords if name not in valid):
+            owner = type(arguments[0]) if isinstance(target, type) else target
+            close = "".join(f" Did you mean {each!r}?" for each in get_close_matches(name, valid, n=1))
+            raise UnknownKeyword(
+                f"{owner.__name__} has no keyword {name!r}.{close} The valid ones are {listing(valid, len(valid))}."
+            )
+        return function(*arguments, **keywords)
+
+    if not isinstance(target, type):
+        return cast(Checked, checked)
+    target.__init__ = checked  # type: ignore[misc]
+    return target
+
+
+def set_frozen(instance: object, **fields: object) -> None:
+    """Stores the checked form of a frozen dataclass's fields."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
