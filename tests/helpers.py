@@ -1,14 +1,59 @@
-"""Problems with known answers, and a way to run real commands."""
+"""Checks of errors and warnings by their codes, problems with known answers, and a way to run real commands.
+
+Commands and workers load this file as a study, so it imports nothing but rbdo.
+"""
 
 import os
 import subprocess
 import sys
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import rbdo
 
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
+
+
+def _matches(raised, code, facts):
+    return getattr(raised, "code", None) == code and all(str(fact) in str(raised) for fact in facts)
+
+
+@contextmanager
+def raises(code, *facts):
+    """Expects an error with this code, whose message holds each fact. The error is then the `value` of what is yielded.
+
+    A fact is what the user needs to find the cause, such as a variable's name, a path or a number. It is not wording.
+    """
+    __tracebackhide__ = True
+    caught = SimpleNamespace(value=None)
+    try:
+        yield caught
+    except (rbdo.Error, rbdo.Interrupted) as error:
+        caught.value = error
+        assert _matches(error, code, facts), f"Expected {code!r} with {facts}, but got {error.code!r}: {error}"
+    else:
+        raise AssertionError(f"Expected the error {code!r}, but none was raised.")
+
+
+@contextmanager
+def warns(code, *facts):
+    """Expects a warning with this code, whose message holds each fact. Those that match fill the list that is yielded.
+
+    Any other warning is passed on, and so fails the test unless an outer `warns` expects it.
+    """
+    __tracebackhide__ = True
+    matching = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield matching
+    matching += [each.message for each in caught if _matches(each.message, code, facts)]
+    given = [f"{getattr(each.message, 'code', each.category.__name__)}: {each.message}" for each in caught]
+    assert matching, f"Expected the warning {code!r} with {facts}, but got {given}"
+    for each in caught:
+        if each.message not in matching:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def run(*command, cwd=ROOT, timeout=240):

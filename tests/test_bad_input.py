@@ -3,11 +3,11 @@ import math
 import threading
 
 import pytest
-from helpers import capacity_problem, margin
 from scipy import stats
 
 import rbdo
 from rbdo import ConstraintFunction, Correlation, DesignVariable, LimitState, Lognormal, Normal, Problem
+from tests.helpers import capacity_problem, margin
 
 D = DesignVariable("d", 2, 1, 3)
 A, B, C = (Normal(name, 0, 1) for name in ("left", "middle", "right"))

@@ -1,14 +1,14 @@
 import math
 from dataclasses import replace
 
-import exact
 import numpy as np
 import pytest
-from buffered_examples import EXAMPLES, REFERENCE, system_values
 from hypothesis import given, strategies as st
 from scipy import optimize, stats
 
 import rbdo
+from benchmarks.problems import exact
+from benchmarks.problems.buffered import EXAMPLES, REFERENCE, system_values
 
 SAMPLES = st.lists(st.tuples(st.integers(-20, 50), st.integers(0, 4)), min_size=1, max_size=30).filter(
     lambda rows: any(weight for _, weight in rows)

@@ -4,9 +4,9 @@ import pty
 import subprocess
 
 import pytest
-from helpers import BIN, ROOT
 
 from rbdo.cli import main
+from tests.helpers import BIN, ROOT
 
 STUDY = """
 import dataclasses, rbdo

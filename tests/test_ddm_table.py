@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from scripts import gradient, moment_curvature, pushover, shaking, truss
+from tests.opensees.structures import gradient, moment_curvature, pushover, shaking, truss
 
 import openseespy.opensees as ops
 

@@ -5,10 +5,10 @@ import runpy
 import shlex
 
 import pytest
-from helpers import ROOT, run
 
 from rbdo.cli import main
 from rbdo.cli.load import load_problem
+from tests.helpers import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The demo and the tests themselves, and what has just been run.

@@ -7,7 +7,6 @@ from collections import Counter
 
 import psutil
 import pytest
-from helpers import BIN, capacity_problem, margin, run
 
 import rbdo
 from rbdo.evaluation.effort import FRUGAL
@@ -17,6 +16,7 @@ from rbdo.execution.scheduler import Scheduler
 from rbdo.optimization.context import Verification
 from rbdo.problem.problem import functions_of
 from rbdo.reliability.sampling.options import SamplingOptions
+from tests.helpers import BIN, capacity_problem, margin, run
 
 STUDY = """
 import json, os, time

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 import pytest
-from exact import through_a_model
-from helpers import capacity_problem, standard_problem
 from hypothesis import example, given, strategies as st
-from published import FORM, problem_of, standard_point, start_of
 from scipy import stats
 
 import rbdo
+from benchmarks.problems.exact import through_a_model
+from benchmarks.problems.published import FORM, problem_of, standard_point, start_of
 from rbdo.reliability.form.searches.automatic import SEARCHES
+from tests.helpers import capacity_problem, standard_problem
 
 
 @example(ratio=5.0, rho=0.78125, unit=1.0)  # downhill, R and S both shrink and never cross

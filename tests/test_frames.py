@@ -4,7 +4,6 @@ import runpy
 
 import numpy as np
 import pytest
-from helpers import ROOT, polak_he
 from hypothesis import given, strategies as st
 
 import rbdo
@@ -13,6 +12,7 @@ from rbdo.errors import RunFailed
 from rbdo.opensees.analyses import pushover
 from rbdo.problem.model import as_model
 from rbdo.problem.values import Values
+from tests.helpers import ROOT, polak_he
 
 import openseespy.opensees as ops
 

@@ -1,14 +1,14 @@
 import math
 
 import pytest
-from exact import through_a_model
-from helpers import capacity_problem, margin
 from hypothesis import given, strategies as st
-from published import INVERSE, problem_of, standard_point
 from scipy import stats
 
 import rbdo
+from benchmarks.problems.exact import through_a_model
+from benchmarks.problems.published import INVERSE, problem_of, standard_point
 from fe_models import ElasticSection, Frame
+from tests.helpers import capacity_problem, margin
 
 PUBLISHED_METHODS = ["inverse-form", "intermediate-bfgs", "hybrid-bfgs"]
 SOLVABLE = [case for case in INVERSE if case["theta"] is not None]

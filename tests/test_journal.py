@@ -15,13 +15,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 import pytest
-from helpers import BIN, ROOT, capacity_problem, margin, run
 from hypothesis import given, strategies as st
 
 import rbdo
 from fe_models import six_storey
 from rbdo.cli import main
 from rbdo.execution.journal.fingerprint import fingerprint
+from tests.helpers import BIN, ROOT, capacity_problem, margin, run
 
 STUDY = """
 import os, time

@@ -5,13 +5,13 @@ import runpy
 import signal
 
 import pytest
-from helpers import ROOT, run
 from scipy import stats
 
 import rbdo
 from rbdo.errors import RunFailed
 from rbdo.problem.model import as_model
 from rbdo.problem.values import Values
+from tests.helpers import ROOT, run
 
 import openseespy.opensees as ops
 

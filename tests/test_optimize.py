@@ -3,12 +3,12 @@ import runpy
 
 import numpy as np
 import pytest
-from exact import through_a_model
-from helpers import ROOT, capacity_problem, margin, polak_he
 from hypothesis import given, strategies as st
 from scipy import integrate, optimize, stats
 
 import rbdo
+from benchmarks.problems.exact import through_a_model
+from tests.helpers import ROOT, capacity_problem, margin, polak_he
 
 METHODS = pytest.mark.parametrize("method", ["dsa-mooa", "dsa-s", polak_he()], ids=["dsa-mooa", "dsa-s", "polak-he"])
 figure_1 = runpy.run_path(str(ROOT / "examples/oscillation.py"))["problem"]

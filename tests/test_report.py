@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import ROOT, capacity_problem
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -21,7 +20,8 @@ import fe_models
 import rbdo
 from fe_models import six_storey
 from rbdo.cli import main
-from scripts import NOMINAL, problem_of, pushover, shaking
+from tests.helpers import ROOT, capacity_problem
+from tests.opensees.structures import NOMINAL, problem_of, pushover, shaking
 
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 NASTY = "_<script>alert(1)</script> $x^$ & {{ 7*7 }}"

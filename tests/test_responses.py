@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import run
 
 import rbdo
 from fe_models import ElasticSection, Frame, Steel, WideFlangeSection
-from scripts import NOMINAL, gradient, lateral, portal, problem_of
+from tests.helpers import run
+from tests.opensees.structures import NOMINAL, gradient, lateral, portal, problem_of
 
 import openseespy.opensees as ops
 

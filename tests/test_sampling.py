@@ -1,14 +1,14 @@
 import math
 import warnings
 
-import exact
 import numpy as np
 import pytest
-from exact import through_a_model
-from helpers import capacity_problem, margin, standard_problem
 from scipy import integrate, stats
 
 import rbdo
+from benchmarks.problems import exact
+from benchmarks.problems.exact import through_a_model
+from tests.helpers import capacity_problem, margin, standard_problem
 
 METHODS = ["line", "importance"]
 ALL_METHODS = [*METHODS, "subset", "monte-carlo"]

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from buffered_examples import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random
-from exact import through_a_model
-from helpers import ROOT
 from hypothesis import given, settings, strategies as st
 from scipy import optimize, sparse, stats
 
 import rbdo
+from benchmarks.problems.buffered import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random
+from benchmarks.problems.exact import through_a_model
 from fe_models import Truss
 from rbdo.solvers.dc_bundle import Split, minimize_difference
+from tests.helpers import ROOT
 
 
 def buffered_index(target):

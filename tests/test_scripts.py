@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import ROOT, run
 from hypothesis import given, strategies as st
 
 import rbdo
@@ -16,7 +15,19 @@ from fe_models import six_storey
 from rbdo.errors import RunFailed
 from rbdo.problem.model import as_model
 from rbdo.problem.values import Values
-from scripts import NOMINAL, gradient, gravity, lateral, portal, problem_of, pushover, settings, truss, walk
+from tests.helpers import ROOT, run
+from tests.opensees.structures import (
+    NOMINAL,
+    gradient,
+    gravity,
+    lateral,
+    portal,
+    problem_of,
+    pushover,
+    settings,
+    truss,
+    walk,
+)
 
 import openseespy.opensees as ops
 

@@ -1,14 +1,14 @@
 import math
 
-import exact
 import numpy as np
 import pytest
-from exact import through_a_model
-from helpers import standard_problem
 from hypothesis import given, strategies as st
 from scipy import stats
 
 import rbdo
+from benchmarks.problems import exact
+from benchmarks.problems.exact import through_a_model
+from tests.helpers import standard_problem
 
 
 def paraboloid(beta, curvatures, seed=0, *, with_gradient=False):

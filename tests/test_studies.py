@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import capacity_problem, margin
 from hypothesis import given, settings, strategies as st
 from scipy import stats
 
@@ -14,6 +13,7 @@ import rbdo
 from fe_models import six_storey
 from rbdo.api.reliability import check
 from rbdo.cli import main
+from tests.helpers import capacity_problem, margin
 
 SPREAD = math.sqrt(math.log1p(0.3**2))
 

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import BIN, capacity_problem, margin, run, standard_problem
 from scipy import stats
 
 import rbdo
 from rbdo.execution.settings import available_cores
+from tests.helpers import BIN, capacity_problem, margin, run, standard_problem
 
 import openseespy.opensees as ops
 

@@ -2,15 +2,15 @@ import math
 from dataclasses import replace
 from itertools import product
 
-import exact
 import numpy as np
 import pytest
-from exact import over_a_normal, through_a_model
-from helpers import polak_he
 from hypothesis import given, strategies as st
 from scipy import optimize, stats
 
 import rbdo
+from benchmarks.problems import exact
+from benchmarks.problems.exact import over_a_normal, through_a_model
+from tests.helpers import polak_he
 
 normal = stats.norm
 NAMES = "abcde"

@@ -1,12 +1,12 @@
 """Measures the frames of docs/papers.md. Run it with nothing else on the machine.
 
-python scripts/benchmark_papers.py [frames] [tools]
+python -m benchmarks.papers [frames] [tools]
 """
 
-import sys
 import time
 
 import rbdo
+from benchmarks.command import chosen_parts, row
 from fe_models import six_storey
 
 SOLVERS = {
@@ -22,7 +22,7 @@ def measure(frame: str, variant: str, reliability: str | None, b1: str = "SQP", 
     drift = result.limit_states["drift"]
     cells = [frame, variant, drift.method, b1, b3, seed, f"{result.cost:.3f}", f"{drift.pf:.3e}", f"{drift.t:.4f}"]
     cells += [result.runs.total, result.runs.with_gradient, f"{time.perf_counter() - started:.0f}"]
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    row(*cells)
 
 
 def frames() -> None:
@@ -38,9 +38,7 @@ def tools() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (frames, tools)}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"Unknown part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
+    parts = chosen_parts(__doc__, frames, tools)
     print("| frame | method | task A2 | B1 | B3 | seed | cost | pf | t | runs | with DDM | seconds |")
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    for part in parts:
+        part()

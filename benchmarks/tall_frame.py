@@ -1,8 +1,12 @@
-"""A taller relative of the nonlinear six-storey frame, in which every storey has sections and materials of its own."""
+"""A taller relative of the nonlinear six-storey frame, in which every storey has sections and materials of its own.
+
+Part of benchmarks.speed. As a command, this module prints the size of the problem.
+"""
 
 from functools import partial
 
 import rbdo
+from benchmarks.command import parser_of
 from fe_models import Concrete, Frame, ReinforcedConcreteSection, Steel
 
 BAYS, HEIGHT = (9.0, 6.0, 9.0), 3.65
@@ -76,3 +80,10 @@ def _aspect(name: str, v) -> float:
 
 def _reinforcement(name: str, v) -> float:
     return v[f"A_{name}"] / (v[f"b_{name}"] * v[f"h_{name}"])
+
+
+if __name__ == "__main__":
+    parser = parser_of(__doc__)
+    parser.add_argument("storeys", type=int, nargs="?", default=14)
+    problem = tall_frame(parser.parse_args().storeys)
+    print(f"{len(problem.design_variables)} design and {len(problem.random_variables)} random variables")

@@ -2,7 +2,7 @@
 
 Needs Python 3.12 and the extras "benchmark" and "mpich".
 
-python scripts/benchmark_speed.py [frames] [differences] [analytic] [throughput] [overhead] [studies] [scale]
+python -m benchmarks.speed [frames] [differences] [analytic] [throughput] [overhead] [studies] [scale]
 """
 
 import cProfile
@@ -19,21 +19,18 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import geometric_mean
 
-import analytic as published
 import numpy as np
 import psutil
-from tall_frame import tall_frame
 
 import rbdo
+from benchmarks import ROOT, analytic as published
+from benchmarks.command import chosen_parts, row
+from benchmarks.tall_frame import tall_frame
 from fe_models import six_storey
 from rbdo.execution.runs import Models, Request
 from rbdo.problem.correlation import correlation_matrix
 
 SEEDS = range(5)
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def timed(call, *arguments, **options):
@@ -102,7 +99,7 @@ def analytic() -> None:
 
 def throughput() -> None:
     """A virtual machine's own speed drifts, so the three ways take turns. The ratio by CPU time is free of it."""
-    script = [sys.executable, str(Path(__file__).with_name("sampling_rate.py"))]
+    script = [sys.executable, "-m", "benchmarks.sampling_rate"]
     mpiexec = [str(Path(sys.executable).with_name("mpiexec")), "-n", "2"]
     ways = {"one worker": [*script, "1"], "two workers": [*script, "2"], "two ranks": [*mpiexec, *script, "1"]}
     rounds = [[subprocess.check_output(command, text=True).split() for command in ways.values()] for _ in range(20)]
@@ -143,7 +140,7 @@ def studies() -> None:
         )
     best = rbdo.most_reliable(linear, 45.0)
     row("budget 45", f"index {best.limit_states['drift'].beta:.3f}", f"{best.runs.total} runs")
-    problem = runpy.run_path(str(Path(__file__).parent.parent / "examples/buildable_frame.py"))["problem"]
+    problem = runpy.run_path(str(ROOT / "examples/buildable_frame.py"))["problem"]
     result = rbdo.optimize(problem)
     further, pf = result.runs.total - result.continuous.runs.total, result.limit_states["drift"].pf
     row(
@@ -185,8 +182,5 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (frames, differences, analytic, throughput, overhead, studies, scale)}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"Unknown part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    for part in chosen_parts(__doc__, frames, differences, analytic, throughput, overhead, studies, scale):
+        part()

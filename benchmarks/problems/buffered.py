@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 import rbdo
+from benchmarks import ROOT
 
-HERE = Path(__file__).parent
-REFERENCE = json.loads((HERE / "data/buffered.json").read_text())
+REFERENCE = json.loads((Path(__file__).parent / "data/buffered.json").read_text())
 EXAMPLES = {
-    name: runpy.run_path(str(HERE.parent / f"examples/{name}.py"))["problem"]
+    name: runpy.run_path(str(ROOT / f"examples/{name}.py"))["problem"]
     for name in ("beam_bar", "truss_bridge", "substation")
 }
 

@@ -1,7 +1,8 @@
-"""Published analytic RBDO problems, solved by rbdo, by Dakota and by a nested loop. Part of scripts/benchmark_speed.py.
+"""Published analytic RBDO problems, solved by rbdo, by Dakota and by a nested loop. Part of benchmarks.speed.
 
 All variables are independent normals whose means are the design, and all solvers get exact gradients. The cost of a
-solver is the number of distinct points at which it evaluates any limit state.
+solver is the number of distinct points at which it evaluates any limit state. As a command, this module runs
+Dakota on one problem.
 """
 
 import os
@@ -17,6 +18,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 import rbdo
+from benchmarks import ROOT
+from benchmarks.command import parser_of
 
 
 class Case(NamedTuple):
@@ -205,8 +208,9 @@ def by_dakota(case: Case) -> tuple[float, int]:
     """OPT++ around the performance measure approach with AMV+, in a process of its own, which Dakota may end."""
     name = next(name for name, each in CASES.items() if each is case)
     with tempfile.TemporaryDirectory() as folder, suppress(subprocess.TimeoutExpired):
-        command = [sys.executable, os.path.abspath(__file__), name]
-        finished = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
+        command = [sys.executable, "-m", "benchmarks.analytic", name]
+        environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+        finished = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=60)
         if found := re.search(r"Best objective function\s*=\s*(\S+)[\s\S]*distinct points (\d+)", finished.stdout):
             return float(found[1]), int(found[2])
     return np.nan, 0
@@ -262,4 +266,6 @@ def _run_dakota(case: Case) -> None:
 
 
 if __name__ == "__main__":
-    _run_dakota(CASES[sys.argv[1]])
+    parser = parser_of(__doc__)
+    parser.add_argument("problem", choices=CASES)
+    _run_dakota(CASES[parser.parse_args().problem])

@@ -1,6 +1,6 @@
 """Measures the figures of docs/papers.md. Run it with nothing else on the machine.
 
-python scripts/benchmark_sborm.py [optima] [starts] [frame]
+python -m benchmarks.sborm [optima] [starts] [frame]
 """
 
 import json
@@ -12,10 +12,9 @@ import time
 from pathlib import Path
 
 import rbdo
-
-ROOT = Path(__file__).parent.parent
-sys.path.insert(0, str(ROOT / "tests"))
-from buffered_examples import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random  # noqa: E402
+from benchmarks import ROOT
+from benchmarks.command import chosen_parts, row
+from benchmarks.problems.buffered import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random
 
 TARGETS = (1e-2, 1e-3, 1e-4)
 HITS_OF_THE_CHECK = 2000
@@ -39,13 +38,14 @@ def optima() -> None:
     print("| Example | Target | Cost | Optimum | Fresh sample | Separate check | Rounds | Seconds | MB |")
     for name, make in EXAMPLES.items():
         for target in TARGETS:
-            output = subprocess.check_output([sys.executable, __file__, "--alone", name, str(target)])
+            command = [sys.executable, "-m", "benchmarks.sborm", "--alone", name, str(target)]
+            output = subprocess.check_output(command, cwd=ROOT)
             design, cost, fresh, rounds, seconds, megabytes = json.loads(output)
             best = REFERENCE[name][str(target)]
             check = counted_buffered_pf(make(target), design, int(HITS_OF_THE_CHECK / target))
             cells = [name, f"{target:g}", f"{cost:.5g}", f"{best['cost']:.5g} ± {best['tolerance']:g}"]
             cells += [f"{fresh / target:.2f}", f"{check / target:.2f}", rounds, f"{seconds:.1f}", f"{megabytes:.0f}"]
-            print("|", " | ".join(map(str, cells)), "|", flush=True)
+            row(*cells)
 
 
 def starts() -> None:
@@ -73,11 +73,8 @@ def frame() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (optima, starts, frame)}
     if sys.argv[1:2] == ["--alone"]:
         measure_alone(sys.argv[2], float(sys.argv[3]))
-    elif unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"Unknown part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     else:
-        for part in sys.argv[1:] or parts:
-            parts[part]()
+        for part in chosen_parts(__doc__, optima, starts, frame):
+            part()

@@ -2,16 +2,16 @@
 
 Needs the extra "benchmark" (Python 3.12 for Pystra 2). Everything runs with its default settings, from the means and
 with finite differences. A run is a point at which the limit state is evaluated.
+
+python -m benchmarks.compare_searches
 """
 
 import math
-import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -20,10 +20,9 @@ import openturns as ot
 import pystra
 
 import rbdo
+from benchmarks.command import parser_of
+from benchmarks.problems import published
 from rbdo.reliability.form.searches.automatic import SEARCHES
-
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-import published
 
 Case = dict[str, Any]
 Function = Callable[[Any], Any]
@@ -90,6 +89,7 @@ def cells(solve: Callable[[Case, Function], float]) -> str:
 
 
 def main() -> None:
+    parser_of(__doc__).parse_args()
     warnings.simplefilter("ignore")
     ot.Log.Show(ot.Log.NONE)
     print("| Search | Alone | Runs | With 5 probes | Runs | With 200 probes | Runs |\n" + "|---" * 7 + "|")

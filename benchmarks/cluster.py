@@ -1,17 +1,17 @@
 """Measures the figures of docs/clusters.md. Run it with nothing else on the machine.
 
-mpiexec -n 32 python scripts/benchmark_cluster.py throughput
-python scripts/benchmark_cluster.py leak
+mpiexec -n 32 python -m benchmarks.cluster throughput
+python -m benchmarks.cluster leak
 """
 
 import os
 import resource
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import rbdo
+from benchmarks.command import chosen_parts, row
 from rbdo.execution.backends.launcher import launched
 
 
@@ -53,7 +53,7 @@ def throughput() -> None:
             f"{ideal / sampling:.0%}",
             f"{1e3 * cpu / runs:.2f} ms",
         ]
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        row(*cells)
 
 
 def leak() -> None:
@@ -79,7 +79,5 @@ def leak() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (throughput, leak)}
-    if len(sys.argv) != 2 or sys.argv[1] not in parts:
-        sys.exit(f"Choose one of {', '.join(parts)}.")
-    parts[sys.argv[1]]()
+    for part in chosen_parts(__doc__, throughput, leak, just_one=True):
+        part()

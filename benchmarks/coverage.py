@@ -1,25 +1,22 @@
 """How often each sampler's 95% interval holds the exact probability. The table of docs/reliability.md.
 
-python scripts/coverage.py [--seeds 200] [--cov 0.05] [--model]
+python -m benchmarks.coverage [--seeds 200] [--cov 0.05] [--model]
 """
 
-import argparse
 import statistics
 import sys
 import warnings
-from pathlib import Path
 
 import rbdo
-
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-import exact
+from benchmarks.command import parser_of
+from benchmarks.problems import exact
 
 METHODS = [None, "line", "importance", "subset", "monte-carlo"]
 HONEST = (0.90, 0.99)
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = parser_of(__doc__)
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--cov", type=float, default=0.05)
     parser.add_argument("--model", action="store_true", help="with the smaller budgets that a model gets")

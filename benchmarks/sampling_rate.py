@@ -1,13 +1,13 @@
 """Samples the nonlinear frame, and prints its runs, their seconds from first to last, and the CPU seconds inside them.
 
-Part of scripts/benchmark_speed.py. The argument is the number of workers.
+Part of benchmarks.speed.
 """
 
-import sys
 import time
 from dataclasses import replace
 
 import rbdo
+from benchmarks.command import parser_of
 from fe_models import six_storey
 
 frame = six_storey.nonlinear()
@@ -26,8 +26,11 @@ def often_failing(v):
 
 
 if __name__ == "__main__":
+    parser = parser_of(__doc__)
+    parser.add_argument("workers", type=int)
+    workers = parser.parse_args().workers
     problem = replace(frame, model=timed_model, limit_states=[rbdo.LimitState("g", often_failing)])
-    rbdo.sample(problem, "monte-carlo", cov=0.2, workers=int(sys.argv[1]), batch=200)
+    rbdo.sample(problem, "monte-carlo", cov=0.2, workers=workers, batch=200)
     starts = sorted(times)[WHILE_WORKERS_START:]
     ends, cpus = zip(*(times[start] for start in starts), strict=True)
     print(len(starts), max(ends) - starts[0], sum(cpus))

@@ -1,0 +1,1 @@
+"""Problems with exact or published answers, which the benchmarks and the tests share."""
