@@ -3,6 +3,7 @@
 Commands and workers load this file as a study, so it imports nothing but rbdo.
 """
 
+import dataclasses
 import os
 import subprocess
 import sys
@@ -101,3 +102,11 @@ def polak_he(variant="dsa-mooa"):
         ball_solver=rbdo.PolakHeNonlinSingleIneqOpt(),
         design_solver=rbdo.PolakHeNonlinMultiIneqOpt(rbdo.CvxpyLinMultiIneqOpt()),
     )
+
+
+def changed(**fields):
+    return dataclasses.replace(capacity_problem(), **fields)
+
+
+def parabola(curvature, **options):
+    return standard_problem(lambda v: 3 + curvature * v["u1"] ** 2 - v["u2"], **options)

@@ -333,3 +333,7 @@ def shaking(v, integrator=("Newmark", 0.5, 0.25), damping=None, ground=True, wip
         ops.analyze(1, 0.02)
         peak = max(peak, abs(getattr(ops, query)(2, 1)))
     return {"r": peak}
+
+
+def methods(check):
+    return {check.gradients[name] for name in check.reasons}

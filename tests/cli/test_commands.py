@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+import rbdo
 from rbdo.cli import main
 from tests.helpers import BIN, ROOT
 
@@ -178,3 +179,11 @@ def test_check_names_a_study_without_a_main_guard_and_a_limit_state_that_already
     assert main(["check", "eager.py"]) == 0
     assert caplog.text.count("eager.py starts a study of its own as it is loaded") == 1
     assert "these fail here already: '[bold]µ'" in capsys.readouterr().out
+
+
+def test_the_commands(tmp_path):
+    study = "tests.helpers:capacity_problem"
+    assert main(["curve", study, "--targets", "2", "3", "--out", str(tmp_path)]) == 0
+    assert rbdo.load_result(tmp_path).costs == pytest.approx((14, 16))
+    assert main(["optimize", study, "--budget", "17", "--out", str(tmp_path)]) == 0
+    assert rbdo.load_result(tmp_path).limit_states["g"].beta == pytest.approx(3.5)

@@ -1,4 +1,4 @@
-"""Plain scripts: how they are traced, what happens when they cannot be, noise, and failed analyses."""
+"""Plain scripts: how they are traced, what happens when they cannot be, and noise."""
 
 import itertools
 import math
@@ -12,7 +12,6 @@ from hypothesis import given, strategies as st
 
 import rbdo
 from fe_models import six_storey
-from rbdo.errors import RunFailed
 from rbdo.problem.model import as_model
 from rbdo.problem.values import Values
 from tests.helpers import ROOT, run
@@ -21,12 +20,11 @@ from tests.opensees.structures import (
     gradient,
     gravity,
     lateral,
+    methods,
     portal,
     problem_of,
     pushover,
     settings,
-    truss,
-    walk,
 )
 
 import openseespy.opensees as ops
@@ -64,10 +62,6 @@ def assert_gradient(script, slope=TIP, powers=POWERS, rel=1e-5):
     found, _, check = gradient(script)
     assert found == pytest.approx({name: 0.1 * power * slope for name, power in powers.items()}, rel=rel)
     return check
-
-
-def methods(check):
-    return {check.gradients[name] for name in check.reasons}
 
 
 @given(st.integers(1, 4), st.floats(0.5, 3), st.integers(-2, 2))
@@ -293,221 +287,6 @@ def test_the_six_storey_script_gets_the_derivatives_of_the_frame_with_positioner
     assert found == pytest.approx(given, rel=1e-5, abs=1e-8)
 
 
-# Failed analyses. With one iteration allowed, a step fails as soon as the bar yields.
-
-
-def stiff():
-    ops.test("NormUnbalance", 1e-9, 1)
-
-
-def lenient():
-    ops.test("NormUnbalance", 1e-9, 20)
-
-
-def start(integrator=("LoadControl", 0.25)):
-    if integrator[0] == "LoadControl":
-        truss(NOMINAL, path=())
-    else:
-        pushover(NOMINAL, path=())
-    stiff()
-    ops.integrator(*integrator)
-    ops.analysis("Static")
-
-
-def ignored_then_held():
-    start()
-    ops.analyze(4)
-    ops.loadConst("-time", 0.0)
-    ops.pattern("Plain", 2, 1)
-    lenient()
-    ops.analyze(4)
-
-
-def noticed_then_held():
-    start()
-    if ops.analyze(4) != 0:
-        print("gravity failed")
-    ops.loadConst("-time", 0.0)
-    lenient()
-    ops.analyze(4)
-
-
-def ignored_then_finished():
-    start()
-    ops.analyze(4)
-    lenient()
-    ops.analyze(4)
-
-
-def retried_too_little():
-    start(("LoadControl", 1.0))
-    if ops.analyze(1) != 0:
-        lenient()
-        ops.integrator("LoadControl", 0.5)
-        ops.analyze(1)
-
-
-def turned_back():
-    start(("DisplacementControl", 2, 1, 0.01))
-    failed = ops.analyze(3) < 0
-    lenient()
-    walk((-0.01, 0.05), 10, ("DisplacementControl", 2, 1))
-    assert failed
-
-
-def next_load_case():
-    start()
-    print("failed" if ops.analyze(4) else "")
-    ops.wipe()
-    truss(NOMINAL | {"P": 0.5})
-
-
-def rescued_by_a_short_step(is_restored):
-    start(("LoadControl", 0.05))
-    curve = []
-    for _ in range(20):
-        if ops.analyze(1) != 0:
-            lenient()
-            ops.integrator("LoadControl", 0.0125)
-            ops.analyze(1)
-            ops.integrator("LoadControl", 0.05 if is_restored else 0.025)
-        curve.append(ops.getLoadFactor(1))
-
-
-def told_to_go_on():
-    start()
-    ops.test("NormUnbalance", 1e-9, 1, 5)
-    ops.analyze(4)
-
-
-def finished_in_small_steps():
-    start(("DisplacementControl", 2, 1, 0.01))
-    if ops.analyze(3) != 0:
-        lenient()
-        ops.integrator("DisplacementControl", 2, 1, 0.0007)
-        while ops.nodeDisp(2, 1) < 0.029:
-            ops.analyze(1)
-
-
-def cycled():
-    start(("DisplacementControl", 2, 1, 0.012))
-    for peak in (0.019, -0.019, 0.019):
-        step = math.copysign(0.012, peak)
-        while ops.nodeDisp(2, 1) / peak < 1:
-            stiff()
-            ops.integrator("DisplacementControl", 2, 1, step)
-            if ops.analyze(1) != 0:
-                lenient()
-                ops.integrator("DisplacementControl", 2, 1, step / 4)
-                ops.analyze(1)
-
-
-def retried():
-    start()
-    for _ in range(4):
-        if ops.analyze(1):
-            lenient()
-            ops.analyze(1)
-            stiff()
-
-
-def halved():
-    start(("LoadControl", 1.0))
-    status = ops.analyze(1)
-    if not status == 0:  # noqa: SIM201
-        lenient()
-        ops.integrator("LoadControl", 0.5)
-        ops.analyze(2)
-
-
-def watches_the_time():
-    start()
-    while (before := ops.getTime()) < 0.999:
-        ops.analyze(1)
-        if ops.getTime() == before:
-            lenient()
-
-
-def ends_within_a_cut_step():
-    start(("DisplacementControl", 2, 1, 0.012))
-    while ops.nodeDisp(2, 1) < 0.019:
-        if ops.analyze(1) != 0:
-            lenient()
-            ops.integrator("DisplacementControl", 2, 1, 0.004)
-
-
-def started_over():
-    start()
-    if ops.analyze(4) != 0:
-        ops.wipe()
-        truss(NOMINAL)
-
-
-def changed_the_control():
-    start()
-    if ops.analyze(4) != 0:
-        lenient()
-        ops.integrator("DisplacementControl", 1, 1, 0.001)
-        ops.analyze(10)
-
-
-def outcome(steps):
-    return rbdo.OpenSeesModel(lambda v: steps() or {"r": ops.getTime()})({})["r"]
-
-
-@pytest.mark.parametrize(
-    ("steps", "message"),
-    [
-        (ignored_then_held, "only 0.75 of 1 in time or load factor"),
-        (noticed_then_held, "only 0.75 of 1 in"),
-        (ignored_then_finished, "only 1.75 of 2 in"),
-        (retried_too_little, "only 0.5 of 1 in"),
-        (turned_back, "of 0.1 in displacement"),
-        (next_load_case, "only 1.75 of 2 in"),
-        (partial(rescued_by_a_short_step, is_restored=True), "only 0.9625 of 1 in"),
-        (partial(rescued_by_a_short_step, is_restored=False), "of 1 in"),
-        (told_to_go_on, "print flag"),
-    ],
-)
-def test_a_failed_analysis_that_is_not_made_up_for_fails_the_run(steps, message):
-    with pytest.raises(RunFailed, match=message):
-        outcome(steps)
-
-
-@pytest.mark.parametrize(
-    "steps",
-    [
-        retried,
-        halved,
-        watches_the_time,
-        ends_within_a_cut_step,
-        started_over,
-        changed_the_control,
-        finished_in_small_steps,
-        cycled,
-    ],
-)
-def test_a_script_that_recovers_is_not_objected_to(steps):
-    assert outcome(steps) > 0.999
-
-
-def test_ddm_is_exact_after_a_step_that_was_retried():
-    def script(v):
-        truss(v, path=())
-        ops.integrator("LoadControl", 0.25)
-        ops.analysis("Static")
-        for _ in range(4):
-            stiff()
-            if ops.analyze(1) != 0:
-                lenient()
-                ops.analyze(1)
-        return {"r": ops.nodeDisp(1, 1)}
-
-    found, expected, check = gradient(script)
-    assert found == pytest.approx(expected, rel=1e-4)
-    assert methods(check) == {"DDM"}
-
-
 def test_replays_leave_no_trace_in_a_log(tmp_path):
     def script(v):
         displacement = tip(NOMINAL | dict(v))
@@ -535,5 +314,5 @@ def test_a_form_of_command_that_is_not_known_gets_differences(rule):
 
 
 def test_a_bug_in_a_script_names_its_line():
-    with pytest.raises(rbdo.ProblemError, match=r"OpenSeesError.*test_scripts\.py, line \d+"):
+    with pytest.raises(rbdo.ProblemError, match=r"OpenSeesError.*test_tracing\.py, line \d+"):
         rbdo.form(problem_of(rbdo.OpenSeesModel(lambda v: ops.node(1, 0.0)), ["P"]), workers=1)

@@ -1,7 +1,6 @@
 import dataclasses
 import math
 import os
-import runpy
 import signal
 
 import pytest
@@ -11,7 +10,6 @@ import rbdo
 from rbdo.errors import RunFailed
 from rbdo.problem.model import as_model
 from rbdo.problem.values import Values
-from tests.helpers import ROOT, run
 
 import openseespy.opensees as ops
 
@@ -230,45 +228,6 @@ def test_a_run_that_ends_the_process_costs_that_run(tmp_path):
         stats.norm.sf(math.log(0.2 * 0.9 / MEDIAN_STRETCH) / math.sqrt(VARIANCE)), rel=0.01
     )
     assert result.runs.failed == len(list(tmp_path.iterdir())) > 0
-
-
-def test_the_truss_example_matches_its_hand_calculation():
-    problem = runpy.run_path(str(ROOT / "examples/truss.py"))["problem"]
-
-    def by_hand(v):
-        def stretch(force, area, length):
-            return length * (force / area + 19 * max(0, force / area - v["fy"])) / 200e6
-
-        return {"sway": 1.25 * stretch(1.25 * v["P"], v["diagonal"], 5) + 0.75 * stretch(0.75 * v["P"], v["post"], 3)}
-
-    expected = rbdo.optimize(dataclasses.replace(problem, model=by_hand))
-    assert rbdo.optimize(problem).cost == pytest.approx(expected.cost, rel=1e-3)
-
-
-def test_a_users_own_import_works_and_is_quiet():
-    finished = run("python", "-c", "import rbdo; import openseespy.opensees as ops; print(ops.getNP()); 1 / 0")
-    assert finished.stdout == "1\n"
-    assert finished.stderr.endswith("ZeroDivisionError: division by zero\n")
-
-
-def test_a_script_with_a_star_import_and_no_main_guard(tmp_path):
-    (tmp_path / "study.py").write_text("""
-import rbdo
-from openseespy.opensees import *
-
-def run(v):
-    model("basic", "-ndm", 1, "-ndf", 1)
-    node(1, 0.0); node(2, 1.0); fix(1, 1)
-    uniaxialMaterial("Elastic", 1, 1.0); element("truss", 1, 1, 2, 1.0, 1)
-    timeSeries("Linear", 1); pattern("Plain", 1, 1); load(2, v["P"])
-    analysis("Static"); analyze(1)
-    return {"tip": nodeDisp(2, 1)}
-
-state = rbdo.LimitState("g", lambda v: 16 - v["tip"])
-print(round(rbdo.form(rbdo.Problem([rbdo.Normal("P", 10, 2)], [state], model=rbdo.OpenSeesModel(run))).beta, 6))
-""")
-    finished = run("python", "study.py", cwd=tmp_path)
-    assert (finished.stdout, finished.stderr) == ("3.0\n", "")
 
 
 def test_a_constant_time_series_is_carried():

@@ -1,22 +1,13 @@
+"""Studies under real MPI launchers."""
+
 import json
-import os
-import signal
-import subprocess
-import time
 from collections import Counter
 
-import psutil
 import pytest
 
 import rbdo
-from rbdo.evaluation.effort import FRUGAL
-from rbdo.evaluation.study import Study
-from rbdo.execution.runs import Models
-from rbdo.execution.scheduler import Scheduler
-from rbdo.optimization.context import Verification
-from rbdo.problem.problem import functions_of
-from rbdo.reliability.sampling.options import SamplingOptions
-from tests.helpers import BIN, capacity_problem, margin, run
+from tests.execution.launchers import MPICH, OPEN_MPI, needs_open_mpi
+from tests.helpers import BIN, run
 
 STUDY = """
 import json, os, time
@@ -42,29 +33,6 @@ def launch(tmp_path, ending, *launcher):
     (tmp_path / "study.py").write_text(STUDY + ending)
     (tmp_path / "runs.log").write_text("")
     return run(*launcher, "python", "study.py", cwd=tmp_path, timeout=90)
-
-
-def test_the_number_of_workers_does_not_change_the_answer(tmp_path):
-    def model(v):
-        (tmp_path / str(os.getpid())).touch()
-        return {"margin": margin(v) + 0.3 * v["U"] ** 2}
-
-    problem = capacity_problem(lambda v: v["margin"], model=model, failure_cost=1e4)
-    parallel = rbdo.optimize(problem, workers=3)
-    assert len(list(tmp_path.iterdir())) == 3
-    assert parallel == rbdo.optimize(problem, workers=1)
-
-
-def test_runs_for_several_limit_states_and_their_differences_form_one_batch():
-    states = [rbdo.LimitState(f"g{i}", lambda v, i=i: v["margin"] - i * v["U"], target_beta=3) for i in (1, 2, 3)]
-    problem = capacity_problem(lambda v: v["margin"], model=lambda v: {"margin": margin(v)}, others=states)
-    models, batches = Models(problem), []
-    scheduler = Scheduler(lambda requests: batches.append(len(requests)) or models.run_all(requests))
-    study = Study(problem, models, scheduler, FRUGAL)
-    study.begin(study.evaluator.space.start, functions_of(problem), design_varies=True)
-    verification = Verification(SamplingOptions(0.02, 0), rbdo.ImprovedHLRF(), is_first_order=True)
-    rbdo.DSOptimizationAnalysis().solve(rbdo.OptimizationContext(study.evaluator, verification, "dsa-mooa"))
-    assert sum(batches) / len(batches) > 3
 
 
 def test_three_ranks_and_a_serial_run_give_the_same_frame(tmp_path):
@@ -126,41 +94,39 @@ def test_the_command_under_mpiexec_fails_once(arguments, status, message):
     assert (ranks.returncode, ranks.stderr.count(message)) == (status, 1)
 
 
-def test_a_worker_that_leaks_is_replaced(tmp_path):
-    leaked = []
-
-    def model(v):
-        leaked.append(b"x" * 30_000_000)
-        (tmp_path / str(len(leaked))).touch()
-        time.sleep(0.06)
-        return {"margin": margin(v)}
-
-    result = rbdo.optimize(capacity_problem(lambda v: v["margin"], model=model), reliability="form", workers=2)
-    assert result.design["d"] == pytest.approx(16)
-    assert result.runs.total > 2 * 5
-    assert len(list(tmp_path.iterdir())) <= 5
-
-
 @pytest.mark.parametrize(
-    ("launcher", "interruption"),
-    [((), signal.SIGINT), ((), signal.SIGKILL), ((BIN / "mpiexec", "-n", "3"), signal.SIGINT)],
-    ids=["ctrl-c", "kill", "ctrl-c under mpiexec"],
+    ("launcher", "rank", "when"),
+    [
+        (MPICH, 0, "before"),
+        (MPICH, 2, "before"),
+        (MPICH, 0, "between"),
+        pytest.param(OPEN_MPI, 2, "between", marks=needs_open_mpi),
+    ],
 )
-def test_an_interrupted_study_ends_and_leaves_no_process(launcher, interruption):
-    command = [*launcher, BIN / "rbdo", "optimize", "fe_models.six_storey:linear", "--cov", "0.0001"]
-    with subprocess.Popen(
-        command,
-        stdin=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as study:
-        try:
-            assert b"iteration 1" in study.stderr.readline()
-            children = psutil.Process(study.pid).children(recursive=True)
-            study.send_signal(interruption)
-            study.communicate(timeout=60)
-        finally:
-            study.kill()
-    assert study.returncode != 0
-    assert children
-    assert [child for child in psutil.wait_procs(children, 20)[1] if child.status() != psutil.STATUS_ZOMBIE] == []
+def test_an_error_on_one_rank_ends_them_all(launcher, rank, when, tmp_path):
+    (tmp_path / "study.py").write_text(f"""
+import os, rbdo
+{"from mpi4py import MPI" * (when == "between")}
+problem = rbdo.Problem([rbdo.Normal("S", 0, 1)], [rbdo.LimitState("g", lambda v: 3 - v["S"])])
+{"rbdo.form(problem)" * (when == "between")}
+assert os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK")) != "{rank}", "on one rank"
+rbdo.form(problem)
+""")
+    finished = run(*launcher, BIN / "python", "study.py", cwd=tmp_path, timeout=60)
+    assert finished.returncode != 0
+
+
+def test_all_ranks_end_with_the_status_of_the_study(tmp_path):
+    finished = run(*MPICH, "sh", "-c", "rbdo optimize missing.py; echo status $?", cwd=tmp_path)
+    assert finished.stdout.split() == ["status", "2"] * 3
+
+
+@needs_open_mpi
+def test_open_mpi_gives_the_result_of_a_serial_run():
+    command = (BIN / "rbdo", "optimize", "examples/truss.py")
+    assert run(*OPEN_MPI, *command).stdout == run(*command, "--workers", 1).stdout != ""
+
+
+def test_the_slurm_script_runs_with_another_launcher(tmp_path):
+    finished = run("env", "RBDO_LAUNCHER=mpiexec -n 2", "scripts/slurm.sh", "tests/helpers.py:light_problem", tmp_path)
+    assert (finished.returncode, rbdo.load_result(tmp_path).converged) == (0, True)

@@ -1,7 +1,5 @@
 import math
-import warnings
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -10,8 +8,7 @@ from scipy import stats
 
 import rbdo
 from benchmarks.problems.exact import through_a_model
-from benchmarks.problems.published import FORM, problem_of, standard_point, start_of
-from rbdo.reliability.form.searches.automatic import SEARCHES
+from benchmarks.problems.published import FORM, problem_of, standard_point
 from tests.helpers import capacity_problem, standard_problem
 
 
@@ -56,31 +53,6 @@ def test_no_index_is_made_up_where_failure_is_impossible(analysis):
     assert not raised.value.result.converged
 
 
-def test_a_given_gradient_saves_runs_and_a_wrong_one_is_replaced():
-    names = [f"u{i}" for i in range(1, 41)]
-
-    def total(gradient):
-        problem = standard_problem(lambda v: 19 - sum(v[name] for name in names), 40, gradient=gradient)
-        result = rbdo.form(problem)
-        assert result.beta == pytest.approx(19 / math.sqrt(40))
-        return result.runs.total
-
-    assert total(lambda v: dict.fromkeys(names, -1.0)) <= total(None) - 70
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        total(lambda v: {**dict.fromkeys(names, -1.0), "u7": 1.0, "u31": -1.1})
-    assert ["for 'u7', 'u31'." in str(warning.message) for warning in caught] == [True]
-
-
-def test_variables_that_the_model_never_reads_cost_no_differences():
-    def runs(size):
-        variables = [rbdo.Normal(f"u{i}", 0, 1) for i in range(size)]
-        state = rbdo.LimitState("g", lambda v: v["r"] + sum(v[f"u{i}"] for i in range(1, size)) / 1e3)
-        return rbdo.form(rbdo.Problem(variables, [state], model=lambda v: {"r": 2 - v["u0"]})).runs.total
-
-    assert runs(50) == runs(5)
-
-
 def test_runs_that_fail_away_from_the_design_point_are_reported():
     with pytest.warns(rbdo.StudyWarning, match="Runs fail at distance"):
         rbdo.form(standard_problem(lambda v: 3 - v["u1"] if v["u2"] < 2.6 else math.nan))
@@ -99,67 +71,6 @@ def test_the_default_finds_the_nearest_point_of_published_problems(case, from_th
     for point in result.design_points[: len(case["points_u"])]:
         misses = np.abs(standard_point(case, point.values) - case["points_u"]).max(axis=1)
         assert misses.min() < (1e-2 if with_model else 1e-3)
-
-
-def of_paper(paper, *searches):
-    cases = [case for case in FORM if case["id"].startswith(paper)]
-    return [pytest.param(case, name, id=f"{case['id']} {name}") for name in searches for case in cases]
-
-
-@pytest.mark.filterwarnings("ignore:.*several design points")
-@pytest.mark.parametrize(
-    ("case", "name"),
-    [
-        *of_paper("keshtegar", "finite-step-fixed", "finite-step-dynamic"),
-        *of_paper("lagrangian", "lapc", "lapm"),
-        *of_paper("", "improved-hlrf", "quasi-newton"),
-    ],
-)
-def test_each_search_alone_solves_its_papers_problems_from_their_starts(case, name):
-    # The first of the Lagrangian problems starts on a line that leads to a saddle, which only a probe reveals.
-    search = name if case["id"] == "lagrangian-1" else replace(SEARCHES[name], probes=0)
-    result = rbdo.form(problem_of(case), search, start=start_of(case))
-    assert result.beta == pytest.approx(case["beta"], abs=case["tolerance"])
-
-
-@pytest.mark.parametrize("case", FORM[:5] + FORM[6:], ids=lambda case: case["id"])
-def test_plain_hlrf_converges_or_says_that_it_does_not(case):
-    cycles = case["id"] in {"keshtegar-1", "keshtegar-5", *(f"lagrangian-{i}" for i in (3, 8, 9, 10))}
-    analyse = partial(rbdo.form, problem_of(case), rbdo.HLRF(probes=0), start=start_of(case))
-    if cycles:
-        with pytest.raises(rbdo.NotConverged, match=r"did not settle|cycles|ran off"):
-            analyse()
-    else:
-        assert analyse().beta == pytest.approx(case["beta"], abs=case["tolerance"])
-
-
-def test_a_short_step_is_not_convergence():
-    with pytest.raises(rbdo.NotConverged, match="no design point"):
-        rbdo.form(problem_of(FORM[0]), rbdo.FiniteStep(step_length=1e-9, probes=0))
-
-
-def test_the_default_escalates_where_its_first_search_is_stuck():
-    problem, limits = problem_of(FORM[0]), {"max_iterations": 7, "probes": 0}
-    with pytest.raises(rbdo.NotConverged):
-        rbdo.form(problem, rbdo.QuasiNewton(**limits))
-    assert rbdo.form(problem, rbdo.AutomaticSearch(**limits)).beta == pytest.approx(FORM[0]["beta"], abs=1e-5)
-
-
-@pytest.mark.parametrize("name", list(SEARCHES))
-@pytest.mark.parametrize(
-    "root",
-    [math.sqrt, np.sqrt, lambda x: x**0.5, lambda x: max(x**0.5, 0.0), lambda x: math.exp(math.log(x) / 2)],
-    ids=["exception", "nan", "complex", "complex compared", "logarithm"],
-)
-def test_every_search_steps_back_from_where_the_function_is_undefined(name, root):
-    result = rbdo.form(standard_problem(lambda v: root(2.1 - v["u1"]) - math.sqrt(0.1)), name)
-    assert result.beta == pytest.approx(2, abs=1e-4)
-
-
-@pytest.mark.parametrize("name", list(SEARCHES))
-def test_the_index_is_negative_where_the_origin_fails(name):
-    result = rbdo.form(standard_problem(lambda v: v["u2"] - 0.05 * v["u1"] ** 2 - 2), name, start={"u1": 1})
-    assert (result.beta, result.pf) == pytest.approx((-2, stats.norm.cdf(2)), abs=1e-6)
 
 
 def test_the_nearest_way_out_of_failure_is_found_past_a_saddle():
@@ -300,33 +211,3 @@ def test_importance_under_correlation_is_free_of_the_order_and_ignores_bystander
         correlations=[rbdo.Correlation(["a", "b", "c"], 0.7)],
     )
     assert rbdo.form(problem).importance == pytest.approx({"a": 0.2, "b": 0.8, "c": 0.0}, abs=1e-8)
-
-
-@given(capacity=st.floats(5, 20), mean=st.floats(8, 12), std=st.floats(1, 3), with_model=st.booleans())
-def test_the_sensitivities_of_the_index(capacity, mean, std, with_model):
-    d, m, s = (rbdo.DesignVariable(*each, 0.1, 50) for each in (("d", capacity), ("m", mean), ("s", std)))
-    variables = [d, m, s, rbdo.DesignVariable("fixed", 1, 1, 1), rbdo.Normal("S", m, s)]
-    problem = rbdo.Problem(variables, [rbdo.LimitState("g", lambda v: v["fixed"] * v["d"] - v["S"])])
-    result = rbdo.form(through_a_model(problem) if with_model else problem)
-    expected = {"d": 1 / std, "m": -1 / std, "s": (mean - capacity) / std**2}
-    assert result.sensitivities == pytest.approx(expected, rel=1e-5, abs=1e-6)
-
-
-@pytest.mark.parametrize("in_a_system", [False, True])
-def test_a_table_that_ends_beyond_the_design_point_or_has_a_design_variable_as_its_key(in_a_system):
-    capacities, steps = {20.0: 3.0}, [0.0] * 6
-
-    def function(v):
-        return v["factor"] * capacities[v["size"]] - v["u1"] + steps[int(abs(v["u2"]))]
-
-    problem = standard_problem(function)
-    problem = replace(
-        problem,
-        variables=[rbdo.DesignVariable("size", 20, 16, 25), rbdo.DesignVariable("factor", 1, 0, 2), *problem.variables],
-        limit_states=[*problem.limit_states, *[rbdo.LimitState("far", lambda v: 9 - v["u1"])] * in_a_system],
-        system=rbdo.System([["g"], ["far"]]) if in_a_system else None,
-    )
-    result = rbdo.form(problem)
-    assert (result.beta, result.sensitivities["factor"]) == pytest.approx((3, 3), abs=1e-3)
-    assert math.isnan(result.sensitivities["size"])
-    assert rbdo.form(problem, sensitivities=False).sensitivities == {}

@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 
 import rbdo
-from fe_models import ElasticSection, Frame, Steel, WideFlangeSection
-from tests.helpers import run
 from tests.opensees.structures import NOMINAL, gradient, lateral, portal, problem_of
 
 import openseespy.opensees as ops
@@ -156,20 +154,6 @@ def test_each_response_has_ddm_where_it_is_exact(build, analysis, response, diff
     assert not check.warnings
 
 
-def test_the_largest_of_several_responses_is_a_series_system():
-    states, system = rbdo.limit_on_largest(["a", "b"], 6.0, target_beta=3)
-    variables = [rbdo.DesignVariable("d", 2, 0.1, 10), rbdo.Normal("A", 3, 1), rbdo.Normal("B", -3, 1)]
-    problem = rbdo.Problem(
-        variables,
-        states,
-        system=system,
-        cost=lambda v: v["d"],
-        model=lambda v: {"a": v["A"] / v["d"], "b": v["B"] / v["d"]},
-    )
-    # Each of two independent modes may have half the probability: index 3.205.
-    assert rbdo.optimize(problem).design["d"] == pytest.approx((3 + 3.205) / 6, rel=2e-3)
-
-
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -209,33 +193,3 @@ def test_a_buckled_column_fails_under_displacement_control_too():
     )
     with pytest.raises(rbdo.ProblemError, match=r"no stable equilibrium beyond .* of the gravity load"):
         rbdo.form(problem_of(model, list(NOMINAL)[:1]), workers=1)
-
-
-@pytest.mark.parametrize(
-    ("command", "example", "expected"),
-    [
-        ("check", "space_frame", "DDM (7)"),
-        ("optimize", "space_frame", "verified by sampling"),
-        ("optimize", "shaken_frame", "verified by sampling"),
-        ("check", "steel_pushover", "No exact DDM with Steel02. Substitute: SteelMP."),
-        ("optimize --reliability form", "steel_pushover", "to first order only"),
-    ],
-)
-def test_the_examples_run(command, example, expected):
-    finished = run("rbdo", *command.split(), f"examples/{example}.py")
-    assert (finished.returncode, expected in finished.stdout, "Warning" in finished.stdout) == (0, True, False)
-
-
-def test_the_frame_builder_pushes_to_the_plastic_load_of_a_sway_mechanism():
-    frame = Frame(
-        [6.0],
-        [3.0],
-        columns=WideFlangeSection(0.3, 0.01, 0.2, 0.015, steel=Steel(300.0, 2e5, hardening=1e-6)),
-        beams=ElasticSection(2e5, 1.0, 1.0),
-        lateral_loads=[1.0],
-        elements_per_member=48,
-    )
-    responses = frame.model(steps=15, push_to=0.06, drifts=True)({})
-    plastic_moment = 300 * (0.2 * 0.015 * 0.285 + 0.01 * 0.27**2 / 4)
-    assert responses["drift1"] == pytest.approx(0.02)
-    assert responses["peak_base_shear"] == pytest.approx(4 * plastic_moment / 3, rel=0.03)

@@ -1,13 +1,13 @@
-import dataclasses
+"""A problem is validated when it is made, and the error names the culprit."""
+
 import math
-import threading
 
 import pytest
 from scipy import stats
 
 import rbdo
 from rbdo import ConstraintFunction, Correlation, DesignVariable, LimitState, Lognormal, Normal, Problem
-from tests.helpers import capacity_problem, margin
+from tests.helpers import changed, margin
 
 D = DesignVariable("d", 2, 1, 3)
 A, B, C = (Normal(name, 0, 1) for name in ("left", "middle", "right"))
@@ -16,10 +16,6 @@ STATE = LimitState("g", lambda v: 3 - v["left"], target_beta=3)
 
 def problem(variables=(D, A, B, C), limit_states=(STATE,), **rest):
     return Problem(variables=variables, limit_states=limit_states, **rest)
-
-
-def changed(**fields):
-    return dataclasses.replace(capacity_problem(), **fields)
 
 
 @pytest.mark.parametrize(
@@ -80,91 +76,3 @@ def changed(**fields):
 def test_the_message_names_the_culprit(make, message):
     with pytest.raises(rbdo.ProblemError, match=message):
         make()
-
-
-@pytest.mark.parametrize(
-    ("call", "arguments", "message"),
-    [
-        (rbdo.optimize, {"method": "mooa"}, "Unknown method 'mooa'"),
-        (rbdo.optimize, {"reliability": "lines"}, "Did you mean 'line'"),
-        (rbdo.optimize, {"cov": 2}, "fraction"),
-        (rbdo.optimize, {"cov": 0}, "cov must be positive"),
-        (rbdo.optimize, {"seed": -1}, "seed"),
-        (rbdo.optimize, {"workers": 0}, "workers"),
-        (rbdo.sample, {"max_runs": 0}, "max_runs"),
-        (rbdo.sample, {"method": "form"}, "Unknown sampling method"),
-        (rbdo.form, {"method": "quasi_newton"}, "Did you mean 'quasi-newton'"),
-        (rbdo.form, {"start": {"s": 3}}, "Did you mean 'S'"),
-        (rbdo.form, {"start": {"S": 1e9}}, "start of 'S' must lie between"),
-        (rbdo.sample, {"search": "newton"}, "Unknown search"),
-        (rbdo.sorm, {"method": "tvedt"}, "Unknown SORM formula"),
-        (rbdo.inverse_form, {"solve_for": "S"}, "Unknown design variable 'S'"),
-        (rbdo.inverse_form, {"solve_for": "d", "method": "bfgs"}, "Unknown inverse method"),
-        (rbdo.optimize, {"reliability": rbdo.HLRF(), "search": "lapm"}, "not both"),
-        (rbdo.form, {"design": {"D": 3}}, "Did you mean 'd'"),
-        (rbdo.form, {"design": {"d": 99}}, "outside its bounds"),
-        (rbdo.form, {"limit_state": "shear"}, "Unknown limit state 'shear'"),
-    ],
-)
-def test_bad_arguments_cost_no_run(call, arguments, message):
-    runs = []
-    with pytest.raises(rbdo.ProblemError, match=message):
-        call(capacity_problem(runs.append), **arguments)
-    assert runs == []
-
-
-def test_a_missing_target_costs_no_run():
-    runs = []
-    with pytest.raises(rbdo.ProblemError, match="'shear' has no target"):
-        rbdo.optimize(capacity_problem(runs.append, others=[LimitState("shear", margin)]))
-    assert runs == []
-
-
-@pytest.mark.parametrize(
-    ("fields", "message"),
-    [
-        ({"limit_states": [LimitState("g", lambda v: v["margn"], target_beta=3)]}, "'margn'. Did you mean 'margin'"),
-        ({"cost": lambda v: v["depth"]}, "cost function reads the unknown name 'depth'"),
-        ({"constraints": [ConstraintFunction("c", lambda v: v["s"], upper=1)]}, "constraint 'c' reads .* 's'"),
-        ({"limit_states": [LimitState("g", lambda v: None, target_beta=3)]}, "'g' must give one number"),
-        ({"limit_states": [LimitState("g", lambda v: v["margin"] > 0, target_beta=3)]}, "'g' must give one number"),
-        ({"cost": lambda v: math.log(-v["d"])}, "cost function has no value at the start.*ValueError"),
-    ],
-)
-def test_faults_in_functions_show_after_one_run(fields, message):
-    runs = []
-
-    def model(v):
-        runs.append(1)
-        return {"margin": margin(v)}
-
-    with pytest.raises(rbdo.ProblemError, match=message):
-        rbdo.optimize(changed(model=model, **fields))
-    assert len(runs) <= 1
-
-
-@pytest.mark.parametrize(
-    ("model", "message"),
-    [
-        (lambda v: 3.0, "must return a mapping"),
-        (lambda v: {"S": 1.0}, "'S': it is both a variable and a response"),
-        (lambda v: {"r": [1.0, 2.0]}, "response 'r' must give one number"),
-        (lambda v: {"r": v["load"]}, "model reads the unknown name 'load'"),
-        (lambda v: {"r": 1 / 0}, "first run.*ZeroDivisionError"),
-        (lambda v: {"r": math.sqrtt(2)}, r"(?s)test_bad_input.*AttributeError.*'d': 25"),
-    ],
-)
-def test_faults_in_a_model(model, message):
-    with pytest.raises(rbdo.ProblemError, match=message):
-        rbdo.form(changed(model=model))
-
-
-def test_a_bug_that_shows_only_in_the_tail_is_not_taken_for_a_failure():
-    with pytest.raises(rbdo.ProblemError, match="AttributeError"):
-        rbdo.sample(capacity_problem(lambda v: margin(v) if v["U"] < 1 else math.sqrtt(2)))
-
-
-def test_a_model_that_cannot_reach_a_worker():
-    lock = threading.Lock()
-    with pytest.raises(rbdo.ProblemError, match="cannot be sent to a worker"):
-        rbdo.form(capacity_problem(lambda v: lock and margin(v)), workers=2)

@@ -8,7 +8,6 @@ from scipy import optimize, stats
 
 import rbdo
 from benchmarks.problems import exact
-from benchmarks.problems.buffered import EXAMPLES, REFERENCE, system_values
 
 SAMPLES = st.lists(st.tuples(st.integers(-20, 50), st.integers(0, 4)), min_size=1, max_size=30).filter(
     lambda rows: any(weight for _, weight in rows)
@@ -37,18 +36,6 @@ def test_both_agree_with_their_definitions_as_extremes(rows, probability):
     assert rbdo.buffered_pf(values, weights) == pytest.approx(min([1, *bounds]), abs=1e-9)
     assert rbdo.buffered_pf(values, weights) >= shares @ (values <= 0) - 1e-12
     assert rbdo.buffered_pf(np.repeat(values, weights.astype(int))) == pytest.approx(rbdo.buffered_pf(values, weights))
-
-
-def test_the_authors_own_sample_of_the_substation():
-    check, problem = REFERENCE["substation_sample"], EXAMPLES["substation"]()
-    lives = -np.log(np.random.RandomState(1).random_sample((12, 399_600)))
-    v = {each.name: x for each, x in zip(problem.design_variables, check["x"], strict=True)}
-    values = system_values(problem, v | {f"life{i}": row for i, row in enumerate(lives, 1)})
-    assert math.floor(399_600 * rbdo.buffered_pf(values)) == check["buffered_count"]
-    data = rbdo.Data([f"life{i}" for i in range(1, 13)], lives.T)
-    result = rbdo.optimize(replace(problem, variables=[*problem.design_variables, data]), "s-borm")
-    assert result.cost == pytest.approx(check["optimal_cost"], abs=0.01)
-    assert result.system.buffered_pf <= 1e-3
 
 
 @pytest.mark.parametrize("method", [None, "monte-carlo"])

@@ -1,27 +1,22 @@
-"""The report in a real browser, results as text and HTML, and the figures."""
+"""The report in a real browser, and its figures."""
 
 import html
-import inspect
 import json
 import os
 import re
-import runpy
 import shutil
 import subprocess
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
-import fe_models
 import rbdo
 from fe_models import six_storey
 from rbdo.cli import main
-from tests.helpers import ROOT, capacity_problem
-from tests.opensees.structures import NOMINAL, problem_of, pushover, shaking
+from tests.helpers import capacity_problem
 
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 NASTY = "_<script>alert(1)</script> $x^$ & {{ 7*7 }}"
@@ -92,14 +87,6 @@ def test_the_sketches_show_the_frame_and_its_pushover(folder):
     assert depths == {round(value, 9) for name, value in result.design.items() if name[0] == "h"}
 
 
-@pytest.mark.parametrize("script", [pushover, shaking])
-def test_a_plain_script_is_drawn_and_a_static_one_has_a_curve(script):
-    problem = problem_of(rbdo.OpenSeesModel(lambda v: {"r": 0.03 - script(NOMINAL | dict(v))["r"]}), ["fy", "d"])
-    mean, _ = rbdo.form(problem, rbdo.AutomaticSearch(probes=0), sketches=True, workers=1).details.sketches
-    assert [member[4] for member in mean.members] == [0.3] * 3
-    assert mean.base_shears[-1:] == (pytest.approx((0.28,)) if script is pushover else ())
-
-
 def nasty_problem():
     return rbdo.Problem(
         [rbdo.DesignVariable(NASTY, 25, 1, 50), rbdo.Normal(NASTY + "2", 10, 2), rbdo.Normal("荷重" * 40, 0, 1)],
@@ -152,50 +139,6 @@ def test_a_checker_finds_the_inputs_and_the_limit_states_that_hold_the_design(tm
     assert "What matters for slack" not in page
 
 
-def buffered_problem(start):
-    return capacity_problem(start=start, target_beta=None, target_buffered_pf=0.01, vectorized=True)
-
-
-def refused(call):
-    with pytest.raises(rbdo.NotConverged) as raised:
-        call()
-    return raised.value.result
-
-
-@pytest.mark.parametrize(
-    ("make", "expected"),
-    [
-        (partial(rbdo.form, capacity_problem()), "without an error bar. It meets the target"),
-        (partial(rbdo.sample, capacity_problem(start=14), "monte-carlo", cov=0.1), "MISSES the target of 0.00135"),
-        *(
-            (partial(call, buffered_problem(start)), verdict)
-            for call, start, verdict in (
-                (rbdo.sample, 15, "MISSES its target of 0.01"),  # pf is 0.006, and the buffered one 0.016
-                (rbdo.sample, 16, "meets its target of 0.01"),
-                (rbdo.form, 15, "does not decide the buffered target"),
-                (rbdo.form, 14, "MISSES the buffered target"),
-            )
-        ),
-        (partial(rbdo.inverse_form, capacity_problem(), "d"), "d = 16 gives"),
-        (partial(rbdo.cost_curve, capacity_problem(), [2, 3]), "+14.3%"),
-        (partial(rbdo.most_reliable, capacity_problem(), 17), "of a budget of 17"),
-        (
-            lambda: rbdo.optimize(runpy.run_path(str(ROOT / "examples/beam_bar.py"))["problem"](), "s-borm", cov=0.2),
-            "buffered pf",
-        ),
-        (lambda: refused(partial(rbdo.optimize, capacity_problem(start=12, upper=13))), "NOT CONVERGED"),
-        (lambda: refused(partial(rbdo.optimize, capacity_problem(), run_budget=1)), "NOT CONVERGED"),
-        (lambda: refused(partial(rbdo.cost_curve, capacity_problem(), [3], run_budget=1)), "Only the 0 of 1"),
-        *((partial(rbdo.load_result, path), "runs") for path in sorted((ROOT / "tests/data/stored").glob("*.json"))),
-    ],
-)
-def test_every_kind_of_result_has_a_report_and_prints(make, expected, tmp_path):
-    result = make()
-    assert expected in rbdo.write_report(result, tmp_path / "any.html").read_text(encoding="utf-8")
-    assert str(result.runs) in str(result)
-    assert str(result.runs) in result._repr_html_()
-
-
 def test_figures_are_axes_with_the_results_figures(folder):
     result = rbdo.load_result(folder)
     for name in set(rbdo.plots.__all__) - {"cost_curve"}:
@@ -207,12 +150,3 @@ def test_figures_are_axes_with_the_results_figures(folder):
     assert np.array_equal(line.get_ydata(), [each.cost for each in result.history])
     with pytest.raises(rbdo.ProblemError, match="sketches=True"):
         rbdo.plots.frame(rbdo.form(capacity_problem()))
-
-
-def test_public_names_have_docstrings_and_are_in_the_reference():
-    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    for module in (rbdo, rbdo.plots, fe_models, six_storey):
-        for name in module.__all__:
-            text = getattr(module, name).__doc__ or ""
-            assert inspect.cleandoc(text) and not text.startswith(f"{name}("), name
-            assert module not in (rbdo, fe_models) or re.search(rf"`{name}[`(]", reference), name

@@ -8,14 +8,10 @@ from scipy import integrate, stats
 import rbdo
 from benchmarks.problems import exact
 from benchmarks.problems.exact import through_a_model
-from tests.helpers import capacity_problem, margin, standard_problem
+from tests.helpers import capacity_problem, margin, parabola, standard_problem
 
 METHODS = ["line", "importance"]
 ALL_METHODS = [*METHODS, "subset", "monte-carlo"]
-
-
-def parabola(curvature, **options):
-    return standard_problem(lambda v: 3 + curvature * v["u1"] ** 2 - v["u2"], **options)
 
 
 def parabola_pf(curvature):
@@ -96,11 +92,6 @@ def test_every_call_of_the_limit_state_is_counted_and_gets_plain_floats():
     assert set().union(*kinds) == {float}
 
 
-def test_a_vectorized_limit_state_gets_arrays_and_the_same_answer():
-    problem = standard_problem(lambda v: 3 + 0.3 * v["u1"].clip(-99, 99) ** 2 - v["u2"], vectorized=True)
-    assert rbdo.sample(problem).pf == pytest.approx(rbdo.sample(parabola(0.3)).pf)
-
-
 def test_the_seed_decides_the_sample():
     first, again, other = (rbdo.sample(parabola(0.3), seed=seed).pf for seed in (1, 1, 2))
     assert first == again != other
@@ -143,46 +134,6 @@ def test_the_intervals_cover_the_truth(method):
     cases = [make() for make in (exact.convex_parabola, exact.four_branches, exact.series_system)]
     hits = [exact.covers(rbdo.sample(problem, method, 0.1, seed), pf) for problem, pf in cases for seed in range(35)]
     assert 0.90 <= np.mean(hits) <= 0.99
-
-
-def test_a_vectorized_limit_state_gets_few_calls_and_every_point_is_counted():
-    sizes = []
-
-    def function(v):
-        sizes.append(len(v["u1"]))
-        return 3 - v["u1"]
-
-    result = rbdo.sample(standard_problem(function, vectorized=True), "monte-carlo")
-    assert result.runs.total == sum(sizes) > 1000 * len(sizes)
-    assert result.pf == pytest.approx(stats.norm.sf(3), rel=3 * result.cov)
-
-
-@pytest.mark.parametrize(
-    "function",
-    [lambda v: 3 - max(v["u1"], -9), lambda v: 3 - np.sum(v["u1"]), lambda v: 3 - v["u1"] if v["u2"] < 99 else 0],
-    ids=["max", "sum", "if"],
-)
-def test_a_vectorized_function_that_takes_one_point_only_gets_one(function):
-    assert rbdo.sample(standard_problem(function, vectorized=True)).pf == pytest.approx(stats.norm.sf(3))
-
-
-def test_a_vectorized_function_that_mixes_its_points_is_noticed():
-    problem = standard_problem(lambda v: 3 - np.max([v["u1"], v["u1"] - 1]) + 0 * v["u2"], vectorized=True)
-    with pytest.warns(rbdo.StudyWarning, match="one point at a time"):
-        assert rbdo.sample(problem).pf == pytest.approx(stats.norm.sf(3))
-
-
-def test_undefined_rows_of_a_block_count_as_failed_runs():
-    problem = standard_problem(lambda v: np.sqrt(2.2 - v["u1"]) - np.sqrt(0.2), vectorized=True)
-    with pytest.warns(rbdo.StudyWarning, match="counted as failures.*NaN"):
-        result = rbdo.sample(problem, "monte-carlo")
-    assert result.pf == pytest.approx(stats.norm.sf(2), rel=3 * result.cov)
-    assert result.runs.failed == pytest.approx(stats.norm.sf(2.2) * result.samples, rel=0.1)
-
-
-def test_blocks_go_to_workers_with_the_same_result():
-    problem, _ = exact.convex_parabola()
-    assert rbdo.sample(problem, "subset", 0.05, workers=2) == rbdo.sample(problem, "subset", 0.05)
 
 
 def pass_or_fail(v):

@@ -1,13 +1,14 @@
-"""Runs every code block of the manual and every example, and follows every link."""
+"""Runs every code block of the manual, follows every link, and looks up every public name."""
 
+import inspect
 import re
-import runpy
 import shlex
 
 import pytest
 
-from rbdo.cli import main
-from rbdo.cli.load import load_problem
+import fe_models
+import rbdo
+from fe_models import six_storey
 from tests.helpers import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,17 +35,6 @@ def test_the_code_of_a_page_runs_without_a_warning(page, tmp_path):
         assert (finished.returncode, "Warning" in finished.stdout) == (0, False), finished.stderr
 
 
-# The frames among them stop after a few runs. Their whole studies are in the tests of their topics.
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_an_example_runs_by_the_command_in_its_docstring(path, tmp_path, monkeypatch, capsys):
-    names = runpy.run_path(str(path))
-    words = re.search(r"Run: rbdo (.*)", names["__doc__"])[1].replace("examples/", f"{ROOT}/examples/").split()
-    is_slow = load_problem(str(path)).model is not None and path.stem != "truss"
-    monkeypatch.chdir(tmp_path)
-    status = main([*words, *(["--run-budget", "6"] if is_slow else ["--cov", "0.15"])])
-    assert (status, "budget of 6 runs" in capsys.readouterr().err) == (int(is_slow), is_slow)
-
-
 def test_links_lead_somewhere():
     for page in PAGES:
         for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
@@ -52,3 +42,12 @@ def test_links_lead_somewhere():
             assert target.exists(), f"{page.name}: {name}"
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
             assert anchor in [re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings], anchor
+
+
+def test_public_names_have_docstrings_and_are_in_the_reference():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    for module in (rbdo, rbdo.plots, fe_models, six_storey):
+        for name in module.__all__:
+            text = getattr(module, name).__doc__ or ""
+            assert inspect.cleandoc(text) and not text.startswith(f"{name}("), name
+            assert module not in (rbdo, fe_models) or re.search(rf"`{name}[`(]", reference), name

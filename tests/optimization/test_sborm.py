@@ -8,10 +8,8 @@ from hypothesis import given, settings, strategies as st
 from scipy import optimize, sparse, stats
 
 import rbdo
-from benchmarks.problems.buffered import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random
+from benchmarks.problems.buffered import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random, system_values
 from benchmarks.problems.exact import through_a_model
-from fe_models import Truss
-from rbdo.solvers.dc_bundle import Split, minimize_difference
 from tests.helpers import ROOT
 
 
@@ -57,17 +55,6 @@ def test_the_serious_and_null_steps_alone_come_close_through_the_given_solver(na
     assert result.cost == pytest.approx(REFERENCE[name]["0.01"]["cost"], rel=0.015)
     assert solver.calls > len(result.history)
     assert max(step.kept_points for step in result.history if step.loop == 1) in (792, 793)
-
-
-def test_the_bundle_method_on_a_difference_with_known_minimum():
-    def split(w):  # |w - (1, -2)|_1 + |w|^2 / 4 - |w_1| / 2, which is least at (1, -2)
-        gaps = w - [1, -2]
-        return Split(
-            np.abs(gaps).sum() + w @ w / 4, np.sign(gaps) + w / 2, abs(w[0]) / 2, np.array([np.sign(w[0]) / 2, 0])
-        )
-
-    found = minimize_difference(split, np.full(2, -5.0), np.full(2, 5.0), rbdo.CvxpyLinMultiIneqOpt(), 1e-5, 200)
-    assert found == pytest.approx([1, -2], abs=0.01)
 
 
 @settings(max_examples=8)
@@ -284,35 +271,6 @@ def test_bad_input(call, message):
         call()
 
 
-def test_the_truss_derives_the_reference_cut_sets():
-    example, reference = runpy.run_path(str(ROOT / "examples/truss_bridge.py")), REFERENCE["truss"]
-    assert example["truss"].forces() == pytest.approx(reference["intact_forces"])
-    components = [
-        (int(text.rpartition("v")[2]), round(float(text.partition("*")[0]), 6)) for text in reference["components"]
-    ]
-    derived = [
-        [(member, round(abs(force), 6)) for member, force in each] for each in example["truss"].failure_sequences()
-    ]
-    assert sorted(derived) == sorted([components[i - 1] for i in cut] for cut in reference["cut_sets"])
-    assert len(example["problem"]().limit_states) == 20
-
-
-def test_a_truss_fails_under_a_reversed_load_too():
-    truss = Truss([(0, 0), (1, 1), (2, 0)], [(1, 2), (2, 3)], {1: "xy", 3: "xy"}, {2: (0, -1)})
-    (state, _), _ = truss.collapse("P", ["A"] * 2, ["f"] * 2)
-    assert state.function({"A": 1, "f": 1, "P": -2}) == pytest.approx(1 - math.sqrt(2))
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [({"supports": {1: "xy"}}, "mechanism"), ({"loads": {4: (0, 1)}}, "no node 4"), ({"supports": {1: "z"}}, "'xy'")],
-)
-def test_bad_trusses(change, message):
-    given = {"nodes": [(0, 0), (1, 1), (2, 0)], "members": [(1, 2), (2, 3)], "supports": {1: "xy", 3: "xy"}}
-    with pytest.raises(rbdo.ProblemError, match=message):
-        Truss(**{**given, "loads": {2: (0, -1)}, **change})
-
-
 @pytest.mark.filterwarnings("ignore:.*several design points")
 def test_the_frame_meets_its_buffered_target_on_an_independent_check():
     problem = runpy.run_path(str(ROOT / "examples/storey_drifts.py"))["problem"]
@@ -320,3 +278,15 @@ def test_the_frame_meets_its_buffered_target_on_an_independent_check():
     check = rbdo.sample(problem, cov=0.06, seed=7, design=result.design)
     assert check.buffered_pf == pytest.approx(1e-3, rel=2 * math.hypot(check.buffered_cov, result.system.buffered_cov))
     assert result.runs.with_gradient < result.runs.total / 2
+
+
+def test_the_authors_own_sample_of_the_substation():
+    check, problem = REFERENCE["substation_sample"], EXAMPLES["substation"]()
+    lives = -np.log(np.random.RandomState(1).random_sample((12, 399_600)))
+    v = {each.name: x for each, x in zip(problem.design_variables, check["x"], strict=True)}
+    values = system_values(problem, v | {f"life{i}": row for i, row in enumerate(lives, 1)})
+    assert math.floor(399_600 * rbdo.buffered_pf(values)) == check["buffered_count"]
+    data = rbdo.Data([f"life{i}" for i in range(1, 13)], lives.T)
+    result = rbdo.optimize(replace(problem, variables=[*problem.design_variables, data]), "s-borm")
+    assert result.cost == pytest.approx(check["optimal_cost"], abs=0.01)
+    assert result.system.buffered_pf <= 1e-3

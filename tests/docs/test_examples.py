@@ -1,0 +1,59 @@
+"""Runs every example."""
+
+import dataclasses
+import re
+import runpy
+
+import pytest
+
+import rbdo
+from rbdo.cli import main
+from rbdo.cli.load import load_problem
+from tests.helpers import ROOT, run
+
+
+# The frames among them stop after a few runs. Their whole studies are in the tests of their topics.
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_an_example_runs_by_the_command_in_its_docstring(path, tmp_path, monkeypatch, capsys):
+    names = runpy.run_path(str(path))
+    words = re.search(r"Run: rbdo (.*)", names["__doc__"])[1].replace("examples/", f"{ROOT}/examples/").split()
+    is_slow = load_problem(str(path)).model is not None and path.stem != "truss"
+    monkeypatch.chdir(tmp_path)
+    status = main([*words, *(["--run-budget", "6"] if is_slow else ["--cov", "0.15"])])
+    assert (status, "budget of 6 runs" in capsys.readouterr().err) == (int(is_slow), is_slow)
+
+
+def test_the_steel_example_meets_both_targets_by_another_sampler():
+    problem = runpy.run_path(str(ROOT / "examples/steel_frame.py"))["problem"]
+    design = rbdo.optimize(problem).design
+    for state in problem.limit_states:
+        check = rbdo.sample(problem, "importance", cov=0.15, seed=5, design=design, limit_state=state.name)
+        assert check.pf == pytest.approx(1.35e-3, rel=3 * check.cov)
+
+
+def test_the_truss_example_matches_its_hand_calculation():
+    problem = runpy.run_path(str(ROOT / "examples/truss.py"))["problem"]
+
+    def by_hand(v):
+        def stretch(force, area, length):
+            return length * (force / area + 19 * max(0, force / area - v["fy"])) / 200e6
+
+        return {"sway": 1.25 * stretch(1.25 * v["P"], v["diagonal"], 5) + 0.75 * stretch(0.75 * v["P"], v["post"], 3)}
+
+    expected = rbdo.optimize(dataclasses.replace(problem, model=by_hand))
+    assert rbdo.optimize(problem).cost == pytest.approx(expected.cost, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("command", "example", "expected"),
+    [
+        ("check", "space_frame", "DDM (7)"),
+        ("optimize", "space_frame", "verified by sampling"),
+        ("optimize", "shaken_frame", "verified by sampling"),
+        ("check", "steel_pushover", "No exact DDM with Steel02. Substitute: SteelMP."),
+        ("optimize --reliability form", "steel_pushover", "to first order only"),
+    ],
+)
+def test_the_examples_run(command, example, expected):
+    finished = run("rbdo", *command.split(), f"examples/{example}.py")
+    assert (finished.returncode, expected in finished.stdout, "Warning" in finished.stdout) == (0, True, False)

@@ -1,0 +1,71 @@
+"""Stored results: those of this release, of earlier ones, and files that cannot be used."""
+
+import json
+import os
+import sys
+from dataclasses import asdict
+from functools import partial
+
+import pytest
+
+import rbdo
+from rbdo.cli import main
+from tests.helpers import ROOT, capacity_problem, run
+
+
+@pytest.mark.parametrize(
+    ("command", "analysis"),
+    [
+        ("optimize", rbdo.optimize),
+        ("assess", rbdo.sample),
+        ("assess --method sorm", rbdo.sorm),
+        ("inverse --solve-for d", partial(rbdo.inverse_form, solve_for="d")),
+    ],
+)
+def test_results_load_back(command, analysis, tmp_path):
+    assert main([*command.split(), "tests.helpers:capacity_problem", "--out", str(tmp_path)]) == 0
+    assert rbdo.load_result(tmp_path / "result.json") == analysis(capacity_problem())
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "tests/data/stored").iterdir()), ids=lambda path: path.name)
+def test_what_a_release_has_stored_opens_whole(path):
+    if path.suffix == ".sqlite":
+        runs = rbdo.read_journal(path)
+        assert [each.responses for each in runs if not each.failure] == [
+            {"margin": each.values["d"] - each.values["S"]} for each in runs if each.values["S"] <= 16.5
+        ]
+        assert {each.kind for each in runs} == {None, "collapse"}
+        return
+
+    def holds(stored, loaded):
+        if isinstance(stored, dict):
+            return all(holds(part, loaded[key]) for key, part in stored.items())
+        if isinstance(stored, list):
+            return all(holds(*pair) for pair in zip(stored, loaded, strict=True))
+        return stored == loaded or (stored is None and loaded != loaded)
+
+    content = json.loads(path.read_text())
+    assert holds(
+        {key: content[key] for key in content.keys() - {"format", "command", "reason"}}, asdict(rbdo.load_result(path))
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('{"format": 2}', "format 2.*newer"),
+        ('{"format": 1, "comm', "damaged"),
+        ('{"format": 1, "command": "optimize", "design": {"d": "wide"}}', "damaged"),
+        ("[]", "Expected a result.json"),
+    ],
+)
+def test_a_result_that_cannot_be_loaded(content, message, tmp_path):
+    (tmp_path / "result.json").write_text(content)
+    with pytest.raises(rbdo.ProblemError, match=message):
+        rbdo.load_result(tmp_path)
+
+
+def test_a_newer_result_is_not_overwritten(tmp_path):
+    (tmp_path / "result.json").write_text('{"format": 2}')
+    finished = run(sys.executable, "-m", "rbdo", "optimize", "examples/beam.py", "--out", tmp_path)
+    assert (finished.returncode, os.listdir(tmp_path)) == (2, ["result.json"])
