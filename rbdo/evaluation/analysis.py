@@ -82,7 +82,7 @@ def run_analysis(
 
     result = mpi.on_root(on_root)
     for message, code in zip(result.warnings, result.warning_codes, strict=True) if is_root() else ():
-        # The caller of the public function, beyond this one and the check of its keywords.
+        # The warning points at the caller of the public function, beyond this one and the check of its keywords.
         warnings.warn(StudyWarning(message, code=cast(Code, code)), stacklevel=4)
     return result
 

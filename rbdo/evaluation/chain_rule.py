@@ -23,17 +23,21 @@ from rbdo.problem.problem import Problem, transformation_of
 from rbdo.problem.random_variables import design_variables_of
 from rbdo.problem.values import ResponseNeeded, Values
 
-# For functions that take no run, in units of each variable's scale. It is near the cube root of the round-off.
+# This step, in units of each variable's scale, is for functions that take no run. It is near the cube root of the
+# round-off, which is best for a central difference.
 _CENTRAL_STEP = 1e-5
-# A design variable's scale, as a step in its coordinate: about 10%, like a standard deviation.
+# A design variable's scale is this step in its coordinate: about 10%, like a standard deviation. It is a judgement.
 _DESIGN_SCALE = 0.1
-# DDM's time grows with its variables, and so is shared out among the workers. Each part repeats the plain analysis.
-# benchmarks/tall_frame.py fixed this size.
+# DDM's time grows with its variables, and so is shared out among the workers. But each part repeats the plain analysis.
+# This size is a judgement between the two; benchmarks/tall_frame.py times a model that is split.
 _MOST_IN_ONE_RUN = 64
 
 
 class ChainRule:
-    """Liang, Haukaas and Royset (2007), eqs. 11 and 12. A `u` of None stands for the means."""
+    """Joins the derivatives of a function, the model and the transformation into gradients by x and by u.
+
+    These are eqs. 11 and 12 of Liang, Haukaas and Royset (2007). A `u` of None stands for the means.
+    """
 
     def __init__(self, problem: Problem, models: Models, scheduler: Scheduler, step: float) -> None:
         self.problem, self._scheduler = problem, scheduler
@@ -60,6 +64,7 @@ class ChainRule:
             len(self.space.names) + i for i, each in enumerate(problem.random_variables) if design_variables_of(each)
         ]
         self._moved_by_design = [*range(len(self.space.names)), *followers]
+        # The caches only have to hold the points and designs that are in use at one time. No result depends on them.
         self._point = lru_cache(8)(self._build_point)
         self._transformation = lru_cache(64)(self._build_transformation)
 
@@ -106,7 +111,7 @@ class ChainRule:
     def gradient_x(
         self, function: ProblemFunction, x: Array, u: Array | None = None, only: Sequence[int] | None = None
     ) -> Array:
-        """It includes the part that acts through distributions whose parameters are design variables."""
+        """Gives the gradient by x, with the part that acts through distributions that depend on the design."""
         point, wanted = self.point(x, u), list(range(len(x)) if only is None else only)
         if not self._parameters:
             return self._partials(function, point, wanted)
@@ -252,18 +257,20 @@ class ChainRule:
             return np.full(len(indices), math.nan)
         derivatives = np.zeros((len(indices), 0)) if run is None else model.derivatives(point, run, indices, read)
 
-        def along(i: int, rate: Array, moved: float) -> float:
+        def along(i: int, derivative: Array, moved: float) -> float:
             """Gives the function with one variable moved and the responses following it linearly."""
             followed = None
             if run is not None:
-                change = (rate * (moved - row[i])).tolist()
+                change = (derivative * (moved - row[i])).tolist()
                 followed = Run({name: r + d for (name, r), d in zip(run.responses.items(), change, strict=True)})
             return self._apply(function, [*row[:i], moved, *row[i + 1 :]], followed)[0]
 
         return np.array(
             [
-                self._difference(point, i, partial(along, i, rate)) if self.names[i] in read or rate.any() else 0.0
-                for i, rate in zip(indices, derivatives, strict=True)
+                self._difference(point, i, partial(along, i, derivative))
+                if self.names[i] in read or derivative.any()
+                else 0.0
+                for i, derivative in zip(indices, derivatives, strict=True)
             ]
         )
 

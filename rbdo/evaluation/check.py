@@ -12,7 +12,8 @@ from rbdo.problem.functions import LimitState, has_any_target, has_target, targe
 from rbdo.problem.problem import functions_of
 from rbdo.results.check import CheckResult
 
-_BETA_WITHOUT_TARGET = 3.0  # a usual one
+# Gradients are checked at this distance where there is no target. It is a usual target, and a judgement.
+_BETA_WITHOUT_TARGET = 3.0
 
 
 def unfinished_check(evaluator: Evaluator, stop: Stopped) -> CheckResult:
@@ -54,6 +55,7 @@ def _stressed_point(study: Study, state: LimitState) -> Array:
     if not finite(gradient) or not gradient.any():
         return origin
     point = -gradient / length(gradient) * (target_beta_of(state) if has_target(state) else _BETA_WITHOUT_TARGET)
+    # Where the model collapses there, it backs off. The shares are a judgement.
     return next(
         (share * point for share in (1, 0.75, 0.5) if finite(study.chain.value(state, x, share * point))), origin
     )

@@ -10,9 +10,10 @@ from rbdo.problem.design_variables import DesignVariable, allowed_near, is_discr
 
 
 class DesignSpace:
-    """Logarithms for variables that cannot be negative, and asinh for others. The start is at 0.
+    """The coordinates of a design: logarithms for variables that cannot be negative, and asinh for others.
 
-    Structural responses are close to products of powers of the dimensions, which logarithms straighten.
+    The start is at 0. Structural responses are close to products of powers of the dimensions, which logarithms
+    straighten.
     """
 
     def __init__(self, variables: Sequence[DesignVariable]) -> None:
@@ -23,7 +24,8 @@ class DesignSpace:
         self._discrete = {i: variable for i, variable in enumerate(variables) if is_discrete(variable)}
         self._size = np.array([_typical_size(variable) for variable in variables])
         self._positive = self.least >= 0
-        # Without a shift, a variable that came close to 0 would lose its gradient and never return.
+        # Without a shift, a variable that came close to 0 would lose its gradient and never return. Its size, 1% of the
+        # variable's, is a judgement.
         self._shift = np.where(self._positive, np.maximum(0.0, 0.01 * self._size - self.least), 0.0)
         self._origin = self._straighten(self.start)
         width = self._straighten(self.most) - self._straighten(self.least)
@@ -37,7 +39,8 @@ class DesignSpace:
         straight = self._origin + coordinates * self._unit
         with np.errstate(over="ignore"):
             design = np.where(self._positive, np.exp(straight) - self._shift, np.sinh(straight) * self._size)
-        # Round-off must not move a variable off an allowed value, its start or its bounds.
+        # Round-off must not move a variable off an allowed value, its start or its bounds. The tolerance leaves room
+        # for the digits that a logarithm and its inverse lose.
         for i, variable in self._discrete.items():
             value = float(np.clip(design[i], variable.lower, variable.upper))
             for allowed in allowed_near(variable, value, 1) if math.isfinite(value) else ():
@@ -61,7 +64,9 @@ class DesignSpace:
 
 
 def _typical_size(variable: DesignVariable) -> float:
+    """Gives a variable's order of magnitude, from its start or else from its bounds."""
     width = variable.upper - variable.lower
+    # The twentieth is a judgement: bounds are usually much wider than the values of interest.
     by_bounds = width / 20 if math.isfinite(width) else 0.0
     if variable.lower < 0 < variable.upper:
         return max(abs(variable.start), by_bounds) or 1.0

@@ -92,9 +92,9 @@ def _reason(study: Study, name: str, note: Note, method: str) -> str:
     return note.reason or gaps or "DDM broke a run that works without it."
 
 
-def _sketches(study: Study, scenes: list[DesignToPlot]) -> Iterator[Sketch]:
+def _sketches(study: Study, designs: list[DesignToPlot]) -> Iterator[Sketch]:
     requests = {}
-    for label, design, point in scenes:
+    for label, design, point in designs:
         means = study.chain.point(np.array(list(design.values())), None).values.tolist()
         requests[label, "the means"] = Request(0, tuple(means), is_sketch=True)
         if point:

@@ -1,4 +1,8 @@
-"""How many runs the algorithms may spend on their safeguards. This is the only place that knows what a run is worth."""
+"""How many runs the algorithms may spend on their safeguards. This is the only place that knows what a run is worth.
+
+Each value trades runs against the risk of a missed failure mode, a dishonest error bar or a needless refusal. All are
+judgements. The benchmarks that are named below show what a change does; they did not derive the values.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ class Effort:
 
     name: str
 
-    # FORM. The published problems of benchmarks/compare_searches.py fixed these.
+    # FORM. benchmarks/compare_searches.py compares the searches on published problems.
     probes: int  # points at which further design points are looked for
     runs_per_probe: int | None  # where max_runs is given, it allows only one probe for so many
     patience: int  # iterations without progress, after which the next search takes over
@@ -34,12 +38,12 @@ class Effort:
     cut_set_iterations: int
     tries_more_cut_set_starts: bool
 
-    # Inverse FORM. The cases of its paper fixed these.
+    # Inverse FORM.
     max_forward_analyses: int
     scan_reaches: tuple[float, ...]  # in the unknown's coordinate
     max_step_factor: float | None  # on a positive unknown, since the runs that fail beyond it are wasted
 
-    # Sampling. benchmarks/coverage.py shows that the c.o.v. stays honest with these.
+    # Sampling. benchmarks/coverage.py measures whether the c.o.v. stays honest.
     max_points: int
     min_lines: int
     min_lines_if_known_to_scatter_little: int
@@ -51,13 +55,13 @@ class Effort:
     subset_pilot_size: int
     points_beside_data: int
 
-    # The decoupled method. The frames of benchmarks/speed.py fixed these.
+    # The decoupled method. benchmarks/speed.py counts its runs on the frames.
     presamples: bool
     overdesign_errors: float  # standard errors by which task A3 accepts a design that is too safe
     tolerated_system_error: float | None  # in t, below which a system's members are not sampled one by one
     discrete_trials_by_differences: int  # allowed designs that are tried where a gradient takes a run a variable
 
-    # S-BORM. benchmarks/sborm.py fixed these.
+    # S-BORM. benchmarks/sborm.py solves its paper's examples.
     max_plain_draws: int
     samples_plainly: bool  # by default where the limit states are quick, and where there is no design point
     scans_each_cut_set: bool
@@ -146,7 +150,7 @@ EFFORTS = {effort.name: effort for effort in (FRUGAL, THOROUGH)}
 
 
 def chosen_effort(problem: Problem, name: str | None) -> Effort:
-    """By default, the runs of a model are taken to be dear, and those of a formula cheap."""
+    """Gives the effort with this name. By default a model's runs are taken to be dear, and a formula's cheap."""
     if name is None:
         return THOROUGH if problem.model is None else FRUGAL
     return choice(name, EFFORTS, "effort")

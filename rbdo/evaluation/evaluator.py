@@ -29,7 +29,7 @@ class Evaluator(ABC):
     @property
     @abstractmethod
     def runs(self) -> Runs:
-        """The runs so far."""
+        """The counts of the runs so far."""
 
     @abstractmethod
     def transformation(self, x: Array) -> Transformation: ...
@@ -53,9 +53,12 @@ class Evaluator(ABC):
 
     @abstractmethod
     def unread_design_variables(self) -> Iterator[Diagnostic]:
-        """Warns of them, since a number left in the model where one belongs makes a design that was never analysed."""
+        """Yields a warning of design variables that no run has read.
 
-    # What things cost.
+        A number that was left in the model where a variable belongs makes a design that was never analysed.
+        """
+
+    # The methods below say what things cost.
 
     @abstractmethod
     def runs_per_point(self, states: Sequence[LimitState]) -> int:
@@ -79,4 +82,4 @@ class Evaluator(ABC):
 
     @abstractmethod
     def difference_step(self, state: LimitState) -> float:
-        """Gives a step in u that is long enough for its noise."""
+        """Gives a step in u that is long enough for the noise of this limit state."""

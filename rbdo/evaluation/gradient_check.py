@@ -7,10 +7,13 @@ import numpy as np
 from rbdo.arrays import Array, finite
 from rbdo.evaluation.sensitivities import Differentiator, Point, own_derivatives, random_move, response_array
 
-_STEP = 1e-4  # in units of each variable's scale
-# Relative to the length of the scaled gradient. It lies between the tests' exact and faulty cases of DDM.
+# The step is in units of each variable's scale. It is that of a model's differences in `precision.NOISY`.
+_STEP = 1e-4
+# The tolerance is relative to the norm of the scaled gradient. It trades false alarms against missed faults, and is a
+# judgement. The tests of DDM hold exact cases that must pass and faulty ones that must not.
 _TOLERANCE = 1e-3
-_ROUND_OFF = 1e-11  # relative to the response
+# A difference below this share of the response is taken for a solver's round-off. It is a judgement.
+_ROUND_OFF = 1e-11
 
 
 def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed: int) -> list[str] | None:

@@ -7,16 +7,18 @@ from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, listing
 from rbdo.evaluation.chain_rule import ChainRule
 from rbdo.evaluation.gradient_check import disagreeing
-from rbdo.evaluation.noise import suit_step
+from rbdo.evaluation.noise import fit_step_to_noise
 from rbdo.evaluation.sensitivities import Point
 from rbdo.problem.functions import LimitState, ProblemFunction
 from rbdo.problem.model import Model
 
-# An error of the gradient that moves a design point by as much as a search will accept at a kink.
+# A gradient with this relative error moves a design point by about as much as a search accepts at a kink.
 _VERY_NOISY = 0.02
 
 
 class GradientTrust:
+    """Checks a model's own derivatives against finite differences, and drops those that disagree."""
+
     def __init__(self, chain: ChainRule, models: Sequence[Model]) -> None:
         self._chain, self._models = chain, models
         self.varying: set[str] = set()  # the variables whose derivatives the study needs
@@ -50,7 +52,7 @@ class GradientTrust:
         for direct, used in groups.items():
             model.checks += 1
             wrong = disagreeing(model, point, used, model.checks) if direct else []
-            if self._is_noise_in_question(i, point, used, wrong, again=again) and suit_step(
+            if self._is_noise_in_question(i, point, used, wrong, again=again) and fit_step_to_noise(
                 model, point, used, model.checks
             ):
                 holds, wrong = False, disagreeing(model, point, used, model.checks) if direct else []
@@ -70,8 +72,11 @@ class GradientTrust:
     def _is_noise_in_question(
         self, i: int, point: Point, used: set[str], wrong: list[str] | None, *, again: bool
     ) -> bool:
-        """A solver's noise is measured where it may explain trouble and, if there are differences, twice besides:
-        at the start, and at a design point, where the model has yielded."""
+        """Says whether to measure a solver's noise.
+
+        It is measured where it may explain trouble and, if there are differences, twice besides: at the start, and at a
+        design point, where the model has yielded.
+        """
         if not self._models[i].has_solver_noise:
             return False
         model = self._chain.differentiators[i]

@@ -22,35 +22,76 @@ class FailureEvent(ABC):
 
     @abstractmethod
     def values(self, points: Array) -> Array:
-        """Gives g at each row of `points`. Their runs are made side by side, and are not cached."""
+        """Evaluates g at many points. Their runs are made side by side, and are not cached.
+
+        Args:
+            points: An array with a standard normal point in each row.
+
+        Returns:
+            The value of g at each point, or NaN where its run failed.
+        """
 
 
 class LimitStateFunction(FailureEvent):
     """One limit state at one design, as a function g of the standard normal point u.
 
-    It fails at values up to 0. Where a run fails, values and gradients are NaN.
+    In standard normal space every random variable has been transformed to an independent normal one with mean 0 and
+    standard deviation 1. The structure fails where g is 0 or less. Where a run fails, values and gradients are NaN. A
+    subclass defines `value` and `gradient`.
 
     Attributes:
-        dimension: The number of random variables.
+        dimension: The number of random variables, which the constructor takes.
         label: Its name in messages.
+        effort: The settings that say how many runs a method may spend on its safeguards. By default they are thorough.
+        precision: The steps and tolerances that suit its noise. By default they are those of an exact formula.
+        runs_per_point: The number of runs that one value takes, by default 1.
     """
 
     precision = EXACT
 
     @abstractmethod
     def value(self, u: Array) -> float:
-        """Gives g at the point `u`. Asking for it again takes no run."""
+        """Evaluates g at one point. For a problem's own limit state, asking for it again takes no run.
+
+        Args:
+            u: A standard normal point, with `dimension` coordinates.
+
+        Returns:
+            The value of g, or NaN if the run failed.
+        """
 
     @abstractmethod
     def gradient(self, u: Array) -> Array:
-        """Gives the gradient of g by `u`."""
+        """Differentiates g by the standard normal coordinates.
+
+        Args:
+            u: A standard normal point.
+
+        Returns:
+            The gradient at `u`, with NaN where failed runs prevent it.
+        """
 
     def values(self, points: Array) -> Array:
-        """Gives g at each row of `points`."""
+        """Evaluates g at many points. By default it calls `value` for each.
+
+        Args:
+            points: An array with a standard normal point in each row.
+
+        Returns:
+            The value of g at each point, or NaN where its run failed.
+        """
         return np.array([self.value(u) for u in points])
 
     def design_gradient(self, u: Array, variables: Sequence[int]) -> Array:
-        """Gives the derivatives of g at `u` by the design `variables`, which are positions among the problem's."""
+        """Differentiates g by design variables. By default g does not depend on them.
+
+        Args:
+            u: The standard normal point, which is held fixed.
+            variables: The positions of the wanted variables among the problem's design variables.
+
+        Returns:
+            The derivative by each of them, per unit of the variable.
+        """
         return np.zeros(len(variables))
 
     @property
@@ -64,8 +105,13 @@ class LimitStateFunction(FailureEvent):
         return True
 
     def verify_gradient(self, u: Array, *, again: bool = False) -> bool:
-        """Checks the gradient at `u`: once, and `again` where a search has stalled.
+        """Checks the gradient against finite differences, and replaces it if it is faulty. By default it is trusted.
 
-        False means that the gradient was faulty and has been replaced, so the search should be repeated.
+        Args:
+            u: The standard normal point at which to check.
+            again: Whether to check even if that has been done before, as where a search has stalled.
+
+        Returns:
+            False if the gradient was faulty and has been replaced, so that the search should be repeated.
         """
         return True

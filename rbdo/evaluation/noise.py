@@ -7,16 +7,20 @@ import numpy as np
 
 from rbdo.evaluation.sensitivities import Differentiator, Point, random_move, response_array
 
-# The rounded and loosely converged scripts of the tests fixed these.
+# The steps are tried in turn, in units of each variable's scale. Each costs a few runs, and a longer one trades noise
+# for curvature. All values here are judgements, which the tests try on rounded and loosely converged scripts.
 _STEPS = (1e-4, 1e-3, 8e-3, 3e-2, 0.1)
-_LONGEST_FORWARD = 1e-3  # beyond this step, the curvature outweighs the tolerance
-# Uneven, so that rounded responses do not fall on a line.
+# Beyond this step the curvature outweighs the tolerance, so differences are central.
+_LONGEST_FORWARD = 1e-3
+# The offsets are uneven, so that rounded responses do not fall on a line.
 _OFFSETS = np.array([0.0, -1.0, 0.62, -1.73, 1.41])
-_TOLERANCE = 3e-4  # of a derivative
-_UNRESOLVED = 0.2  # a derivative with a larger error shows nothing but noise
+# A step is long enough when a derivative has this relative error.
+_TOLERANCE = 3e-4
+# A derivative with a larger relative error than this shows nothing but noise.
+_UNRESOLVED = 0.2
 
 
-def suit_step(model: Differentiator, point: Point, used: Collection[str], seed: int) -> bool:
+def fit_step_to_noise(model: Differentiator, point: Point, used: Collection[str], seed: int) -> bool:
     """Lengthens the step until it outweighs the noise, or as long as that helps. Says whether it did."""
     best: dict[str, tuple[float, float]] = {}  # the error and the step, by response
     pending, before = set(used), model.step
@@ -27,6 +31,7 @@ def suit_step(model: Differentiator, point: Point, used: Collection[str], seed: 
             error, least = errors.get(name, 0.0), best.get(name, (_UNRESOLVED, step))[0]
             if error < least:
                 best[name] = (error, step)
+            # Once the error has doubled, curvature has taken over, and longer steps are no use.
             if error <= _TOLERANCE or (name in best and error > 2 * least):
                 pending.remove(name)
     # A response that shows nothing but noise at every step does not depend on the variables.
@@ -46,6 +51,7 @@ def _errors(model: Differentiator, point: Point, step: float, seed: int) -> dict
     if any(run.failure for run in runs) or np.isnan(values).any():
         return None
     (_, slopes, _), squares, *_ = np.polyfit(_OFFSETS, values - values[0], 2, full=True)
+    # Five points less three coefficients leave two degrees of freedom. A slope below the floor is round-off.
     return {
         name: math.sqrt(square / 2) / abs(slope) if abs(slope) > 1e-12 * abs(value) else math.inf
         for name, slope, square, value in zip(runs[0].responses, slopes, squares, values[0], strict=True)

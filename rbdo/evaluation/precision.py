@@ -13,13 +13,13 @@ class Precision:
     cut_set_point: float
     inverse_steps: float
     inverse_root: float
-    inverse_root_of_a_system: float  # whose index is integrated numerically
+    inverse_root_of_a_system: float  # whose beta is integrated numerically
     narrowest_bracket: float  # of an unknown's coordinate; a sign change within less is a jump
     task_a1: float
     sborm: float  # in the design's coordinates
 
 
-# A formula is exact to round-off. These reproduce the digits that the papers print.
+# A formula is exact to round-off. These values are judgements, tight enough for the digits that the papers print.
 EXACT = Precision(
     difference_step=1e-6,
     curvature_step=0.01,
@@ -32,7 +32,8 @@ EXACT = Precision(
     task_a1=1e-5,
     sborm=3e-3,
 )
-# A model has a solver's noise, and small kinks where fibres yield. These are what the fibre frames of the tests allow.
+# A model has a solver's noise, and small kinks where fibres yield. Tighter values would spend runs on chasing those.
+# These are judgements, with which the fibre frames of the tests converge.
 NOISY = Precision(
     difference_step=1e-4,
     curvature_step=0.1,

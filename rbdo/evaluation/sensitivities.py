@@ -25,6 +25,7 @@ class Point:
     def room(self, index: int, step: float) -> tuple[float, float]:
         """Gives the values a step below and above a variable, as far as its bounds allow."""
         value = float(self.values[index])
+        # The floor keeps about six digits of the step clear of the value's round-off.
         step = max(step * self.scales[index], 1e-10 * abs(value))
         return float(max(value - step, self.least[index])), float(min(value + step, self.most[index]))
 
@@ -37,7 +38,7 @@ class Differentiator:
     ) -> None:
         """Each of the `groups` of variables is differentiated in a run of its own."""
         self._groups = groups
-        self._runner = scheduler
+        self._scheduler = scheduler
         self._model = model
         self.step = step  # of differences, in units of each variable's scale
         self.is_central = False
@@ -53,7 +54,10 @@ class Differentiator:
         self._differenced: set[str] = set()
 
     def is_direct_for(self, names: Collection[str]) -> bool:
-        """Whether differences are needed for at most a tenth of those among these variables that runs have read."""
+        """Says whether differences are needed for at most a tenth of those among these variables that runs have read.
+
+        The tenth is a judgement of when a gradient is still cheap.
+        """
         return len(self._differenced.intersection(names)) <= len(self.direct.intersection(names)) / 10
 
     def direct_for(self, used: Collection[str]) -> frozenset[str]:
@@ -67,7 +71,7 @@ class Differentiator:
             for i, name in enumerate(self.names)
             if name in wanted and point.least[i] < point.most[i]
         )
-        (run,) = self._runner.run([Request(self._model, tuple(point.values.tolist()), trials=trials)])
+        (run,) = self._scheduler.run([Request(self._model, tuple(point.values.tolist()), trials=trials)])
         self.parameter_map = run.parameter_map
         return run
 
@@ -76,21 +80,21 @@ class Differentiator:
         self.direct = set(wanted)
         run = self.run_with_sensitivities(point, wanted)
         self.gaps = {
-            name: {response: rate for response, rate in derivatives.items() if isinstance(rate, str)}
+            name: {response: derivative for response, derivative in derivatives.items() if isinstance(derivative, str)}
             for name, derivatives in run.sensitivities.items()
         }
         self.direct &= {name for name, gaps in self.gaps.items() if len(gaps) < len(run.responses)}
         return run
 
     def run_at(self, rows: Sequence[Array]) -> list[Run]:
-        return self._runner.run([Request(self._model, tuple(row.tolist())) for row in rows])
+        return self._scheduler.run([Request(self._model, tuple(row.tolist())) for row in rows])
 
     def run_with_sensitivities(self, point: Point, wanted: Collection[str]) -> Run:
         """Gives a run that carries the model's own derivatives, as far as it gives them."""
         by = tuple(name for name in self.names if name in self.direct and name in wanted)
         values = tuple(point.values.tolist())
         parts = [part for group in self._groups if (part := tuple(name for name in by if name in group))]
-        runs = self._runner.run(
+        runs = self._scheduler.run(
             [Request(self._model, values, part, self.parameter_map) for part in parts] or [Request(self._model, values)]
         )
         run = next((each for each in runs if each.failure), runs[0])
@@ -134,6 +138,7 @@ class Differentiator:
             below, above = room = point.room(i, self.step)
             if below == above:
                 fixed[i] = np.zeros(len(base.responses))
+            # A side that a bound cuts to under a tenth, by judgement, would magnify the noise, so the other is used.
             elif all(abs(room[side] - point.values[i]) > 0.1 * (above - below) for side in sides):
                 moved[i] = [np.r_[point.values[:i], room[side], point.values[i + 1 :]] for side in sides]
         runs = iter(self.run_at([row for rows in moved.values() for row in rows]))
@@ -151,7 +156,7 @@ def own_derivatives(run: Run, name: str, direct: Collection[str]) -> Array:
         return np.zeros(len(run.responses))
     given = run.sensitivities.get(name, {}) if name in direct else {}
     derivatives = (given.get(response, math.nan) for response in run.responses)
-    return np.array([math.nan if isinstance(rate, str) else rate for rate in derivatives])
+    return np.array([math.nan if isinstance(derivative, str) else derivative for derivative in derivatives])
 
 
 def random_move(point: Point, seed: int) -> Array:

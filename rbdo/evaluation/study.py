@@ -83,8 +83,12 @@ class Study:
         return self.models.members[0].notes(self._first_values, self.chain.differentiators[0].parameter_map)
 
     def _try_vectorized(self, state: LimitState, x: Array) -> None:
-        """A sum or a maximum over the wrong axis mixes the points of a block, and raises no error."""
+        """Takes a limit state in blocks only if that gives the same values as single points do.
+
+        A sum or a maximum over the wrong axis mixes the points of a block, and raises no error.
+        """
         chain, points = self.chain, np.random.default_rng(0).standard_normal((2, self.chain.dimension))
+        # The tails, at a usual beta, try the branches that only matter near failure.
         tails = chain.transformation(x).joint_tail(4.0)
         try:
             singly = chain.sample([state], x, np.vstack([points, tails, -tails]))
@@ -92,6 +96,7 @@ class Study:
         except ProblemError:
             singly = chain.sample([state], x, points)
         chain.takes_blocks.add(state)
+        # Vectorized arithmetic may round differently. The tolerance is a judgement, far below any mixing of points.
         rounding = 1e-9 * np.nan_to_num(np.abs(singly[0, :2])).max()
         if not np.allclose(chain.sample([state], x, points), singly, rtol=1e-9, atol=rounding, equal_nan=True):
             chain.takes_blocks.remove(state)

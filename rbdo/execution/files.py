@@ -15,7 +15,10 @@ _READS = ("open", "glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob", "os.li
 
 
 class Files(NamedTuple):
-    """Absolute paths, or patterns for listings of folders. Each process reports an input or output once."""
+    """The files of a run, as absolute paths, or as patterns for listings of folders.
+
+    Each process reports an input or output only once.
+    """
 
     inputs: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
@@ -23,7 +26,7 @@ class Files(NamedTuple):
 
 
 class FileWatch:
-    """Hears nothing outside `begin` and `end`."""
+    """Collects the files that are opened between `begin` and `end`."""
 
     def __init__(self) -> None:
         self.scratch: Scratch | None = None
@@ -77,12 +80,12 @@ class FileWatch:
 
 @cache
 def file_watch() -> FileWatch:
-    """One for the process, since an audit hook cannot be removed."""
+    """Gives the process's only `FileWatch`. There is one because an audit hook cannot be removed."""
     return FileWatch()
 
 
 def is_installed(path: str) -> bool:
-    """Whether it belongs to Python, a package, rbdo or the system, and so not to the user's model."""
+    """Says whether a file belongs to Python, a package, rbdo or the system, and so not to the user's model."""
     return path.startswith(_installed_folders()) or f"{os.sep}site-packages{os.sep}" in path
 
 

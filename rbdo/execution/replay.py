@@ -11,7 +11,7 @@ from rbdo.problem.problem import Problem
 
 
 def stored_run(journal: Path, name: str | None) -> tuple[JournalRun, str]:
-    """The one with this name, or the last that failed; and its plan."""
+    """Gives the run with this name, or else the last that failed, with its parameter map."""
     stored = [each for each in stored_runs(journal, failed_only=name is None) if each[0].id.startswith(name or "")]
     if not stored:
         raise ProblemError(

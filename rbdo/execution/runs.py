@@ -93,7 +93,7 @@ class Models:
 
 
 def apply(function: ProblemFunction, values: Values) -> float:
-    """The value of one of the problem's functions."""
+    """Gives the value of one of the problem's functions."""
     plain: Callable[[Any], Any] = function if callable(function) else function.function
     if isinstance(function, LimitState) and function.vectorized:
         plain = _given_arrays(plain)

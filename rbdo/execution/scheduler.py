@@ -1,4 +1,4 @@
-"""Where every request for a run arrives: the cache and the counts."""
+"""Takes every request for a run, answers it from the cache if it can, and counts the runs."""
 
 import logging
 from collections import Counter, defaultdict
@@ -18,12 +18,12 @@ log = logging.getLogger("rbdo")
 class Scheduler:
     def __init__(self, run_all: Callable[[Sequence[Request | VectorRequest]], list[Run]]) -> None:
         self._run_all = run_all
-        # By the request without sensitivities: the runs made there, and the sensitivities that each was asked for.
+        # For each request without sensitivities, it holds the runs made there, by the sensitivities asked for.
         self._cache: dict[Request, dict[frozenset[str], Run]] = defaultdict(dict)
         self.counts = Runs()
 
     def run(self, requests: Sequence[Request | VectorRequest], *, keep: bool = True) -> list[Run]:
-        """Runs without `keep` bypass the cache: no sample is asked for twice."""
+        """Gives the run of each request. Without `keep` they bypass the cache, since no sample is asked for twice."""
         if not keep:
             return merged(self._batch, [(request, False) for request in requests])
         if missing := [request for request in requests if self._cached(request) is None]:
@@ -31,7 +31,7 @@ class Scheduler:
         return [run for run in map(self._cached, requests) if run is not None]
 
     def _cached(self, request: Request | VectorRequest) -> Run | None:
-        """A run that succeeded also answers a request for fewer sensitivities."""
+        """Gives the cached run, or None. One that succeeded also answers a request for fewer sensitivities."""
         assert isinstance(request, Request), "blocks are not kept"
         wanted, runs = frozenset(request.by), self._cache[Request(*request[:2])]
         return runs.get(wanted) or next((run for by, run in runs.items() if wanted < by and not run.failure), None)

@@ -8,15 +8,17 @@ from glob import has_magic
 from pathlib import Path
 from typing import Any
 
-_LEVELS_UP = 3  # that ".." may reach
+# A path with ".." may reach this many folders up. Each costs links at the start, and the number is a judgement.
+_LEVELS_UP = 3
 # Python's audit events that change a folder's entries, and how many of their arguments are paths.
 _CHANGES = {"os.chdir": 1, "os.mkdir": 1, "os.remove": 1, "os.rmdir": 1, "os.rename": 2, "shutil.rmtree": 1}
 
 
 class Scratch:
-    """Starts as links to the original entries. A link gives way to an entry of its own just before it is written to.
+    """A worker's folder, which starts as links to the entries of the study's.
 
-    Only appending goes through to an original file, so that a log stays whole.
+    A link gives way to an entry of its own just before it is written to. Only appending goes through to an original
+    file, so that a log stays whole.
     """
 
     def __init__(self, root: Path, original: Path) -> None:
@@ -30,7 +32,7 @@ class Scratch:
         sys.addaudithook(self._hear)
 
     def original(self, path: str) -> str | None:
-        """The study's name for a file that is opened here. None if the file is the worker's own."""
+        """Gives the study's name for a file that is opened here, or None if the file is the worker's own."""
         if not has_magic(path) and Path(path).resolve().is_relative_to(self._root):
             return None
         return str(self._top / Path(path).relative_to(self._root)) if Path(path).is_relative_to(self._root) else path

@@ -64,14 +64,14 @@ class Execution:
 
 
 def available_cores() -> int:
-    """By the affinity, the container's limit and the scheduler's allocation."""
+    """Gives the number of cores that the affinity, the container's limit and the scheduler's allocation allow."""
     from loky import cpu_count
 
     return min(int(cpu_count()), next(_counts(*_ALLOCATIONS), 2**31))
 
 
 def thread_limits(cores: int) -> dict[str, str]:
-    """For a worker that has these cores to itself. It uses one thread unless the environment asks for more."""
+    """Gives the thread settings of a worker with these cores. It uses one unless the environment asks for more."""
     return {name: str(max(1, min(cores, next(_counts(name), 1)))) for name in _THREAD_COUNTS}
 
 

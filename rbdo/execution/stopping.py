@@ -13,7 +13,11 @@ SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Stopped(BaseException):
-    """No `except Exception` of the user's catches it. `signal` is None for a budget and for a failure."""
+    """Ends a study.
+
+    It is no `Exception`, so that the user's own handlers do not catch it. `signal` is None where a budget or a failure
+    is the cause.
+    """
 
     def __init__(self, code: Code, reason: str, number: int | None = None) -> None:
         super().__init__(reason)
@@ -47,7 +51,7 @@ class StopMonitor:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Handlers that the program has set, or an order to ignore a signal, stay."""
+        """Handles the signals while it lasts, except those that the program handles or ignores itself."""
         with ExitStack() as stack:
             for number in SIGNALS if threading.current_thread() is threading.main_thread() else ():
                 if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
@@ -56,7 +60,7 @@ class StopMonitor:
 
     @contextmanager
     def deferring(self, *, wanted: bool = True) -> Iterator[None]:
-        """Inside, a signal stops the study only at the next `check`."""
+        """Defers signals while it lasts, so that one stops the study only at the next `check`."""
         before, self._is_deferring = self._is_deferring, wanted
         try:
             yield

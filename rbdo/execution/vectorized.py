@@ -9,6 +9,7 @@ import numpy as np
 from rbdo.arrays import Array
 from rbdo.problem.functions import LimitState
 
+# Larger blocks spread Python's overhead over more rows, and smaller ones need less memory. This is a judgement.
 ROWS_PER_BLOCK = 10_000
 
 
@@ -21,7 +22,7 @@ class VectorRequest:
 
 
 class Columns(Mapping[str, Any]):
-    """Each read gives a fresh array, so a function may work on it in place."""
+    """The `v` of a vectorized function. Each read gives a fresh array, so the function may work on it in place."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = values
@@ -37,7 +38,10 @@ class Columns(Mapping[str, Any]):
 
 
 def block_values(state: LimitState, names: list[str], rows: Array) -> Array | None:
-    """NaN for each failed run. None if the function cannot take these rows at once; single calls then say why."""
+    """Gives a limit state's value at each row, with NaN for a failed run.
+
+    It gives None if the function cannot take these rows at once; single calls then say why.
+    """
     try:
         values = np.asarray(state.function(Columns(dict(zip(names, rows.T, strict=True)))))
     except Exception:

@@ -1,1 +1,1 @@
-"""The only importer of openseespy: scripts, the staged form and their DDM."""
+"""The only package that imports openseespy. It runs scripts and the staged form, and differentiates them."""

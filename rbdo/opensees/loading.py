@@ -1,4 +1,4 @@
-"""Makes openseespy importable without a system BLAS and under mpiexec, and its commands audible."""
+"""Makes openseespy importable without a system BLAS and under mpiexec, and intercepts its commands."""
 
 import atexit
 import ctypes
@@ -21,7 +21,7 @@ _BINARY = "openseespylinux.opensees"
 
 
 def opensees() -> Any:
-    """The module `openseespy.opensees`, loaded on first use."""
+    """Gives the module `openseespy.opensees`, which is loaded on first use."""
     return sys.modules.get(_PUBLIC) or importlib.import_module(_PUBLIC)
 
 
@@ -56,7 +56,7 @@ class _PublicLoader(SourceFileLoader):
 
 class _BinaryLoader(ExtensionFileLoader):
     def create_module(self, spec: ModuleSpec) -> ModuleType:
-        # 3.7.1.2 ships a BLAS that its own LAPACK cannot find.
+        # The wheel of openseespy 3.7.1.2 ships a BLAS that its own LAPACK cannot find.
         with suppress(OSError):
             ctypes.CDLL(str(Path(self.path).parent / "lib" / "libblas.so.3"))
         with _launcher_hidden(), _own_symbols_first():
@@ -67,7 +67,7 @@ class _BinaryLoader(ExtensionFileLoader):
 
 @contextmanager
 def _launcher_hidden() -> Iterator[None]:
-    """The wheel starts an MPI of its own on import, which would take over the connection to mpiexec."""
+    """Hides mpiexec's variables from the wheel, whose own MPI would take over the connection to mpiexec on import."""
     hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(("PMI_", "PMIX_"))}
     try:
         yield
@@ -77,7 +77,10 @@ def _launcher_hidden() -> Iterator[None]:
 
 @contextmanager
 def _own_symbols_first() -> Iterator[None]:
-    """The wheel's calls of its own MPI would go to one that is already loaded, and crash if that is Open MPI."""
+    """Makes the wheel call its own MPI.
+
+    Its calls would otherwise go to one that is already loaded, and crash if that is Open MPI.
+    """
     flags = sys.getdlopenflags()
     if hasattr(ctypes.CDLL(None), "MPI_Init"):
         sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
@@ -88,7 +91,7 @@ def _own_symbols_first() -> Iterator[None]:
 
 
 def _silence_farewell() -> None:
-    """OpenSees writes "Process 0 Terminating" to descriptor 2 at exit. Python's own messages stay visible."""
+    """Hides the "Process 0 Terminating" that OpenSees writes at exit, and keeps Python's own messages visible."""
     with suppress(OSError, ValueError):
         sys.stderr.flush()
         sys.stderr = os.fdopen(os.dup(2), "w", buffering=1)

@@ -25,36 +25,47 @@ from rbdo.problem.random_variables import Variable
 from rbdo.problem.values import UserFunction, Values
 from rbdo.validation import check_function, check_name, checks_keywords, items_of, set_frozen
 
+# A drawn pushover curve has at least this many steps. It is a judgement of what looks smooth.
 _STEPS_OF_A_CURVE = 20
 
 
-class _ToBeFound(tuple[Positioner, ...]):
+class _ToBeTraced(tuple[Positioner, ...]):
     """Tells positioners that were left out from an empty list."""
 
 
 @checks_keywords
 @dataclass(frozen=True, eq=False)
 class OpenSeesModel:
-    """An openseespy model, which a study runs in worker processes.
+    """A finite element model in openseespy, which a study runs in worker processes.
 
-    `OpenSeesModel(run)`: `run(v)` builds, analyses and returns a mapping of responses.
-    `OpenSeesModel(build, analysis=, responses=)`: `build(v)` only builds.
+    It has two forms. In the script form, `OpenSeesModel(run)`, your function builds the model, analyses it and returns
+    the responses. In the staged form, `OpenSeesModel(build, analysis=..., responses=...)`, your function only builds,
+    and rbdo does the rest.
 
-    rbdo finds where the variables enter, and takes gradients by direct differentiation (DDM) where that is exact,
-    and by finite differences elsewhere. In the second form, `positioners` may say where instead. `ddm=False` asks for
-    finite differences throughout.
+    rbdo traces where the variables enter the model. It takes gradients by the direct differentiation method (DDM),
+    which gives them along with a run, where that is exact, and by finite differences elsewhere.
+
+    Attributes:
+        run: A function of `v`, the mapping from the variables' names to their values. In the script form it returns a
+            mapping from the responses' names to numbers. In the staged form it only builds the model.
+        analysis: The `Pushover` or `Transient` of the staged form.
+        responses: The quantities that the staged form reads, by name, such as `{"drift": rbdo.DriftRatio(1, 3)}`. A
+            limit state then finds them in `v`.
+        positioners: In the staged form, `RandomVariablePositioner` and `DesignVariablePositioner` objects that say
+            where the variables enter. By default tracing finds that out.
+        ddm: Whether to use DDM where it is exact, which is the default. False asks for finite differences throughout.
     """
 
     run: UserFunction
     _: KW_ONLY
     analysis: Pushover | Transient | None = None
     responses: Mapping[str, Response] | None = None
-    positioners: Sequence[Positioner] = _ToBeFound()
+    positioners: Sequence[Positioner] = _ToBeTraced()
     ddm: bool = True
 
     def __post_init__(self) -> None:
         check_function(self.run, "The first argument of OpenSeesModel")
-        if not isinstance(self.positioners, _ToBeFound):
+        if not isinstance(self.positioners, _ToBeTraced):
             set_frozen(self, positioners=items_of(self.positioners, (Positioner,), "positioners"))
         if not isinstance(self.ddm, bool):
             raise ProblemError(f"ddm is True or False, not {self.ddm!r}.")
@@ -73,19 +84,42 @@ class OpenSeesModel:
         set_frozen(self, responses=dict(self.responses))
 
     def __call__(self, v: Mapping[str, float]) -> Responses:
-        """Run once in this process, for example to look at the model. This wipes OpenSees' current model."""
+        """Runs the model once in this process, for example to look at it. This wipes OpenSees' current model.
+
+        Args:
+            v: The value of every variable that the model reads, by name.
+
+        Returns:
+            The responses, by name.
+        """
         intercept_earlier_imports(self.run)
         return _Adapter(self).run(Values(v), ())[0]
 
     def history(self, v: Mapping[str, float]) -> dict[str, Array]:
-        """Like a call, but gives each response of the staged form after gravity and after every step."""
+        """Runs the staged form once in this process, and reads its responses at every step.
+
+        Args:
+            v: The value of every variable that the model reads, by name.
+
+        Returns:
+            An array for each response, by name, with its value after gravity and after every step.
+        """
         if (staged := self._staged) is None:
             raise ProblemError("Only the staged form of OpenSeesModel has a history.")
         opensees().wipe()
         return staged.history(Values(v))
 
     def capacity_curve(self, v: Mapping[str, float], at: NodeDisplacement | None = None) -> tuple[Array, Array]:
-        """The displacement `at` a node, by default the Pushover's control, and the base shear along it, by step."""
+        """Runs a `Pushover` once in this process, and gives its curve of base shear against displacement.
+
+        Args:
+            v: The value of every variable that the model reads, by name.
+            at: The displacement to follow. By default it is the pushover's `control`.
+
+        Returns:
+            Two arrays, with a value after gravity and after every step: the displacement, and the base shear in its
+            direction.
+        """
         if not isinstance(self.analysis, Pushover) or not isinstance(
             at := at or self.analysis.control, NodeDisplacement
         ):
@@ -107,12 +141,12 @@ class _Adapter(Model):
 
     def __init__(self, given: OpenSeesModel) -> None:
         self._given = given
-        self.needs_tracing = given.ddm and isinstance(given.positioners, _ToBeFound)
+        self.needs_tracing = given.ddm and isinstance(given.positioners, _ToBeTraced)
         self.offers_derivatives = self.needs_tracing or (given.ddm and bool(given.positioners))
 
     def definition(self) -> object:
         given = self._given
-        positioners = None if isinstance(given.positioners, _ToBeFound) else given.positioners
+        positioners = None if isinstance(given.positioners, _ToBeTraced) else given.positioners
         return type(given), given.run, given.analysis, given.responses, positioners, given.ddm
 
     def solver_version(self) -> str:
@@ -126,7 +160,7 @@ class _Adapter(Model):
     def run(self, values: Values, by: Collection[str], parameter_map: str = "") -> tuple[Responses, Sensitivities]:
         staged = self._given._staged
         if by and parameter_map:
-            return self._as_planned(staged or self._given.run, values, by, ParameterMap.read(parameter_map))
+            return self._differentiated(staged or self._given.run, values, by, ParameterMap.read(parameter_map))
         if staged is None:
             return self._listened(self._given.run, values, Session()), {}
         opensees().wipe()
@@ -139,12 +173,12 @@ class _Adapter(Model):
             raise RunFailed(reason)
         return checked_responses(responses, values.unrecorded)
 
-    def _as_planned(
+    def _differentiated(
         self, script: UserFunction, values: Values, by: Collection[str], parameter_map: ParameterMap
     ) -> tuple[Responses, Sensitivities]:
         found = [each for each in parameter_map.found if not each.variables.isdisjoint(by)]
         positioners = [each.positioner for each in found if each.positioner]
-        session = Session(Parameters(positioners, are_found=True))
+        session = Session(Parameters(positioners, are_traced=True))
         responses = self._listened(script, values, session)
         reason = " ".join(obstacles(session))
         if reason or topology_hash(session.structure) != parameter_map.topology_hash:

@@ -15,11 +15,14 @@ from rbdo.opensees.tracing.commands import Arguments, listening, raw_ops
 from rbdo.opensees.tracing.imports import importing_afresh, note_importers
 from rbdo.opensees.tracing.structure import DEFINING, TRUSSES, Structure
 
+# This bounds the size of a curve in a result file. It is a judgement.
 _MOST_POINTS = 200
-_RECEDING = (0.45, 0.3)  # how the y axis of a 3D model is drawn
+# The y axis of a 3D model is drawn this far to the right and upwards, which was chosen for its look.
+_RECEDING = (0.45, 0.3)
 
 
 def sketch(script: Callable[[], object]) -> dict[str, Any]:
+    """Runs the script, and gives its members and its pushover curve."""
     sketcher = _Sketcher()
     with suppress(RunFailed), listening(sketcher), importing_afresh():  # a curve may end in collapse
         script()
@@ -60,11 +63,11 @@ class _Sketcher:
             self._states.append([(float(np.mean([each[i - 1] for each in top])), -total_reaction(i)) for i in axes])
 
     def curve(self) -> dict[str, list[float]]:
-        """Along the axis with the largest base shear."""
+        """Gives the pushover curve along the axis with the largest base shear, or nothing if there is no such curve."""
         if not self._is_static or len(self._states) < 2:
             return {}
         states = np.array(self._states)
-        # Gravity alone leaves only round-off in the base shear.
+        # Gravity alone leaves only round-off in the base shear. A millionth of the weight is a judgement of that.
         if np.abs(states[:, :, 1]).max() <= 1e-6 * self._weight:
             return {}
         along = states[:, np.abs(states[:, :, 1]).max(axis=0).argmax()]
@@ -91,7 +94,7 @@ def _drawn(place: Arguments) -> tuple[float, float]:
 
 
 def _depth(structure: Structure, element: Arguments, section: int | None) -> float:
-    """Of the section, or of the rectangle with its area and inertia."""
+    """Gives the depth of the section, or of the rectangle with its area and moment of inertia."""
     if section is None:
         if element[0] == "elasticBeamColumn":
             return math.sqrt(12 * element[6 if structure.dimensions == 2 else 9] / element[4])

@@ -28,14 +28,17 @@ _NO_QUERIES = ("parameter", "addToParameter", "updateParameter", "setParameter",
 
 
 class Session:
-    """With `parameters`, even none, it also reads the model and follows whether DDM is exact."""
+    """The record of one real run.
+
+    With `parameters`, even an empty set, it also reads the model and follows whether DDM is exact.
+    """
 
     def __init__(self, parameters: Parameters | None = None) -> None:
         self.calls: list[Call] = []
         self.structure = Structure()
         self._settings = Settings()
         self.ddm = None if parameters is None else DirectDifferentiation(self.structure, self._settings, parameters)
-        self.travel: Progress = defaultdict(float)
+        self.progress: Progress = defaultdict(float)
         self.has_analyzed = self.has_hidden_failure = False
 
     def run(self, script: Callable[[], Any]) -> Any:
@@ -63,8 +66,8 @@ class Session:
 
     def _analyze(self, function: Callable[..., int], arguments: Arguments) -> int:
         self.has_analyzed = True
-        leg = self._settings.leg(arguments)
-        before = {each: _position(each) for each in (leg, leg._replace(control=()))}
+        stage = self._settings.stage_of(arguments)
+        before = {each: _position(each) for each in (stage, stage._replace(control=()))}
         # With these print flags, OpenSees only says that a step has failed.
         goes_on = any(flag in (5, 6) for flag in self._settings.get("test", ())[3:])
         with redirect_stderr(messages := io.StringIO()) if goes_on else nullcontext():
@@ -73,7 +76,9 @@ class Session:
             sys.stderr.write(messages.getvalue())
             self.has_hidden_failure |= "failed to converge" in messages.getvalue()
         for each, start in before.items():
-            self.travel[each] += arguments[0] * (status == 0) if each.control is None else abs(_position(each) - start)
+            self.progress[each] += (
+                arguments[0] * (status == 0) if each.control is None else abs(_position(each) - start)
+            )
         return status
 
     def _note(self, name: str, arguments: Arguments) -> None:
@@ -101,13 +106,13 @@ class Session:
         if self.ddm is None or not holds_floats(result):
             return Call(name, arguments, kept)
         try:
-            return Call(name, arguments, kept, *self.ddm.rates(name, arguments, result))
+            return Call(name, arguments, kept, *self.ddm.derivatives(name, arguments, result))
         except support.UNREADABLE:
             return Call(name, arguments, kept, None, support.UNKNOWN_FORM)
 
 
-def _position(leg: Stage) -> float:
-    return float(raw_ops.nodeDisp(*leg.control) if leg.control else raw_ops.getTime())
+def _position(stage: Stage) -> float:
+    return float(raw_ops.nodeDisp(*stage.control) if stage.control else raw_ops.getTime())
 
 
 def holds_floats(result: Any) -> bool:

@@ -11,7 +11,7 @@ _leads = False
 
 
 def launched() -> tuple[int, int]:
-    """Rank and size."""
+    """Gives this process's rank, and the number of ranks."""
     for rank, size in _LAUNCHERS:
         if size in os.environ:
             return int(os.environ.get(rank, 0)), int(os.environ[size])
@@ -29,13 +29,13 @@ def is_parallel() -> bool:
 
 
 def take_the_lead() -> None:
-    """From now on, this rank tells the others when and how to end."""
+    """Notes that this rank tells the others when and how to end."""
     global _leads
     _leads = True
 
 
 def end_all_ranks_on_an_error() -> None:
-    """A rank that ends on an uncaught error would leave the others waiting for it."""
+    """Makes an uncaught error on one rank end the job, since the other ranks would wait for it for ever."""
     previous = sys.excepthook
 
     def hook(*error: Any) -> None:

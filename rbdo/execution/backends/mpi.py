@@ -28,6 +28,8 @@ from rbdo.execution.vectorized import VectorRequest
 
 T = TypeVar("T")
 
+# Rank 0 sleeps at most this many seconds while another rank is on its last run. It trades that rank's wait against the
+# time taken from rank 0's own worker, and is a judgement.
 _LONGEST_LEADING_NAP = 0.003
 
 
@@ -67,13 +69,13 @@ def _job() -> _Job:
 
 
 def set_exit_status(status: int) -> None:
-    """For the other ranks, which cannot see how rank 0 ends."""
+    """Sets the exit status of the other ranks, which cannot see how rank 0 ends."""
     if is_parallel() and _job.cache_info().currsize:
         _job().status = status
 
 
 def on_root(study: Callable[[], T]) -> T:
-    """Do a study once, with the other ranks, if there are any, serving it."""
+    """Does a study once, on rank 0, while any other ranks serve it."""
     if not is_parallel():
         return study()
     job = _job()
@@ -96,7 +98,7 @@ def on_root(study: Callable[[], T]) -> T:
 
 
 class _RankWorkers:
-    """Each worker has the number of its rank. Worker 0 is this rank's own."""
+    """The workers of an MPI job, each with the number of its rank. Worker 0 is this rank's own."""
 
     def __init__(self, comm: Any, own: LocalWorkers, monitor: StopMonitor) -> None:
         self._comm, self._own, self._monitor = comm, own, monitor
@@ -133,7 +135,10 @@ class _RankWorkers:
             ended = self._own.receive(nap if nap >= 0.001 else 0.0)
 
     def _nap(self, waited: float) -> float:
-        """Each look takes time from this rank's worker, so they are frequent only while a rank is on its last run."""
+        """Gives the seconds to sleep before the next look for messages.
+
+        Each look takes time from this rank's worker, so they are frequent only while a rank is on its last run.
+        """
         waited = max(waited, self._usual_wait)
         return min(_nap(waited), _LONGEST_LEADING_NAP) if 1 in self._owed.values() else min(waited, PATIENCE) / 2
 
@@ -202,7 +207,10 @@ def _work(comm: Any, setup: Setup, signals: list[int]) -> None:
 
 
 def _next_message(comm: Any) -> Any:
-    """A probe that finds nothing may only just have fetched a message from the network."""
+    """Gives the next message, or None.
+
+    It probes three times, since a probe that finds nothing may only just have fetched a message from the network.
+    """
     return comm.improbe() or comm.improbe() or comm.improbe() or None
 
 
@@ -214,5 +222,6 @@ def _await(look: Callable[[], Any]) -> Any:
 
 
 def _nap(waited: float) -> float:
-    """Short while an answer is likely, and long enough after that to leave the core to others."""
+    """Gives the seconds to sleep: few while an answer is likely, and later enough to leave the core to others."""
+    # A sleep adds at most a fifth to a long wait. That and the bounds trade delay against polling, by judgement.
     return min(max(waited / 5, 1e-4), 0.01)

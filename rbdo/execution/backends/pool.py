@@ -15,9 +15,11 @@ from rbdo.execution.backends.worker import Worker
 from rbdo.execution.runs import Request, Run
 from rbdo.execution.vectorized import VectorRequest
 
-# Quick runs travel in chunks of about this much work, so that a worker seldom waits for a message.
+# Quick runs travel in chunks of about this many seconds of work. Longer ones save messages, and shorter ones share out
+# the end of a batch more evenly. The value is a judgement; benchmarks/cluster.py measures the throughput.
 _CHUNK_SECONDS = 0.15
-PATIENCE = 0.05  # seconds between two looks at whether the study should stop
+# These seconds lie between two looks at whether the study should stop. It is a judgement of what feels immediate.
+PATIENCE = 0.05
 
 
 class Workers(Protocol):
@@ -60,16 +62,18 @@ def local_workers(setup: Setup, count: int, cores_each: int) -> Iterator[LocalWo
 
 
 class WorkerBackend(Backend):
+    """Makes the runs in worker processes, on this machine or on the ranks of an MPI job."""
+
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
         self._idle = list(range(len(workers)))  # a heap: the lowest worker is the nearest
-        # For each worker, the places of its runs in their batch. None for those of a batch that was given up.
+        # This holds the places of each worker's runs in their batch, and None for those of a batch that was given up.
         self._awaited: list[deque[int | None]] = [deque() for _ in self._idle]
         self._seconds_per_run = math.inf
         self._readers: dict[str, int] = {}
 
     def stream(self, requests: Sequence[Request | VectorRequest]) -> Iterator[list[tuple[int, Run]]]:
-        """The runs with their places, as they end. It yields at least every `PATIENCE`."""
+        """Yields the runs with their places, as they end, and at least once every `PATIENCE` seconds."""
         self._awaited = [deque([None] * len(places)) for places in self._awaited]
         sent, left = self._hand_out(requests, 0), len(requests)
         while left:
@@ -78,15 +82,17 @@ class WorkerBackend(Backend):
                 self._check_files(number, run)
                 if (place := self._awaited[number].popleft()) is not None:
                     ended.append((place, run))
+                    # The floor only guards the division that sizes a chunk.
                     self._seconds_per_run = max(run.seconds, 1e-5)
                 if not self._awaited[number]:
                     heapq.heappush(self._idle, number)
-            # Before the caller stores them, so that no worker waits for that.
+            # The workers get more before the caller stores these runs, so that none waits for that.
             sent, left = self._hand_out(requests, sent), left - len(ended)
             yield ended
 
     def _hand_out(self, requests: Sequence[Request | VectorRequest], sent: int) -> int:
         while self._idle and sent < len(requests):
+            # A chunk is at most half of a worker's share of the rest, so that chunks shrink as the batch ends.
             share = (len(requests) - sent) / (2 * len(self._workers))
             is_plain = isinstance(request := requests[sent], Request) and not request.by
             size = max(1, int(min(share, _CHUNK_SECONDS / self._seconds_per_run))) if is_plain else 1

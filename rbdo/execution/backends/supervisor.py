@@ -27,9 +27,11 @@ from rbdo.execution.scratch import Scratch
 from rbdo.execution.stopping import SIGNALS
 from rbdo.execution.vectorized import VectorRequest
 
+# A failure quotes this many characters of the model's last output. It is a judgement of what stays readable.
 _MESSAGE_LENGTH = 300
-_SET_PARENT_DEATH_SIGNAL = 1
-# Some OpenSees materials never free their DDM history, and the scattered heap slows every later run.
+_SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
+# Some OpenSees materials never free their DDM history, and the scattered heap slows every later run. A child that has
+# grown by this much is replaced. It trades memory against forks, and is a judgement.
 _LEAKED_BYTES = 100e6
 _GOES_ON, _RETIRES = b"+", b"-"
 
@@ -85,7 +87,7 @@ class _Supervisor:
         _die_with_parent(0)
 
     def _divert_messages(self) -> None:
-        """What the user prints stays visible. What OpenSees writes goes to the log."""
+        """Sends what OpenSees writes to the log. What the user prints stays visible."""
         sys.stdout = os.fdopen(os.dup(1), "w", buffering=1)
         log = os.open(self._log, os.O_WRONLY | os.O_APPEND)
         os.dup2(log, 1)
@@ -106,7 +108,7 @@ class _Supervisor:
                 left.popleft()
 
     def _time_limit(self, request: Request | VectorRequest) -> float | None:
-        """A derivative may take as long as the runs that differences would need for it."""
+        """Gives a request's time limit, in which a derivative may take as long as its finite differences would."""
         more = (
             len(request.by) + 2 * len(request.trials) + 2 * bool(request.trials) if isinstance(request, Request) else 0
         )
@@ -117,7 +119,8 @@ class _Supervisor:
         poller = select.poll()
         poller.register(child, select.POLLIN)
         poller.register(self._study, 0)  # only its end
-        # A process that the model has started may keep the connection open after the child's end.
+        # A process that the model has started may keep the connection open after the child's end. So the child is also
+        # looked at every 0.2 s, which is a judgement of what delays a failure little.
         while not (ready := dict(poller.poll(1000 * min(0.2, timeout or 1)))) and not _has_ended(pid):
             if timeout is not None and time.monotonic() - started > timeout:
                 self.end_child()
@@ -130,7 +133,8 @@ class _Supervisor:
                 if message[:1] == _RETIRES:
                     self.end_child()
                 return message[1:]
-        for _ in range(100):  # the connection closes just before the process ends
+        # The connection closes just before the process ends, so it gets a moment to leave its own exit status.
+        for _ in range(100):
             if _has_ended(pid):
                 break
             time.sleep(0.002)
@@ -143,7 +147,7 @@ class _Supervisor:
         return pickle.dumps(Run(failure=Failure(self._with_messages(text), kind), seconds=time.monotonic() - started))
 
     def end_child(self) -> int:
-        """With all that it has started. Gives its exit status."""
+        """Ends the child and all that it has started, and gives its exit status."""
         if self._child is None:
             return 0
         (pid, connection), self._child = self._child, None

@@ -29,7 +29,8 @@ _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from rbdo.execution.backends.supervisor import main; main(int(sys.argv[2]), sys.argv[3])"
 )
-_MOST_RELAUNCHES = 3  # in a row
+# A worker that ends this often in a row is taken to be unable to load. It is a judgement: once may be bad luck.
+_MOST_RELAUNCHES = 3
 
 
 def setup_of(models: Models, timeout: float | None, *, shows_messages: bool = False) -> Setup:
@@ -45,7 +46,7 @@ def setup_of(models: Models, timeout: float | None, *, shows_messages: bool = Fa
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """cloudpickle drops the names of source files, which a traceback needs."""
+    """A pickler that keeps the names of source files, which cloudpickle drops and a traceback needs."""
 
     def reducer_override(self, item: object) -> Any:
         if isinstance(item, CodeType):
@@ -54,7 +55,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class Worker:
-    """It starts to load at once. `connection` is readable when `receive` has something."""
+    """One worker process, which is started at once. `connection` is readable when `receive` has a run."""
 
     def __init__(self, setup: Setup, cores: int) -> None:
         self._setup, self._cores = setup, cores
@@ -87,7 +88,7 @@ class Worker:
         self._has_setup = False
 
     def prepare(self) -> None:
-        """A large model makes this wait until the process has started."""
+        """Sends the model, once. With a large model, this waits until the process has started."""
         if not self._has_setup:
             self._has_setup = True
             self._post(self._setup)
@@ -111,7 +112,7 @@ class Worker:
         return run
 
     def _replace(self) -> Run:
-        """The supervising process itself has ended, as by a kill from outside."""
+        """Starts another worker where the supervising process itself has ended, as by a kill from outside."""
         self.close()
         self.pending.popleft()
         self._relaunches += 1
@@ -129,7 +130,7 @@ class Worker:
     def close(self) -> None:
         self.connection.close()
         try:
-            # One that is still loading has started nothing that it must end.
+            # Half a second is a judgement of what tidying up takes. One that is still loading has nothing to tidy.
             self._process.wait(0.5 if self._has_setup else 0)
         except subprocess.TimeoutExpired:
             self._process.kill()

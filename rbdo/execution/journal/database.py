@@ -15,7 +15,8 @@ from rbdo.errors import Error, ProblemError
 FORMAT = 1
 
 _APPLICATION = int.from_bytes(b"rbdo")
-_WAIT_FOR_A_LOCK = 2.0  # seconds
+# These seconds let a short reader finish, and still refuse a second job promptly. The value is a judgement.
+_WAIT_FOR_A_LOCK = 2.0
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE models (id INTEGER PRIMARY KEY, name TEXT NOT NULL, variables TEXT NOT NULL, created TEXT NOT NULL);
@@ -27,12 +28,26 @@ PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
-KEY_SHOWN = 10  # characters that name a run
+# This many hexadecimal digits name a run. Two of 100,000 runs share them with a probability of about 0.5%.
+KEY_SHOWN = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class JournalRun:
-    """A run as it was stored. `model` numbers the versions of the model, and `by` names the gradients asked for."""
+    """One run of a model, as the journal has stored it.
+
+    Attributes:
+        id: The name of the run, which messages quote and `rbdo replay` takes.
+        model: The number of the model's version in this journal. A change to the model gives a new number.
+        name: What was run: "model", or the label of a limit state where the problem has no model.
+        values: The value of every variable, by name.
+        by: The names of the variables by which derivatives were asked for.
+        responses: The responses, by name. It is empty if the run failed.
+        sensitivities: The derivatives, by variable and then by response. A string says why there is none.
+        failure: Why the run failed, or None if it did not.
+        kind: The kind of the failure, such as "crash" or "timeout", or None.
+        seconds: The time that the run took.
+    """
 
     id: str
     model: int
@@ -47,17 +62,27 @@ class JournalRun:
 
 
 def read_journal(path: str | os.PathLike[str]) -> list[JournalRun]:
-    """All runs in a journal, or in that of a folder, in the order in which they ended."""
+    """Reads all runs from a journal, for example to look at those that failed.
+
+    Args:
+        path: The journal's file, or a folder that holds it as "journal.sqlite".
+
+    Returns:
+        A list with a `JournalRun` for each run, in the order in which they ended.
+
+    Raises:
+        ProblemError: If there is no journal, if it is damaged, or if another job is using it.
+    """
     return [run for run, _ in stored_runs(path)]
 
 
 def stored_runs(path: str | os.PathLike[str], *, failed_only: bool = False) -> Iterator[tuple[JournalRun, str]]:
-    """Each with the plan that it was asked with."""
+    """Yields each stored run, with the parameter map of its model."""
     file = Path(path) / "journal.sqlite" if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise ProblemError(f"There is no journal {file}.", code="cannot-read")
     with explained(file), closing(connect(file, is_writing=False)) as database:
-        plans = {}
+        parameter_maps = {}
         models = {
             model: (name, json.loads(names))
             for model, name, names in database.execute("SELECT id, name, variables FROM models")
@@ -67,7 +92,7 @@ def stored_runs(path: str | os.PathLike[str], *, failed_only: bool = False) -> I
         ):
             content, (name, variables) = verified(text, crc), models[model]
             if "plan" in content:
-                plans[model] = content["plan"]
+                parameter_maps[model] = content["plan"]
             if failed or not failed_only:
                 run = JournalRun(
                     id=key[:KEY_SHOWN],
@@ -81,13 +106,14 @@ def stored_runs(path: str | os.PathLike[str], *, failed_only: bool = False) -> I
                     kind=content.get("kind"),
                     seconds=content["seconds"],
                 )
-                yield run, plans.get(model, "")
+                yield run, parameter_maps.get(model, "")
 
 
 def connect(path: Path, *, is_writing: bool) -> sqlite3.Connection:
-    """A writer keeps the file locked until it closes it.
+    """Opens a journal. A writer keeps the file locked until it closes it.
 
-    The rollback journal needs no shared memory, unlike the write-ahead log, and so is safe on a network file system.
+    SQLite's rollback journal needs no shared memory, unlike its write-ahead log, and so is safe on a network file
+    system.
     """
     database = sqlite3.connect(path, timeout=_WAIT_FOR_A_LOCK, isolation_level=None)
     try:
@@ -129,6 +155,7 @@ def verified(text: object, crc: int) -> dict[str, Any]:
 
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
+    """Turns SQLite's errors into ones that say what is wrong with the journal, and what to do."""
     try:
         yield
     except (sqlite3.Error, UnicodeDecodeError, json.JSONDecodeError) as error:

@@ -25,7 +25,7 @@ _OF_THE_LAUNCH = ("PMI_", "PMIX_", "OMPI_", "SLURM_", "PBS_", "TMPDIR")
 
 
 def fingerprint(*parts: object) -> str:
-    """The same in every process. Comments, line numbers and the names of files do not count."""
+    """Gives a hash that is the same in every process. Comments, line numbers and the names of files do not count."""
     digest, seen = hashlib.sha256(), dict[int, tuple[int, object]]()
     stack, words, names = list(parts), set[object](), set[str]()
     while stack:
@@ -51,7 +51,7 @@ def fingerprint(*parts: object) -> str:
 
 
 def file_hash(path: str) -> str:
-    """For a pattern, that of the names which match it."""
+    """Gives the hash of a file's content or, for a pattern, that of the names which match it."""
     if glob.has_magic(path) and not os.path.exists(path):
         return fingerprint(sorted(map(os.path.basename, glob.glob(path, recursive=True))))
     with suppress(OSError):
@@ -162,7 +162,10 @@ def _is_library(name: str) -> bool:
 
 
 def _installed(name: str) -> Iterator[object]:
-    """A user's own package may be installed anew under the same version, so the module's file counts too."""
+    """Yields what identifies an installed module.
+
+    A user's own package may be installed anew under the same version, so the module's file counts too.
+    """
     package = name.partition(".")[0]
     if package == "rbdo":
         # Where we keep our classes, and how we write them, is no part of the user's model.
@@ -175,7 +178,7 @@ def _installed(name: str) -> Iterator[object]:
 
 
 def _source_of(name: str) -> Iterator[object]:
-    """Found without importing anything."""
+    """Yields the hash of a user's module, which it finds without importing anything."""
     for folder in sys.path if name else ():
         stem = os.path.join(os.path.abspath(folder), *name.split("."))
         if not is_installed(stem) and (

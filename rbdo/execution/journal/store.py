@@ -27,7 +27,8 @@ log = logging.getLogger("rbdo")
 # parameter map that is read differently. Runs that were stored with another number are then kept, but not used.
 RUN_VERSION = 1
 
-# Formulas may be called millions of times, and quicker than they could be stored.
+# Formulas may be called millions of times, and quicker than they could be stored. So only this many calls are kept of
+# those that take less than these seconds. Both values are judgements.
 _QUICK, _MOST_QUICK_RUNS = 1e-3, 10_000
 
 
@@ -78,7 +79,7 @@ class Journal:
             yield name, f"{digest};rbdo runs {RUN_VERSION};{member.solver_version()}"
 
     def _identify(self, name: str, mark: str) -> int:
-        """The number of this model, which is a new one if its code or a file that it read has changed."""
+        """Gives the number of this model, which is a new one if its code or a file that it read has changed."""
         database, changed_file = self._database, None
         for (model,) in database.execute("SELECT model FROM fingerprints WHERE fingerprint = ?", (mark,)).fetchall():
             files = dict(database.execute("SELECT path, sha256 FROM files WHERE model = ?", (model,)))
@@ -104,7 +105,7 @@ class Journal:
         return int(model or 0)
 
     def _why_not_reused(self, name: str, mark: str, changed_file: str | None) -> Diagnostic | None:
-        """Gives None if the journal holds no runs under this name."""
+        """Gives the warning that says why earlier runs are not used, or None if there are none under this name."""
         of_this_name = "JOIN models ON model = id WHERE name = ?"
         (count,) = self._database.execute(f"SELECT count(*) FROM runs {of_this_name}", (name,)).fetchone()
         if not count:
@@ -138,7 +139,10 @@ class Journal:
                     yield place, self._as_run(content)
 
     def _would_end_alike(self, content: dict[str, Any]) -> bool:
-        """A kill from outside or a full disk says nothing about the values, and neither does a shorter time limit."""
+        """Says whether a stored run would end in the same way again.
+
+        A kill from outside or a full disk says nothing about the values, and neither does a shorter time limit.
+        """
         if content.get("kind") == "timeout":
             return (self._timeout or math.inf) <= float(content["timeout"])
         return content.get("kind") not in ("killed", "bug")
@@ -156,7 +160,7 @@ class Journal:
         )
 
     def add(self, request: Request | VectorRequest, run: Run) -> None:
-        """A failure is given the name by which it can be replayed."""
+        """Notes a run for the next save. A failed run's reason gets the name by which it can be replayed."""
         if isinstance(request, VectorRequest):
             return
         self._note_files(model := self._ids[request.model], run)
@@ -184,17 +188,17 @@ class Journal:
         self._statements.append(("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", row))
 
     def _note_files(self, model: int, run: Run) -> None:
-        """A file that the model writes to is no input, and has no hash."""
+        """Notes the files of a run. One that the model writes to is no input, and has no hash."""
         inputs, outputs, _ = run.files or ((), (), ())
         for path in (*inputs, *outputs):
-            # So that a study's folder may be moved.
+            # A relative name lets a study's folder be moved.
             name = os.path.relpath(path) if Path(path).is_relative_to(Path.cwd()) else path
             if (model, name) not in self._files or (path in outputs and self._files[model, name] is not None):
                 self._files[model, name] = known = None if path in outputs else file_hash(path)
                 self._statements.append(("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", (model, name, known)))
 
     def save_if_due(self) -> None:
-        """At once, unless saving would then take more than half of the time."""
+        """Saves the noted runs at once, unless saving would then take more than half of the time."""
         if time.perf_counter() >= self._next_save:
             try:
                 self._save()
@@ -211,7 +215,7 @@ class Journal:
             for statement in self._statements:
                 self._database.execute(*statement)
         self._statements.clear()
-        # One slow save says little about the next.
+        # One slow save says little about the next, so the estimate can only about double.
         self._seconds_per_save = min(time.perf_counter() - started, 2 * self._seconds_per_save + 1e-3)
         self._next_save = time.perf_counter() + self._seconds_per_save
 

@@ -16,6 +16,7 @@ from rbdo.problem.values import UserFunction
 from rbdo.validation import check_function, checks_keywords, number, positive, set_frozen, whole
 
 BUILD = "The model's build function"
+# These trade the time that a collapsing run takes against giving up on one that would converge. Both are judgements.
 _MOST_ITERATIONS = 25
 _MOST_HALVINGS = 4
 
@@ -26,13 +27,23 @@ Aim = Callable[[float, float], tuple[Any, ...]]
 @checks_keywords
 @dataclass(frozen=True)
 class Pushover:
-    """Ramps the load patterns of `build` to factor 1, holds them, then ramps those that `lateral(v)` adds.
+    """A static analysis for an `OpenSeesModel`: gravity first, then a ramp of lateral loads.
 
-    Without `lateral`, the patterns of `build` are ramped in `steps` steps. `tolerance` bounds the last
-    displacement increment of a step, relative to its first. Only a stable equilibrium counts.
+    It ramps the load patterns of the model's `build` function to factor 1, holds them, and then ramps those that
+    `lateral` adds. Under load control only a stable equilibrium counts, so a run in which the structure buckles or
+    collapses has failed.
 
-    With `control` and `target`, the loads are instead scaled so that this displacement reaches the target, also
-    beyond the peak load.
+    Attributes:
+        lateral: A function `lateral(v)` that adds the lateral load patterns. Without it, the patterns of `build` are
+            the ones that are ramped in `steps` steps.
+        steps: The number of equal steps of the ramp, by default 10. A step that does not converge is subdivided.
+        gravity_steps: The number of steps in which gravity is applied before `lateral`, by default 2.
+        tolerance: The largest last displacement increment of a step's iterations, by default 1e-8. It is relative to
+            the step's first increment, or under displacement control to `target`.
+        control: The `NodeDisplacement` to push. With it, the loads are scaled so that this displacement reaches
+            `target`, also beyond the peak load. By default the analysis is under load control.
+        target: The total displacement that `control` is to reach, in the model's units. It includes any sway under
+            gravity.
     """
 
     lateral: UserFunction | None = None
@@ -56,6 +67,14 @@ class Pushover:
         set_frozen(self, target=float(self.target or 0))
 
     def run_steps(self, values: Mapping[str, float]) -> Iterator[None]:
+        """Analyses the model that has just been built. An `OpenSeesModel` calls this.
+
+        Args:
+            values: The values of the variables, by name, which `lateral` gets.
+
+        Returns:
+            An iterator that advances the analysis. It pauses before the first step of the ramp and after each.
+        """
         refuse_analysis(BUILD, self)
         if self.control is not None:
             check_responses({"control": self.control})
@@ -77,7 +96,7 @@ class Pushover:
 
 @command
 def aim(node: int, dof: int, target: float, share: float) -> Arguments:
-    """Step by this share of the way that is left to a total displacement. Gives the integrator's arguments."""
+    """Steps by this share of the way that is left to a total displacement, and gives the integrator's arguments."""
     arguments = ("DisplacementControl", node, dof, share * (target - raw_ops.nodeDisp(node, dof)))
     if arguments[-1] * target <= 0:
         raise ValueError(f"gravity alone moves node {node} beyond the target of the pushover")
@@ -113,7 +132,7 @@ def set_up(system: str, integrator: tuple[Any, ...] = ("LoadControl", 1.0), kind
 
 
 def ramp(stage: str, steps: int, tolerance: float) -> Iterator[None]:
-    """Raise the load factor to 1."""
+    """Raises the load factor to 1."""
 
     def by_load(start: float, end: float) -> tuple[int]:
         opensees().integrator("LoadControl", end - start)
@@ -125,7 +144,7 @@ def ramp(stage: str, steps: int, tolerance: float) -> Iterator[None]:
 
 
 def apply_gravity(steps: int, tolerance: float) -> None:
-    """Ramp the patterns that exist, and hold them."""
+    """Ramps the patterns that exist, and holds them."""
     if opensees().getPatterns():
         for _ in ramp("gravity load", steps, tolerance):
             pass
@@ -137,7 +156,7 @@ def march(aim: Aim, steps: int, tolerance: float, failure: str, push: float = 0.
 
     `push` is the target under displacement control.
     """
-    # Whole units, so that the increments add up to exactly the whole stage.
+    # Progress is counted in whole units, so that the increments add up to exactly the whole stage.
     whole = size = 2**_MOST_HALVINGS
     done, total = 0, steps * whole
     yield
@@ -154,7 +173,11 @@ def march(aim: Aim, steps: int, tolerance: float, failure: str, push: float = 0.
 
 
 def _step(aim: Callable[[], tuple[Any, ...]], tolerance: float, push: float) -> bool:
-    """DDM reuses the algorithm's last matrix, which only these two leave at the current tangent."""
+    """Makes one step, and says whether it converged.
+
+    DDM reuses the algorithm's last matrix, and only the two algorithms that are tried here leave that at the current
+    tangent.
+    """
     ops = opensees()
 
     def attempt(algorithm: str) -> bool:
@@ -177,7 +200,10 @@ def _step(aim: Callable[[], tuple[Any, ...]], tolerance: float, push: float) -> 
 
 @command
 def test_absolutely(tolerance: float) -> None:
-    """A step that adds no load, as under a Constant time series, has no first increment to compare with."""
+    """Sets a convergence test relative to the total displacement.
+
+    A step that adds no load, as under a Constant time series, has no first increment to compare with.
+    """
     if displacement := _displacement():
         raw_ops.test("NormDispIncr", tolerance * displacement, _MOST_ITERATIONS)
 

@@ -14,13 +14,19 @@ from rbdo.opensees.loading import opensees
 from rbdo.opensees.tracing.commands import command, raw_ops
 from rbdo.validation import checks_keywords, number, set_frozen, whole
 
-# Issues a query. Each number of its result is a row: the value, then its derivatives by the parameters.
+# An `Ask` issues a query. Each number of its result is a row: the value, then its derivatives by the parameters.
 Ask = Callable[..., Array]
 
 _TAGS = ("node", "lower", "upper", "element")
 
 
 class Response(ABC):
+    """The base of the quantities that a staged `OpenSeesModel` reads from its analysed model.
+
+    A subclass is a frozen dataclass that defines `check` and `read`. Its `int` and `float` fields are validated when it
+    is made. Every response is in the model's own units.
+    """
+
     def __post_init__(self) -> None:
         for field in fields(self):  # type: ignore[arg-type]
             value, what = getattr(self, field.name), f"The {field.name} of a {type(self).__name__}"
@@ -31,16 +37,39 @@ class Response(ABC):
 
     @abstractmethod
     def check(self, name: str) -> None:
-        """Refuses what OpenSees would answer with garbage, with 0 or with a crash."""
+        """Refuses a response that OpenSees would answer with garbage, with 0 or with a crash.
+
+        It is called when the model has been built, and before it is analysed.
+
+        Args:
+            name: The response's name, for the message.
+
+        Raises:
+            ProblemError: If the model does not have this quantity.
+        """
 
     @abstractmethod
-    def read(self, ask: Ask) -> Array: ...
+    def read(self, ask: Ask) -> Array:
+        """Reads the response from the model in its current state.
+
+        Args:
+            ask: A function that issues a query, as in `ask(ops.nodeDisp, node, dof)`. It gives an array with a row for
+                each number of the query's result: the value, then its derivatives.
+
+        Returns:
+            One such row, with the response's value and then its derivatives.
+        """
 
 
 @checks_keywords
 @dataclass(frozen=True)
 class NodeDisplacement(Response):
-    """The displacement or rotation of a node. `dof` counts from 1."""
+    """The displacement or rotation of a node, in the model's unit of length or in radians.
+
+    Attributes:
+        node: The node's tag.
+        dof: The degree of freedom, counted from 1 as in OpenSees.
+    """
 
     node: int
     dof: int
@@ -55,9 +84,14 @@ class NodeDisplacement(Response):
 @checks_keywords
 @dataclass(frozen=True)
 class DriftRatio(Response):
-    """How far the `upper` node moves along `dof` relative to the `lower` one, over the height between them.
+    """The displacement of one node relative to another below it, divided by the height between them.
 
-    The height is taken along `vertical`: by default the last axis, y in 2D and z in 3D.
+    Attributes:
+        lower: The tag of the lower node.
+        upper: The tag of the upper node.
+        dof: The direction of the displacement, counted from 1. By default it is 1, along x.
+        vertical: The axis along which the height is taken, counted from 1. By default it is the last one: y in 2D and z
+            in 3D.
     """
 
     lower: int
@@ -87,7 +121,11 @@ class DriftRatio(Response):
 @checks_keywords
 @dataclass(frozen=True)
 class BaseShear(Response):
-    """The force along `dof` that the structure puts on all its supports. Damping forces are not part of it."""
+    """The force that the structure puts on all its supports together. Damping forces are not part of it.
+
+    Attributes:
+        dof: The direction of the force, counted from 1. By default it is 1, along x.
+    """
 
     dof: int = 1
 
@@ -105,7 +143,12 @@ class BaseShear(Response):
 @checks_keywords
 @dataclass(frozen=True)
 class Reaction(Response):
-    """The force or moment that a support puts on its node."""
+    """The force or moment that a support puts on its node.
+
+    Attributes:
+        node: The tag of the supported node.
+        dof: The fixed degree of freedom, counted from 1.
+    """
 
     node: int
     dof: int
@@ -125,7 +168,15 @@ class Reaction(Response):
 @checks_keywords
 @dataclass(frozen=True)
 class ElementForce(Response):
-    """An end force of an element. `component` counts from 1 through OpenSees' "localForce", or "globalForce"."""
+    """An end force or end moment of an element.
+
+    Attributes:
+        element: The element's tag.
+        component: The position in OpenSees' list of the end forces, counted from 1. For a 2D beam, 1 to 3 are the two
+            forces and the moment at the first node, and 4 to 6 those at the second.
+        local: Whether the list is "localForce", in the element's axes, which is the default. Otherwise it is
+            "globalForce".
+    """
 
     element: int
     component: int
@@ -144,7 +195,13 @@ class ElementForce(Response):
 @checks_keywords
 @dataclass(frozen=True)
 class SectionForce(Response):
-    """A force at an integration `point` of a beam. `component` 1 is the axial force and 2 the moment about z."""
+    """A force or moment in the section at one integration point of a beam.
+
+    Attributes:
+        element: The beam's tag.
+        point: The integration point, counted from 1 at the beam's first node.
+        component: The position among the section's forces: 1 is the axial force and 2 the moment about z.
+    """
 
     element: int
     point: int
@@ -160,9 +217,14 @@ class SectionForce(Response):
 @checks_keywords
 @dataclass(frozen=True)
 class FibreStrain(Response):
-    """The strain of the fibre that is nearest to (`y`, `z`), at an integration `point` of a beam.
+    """The strain of the fibre that is nearest to a given place in a beam's section. Tension is positive.
 
-    With `material`, it is the nearest fibre of that material.
+    Attributes:
+        element: The beam's tag.
+        point: The integration point, counted from 1 at the beam's first node.
+        y: The place's coordinate along the section's local y axis, in the model's unit of length.
+        z: Its coordinate along the local z axis, by default 0.
+        material: The tag of a material, to take the nearest fibre of that material. By default any fibre counts.
     """
 
     element: int
@@ -173,7 +235,7 @@ class FibreStrain(Response):
 
     def _query(self) -> tuple[Any, ...]:
         material = () if self.material is None else (str(whole(self.material, "The material of a FibreStrain", 0)),)
-        # As words: OpenSees would round numbers to six decimals.
+        # The coordinates go as text, since OpenSees would round numbers to six decimals.
         return self.element, "section", self.point, "fiber", repr(self.y), repr(self.z), *material, "stressStrain"
 
     def check(self, name: str) -> None:
@@ -186,7 +248,11 @@ class FibreStrain(Response):
 @checks_keywords
 @dataclass(frozen=True)
 class Peak(Response):
-    """The largest magnitude of another response over the steps of the analysis, from the end of gravity on."""
+    """The largest magnitude of another response over the steps of the analysis, from the end of gravity on.
+
+    Attributes:
+        response: The response to watch, such as a `DriftRatio`. It cannot be a `Peak` itself.
+    """
 
     response: Response
 
@@ -219,7 +285,7 @@ def check_responses(responses: dict[str, Response]) -> None:
 
 
 def _supports(dof: int) -> list[int]:
-    """The nodes that are fixed in this dof, and those that are tied to them in it."""
+    """Gives the nodes that are fixed in this dof, and those that are tied to them in it."""
     nodes = [node for node in set(raw_ops.getFixedNodes()) if dof in raw_ops.getFixedDOFs(node)]
     for node in nodes:
         tied = set(raw_ops.getConstrainedNodes(node)).difference(nodes)

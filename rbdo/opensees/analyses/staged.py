@@ -23,6 +23,8 @@ from rbdo.problem.values import UserFunction, Values
 
 @dataclass(frozen=True)
 class Staged:
+    """A model's build function, analysis and responses, joined into one script that can be called with `v`."""
+
     build: UserFunction
     analysis: Pushover | Transient
     responses: dict[str, Response]
@@ -51,7 +53,7 @@ class Staged:
         wanted = [(each, found) for each, found in by_positioner if found.keys() - refused.keys()]
         parameters = Parameters([each for each, _ in wanted])
         session, gaps = Session(parameters), dict[str, None]()
-        ask = partial(_with_rates, session, len(wanted), gaps)
+        ask = partial(_with_derivatives, session, len(wanted), gaps)
 
         def script() -> dict[str, Array]:
             self._begin(values)
@@ -61,13 +63,16 @@ class Staged:
         readings: dict[str, Array] = session.run(script)
         parameters.attach(more_loads_follow=False)
         total: dict[str, Array] = {}
-        for (_, found), rates in zip(wanted, np.transpose(list(readings.values()))[1:], strict=True):
+        for (_, found), derivatives in zip(wanted, np.transpose(list(readings.values()))[1:], strict=True):
             for name, partial_derivative in found.items():
                 _check_read(name, values)
-                total[name] = total.get(name, 0.0) + rates * partial_derivative
+                total[name] = total.get(name, 0.0) + derivatives * partial_derivative
         gap = " ".join(gaps) or "OpenSees' DDM gave NaN."
         sensitivities: dict[str, Mapping[str, float | str]] = {
-            name: {key: rate if math.isfinite(rate) else gap for key, rate in zip(readings, row.tolist(), strict=True)}
+            name: {
+                key: derivative if math.isfinite(derivative) else gap
+                for key, derivative in zip(readings, row.tolist(), strict=True)
+            }
             for name, row in total.items()
         }
         for name in refused:
@@ -93,14 +98,14 @@ def _values_only(query: Callable[..., Any], *arguments: Any) -> Array:
     return np.array(query(*arguments), dtype=float).reshape(-1, 1)
 
 
-def _with_rates(
+def _with_derivatives(
     session: Session, count: int, gaps: dict[str, None], query: Callable[..., Any], *arguments: Any
 ) -> Array:
     values, call = _values_only(query, *arguments), session.calls[-1]
-    rates = np.full((len(values), count), np.nan) if call.rates is None else np.array(call.rates)
-    if call.gap and np.isnan(rates).any():
+    derivatives = np.full((len(values), count), np.nan) if call.derivatives is None else np.array(call.derivatives)
+    if call.gap and np.isnan(derivatives).any():
         gaps[call.gap] = None
-    return np.hstack([values, rates])
+    return np.hstack([values, derivatives])
 
 
 def _check_read(name: str, values: Values) -> None:

@@ -12,10 +12,19 @@ from rbdo.validation import check_function, checks_keywords, positive, set_froze
 @checks_keywords
 @dataclass(frozen=True)
 class Transient:
-    """Ramps the load patterns of `build` to factor 1 and holds them, then integrates `steps` steps of `dt`.
+    """A response history analysis for an `OpenSeesModel`: gravity first, then steps in time.
 
-    `excitation(v)` adds the ground motion or the loads in time, and any `rayleigh` damping. The method is Newmark's
-    average acceleration.
+    It ramps the load patterns of the model's `build` function to factor 1 and holds them. It then integrates by
+    Newmark's average acceleration method.
+
+    Attributes:
+        excitation: A function `excitation(v)` that adds the ground motion or the loads in time, and any `rayleigh`
+            damping.
+        steps: The number of time steps. A step that does not converge is subdivided.
+        dt: The length of a time step, in the model's unit of time.
+        gravity_steps: The number of steps in which gravity is applied, by default 2.
+        tolerance: The largest last displacement increment of a step's iterations, relative to the first. By default it
+            is 1e-8.
     """
 
     excitation: UserFunction
@@ -31,11 +40,20 @@ class Transient:
         set_frozen(self, dt=positive(self.dt, "dt"))
 
     def run_steps(self, values: Mapping[str, float]) -> Iterator[None]:
+        """Analyses the model that has just been built. An `OpenSeesModel` calls this.
+
+        Args:
+            values: The values of the variables, by name, which `excitation` gets.
+
+        Returns:
+            An iterator that advances the analysis. It pauses before the first time step and after each.
+        """
         refuse_analysis(BUILD, self)
         apply_gravity(self.gravity_steps, self.tolerance)
         opensees().wipeAnalysis()
         self.excitation(values)
         refuse_analysis("The function for the excitation", self, may_be_displaced=True)
+        # Newmark's gamma = 1/2 and beta = 1/4 give the average acceleration method.
         set_up("BandGeneral", ("Newmark", 0.5, 0.25), "Transient")
 
         def in_time(start: float, end: float) -> tuple[int, float]:

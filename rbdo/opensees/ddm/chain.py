@@ -14,13 +14,20 @@ from rbdo.opensees.tracing.replay import Replay, Slot, Untraceable
 from rbdo.problem.model import Responses, Sensitivities
 from rbdo.problem.values import UserFunction
 
-_STEP = 1e-6  # of the variable's scale
+# The step is in units of the variable's scale. A replay has no solver's noise, so it only has to balance curvature
+# against round-off. Its size is a judgement.
+_STEP = 1e-6
+# A result without derivatives is perturbed by this share, to see whether a response depends on it. Any share well above
+# round-off and too small to change the script's path would do.
 _SHAKE = 1e-6
 _NOT_FINITE = "OpenSees' DDM gave NaN."
 
 
 class _Linearized(Replay):
-    """A query without exact derivatives keeps its value, unless its gap is the `shaken` one."""
+    """A replay in which each query's result follows its derivatives linearly.
+
+    A query without exact derivatives keeps its value, unless its gap is the `shaken` one: then it is perturbed.
+    """
 
     def __init__(self, calls: Sequence[Call], columns: Mapping[Slot, tuple[int | None, float]], shaken: str) -> None:
         super().__init__(calls)
@@ -29,22 +36,22 @@ class _Linearized(Replay):
         self._random = random.Random(0) if shaken else None
         self.gaps: dict[str, None] = {}
 
-    def _move(self, slot: Slot, distance: float) -> None:
-        super()._move(slot, distance)
+    def move(self, slot: Slot, distance: float) -> None:
+        super().move(slot, distance)
         column, sign = self._columns.get(slot, (None, 0.0))
         if column is not None:
             self._changes[column] = sign * distance
 
-    def _answer(self, call: Call) -> Any:
+    def answer(self, call: Call) -> Any:
         if not (self.moves or self.others) or not holds_floats(call.result):
-            return super()._answer(call)
-        if call.rates is None:
+            return super().answer(call)
+        if call.derivatives is None:
             return self._unknown(call.result, call.gap)
         answers = []
-        for value, rates in zip(
-            call.result if isinstance(call.result, list) else [call.result], call.rates, strict=True
+        for value, derivatives in zip(
+            call.result if isinstance(call.result, list) else [call.result], call.derivatives, strict=True
         ):
-            change = sum(rates[column] * distance for column, distance in self._changes.items())
+            change = sum(derivatives[column] * distance for column, distance in self._changes.items())
             answers.append(value + change if math.isfinite(change) else self._unknown(value, call.gap or _NOT_FINITE))
         return answers if isinstance(call.result, list) else answers[0]
 
@@ -60,8 +67,10 @@ class _Linearized(Replay):
 
 
 class Chain:
+    """Differentiates a script's responses by the variables, from the record of one run with DDM."""
+
     def __init__(self, script: UserFunction, calls: Sequence[Call], found: Sequence[TracedParameter]) -> None:
-        """The positioners of `found` were the run's parameters, in this order."""
+        """Takes the record of a run whose parameters were the positioners of `found`, in this order."""
         self._script, self._calls, self._found = script, calls, found
         self._columns: dict[Slot, tuple[int | None, float]] = {}
         columns = itertools.count()
@@ -74,6 +83,7 @@ class Chain:
     ) -> Sensitivities:
         result: dict[str, Mapping[str, float | str]] = {}
         for name in by:
+            # The floor is about the square root of the round-off, so that the step keeps half of its digits.
             step = max(_STEP * scales[name], 1e-8 * abs(known[name]))
             for side in (1, -1):
                 try:
@@ -105,12 +115,13 @@ class Chain:
         return derivatives
 
     def _is_covered(self, replay: Replay) -> bool:
-        """Whether parameters stand for all that moved, and the arguments that share one moved alike."""
+        """Says whether parameters stand for all that moved, and whether the arguments that share one moved alike."""
         if replay.others or not replay.moves.keys() <= self._columns.keys():
             return False
         for each in self._found:
             if not replay.moves.keys().isdisjoint(each.slots):
                 distances = [sign * replay.moves.get(slot, 0.0) for slot, sign in each.slots.items()]
+                # The tolerance, a judgement, allows for the round-off in steps as short as those above.
                 if not math.isclose(min(distances), max(distances), rel_tol=1e-5):
                     return False
         return True

@@ -12,14 +12,17 @@ from rbdo.opensees.tracing.analysis_state import Settings
 from rbdo.opensees.tracing.commands import Arguments, raw_ops
 from rbdo.opensees.tracing.structure import BEAMS, Structure
 
-Rates = tuple[list[list[float]] | None, str]  # as in a `Call`
+# These are a query's derivatives and the reason for any gap in them, as a `Call` holds them.
+Derivatives = tuple[list[list[float]] | None, str]
 
 _SYSTEMS = (
     *("BandGeneral", "BandGEN", "BandSPD", "ProfileSPD", "FullGeneral"),
     *("SparseGeneral", "SuperLU", "SparseSYM", "UmfPack", "Mumps"),
 )
 _MOTIONS = {"nodeDisp": "sensNodeDisp", "nodeVel": "sensNodeVel", "nodeAccel": "sensNodeAccel"}
-_NEGLIGIBLE = 2e-4  # of a derivative
+# This share of a derivative may be lost to the sway under gravity. It is a judgement: a fifth of what the gradient
+# check tolerates.
+_NEGLIGIBLE = 2e-4
 _PUSHED = "under DisplacementControl"
 _LOAD_FACTOR = inexact(
     "by a load unless its pattern has been ramped once to a factor of exactly 1",
@@ -28,7 +31,10 @@ _LOAD_FACTOR = inexact(
 
 
 class DirectDifferentiation:
-    """`blockers` holds the reasons why the state of the model has no exact derivatives any more."""
+    """Follows a run's analysis, and gives the derivatives of its queries while DDM is exact.
+
+    `blockers` holds the reasons why the state of the model has no exact derivatives any more.
+    """
 
     def __init__(self, structure: Structure, settings: Settings, parameters: Parameters) -> None:
         self._structure, self._settings, self._parameters = structure, settings, parameters
@@ -41,7 +47,7 @@ class DirectDifferentiation:
         self._control: Arguments = ()
         self._direction = 0.0
         self._push_start = (0.0, 0.0)  # displacement and time
-        self._sway: list[float] = []  # rates of the control displacement before the push
+        self._sway: list[float] = []  # derivatives of the control displacement before the push
         self._factors: dict[int, float] = {}  # of the patterns that hold a parameter; NaN after a detour
 
     def forget_analysis(self) -> None:
@@ -78,7 +84,7 @@ class DirectDifferentiation:
         try:
             self._parameters.attach(more_loads_follow=True)
         except ProblemError as error:
-            if not self._parameters.are_found:
+            if not self._parameters.are_traced:
                 raise
             self.block(str(error))
 
@@ -131,8 +137,8 @@ class DirectDifferentiation:
                 is_held = pattern in self._structure.held or not self._settings.is_transient
                 self._factors[pattern] = factor if is_ramp and is_held else math.nan
 
-    def rates(self, name: str, arguments: Arguments, result: Any) -> Rates:
-        """Of a query that has just given this result, a number or a list of them."""
+    def derivatives(self, name: str, arguments: Arguments, result: Any) -> Derivatives:
+        """Gives the derivatives of a query that has just returned this result, a number or a list of them."""
         count = len(result) if isinstance(result, list) else 1
         items = list(range(1, count + 1)) if isinstance(result, list) else [arguments[-1] if arguments else 0]
         if name == "nodeCoord":
@@ -166,6 +172,7 @@ class DirectDifferentiation:
             rows = [self._zeros() for _ in items]
         else:
             rows = [self._each(getattr(raw_ops, _MOTIONS[name]), arguments[0], dof) for dof in items]
+        # The tolerance only allows for the round-off in a sum of load steps.
         unsettled = [
             column
             for column, path in self._parameters.paths("loadPattern")
@@ -177,12 +184,12 @@ class DirectDifferentiation:
         return rows, _LOAD_FACTOR
 
     def _follows_the_clock(self) -> bool:
-        """Whether the time is the sum of the script's own increments."""
+        """Says whether the time is the sum of the script's own increments."""
         return not self.has_pushed and (
             self._settings.is_transient or self._settings.integrator == "LoadControl" or not self._steps
         )
 
-    def _of_load_factor(self, pattern: int | None = None) -> Rates:
+    def _of_load_factor(self, pattern: int | None = None) -> Derivatives:
         structure = self._structure
         pushed = structure.rising_patterns()
         if pushed and pattern is not None and pattern not in pushed:
@@ -199,22 +206,22 @@ class DirectDifferentiation:
             return None, inexact(f"{_PUSHED} with concrete in a forceBeamColumn", substitute="dispBeamColumn")
         # OpenSees holds the total displacement fixed, but increments add to the sway under gravity.
         travel, rise = raw_ops.nodeDisp(*self._control) - self._push_start[0], time - self._push_start[1]
-        rates = [
-            rate if abs(rise * sway) <= _NEGLIGIBLE * abs(rate * travel) else math.nan
-            for rate, sway in zip(self._each(raw_ops.sensLambda, pushed[0]), self._sway, strict=True)
+        derivatives = [
+            derivative if abs(rise * sway) <= _NEGLIGIBLE * abs(derivative * travel) else math.nan
+            for derivative, sway in zip(self._each(raw_ops.sensLambda, pushed[0]), self._sway, strict=True)
         ]
-        return [rates], inexact(f"{_PUSHED} by a variable that moves the control node under gravity")
+        return [derivatives], inexact(f"{_PUSHED} by a variable that moves the control node under gravity")
 
-    def _of_base_shear(self, dof: int) -> Rates:
-        """By equilibrium, it is the sum of the loads."""
+    def _of_base_shear(self, dof: int) -> Derivatives:
+        """Gives the derivatives of the base shear, which by equilibrium is the sum of the loads."""
         structure = self._structure
         if self.has_shaken or (structure.element_loads and not self._has_fixed_element_loads()):
             return None, inexact("for the base shear with inertia, or with element loads that move")
         if self.has_pushed:
-            rates, gap = self._of_load_factor()
+            derivatives, gap = self._of_load_factor()
             pushed = structure.rising_patterns()
             total = sum(load.values[dof - 1] for load in structure.nodal_loads.values() if load.pattern in pushed)
-            return rates and [[total * rate for rate in rates[0]]], gap
+            return derivatives and [[total * derivative for derivative in derivatives[0]]], gap
         row = self._zeros()
         for column, (_, pattern, kind, *place) in self._parameters.paths("loadPattern"):
             if kind != "loadAtNode":

@@ -20,6 +20,7 @@ from rbdo.problem.model import Note, Responses, Trials
 from rbdo.problem.positioners import Path, Positioner
 from rbdo.problem.values import UserFunction, Values
 
+# A description lists this many tags, which keeps it to about a line.
 _MOST_TAGS = 4
 
 
@@ -33,7 +34,10 @@ class TracedParameter(NamedTuple):
 
 @dataclass(frozen=True)
 class ParameterMap:
-    """What a survey found. It travels as text with each request for DDM, so no worker depends on its own history."""
+    """Where tracing found the variables to enter a script.
+
+    It travels as text with each request for DDM, so that no worker depends on its own history.
+    """
 
     notes: dict[str, Note]
     scales: dict[str, float]
@@ -60,7 +64,7 @@ def notes_of(text: str) -> dict[str, Note]:
 
 
 def topology_hash(structure: Structure) -> int:
-    """A checksum of the model without its real numbers."""
+    """Gives a checksum of the model without its real numbers."""
     words = [
         (name, *(word for word in arguments if isinstance(word, str) or (isinstance(word, int) and word)))
         for name, arguments in structure.commands
@@ -71,7 +75,7 @@ def topology_hash(structure: Structure) -> int:
 def trace_parameters(
     script: UserFunction, values: Values, responses: Responses, session: Session, trials: Trials
 ) -> str:
-    """The plan's text, after a run of the script in this session."""
+    """Gives the parameter map as text, after a run of the script in this session."""
     known, structure = values.unrecorded, session.structure
     moves: dict[str, list[dict[Slot, float]]] = {name: [] for name in trials if name in values.read}
     enters: dict[str, list[str]] = {name: [] for name in moves}
@@ -119,7 +123,7 @@ def _why_untraceable(script: UserFunction, known: Mapping[str, float], responses
 
 
 def _why_from_files(script: UserFunction, known: Mapping[str, float], responses: Responses, session: Session) -> str:
-    """Whether the responses are the same while the recorders' files are put aside."""
+    """Gives a reason against DDM if the responses change while the recorders' files are put aside, or else ""."""
     files = {File(word) for call in session.calls if call.name == "recorder" for word in files_written(*call[:2])}
     if not (files := {file for file in files if file.is_file() and not file.is_symlink()}):
         return ""
@@ -139,7 +143,10 @@ def _put_back(aside: File, file: File) -> None:
 def _tried(
     script: UserFunction, known: Mapping[str, float], name: str, trials: Sequence[float], session: Session
 ) -> tuple[list[Replay], list[str]]:
-    """A script may refuse a value on one side."""
+    """Replays the script with each trial value of a variable, and gives the replays and any reasons against DDM.
+
+    One replay is enough, since a script may refuse a value on one side.
+    """
     replays, errors = [], []
     for trial in trials:
         try:
@@ -185,7 +192,7 @@ def _place(session: Session, slot: Slot) -> Place | str:
 def _grouped(
     structure: Structure, moves: Mapping[str, Sequence[Mapping[Slot, float]]], places: Mapping[Slot, Place]
 ) -> Iterator[tuple[list[str], list[Path], list[tuple[int, int, float]]]]:
-    """One parameter for all arguments of one name that move alike, since DDM is paid for by the parameter."""
+    """Yields one parameter for all arguments of one name that move alike, since each parameter adds to DDM's time."""
     motions: dict[Slot, list[tuple[str, int, float]]] = defaultdict(list)
     for name, trials in moves.items():
         for trial, moved in enumerate(trials):
@@ -205,7 +212,7 @@ def _grouped(
 
 
 def _described(structure: Structure, slots: Sequence[Slot]) -> Iterator[str]:
-    """Such as "section Elastic 1, 2: A, I"."""
+    """Yields descriptions of these arguments, such as "section Elastic 1, 2: A, I"."""
     tags: dict[str, dict[str, None]] = defaultdict(dict)
     names: dict[str, dict[str, None]] = defaultdict(dict)
     for number, position in slots:

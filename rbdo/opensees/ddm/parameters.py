@@ -12,30 +12,32 @@ from rbdo.problem.values import Values, call, real
 
 
 class Parameters:
-    """One OpenSees parameter for each positioner. Their tags count from 1. `are_found` means by a survey.
+    """The OpenSees parameters of a run, one for each positioner, with tags that count from 1.
 
-    `dummy_parameter` is the tag of one that leads nowhere. OpenSees adds the same false term to the equation of every
-    sensitivity: Newmark the loads under `loadConst`, and SteelMP a stress in its first step. That equation is linear,
-    so the blank's sensitivity is what must be taken from the others.
+    `are_traced` says that the positioners come from tracing, and not from the user.
+
+    `dummy_parameter` is the tag of one more that leads nowhere. OpenSees adds the same false term to the equation of
+    every sensitivity: Newmark the loads under `loadConst`, and SteelMP a stress in its first step. That equation is
+    linear, so the dummy's sensitivity is what must be taken from the others.
     """
 
-    def __init__(self, positioners: Sequence[Positioner], *, are_found: bool = False) -> None:
-        self.are_found = are_found
+    def __init__(self, positioners: Sequence[Positioner], *, are_traced: bool = False) -> None:
+        self.are_traced = are_traced
         self.dummy_parameter = len(positioners) + 1 if positioners else None
         self.tags = range(1, len(positioners) + 1)
         self._positioners = positioners
         self._unattached: list[tuple[int, Positioner, Path]] | None = None
-        # The paths to nodes and loads: few, and the only ones whose DDM has conditions.
+        # The paths to nodes and loads are few, and are the only ones whose DDM has conditions.
         self._outside_elements = [
             (column, path) for column, each in enumerate(positioners) for path in each.paths if path[0] != "element"
         ]
 
     def paths(self, target: str) -> Iterator[tuple[int, Path]]:
-        """Those to a "node" or a "loadPattern", each with the position of its positioner."""
+        """Gives the paths to a "node" or a "loadPattern", each with the position of its positioner."""
         return ((column, path) for column, path in self._outside_elements if path[0] == target)
 
     def attach(self, *, more_loads_follow: bool) -> None:
-        """Connect the parameters to what has been built so far."""
+        """Connects the parameters to what has been built so far."""
         if self._unattached is None:
             # All parameters must exist before the first step: a later one can crash OpenSees.
             self._unattached = []
@@ -67,7 +69,7 @@ class Parameters:
 
 
 def partials(positioner: Positioner, known: Mapping[str, float], by: Collection[str]) -> dict[str, float]:
-    """Derivatives of the positioned quantity by the variables in `by` that it depends on."""
+    """Gives the derivatives of the positioned quantity by those variables in `by` that it depends on."""
     quantity, owner = positioner.quantity, positioner.label
     if isinstance(quantity, str):
         return {quantity: 1.0} if quantity in by else {}
@@ -78,6 +80,7 @@ def partials(positioner: Positioner, known: Mapping[str, float], by: Collection[
     probe, found = Values(known), {}
     call(quantity, probe, owner)
     for name in sorted(probe.read.intersection(by)):
+        # This is near the cube root of the round-off, which is the best step for a central difference.
         step = 1e-6 * (abs(known[name]) or 1.0)
         found[name] = float("nan")
         with suppress(RunFailed):

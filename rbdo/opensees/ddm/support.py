@@ -1,6 +1,6 @@
 """The ingredients with which OpenSees' DDM is exact, and the parameter paths of their arguments.
 
-`tests/test_ddm_table.py` holds each entry against differences. Whatever is not listed gets differences.
+The tests hold each entry against finite differences. Whatever is not listed gets finite differences.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +10,7 @@ from rbdo.opensees.tracing.commands import Arguments
 from rbdo.opensees.tracing.structure import BEAMS, COROTATIONAL_TRUSSES, TRUSSES, Element, Structure
 from rbdo.problem.positioners import Path
 
-# Parameter names of the arguments after the tag.
+# These are the parameter names of each material's arguments after the tag.
 _MATERIALS = {
     "Elastic": ("E",),
     "Steel01": ("Fy", "E", "b"),
@@ -21,7 +21,7 @@ _MATERIALS = {
     "SmoothPSConcrete": ("fc", "fcu", "Ec", "epsco", "epscu", "eta"),
     "ElasticPPGap": ("E", "Fy"),
 }
-# Of the same arguments, those that must be 0, and what they would switch on.
+# Of the same arguments, these must be 0. The text says what they would switch on.
 _MUST_BE_ZERO = {
     "Elastic": ((1, 2), "damping or a second modulus"),
     "Steel01": ((3, 5), "isotropic hardening"),
@@ -76,7 +76,7 @@ def crash(structure: Structure) -> str:
 
 
 def obstacles(structure: Structure) -> list[str]:
-    """What spoils the derivatives by every variable, whether it holds one or not."""
+    """Gives the reasons that rule out DDM by every variable, even where their ingredient holds none."""
     alike = {element._replace(tag=0, nodes=()) for element in structure.elements.values()}
     found = {reason for element in alike for reason in _obstacles_of(structure, element)}
     for kind, *_ in structure.patterns.values():
@@ -88,7 +88,10 @@ def obstacles(structure: Structure) -> list[str]:
 
 
 def _has_pdelta_in_a_frame(structure: Structure) -> bool:
-    """DDM misses the change of an elastic member's axial force. That of a leaning column does not change."""
+    """Says whether an elastic member with PDelta is part of the frame.
+
+    DDM misses the change of such a member's axial force. That of a leaning column does not change.
+    """
     beams = [each for each in structure.elements.values() if each.kind in (*BEAMS, "elasticBeamColumn")]
     across = [each for each in beams if len({structure.nodes[node][:-1] for node in each.nodes}) > 1]
     joints = {node for each in across for node in each.nodes}
@@ -133,7 +136,7 @@ def _is_elastic(structure: Structure, element: Element) -> bool:
 
 
 def is_linear(structure: Structure) -> bool:
-    """Then every algorithm leaves the tangent as its last matrix."""
+    """Says whether the model is linear, in which case every algorithm leaves the tangent as its last matrix."""
     return all(
         structure.geometry_of(element) == "Linear" and _is_elastic(structure, element)
         for element in structure.elements.values()
@@ -152,7 +155,7 @@ def has_section_force_ddm(structure: Structure, tag: int) -> bool:
 
 
 def place_of(structure: Structure, number: int, position: int) -> Place | str:
-    """Of an argument of the defining command with this number. A string says why it has no DDM."""
+    """Gives the place of an argument of the defining command with this number, or the reason why it has no DDM."""
     name, arguments = structure.commands[number]
     found: Place | str | None = None
     if name == "uniaxialMaterial":
@@ -176,7 +179,7 @@ def place_of(structure: Structure, number: int, position: int) -> Place | str:
 
 
 def argument_name(name: str, arguments: Arguments, position: int) -> str:
-    """As a user would find it in the script."""
+    """Names an argument as a user would find it in the script."""
     kind = arguments[0] if name in ("uniaxialMaterial", "section") else None
     names = (_MATERIALS if name == "uniaxialMaterial" else _DIMENSIONS).get(str(kind), ())
     if kind == "Elastic" and name == "section":
@@ -185,7 +188,7 @@ def argument_name(name: str, arguments: Arguments, position: int) -> str:
 
 
 def asymmetric_sections(structure: Structure, moves: Sequence[Mapping[tuple[int, int], float]]) -> set[int]:
-    """The numbers of those sections whose centroid would move, which their DDM leaves out."""
+    """Gives the command numbers of those sections whose centroid would move, which their DDM leaves out."""
     top = 2 + _DIMENSIONS["RCSection2d"].index("Atop")
     return {
         number
@@ -198,7 +201,7 @@ def asymmetric_sections(structure: Structure, moves: Sequence[Mapping[tuple[int,
 
 
 def merged(structure: Structure, slots: dict[tuple[int, int], Place]) -> dict[tuple[int, int], Place]:
-    """For arguments that move alike. The bars of an RCSection2d then need one parameter instead of three."""
+    """Joins the places of arguments that move alike, so that an RCSection2d's bars need one parameter, not three."""
     result = dict(slots)
     for (number, position), place in slots.items():
         if place.name == "Atop" and (number, position + 1) in slots:

@@ -1,1 +1,1 @@
-"""Hears a script's commands, reads the model from them, and replays the script without solving."""
+"""Tracing: it intercepts a script's commands, reads the model from them, and replays the script without solving."""

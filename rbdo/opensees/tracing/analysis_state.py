@@ -10,8 +10,11 @@ SETTINGS = frozenset({"constraints", "numberer", "system", "test", "algorithm", 
 
 
 class Stage(NamedTuple):
-    """The analysis after `stage` defining commands. Its measure is the displacement of a `control` node and dof; if
-    that is empty the time or load factor; and if it is None the number of steps."""
+    """The part of an analysis that follows a number of defining commands, which is `stage`.
+
+    Its progress is the displacement of the `control` node and dof. If `control` is empty it is the time or load factor,
+    and if it is None the number of steps.
+    """
 
     stage: int
     control: Arguments | None
@@ -21,7 +24,7 @@ Progress = dict[Stage, float]
 
 
 class Settings(dict[str, Arguments]):
-    """The latest arguments of each such command."""
+    """The latest arguments of each command that sets up the analysis."""
 
     _stage = 0
 
@@ -45,11 +48,11 @@ class Settings(dict[str, Arguments]):
 
     @property
     def control(self) -> Arguments:
-        """The node and dof that are pushed. Empty where time, or the load factor, measures the progress."""
+        """The node and dof that are pushed. It is empty where time, or the load factor, measures the progress."""
         return self["integrator"][1:3] if self.integrator == "DisplacementControl" and not self.is_transient else ()
 
     def increment(self, analyzed: Arguments) -> float | None:
-        """The progress of a step, at least. None where the integrator does not say."""
+        """Gives the least progress that a step makes, or None where the integrator does not say."""
         if self.is_transient:
             return float(analyzed[1]) if len(analyzed) > 1 else None
         if self.integrator not in ("LoadControl", "DisplacementControl"):
@@ -59,5 +62,5 @@ class Settings(dict[str, Arguments]):
         ]
         return math.copysign(min(abs(size) for size in sizes[:1] + sizes[2:3]), sizes[0])
 
-    def leg(self, analyzed: Arguments) -> Stage:
+    def stage_of(self, analyzed: Arguments) -> Stage:
         return Stage(self._stage, None if self.increment(analyzed) is None else self.control)

@@ -13,7 +13,7 @@ Arguments = tuple[Any, ...]
 Listener = Callable[[str, Callable[..., Any], Arguments], Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# OpenSees' own functions, which no listener hears. Empty until openseespy is loaded.
+# These are OpenSees' own functions, which bypass the listener. It is empty until openseespy is loaded.
 raw_ops = SimpleNamespace()
 
 _WITH_FILES = ("recorder", "logFile", "printModel", "printA", "printB", "modalProperties", "timeSeries")
@@ -24,13 +24,16 @@ _listener: Listener | None = None
 
 
 class Call(NamedTuple):
-    """A command as it was issued. A query's `rates` have a row for each number of its result, and a column for each
-    parameter. `gap` says why they are missing or hold NaN."""
+    """A command as it was issued.
+
+    A query's `derivatives` have a row for each number of its result, and a column for each parameter. `gap` says why
+    they are missing or hold NaN.
+    """
 
     name: str
     arguments: Arguments
     result: Any = None
-    rates: list[list[float]] | None = None
+    derivatives: list[list[float]] | None = None
     gap: str = ""
 
 
@@ -45,7 +48,7 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 def command(function: Function) -> Function:
-    """The same function, but a listener gets the call. One of our own counts as a single command."""
+    """Wraps a function so that the listener gets its calls. A function of our own then counts as a single command."""
     name = function.__name__
 
     @wraps(function)
@@ -56,7 +59,10 @@ def command(function: Function) -> Function:
 
 
 def intercept(module: ModuleType) -> None:
-    """Done before the user's import returns, so that star imports and aliases get the commands that are heard."""
+    """Replaces the module's functions by ones that go through the listener.
+
+    This is done before the user's import returns, so that star imports and aliases get them too.
+    """
     for name, function in list(vars(module).items()):
         if isinstance(function, BuiltinFunctionType):
             setattr(raw_ops, name, function)
@@ -76,7 +82,10 @@ def _following(options: tuple[str, ...], arguments: Arguments) -> list[str]:
 
 
 def _announcing_files(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As Python's own `open` does, so that a worker can keep its files apart, and a journal know its inputs."""
+    """Wraps a command so that it raises an audit event for its files, as Python's own `open` does.
+
+    A worker can then keep its files apart, and a journal knows its inputs.
+    """
 
     @wraps(function)
     def announcing(*arguments: Any) -> Any:
@@ -92,7 +101,7 @@ def _announcing_files(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def intercept_earlier_imports(script: object) -> None:
-    """A script's module may have taken the functions before rbdo was imported."""
+    """Replaces the OpenSees functions that a script's module took before rbdo was imported."""
     space = getattr(script, "__globals__", {})
     for name, value in list(space.items()):
         if isinstance(value, BuiltinFunctionType) and value in vars(raw_ops).values():

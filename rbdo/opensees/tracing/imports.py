@@ -11,7 +11,10 @@ _importers: set[str] = set()
 
 @contextmanager
 def importing_afresh() -> Iterator[None]:
-    """A module that issues commands while it is imported is part of the script, and must do so in every run."""
+    """Unloads, at the end, each module that issued commands while it was imported.
+
+    Such a module is part of the script, and must issue them in every run.
+    """
     if len(_modules_before) != len(sys.modules):
         _modules_before.clear()
         _modules_before.update(sys.modules)

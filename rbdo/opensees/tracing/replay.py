@@ -26,11 +26,15 @@ class Untraceable(Exception):
 
 
 class _Stop(BaseException):
-    """No `except Exception` of the script's catches it."""
+    """Ends a replay. It is no `Exception`, so that the script's own handlers do not catch it."""
 
 
 class Replay:
-    """`moves` collects how far the arguments of defining commands differ, and `others` the commands beside them."""
+    """One run of a script against its record.
+
+    `moves` collects how far the arguments of defining commands differ from the record, and `others` names the other
+    commands whose arguments differ.
+    """
 
     def __init__(self, calls: Sequence[Call]) -> None:
         self._calls = iter(calls)
@@ -63,7 +67,7 @@ class Replay:
         note_importers()
         call = next(self._calls, None)
         if call is None or call.name != name:
-            self._depart(f"it issues another {name}")
+            self.depart(f"it issues another {name}")
         assert call is not None
         if arguments != call.arguments and name not in HARMLESS:
             self._compare(call, arguments)
@@ -75,35 +79,35 @@ class Replay:
         self._has_analyzed |= name == "analyze"
         if isinstance(call.result, Exception):
             raise call.result
-        return self._answer(call)
+        return self.answer(call)
 
-    def _answer(self, call: Call) -> Any:
+    def answer(self, call: Call) -> Any:
         return list(call.result) if isinstance(call.result, list) else call.result
 
-    def _move(self, slot: Slot, distance: float) -> None:
+    def move(self, slot: Slot, distance: float) -> None:
         self.moves[slot] = distance
 
     def _compare(self, call: Call, arguments: Arguments) -> None:
         if len(arguments) != len(call.arguments):
-            self._depart(f"it issues another {call.name}")
+            self.depart(f"it issues another {call.name}")
         for position, (old, new) in enumerate(zip(call.arguments, arguments, strict=True)):
             if old == new:
                 continue
             if not (isinstance(old, float | int) and isinstance(new, float | int) and isinstance(new - old, float)):
-                self._depart(f"it issues another {call.name}")
+                self.depart(f"it issues another {call.name}")
             if call.name in DEFINING:
-                self._move((self._number, position), new - old)
+                self.move((self._number, position), new - old)
             else:
                 self.others[call.name] = None
 
-    def _depart(self, how: str) -> None:
+    def depart(self, how: str) -> None:
         self._departure = self._departure or how
         raise _Stop
 
 
 @contextmanager
 def _keeping_nothing() -> Iterator[None]:
-    """A replay's figures are not real, so they stay out of logs and out of files beyond the current folder."""
+    """Keeps a replay's figures, which are not real, out of logs and out of files beyond the current folder."""
     original, here = builtins.open, os.getcwd() + os.sep
 
     def diverted(file: Any, mode: str = "r", *arguments: Any, **options: Any) -> Any:

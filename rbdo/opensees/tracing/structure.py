@@ -37,7 +37,11 @@ class Load(NamedTuple):
 
 
 class Structure:
-    """Definitions are kept by tag, as the arguments of their command. A form that is not known raises on reading."""
+    """The model that a script has defined.
+
+    Definitions are kept by tag, as the arguments of their command. Reading a form of command that is not known raises
+    an error.
+    """
 
     def __init__(self) -> None:
         self.clear()
@@ -123,7 +127,7 @@ class Structure:
         return Element(kind, tag, nodes, materials=_after("-mat", rest) if kind == "zeroLength" else ())
 
     def wrapped(self, section: int) -> int | None:
-        """The section that an Aggregator adds to."""
+        """Gives the section that an Aggregator adds to, or None."""
         arguments = self.sections[section]
         return arguments[-1] if arguments[0] == "Aggregator" and "-section" in arguments else None
 
@@ -135,7 +139,7 @@ class Structure:
         return {*rest[:leading], *self._fibres[section], *_after("-torsion", arguments)}
 
     def nested(self, element: Element) -> Iterator[int]:
-        """An element's section, then the one inside that."""
+        """Yields an element's section, and then each that is wrapped inside it."""
         section = element.section
         while section is not None:
             yield section
@@ -150,7 +154,7 @@ class Structure:
         return "Linear" if element.transformation is None else str(self.transformations[element.transformation][0])
 
     def colours(self) -> dict[int, int]:
-        """A number for each node of an element, which none of its neighbours has."""
+        """Gives each node of an element a number that none of its neighbours has."""
         if not self._colours:
             neighbours: dict[int, set[int]] = defaultdict(set)
             for element in self.elements.values():
@@ -170,7 +174,7 @@ class Structure:
 
 
 def _numbers(arguments: Arguments) -> Arguments:
-    """Those before the first option."""
+    """Gives the arguments before the first option."""
     return tuple(takewhile(lambda word: not isinstance(word, str), arguments))
 
 
