@@ -1,7 +1,16 @@
-"""Ready structural models for rbdo."""
+"""Ready structural models for rbdo. They have no units of their own, so any consistent ones will do."""
 
 from fe_models.frame import Frame
-from fe_models.sections import Concrete, ElasticSection, ReinforcedConcreteSection, Steel, WideFlangeSection
+from fe_models.sections import Concrete, ElasticSection, ReinforcedConcreteSection, Section, Steel, WideFlangeSection
 from fe_models.truss import Truss
 
-__all__ = ["Concrete", "ElasticSection", "Frame", "ReinforcedConcreteSection", "Steel", "Truss", "WideFlangeSection"]
+__all__ = [
+    "Concrete",
+    "ElasticSection",
+    "Frame",
+    "ReinforcedConcreteSection",
+    "Section",
+    "Steel",
+    "Truss",
+    "WideFlangeSection",
+]

@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import rbdo
 from fe_models.quantities import Product, Quantity, check_quantity, product, value, varies
 from fe_models.sections import Section
-from rbdo.opensees.analyses.responses import Response
-from rbdo.problem.positioners import Path, Positioner
 from rbdo.validation import choice, items_of, positive, whole
 
 import openseespy.opensees as ops
@@ -35,12 +33,27 @@ class _Element(NamedTuple):
 
 
 class Frame:
-    """A frame with fixed bases. Column lines, bays, storeys and floors count from 1, from bottom left.
+    """A plane moment frame with fixed bases, for a pushover in OpenSees.
 
-    `columns` is a section, or a function `(line, storey)` that gives one; `beams` likewise with `(bay, floor)`.
-    `lateral_loads` act to the right on the left joint of each floor. `gravity_loads` acts downwards on every
-    joint; a list has a row for each floor with a load for each column line.
-    Wherever a number goes, a variable, its name or a function of `v` may go instead.
+    Column lines, bays, storeys and floors count from 1, from the bottom left. Each load, and each size or property of a
+    section, may be a number, a variable, a variable's name or a function of `v`.
+
+    Args:
+        bays: The width of each bay, as numbers.
+        storeys: The height of each storey, as numbers.
+        columns: The `Section` of all columns, or a function `(line, storey)` that gives one.
+        beams: The `Section` of all beams, or a function `(bay, floor)` that gives one.
+        lateral_loads: A force for each floor, which acts to the right on its left joint.
+        gravity_loads: The downward force on every joint, or a row for each floor with a force for each column line. By
+            default there is none.
+        geometry: "linear", which is the default, or "corotational" for second-order effects.
+        elements_per_member: The number of elements of each column and beam, by default 4. An elastic member in linear
+            geometry always has one.
+        integration_points: The number of Gauss points of each inelastic element, by default 4.
+
+    Attributes:
+        members: Each column and beam, with its `section`, its `length`, and its `start` and `end` as (column line,
+            floor).
     """
 
     def __init__(
@@ -77,15 +90,24 @@ class Frame:
     def model(
         self, *, steps: int = 10, gravity_steps: int = 2, push_to: float | None = None, drifts: bool = False
     ) -> rbdo.OpenSeesModel:
-        """The pushover. Its responses are the horizontal displacements of the right-hand joints:
-        `displacement1`, `displacement2`, ... by floor, and `roof_displacement`.
+        """Makes the pushover of the frame, for `rbdo.Problem(model=...)`.
 
-        `drifts` adds their drift ratios `drift1`, `drift2`, ... by storey. `push_to` scales the lateral loads until the
-        roof has this displacement, and adds `base_shear` and `peak_base_shear`.
+        Args:
+            steps: The number of steps of the lateral loads, by default 10.
+            gravity_steps: The number of steps of the gravity loads, by default 2.
+            push_to: A roof displacement. With it, the lateral loads are scaled until the roof has moved this far, and
+                the responses also hold `base_shear` and `peak_base_shear`.
+            drifts: Whether the responses also hold the drift ratios `drift1`, `drift2`, ... by storey.
+
+        Returns:
+            The model. Its responses are the horizontal displacements of the right-hand joints: `displacement1`,
+            `displacement2`, ... by floor, and `roof_displacement`.
         """
         joints = [self._joint(self._lines[-1], floor) for floor in (0, *self._floors)]
         roof = rbdo.NodeDisplacement(joints[-1], 1)
-        responses: dict[str, Response] = {f"displacement{i}": rbdo.NodeDisplacement(joints[i], 1) for i in self._floors}
+        responses: dict[str, rbdo.Response] = {
+            f"displacement{i}": rbdo.NodeDisplacement(joints[i], 1) for i in self._floors
+        }
         responses["roof_displacement"] = roof
         if drifts:
             responses |= {f"drift{i}": rbdo.DriftRatio(joints[i - 1], joints[i]) for i in self._floors}
@@ -119,7 +141,7 @@ class Frame:
                 yield Member(_section(beams, bay, floor, "beams"), width, (bay, floor), (bay + 1, floor))
 
     def _lateral(self, loads: Sequence[Quantity]) -> dict[tuple[int, int], Quantity]:
-        """By node and degree of freedom, like `_gravity`."""
+        """Gives the lateral loads by node and degree of freedom."""
         given = _one_each(loads, self._floors, "lateral_loads needs one load for each floor")
         for load in given.values():
             check_quantity(load, "A lateral load")
@@ -147,7 +169,7 @@ class Frame:
             self._elements.append(_Element(len(self._elements) + 1, ends, member.section))
 
     def _is_linear(self, section: Section) -> bool:
-        """Then one element with two integration points is exact."""
+        """Says whether a member is linear, in which case one element with two integration points is exact."""
         return section.is_elastic and self._transformation == "Linear"
 
     def _points_of(self, section: Section) -> int:
@@ -174,9 +196,9 @@ class Frame:
         for (node, dof), load in self._loads[pattern].items():
             ops.load(node, *(value(load, v) if each == dof else 0.0 for each in (1, 2, 3)))
 
-    def _positioners(self) -> Iterator[Positioner]:
+    def _positioners(self) -> Iterator[rbdo.DesignVariablePositioner | rbdo.RandomVariablePositioner]:
         # An object of OpenSees follows one property for each parameter, so the property is part of the key.
-        paths: dict[tuple[Quantity, object, bool], list[Path]] = defaultdict(list)
+        paths: dict[tuple[Quantity, object, bool], list[tuple[str | int, ...]]] = defaultdict(list)
         for element in self._elements:
             section = element.section
             for quantity, path, is_dimension in section.places(self._sections[section]):
@@ -191,7 +213,7 @@ class Frame:
         for (quantity, _, is_dimension), found in paths.items():
             if varies(quantity):
                 kind = rbdo.DesignVariablePositioner if is_dimension else rbdo.RandomVariablePositioner
-                # As a function, since a dimension may be random and a strength may be designed.
+                # The quantity goes as a function, since a dimension may be random and a strength may be designed.
                 yield kind(Product(1, (quantity,)), *found)
 
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from rbdo.problem.random_variables import Variable
+import rbdo
 from rbdo.validation import number, positive
 
+Variable = rbdo.DesignVariable | rbdo.RandomVariable | rbdo.ByMoments
 Quantity = float | str | Variable | Callable[[Mapping[str, float]], float]
 
 
@@ -19,7 +20,7 @@ def value(quantity: Quantity, v: Mapping[str, float]) -> float:
 
 
 def size(quantity: Quantity, v: Mapping[str, float], what: str) -> float:
-    """A value that must be positive. OpenSees would accept a negative one and answer."""
+    """Gives a value that must be positive, or fails the run. OpenSees would accept a negative one and answer."""
     found = value(quantity, v)
     if not found > 0:
         raise ValueError(f"{what} must be positive, not {found:g}")

@@ -13,7 +13,13 @@ import openseespy.opensees as ops
 
 
 class Place(NamedTuple):
-    """Where a quantity sits in a section."""
+    """Where a quantity sits in a section.
+
+    Attributes:
+        quantity: A number, a variable, its name or a function of `v`.
+        path: What OpenSees' `addToParameter` takes after an element's tag to reach it, such as `("E",)`.
+        is_dimension: Whether it is a size, and not a property of a material.
+    """
 
     quantity: Quantity
     path: tuple[str | int, ...]
@@ -22,7 +28,14 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Concrete:
-    """Elastic, perfectly plastic in compression, without tension. Both values are positive."""
+    """Concrete that is elastic and then perfectly plastic in compression, and takes no tension.
+
+    Each field may be a number, a variable, a variable's name or a function of `v`.
+
+    Attributes:
+        strength: The compressive strength, as a positive stress.
+        modulus: The modulus of elasticity.
+    """
 
     strength: Quantity
     modulus: Quantity
@@ -31,17 +44,37 @@ class Concrete:
         check_sizes(self, "strength", "modulus")
 
     def define(self, tag: int, v: Mapping[str, float]) -> None:
+        """Defines the material in OpenSees' current model.
+
+        Args:
+            tag: The OpenSees tag that it gets.
+            v: The values of the variables, by name.
+        """
         modulus, strength = size(self.modulus, v, "a modulus"), size(self.strength, v, "a strength")
         ops.uniaxialMaterial("ElasticPPGap", tag, modulus, -strength, 0.0, 0.0, "damage")
 
     def places(self, tag: int) -> Iterator[Place]:
+        """Says where OpenSees holds the material's quantities, so that DDM can differentiate by them.
+
+        Args:
+            tag: The tag that `define` gets.
+
+        Yields:
+            The place of the strength, and that of the modulus.
+        """
         yield Place(product(-1, self.strength), ("material", tag, "Fy"), False)
         yield Place(self.modulus, ("material", tag, "E"), False)
 
 
 @dataclass(frozen=True)
 class Steel:
-    """Bilinear with a smooth transition (Menegotto-Pinto), which keeps gradients continuous."""
+    """Bilinear steel with a smooth transition (Menegotto-Pinto), which keeps gradients continuous.
+
+    Attributes:
+        strength: The yield stress: a number, a variable, a variable's name or a function of `v`.
+        modulus: The modulus of elasticity, in any of the same forms.
+        hardening: The stiffness after yielding as a share of the elastic one. It is a number, by default 0.02.
+    """
 
     strength: Quantity
     modulus: Quantity
@@ -53,29 +86,77 @@ class Steel:
             raise rbdo.ProblemError(f"hardening of a Steel must lie in [0, 1), not {self.hardening}.")
 
     def define(self, tag: int, v: Mapping[str, float]) -> None:
+        """Defines the material in OpenSees' current model.
+
+        Args:
+            tag: The OpenSees tag that it gets.
+            v: The values of the variables, by name.
+        """
         modulus, strength = size(self.modulus, v, "a modulus"), size(self.strength, v, "a strength")
         ops.uniaxialMaterial("SteelMP", tag, strength, modulus, float(self.hardening))
 
     def places(self, tag: int) -> Iterator[Place]:
+        """Says where OpenSees holds the material's quantities, so that DDM can differentiate by them.
+
+        Args:
+            tag: The tag that `define` gets.
+
+        Yields:
+            The place of the strength, and that of the modulus.
+        """
         yield Place(self.strength, ("material", tag, "fy"), False)
         yield Place(self.modulus, ("material", tag, "E"), False)
 
 
 class Section(ABC):
-    """Takes the section tag `tag` and the material tags from 10 `tag` on."""
+    """The base of the cross-sections that a `Frame` takes. To add one, write `define` and `places`.
+
+    A section must be hashable, as a frozen dataclass is. Members with equal sections share one in OpenSees.
+
+    Attributes:
+        is_elastic: Whether it is linear elastic, so that it needs fewer elements and integration points. By default it
+            is False.
+    """
 
     is_elastic: ClassVar[bool] = False
 
     @abstractmethod
-    def define(self, tag: int, v: Mapping[str, float]) -> None: ...
+    def define(self, tag: int, v: Mapping[str, float]) -> None:
+        """Defines the section and its materials in OpenSees' current model.
+
+        The materials may take the tags from 10 * `tag` to 10 * `tag` + 9.
+
+        Args:
+            tag: The OpenSees tag that it gets.
+            v: The values of the variables, by name.
+        """
 
     @abstractmethod
-    def places(self, tag: int) -> Iterator[Place]: ...
+    def places(self, tag: int) -> Iterator[Place]:
+        """Says where OpenSees holds the section's quantities, so that DDM can differentiate by them.
+
+        A variable that has no place at all gets finite differences.
+
+        Args:
+            tag: The tag that `define` gets.
+
+        Yields:
+            A `fe_models.sections.Place` for each quantity: the quantity, its path below an element, and whether it is a
+            size.
+        """
 
 
 @dataclass(frozen=True)
 class ElasticSection(Section):
-    """A linear elastic section."""
+    """A linear elastic section.
+
+    Each field may be a number, a variable, a variable's name or a function of `v`.
+
+    Attributes:
+        modulus: The modulus of elasticity.
+        area: The area.
+        inertia: The second moment of area, for bending in the plane of the frame.
+    """
 
     modulus: Quantity
     area: Quantity
@@ -88,7 +169,16 @@ class ElasticSection(Section):
 
     @classmethod
     def rectangle(cls, modulus: Quantity, width: Quantity, depth: Quantity) -> "ElasticSection":
-        """A gross rectangular section, with `depth` in the plane of the frame."""
+        """Makes a gross rectangular section. Each argument may take the same forms as a field.
+
+        Args:
+            modulus: The modulus of elasticity.
+            width: The size across the plane of the frame.
+            depth: The size in the plane of the frame.
+
+        Returns:
+            The section, whose area and inertia follow the width and the depth.
+        """
         return cls(modulus, product(1, width, depth), product(1 / 12, width, depth, depth, depth))
 
     def define(self, tag: int, v: Mapping[str, float]) -> None:
@@ -103,9 +193,20 @@ class ElasticSection(Section):
 
 @dataclass(frozen=True)
 class ReinforcedConcreteSection(Section):
-    """A rectangular fibre section with `steel_area` on each of two faces, at `cover` from the surface.
+    """A rectangular fibre section of concrete, with equal reinforcement on two opposite faces.
 
-    `core` is the confined concrete inside the bars; without it, `concrete` fills the section.
+    Each size may be a number, a variable, a variable's name or a function of `v`.
+
+    Attributes:
+        width: The size across the plane of the frame.
+        depth: The size in the plane of the frame.
+        steel_area: The area of the bars on each of the two faces.
+        cover: The distance from the surface to the centre of the bars.
+        concrete: The `Concrete` of the cover.
+        steel: The `Steel` of the bars.
+        core: The confined `Concrete` inside the bars. By default `concrete` fills the section.
+        core_layers: The number of fibres through the depth of the core, by default 8.
+        cover_layers: The number of fibres through each cover, by default 2.
     """
 
     width: Quantity
@@ -153,7 +254,19 @@ class ReinforcedConcreteSection(Section):
 
 @dataclass(frozen=True)
 class WideFlangeSection(Section):
-    """A steel I-section of fibres, bent about its strong axis."""
+    """A steel I-section of fibres, bent about its strong axis.
+
+    Each size may be a number, a variable, a variable's name or a function of `v`.
+
+    Attributes:
+        depth: The overall depth.
+        web_thickness: The thickness of the web.
+        flange_width: The width of each flange.
+        flange_thickness: The thickness of each flange.
+        steel: The `Steel`.
+        web_layers: The number of fibres through the depth of the web, by default 12.
+        flange_layers: The number of fibres through each flange, by default 2.
+    """
 
     depth: Quantity
     web_thickness: Quantity

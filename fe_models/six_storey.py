@@ -13,6 +13,7 @@ from fe_models.sections import Concrete, ElasticSection, ReinforcedConcreteSecti
 
 __all__ = ["linear", "nonlinear"]
 
+# The numbers in this module are the example's data. docs/papers.md says which are the paper's.
 _BAYS = (9.0, 6.0, 9.0)
 _STOREYS = (4.85, 3.65, 3.65, 3.65, 3.65, 3.65)
 _MEAN_LATERAL_LOADS = (28.5, 49.0, 70.1, 89.1, 109.8, 131.9)
@@ -20,7 +21,7 @@ _GRAVITY_LOADS = [(outer, inner, inner, outer) for outer, inner in [(108, 184)] 
 _ROOF_LIMIT = 0.02 * sum(_STOREYS)
 _COVER = 0.055
 
-# Groups: outer columns low and high, inner columns low and high, beams low and high.
+# The groups are the outer columns, the inner columns and the beams, each of the lower and the upper storeys.
 _GROUPS = range(1, 7)
 _COLUMN_GROUPS = range(1, 5)
 _START = {
@@ -41,7 +42,11 @@ _STEEL_PRICE = 100  # by volume, in units of concrete
 
 
 def linear() -> rbdo.Problem:
-    """Gross elastic sections under four times the lateral loads: 12 design and 48 random variables."""
+    """Makes the frame with gross elastic sections, under four times the lateral loads.
+
+    Returns:
+        The problem, with 12 design and 48 random variables.
+    """
 
     def section(group: int, member: int) -> Section:
         return ElasticSection.rectangle(f"E{member}", f"b{group}", f"h{group}")
@@ -60,7 +65,11 @@ def linear() -> rbdo.Problem:
 
 
 def nonlinear() -> rbdo.Problem:
-    """Fibre sections that crack and yield: 18 design and 78 random variables."""
+    """Makes the frame with fibre sections that crack and yield.
+
+    Returns:
+        The problem, with 18 design and 78 random variables.
+    """
 
     def section(group: int, materials: int) -> Section:
         is_column = group in _COLUMN_GROUPS

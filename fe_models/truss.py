@@ -6,19 +6,25 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 import rbdo
-from rbdo.arrays import Array
 
-# Smaller forces, relative to the largest, are round-off. A member without force cannot fail next.
+# A force below this share of the largest is taken for round-off, by judgement. Such a member cannot fail next.
 _NO_FORCE = 1e-9
 
 
 @dataclass(frozen=True)
 class Truss:
-    """A pin-jointed truss with the same axial stiffness EA in all members. Nodes and members count from 1.
+    """A plane pin-jointed truss of brittle members, all with the same axial stiffness EA.
 
-    `supports` maps a node to its fixed directions, "x", "y" or "xy", and `loads` to its force under a unit load.
+    Nodes and members count from 1. It is analysed by numpy, and needs no OpenSees.
+
+    Attributes:
+        nodes: The coordinates (x, y) of each node.
+        members: The numbers of the two nodes of each member.
+        supports: The fixed directions of each supported node, "x", "y" or "xy", by the node's number.
+        loads: The force (x, y) on each loaded node when the load variable is 1, by the node's number.
     """
 
     nodes: Sequence[tuple[float, float]]
@@ -43,10 +49,18 @@ class Truss:
 
     @property
     def lengths(self) -> list[float]:
+        """The length of each member."""
         return [math.dist(self.nodes[start - 1], self.nodes[end - 1]) for start, end in self.members]
 
-    def forces(self, failed: Sequence[int] = ()) -> Array | None:
-        """Tensions under the unit load, without the `failed` members. None if a mechanism is left."""
+    def forces(self, failed: Sequence[int] = ()) -> NDArray[np.float64] | None:
+        """Analyses the truss under the unit load.
+
+        Args:
+            failed: The numbers of the members that have failed, and so carry nothing. By default it is intact.
+
+        Returns:
+            The axial force of each member, positive in tension, or None if what is left is a mechanism.
+        """
         if unknown := set(failed).difference(range(1, len(self.members) + 1)):
             raise rbdo.ProblemError(f"The truss has no member {unknown.pop()!r}.")
         stretches = np.zeros((len(self.members), len(self.nodes), 2))
@@ -59,13 +73,21 @@ class Truss:
         for node, directions in self.supports.items():
             free[node - 1] = ["x" not in directions, "y" not in directions]
         compatibility = stretches[:, free]
+        # The entries are direction cosines, so a singular value below this tolerance is round-off.
         if np.linalg.matrix_rank(compatibility, tol=1e-9) < free.sum():
             return None
         tensions = compatibility / np.array(self.lengths)[:, None]
         return np.asarray(tensions @ np.linalg.solve(compatibility.T @ tensions, load[free]))
 
     def failure_sequences(self, failed: Sequence[int] = ()) -> Iterator[list[tuple[int, float]]]:
-        """Each order in which members can fail until a mechanism forms, with the force under which each does."""
+        """Finds each order in which members can fail, one after another, until a mechanism forms.
+
+        Args:
+            failed: The numbers of the members that have failed already. By default it is intact.
+
+        Yields:
+            A list for each order, with each member's number and its force under the unit load when it fails.
+        """
         if (forces := self.forces(failed)) is None:
             yield []
             return
@@ -76,7 +98,16 @@ class Truss:
     def collapse(
         self, load: str, areas: Sequence[str], strengths: Sequence[str]
     ) -> tuple[list[rbdo.LimitState], list[list[str]]]:
-        """Vectorized limit states and their cut-sets, from the names of the load and of each member's variables."""
+        """Describes the collapse of the truss as a system of limit states.
+
+        Args:
+            load: The name of the variable that multiplies the unit load.
+            areas: The name of each member's variable for its area.
+            strengths: The name of each member's variable for its strength, as a stress in tension or compression.
+
+        Returns:
+            The vectorized limit states, and the cut-sets for an `rbdo.System`, with one for each sequence of failures.
+        """
         if not len(areas) == len(strengths) == len(self.members):
             raise rbdo.ProblemError(f"Give an area and a strength for each of the {len(self.members)} members.")
         states, cut_sets = {}, []

@@ -17,7 +17,13 @@ from rbdo.validation import check_unique, checks_keywords, items_of, set_frozen
 @checks_keywords
 @dataclass(frozen=True)
 class Correlation:
-    """The correlation of the variables themselves: one coefficient for all pairs, or a matrix."""
+    """The linear (Pearson) correlation between random variables. Pairs that no `Correlation` names are uncorrelated.
+
+    Attributes:
+        variables: Two or more random variables, or their names.
+        coefficient: One number strictly between -1 and 1 for all pairs, or a symmetric matrix in the order of
+            `variables`. It is the correlation of the variables themselves, not of the normal ones behind them.
+    """
 
     variables: Sequence[str | Uncertain]
     coefficient: ArrayLike
@@ -45,6 +51,7 @@ class Correlation:
             )
         if not (np.abs(matrix[np.triu_indices(len(names), 1)]) < 1).all():
             raise ProblemError(f"{owner} must lie strictly between -1 and 1.", code="bad-correlation")
+        # The tolerance only allows for the round-off of a matrix that was computed.
         if not np.allclose(matrix, matrix.T, atol=1e-9) or not np.allclose(matrix.diagonal(), 1, atol=1e-9):
             raise ProblemError(f"{owner} must be a symmetric matrix with ones on its diagonal.", code="bad-correlation")
         set_frozen(self, variables=names)
@@ -53,7 +60,7 @@ class Correlation:
 
 
 def correlation_matrix(correlations: Sequence[Correlation], names: Sequence[str]) -> Array:
-    """The matrix over all random variables. Pairs that are not mentioned are uncorrelated."""
+    """Gives the matrix over all random variables. Pairs that are not mentioned are uncorrelated."""
     position = {name: index for index, name in enumerate(names)}
     matrix = np.full((len(names), len(names)), np.nan)
     for correlation in correlations:

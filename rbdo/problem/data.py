@@ -20,6 +20,7 @@ from rbdo.probability.marginals import Marginal, empirical
 from rbdo.problem.random_variables import Uncertain
 from rbdo.validation import check_name, check_unique, checks_keywords, items_of
 
+# This many numbers take 0.8 GB. The limit is a judgement of what a workstation can hold with a few copies.
 MOST_NUMBERS = 100_000_000
 
 
@@ -41,7 +42,7 @@ class Recorded(Uncertain):
         return _empirical(self)[1]
 
 
-# Beside the variables and not in them, or a journal would take a model that holds one for changed.
+# This is kept beside the variables and not in them, or a journal would take a model that holds one for changed.
 _EMPIRICAL: WeakKeyDictionary[Recorded, tuple[Marginal, Array]] = WeakKeyDictionary()
 
 
@@ -53,11 +54,22 @@ def _empirical(variable: Recorded) -> tuple[Marginal, Array]:
 
 @checks_keywords
 class Data:
-    """Joint realizations of the random variables `names`, one in each row.
+    """Random variables that are known from records, such as measured loads, and not from distributions.
 
-    `source` is the path of a CSV file, a data frame or a mapping, whose columns are matched by name, or an array with
-    its columns in the order of `names`. `weights` is a column's name, or a number for each row in their order; only
-    the ratios count. `decimal` ("." or ",") and `encoding` are needed only for a file that is refused as ambiguous.
+    Each row is one joint outcome, so the variables keep whatever dependence the records have. A `Data` goes among a
+    problem's variables, and serves `sample` and S-BORM. `len(data)` is the number of rows.
+
+    Args:
+        names: The names of the variables, or one name.
+        source: The path of a CSV file, a data frame or a mapping, whose columns are matched by name, or an array with
+            its columns in the order of `names`.
+        weights: A column's name, or a number for each row in their order. Only the ratios count. By default all rows
+            are equally likely.
+        decimal: The decimal mark of a file, "." or ",". It is needed only if the file is refused as ambiguous.
+        encoding: The text encoding of a file, such as "cp1252". By default it is detected.
+
+    Attributes:
+        names: The names of the variables, as a tuple.
     """
 
     def __init__(
@@ -98,7 +110,7 @@ class Data:
         return f"<Data: {len(self)} rows of {listing(self.names)}>"
 
     def _checked_weights(self, given: str | ArrayLike, table: Array, rows: Array) -> Array | None:
-        """With mean 1, or None if they are all alike."""
+        """Gives the weights with mean 1, or None if they are all alike."""
         name = given if isinstance(given, str) else "weights"
         weights = table[:, -1] if isinstance(given, str) else _column(given, name)
         if len(weights) != len(table):

@@ -13,10 +13,19 @@ from rbdo.validation import check_name, checks_keywords, items_of, number, posit
 @checks_keywords
 @dataclass(frozen=True)
 class DesignVariable:
-    """A quantity that the optimization may change between `lower` and `upper`.
+    """A quantity that an optimization may change, such as the depth of a beam.
 
-    With a `step` its final value is a multiple of that, and with `allowed` one of those values. The search still
-    passes through the values between them.
+    With `step` or `allowed`, only the final value is restricted. The search still passes through the values between
+    them, so the model must run there too.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        start: The value at which an optimization starts, and which an analysis uses by default. It is in your own
+            units, as are the fields below.
+        lower: The least value. By default there is no bound.
+        upper: The largest value. By default there is no bound.
+        step: A size that the final value must be a multiple of, such as 0.05. By default the variable is continuous.
+        allowed: The values that the final one must be among. Give at most one of `step` and `allowed`.
     """
 
     name: str
@@ -63,6 +72,7 @@ def allowed_near(variable: DesignVariable, value: float, count: int) -> list[flo
     if variable.step is None:
         place = bisect(values := list(variable.allowed or ()), value)
         return values[max(0, place - count) : place + count]
+    # The small addition keeps round-off from putting a multiple of the step just below itself.
     below = math.floor(value / variable.step + 1e-9)
     # Twelve digits make 6 times 0.05 the 0.3 that a user writes.
     multiples = (float(f"{i * variable.step:.12g}") for i in range(below - count + 1, below + count + 1))

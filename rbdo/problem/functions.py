@@ -18,10 +18,17 @@ Term = TypeVar("Term", float, Array)
 @checks_keywords
 @dataclass(frozen=True, eq=False)
 class CostFunction:
-    """A cost: a function of `v`, or a number.
+    """A cost, in any unit that all of a problem's costs share.
 
-    With both rates it is a future loss, brought to present value by the factor
-    occurrence_rate / (interest_rate + occurrence_rate) (Liang, Haukaas and Royset 2007, eq. 2).
+    With both rates it is a future loss, brought to present value by the factor occurrence_rate / (interest_rate +
+    occurrence_rate) (Liang, Haukaas and Royset 2007, eq. 2).
+
+    Attributes:
+        function: A number, or a function of `v`, the mapping from the variables' names to their values. Random
+            variables stand at their means.
+        occurrence_rate: How often the event that may cause the loss occurs, for example a year. By default the cost is
+            not discounted.
+        interest_rate: The real rate of interest in the same unit of time, such as 0.03. Give both rates or neither.
     """
 
     function: UserFunction | float
@@ -42,6 +49,14 @@ class CostFunction:
                 raise ProblemError("interest_rate must exceed -occurrence_rate, or the loss is infinite.")
 
     def __call__(self, v: Mapping[str, float]) -> float:
+        """Evaluates the cost.
+
+        Args:
+            v: The values of the variables, by name.
+
+        Returns:
+            The cost, discounted if it has the two rates.
+        """
         cost: float = self.function(v) if callable(self.function) else self.function
         if self.occurrence_rate is None or self.interest_rate is None:
             return cost
@@ -63,7 +78,8 @@ class Targeted(ABC):
 
     @property
     @abstractmethod
-    def label(self) -> str: ...
+    def label(self) -> str:
+        """Its name in messages."""
 
     def __post_init__(self) -> None:
         if self.target_beta is not None and self.target_pf is not None:
@@ -75,6 +91,7 @@ class Targeted(ABC):
                 raise ProblemError(
                     f"target_buffered_pf of {self.label} must be below 0.5, not {self.target_buffered_pf}."
                 )
+        # These limits, a judgement, catch a probability that was given as beta, and keep pf clear of underflow.
         if self.target_beta is not None and not 0.1 < positive(self.target_beta, f"target_beta of {self.label}") <= 30:
             raise ProblemError(f"target_beta of {self.label} is {self.target_beta}. An index is usually 2 to 5.")
         if self.target_pf is not None and positive(self.target_pf, f"target_pf of {self.label}") >= 0.5:
@@ -94,7 +111,7 @@ def has_any_target(owner: Targeted) -> bool:
 
 
 def target_beta_of(owner: Targeted) -> float:
-    """Gives its target as an index, or raises `ProblemError` if it has none."""
+    """Gives its target as a beta, or raises `ProblemError` if it has none."""
     if owner.target_beta is not None:
         return float(owner.target_beta)
     if owner.target_pf is not None:
@@ -119,10 +136,26 @@ def buffered_target_of(owner: Targeted) -> float:
 @checks_keywords
 @dataclass(frozen=True, eq=False)
 class LimitState(Targeted):
-    """A way to fail: where `function(v)` is at most 0.
+    """One way in which the structure can fail: it fails where `function(v)` is 0 or less.
 
-    An optimization needs `target_beta`, `target_pf` or, by S-BORM, `target_buffered_pf`. `gradient(v)` may give
-    partial derivatives by name. With `vectorized`, `v` holds arrays.
+    An optimization needs one of the targets, unless the limit state is a member of a `System` that has one.
+
+    Attributes:
+        name: Its name in results and in a `System`.
+        function: The limit-state function g, typically a capacity minus a demand, in any unit. It takes `v`, the
+            mapping from the names of the variables and of the model's responses to their values.
+        target_beta: The least reliability index that a design must have, usually 2 to 5. Beta is -Phi^-1(pf), so that
+            3.0 is a failure probability of 0.00135.
+        target_pf: The largest failure probability that a design may have, below 0.5. Give at most one of the three
+            targets.
+        target_buffered_pf: The largest buffered failure probability, which also counts how badly a design fails. It is
+            the target that S-BORM takes.
+        failure_cost: The loss if it fails, in the unit of the problem's cost: a number, a function of `v` or a
+            `CostFunction`. The total expected cost holds it times the failure probability. By default there is none.
+        gradient: A function of `v` that gives partial derivatives of g, by the variables' names. It serves a problem
+            without a model. Finite differences supply those that are left out.
+        vectorized: Whether `function` takes arrays in `v` and returns an array, which makes sampling of a formula much
+            faster. By default it is False.
     """
 
     name: str
@@ -144,13 +177,22 @@ class LimitState(Targeted):
 
     @property
     def label(self) -> str:
+        """Its name in messages."""
         return f"limit state {self.name!r}"
 
 
 @checks_keywords
 @dataclass(frozen=True, eq=False)
 class ConstraintFunction:
-    """Keeps `function(v)` between `lower` and `upper`. Random variables stand at their means."""
+    """A deterministic requirement on the design, such as a limit on a beam's ratio of width to depth.
+
+    Attributes:
+        name: Its name in results.
+        function: A function of `v`, the mapping from the names of the variables and of the model's responses to their
+            values. Random variables stand at their means.
+        lower: The least value that it may have. By default there is none.
+        upper: The largest value that it may have. Give at least one of the two limits.
+    """
 
     name: str
     function: UserFunction
@@ -172,18 +214,35 @@ class ConstraintFunction:
 
     @property
     def label(self) -> str:
+        """Its name in messages."""
         return f"constraint {self.name!r}"
 
 
 @checks_keywords
 @dataclass(frozen=True)
 class ObjectiveFunction:
-    """Initial cost plus each failure cost times its probability. `Problem` assembles it."""
+    """The total expected cost: the initial cost, plus each failure cost times its probability.
+
+    A `Problem` assembles it, as its `objective`.
+
+    Attributes:
+        initial_cost: The cost of building.
+        failure_costs: The cost of each failure, by the name of its limit state or "system".
+    """
 
     initial_cost: CostFunction
     failure_costs: Mapping[str, CostFunction]
 
     def __call__(self, v: Mapping[str, float], probabilities: Mapping[str, float]) -> float:
+        """Evaluates the total expected cost.
+
+        Args:
+            v: The values of the variables, by name.
+            probabilities: The failure probability for each name in `failure_costs`.
+
+        Returns:
+            The total expected cost.
+        """
         return expected_total(self, lambda cost: cost(v), probabilities)
 
 

@@ -10,7 +10,7 @@ from rbdo.problem.random_variables import Variable
 from rbdo.problem.values import Values, real
 
 Responses = Mapping[str, float]
-# By variable, then by response. A string says why there is no derivative.
+# Sensitivities are by variable, and then by response. A string says why there is no derivative.
 Sensitivities = Mapping[str, Mapping[str, float | str]]
 Trials = Mapping[str, Sequence[float]]  # other values that each variable may take
 ModelFunction = Callable[[Mapping[str, float]], Responses]
@@ -62,7 +62,10 @@ class Model(ABC):
 
 @singledispatch
 def as_model(given: ModelFunction) -> Model:
-    """A class that knows more than its responses, such as `OpenSeesModel`, registers its own adapter here."""
+    """Gives the `Model` for what the user gave.
+
+    A class that knows more than its responses, such as `OpenSeesModel`, registers its own adapter here.
+    """
     return _FunctionModel(given)
 
 

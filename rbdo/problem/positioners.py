@@ -15,6 +15,8 @@ Path = tuple[str | int | float, ...]
 
 @dataclass(frozen=True, init=False)
 class Positioner:
+    """A quantity, and the places where an OpenSees model holds it."""
+
     quantity: str | UserFunction
     paths: tuple[Path, ...]
 
@@ -43,24 +45,36 @@ class Positioner:
 
     @property
     def label(self) -> str:
+        """Its name in messages."""
         quantity = getattr(self.quantity, "__name__", self.quantity)
         return f"{type(self).__name__} of {quantity!r}"
 
 
 class DesignVariablePositioner(Positioner):
-    """Says where the model holds a design variable, or a function of any variables such as b h^3/12.
+    """Says where a staged `OpenSeesModel` holds a design variable, so that DDM can differentiate by it.
 
-    Each path is what OpenSees' `addToParameter` takes after the tag, such as `("element", 1, "A")`.
+    It is optional: without positioners, rbdo traces the model. A positioner only says where a value sits, and the model
+    must still put it there.
+
+    Args:
+        quantity: The design variable, its name, or a function of `v` that gives the held quantity, such as b h^3 / 12.
+        *paths: One tuple for each place, with what OpenSees' `addToParameter` takes after the tag, such as `("element",
+            1, "A")`.
     """
 
     variable_type = DesignVariable
 
 
 class RandomVariablePositioner(Positioner):
-    """Says where the model holds a random variable, or a function of any variables.
+    """Says where a staged `OpenSeesModel` holds a random variable, so that DDM can differentiate by it.
 
-    Each path is what OpenSees' `addToParameter` takes after the tag, such as
-    `("loadPattern", 2, "loadAtNode", 5, 1)`.
+    It is optional: without positioners, rbdo traces the model. A positioner only says where a value sits, and the model
+    must still put it there.
+
+    Args:
+        quantity: The random variable, its name, or a function of `v` that gives the held quantity.
+        *paths: One tuple for each place, with what OpenSees' `addToParameter` takes after the tag, such as
+            `("loadPattern", 2, "loadAtNode", 5, 1)`.
     """
 
     variable_type = Uncertain

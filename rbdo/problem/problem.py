@@ -32,7 +32,23 @@ from rbdo.validation import check_function, check_unique, checks_keywords, choic
 @checks_keywords
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """What is uncertain, what may be changed, how the structure fails and what it costs."""
+    """What is uncertain, what may be changed, how the structure fails and what it costs.
+
+    Every function in it takes one mapping `v`, from the names of the variables to their values. rbdo has no units of
+    its own, so any consistent ones will do.
+
+    Attributes:
+        variables: The design variables and the random variables, in any order, and at most one `Data`. At least one
+            must be random.
+        limit_states: The `LimitState` of each way to fail. There must be at least one.
+        correlations: Any `Correlation` between the random variables. By default they are independent.
+        cost: The cost of building: a function of `v`, a number or a `CostFunction`. Only an optimization needs it.
+        constraints: A `ConstraintFunction` for each deterministic requirement on the design.
+        model: The structural analysis: an `OpenSeesModel`, or a function of `v` that returns a mapping from the names
+            of responses to numbers. The other functions find these responses in `v`. Without a model, each limit state
+            computes all that it needs.
+        system: A `System` that joins limit states into one failure. By default each stands alone.
+    """
 
     variables: Sequence[Variable | Data]
     limit_states: Sequence[LimitState]
@@ -103,14 +119,17 @@ class Problem:
 
     @property
     def design_variables(self) -> tuple[DesignVariable, ...]:
+        """The design variables, in their order."""
         return tuple(variable for variable in self.variables if isinstance(variable, DesignVariable))
 
     @property
     def random_variables(self) -> tuple[Uncertain, ...]:
+        """The random variables in their order, with each column of a `Data` as one."""
         return tuple(variable for variable in named_variables(self) if isinstance(variable, Uncertain))
 
     @property
     def objective(self) -> ObjectiveFunction:
+        """The total expected cost, assembled from `cost` and the failure costs."""
         owners = [*self.limit_states, *filter(None, [self.system])]
         costs = {owner.name: as_cost(owner.failure_cost or None) for owner in owners}
         priced = {name: cost for name, cost in costs.items() if cost is not None}

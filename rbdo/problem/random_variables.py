@@ -22,13 +22,25 @@ class Uncertain(ABC):
 
     @abstractmethod
     def marginal(self, design: Mapping[str, float]) -> Marginal:
-        """Gives its distribution at this design, as a map from a standard normal variable."""
+        """Gives its distribution at a design.
+
+        Args:
+            design: The values of the design variables that its parameters may be, by name.
+
+        Returns:
+            Its `mean` and `std`, and the map `from_normal` from standard normal values to its own.
+        """
 
 
 @checks_keywords
 @dataclass(frozen=True)
 class RandomVariable(Uncertain):
-    """A random variable with any continuous scipy.stats distribution, such as `scipy.stats.triang(0.5)`."""
+    """A random variable with any continuous distribution of scipy.stats.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        distribution: The distribution with its parameters given, such as `scipy.stats.triang(0.5)`.
+    """
 
     distribution: Any
 
@@ -61,7 +73,18 @@ Moment = float | DesignVariable
 @checks_keywords
 @dataclass(frozen=True)
 class ByMoments(Uncertain):
-    """A random variable given by its mean and either `std` or `cov`. Each may be a design variable."""
+    """The base of the random variables that are given by their mean and either `std` or `cov`.
+
+    To add a family of distributions, subclass it and write `from_normal`.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+        is_positive: Whether the family needs a positive mean. A subclass may set it; by default it is False.
+    """
 
     mean: Moment
     std: Moment | None = None
@@ -94,13 +117,22 @@ class ByMoments(Uncertain):
 
     @property
     def label(self) -> str:
+        """Its name in messages."""
         return f"{type(self).__name__} variable {self.name!r}"
 
     @abstractmethod
     def from_normal(self, mean: float, std: float) -> Callable[[Array], Array]:
-        """Gives the increasing map from standard normal values to this family's, for this `mean` and `std`.
+        """Gives the member of this family that has a given mean and standard deviation.
 
-        It raises `ValueError` if the family has no such member.
+        Args:
+            mean: The mean.
+            std: The standard deviation.
+
+        Returns:
+            The increasing function that maps an array of standard normal values z to the quantiles at Phi(z).
+
+        Raises:
+            ValueError: If the family has no such member.
         """
 
     def marginal(self, design: Mapping[str, float]) -> Marginal:
@@ -130,53 +162,121 @@ class ByMoments(Uncertain):
 
 
 class Normal(ByMoments):
-    """Normal distribution."""
+    """A random variable with a normal distribution. It is symmetric, and can be negative.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+    """
 
     from_normal = staticmethod(marginals.normal)
 
 
 class Lognormal(ByMoments):
-    """Lognormal distribution. Mean and spread are the variable's own, not its logarithm's."""
+    """A random variable with a lognormal distribution, as is usual for strengths and stiffnesses.
+
+    It is always positive. The mean and the spread are the variable's own, not its logarithm's.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+    """
 
     is_positive = True
     from_normal = staticmethod(marginals.lognormal)
 
 
 class Gumbel(ByMoments):
-    """Gumbel (type I) distribution of largest values."""
+    """A random variable with a Gumbel (type I) distribution of largest values, as of a yearly wind or snow load.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+    """
 
     from_normal = staticmethod(marginals.gumbel)
 
 
 class Frechet(ByMoments):
-    """Frechet (type II) distribution of largest values, with lower limit 0."""
+    """A random variable with a Frechet (type II) distribution of largest values.
+
+    It has the lower limit 0, and a heavier upper tail than a `Gumbel`.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+    """
 
     is_positive = True
     from_normal = staticmethod(marginals.frechet)
 
 
 class Weibull(ByMoments):
-    """Weibull distribution with two parameters, so with lower limit 0."""
+    """A random variable with a two-parameter Weibull distribution, as of a brittle strength. Its lower limit is 0.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+    """
 
     is_positive = True
     from_normal = staticmethod(marginals.weibull)
 
 
 class Gamma(ByMoments):
-    """Gamma distribution with lower limit 0."""
+    """A random variable with a gamma distribution, as of a sustained live load. Its lower limit is 0.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+    """
 
     is_positive = True
     from_normal = staticmethod(marginals.gamma)
 
 
 class Exponential(ByMoments):
-    """Exponential distribution, shifted to begin at mean - std."""
+    """A random variable with an exponential distribution, which is shifted to begin at mean - std.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+    """
 
     from_normal = staticmethod(marginals.exponential)
 
 
 class Uniform(ByMoments):
-    """Uniform distribution on mean +- sqrt(3) std."""
+    """A random variable with a uniform distribution, from mean - sqrt(3) std to mean + sqrt(3) std.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+    """
 
     from_normal = staticmethod(marginals.uniform)
 
@@ -184,7 +284,19 @@ class Uniform(ByMoments):
 @checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class Beta(ByMoments):
-    """Beta distribution between `lower` and `upper`."""
+    """A random variable with a beta distribution, which lies between two limits.
+
+    It has nothing to do with the reliability index beta.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
+        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
+            may be a `DesignVariable`.
+        lower: The lower limit, by default 0.
+        upper: The upper limit, by default 1.
+    """
 
     lower: float = 0.0
     upper: float = 1.0

@@ -12,10 +12,19 @@ from rbdo.validation import checks_keywords, items_of, positive, set_frozen
 @checks_keywords
 @dataclass(frozen=True, eq=False)
 class System(Targeted):
-    """Fails when all limit states of any one of the `cut_sets` fail.
+    """Limit states that make up one failure: the system fails when all those of any one cut-set fail.
 
-    A series system is `[["a"], ["b"]]` and a parallel one `[["a", "b"]]`. The targets are those of a
-    `LimitState`.
+    Attributes:
+        cut_sets: Lists of the limit states' names. A series system, which fails with any member, is `[["a"], ["b"]]`. A
+            parallel one, which fails only with all, is `[["a", "b"]]`.
+        target_beta: The least reliability index that a design must have, usually 2 to 5. Beta is -Phi^-1(pf), so that
+            3.0 is a failure probability of 0.00135.
+        target_pf: The largest failure probability that a design may have, below 0.5. Give at most one of the three
+            targets.
+        target_buffered_pf: The largest buffered failure probability, which also counts how badly a design fails. It is
+            the target that S-BORM takes.
+        failure_cost: The loss if it fails, in the unit of the problem's cost: a number, a function of `v` or a
+            `CostFunction`. The total expected cost holds it times the failure probability. By default there is none.
     """
 
     cut_sets: Sequence[Sequence[str]]
@@ -37,20 +46,23 @@ class System(Targeted):
 
     @property
     def label(self) -> str:
+        """Its name in messages."""
         return "system"
 
     @cached_property
     def minimal_cut_sets(self) -> list[tuple[str, ...]]:
-        """Without repetitions, and without those that fail only when a smaller one does."""
+        """The cut-sets without repetitions, and without those that fail only when a smaller one does."""
         distinct = {frozenset(cut_set): tuple(dict.fromkeys(cut_set)) for cut_set in self.cut_sets}
         return [names for key, names in distinct.items() if not any(other < key for other in distinct)]
 
     @cached_property
     def members(self) -> list[str]:
+        """The names of the limit states in the minimal cut-sets."""
         return list(dict.fromkeys(name for cut_set in self.minimal_cut_sets for name in cut_set))
 
     @property
     def is_series(self) -> bool:
+        """Whether the system fails as soon as any one member does."""
         return all(len(cut_set) == 1 for cut_set in self.minimal_cut_sets)
 
 
@@ -71,9 +83,26 @@ def limit_on_largest(
     target_buffered_pf: float | None = None,
     failure_cost: CostFunction | float | None = None,
 ) -> tuple[list[LimitState], System]:
-    """The limit states and the series system which say that the magnitude of none of these responses passes `limit`.
+    """Says that the magnitude of none of several responses may pass a limit, as for the drifts of all storeys.
 
-    Their maximum as one limit state would have no gradient at the ties that an optimum has.
+    It makes a limit state for each response, and joins them in series. Their maximum as one limit state would have no
+    gradient at the ties that an optimum has.
+
+    Args:
+        responses: The names of the model's responses.
+        limit: The largest magnitude, in the responses' unit.
+        target_beta: The least reliability index that a design must have, usually 2 to 5. Beta is -Phi^-1(pf), so that
+            3.0 is a failure probability of 0.00135.
+        target_pf: The largest failure probability that a design may have, below 0.5. Give at most one of the three
+            targets.
+        target_buffered_pf: The largest buffered failure probability, which also counts how badly a design fails. It is
+            the target that S-BORM takes.
+        failure_cost: The loss if it fails, in the unit of the problem's cost: a number, a function of `v` or a
+            `CostFunction`. The total expected cost holds it times the failure probability. By default there is none.
+
+    Returns:
+        The list of limit states, each named after its response, and the `System` that carries the target. Give both to
+        the `Problem`.
     """
     names, bound = items_of(responses, (str,), "responses"), positive(limit, "limit")
     if not names:

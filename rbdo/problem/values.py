@@ -30,7 +30,7 @@ class _UnknownName(KeyError):
 
 
 class Values(Mapping[str, float]):
-    """Remembers what was read: a function has no derivative to pay for by a name that it never reads."""
+    """The mapping `v`. It remembers what was read, since no derivative is needed by a name that is never read."""
 
     __slots__ = ("_known", "_pending", "read")
 
@@ -63,7 +63,7 @@ class Values(Mapping[str, float]):
 
 
 def call(function: Callable[[Values], T], values: Values, owner: str) -> T:
-    """Call user code. Raises `ProblemError` for a bug in it and `RunFailed` where it has no answer."""
+    """Calls user code. It raises `ProblemError` for a bug in that code, and `RunFailed` where it has no answer."""
     try:
         return function(values)
     except (ProblemError, RunFailed):
@@ -92,7 +92,7 @@ def _is_bug(error: Exception) -> bool:
 
 
 def real(result: Any, owner: str) -> float:
-    """What user code returned, as a finite float."""
+    """Gives what user code returned as a finite float."""
     if type(result) is not float:
         array = np.asarray(result if np.isscalar(result) or isinstance(result, np.ndarray) else None)
         if array.size != 1 or array.dtype.kind not in "iufc":

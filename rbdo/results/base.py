@@ -10,9 +10,16 @@ from rbdo.results.tables import Block, Table, as_html, as_text, figure, indented
 
 @dataclass(frozen=True)
 class Runs:
-    """All model runs of a study, sampling and checks included, and parts of them.
+    """The counts of a study's runs, with those for sampling and for checks.
 
-    Among the `failed` ones, the `crashed` ones ended their process and the `timed_out` ones passed their time limit.
+    A run is one evaluation of the model or, in a problem without one, of a limit state.
+
+    Attributes:
+        total: The number of all runs.
+        with_gradient: How many of them were also asked for derivatives, by DDM or from a given gradient.
+        failed: How many had no answer, as when the structure collapsed.
+        crashed: How many of the failed ones ended their process, or were killed.
+        timed_out: How many of the failed ones passed their time limit.
     """
 
     total: int = 0
@@ -28,10 +35,14 @@ class Runs:
 
 @dataclass(frozen=True, kw_only=True)
 class Sketch:
-    """An OpenSees model at one design, with the random variables `at` "the means" or "the design point".
+    """What the report draws of an OpenSees model at one design, in the model's units.
 
-    Each of the `members` is x and y of both ends as drawn, then its depth, or 0 if that is not known.
-    `displacements` of the top and `base_shears` are its pushover curve, if it has one.
+    Attributes:
+        design: Which design it is: "start" or "final" in an optimization, and otherwise "design".
+        at: Where the random variables stand: at "the means" or at "the design point".
+        members: For each element, x and y of both ends as drawn, and then its depth, or 0 if that is not known.
+        displacements: The top displacement at each point of the pushover curve. It is empty without such a curve.
+        base_shears: The base shear at each of those points.
     """
 
     design: str
@@ -43,9 +54,20 @@ class Sketch:
 
 @dataclass(frozen=True, kw_only=True)
 class Details:
-    """How a result came about: the problem's `variables`, `correlations` and the `limits` of its constraints, in words;
-    each variable's gradient, with the `reasons` for it; and what the report draws. `source` is the study that the
-    command was given, and `notes` point at inputs that do no harm but may not be meant."""
+    """How a result came about, for someone who checks it without the script.
+
+    Attributes:
+        variables: Each variable's distribution or bounds in words, by name.
+        correlations: The correlations in words.
+        limits: Each constraint's limits in words, by name.
+        gradients: How the derivatives by each variable were obtained, such as "DDM" or "finite differences".
+        reasons: Why each variable that an OpenSees model reads has that method.
+        versions: The versions of Python and of the packages, by name.
+        sketches: What the report draws of an OpenSees model. It is empty unless the call had `sketches=True`.
+        source: The study that the command `rbdo` was given. It is empty after a call from Python.
+        notes: Remarks on inputs that do no harm, but may not be meant.
+        effort: The effort of the call, "frugal" or "thorough". It is empty in a result that was stored without it.
+    """
 
     variables: dict[str, str] = field(default_factory=dict)
     correlations: tuple[str, ...] = ()

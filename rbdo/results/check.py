@@ -11,10 +11,17 @@ from rbdo.results.tables import Block, Table, indented
 
 @dataclass(frozen=True, kw_only=True)
 class CheckResult(Result):
-    """Values at the start design and the medians, and the way each variable's gradient is obtained.
+    """What `check` has found at the start design, with the random variables at their medians.
 
-    `enters` says where a variable enters an OpenSees model, and `reasons` why it has its method. `step` is that of
-    finite differences, as a share of each variable's scale.
+    It also has the fields of `Result`.
+
+    Attributes:
+        responses: The model's responses, by name. It is empty without a model.
+        limit_states: The value of each limit state, by name. One that is 0 or less fails there already.
+        gradients: How the derivatives by each variable are obtained, such as "DDM" or "finite differences".
+        enters: The places where each variable enters an OpenSees model.
+        reasons: Why each variable that an OpenSees model reads has its method.
+        step: The step of finite differences, as a share of each variable's scale.
     """
 
     responses: dict[str, float]

@@ -9,12 +9,27 @@ from rbdo.results.tables import Block, Table, figure, with_interval
 
 @dataclass(frozen=True, kw_only=True)
 class LimitStateResult:
-    """The reliability of the final design.
+    """The reliability of an optimization's final design, for one limit state or for the system.
 
-    `method` is "form", a sampling method, or "bound" where failure is so remote that `beta` is only a lower
-    bound. `cov` is None without sampling. The targets are None for a member of a system that has none of its own.
-    The buffered figures are S-BORM's. `pf` counts the `failed_samples`, whose runs had no answer, as failures, and
-    `pf_if_failed_safe` counts them as safe.
+    Attributes:
+        beta: The reliability index, -Phi^-1(pf).
+        pf: The failure probability.
+        cov: The coefficient of variation of `pf`, which is its standard error as a share of it. It is None without
+            sampling.
+        method: How `pf` was found: "form", the name of a sampling method, "data", or "bound" where failure is so remote
+            that `beta` is only a lower bound. It is "unverified" in a study that was stopped.
+        target_beta: The target as a reliability index, or None if it has no conventional target of its own.
+        target_pf: The same target as a failure probability, or None.
+        form_beta: The reliability index to first order, or NaN where the method did not find it.
+        t: The factor by which the decoupled method corrects the first-order beta for the sampled probability. It is 1
+            where FORM is exact, and NaN for other methods.
+        design_point: The most probable values of the random variables at failure, by name and in their own units.
+        importance: Each random variable's share of the variance at the design point, by name. The shares sum to 1.
+        buffered_pf: The buffered failure probability, or None if it has no buffered target.
+        buffered_cov: The coefficient of variation of `buffered_pf`, or None.
+        target_buffered_pf: The target on `buffered_pf`, or None.
+        failed_samples: The number of samples whose runs had no answer. `pf` counts them as failures.
+        pf_if_failed_safe: The failure probability if those samples are counted as safe, or None without sampling.
     """
 
     beta: float
@@ -36,7 +51,19 @@ class LimitStateResult:
 
 @dataclass(frozen=True, kw_only=True)
 class Iteration:
-    """The state after a task B1. `beta` is the first-order index of this design, estimated from that task."""
+    """One entry in the history of an optimization. For the decoupled method it is the state after a task B1.
+
+    Attributes:
+        loop: The number of the outer loop, each of which ends with a sampled check of the design.
+        cost: The cost of this design, as far as the method knew it then.
+        design: The values of the design variables, by name.
+        beta: The first-order reliability index of this design as task B1 estimates it, by name. It is empty for other
+            methods.
+        t: The factor that corrects each first-order beta for the sampled probability, by name. It is empty for other
+            methods.
+        kept_points: The number of points that the decoupled method keeps as constraints, or of S-BORM's active samples.
+        runs: The number of runs so far.
+    """
 
     loop: int
     cost: float
@@ -49,9 +76,15 @@ class Iteration:
 
 @dataclass(frozen=True, kw_only=True)
 class ActiveConstraint:
-    """What holds the optimum: the "target" index of a limit state, or the `side` of a "constraint" or a "bound".
+    """A requirement that holds the optimum where it is, and what relaxing it would save.
 
-    `saving` is the fall of the cost for each unit by which the `limit` is relaxed, to first order.
+    Attributes:
+        kind: "target" for the target beta of a limit state or system, "constraint", or "bound" for that of a design
+            variable.
+        name: The name of the limit state, constraint or design variable.
+        side: Whether the "lower" or the "upper" limit holds.
+        limit: The value of that limit.
+        saving: The fall of the cost for each unit by which the limit is relaxed, to first order.
     """
 
     kind: str
@@ -63,10 +96,24 @@ class ActiveConstraint:
 
 @dataclass(frozen=True, kw_only=True)
 class OptimizationResult(Result):
-    """`cost` is the total expected cost: `initial_cost` plus each failure cost times its probability.
+    """A design, as `optimize` and `most_reliable` return it. It also has the fields of `Result`.
 
-    If variables have allowed values, `continuous` is the optimum without them, and `active` belongs to that.
-    `constraints` holds their values at the design. `budget` is that of `most_reliable`.
+    Attributes:
+        method: The name of the optimization method.
+        design: The values of the design variables, by name.
+        cost: The total expected cost: `initial_cost` plus each failure cost times its probability.
+        initial_cost: The cost of building alone.
+        limit_states: The reliability of the design for each limit state, by name.
+        system: Its reliability as a system, or None if the problem has none.
+        history: The iterations, beginning with the start design.
+        seed: The seed of the random numbers.
+        converged: Whether the design can be used. It is False only in the `result` of an error.
+        active: The requirements that hold the optimum, if the method finds them. With allowed values, they belong to
+            `continuous`.
+        constraints: The value of each constraint at the design, by name.
+        continuous: The optimum without the restriction to allowed values, or None if no variable has any.
+        budget: The budget of `most_reliable`, or None.
+        start_design_point: The start design's design point, by name. It is found only for the report's drawings.
     """
 
     method: str
@@ -90,7 +137,7 @@ def estimates_of(result: OptimizationResult) -> dict[str, LimitStateResult]:
 
 
 def governing_limit_state(result: OptimizationResult) -> str | None:
-    """The limit state that uses most of its target, among those with a design point."""
+    """Gives the name of the limit state that uses most of its target, among those with a design point."""
     shared = result.system.target_pf if result.system is not None else None
     found = {
         name: state.pf / (state.target_pf or shared or 1.0)
@@ -153,7 +200,15 @@ def _design_table(result: OptimizationResult) -> Table:
 
 @dataclass(frozen=True, kw_only=True)
 class CurveResult(Result):
-    """The optimum at each of the `targets`, which are indices in ascending order. A point's runs are its own."""
+    """The optimum at each of several targets, as `cost_curve` returns it. It also has the fields of `Result`.
+
+    Attributes:
+        targets: The target reliability indices, in ascending order.
+        points: The optimum at each target. Its `runs` and `history` are those that it added.
+        limit_states: The names of the limit states whose target was varied, or "system".
+        seed: The seed of the random numbers.
+        converged: Whether all targets were reached. It is False only in the `result` of an error.
+    """
 
     targets: tuple[float, ...]
     points: tuple[OptimizationResult, ...] = field(repr=False)

@@ -6,12 +6,20 @@ from dataclasses import dataclass, field
 from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
 from rbdo.results.tables import Block, Table, figure, with_interval
 
+# A summary's tables show this many rows, which keeps it to about a screen.
 _MOST_IMPORTANT = 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class DesignPointResult:
-    """A locally nearest point of failure: of one limit state, or of those of a cut-set together."""
+    """One design point: a most probable way to fail, of one limit state or of those of a cut-set together.
+
+    Attributes:
+        limit_states: The names of the limit states that fail there.
+        beta: Its distance from the origin of standard normal space, which is negative if the origin fails.
+        values: The values of the random variables there, by name and in their own units.
+        importance: Each random variable's share of the variance there, by name. The shares sum to 1.
+    """
 
     limit_states: tuple[str, ...]
     beta: float
@@ -21,11 +29,36 @@ class DesignPointResult:
 
 @dataclass(frozen=True, kw_only=True)
 class ReliabilityResult(Result):
-    """The reliability of one design. `cov` is None for FORM and SORM, which have no sampling error.
+    """The reliability of one design, as `form`, `sorm` and `sample` return it. It also has the fields of `Result`.
 
-    `sensitivities` are the derivatives of `form`'s index by the design variables, `curvatures` are `sorm`'s at the
-    nearest point, and `components` are the first-order indices of a system's limit states. `pf` counts the
-    `failed_samples`, whose runs had no answer, as failures, and `pf_if_failed_safe` counts them as safe.
+    Attributes:
+        limit_state: The name of what was analysed, which is "system" for a system.
+        method: How `pf` was found: "form", the name of a SORM formula or of a sampling method, or "data".
+        beta: The reliability index, -Phi^-1(pf).
+        pf: The failure probability.
+        cov: The coefficient of variation of `pf`, which is its standard error as a share of it. It is None for FORM and
+            SORM, whose error is not known.
+        form_beta: The reliability index to first order, or NaN if FORM did not run.
+        samples: The number of samples, or 0 without sampling. One sample may take several runs.
+        seed: The seed of the random numbers, or None without sampling.
+        design: The values of the design variables that were analysed, by name.
+        design_point: The most probable values of the random variables at failure, by name and in their own units.
+        importance: Each random variable's share of the variance at the design point, by name. The shares sum to 1.
+        design_points: All design points that were found, the nearest first. Without FORM it is empty, and so are
+            `design_point` and `importance`.
+        sensitivities: The derivatives of beta by the design variables, by name and per unit of each. Only `form` gives
+            them.
+        curvatures: The principal curvatures of the surface g = 0 at the nearest design point, in standard normal space.
+            A positive one makes failure less likely than FORM says. Only `sorm` gives them.
+        components: The first-order beta of each limit state of a system, by name.
+        converged: Whether the figures can be used. It is False only in the `result` of an error.
+        buffered_pf: The buffered failure probability, if there is a buffered target and the sampler can estimate it.
+            Otherwise it is None.
+        buffered_cov: The coefficient of variation of `buffered_pf`, or None.
+        failed_samples: The number of samples whose runs had no answer. `pf` counts them as failures.
+        pf_if_failed_safe: The failure probability if those samples are counted as safe, or None without sampling.
+        target_pf: The target as a failure probability, or None if there is no conventional one.
+        target_buffered_pf: The target on `buffered_pf`, or None.
     """
 
     limit_state: str
@@ -53,10 +86,11 @@ class ReliabilityResult(Result):
 
 
 def misses_target(result: ReliabilityResult) -> bool:
-    """By more than two standard errors or, without sampling, than a search's tolerance."""
+    """Says whether pf passes its target by more than two standard errors or, without sampling, a search's tolerance."""
     pf, cov, target = result.pf, result.cov, result.target_pf or result.target_buffered_pf
     if result.target_buffered_pf is not None and result.buffered_pf is not None:
         pf, cov = result.buffered_pf, result.buffered_cov
+    # Near beta = 3, an error of 1e-3 in beta changes pf by about 0.3%, which the floor on the c.o.v. allows for.
     return target is not None and pf * (1 - 2 * max(cov or 0.0, 0.002)) > target
 
 
@@ -112,14 +146,32 @@ def _summary_of_reliability(result: ReliabilityResult) -> Iterator[Block]:
     yield from most_important(result.importance, result.design_point)
     if result.sensitivities:
         rows = [
-            (name, f"{result.design[name]:.5g}", figure(slope, ".4g")) for name, slope in result.sensitivities.items()
+            (name, f"{result.design[name]:.5g}", figure(derivative, ".4g"))
+            for name, derivative in result.sensitivities.items()
         ]
         yield Table(("design variable", "value", "index per unit"), rows)
 
 
 @dataclass(frozen=True, kw_only=True)
 class InverseResult(Result):
-    """The `value` of the design variable `solve_for`. `beta` and the rest come from a forward analysis there."""
+    """The value of a design variable that meets a target, as `inverse_form` returns it.
+
+    It also has the fields of `Result`.
+
+    Attributes:
+        solve_for: The name of the design variable.
+        value: The value that was found for it.
+        limit_state: The name of what was analysed, which is "system" for a system.
+        method: The name of the inverse method.
+        target_beta: The reliability index that was asked for.
+        beta: The first-order reliability index at `value`, from a separate FORM analysis.
+        pf: The first-order failure probability there. It is not verified by sampling.
+        iterations: The number of steps of the inverse method, with any further FORM analyses.
+        design: The values of all design variables, by name, with `value` among them.
+        design_point: The most probable values of the random variables at failure, by name and in their own units.
+        importance: Each random variable's share of the variance at the design point, by name. The shares sum to 1.
+        converged: Whether `beta` meets the target. It is False only in the `result` of an error.
+    """
 
     solve_for: str
     value: float

@@ -6,12 +6,14 @@ from html import escape
 from textwrap import fill
 from typing import NamedTuple
 
+# A printed summary is this many characters wide.
 WIDTH = 100
+# A normal variable lies within this many standard deviations of its mean with a probability of 95%.
 _Z_95 = 1.96
 
 
 class Table(NamedTuple):
-    """The first column holds names and the others figures, unless it `is_prose`."""
+    """A table, whose first column holds names and whose others hold figures, unless it `is_prose`."""
 
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -26,7 +28,7 @@ def figure(value: float | None, style: str) -> str:
 
 
 def interval(pf: float, cov: float | None) -> tuple[float, float] | None:
-    """Of 95%."""
+    """Gives the 95% confidence interval of a sampled pf, or None if it has no c.o.v."""
     if cov is None or not math.isfinite(cov * pf):
         return None
     return max(0.0, pf * (1 - _Z_95 * cov)), min(1.0, pf * (1 + _Z_95 * cov))
