@@ -23,7 +23,7 @@ class Diagnostic(str):
 
 
 def code_of(message: object, default: Code = "other") -> Code:
-    """A user's own method may give a plain string."""
+    """Gives a message's code, or the default for a plain string, which a user's own method may give."""
     return message.code if isinstance(message, Diagnostic) else default
 
 
@@ -44,13 +44,17 @@ class Error(_Coded, Exception):
 
 
 class ProblemError(Error):
-    """The input is wrong. The message names the culprit, and `code` the kind of mistake."""
+    """The input is wrong. The message names the culprit.
+
+    Attributes:
+        code: The kind of mistake, such as "unknown-name" or "bad-value".
+    """
 
     code: Code = "bad-value"
 
 
 class UnknownKeyword(ProblemError, TypeError):
-    """It is also the `TypeError` that Python raises for this mistake."""
+    """A keyword that the call does not have. It is also the `TypeError` that Python raises for this mistake."""
 
     code: Code = "unknown-keyword"
 
@@ -58,9 +62,10 @@ class UnknownKeyword(ProblemError, TypeError):
 class NotConverged(Error):
     """The analysis has no answer that can be used.
 
-    Attributes:
-        result: Where it stopped, for diagnosis only.
-        code: The cause, such as "infeasible".
+    Args:
+        message: The reason, in words.
+        result: Where it stopped, for diagnosis only. It is kept as the attribute `result`.
+        code: The cause, such as "infeasible". It is kept as the attribute `code`.
     """
 
     def __init__(self, message: str, result: Any = None, *, code: Code | None = None) -> None:
@@ -77,12 +82,12 @@ class StudyWarning(_Coded, UserWarning):
 
 
 class Interrupted(_Coded, KeyboardInterrupt):
-    """Ctrl-C or SIGTERM ended the study.
+    """Ctrl-C or SIGTERM ended the study. Its `code` is always "interrupted".
 
-    Attributes:
-        result: Where it stopped, unverified.
-        signal: The number of the signal.
-        code: Always "interrupted".
+    Args:
+        message: What happened, in words.
+        result: Where it stopped, unverified. It is kept as the attribute `result`.
+        signal: The number of the signal, by default that of Ctrl-C. It is kept as the attribute `signal`.
     """
 
     code: Code = "interrupted"
@@ -116,7 +121,10 @@ class Failure:
 
 
 class RunFailed(Exception):
-    """Raise this in a model that has no answer for its values, as when it collapses. The study goes on."""
+    """Raise this in a model that has no answer for its values, as when the structure collapses.
+
+    Its argument is the reason, in words. The study goes on: a search steps back, and a sample counts as a failure.
+    """
 
     @property
     def failure(self) -> Failure:

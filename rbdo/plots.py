@@ -1,4 +1,4 @@
-"""The figures of the report. Each draws on the axes that it is given, or on a new figure, and returns the axes."""
+"""The figures of the report. Each raises `ProblemError` if the result holds nothing for it to draw."""
 
 import re
 from collections import defaultdict
@@ -31,13 +31,22 @@ __all__ = [
 ]
 
 _BLUE, _GREY, _RED = "#1f5fa8", "#8a8f98", "#b5372f"
+# These limits keep a figure readable at the width of a page. They are judgements.
 _MOST_BARS = 12
 _MOST_LINES = 6
 _LONGEST_LABEL = 28
 
 
 def probabilities(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
-    """Each failure probability with its 95% interval, over its target. For S-BORM, the buffered ones."""
+    """Draws each failure probability with its 95% interval, over its target. For S-BORM they are the buffered ones.
+
+    Args:
+        result: The result of an optimization.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The axes.
+    """
     rows = {}
     for name, state in estimates_of(result).items():
         is_buffered = state.target_buffered_pf is not None and state.buffered_pf is not None
@@ -58,19 +67,43 @@ def probabilities(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes
 
 
 def cost_history(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
-    """The cost at each iteration."""
+    """Draws the cost at each iteration.
+
+    Args:
+        result: The result of an optimization.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The axes.
+    """
     ax = _axes(ax, [each for each in result.history if np.isfinite(each.cost)], "iterations")
     return _by_iteration(ax, {"cost": [each.cost for each in result.history]}, "Cost")
 
 
 def index_history(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
-    """The first-order indices at each iteration, of the limit states that end nearest to failure."""
+    """Draws the first-order beta at each iteration, for the limit states that end nearest to failure.
+
+    Args:
+        result: The result of an optimization by the decoupled method.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The axes.
+    """
     lines = {name: [each.beta[name] for each in result.history] for name in _nearest(result)}
     return _by_iteration(_axes(ax, lines, "indices"), lines, "First-order index")
 
 
 def t_history(result: OptimizationResult, ax: "Axes | None" = None) -> "Axes":
-    """The factors t, which correct those indices to the sampled probabilities, at each iteration."""
+    """Draws the factors t, which correct each first-order beta for the sampled probability, at each iteration.
+
+    Args:
+        result: The result of an optimization by the decoupled method.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The axes.
+    """
     lines = {name: [each.t[name] for each in result.history] for name in _nearest(result)}
     return _by_iteration(_axes(ax, lines, "factors t"), lines, "Correction factor t")
 
@@ -80,9 +113,16 @@ def importance(
     ax: "Axes | None" = None,
     limit_state: str | None = None,
 ) -> "Axes":
-    """The random variables' shares of the variance. Many are grouped by name: `H1` to `H6` make the bar `H`.
+    """Draws the random variables' shares of the variance. Many are grouped by name: `H1` to `H6` make the bar `H`.
 
-    For an optimization, by default those of the system or of the limit state that uses most of its target.
+    Args:
+        result: A result that has a design point.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+        limit_state: For an optimization, the name of the limit state. By default it is the system, or else the limit
+            state that uses most of its target.
+
+    Returns:
+        The axes.
     """
     shares: Mapping[str, float] = {}
     if not isinstance(result, OptimizationResult):
@@ -104,7 +144,15 @@ def importance(
 
 
 def pushover(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """Base shear against top displacement, at the means and at the design point. It needs `sketches=True`."""
+    """Draws base shear against top displacement, at the means and at the design point.
+
+    Args:
+        result: The result of a call with `sketches=True` on an OpenSees model.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The axes.
+    """
     sketches = [each for each in result.details.sketches if each.displacements]
     ax = _axes(ax, sketches, "pushover curves")
     for each in sketches:
@@ -123,7 +171,16 @@ def pushover(result: Result, ax: "Axes | None" = None) -> "Axes":
 
 
 def frame(result: Result, ax: "Axes | None" = None, design: str | None = None) -> "Axes":
-    """The members with their depths to scale, of the last design or of the "start". It needs `sketches=True`."""
+    """Draws the structure's members, with their depths to scale.
+
+    Args:
+        result: The result of a call with `sketches=True` on an OpenSees model.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+        design: For an optimization, "start" or "final". By default it is the last design.
+
+    Returns:
+        The axes.
+    """
     sketches = [each for each in result.details.sketches if each.members and design in (None, each.design)]
     ax = _axes(ax, sketches, "drawing")
     members, colour = np.array(sketches[-1].members), _GREY if sketches[-1].design == "start" else _BLUE
@@ -142,7 +199,15 @@ def frame(result: Result, ax: "Axes | None" = None, design: str | None = None) -
 
 
 def cost_curve(result: CurveResult, ax: "Axes | None" = None) -> "Axes":
-    """The cost against the target index."""
+    """Draws the cost against the target reliability index.
+
+    Args:
+        result: The result of `rbdo.cost_curve`.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The axes.
+    """
     ax, targets = _axes(ax, result.points, "points"), result.targets[: len(result.points)]
     ax.plot(targets, result.costs, "o-", color=_BLUE, label="Total expected cost")
     if (initial := tuple(point.initial_cost for point in result.points)) != result.costs:
@@ -194,7 +259,7 @@ def _nearest(result: OptimizationResult) -> list[str]:
 
 
 def _families(shares: Mapping[str, float]) -> dict[str, list[float]]:
-    """The largest first, within and among them."""
+    """Groups the shares by the stems of their names, with the largest first within and among the groups."""
     groups: dict[str, dict[str, float]] = defaultdict(dict)
     for name in sorted(shares, key=lambda name: -shares[name]):
         stem = re.split(r"(?<=.)[\d_ .\[]", name)[0] if len(shares) > _MOST_BARS else name
@@ -208,7 +273,10 @@ def _families(shares: Mapping[str, float]) -> dict[str, list[float]]:
 
 
 def _literal(name: str) -> str:
-    """matplotlib takes $ for mathematics, and leaves a label that begins with _ out of a legend."""
+    """Gives a name as a label.
+
+    matplotlib takes $ for mathematics, and leaves a label that begins with _ out of a legend.
+    """
     name = " ".join(name.split())
     short = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
     return "\N{ZERO WIDTH SPACE}" * short.startswith("_") + short.replace("$", r"\$")

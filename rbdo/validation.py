@@ -1,6 +1,6 @@
 """Checks of arguments, for whoever writes a sampler, a method, a response or a section.
 
-Each raises `ProblemError` with a message that begins with `what`, the argument's name as the user knows it.
+Each raises `ProblemError` with a message that holds `what`, the argument's name as the user knows it.
 """
 
 import inspect
@@ -20,7 +20,16 @@ Checked = TypeVar("Checked", bound=Callable[..., Any])
 
 
 def number(value: object, what: str, *, infinite: bool = False) -> float:
-    """Gives `value` as a float. It must be a real number, and finite unless `infinite` is allowed."""
+    """Checks that an argument is a real number.
+
+    Args:
+        value: The argument.
+        what: The argument's name as the user knows it, for the message.
+        infinite: Whether it may be infinite. By default it must be finite.
+
+    Returns:
+        The value as a float.
+    """
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ProblemError(f"{what} must be a number, not {value!r}.")
     if math.isnan(value) or (math.isinf(value) and not infinite):
@@ -29,7 +38,15 @@ def number(value: object, what: str, *, infinite: bool = False) -> float:
 
 
 def positive(value: object, what: str) -> float:
-    """Gives `value` as a float. It must be finite and above 0."""
+    """Checks that an argument is a finite number above 0.
+
+    Args:
+        value: The argument.
+        what: The argument's name as the user knows it, for the message.
+
+    Returns:
+        The value as a float.
+    """
     checked = number(value, what)
     if checked <= 0:
         raise ProblemError(f"{what} must be positive, not {checked:g}.")
@@ -37,7 +54,16 @@ def positive(value: object, what: str) -> float:
 
 
 def whole(value: object, what: str, least: int = 1) -> int:
-    """Gives `value` as an int. It must be a whole number of at least `least`."""
+    """Checks that an argument is a whole number.
+
+    Args:
+        value: The argument.
+        what: The argument's name as the user knows it, for the message.
+        least: The smallest value that it may have, by default 1.
+
+    Returns:
+        The value as an int.
+    """
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
@@ -64,7 +90,16 @@ def check_unique(names: Iterable[str], kind: str) -> None:
 
 
 def items_of(items: Iterable[T], kinds: tuple[type, ...], what: str) -> tuple[T, ...]:
-    """Gives the `items` as a tuple. Each must be of one of the `kinds`."""
+    """Checks that an argument is a list, or the like, of things of the right kind.
+
+    Args:
+        items: The argument.
+        kinds: The classes, one of which each item must belong to.
+        what: The argument's name as the user knows it, for the message.
+
+    Returns:
+        The items as a tuple.
+    """
     expected = " or ".join(kind.__name__ for kind in kinds)
     if isinstance(items, str | Mapping) or not isinstance(items, Iterable):
         raise ProblemError(f"{what} must be a list of {expected}, not {items!r}.")
@@ -76,14 +111,30 @@ def items_of(items: Iterable[T], kinds: tuple[type, ...], what: str) -> tuple[T,
 
 
 def choice(name: object, options: Mapping[str, T], what: str) -> T:
-    """Gives the one of the `options` that has this `name`."""
+    """Looks an option up by its name. For an unknown name, the message suggests a known one.
+
+    Args:
+        name: The argument.
+        options: What each valid name stands for.
+        what: The kind of thing that is named, such as "sampling method", for the message.
+
+    Returns:
+        The option with this name.
+    """
     if not isinstance(name, str) or name not in options:
         raise ProblemError(f"Unknown {what} {name!r}. {suggestion(name, options)}", code="unknown-name")
     return options[name]
 
 
 def checks_keywords(target: Checked) -> Checked:
-    """Decorates the function or class `target`, so that an unknown keyword gets a message with the valid ones."""
+    """Decorates a function or a class, so that an unknown keyword gets a message with the valid ones.
+
+    Args:
+        target: The function or class. For a dataclass, this decorator goes above `@dataclass`.
+
+    Returns:
+        The function with the check, or the same class with the check in its constructor.
+    """
     function = target.__init__ if isinstance(target, type) else target  # type: ignore[misc]
     valid: list[str] = []
     for parameter in inspect.signature(function).parameters.values():

@@ -27,7 +27,7 @@ _SHARED_KEYWORDS = """\
 
 
 def public_call(function: Call) -> Call:
-    """Checks its keywords, and adds the shared ones to the arguments in its docstring."""
+    """Makes a function check its keywords, and adds the shared ones to the arguments in its docstring."""
     if function.__doc__:
         arguments, returns, rest = inspect.cleandoc(function.__doc__).partition("\nReturns:")
         function.__doc__ = arguments + textwrap.indent(textwrap.dedent(_SHARED_KEYWORDS), "    ") + returns + rest

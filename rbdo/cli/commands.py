@@ -29,6 +29,7 @@ from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.sorm import FORMULAS
 from rbdo.results.base import Result
 
+# These are the exit statuses. As in a shell, that after a signal is 128 plus the signal's number.
 _DONE, _NOT_CONVERGED, _BAD_INPUT, _BY_A_SIGNAL = 0, 1, 2, 128
 
 

@@ -15,7 +15,7 @@ from rbdo.problem.problem import Problem
 
 
 def load_problem(target: str) -> Problem:
-    """`study.py`, `study.py:name` or `package.module:name`: a Problem, or a function that returns one."""
+    """Loads `study.py`, `study.py:name` or `package.module:name`, which is a Problem or a function that returns one."""
     source, _, name = target.rpartition(":")
     if not source or not name.isidentifier():
         source, name = target, "problem"
@@ -39,7 +39,7 @@ def _names_in(source: str) -> dict[str, Any]:
         sys.path.insert(0, str(path.resolve().parent))
         token = being_loaded.set(source)
         try:
-            # Not importable under this name, so its functions travel to the workers whole.
+            # The file is not importable under this name, so its functions travel to the workers whole.
             return runpy.run_path(source, run_name="__study__")
         finally:
             being_loaded.reset(token)

@@ -18,7 +18,7 @@ class _Handler(logging.Handler):
 
 @contextmanager
 def progress() -> Iterator[None]:
-    """Plain lines on standard error. A terminal also gets a live line below them."""
+    """Shows progress as plain lines on standard error. A terminal also gets a live line below them."""
     logger, started = logging.getLogger("rbdo"), time.time()
 
     def line(record: logging.LogRecord) -> str:

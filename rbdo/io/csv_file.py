@@ -17,6 +17,8 @@ from rbdo.arrays import Array
 from rbdo.errors import ProblemError, listing, suggestion
 from rbdo.io.numerals import NotANumber, decimal_mark_of, is_ambiguous, is_number, numbers
 
+# These limits on the file, on the part that is searched for the header, and on a batch trade memory and time against
+# unusual files. They are judgements.
 MOST_BYTES = 10**9
 _HEAD_BYTES = 2**18
 _HEAD_ROWS = 100  # the header is among these
@@ -37,6 +39,7 @@ _SUMMARY = re.compile(
     r"|summe|gesamt|mittelwert|moyenne|somme|media|suma|totale)s?[\s.:\d]*",
     re.IGNORECASE,
 )
+# A row of totals is looked for in the first row and in this many last ones. It is a judgement.
 _EDGE_ROWS = 12
 
 Row = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
@@ -52,7 +55,7 @@ class _Layout:
 
 
 def matching_columns(headers: Sequence[str], names: Sequence[str], owner: str) -> list[int] | None:
-    """Where each name stands, or None if one is missing. Letter case and spaces count only if they must."""
+    """Gives where each name stands, or None if one is missing. Letter case and spaces count only if they must."""
     columns: dict[str, int] = {}
     matches = {}
     for name in names:
@@ -87,7 +90,7 @@ def missing_column(headers: Sequence[str], names: Sequence[str], owner: str) -> 
 def read_columns(
     path: Path, names: Sequence[str], encoding: str | None, decimal: str | None, most_rows: int
 ) -> tuple[Array, Array]:
-    """A column for each name, and each row's number in the file."""
+    """Gives a column for each name, and each row's number in the file."""
     try:
         if not path.is_file():
             raise ProblemError(f"There is no file {path}.", code="cannot-read")
@@ -151,7 +154,7 @@ def _layout(path: Path, names: Sequence[str], given_encoding: str | None) -> _La
 
 
 def _header(rows: Sequence[Row], names: Sequence[str], path: Path) -> tuple[Row, list[int]] | None:
-    """The last row with all names before the numbers begin, since a title may be one of the names."""
+    """Gives the last row with all names before the numbers begin, since a title may be one of the names."""
     header = None
     for number, cells in rows:
         if (columns := matching_columns(cells, names, f"{path}, row {number}")) is not None:
@@ -162,7 +165,7 @@ def _header(rows: Sequence[Row], names: Sequence[str], path: Path) -> tuple[Row,
 
 
 def _check_split(path: Path, layout: _Layout, below: Sequence[list[str]], text: str) -> None:
-    """A header such as "snow, kN" has the name before a comma, where the rows have their decimal one."""
+    """Refuses a header such as "snow, kN", which has the name before a comma where the rows have a decimal one."""
     is_cut = any(re.search(r"\d[;\t]-?\d", cell) for cells in below for cell in cells[: max(layout.columns) + 2])
     are_halves = all(re.fullmatch(r"-?\d+(,\d+)?", ",".join(cells)) for cells in below) and ", " in text
     if below and layout.delimiter == "," and (is_cut or (are_halves and layout.width == 2)):
@@ -174,20 +177,21 @@ def _check_split(path: Path, layout: _Layout, below: Sequence[list[str]], text: 
 
 
 def _likeness(cells: list[str], wanted: set[str]) -> tuple[int, int]:
-    """How much a row looks like the header."""
+    """Gives how much a row looks like the header."""
     return len(wanted.intersection(map(_plain, cells))), sum(cell.strip()[:1].isalpha() for cell in cells)
 
 
 def _likely_encodings(head: bytes) -> Sequence[str]:
     if marked := [encoding for mark, encoding in _MARKS.items() if head.startswith(mark)]:
         return marked[:1]
+    # In UTF-16, about every second byte of such a file is 0.
     if head.count(0) > len(head) / 4:
         return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     return _ENCODINGS[:1] if head.isascii() else _ENCODINGS
 
 
 def _rows(text: Iterator[str], delimiter: str | None, path: Path, *, strict: bool) -> Iterator[Row]:
-    """Those that are not blank."""
+    """Yields the rows that are not empty."""
     lines = text if delimiter else (line.strip() for line in text)
     reader = csv.reader(lines, delimiter=delimiter or " ", skipinitialspace=True)
     number = 0
@@ -217,7 +221,7 @@ def _records(path: Path, layout: _Layout) -> Iterator[Row]:
 
 
 def _data_rows(path: Path, layout: _Layout) -> Iterator[Row]:
-    """With the wanted cells only."""
+    """Yields the rows below the header, with the wanted cells only."""
     first: list[Row] = []
     last: deque[Row] = deque(maxlen=_EDGE_ROWS)
     for row in _records(path, layout):
@@ -248,7 +252,10 @@ def _check_width(path: Path, layout: _Layout, row: Row) -> None:
 
 
 def _decimal_mark(path: Path, layout: _Layout, names: Sequence[str]) -> str:
-    """From the first wanted cell that shows it, else from the other columns, else from the kind of file."""
+    """Gives the decimal mark.
+
+    It comes from the first wanted cell that shows it, else from the other columns, else from the kind of file.
+    """
     doubtful: dict[str, str] = {}
     elsewhere: set[str] = set()
     has_whole_numbers = False

@@ -42,7 +42,7 @@ def numbers(cells: Sequence[str], decimal: str) -> Array:
 
 
 def decimal_mark_of(cell: str) -> str | None:
-    """The one mark under which the cell is a number, if there is just one."""
+    """Gives the decimal mark under which the cell is a number, if there is just one."""
     if "." not in cell and "," not in cell:
         return None
     marks = [mark for mark in _OTHER_MARK if not math.isnan(_number(cell, mark))]
@@ -54,7 +54,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_ambiguous(cell: str) -> bool:
-    """As "1,234" is."""
+    """Says whether a cell is a different number under each decimal mark, as "1,234" is."""
     return ("." in cell or "," in cell) and abs(_number(cell, ".") - _number(cell, ",")) > 0
 
 

@@ -25,7 +25,7 @@ _RESULTS = {
     "check": CheckResult,
     "curve": CurveResult,
 }
-# Fields without a default that the first release did not write.
+# The first release did not write these fields, which have no default.
 _ADDED_LATER: dict[type, dict[str, Any]] = {
     OptimizationResult: {"system": None},
     ReliabilityResult: {"design_points": [], "sensitivities": {}, "curvatures": [], "components": {}},
@@ -33,7 +33,7 @@ _ADDED_LATER: dict[type, dict[str, Any]] = {
 
 
 def prepare_folder(folder: Path) -> None:
-    """Find out now, not after the study, whether its result can be written."""
+    """Makes the folder, and finds out before the study whether its result can be written there."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -78,7 +78,18 @@ def write_whole(path: Path, text: str) -> Path:
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """The result in a `result.json`, or in that of a folder. A number that was unknown or infinite is NaN."""
+    """Reads a result that the command `rbdo` has written.
+
+    Args:
+        path: A `result.json`, or the folder that holds it.
+
+    Returns:
+        The result, of the same class as the call returned. A number that was unknown or infinite is NaN. Check
+        `converged`, since the file is also written for a study that had no answer.
+
+    Raises:
+        ProblemError: If the file is missing or damaged, or has a newer format.
+    """
     return load_with_reason(Path(path))[0]
 
 
@@ -129,7 +140,10 @@ def _is_newer(content: object) -> bool:
 
 
 def _typed(kind: Any, value: Any) -> Any:
-    """Keys of later releases are passed over, and those that an earlier one lacked get their defaults."""
+    """Turns JSON into this type.
+
+    Keys of later releases are passed over, and those that an earlier one lacked get their defaults.
+    """
     origin, inner = get_origin(kind), get_args(kind)
     if origin in (UnionType, Union):
         return None if value is None else _typed(inner[0], value)
@@ -148,7 +162,7 @@ def _typed(kind: Any, value: Any) -> Any:
 
 
 def _strict(value: Any) -> Any:
-    """JSON has no NaN or infinity."""
+    """Replaces NaN and infinity, which JSON does not have, by None."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -32,10 +32,10 @@ def run_method(method: Method, context: OptimizationContext) -> OptimizationResu
 
 
 def with_start_design_point(evaluator: Evaluator, result: OptimizationResult) -> OptimizationResult:
-    """The report draws the start and the optimum at the design points of the same limit state."""
+    """Adds the start's design point, so that the report draws the start and the optimum for the same limit state."""
     states = [state for state in evaluator.problem.limit_states if state.name == governing_limit_state(result)]
     if not states:
         return result
-    rough = AutomaticSearch(tolerance=0.05, probes=0)  # close enough for a drawing
+    rough = AutomaticSearch(tolerance=0.05, probes=0)  # This tolerance, a judgement, is close enough for a drawing.
     first = FirstOrder.search(evaluator, states[0], evaluator.space.start, rough)
     return replace(result, start_design_point=first.design_point)

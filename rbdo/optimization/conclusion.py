@@ -14,12 +14,15 @@ from rbdo.problem.problem import Problem, chosen_design, chosen_target, design_v
 from rbdo.results.optimization import OptimizationResult
 from rbdo.results.reliability import ReliabilityResult, misses_target
 
-# A constraint may pass its limit by this share of it, which is round-off to any engineer.
+# A constraint may pass its limit by this share of it. It is a judgement of what any engineer takes for round-off.
 _CONSTRAINT_TOLERANCE = 1e-6
 
 
 def conclude(context: OptimizationContext, candidate: Candidate) -> OptimizationResult:
-    """A candidate that comes without estimates is sampled here, and refused unless it meets every requirement."""
+    """Gives the result for a candidate.
+
+    One that comes without estimates is sampled here, and refused unless it meets every requirement.
+    """
     if not isinstance(candidate, Candidate):
         raise ProblemError(
             f"The method {context.method!r} must return an rbdo.Candidate, not {candidate!r}.", code="function-error"
@@ -48,7 +51,7 @@ def refusal(context: OptimizationContext, candidate: Candidate, reason: Diagnost
 
 
 def _complete_history(context: OptimizationContext, design: dict[str, float]) -> None:
-    """A report reads the start from the history's first entry."""
+    """Makes the history begin with the start, where a report reads it, and end with this design."""
     if not context.history or context.history[0].design != chosen_design(context.problem, None):
         context.record({})
         context.history.insert(0, context.history.pop())

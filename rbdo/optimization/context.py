@@ -54,11 +54,18 @@ def chosen_verification(
 class OptimizationContext:
     """A method's access to the problem. Its runs are counted, journalled and spread over the workers.
 
-    A design is a mapping from the design variables' names to values. One that is left out stays at its start.
+    rbdo makes one for each call, and gives it to `Method.solve`. A design is a mapping from the design variables' names
+    to values. One that is left out stays at its start.
+
+    Args:
+        evaluator: What evaluates the problem's functions and their gradients.
+        verification: How the call wants failure probabilities estimated.
+        method: The method's name, for the result.
 
     Attributes:
         problem: The `Problem`.
         seed: The seed of the call, for any random choice.
+        history: The iterations that have been recorded so far.
     """
 
     def __init__(self, evaluator: Evaluator, verification: Verification, method: str) -> None:
@@ -67,30 +74,64 @@ class OptimizationContext:
         self.history: list[Iteration] = []
 
     def cost(self, design: Mapping[str, float]) -> float:
-        """Gives the initial cost of the `design`, without that of failure. It is NaN if a run fails."""
+        """Evaluates the initial cost, without that of failure.
+
+        Args:
+            design: The values of the design variables, by name.
+
+        Returns:
+            The cost, or NaN if a run fails.
+        """
         return self.evaluator.value(self.problem.objective.initial_cost, design_vector(self.problem, design))
 
     def constraints(self, design: Mapping[str, float]) -> dict[str, float]:
-        """Gives each constraint's value at the `design`, by name. Their limits are in `problem.constraints`."""
+        """Evaluates the deterministic constraints.
+
+        Args:
+            design: The values of the design variables, by name.
+
+        Returns:
+            Each constraint's value, by name. Their limits are in `problem.constraints`.
+        """
         x = design_vector(self.problem, design)
         return {each.name: self.evaluator.value(each, x) for each in self.problem.constraints}
 
     def limit_state(self, name: str, design: Mapping[str, float]) -> LimitStateFunction:
-        """Gives the limit state of this `name` at the `design`, as a function in standard normal space."""
+        """Gives one limit state at a design, as a function in standard normal space.
+
+        Args:
+            name: The limit state's name.
+            design: The values of the design variables, by name.
+
+        Returns:
+            The `LimitStateFunction`.
+        """
         state = choice(name, {each.name: each for each in self.problem.limit_states}, "limit state")
         return self.evaluator.limit_state(state, design_vector(self.problem, design))
 
     def estimate(self, design: Mapping[str, float]) -> dict[str, LimitStateResult]:
-        """Gives the reliability of the `design`, by name for all that has a target or a failure cost.
+        """Estimates the reliability of a design.
 
-        It uses the call's `reliability` and `cov`, and the same random numbers for every design. A system's name is
-        "system". It raises `NotConverged` where there is no estimate, as for a design that cannot fail.
+        It uses the call's `reliability` and `cov`, and the same random numbers for every design.
+
+        Args:
+            design: The values of the design variables, by name.
+
+        Returns:
+            A `LimitStateResult` for all that has a target or a failure cost, by name. A system's name is "system".
+
+        Raises:
+            NotConverged: Where there is no estimate, as for a design that cannot fail.
         """
         analyses = analyse(self.evaluator, self.verification, design_vector(self.problem, design))
         return {name: as_estimate(self.problem, each) for name, each in analyses.items()}
 
     def record(self, design: Mapping[str, float]) -> None:
-        """Adds the `design` to the result's `history` and to the progress log."""
+        """Adds a design to the result's `history` and to the progress log.
+
+        Args:
+            design: The values of the design variables, by name.
+        """
         cost, runs = self.cost(design), self.evaluator.runs.total
         whole = chosen_design(self.problem, design)
         self.history.append(Iteration(loop=1, cost=cost, design=whole, beta={}, t={}, kept_points=0, runs=runs))

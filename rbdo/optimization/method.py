@@ -54,13 +54,29 @@ class Method(ABC):
     default_cov: ClassVar[float] = 0.02
 
     def check(self, context: OptimizationContext) -> None:
-        """Raises `ProblemError` if the method cannot take the problem in `context`. No run has been made yet."""
+        """Refuses a problem that the method cannot take. No run has been made yet.
+
+        By default it asks for distributions, for conventional targets and for a cost.
+
+        Args:
+            context: The `OptimizationContext`, which holds the problem.
+
+        Raises:
+            ProblemError: If the method cannot take the problem.
+        """
         check_distributions(context.problem, f"The method {self.name!r}")
         check_targets_and_cost(context.problem)
 
     @abstractmethod
     def solve(self, context: OptimizationContext) -> Candidate:
-        """Gives the best design that it can find for the problem in `context`."""
+        """Searches for a design.
+
+        Args:
+            context: The `OptimizationContext`, which holds the problem.
+
+        Returns:
+            A `Candidate` with the best design that it has found.
+        """
 
 
 def check_targets_and_cost(problem: Problem) -> None:

@@ -50,6 +50,7 @@ def best_so_far(context: OptimizationContext) -> OptimizationResult:
         loop=0, cost=math.nan, design=evaluator.space.named(evaluator.space.start), beta={}, t={}, kept_points=0, runs=0
     )
     history = context.history or [start]
+    # The margin on beta, a judgement, is about 3% of pf at usual targets.
     feasible = (
         e for e in reversed(history) if all(beta_of(e, name) > target - 0.01 for name, target in targets.items())
     )

@@ -9,8 +9,10 @@ from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.design_space import DesignSpace
 from rbdo.evaluation.evaluator import Evaluator
 
-_NEIGHBOURHOOD = 0.25  # in the design's coordinates; about as far as a solver's first step
-_OUT_OF_SIGHT = 40.0  # a coordinate: 1e17 times the start
+# This distance in the design's coordinates is about as far as a solver's first step.
+_NEIGHBOURHOOD = 0.25
+# A variable without a bound stops at this coordinate, which is 1e17 times its start.
+_OUT_OF_SIGHT = 40.0
 
 
 def finite_bounds(space: DesignSpace) -> tuple[Array, Array]:
@@ -22,14 +24,17 @@ def runaways(space: DesignSpace, z: Array) -> list[str]:
     return [name for name, each in zip(space.names, z, strict=False) if abs(each) == _OUT_OF_SIGHT]
 
 
-def cost_scale(cost: Callable[[Array], float], z: Array, slope: float, bounds: tuple[Array, Array] | None) -> float:
+def cost_scale(
+    cost: Callable[[Array], float], z: Array, gradient_norm: float, bounds: tuple[Array, Array] | None
+) -> float:
     """Gives how much a unit step changes the cost. With `bounds`, neighbours are tried, as they take no run."""
-    here, sizes = cost(z), [slope]
+    here, sizes = cost(z), [gradient_norm]
     if bounds is not None:
         # At the cost's own minimum, its gradient says nothing about its scale.
         moves = _NEIGHBOURHOOD * np.vstack([np.eye(len(z)), -np.eye(len(z))])
         sizes += [abs(cost(neighbour) - here) / _NEIGHBOURHOOD for neighbour in np.clip(z + moves, *bounds)]
     else:
+        # The floor of 1% of the cost, a judgement, serves where the gradient vanishes.
         sizes.append(0.01 * abs(here))
     return first_positive(max(filter(finite, sizes), default=0.0), abs(here))
 
@@ -63,9 +68,10 @@ class ConstraintRows:
         """Makes a unit step in the design's coordinates change each row by about 1."""
         evaluator = self._evaluator
         for row, (constraint, limit) in enumerate(zip(self.owners, self.offsets.tolist(), strict=True)):
-            slope = length(evaluator.gradient_x(constraint, x) * evaluator.space.slopes(x))
+            gradient_norm = length(evaluator.gradient_x(constraint, x) * evaluator.space.slopes(x))
             distance = abs(evaluator.value(constraint, x) - limit)
-            # A constraint that costs no run is held more strictly, so that it also holds on paper.
+            # A constraint that costs no run is held more strictly, so that it also holds on paper. The factors are
+            # judgements.
             strictness = 1 if evaluator.needs_run(constraint, x) else 100
-            scale = first_positive(max(slope, 0.01 * distance), abs(limit)) / strictness
+            scale = first_positive(max(gradient_norm, 0.01 * distance), abs(limit)) / strictness
             self.factors[row] = np.sign(self.factors[row]) / scale

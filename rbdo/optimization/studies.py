@@ -23,7 +23,8 @@ from rbdo.validation import choice, items_of, number
 log = logging.getLogger("rbdo")
 
 _NO_TARGET: dict[str, Any] = {"target_beta": None, "target_pf": None, "target_buffered_pf": None}
-_LEAST_BETA = 0.5  # that a budget must be enough for; nearer to 0, a ball says nothing about the probability
+# A budget must be enough for this beta. Nearer to 0, a ball says little about the probability. It is a judgement.
+_LEAST_BETA = 0.5
 _BUDGET = "cost budget"
 
 
@@ -35,7 +36,7 @@ def study_method(method: str | DSOptimizationAnalysis) -> DSOptimizationAnalysis
 
 
 class CostCurve:
-    """`problem` is the given one with the lowest of the targets."""
+    """The study behind `cost_curve`. Its `problem` is the given one with the lowest of the targets."""
 
     def __init__(
         self, problem: Problem, targets: Sequence[float], limit_state: str | None, method: DSOptimizationAnalysis
@@ -84,7 +85,10 @@ class CostCurve:
 
 
 class MostReliable:
-    """`problem` is the given one turned round: the cost is a constraint, and one beta is the objective."""
+    """The study behind `most_reliable`.
+
+    Its `problem` is the given one turned round: the cost is a constraint, and one beta is the objective.
+    """
 
     def __init__(self, problem: Problem, budget: float, method: DSOptimizationAnalysis) -> None:
         _check_cost(problem)

@@ -57,11 +57,13 @@ def gumbel(mean: float, std: float) -> FromNormal:
 
 
 def frechet(mean: float, std: float) -> FromNormal:
+    # At a power of -1/2 the variance becomes infinite.
     power = _power_of_exponential(std / mean, limit=-0.5 + 1e-9)
     return lambda z: mean / math.gamma(1 + power) * (-scipy.special.log_ndtr(z)) ** power
 
 
 def weibull(mean: float, std: float) -> FromNormal:
+    # A power of 20 is a c.o.v. of about 370,000, beyond any real variable.
     power = _power_of_exponential(std / mean, limit=20.0)
     return lambda z: mean / math.gamma(1 + power) * (-scipy.special.log_ndtr(-z)) ** power
 

@@ -13,10 +13,12 @@ from rbdo.probability.marginals import Marginal
 from rbdo.probability.transformation import Transformation
 from rbdo.validation import choice, number
 
-# With these, the normals' correlations match the closed forms of the tests for heavy-tailed lognormals.
+# The quadrature's nodes and the series' terms are a judgement, ample for heavy-tailed lognormals. The tests hold the
+# normals' correlations against closed forms.
 _NODES = 160
 _TERMS = 80
-_REACH = 20.0  # standard deviations; a start farther out has no probability that a float can add to
+# A start may lie this many standard deviations out. It is a judgement, far beyond any probability of interest.
+_REACH = 20.0
 
 
 class Nataf(Transformation):
@@ -53,7 +55,7 @@ class Nataf(Transformation):
         return np.asarray((gradient * self.local_stds(u)) @ self._factor)
 
     def importance(self, alpha: Array) -> Array:
-        # By the correlated normals, so that it does not depend on the variables' order.
+        # The shares are by the correlated normals, so that they do not depend on the variables' order.
         squares = np.linalg.solve(self._factor.T, alpha) ** 2
         return np.asarray(squares / squares.sum())
 
@@ -61,6 +63,7 @@ class Nataf(Transformation):
         return np.asarray(np.linalg.solve(self._factor, np.full(len(self.names), distance)))
 
     def local_stds(self, u: Array) -> Array:
+        # The step balances curvature against the round-off of scipy's quantiles. It is a judgement.
         z, step = self._factor @ u, 1e-4
         below, above = self._from_normal(np.array([z - step, z + step]))
         return np.asarray((above - below) / (2 * step))
@@ -85,6 +88,7 @@ class Nataf(Transformation):
                 f"correlation between {least[k]:.4f} and {most[k]:.4f}, not {targets[k]:g}.",
                 code="bad-correlation",
             )
+        # A float has 52 bits of mantissa, so this many bisections reach round-off.
         for _ in range(52):
             middle = (low + high) / 2
             short = polynomial.polyval(middle, powers, tensor=False) < targets
@@ -100,6 +104,7 @@ def cholesky(matrix: Array, names: Sequence[str], what: str) -> Array:
         return np.asarray(np.linalg.cholesky(matrix), dtype=float)
     except np.linalg.LinAlgError:
         weights = np.abs(np.linalg.eigh(matrix).eigenvectors[:, 0])
+        # The tenth only decides who is named in the message.
         culprits = [name for name, weight in zip(names, weights, strict=True) if weight > 0.1 * weights.max()]
         raise ProblemError(
             f"{what} is not positive definite: the correlations of {listing(culprits)} contradict each other.",

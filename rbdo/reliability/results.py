@@ -26,7 +26,7 @@ def reliability_result(
 
 
 def stopped_result(target: Target, x: Array, evaluator: Evaluator, stop: Stopped) -> ReliabilityResult:
-    """It holds the estimate so far, if sampling had begun."""
+    """Gives the result of a study that was stopped. It holds the estimate so far, if sampling had begun."""
     result = _by_form(FirstOrder.unsearched(evaluator, target, x), (), converged=False)
     return result if stop.estimate is None else replace(result, **stop.estimate)
 

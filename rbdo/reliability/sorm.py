@@ -25,11 +25,14 @@ FORMULAS: dict[str, Callable[[float], float]] = {
     "hohenbichler": lambda beta: normal_density(beta) / pf_from_beta(beta),
     "breitung": lambda beta: beta,
 }
-# Of the least factor 1 + weight * curvature. These two alone multiply the probability by 7 and by 1.8.
+# These bound the least factor 1 + weight * curvature, and alone multiply the probability by 7 and by 1.8. Below the
+# first SORM refuses, and below the second it warns. Both are judgements.
 _SINGULAR = 0.02
 _NEARLY_SINGULAR = 0.3
-_NEGLIGIBLE = 1e-4  # a design point's share of the probability
-# Factors on the probability beyond which a warning is due. The manual promises both.
+# A design point with less than this share of the probability is not worth its runs. It is a judgement.
+_NEGLIGIBLE = 1e-4
+# Beyond these factors on the probability, a warning is due. They trade false alarms against silent errors, and are
+# judgements.
 _LARGEST_MISFIT = 1.3
 _LARGEST_ASYMPTOTIC_ERROR = 1.5
 
@@ -72,6 +75,7 @@ def _second_order(members: Sequence[tuple[LimitStateFunction, DesignPoints]], fo
             )
     planes = [Polyhedron(p.alpha[None], np.array([fit.beta])) for (_, p), fit in zip(counted, fits, strict=True)]
     beta = fits[0].beta if len(fits) == 1 else beta_from_pf(union_probability(planes)[0])
+    # A point with under 2% of the probability, by judgement, cannot spoil the result.
     warnings = [text for fit in fits if pf_from_beta(fit.beta) > 0.02 * pf_from_beta(beta) for text in fit.warnings]
     return SecondOrder(beta, fits[0].curvatures, None, tuple(dict.fromkeys(warnings)))
 
@@ -108,7 +112,7 @@ def _paraboloid(g: LimitStateFunction, point: DesignPoint, found: DesignPoints, 
 
 
 def _log_beyond_paraboloid(distance: float, curvatures: Array) -> float:
-    """Barndorff-Nielsen's saddlepoint approximation r* stays close where the formulas do not."""
+    """Gives log pf by Barndorff-Nielsen's saddlepoint approximation r*, which stays close where the formulas do not."""
     from scipy.optimize import brentq
 
     def excess(s: float) -> float:
@@ -116,6 +120,7 @@ def _log_beyond_paraboloid(distance: float, curvatures: Array) -> float:
 
     low, high = -1 / curvatures.max(initial=1e-4), -1 / curvatures.min(initial=-1e-4)
     s = brentq(excess, low * (1 - 1e-9), high * (1 - 1e-9))
+    # Near s = 0 the formula is 0 / 0, and the probability is about a half.
     if abs(s) < 1e-3:
         return math.log(0.5)
     root = math.copysign(math.sqrt(2 * s * distance - s**2 + np.log1p(s * curvatures).sum()), s)

@@ -42,8 +42,9 @@ _STYLE = {
     "text.usetex": False,
 }
 _WIDTH = 7.2  # inches, which fit on A4 and on Letter
-_LONG_TABLE = 8  # rows
-_LINE = 90  # characters
+# A table with more rows than this is set in columns, on a line of this many characters. Both were chosen for looks.
+_LONG_TABLE = 8
+_LINE = 90
 _SHARES = "Each variable's share of the variance at the design point"
 _FAMILIES = "A bar with a count gathers the variables whose names begin alike, one segment for each."
 _DECOUPLED = "is the decoupled sequential method of Liang, Haukaas and Royset (2007)."
@@ -56,8 +57,11 @@ _METHODS = {
     "importance": "The method 'importance' samples around the design points, the likeliest ways to fail.",
     "subset": "The method 'subset' is subset simulation.",
 }
-_MOST_SUBJECTS = 3
-_RELAXATION = {"target": 0.1, "other": 0.01}  # of an index, and as a share of any other limit
+# The importances of this many targets are drawn, which keeps the report short.
+_MOST_TARGETS = 3
+# A limit is shown relaxed by this much: a target in units of beta, and any other as a share of itself. These are round
+# figures, small enough for a first-order saving.
+_RELAXATION = {"target": 0.1, "other": 0.01}
 
 
 class Section(NamedTuple):
@@ -68,7 +72,17 @@ class Section(NamedTuple):
 
 @checks_keywords
 def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | None = None) -> Path:
-    """Write a result's report to a file, or to `report.html` in a folder. `reason` is why it did not converge."""
+    """Writes a result's report, as one HTML file that needs nothing else.
+
+    Args:
+        result: What a call has returned, or `load_result`. Drawings of an OpenSees model need a call with
+            `sketches=True`.
+        path: The file to write, or an existing folder in which to write `report.html`.
+        reason: Why the study did not converge, to be shown at the top. By default there is none.
+
+    Returns:
+        The path of the file.
+    """
     if type(result) not in _TITLES:
         raise ProblemError(f"write_report takes the result of a study, not {result!r}.")
     verdict, *blocks = summary(result)
@@ -103,7 +117,7 @@ def _is_sampled(result: Result) -> bool:
 
 
 def _leading_blocks(result: OptimizationResult, blocks: Sequence[Block]) -> Iterator[Block]:
-    """Costs and probabilities come before the design, which may be long."""
+    """Yields the costs and probabilities before the design, which may be long."""
     design, *rest = blocks
     start = result.history[0].cost
     change = f", so it has changed by {result.cost / start - 1:+.1%}" if start > 0 and result.cost > 0 else ""
@@ -162,7 +176,7 @@ def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
     height = 2.3 + 0.6 * (len(result.history[-1].beta) > 1)
     yield Section("Convergence", note, [_svg(height, *(partial(plot, result) for plot in histories))])
     holding = [each.name for each in result.active if each.kind == "target"]
-    for name in list(dict.fromkeys(filter(None, [main_target(result), *holding])))[:_MOST_SUBJECTS]:
+    for name in list(dict.fromkeys(filter(None, [main_target(result), *holding])))[:_MOST_TARGETS]:
         state, picture = estimates_of(result)[name], _svg(None, partial(plots.importance, result, limit_state=name))
         tables = map(_html, most_important(state.importance, state.design_point))
         yield Section(f"What matters for {name}", f"{_SHARES}. {_FAMILIES}", [picture, *tables])
@@ -214,7 +228,7 @@ def _gradients(result: Result) -> Iterator[Table]:
 
 
 def _html(block: Block) -> Markup:
-    """A long and narrow table is set in columns."""
+    """Gives a block as HTML. A long and narrow table is set in columns."""
     count = min(3, _LINE // (len(as_text(block).partition("\n")[0]) + 6))
     if isinstance(block, str) or block.is_prose or len(block.rows) <= _LONG_TABLE or count < 2:
         return Markup(as_html(block))
@@ -224,7 +238,10 @@ def _html(block: Block) -> Markup:
 
 
 def _svg(height: float | None, *drawings: Callable[..., object]) -> Markup:
-    """Side by side, and empty if there is nothing to draw. Without a height, that follows from the number of rows."""
+    """Gives the drawings side by side, or nothing if there is nothing to draw.
+
+    Without a height, that follows from the number of rows.
+    """
     if not drawings:
         return Markup()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]

@@ -11,13 +11,16 @@ from rbdo.arrays import Array, Indices, Mask
 
 Tables = Sequence[Array]  # for each variable, a number for each of its candidates; NaN forbids the candidate
 
-# A limit on nodes and not on time, so that the answer is the same on every machine.
+# The limit is on nodes and not on time, so that the answer is the same on every machine. Both values trade time against
+# the quality of a proposal, which is checked afterwards. They are judgements.
 _OPTIONS = {"mip_rel_gap": 0.05, "node_limit": 300}
 
 
 class ChoiceProgram:
-    """The cost is a sum over the variables, plus one over some pairs of them. A variable that is not discrete may
-    lie between its candidates."""
+    """A mixed-integer program whose cost is a sum over the variables, plus one over some pairs of them.
+
+    A variable that is not discrete may lie between its candidates.
+    """
 
     def __init__(
         self, candidates: Tables, is_discrete: Mask, singles: Tables, pairs: Mapping[tuple[int, int], Array]
@@ -38,7 +41,7 @@ class ChoiceProgram:
                     self._add(np.r_[line, choice], np.r_[np.ones(len(line)), -1.0], 0.0, 0.0)
 
     def limit(self, tables: Tables, most: float, *, is_soft: bool = False) -> None:
-        """On the sum of the chosen entries. A soft limit is lowered by the margin of `solve`."""
+        """Limits the sum of the chosen entries. A soft limit is lowered by the margin of `solve`."""
         factors = np.concatenate(tables)
         self._is_forbidden[: len(factors)] |= np.isnan(factors)
         columns = np.flatnonzero(np.nan_to_num(factors))
@@ -48,7 +51,7 @@ class ChoiceProgram:
         self.limit([slope * each for slope, each in zip(slopes, self._candidates, strict=True)], most, is_soft=True)
 
     def exclude(self, values: Array, among: Iterable[int] | None = None) -> None:
-        """These variables, by default the discrete ones, shall not all have these values again."""
+        """Forbids these variables, by default the discrete ones, to all have these values again."""
         among = np.flatnonzero(self._is_discrete).tolist() if among is None else among
         places = [self._columns(i)[self._candidates[i] == values[i]] for i in among]
         if all(map(len, places)):
@@ -87,7 +90,7 @@ class ChoiceProgram:
 
 @contextmanager
 def _no_output() -> Iterator[None]:
-    """HiGHS prints a line of its own when it repairs a solution, whatever its options."""
+    """Hides the line that HiGHS prints when it repairs a solution, whatever its options."""
     flush, kept = ctypes.CDLL(None).fflush, os.dup(1)
     try:
         flush(None)

@@ -8,11 +8,15 @@ import numpy as np
 from rbdo.arrays import Array
 from rbdo.solvers.base import LinMultiIneqOpt
 
+# The callers hold constraints to the square of their tolerance, so the steps must be nearly exact.
 _PRECISE = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 
 
 class CvxpyLinMultiIneqOpt(LinMultiIneqOpt):
-    """Compiles one parametrized program for each size, and solves it with Clarabel."""
+    """The default solver for quadratic programs.
+
+    It takes no arguments. It compiles one parametrized cvxpy program for each size, and solves it with Clarabel.
+    """
 
     def __init__(self) -> None:
         self._programs: dict[tuple[int, ...], Any] = {}

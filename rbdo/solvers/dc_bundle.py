@@ -8,6 +8,8 @@ import numpy as np
 from rbdo.arrays import Array, length
 from rbdo.solvers.base import LinMultiIneqOpt
 
+# These bound the proximal parameter t, for variables that are scaled. They, the bundle's size and the factors that
+# update t trade short steps against null steps, and are judgements.
 _LEAST_T, _MOST_T = 0.1, 100.0
 
 
@@ -27,7 +29,10 @@ class Split(NamedTuple):
 def minimize_difference(
     split: Callable[[Array], Split], lower: Array, upper: Array, solver: LinMultiIneqOpt, tolerance: float, most: int
 ) -> Array:
-    """From 0, within finite bounds. Each step minimizes the first's cutting planes minus the second's tangent."""
+    """Minimizes from 0, within finite bounds.
+
+    Each step minimizes the first function's cutting planes minus the second's tangent.
+    """
     size = len(lower)
     centre, t, streak = np.zeros(size), 1.0, 0
     here = split(centre)

@@ -19,6 +19,8 @@ from rbdo.solvers.cvxpy_solver import CvxpyLinMultiIneqOpt
 from rbdo.solvers.optimality import is_minimum_in_ball, row_lengths, stepped
 from rbdo.validation import checks_keywords, items_of, positive, whole
 
+# The first ends a line search that gets nowhere, and the second keeps a trial design near enough for the model to run.
+# Both are judgements.
 _SHORTEST_STEP = 1e-6
 _MOVE_LIMIT = 0.5
 
@@ -84,7 +86,19 @@ class _PolakHe:
 @checks_keywords
 @dataclass(frozen=True)
 class PolakHeNonlinSingleIneqOpt(_PolakHe, NonlinSingleIneqOpt):
-    """Polak-He for task B1. With one constraint, its direction has a closed form."""
+    """The Polak-He method for task B1, as in Liang, Haukaas and Royset (2007).
+
+    With one constraint, its direction has a closed form. It converges only linearly, so it usually takes more runs than
+    `SQPNonlinSingleIneqOpt`.
+
+    Args:
+        alpha: The share of the predicted gain that a step must reach (Armijo's rule), by default 0.5. It is not FORM's
+            alpha.
+        beta: The factor by which a rejected step is shortened, by default 0.8. It is not the reliability index.
+        gamma: How much regaining feasibility counts against lowering the objective, by default 2.
+        delta: The weight on a direction's squared length, by default 1. A larger one gives shorter steps.
+        max_iterations: The number of steps after which it gives up, by default 200.
+    """
 
     def solve(
         self,
@@ -113,7 +127,19 @@ class PolakHeNonlinSingleIneqOpt(_PolakHe, NonlinSingleIneqOpt):
 @checks_keywords
 @dataclass(frozen=True)
 class PolakHeNonlinMultiIneqOpt(_PolakHe, NonlinMultiIneqOpt):
-    """Polak-He for task B3. `direction_solver` finds each direction."""
+    """The Polak-He method for task B3, as in Liang, Haukaas and Royset (2007).
+
+    It converges only linearly, so it usually takes more runs than `SQPNonlinMultiIneqOpt`.
+
+    Args:
+        alpha: The share of the predicted gain that a step must reach (Armijo's rule), by default 0.5. It is not FORM's
+            alpha.
+        beta: The factor by which a rejected step is shortened, by default 0.8. It is not the reliability index.
+        gamma: How much regaining feasibility counts against lowering the objective, by default 2.
+        delta: The weight on a direction's squared length, by default 1. A larger one gives shorter steps.
+        max_iterations: The number of steps after which it gives up, by default 200.
+        direction_solver: The `LinMultiIneqOpt` that finds each direction. By default it is cvxpy's.
+    """
 
     direction_solver: LinMultiIneqOpt = field(default_factory=CvxpyLinMultiIneqOpt)
 

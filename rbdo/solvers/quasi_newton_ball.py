@@ -11,18 +11,21 @@ from rbdo.solvers.base import NonlinSingleIneqOpt, Solution
 from rbdo.solvers.optimality import ROUGH, damped_bfgs, is_minimum_in_ball
 from rbdo.validation import checks_keywords, whole
 
-# Failed runs are slow, and a point close to them already serves as a constraint.
+# Failed runs are slow, and a point close to them already serves as a constraint. The number is a judgement.
 _MOST_FAILURES = 4
 
 
 @checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class SQPNonlinSingleIneqOpt(NonlinSingleIneqOpt):
-    """Minimizes a quadratic model over the ball, within a move limit.
+    """The default solver for task B1. It minimizes a quadratic model over the ball, within a move limit.
 
-    The model's curvature starts at 0, so a linear function takes one step. On the sphere it is learned by BFGS
-    from how the gradient turns, not from how it grows: a softening structure's response shoots up along the
-    radius, which says nothing about where on the sphere it is largest.
+    The model's curvature starts at 0, so a linear function takes one step. On the sphere it is learned by BFGS from how
+    the gradient turns, not from how it grows: a softening structure's response shoots up along the radius, which says
+    nothing about where on the sphere it is largest.
+
+    Args:
+        max_iterations: The number of steps after which it gives up, by default 50.
     """
 
     max_iterations: int = 50
@@ -41,6 +44,7 @@ class SQPNonlinSingleIneqOpt(NonlinSingleIneqOpt):
         identity = np.eye(len(start))
         on_sphere, inside = identity if memory is None else memory, 0 * identity
         point, here, slope = start, value(start), gradient(start)
+        # The shares that accept a step and change the move limit are judgements, of the usual size for a trust region.
         move_limit, failures = 1.0, 0
         for _ in range(self.max_iterations):
             if not finite(slope) or failures >= _MOST_FAILURES or move_limit < 1e-6:
@@ -73,7 +77,7 @@ def _presses_on_sphere(point: Array, slope: Array) -> bool:
 
 
 def _limited_step(hessian: Array, slope: Array, point: Array, move_limit: float) -> Array:
-    """The model's minimum in the ball, with as much of a pull towards `point` as the move limit needs."""
+    """Gives the model's minimum in the ball, with as much of a pull towards `point` as the move limit needs."""
     curvatures, axes = np.linalg.eigh(hessian)
     local_slope, local_point = axes.T @ slope, axes.T @ point
     pull = 0.0
@@ -86,11 +90,12 @@ def _limited_step(hessian: Array, slope: Array, point: Array, move_limit: float)
 
 
 def _minimum_in_ball(curvatures: Array, slope: Array) -> Array:
-    """Minimize sum(curvatures w^2) / 2 + slope . w over |w| <= 1. The curvatures ascend."""
+    """Minimizes sum(curvatures w^2) / 2 + slope . w over |w| <= 1. The curvatures ascend."""
     if curvatures[0] > 0 and length(inside := -slope / curvatures) <= 1:
         return inside
     shifted = curvatures - min(curvatures[0], 0.0)
     low, high = 0.0, length(slope) + 1e-100
+    # This many bisections reach round-off.
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (middle, high) if length(slope / (shifted + middle)) > 1 else (low, middle)
@@ -103,6 +108,7 @@ def _minimum_in_ball(curvatures: Array, slope: Array) -> Array:
 
 def _rank_one_update(hessian: Array, step: Array, change: Array) -> Array:
     error = change - hessian @ step
+    # This is the usual guard of the rank-one update against a small denominator. Its size is a judgement.
     if abs(error @ step) <= 0.01 * length(error) * length(step):
         return hessian
     return np.asarray(hessian + np.outer(error, error) / (error @ step))

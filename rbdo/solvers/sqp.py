@@ -12,7 +12,8 @@ from rbdo.solvers.cvxpy_solver import CvxpyLinMultiIneqOpt
 from rbdo.solvers.optimality import ROUGH, damped_bfgs, row_lengths, stepped
 from rbdo.validation import checks_keywords, items_of, positive, whole
 
-# Prices of a unit of distance from a constraint, in units of the objective.
+# The penalties are prices of a unit of distance from a constraint, in units of the objective. They, the shortest move
+# and the shares that accept a step and change the move limit are judgements.
 _LEAST_PENALTY = 0.05
 _RESTORING_PENALTY = 1e4
 _SHORTEST_MOVE = 1e-6
@@ -27,10 +28,15 @@ class _Step(NamedTuple):
 @checks_keywords
 @dataclass(frozen=True)
 class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
-    """Trust-region SQP: damped BFGS, an l1 merit function and second-order corrections.
+    """The default solver for task B3: sequential quadratic programming (SQP) in a trust region.
 
-    `move_limit` bounds the first step of each variable; 0.3 is about 35%. It then follows how well the
-    model predicts. `direction_solver` finds each step.
+    It uses damped BFGS, an l1 merit function and second-order corrections.
+
+    Args:
+        direction_solver: The `LinMultiIneqOpt` that finds each step. By default it is cvxpy's.
+        move_limit: The bound on the first step of each variable, in its coordinate. The default of 0.3 is about 35%.
+            The bound then follows how well the quadratic model predicts.
+        max_iterations: The number of steps after which it gives up, by default 100.
     """
 
     direction_solver: LinMultiIneqOpt = field(default_factory=CvxpyLinMultiIneqOpt)
@@ -116,7 +122,11 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
 
 
 def _first_hessian(gradient: Array) -> Array:
-    """In logarithms, costs and responses are sums of exponentials, whose curvature is a few times their slope."""
+    """Guesses the first Hessian.
+
+    In logarithms, costs and responses are sums of exponentials, whose curvature is a few times their gradient. The
+    factor and the floor are judgements.
+    """
     return np.diag(np.maximum(4 * np.abs(np.nan_to_num(gradient)), 0.1))
 
 
@@ -133,7 +143,7 @@ def _is_optimal(
 
 
 def _weights(step: _Step, previous: Array, lengths: Array) -> Array:
-    """Powell's rule: above the multipliers, and slow to fall."""
+    """Gives the merit's weights by Powell's rule: above the multipliers, and slow to fall."""
     if step.restoring:
         return _RESTORING_PENALTY / lengths
     needed = 1.5 * step.multipliers + _LEAST_PENALTY / lengths

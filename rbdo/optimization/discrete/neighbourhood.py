@@ -14,12 +14,14 @@ from rbdo.problem.design_variables import allowed_near
 from rbdo.problem.functions import ConstraintFunction
 from rbdo.solvers.choice_program import ChoiceProgram, Tables
 
-# The comparison with enumeration in tests/optimization/test_discrete.py fixed these.
+# These trade the size of the mixed-integer program against missing the cheapest design. They are judgements;
+# tests/optimization/test_discrete.py compares the outcome with enumeration.
 _REACH = 0.45  # in a variable's coordinate
 _NEAREST = 6  # allowed values on either side that are always candidates, if they lie within reach
 _OFFSETS = np.array([0.01, 0.03, 0.06, 0.1, 0.17, 0.27, _REACH])  # of further candidates
 _POINTS_OF_A_BETA = 17
 _INTERACTION = 3e-3  # that is worth a table, relative to the cost's scale
+# A limit may be passed by this share of it, which is round-off.
 ROUND_OFF = 1e-9
 
 
@@ -37,7 +39,10 @@ class Neighbourhood:
         return choices
 
     def _candidates(self, width: float) -> list[Array]:
-        """Gives them for each entry of z. One that is continuous gets a grid, and an index one over its whole range."""
+        """Gives the candidates for each entry of z.
+
+        A continuous one gets a grid, and a beta one over its whole range.
+        """
         local, space, size = self._program.local_solution(), self._evaluator.space, len(self._variables)
         offsets = width * np.r_[-_OFFSETS, 0.0, _OFFSETS, np.linspace(-_REACH, _REACH, round(8 * (width - 1)))]
         grids = np.clip(self._centre + offsets[:, None], local.lower, local.upper)

@@ -13,12 +13,13 @@ from rbdo.problem.design_variables import is_discrete
 from rbdo.solvers.base import NonlinMultiIneqOpt
 from rbdo.solvers.choice_program import ChoiceProgram
 
-# The comparison with enumeration in tests/optimization/test_discrete.py fixed these.
+# These trade runs and time against missing the cheapest design. They are judgements;
+# tests/optimization/test_discrete.py compares the outcome with enumeration.
 _WIDTHS = (1.0, 2.5, 6.25)
 _MOST_RECENTRINGS = 4
 _MOST_SOLUTIONS = 300
 _TRIALS = 25  # designs that may be run once a feasible one is known, where a gradient takes one run
-# Relative to the cost's scale.
+# The savings and rises below are relative to the cost's scale.
 _WORTHWHILE = 1e-3
 _SLIGHT_RISE = 0.01
 _NEAR_ENOUGH = 0.03  # or to the continuous optimum's cost, if that is larger
@@ -29,8 +30,11 @@ class NoAllowedDesign(Exception):
 
 
 class Rounding:
-    """Outer approximation (Duran and Grossmann 1986). Each row that takes a run is linearized at the continuous optimum
-    and at every design that is tried, and the continuous entries of each are optimized."""
+    """Finds an allowed design by outer approximation (Duran and Grossmann 1986).
+
+    Each row that takes a run is linearized at the continuous optimum and at every design that is tried. The continuous
+    entries of each such design are optimized.
+    """
 
     is_discrete = True
 
@@ -69,7 +73,10 @@ class Rounding:
         return True
 
     def _rounds(self) -> Iterator[tuple[Array, float]]:
-        """Each begins with new cuts. Where a limit state is not convex, the old ones may have cut off good designs."""
+        """Yields the centre and the width of each round.
+
+        Each begins with new cuts, since the old ones may have cut off good designs where a limit state is not convex.
+        """
         yield from ((self._optimum, width) for width in _WIDTHS)
         centre = None
         for _ in range(_MOST_RECENTRINGS):

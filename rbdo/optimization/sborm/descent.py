@@ -16,7 +16,8 @@ from rbdo.solvers.sqp import SQPNonlinMultiIneqOpt
 if TYPE_CHECKING:
     from rbdo.optimization.sborm.method import SBORM
 
-# Steps in the design's coordinates. The random starts of benchmarks/sborm.py fixed these four numbers.
+# The first two are steps in the design's coordinates. All four, and the move limits below, trade runs against the
+# accuracy of the optimum. They are judgements; benchmarks/sborm.py tries them from random starts.
 _NEARBY = 0.1
 _FINEST = 1e-5
 _SHARE_OF_A_TAIL = 0.01  # the error that is allowed in a superquantile
@@ -50,7 +51,10 @@ class Descent:
         return self.from_nearby(self._proximal(z, _NEARBY)[0] if self.settings.refine else z)
 
     def from_nearby(self, z: Array) -> End:
-        """The tolerance shrinks where the coordinates, which the start and the bounds have set, are too coarse."""
+        """Descends from near the optimum.
+
+        The tolerance shrinks where the coordinates, which the start and the bounds have set, are too coarse.
+        """
         end = self._converge(z)
         if (finer := math.sqrt(_SHARE_OF_A_TAIL * self.program.resolution(end.z))) < self.tolerance / 2:
             if self.tolerance > _FINEST:
@@ -83,7 +87,10 @@ class Descent:
         return z, is_optimal
 
     def _slack(self) -> Array:
-        """Solvers may exceed a row by the tolerance squared. A target must hold exactly."""
+        """Gives a margin for each row.
+
+        Solvers may exceed one by the tolerance squared, but a target must hold exactly.
+        """
         counts = [1 + len(self.program.limits.owners), self.program.target_count]
         return np.repeat([0.0, self.tolerance**2], counts)
 

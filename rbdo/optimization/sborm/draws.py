@@ -23,14 +23,17 @@ from rbdo.reliability.sampling.fixed_sample import Draws, rows_needed
 from rbdo.reliability.sampling.importance import ImportanceSampling
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 
-_MOST_SINGLE_CALLS = 1_000_000  # of limit states that are not vectorized, in one pass; they take several seconds
-# Around a design point, the buffered probability's c.o.v. is about the root of this over the number of draws.
+# One pass may take this many calls of limit states that are not vectorized. It is a judgement of a tolerable wait.
+_MOST_SINGLE_CALLS = 1_000_000
+# Around a design point, the buffered probability's c.o.v. is about the root of this over the number of draws. It is a
+# rough figure that only sizes a sample; the reported c.o.v. comes from the sample itself.
 _WEIGHTED_VARIANCE = 2.5
-_FEWEST_WEIGHTED_DRAWS = 200  # so that the tail holds enough of them for a gradient
+# With this many, by judgement, the tail holds enough draws for a gradient.
+_FEWEST_WEIGHTED_DRAWS = 200
 
 
 def plain_count(problem: Problem, targets: Sequence[Target], cov: float) -> int:
-    """With data, each row is used equally often."""
+    """Gives the size of a plain sample. With data, it is such that each row is used equally often."""
     needed = rows_needed(min(buffered_target_of(target) for target in targets), cov)
     if (data := data_of(problem)) is None:
         return needed
@@ -133,7 +136,10 @@ class Centres:
 
 
 def _moved(found: DesignPoints, buffered_target: float) -> DesignPoints:
-    """The buffer begins nearer than failure. A far point keeps a share, since the next design may lean on it."""
+    """Moves the design points to the distance of the target, since the buffer begins nearer than failure.
+
+    A far point keeps a share, since the next design may lean on it. The bounds on the distances are judgements.
+    """
     beta = max(beta_from_pf(buffered_target), 0.1)
     lags = [float(np.clip(point.beta - max(found.nearest.beta, beta), 0.0, 0.7)) for point in found.points]
     points = [

@@ -19,12 +19,16 @@ from rbdo.validation import checks_keywords, items_of, positive, whole
 class SBORM(Method):
     """S-BORM (Byun, de Oliveira and Royset 2023), configured for `optimize`.
 
+    It optimizes on a sample, with buffered failure probabilities as its constraints. It therefore needs
+    `target_buffered_pf`, and it also takes `Data` and any `System`.
+
     Args:
-        starts: The number of starts: the start design, and random ones. The cheapest end is kept.
-        active_ratio: The paper's omega. The samples that are linearized hold this many times the target probability.
-        max_iterations: The most serious and null steps from one start.
-        refine: Whether to end with SQP on the superquantile.
-        direction_solver: What solves the quadratic programs.
+        starts: The number of starts: the start design, and random ones. The cheapest end is kept. By default it is 1.
+        active_ratio: The paper's omega, by default 2. The samples that are linearized hold this many times the target
+            probability.
+        max_iterations: The most steps from one start, accepted (serious) or not (null). By default it is 30.
+        refine: Whether to end with sequential quadratic programming on the superquantile, which is the default.
+        direction_solver: The `LinMultiIneqOpt` that solves the quadratic programs. By default it is cvxpy's.
     """
 
     starts: int = 1
@@ -44,7 +48,14 @@ class SBORM(Method):
         items_of([self.direction_solver], (LinMultiIneqOpt,), "direction_solver")
 
     def check(self, context: OptimizationContext) -> None:
-        """Raises `ProblemError` unless the problem in `context` is continuous, and has enough samples."""
+        """Refuses a problem that S-BORM cannot take. No run has been made yet.
+
+        Args:
+            context: The `OptimizationContext`, which holds the problem.
+
+        Raises:
+            ProblemError: Unless the problem is continuous, and has buffered targets, a cost and enough samples.
+        """
         problem = context.problem
         if discrete := [variable.name for variable in problem.design_variables if is_discrete(variable)]:
             raise ProblemError(
@@ -59,5 +70,12 @@ class SBORM(Method):
             raise ProblemError("The problem has nothing to minimize. Give it a cost.", code="nothing-to-optimize")
 
     def solve(self, context: OptimizationContext) -> Candidate:
-        """Gives the optimum of the problem in `context`, with the estimates of the fresh sample that confirms it."""
+        """Finds the optimum on a sample, and confirms it on a fresh one.
+
+        Args:
+            context: The `OptimizationContext`, which holds the problem.
+
+        Returns:
+            A `Candidate` with the optimum, and with the estimates of the sample that confirms it.
+        """
         return SBORMRun(context, self).solve()

@@ -29,10 +29,10 @@ def limit_state_results(
     results = {}
     owners: list[Target] = [*problem.limit_states, *filter(None, [problem.system])]
     for owner in owners:
-        is_subject = any(owner is target for target in targets)
+        is_target = any(owner is target for target in targets)
         estimate = Probabilities(math.nan, math.nan)
         if scan is not None:
-            estimate = scan.probabilities(owner) if is_subject else scan.members[owner.name]
+            estimate = scan.probabilities(owner) if is_target else scan.members[owner.name]
         results[owner.name] = LimitStateResult(
             beta=beta_from_pf(estimate.pf),
             pf=estimate.pf,
@@ -44,11 +44,11 @@ def limit_state_results(
             t=math.nan,
             design_point={},
             importance={},
-            buffered_pf=estimate.buffered_pf if is_subject else None,
-            buffered_cov=estimate.buffered_cov if is_subject else None,
+            buffered_pf=estimate.buffered_pf if is_target else None,
+            buffered_cov=estimate.buffered_cov if is_target else None,
             target_buffered_pf=owner.target_buffered_pf,
             failed_samples=0 if scan is None else scan.failed,
-            pf_if_failed_safe=scan.pf_if_failed_safe(owner) if scan is not None and is_subject else None,
+            pf_if_failed_safe=scan.pf_if_failed_safe(owner) if scan is not None and is_target else None,
         )
     return results
 
@@ -80,6 +80,7 @@ def without_centres(trouble: str) -> Diagnostic:
 def doubts(evaluator: Evaluator, targets: Sequence[Target], end: End, scan: Scan, cov: float) -> Iterator[Diagnostic]:
     for target in targets:
         estimate = scan.probabilities(target)
+        # Both factors are judgements of when the scatter could hide a missed target.
         if estimate.buffered_cov > 3 * cov and estimate.buffered_pf > buffered_target_of(target) / 2:
             yield Diagnostic(
                 "cov-not-reached",

@@ -15,7 +15,8 @@ from rbdo.problem.system import Target, cut_sets_of
 from rbdo.reliability.sampling.buffered import tail_shares, with_failed_runs
 from rbdo.reliability.systems.event import cut_set_values
 
-# Each cut-set adds its kinks to both convex parts. Those of cut-sets far from failing would only shorten the steps.
+# Each cut-set adds its kinks to both convex parts. Those of cut-sets far from failing would only shorten the steps. Two
+# is the least that lets another cut-set take over, and is a judgement.
 _CUT_SETS_PER_SAMPLE = 2
 
 
@@ -46,13 +47,16 @@ class SampledProgram:
         self.target_count = len(targets)
         self._members = lru_cache(3)(self._evaluate)
         self._ranked = lru_cache(3)(self._rank)
-        self._target_slopes = lru_cache(3)(self._differentiate)
+        self._target_gradients = lru_cache(3)(self._differentiate)
 
     def cost(self, z: Array) -> float:
         return self._evaluator.value(self._cost, self._evaluator.space.design(z))
 
     def values(self, z: Array) -> Array:
-        """A target's row is NaN if too many samples fail at exactly 0, or without a value, for it to show that."""
+        """Gives the value of each row.
+
+        A target's row is NaN if too many samples fail at exactly 0, or without a value, for it to show that.
+        """
         rows = []
         for (values, shares), buffered_target, scale in zip(
             self._ranked(tuple(z)), self._buffered_targets, self._scales, strict=True
@@ -67,7 +71,7 @@ class SampledProgram:
         return float((widths / self._scales)[widths > 0].min(initial=1.0))
 
     def gradients(self, z: Array) -> Array:
-        return np.vstack([self.deterministic_gradients(z), -self._target_slopes(tuple(z)) / self._scales[:, None]])
+        return np.vstack([self.deterministic_gradients(z), -self._target_gradients(tuple(z)) / self._scales[:, None]])
 
     def deterministic_values(self, z: Array) -> Array:
         limits = together(self.limits.value_jobs(self._evaluator.space.design(z)))
@@ -83,11 +87,11 @@ class SampledProgram:
         evaluator, x = self._evaluator, self._evaluator.space.design(z)
         self.limits.rescale(x)
         is_free = not evaluator.needs_run(self._cost, x)
-        slope = length(evaluator.gradient_x(self._cost, x) * evaluator.space.slopes(x))
-        self._cost_scale = cost_scale(self.cost, z, slope, (self.lower, self.upper) if is_free else None)
-        for i, slope in enumerate(self._target_slopes(tuple(z))):
+        gradient_norm = length(evaluator.gradient_x(self._cost, x) * evaluator.space.slopes(x))
+        self._cost_scale = cost_scale(self.cost, z, gradient_norm, (self.lower, self.upper) if is_free else None)
+        for i, gradient in enumerate(self._target_gradients(tuple(z))):
             values, shares = self._ranked(tuple(z))[i]
-            self._scales[i] = first_positive(length(slope), float(shares @ np.abs(values)))
+            self._scales[i] = first_positive(length(gradient), float(shares @ np.abs(values)))
 
     def active_samples(self, z: Array, ratio: float) -> list[Tail]:
         """Gives each target's worst samples, up to `ratio` times its probability. Only they need gradients."""
@@ -101,7 +105,7 @@ class SampledProgram:
             wanted[np.ix_(np.unique(cut_sets), active)] = True
             known = np.where(np.isfinite(members[:, active]), members[:, active], values.min())
             slopes = np.zeros((*known.shape, len(z)))
-            slopes[wanted[:, active]] = self._slopes(z, wanted)
+            slopes[wanted[:, active]] = self._sample_gradients(z, wanted)
             nearest = np.argsort(known[cut_sets].max(axis=1), axis=0)[:_CUT_SETS_PER_SAMPLE]
             own_cut_sets = cut_sets[nearest].transpose(0, 2, 1)
             tails.append(Tail(-known / scale, -slopes / scale, self._weights[active] / buffered_target, own_cut_sets))
@@ -129,10 +133,10 @@ class SampledProgram:
             worst = by_place.max(axis=1).argmin(axis=0)
             wanted = np.zeros(members.shape, dtype=bool)
             wanted[cut_sets[worst, by_place[worst, :, np.arange(len(tail))].argmax(axis=1)], tail] = True
-            rows.append(shares[np.nonzero(wanted)[1]] @ self._slopes(z, wanted))
+            rows.append(shares[np.nonzero(wanted)[1]] @ self._sample_gradients(z, wanted))
         return np.array(rows)
 
-    def _slopes(self, z: Array, wanted: Mask) -> Array:
+    def _sample_gradients(self, z: Array, wanted: Mask) -> Array:
         """Gives a gradient for each wanted limit state and sample. A failed run has none."""
         evaluator, x = self._evaluator, self._evaluator.space.design(z)
         gradients = evaluator.sample_gradients(self._states, x, self._points, wanted)

@@ -11,7 +11,8 @@ from rbdo.optimization.sborm.program import SampledProgram, Tail
 from rbdo.solvers.base import LinMultiIneqOpt
 from rbdo.solvers.dc_bundle import Split, minimize_difference
 
-# The paper's theta, lambda and kappa, for rows and variables that are scaled. benchmarks/sborm.py fixed them.
+# The first three lines are the paper's theta, lambda and kappa, for rows and variables that are scaled. All values
+# here, and the factors that update them, trade short steps against rejected ones, and are judgements.
 _FIRST_PENALTY, _MOST_PENALTY = 3.0, 1e5
 _PROXIMITY = 1.0
 _ENOUGH_OF_THE_PREDICTION = 0.01

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rbdo")
 
-# The examples of benchmarks/sborm.py fixed these.
+# These trade the runs of early, rough rounds against a longer way to the optimum. They are judgements;
+# benchmarks/sborm.py solves the paper's examples with them.
 _MOST_ROUNDS = 8
 _COARSE_COV = 0.16
 _COARSE_TOLERANCE = 3e-2
@@ -107,7 +108,11 @@ class SBORMRun:
         return self._centres.draws(self._sampler, cov, seed)
 
     def _confirms(self, scan: Scan) -> bool:
-        """Where samples are cheap, one standard error above the target is enough to draw more, and so is far below."""
+        """Says whether a fresh sample confirms the design, to two standard errors.
+
+        Where samples are cheap, one standard error above the target is enough to draw more, and so is far below it.
+        These bounds trade samples against the accuracy of the design, and are judgements.
+        """
         is_strict = self._evaluator.effort.confirms_strictly and self._problem.round < _MOST_ROUNDS - 1
         errors = []
         for target in self._targets:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("rbdo")
 
 # Iterations see only the worst samples, up to this many times the target. The whole sample is checked at their end.
-# benchmarks/sborm.py fixed both numbers.
+# Both numbers trade the time of an iteration against further passes, and are judgements.
 _WORKING_SHARE = 6.0
 _MOST_EXTENSIONS = 30
 

@@ -34,7 +34,7 @@ def form_result(first: FirstOrder, variables: Mapping[str, int]) -> ReliabilityR
 
 def _sensitivities(first: FirstOrder, variables: Mapping[str, int]) -> dict[str, float]:
     by = partial(first.beta_gradient, is_probing=True)  # a design variable may be a key into a table
-    slopes = by(list(variables.values())) if variables else np.empty(0)
-    if np.isnan(slopes).all() and len(variables) > 1:
-        slopes = np.concatenate([by([place]) for place in variables.values()])
-    return dict(zip(variables, slopes.tolist(), strict=True))
+    derivatives = by(list(variables.values())) if variables else np.empty(0)
+    if np.isnan(derivatives).all() and len(variables) > 1:
+        derivatives = np.concatenate([by([place]) for place in variables.values()])
+    return dict(zip(variables, derivatives.tolist(), strict=True))

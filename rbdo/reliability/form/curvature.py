@@ -10,7 +10,8 @@ from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.execution.concurrency import together
 from rbdo.reliability.form.geometry import DesignPoint, perturbation_direction
 
-# A surface with 1 + beta * curvature above this is clearly no saddle, which has it below 0.
+# A saddle has 1 + beta * curvature below 0. Above this, a rough estimate of that is taken to rule one out. The margin
+# trades runs against a missed saddle, and is a judgement.
 _CLEARLY_CONVEX = 0.3
 
 
@@ -40,6 +41,7 @@ def concave_directions(g: LimitStateFunction, point: DesignPoint, most_gradients
     turns: list[Array] = []
     while True:
         fresh = fresh - known.T @ (known @ fresh)
+        # What is left below this bound, a judgement, is too little curvature to matter at this beta.
         is_complete = len(known) == size or length(fresh) < 1e-3 / max(point.beta, 1.0)
         if is_complete or len(turns) == most_gradients:
             break
@@ -65,7 +67,7 @@ def _tangent_axes(direction: Array, active: Mask) -> Array:
 
 
 def _turn(g: LimitStateFunction, point: DesignPoint, axis: Array, step: float) -> Array:
-    """Gives the rate at which the surface's normal turns along an axis."""
+    """Gives the derivative of the surface's unit normal along an axis."""
     gradient = g.gradient(point.u + step * axis)
     rise = -float(gradient @ point.alpha)
     return (gradient / rise + point.alpha) / step if rise > 0 else np.nan * gradient

@@ -48,7 +48,7 @@ class DesignPoints:
 def find_design_points(
     g: LimitStateFunction, search: DesignPointSearch, start: Array, hints: Sequence[Array] = ()
 ) -> DesignPoints:
-    """`hints` are unit vectors in which the limit state has failed at other designs."""
+    """Finds all design points that it can. `hints` are unit vectors in which g has failed at other designs."""
     if not (observed := ObservedFunction(g)).value(0 * start) < 0:
         found = _from_safe_origin(observed, search, start, hints)
     else:
@@ -68,9 +68,11 @@ def _from_safe_origin(
     if first.trouble is not None:
         return _without_design_point(g, first, looked=search.probes != 0)
     exploration = Exploration(g, search, first.point)
+    # An origin within ten tolerances of the surface, by judgement, leaves no room for a nearer point.
     if first.point.beta > 10 * search.tolerance_for(g):
         exploration.run(hints, has_other_start=bool(start.any()))
     points, failing = tuple(exploration.points), g.nearest_failure
+    # The margins, a judgement, keep the search's own inaccuracy from counting as a nearer failure.
     if failing is not None and length(failing) < 0.99 * points[0].beta - 0.02:
         trouble = (
             f"the best has index {points[0].beta:.3f}, but the sign changes within distance {length(failing):.3f}, "
@@ -91,6 +93,7 @@ def _with_checked_gradients(g: ObservedFunction, search: DesignPointSearch, star
     tolerance, point = search.tolerance_for(g), found.point
     if point.beta < -tolerance:
         return found._replace(trouble="the search ended on the far side of a region, and missed its near side")
+    # Both depths lie beyond the search's tolerance. The lesser one finds a thin failure region.
     depths = (2 * tolerance + 0.01, 3 * tolerance)
     is_in_doubt = g.effort.always_confirms_crossing or g.nearest_failure is None
     if is_in_doubt and all(g.value(point.u + depth * point.alpha) > 0 for depth in depths):
@@ -127,7 +130,7 @@ def _without_design_point(g: ObservedFunction, search: Search, *, looked: bool) 
         return found
     verdict, side = ("impossible", "is safe") if g.sign > 0 else ("certain", "fails")
     evidence = f"every point that was tried, out to {g.effort.start_radii[-1]:g} standard deviations, {side}"
-    # A search that is stuck on a slope may have been on its way to a narrow region that no probe hits.
+    # A search that is stuck on its way downhill may have been near a narrow region that no probe hits.
     if ending is Ending.STUCK and abs(g.value(end.u)) < FARTHEST * end.gradient_norm:
         return replace(found, trouble=Diagnostic(reason.code, f"{reason} Failure may be {verdict}: {evidence}."))
     code: Code = "failure-impossible" if g.sign > 0 else "failure-certain"
@@ -149,9 +152,9 @@ def _at_a_corner(g: ObservedFunction, point: DesignPoint) -> Iterator[Diagnostic
 
 def _several(g: ObservedFunction, points: Sequence[DesignPoint]) -> Iterator[Diagnostic]:
     if len(near := [point for point in points if point.beta <= points[0].beta + FURTHER]) > 1:
-        indices = ", ".join(f"{g.sign * point.beta:.3f}" for point in near)
+        betas = ", ".join(f"{g.sign * point.beta:.3f}" for point in near)
         yield Diagnostic(
             "several-design-points",
-            f"The {g.label} has several design points (indices {indices}). FORM counts only the nearest; "
+            f"The {g.label} has several design points (indices {betas}). FORM counts only the nearest; "
             "SORM and sampling count all that were found.",
         )

@@ -16,20 +16,28 @@ from rbdo.reliability.form.geometry import DesignPoint, perturbation_direction, 
 from rbdo.reliability.form.observed import ObservedFunction
 from rbdo.reliability.form.searches.base import DesignPointSearch, Search
 
-FEW_PROBES = 5  # one behind the origin and four to the sides; any more go to the wider patterns
-# At index 3, failure that begins this much farther out adds 2% to the probability, and at index 2, 6%.
+# One probe lies behind the origin and four lie to the sides. Any more go to the wider patterns.
+FEW_PROBES = 5
+# Probes lie this much beyond the nearest design point. Failure that begins there adds 2% to the probability at beta =
+# 3, and 6% at beta = 2.
 FURTHER = 1.0
-# These two only end the search on a surface that has design points everywhere.
+# These two only end the search on a surface that has design points everywhere. They are judgements.
 _MOST_POINTS = 32
 _MOST_ROUNDS = 4
-# The cosine above which a direction is taken for that of a known design point.
+# Above this cosine, a direction is taken for that of a known design point. It trades runs against a missed mode, and is
+# a judgement.
 _ALIKE = 0.75
-# Any half-space at the distance of the design point holds a tenth of a cloud that is this many times narrower.
+# Any half-space at the distance of the design point holds a tenth of a cloud that is this many times narrower, since
+# Phi(-1.3) is 0.1.
 _CLOUD = 1.3
 
 
 class Exploration:
-    """Probes a function whose origin is safe. Its runs grow with the search's number of probes."""
+    """Probes a function whose origin is safe.
+
+    Its runs grow with the search's number of probes. The shares, angles and counts in its methods trade runs against a
+    missed mode of failure. All are judgements.
+    """
 
     def __init__(self, g: ObservedFunction, search: DesignPointSearch, first: DesignPoint) -> None:
         self._g, self._search, self._size = g, search, len(first.u)
@@ -47,7 +55,7 @@ class Exploration:
         return self.points[0].beta + FURTHER
 
     def run(self, hints: Sequence[Array], *, has_other_start: bool) -> None:
-        """`hints` are unit vectors in which the limit state has failed at other designs."""
+        """Looks for further design points. `hints` are unit vectors in which g has failed at other designs."""
         if self._probes:
             with self._g.probing():
                 self._explore(hints, has_other_start)
@@ -142,7 +150,7 @@ class Exploration:
             self._search_from(failing)
 
     def _follow_hidden_modes(self) -> None:
-        """Opposite the known points their modes are safe, so the gradient there belongs to any other mode."""
+        """Follows the gradient opposite the known points, where their modes are safe and any other one shows."""
         known = 0
         while known < len(self.points):
             known = len(self.points)
@@ -163,7 +171,7 @@ class Exploration:
             self._probe((self._radius + FURTHER) * unknown)
 
     def _leave_saddle(self, point: DesignPoint) -> None:
-        """A search from a symmetric start can end where the surface comes nearer on either side."""
+        """Probes beside a point, since a search from a symmetric start can end at a saddle."""
         if point.is_corner:
             return
         g = self._g
@@ -214,6 +222,7 @@ class Exploration:
 
 def first_failure_towards(g: LimitStateFunction, failing: Array) -> Array:
     """Gives a start near the surface's near side, on the ray from the origin to a point that fails."""
+    # Eight points, a judgement, give a start that is close enough for the search to finish.
     ray = np.arange(9)[:, None] / 8 * failing
     values = np.r_[1.0, g.values(ray[1:])]
     first = int(np.argmax(values <= 0))

@@ -57,15 +57,15 @@ class FirstOrder:
         earlier: "FirstOrder | None" = None,
     ) -> "FirstOrder":
         """Runs FORM. The points of an `earlier` design are the starts and hints for this one."""
-        blank, jobs = cls.unsearched(evaluator, target, x), []
-        for name, g in blank.functions.items():
+        unsearched, jobs = cls.unsearched(evaluator, target, x), []
+        for name, g in unsearched.functions.items():
             before = None if earlier is None else earlier.members[name]
             known = () if before is None or before.trouble else before.points
             first = known[0].u if known else np.zeros(evaluator.dimension) if start is None else start
             jobs.append(partial(find_design_points, g, search, first, [point.alpha for point in known[1:]]))
-        members, event = dict(zip(blank.functions, together(jobs), strict=True)), blank.event
+        members, event = dict(zip(unsearched.functions, together(jobs), strict=True)), unsearched.event
         found = system_points(event, members) if isinstance(event, SystemEvent) else members[target.name]
-        return replace(blank, found=found)
+        return replace(unsearched, found=found)
 
     @property
     def functions(self) -> dict[str, LimitStateFunction]:
@@ -104,7 +104,10 @@ class FirstOrder:
 
     @property
     def importance(self) -> dict[str, float]:
-        """For a system, the mean over its planes, by how much each moves its index."""
+        """Each variable's share of the variance.
+
+        For a system it is a mean over its planes, weighted by how much each moves its beta.
+        """
         if self.found.trouble is not None:
             return {}
         total = np.sum([weight * self._importance_at(plane) for _, plane, weight in self._planes], axis=0)
@@ -126,6 +129,7 @@ class FirstOrder:
                 return beta_gradient(observed, plane, variables)
 
         largest = max(weight for _, _, weight in self._planes)
+        # A plane this slight, by judgement, changes no printed digit, and its gradient would take runs.
         planes = [entry for entry in self._planes if entry[2] > 1e-5 * largest]
         jobs = [partial(of, g, plane) for g, plane, _ in planes]
         gradients = np.reshape(together(jobs), (len(planes), len(variables)))

@@ -9,9 +9,12 @@ import numpy as np
 from rbdo.arrays import Array, length
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 
-FARTHEST = 37.0  # beyond this index, probabilities underflow
-_HUGE = 1e100  # beyond this value, squares overflow
-_LARGEST_BETA = 20.0  # that a scale is allowed to make of a value
+# Beyond this beta, probabilities underflow: Phi(-37) is 6e-300.
+FARTHEST = 37.0
+# Below this value, squares stay well within the largest float, 1.8e308.
+_HUGE = 1e100
+# A scale may make at most this beta of a value. It is a judgement, far beyond any target.
+_LARGEST_BETA = 20.0
 
 
 def perturbation_direction(size: int) -> Array:
@@ -20,21 +23,22 @@ def perturbation_direction(size: int) -> Array:
     return direction / length(direction)
 
 
-class _Sloped:
+class _WithGradient:
     gradient: Array
 
     @cached_property
     def gradient_norm(self) -> float:
+        """The length of the gradient."""
         return length(self.gradient)
 
     @cached_property
     def alpha(self) -> Array:
-        """The unit vector in which the limit state falls fastest."""
+        """The unit vector in which the limit state falls fastest, in standard normal space."""
         return -self.gradient / self.gradient_norm
 
 
 @dataclass(frozen=True)
-class DesignPoint(_Sloped):
+class DesignPoint(_WithGradient):
     """A point of the surface g = 0 that is locally nearest to the origin: a most probable point (MPP)."""
 
     u: Array
@@ -67,7 +71,7 @@ def nearest_beyond(planes: Sequence[DesignPoint]) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Tangent(_Sloped):
+class Tangent(_WithGradient):
     """A limit-state function, linearized at a point.
 
     Attributes:
@@ -82,7 +86,15 @@ class Tangent(_Sloped):
 
     @classmethod
     def at(cls, g: LimitStateFunction, u: Array) -> "Tangent | None":
-        """Linearizes `g` at `u`. It gives None where a run fails, and inside a region that is flat at 0."""
+        """Linearizes a limit-state function, which takes its value and its gradient.
+
+        Args:
+            g: The function.
+            u: The point, in standard normal space.
+
+        Returns:
+            The `Tangent`, or None where a run fails and inside a region that is flat at 0.
+        """
         if abs(value := g.value(u)) < _HUGE and np.abs(gradient := g.gradient(u)).max() < _HUGE:
             return cls(u, value, gradient) if value or gradient.any() else None
         return None
@@ -100,6 +112,7 @@ class Tangent(_Sloped):
 
 def start_near(g: LimitStateFunction, u: Array) -> Array:
     """Gives this point or, if no search could leave it, as at a centre of symmetry, one off to the side."""
+    # Below this bound, a judgement, the first step would be over 10,000 standard deviations long.
     if length(g.gradient(u)) > 1e-4 * abs(g.value(u)):
         return u
     return u + perturbation_direction(len(u))

@@ -11,7 +11,8 @@ from rbdo.errors import Failure, ProblemError
 from rbdo.evaluation.failures import failed
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 
-# This far out, a bounded variable equals its bound by round-off, and a g of 0 there is no failure.
+# This far out, Phi is within 1e-15 of 1. A bounded variable then equals its bound by round-off, and a g of 0 there is
+# no failure.
 _AT_ITS_BOUND = 8.0
 
 
@@ -30,7 +31,10 @@ class ObservedFunction(LimitStateFunction):
 
     @contextmanager
     def probing(self) -> Iterator[None]:
-        """Far from where a study is meant to go, even an IndexError means only that the function is undefined."""
+        """Turns errors into failed runs while it lasts.
+
+        Far from where a study is meant to go, even an IndexError means only that the function is undefined.
+        """
         self._is_probing = True
         try:
             yield

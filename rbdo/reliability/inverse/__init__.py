@@ -1,1 +1,1 @@
-"""Inverse FORM: the value of one design variable that gives the target index."""
+"""Inverse FORM: the value of one design variable that gives the target beta."""

@@ -27,7 +27,10 @@ class Pair(NamedTuple):
 
 @dataclass(frozen=True)
 class JointSteps:
-    """`keeps_update` decides, from the inverse Hessian before and after, whether BFGS goes on."""
+    """One variant of the iteration.
+
+    `keeps_update` decides, from the inverse Hessian before and after, whether BFGS goes on.
+    """
 
     keeps_update: Callable[[Array, Array], bool]
     max_iterations: int = 1000
@@ -56,9 +59,9 @@ class JointSteps:
         identity = np.eye(evaluator.dimension)
         inverse_hessian, learns = identity, True
         for iteration in range(self.max_iterations):
-            slope = float(g_at(value).design_gradient(here.u, [unknown.position])[0])
+            derivative = float(g_at(value).design_gradient(here.u, [unknown.position])[0])
             to_sphere = target * here.alpha - here.u
-            to_root = -float(here.value + here.gradient @ to_sphere) / slope if slope else 0.0
+            to_root = -float(here.value + here.gradient @ to_sphere) / derivative if derivative else 0.0
             if max(length(to_sphere), abs(here.value) / here.gradient_norm) <= tolerance:
                 return Pair(unknown.stepped(value, to_root), here.u + to_sphere, iteration, True)
             scaled = inverse_hessian @ here.gradient
@@ -92,6 +95,7 @@ class JointSteps:
 
 
 def _bfgs(inverse_hessian: Array, step: Array, change: Array) -> Array:
+    # A step with so little curvature, by judgement, would make the update nearly singular.
     if not (finite(change) and step @ change > 1e-3 * length(step) * length(change)):
         return inverse_hessian
     projection = np.eye(len(step)) - np.outer(step, change) / (step @ change)
@@ -107,7 +111,10 @@ def _always(before: Array, after: Array) -> bool:
 
 
 def _while_it_settles(before: Array, after: Array) -> bool:
-    """What the hybrid's paper calls the determinant in this switch is, by its tables, the spectral norm."""
+    """Says whether the inverse Hessian has come no farther from the identity.
+
+    What the hybrid's paper calls the determinant in this switch is, by its tables, the spectral norm.
+    """
     old, new = (abs(float(np.linalg.norm(matrix, 2)) - 1) for matrix in (before, after))
     return old < 1e-9 or new <= old
 
@@ -117,5 +124,6 @@ PUBLISHED = {
     "intermediate-bfgs": JointSteps(_always),
     "hybrid-bfgs": JointSteps(_while_it_settles),
 }
-# Few steps where the surface is nearly flat. Elsewhere it stops early, and its result is only a start.
+# This takes few steps where the surface is nearly flat. Elsewhere it stops early, and its result is only a start. The
+# limits are judgements.
 FIRST_GUESS = JointSteps(_never, max_iterations=10, max_halvings=3, only_to_the_sphere=True)

@@ -1,4 +1,4 @@
-"""Solves beta(value) = target, where each index comes from a whole forward analysis."""
+"""Solves beta(value) = target, where each beta comes from a whole forward analysis."""
 
 import logging
 import math
@@ -13,13 +13,17 @@ from rbdo.reliability.inverse.unknown import Unknown
 
 log = logging.getLogger("rbdo")
 
-# Kinks in a model keep its index from settling more closely.
+# Kinks in a model keep its beta from settling more closely than this. It is the default tolerance of its searches.
 CLOSE_ENOUGH = 1e-3
-_MOST_NEWTON_STEPS = 20  # the scan of the bounds follows, so this limit only saves runs
+# The scan of the bounds follows, so this limit, a judgement, only saves runs.
+_MOST_NEWTON_STEPS = 20
 
 
 class BetaEquation:
-    """Newton steps, then a scan of the bounds for a change of sign, and bisection wherever there is one."""
+    """Takes Newton steps, then scans the bounds for a change of sign, and bisects wherever there is one.
+
+    The shares that say when a step has gained too little trade forward analyses against each other, and are judgements.
+    """
 
     def __init__(self, unknown: Unknown, target: Target, target_beta: float, search: DesignPointSearch) -> None:
         self._unknown, self._target, self._target_beta, self._search = unknown, target, target_beta, search
@@ -75,7 +79,7 @@ class BetaEquation:
                 return
             value = self._closest()
             proposal = value + share * (self._newton_step(value) - value)
-            # The solution may lie between here and where the index is unknown.
+            # The solution may lie between here and where beta is unknown.
             unknown = [each for each in self.analyses if math.isnan(self.excess(each))]
             if passed := [each for each in unknown if min(value, proposal) <= each <= max(value, proposal)]:
                 proposal = self._middle(*sorted((value, min(passed, key=lambda each: abs(each - value)))))
@@ -88,8 +92,8 @@ class BetaEquation:
     def _newton_step(self, value: float) -> float:
         if not math.isfinite(excess := self.excess(value)):
             return value
-        slope = float(self.analyses[value].beta_gradient([self._unknown.position])[0])
-        return self._unknown.stepped(value, -excess / slope) if slope else value
+        derivative = float(self.analyses[value].beta_gradient([self._unknown.position])[0])
+        return self._unknown.stepped(value, -excess / derivative) if derivative else value
 
     def _bisections(self) -> Iterator[float]:
         was_quick = True
@@ -103,12 +107,12 @@ class BetaEquation:
             was_quick = not was_quick or abs(self.excess(proposal)) < 0.5 * abs(self.excess(better))
 
     def _middle(self, low: float, high: float) -> float:
-        """Gives the middle of the widest gap, since values with an unknown index may lie between."""
+        """Gives the middle of the widest gap, since values with an unknown beta may lie between."""
         places = [self._unknown.coordinate(value) for value in sorted(self.analyses) if low <= value <= high]
         return self._unknown.at(sum(max(pairwise(places), key=lambda gap: gap[1] - gap[0])) / 2)
 
     def _brackets(self) -> list[tuple[float, float]]:
-        """Gives neighbours on either side of the target, unless they only enclose a jump or unknown indices."""
+        """Gives neighbours on either side of the target, unless they only enclose a jump or unknown betas."""
         known = [value for value in sorted(self.analyses) if not math.isnan(self.excess(value))]
         narrowest = self._unknown.evaluator.precision.narrowest_bracket
         return [

@@ -16,12 +16,13 @@ from rbdo.reliability.sampling.buffered import Probabilities, probabilities
 from rbdo.reliability.sampling.options import SamplingOptions, counting_samples
 from rbdo.validation import checks_keywords, whole
 
-# For each row of independent standard normals, a number whose mean is pf.
+# This gives, for each row of independent standard normals, a number whose mean is pf.
 Contributions = Callable[[Array], Array]
-# For each row of independent standard normals, a point and a weight whose mean is 1.
+# This gives, for each row of independent standard normals, a point and a weight whose mean is 1.
 WeightedPoints = Callable[[Array], tuple[Array, Array]]
 
-# A failure this much nearer than the design point is beyond any search's tolerance.
+# A failure this much nearer than the design point is beyond a search's default tolerance, which is at most 0.02. The
+# margin is a judgement.
 _CLEARLY_NEARER = 0.1
 
 
@@ -32,9 +33,18 @@ class GiveUp(Exception):
 class SamplingContext:
     """A sampler's access to the limit state or system, in standard normal space. It counts the runs.
 
+    rbdo makes one for each estimate, and gives it to `Sampler.prepare`.
+
+    Args:
+        event: The limit state or system that is sampled.
+        found: What FORM has found, or None if the sampler does not need it.
+        options: The call's `cov`, `seed` and `batch`.
+        max_runs: The most runs that this estimate may take.
+
     Attributes:
         dimension: The number of random variables.
         random: A seeded numpy generator, for any choice that needs more than the rows of normals.
+        runs: The number of runs that this estimate has taken so far.
     """
 
     def __init__(
@@ -59,12 +69,15 @@ class SamplingContext:
         return np.array([point.u for point in self.found.points])
 
     def fails(self, u: Array, weights: Array | float = 1.0) -> Mask:
-        """Runs the rows of `u`, and says which fail. A row whose run has no answer counts as a failure.
+        """Runs points, and says which fail. A point whose run has no answer counts as a failure.
 
         Args:
-            u: The points, in standard normal space.
+            u: An array with a standard normal point in each row.
             weights: What each failure contributes to the estimate: the standard normal density over that which the
-                points were drawn from. The result's `pf_if_failed_safe` rests on them.
+                points were drawn from, by default 1. The result's `pf_if_failed_safe` rests on them.
+
+        Returns:
+            True or False for each row.
         """
         values, weights = self.values(u), np.broadcast_to(weights, len(u))
         if self._weighted is not None:
@@ -73,7 +86,14 @@ class SamplingContext:
         return is_failure(values)
 
     def values(self, u: Array) -> Array:
-        """Runs the rows of `u`, and gives g. It is NaN where a run has no answer, which must count as a failure."""
+        """Runs points, and gives the limit state's values.
+
+        Args:
+            u: An array with a standard normal point in each row.
+
+        Returns:
+            The value of g for each row. It is NaN where a run has no answer, which must count as a failure.
+        """
         if not len(u):
             return np.empty(0)
         if self.runs + len(u) * self._event.runs_per_point > self.max_runs:
@@ -99,11 +119,22 @@ class SamplingContext:
         return self._found
 
     def whole_batches(self, count: int) -> int:
-        """Rounds a `count` of samples up to a multiple of the call's `batch`."""
+        """Rounds a number of samples up, so that they fill the call's `batch`.
+
+        Args:
+            count: The number of samples that is wanted.
+
+        Returns:
+            The least multiple of `batch` that is at least `count`.
+        """
         return math.ceil(count / self.options.batch) * self.options.batch
 
     def buffered(self) -> Probabilities | None:
-        """Gives the buffered probability of all that `fails` was asked, if the call wants it."""
+        """Estimates the buffered failure probability from all points that `fails` has run. The shared loop calls this.
+
+        Returns:
+            The conventional and the buffered probability with their c.o.v., or None if the call does not want them.
+        """
         if not self._weighted:
             return None
         values, weights = np.hstack(self._weighted)
@@ -139,23 +170,45 @@ class Sampler(ABC):
 
     @abstractmethod
     def prepare(self, context: SamplingContext) -> Contributions:
-        """Sets up one estimate with the `context`, and gives the function that the loop calls for each batch.
+        """Sets up one estimate.
 
-        That function gets an array of independent standard normals, with a row for each sample and a column for each
-        random variable. It returns one number for each row. These numbers must be independent of each other, and each
-        must have the failure probability as its mean.
+        Args:
+            context: The `SamplingContext`, through which points are run.
+
+        Returns:
+            The function that the loop calls for each batch. It gets an array of independent standard normals, with a
+            row for each sample and a column for each random variable. It returns one number for each row. These numbers
+            must be independent of each other, and each must have the failure probability as its mean.
         """
 
     def min_samples(self, context: SamplingContext) -> int:
-        """Gives the size of the first batch in this `context`. The scatter of fewer samples is not believed."""
+        """Gives the size of the first batch. The scatter of fewer samples is not believed.
+
+        Args:
+            context: The `SamplingContext` of this estimate.
+
+        Returns:
+            The number of samples, by default 500.
+        """
+        # This trades runs against a c.o.v. that is itself uncertain, and is a judgement.
         return 500
 
 
 @dataclass(frozen=True, kw_only=True)
 class WeightedSampler(Sampler):
-    """One whose points do not depend on the limit state's values, so that they also serve a buffered probability and
-    S-BORM's fixed samples."""
+    """A sampler whose points do not depend on the limit state's values.
+
+    They therefore also serve a buffered probability, and S-BORM's fixed samples.
+    """
 
     @abstractmethod
     def weighted_points(self, around: Sequence[DesignPoints], random: np.random.Generator) -> WeightedPoints:
-        """Gives the source of its points. Each of the groups of design points `around` gets an equal share."""
+        """Gives the source of its points.
+
+        Args:
+            around: Groups of design points, each of which gets an equal share of the points.
+            random: A seeded numpy generator.
+
+        Returns:
+            A function that turns rows of independent standard normals into points, and weights whose mean is 1.
+        """

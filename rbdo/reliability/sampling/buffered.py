@@ -23,9 +23,15 @@ class Probabilities(NamedTuple):
 
 @checks_keywords
 def superquantile(values: ArrayLike, probability: float, weights: ArrayLike | None = None) -> float:
-    """The mean of a limit state's lowest `values`, over the share `probability` of them.
+    """Gives the superquantile of a sample of a limit state: the mean of its lowest values.
 
-    It is positive where the buffered failure probability is below `probability`. Only the weights' ratios count.
+    Args:
+        values: The limit state's values, of which those up to 0 are failures.
+        probability: The share of the sample that the mean is taken over, such as 0.001.
+        weights: A number for each value, of which only the ratios count. By default all values are equally likely.
+
+    Returns:
+        The mean, in the values' unit. It is positive where the buffered failure probability is below `probability`.
     """
     if positive(probability, "probability") > 1:
         raise ProblemError(f"probability must be at most 1, not {probability}.")
@@ -35,15 +41,21 @@ def superquantile(values: ArrayLike, probability: float, weights: ArrayLike | No
 
 @checks_keywords
 def buffered_pf(values: ArrayLike, weights: ArrayLike | None = None) -> float:
-    """The largest share of a limit state's lowest `values` whose mean is at most 0.
+    """Gives the buffered failure probability of a sample of a limit state.
 
-    It is never below the share that fails, and grows with how badly they fail. Only the weights' ratios count.
+    Args:
+        values: The limit state's values, of which those up to 0 are failures.
+        weights: A number for each value, of which only the ratios count. By default all values are equally likely.
+
+    Returns:
+        The largest share of the lowest values whose mean is at most 0. It is never below the share that fails, and
+        grows with how badly they fail.
     """
     return tail_buffer(*_checked(values, weights))[0]
 
 
 def tail_shares(values: Array, weights: Array, probability: float) -> Array:
-    """Each value's part in the superquantile. They sum to 1."""
+    """Gives each value's part in the superquantile. The parts sum to 1."""
     order = np.argsort(values)
     shares = np.empty(len(values))
     shares[order] = np.diff(np.minimum(np.cumsum(weights[order]), probability), prepend=0.0)
@@ -51,8 +63,9 @@ def tail_shares(values: Array, weights: Array, probability: float) -> Array:
 
 
 def tail_buffer(values: Array, weights: Array) -> tuple[float, float]:
-    """The buffered failure probability, and the value at which its buffer ends."""
-    # The buffer usually lies among the lowest values, and sorting the rest would be most of the work.
+    """Gives the buffered failure probability, and the value at which its buffer ends."""
+    # The buffer usually lies among the lowest values, and sorting the rest would be most of the work. The share that is
+    # tried first only affects the time.
     for count in (len(values) // 50 + 1, len(values)):
         order = np.argpartition(values, count - 1)[:count]
         order = order[np.argsort(values[order])]
@@ -66,7 +79,10 @@ def tail_buffer(values: Array, weights: Array) -> tuple[float, float]:
 
 
 def probabilities(values: Array, weights: Array, records: int | None = None) -> Probabilities:
-    """Of a whole sample. Samples that are `records` apart share a row of data, and so count as one for the scatter."""
+    """Gives the probabilities of a whole sample.
+
+    Samples that are `records` apart share a row of data, and so count as one for the scatter.
+    """
 
     def cov(parts: Array) -> float:
         if records is not None:
@@ -81,7 +97,7 @@ def probabilities(values: Array, weights: Array, records: int | None = None) -> 
 
 
 def with_failed_runs(values: Array) -> Array:
-    """A run without a value counts as the worst failure that has one."""
+    """Gives the values, with the worst failure that has a value in the place of each failed run."""
     is_known = np.isfinite(values)
     return values if is_known.all() else np.where(is_known, values, values[is_known].min(initial=0.0))
 

@@ -8,11 +8,17 @@ import numpy as np
 from rbdo.arrays import Array, Indices, by_severity
 from rbdo.reliability.sampling.base import SamplingContext
 
-_REACH = 8.0  # a line that has not crossed this far from the index has probability 0 or 1
-_LONGEST_STEP = 2.0  # which crosses the whole reach in a few strides
-_MOST_STEPS = 60  # enough to bisect it to round-off
-_CLOSE = 0.15  # a first run that misses by more is always followed up
-_LEAST_SURVIVAL = 0.5  # below this, the few lines that stand for many make the stated c.o.v. too small
+# A line that has not crossed this far from beta has probability 0 or 1, since Phi(-8) is 6e-16.
+_REACH = 8.0
+# This step, a judgement, crosses the whole reach in a few strides.
+_LONGEST_STEP = 2.0
+# This many steps, of which every second one may bisect, narrow the reach far below any tolerance.
+_MOST_STEPS = 60
+# A line whose first run misses by more is always followed up. It trades runs against scatter, and is a judgement.
+_CLOSE = 0.15
+# With less, the few lines that stand for many make the stated c.o.v. too small. It was raised to a half for that
+# reason, and benchmarks/coverage.py measures the c.o.v.
+_LEAST_SURVIVAL = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,14 +46,15 @@ class Crossings(NamedTuple):
 
 
 def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> Crossings:
-    """Finds them by secant steps that are kept inside each line's bracket.
+    """Finds where the lines cross the surface, by secant steps that are kept inside each line's bracket.
 
-    A line whose first run lands close to the surface plays Russian roulette: it is searched further only if its draw
-    is below its survival probability.
+    A line whose first run lands close to the surface plays Russian roulette: it is searched further only if its draw is
+    below its survival probability. The bounds on the curvature, and the five steps before bisection begins, trade runs
+    against the accuracy of a crossing. They are judgements.
     """
     count, entries = len(lines.bases), lines.entries
     nearest, farthest = np.minimum(lines.betas, 0.0) - _REACH, np.maximum(lines.betas, 0.0) + _REACH
-    # An error in a crossing biases pf by the index times as much, which must stay well below the c.o.v.
+    # An error in a crossing biases pf by beta times as much, which is kept to a tenth of the c.o.v.
     tolerance = 0.1 * min(context.options.cov, 0.02) / np.maximum(1.0, np.abs(lines.betas))
     position, slope = np.maximum(lines.betas, entries), np.full(count, -1.0)
     safe, failing = np.full(count, -np.inf), np.full(count, np.inf)
@@ -104,7 +111,7 @@ def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> 
 
 
 def cross_once(context: SamplingContext, lines: Lines, found: Array) -> bool:
-    """Makes spot checks that lines are safe before their crossing and fail after it."""
+    """Makes spot checks that lines are safe before their crossing and fail after it. Their places are judgements."""
     count = min(context.effort.checked_lines, len(found))
     betas = lines.betas[:count]
     within = np.clip(found[:count], betas - 3, betas + 3)

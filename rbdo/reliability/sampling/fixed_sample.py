@@ -20,7 +20,8 @@ from rbdo.reliability.sampling.buffered import Probabilities, probabilities, tai
 from rbdo.reliability.sampling.options import SamplingOptions, counting_samples
 from rbdo.reliability.systems.event import cut_set_values
 
-_NUMBERS_PER_CHUNK = 1_000_000  # which bounds the memory
+# A chunk of this many numbers takes 8 MB. It trades memory against Python's overhead, and is a judgement.
+_NUMBERS_PER_CHUNK = 1_000_000
 
 
 def rows_needed(target: float, cov: float) -> int:

@@ -13,7 +13,9 @@ from rbdo.reliability.sampling.base import Contributions, SamplingContext, Weigh
 from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.validation import checks_keywords
 
-_WIDE_SHARE = 0.1  # the concave parabola of benchmarks/coverage.py needs it
+# This share of the samples is spread wider, for surfaces that bend towards the origin. It costs scatter on a flat one.
+# It is a judgement; benchmarks/coverage.py measures whether the c.o.v. stays honest.
+_WIDE_SHARE = 0.1
 
 
 @checks_keywords

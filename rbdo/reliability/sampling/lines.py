@@ -17,9 +17,11 @@ from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability
 from rbdo.validation import checks_keywords
 
-# The problems of benchmarks/coverage.py fixed both.
+# This share of the lines is spread wider, for surfaces that bend towards the origin. It costs scatter on other ones. It
+# is a judgement; benchmarks/coverage.py measures whether the c.o.v. stays honest.
 _WIDE_SHARE = 0.3
-_MOST_WITHOUT_ROOT = 0.2  # share of the lines
+# If more than this share of the lines never reach failure, the method is doubted. It is a judgement.
+_MOST_WITHOUT_ROOT = 0.2
 
 
 @checks_keywords
@@ -63,6 +65,7 @@ def rough_pf(event: FailureEvent, point: DesignPoint, options: SamplingOptions) 
 
 def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions:
     mixture = Mixture([context.found], context.random, _WIDE_SHARE)
+    # A fiftieth of the c.o.v. adds nothing visible to the error.
     flat_pf, flat_error = union_probability(
         [Polyhedron.beyond([each]) for each in mixture.points], context.options.cov / 50
     )

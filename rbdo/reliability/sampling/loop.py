@@ -20,10 +20,13 @@ from rbdo.reliability.sampling.tally import SAMPLES_TO_OUTWEIGH, Tally
 
 log = logging.getLogger("rbdo")
 
-_LARGEST_BATCH = 20_000  # which bounds the memory
-# Above this share of the variance, a single sample sets the c.o.v. benchmarks/coverage.py fixed it.
+# This limit bounds the memory, and is a judgement.
+_LARGEST_BATCH = 20_000
+# Above this share of the variance, a single sample sets the c.o.v. It trades further runs against an error bar that
+# rests on one outlier, and is a judgement.
 _DOMINANT = 0.2
-_MATTERS = 0.5  # a difference of this many standard errors
+# Collapsed runs get a warning if they change pf by this many standard errors. It is a judgement.
+_MATTERS = 0.5
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def run_sampler(
     limits = [int(limit) for limit in (options.max_runs, sampler.max_runs) if limit is not None]
     max_runs = min(limits, default=event.effort.max_points * event.runs_per_point)
     context = SamplingContext(event, found if sampler.needs_design_points else None, options, max_runs)
-    # One stream, read row by row: a sample depends only on the seed and its index.
+    # One stream is read row by row, so that a sample depends only on the seed and its position.
     stream = np.random.default_rng(options.seed)
     tally, reason, from_failed_runs = Tally(sampler.min_samples(context), sampler.min_hits), "", 0.0
     try:
@@ -117,7 +120,7 @@ def _is_enough(tally: Tally, context: SamplingContext, stop_on_doubt: bool) -> b
 
 
 def _about_failed_runs(label: str, context: SamplingContext, pf: float, if_safe: float) -> Iterator[Diagnostic]:
-    """A collapse is news only if it shows in the probability. Any other way to fail always is."""
+    """Warns of failed runs: of a collapse only if it shows in the probability, and of any other kind always."""
     others = [failure for kind, failure in context.failures.items() if kind != "collapse"]
     if context.failed and (others or not pf - if_safe <= _MATTERS * context.options.cov * pf):
         yield Diagnostic(

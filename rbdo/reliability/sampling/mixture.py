@@ -10,7 +10,9 @@ from rbdo.arrays import Array, Indices
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.geometry import DesignPoint
 
-_NEGLIGIBLE = 1e-4  # of the probability
+# A design point with less than this share of the probability gets no samples. It is a judgement, far below any c.o.v.
+_NEGLIGIBLE = 1e-4
+# This share is spread more evenly over the points, in case FORM underrates one. It is a judgement.
 _EVEN_SHARE = 0.2
 
 
@@ -33,10 +35,11 @@ class Mixture:
         active = np.any([found.active for found in groups], axis=0)
         masks = [np.ones(len(active), dtype=bool), *([] if active.all() else [active])]
         self._masks = [mask for mask in masks if np.count_nonzero(mask) > 1]
+        # The stretch falls with the dimension, so that the weights scatter about alike in any. Its size is a judgement.
         self._stretches = [1 + 1.2 / math.sqrt(np.count_nonzero(mask) - 1) for mask in self._masks]
 
     def draw(self, normals: Array) -> tuple[Indices, Array, Array]:
-        """For each row: its design point, its part along that point's direction, and its widened part across."""
+        """Gives for each row its design point, its part along that point's alpha, and its widened part across."""
         for_point, for_width = self._random.random((len(normals), 2)).T
         chosen = np.searchsorted(np.cumsum(self.shares)[:-1], for_point)
         along = np.einsum("ij,ij->i", normals, self.directions[chosen])
@@ -46,7 +49,7 @@ class Mixture:
         return chosen, along, across
 
     def widening(self, across: Array) -> Array:
-        """How many times as often as a standard normal `draw` gives each part across."""
+        """Gives how many times as often as a standard normal `draw` gives each part across."""
         ratios = [
             np.exp((across[:, mask] ** 2).sum(axis=1) / 2 * (1 - stretch**-2) - (mask.sum() - 1) * math.log(stretch))
             for mask, stretch in zip(self._masks, self._stretches, strict=True)
@@ -61,6 +64,7 @@ class Mixture:
 def distinct(found: DesignPoints) -> list[DesignPoint]:
     points = [found.nearest]
     for point in found.points[1:]:
+        # Directions within about a degree, by judgement, count as one.
         is_new = all(point.alpha @ known.alpha < 0.9999 for known in points)
         if is_new and scipy.special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf:
             points.append(point)

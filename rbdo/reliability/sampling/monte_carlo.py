@@ -20,7 +20,8 @@ class MonteCarlo(WeightedSampler):
     """
 
     name = "monte-carlo"
-    min_hits = 10  # below this, the count is too skewed for a normal interval
+    # With fewer failures, the count is too skewed for a normal interval. Ten is the usual rule of thumb.
+    min_hits = 10
 
     def min_samples(self, context: SamplingContext) -> int:
         return 100

@@ -28,7 +28,7 @@ def chosen_sampler(method: str | Sampler | None) -> Sampler | None:
 def estimate(
     event: FailureEvent, found: DesignPoints | None, sampler: Sampler | None, options: SamplingOptions
 ) -> Estimate:
-    """Without a sampler, it takes the one with the fewest runs whose assumptions hold."""
+    """Estimates pf. Without a sampler, it takes the one with the fewest runs whose assumptions hold."""
     if sampler is not None:
         return _with_warning(event, run_sampler(sampler, event, found, options))
     spent = 0

@@ -9,9 +9,12 @@ from rbdo.arrays import Array, by_severity
 from rbdo.reliability.sampling.base import Contributions, GiveUp, Sampler, SamplingContext
 from rbdo.validation import checks_keywords
 
-_SURVIVING_SHARE = 0.2  # of each level; within the range that is usual for the method
-_ACCEPTED_SHARE = 0.4  # of a chain's steps; near the optimum for random walks
-_RAREST = 1e-30  # far below any target, and still reached in about 40 levels
+# This share of each level goes on to the next. It is a judgement within the usual range of 0.1 to 0.3.
+_SURVIVING_SHARE = 0.2
+# A chain's step is adapted to this share of acceptances, near the 0.44 of Papaioannou et al. (2015).
+_ACCEPTED_SHARE = 0.4
+# This probability is far below any target, and is still reached in about 40 levels.
+_RAREST = 1e-30
 
 
 @checks_keywords
@@ -28,6 +31,7 @@ class SubsetSimulation(Sampler):
     """
 
     name = "subset"
+    # The descendants of a sample scatter more than a count does, so more hits are needed. It is a judgement.
     min_hits = 30
 
     def prepare(self, context: SamplingContext) -> Contributions:
@@ -62,12 +66,13 @@ class _Level:
             u, values = np.where(accepted[:, None], proposed, u), np.where(accepted, there, values)
             states.append((u, values))
             if adapt:
+                # The gain, a judgement, only sets how fast the pilot adapts.
                 self.step = min(1.0, self.step * math.exp(1.5 * (accepted.mean() - _ACCEPTED_SHARE)))
         return np.vstack([each for each, _ in states]), np.concatenate([each for _, each in states])
 
 
 def _levels_of(context: SamplingContext, u: Array) -> Array:
-    """A failed run lies inside every level."""
+    """Gives the values that decide on the levels. A failed run lies inside every level."""
     return by_severity(context.values(u))
 
 

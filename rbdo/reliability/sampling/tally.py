@@ -6,7 +6,7 @@ import numpy as np
 
 from rbdo.arrays import Array
 
-# After this many samples, the scatter is no longer put down to one early outlier.
+# After this many samples, the scatter is no longer put down to one early outlier. It is a judgement.
 SAMPLES_TO_OUTWEIGH = 20_000
 
 
@@ -36,15 +36,24 @@ class Tally:
             self.largest_share = (largest / self.cov) ** 2 if self.cov > 1e-6 else 0.0
 
     def is_degenerate(self, cov: float) -> bool:
+        """Says whether one sample makes most of a variance that matters. The bounds are judgements."""
         return self.count >= 500 and self.largest_share > 0.5 and self.cov > cov / 3
 
     def next_batch(self, cov: float) -> int:
-        """Half of the predicted need: one outlier inflates the prediction, and fades faster than it says."""
+        """Gives the size of the next batch, which is half of the predicted need.
+
+        One outlier inflates the prediction, and fades faster than it says. The bounds, from a tenth of the samples so
+        far to as many again, are judgements.
+        """
         share = 0.5 if self.cov <= cov else min(1.0, max(0.1, (min(self.cov / cov, 10.0) ** 2 - 1) / 2))
         return math.ceil(self.count * share)
 
     def least_need(self, cov: float) -> float:
-        """The samples that it would take with luck."""
+        """Gives the samples that it would take with luck.
+
+        Luck is a third of the variance so far, by judgement, or the upper end of about three standard errors on the
+        hits.
+        """
         if not self._fewest_hits:
             is_known = self.count >= SAMPLES_TO_OUTWEIGH and math.isfinite(self.cov)
             return self.count * min(self.cov / cov, 1e9) ** 2 / 3 if is_known else 0.0

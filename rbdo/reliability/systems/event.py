@@ -32,7 +32,7 @@ class SystemEvent(FailureEvent):
         self.members = {state.name: evaluator.limit_state(state, x) for state in states}
         self.runs_per_point = evaluator.runs_per_point(states)
         self._sample_members = partial(evaluator.sample, states, x)
-        self.scales = dict.fromkeys(self.members, 1.0)  # of each limit state, per unit of index
+        self.scales = dict.fromkeys(self.members, 1.0)  # of each limit state, per unit of beta
 
     def measure(self, found: Mapping[str, DesignPoints]) -> None:
         """Puts the members on one scale: at their design points, or at the origin where they have none."""

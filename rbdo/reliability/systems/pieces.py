@@ -18,17 +18,21 @@ from rbdo.reliability.systems.corners import joint_design_point
 from rbdo.reliability.systems.event import SystemEvent
 from rbdo.reliability.systems.polyhedra import Polyhedron, union_faces, union_probability
 
-_NEGLIGIBLE = 1e-5  # a cut-set's share of the probability
-_TOUCHING = 0.01  # the loosest tolerance to which a cut-set's design point is found
-_REMOTE = 3.0  # this much farther out than the nearest point, failure adds under 1% to the probability
-_MOST_COMBINATIONS = 64  # of the members' design points; each takes a search
+# A cut-set with less than this share of the probability is not worth its search. It is a judgement.
+_NEGLIGIBLE = 1e-5
+# This is the loosest tolerance to which a cut-set's design point is found: that of `precision.NOISY`.
+_TOUCHING = 0.01
+# This much farther out than the nearest point, failure adds under 1% to the probability.
+_REMOTE = 3.0
+# Each combination of the members' design points takes a search. The limit is a judgement.
+_MOST_COMBINATIONS = 64
 
 
 @dataclass(frozen=True)
 class Piece:
     """A part of the failure region: beyond all of these limit states' planes."""
 
-    point: DesignPoint  # of the system, in units of the index
+    point: DesignPoint  # of the system, in units of beta
     planes: Mapping[str, DesignPoint]
 
     @property
@@ -43,12 +47,12 @@ class SystemPoints(DesignPoints):
 
     @cached_property
     def weighted_planes(self) -> list[tuple[str, DesignPoint, float]]:
-        """Each plane, at the centre of the face that it gives the system, with the derivative of the index by it."""
+        """Each plane, at the centre of the face that it gives the system, with the derivative of beta by it."""
         faces = union_faces([piece.polyhedron for piece in self.pieces])
         planes = [entry for piece in self.pieces for entry in piece.planes.items()]
         return [
-            (name, replace(plane, u=centre) if slope else plane, slope / max(normal_density(self.beta), 1e-300))
-            for (name, plane), (slope, centre) in zip(planes, faces, strict=True)
+            (name, replace(plane, u=centre) if density else plane, density / max(normal_density(self.beta), 1e-300))
+            for (name, plane), (density, centre) in zip(planes, faces, strict=True)
         ]
 
 
@@ -102,6 +106,7 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
         for found in unresolved.values()
     ]
     pf, error = union_probability([piece.polyhedron for piece in pieces])
+    # An error of 1%, by judgement, begins to show beside that of FORM itself.
     if error > 0.01 * pf:
         warnings.append(
             Diagnostic(
@@ -135,6 +140,7 @@ def _pieces(event: SystemEvent, cut: Mapping[str, DesignPoints]) -> list[Piece]:
     pieces: list[Piece] = []
     for start in _starts(list(cut.values()), event.effort.tries_more_cut_set_starts):
         u = joint_design_point(functions, scales, start)
+        # Points within a tenth of their distance, by judgement, are one.
         if u is not None and all(length(u - known.point.u) > 0.1 * max(length(u), 0.1) for known in pieces):
             pieces.append(_corner(event, cut, u))
     return pieces
@@ -174,5 +180,5 @@ def _corner(event: SystemEvent, cut: Mapping[str, DesignPoints], u: Array) -> Pi
         # The origin fails, and the nearest way out of the cut-set stands for it.
         way_out = max(planes.values(), key=lambda plane: plane.beta)
         return Piece(DesignPoint(way_out.beta * way_out.alpha, -way_out.alpha, is_corner=True), planes)
-    slope = float(np.mean(np.abs(np.array(touching) @ u))) / length(u)
-    return Piece(DesignPoint(u, -slope * u / length(u), is_corner=True), planes)
+    gradient_norm = float(np.mean(np.abs(np.array(touching) @ u))) / length(u)
+    return Piece(DesignPoint(u, -gradient_norm * u / length(u), is_corner=True), planes)

@@ -16,12 +16,16 @@ from rbdo.arrays import Array
 from rbdo.probability.beta import normal_density
 from rbdo.reliability.form.geometry import DesignPoint
 
+# The repeats give the error, and the numbers of points are powers of 2, as Sobol's sequence wants. They and the limit
+# on the work trade time against accuracy, and are judgements.
 _REPEATS = 8
 _FEWEST_POINTS = 512
 _MOST_POINTS = 32_768
 _MOST_WORK = 2e8  # points times polyhedra times planes
 _POINTS_ON_A_FACE = 4096
-_DEPENDENT = 1e-5  # a normal this close to the span of others adds no dimension
+# A normal this close to the span of others adds no dimension. It is a judgement, above a formula's differencing error.
+_DEPENDENT = 1e-5
+# A point this near to a plane lies on it, but for round-off.
 _ON_A_PLANE = 1e-9
 
 
@@ -37,7 +41,7 @@ class Polyhedron(NamedTuple):
 
 
 def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) -> tuple[float, float]:
-    """The probability, to a relative `tolerance` if moderate work reaches it, and its standard error."""
+    """Gives the probability, to a relative `tolerance` if moderate work reaches it, and its standard error."""
     if len(polyhedra) == 1 == len(polyhedra[0].offsets):
         return float(scipy.special.ndtr(-polyhedra[0].offsets[0])), 0.0
     polyhedra, count = _in_their_span(polyhedra)[0], _FEWEST_POINTS
@@ -57,7 +61,7 @@ def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) 
 
 
 def union_faces(polyhedra: Sequence[Polyhedron]) -> list[tuple[float, Array]]:
-    """For the part of each plane that bounds the union: its density and its centre of probability.
+    """Gives the density and the centre of probability of the part of each plane that bounds the union.
 
     The density is how fast the probability falls with the plane's offset.
     """
@@ -93,7 +97,7 @@ def _depth(polyhedron: Polyhedron, u: Array) -> Array:
 
 
 def _draw(polyhedron: Polyhedron, uniforms: Array, face: int | None = None) -> tuple[Array, Array]:
-    """Points inside the polyhedron or on one face, and weights whose mean is its probability or density."""
+    """Gives points inside the polyhedron or on one face, and weights whose mean is its probability or density."""
     axes, last_axis = _separating_axes(polyhedron, face)
     rows, offsets = polyhedron.normals @ axes.T, polyhedron.offsets
     y, weights = scipy.special.ndtri(uniforms), np.ones(len(uniforms))
@@ -114,7 +118,7 @@ def _draw(polyhedron: Polyhedron, uniforms: Array, face: int | None = None) -> t
 
 
 def _separating_axes(polyhedron: Polyhedron, first: int | None) -> tuple[Array, np.typing.NDArray[np.int_]]:
-    """Orthonormal axes that take the hardest plane first, and for each plane the last axis that it depends on."""
+    """Gives orthonormal axes that take the hardest plane first, and for each plane the last axis that it depends on."""
     rest, needed = polyhedron.normals.copy(), polyhedron.offsets.copy()
     axes: list[Array] = []
     last_axis = np.full(len(rest), -1)

@@ -11,6 +11,8 @@ from rbdo.reliability.form.searches.base import UpdateRule
 from rbdo.validation import checks_keywords, choice
 
 _PENALTIES = {"classical": False, "modern": True}
+# The penalty's update and the memory of ten steps are usual for these methods. The limits on rounds, weight, step and
+# halvings only end a search that gets nowhere, and are judgements, as are the tolerances below.
 _REQUIRED_DROP = 0.25
 _PENALTY_FACTOR = 5.0
 _MOST_ROUNDS = 60
@@ -23,10 +25,17 @@ _MOST_HALVINGS = 40
 @checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class AugmentedLagrangian(UpdateRule):
-    """Minimizes |u|^2 / 2 + lambda g + r g^2 / 2, then adds r g to lambda (LAPC and LAPM).
+    """A design-point search by the augmented Lagrangian (LAPC and LAPM). It is sturdy, but takes many runs.
 
-    The "classical" `penalty` is r = rho, and the "modern" one of Matioli and Gonzaga (2008) r = lambda^2 rho.
-    Rho grows fivefold unless |g| falls to a quarter. g is measured by its gradient at the origin.
+    It minimizes |u|^2 / 2 + lambda g + r g^2 / 2, and then adds r g to lambda. The penalty's rho grows fivefold unless
+    |g| falls to a quarter. g is measured by its gradient at the origin.
+
+    Args:
+        tolerance: How near, in standard deviations, the point must come to being a design point. By default it is 1e-4
+            for a formula, and 1e-3 for a model, or more if that is noisy.
+        max_iterations: The number of steps after which the search gives up, by default 3000.
+        probes: At how many points other design points are looked for afterwards. By default the effort decides.
+        penalty: "classical" for r = rho, or "modern", the default, for r = lambda^2 rho (Matioli and Gonzaga 2008).
     """
 
     penalty: str = "modern"
@@ -54,32 +63,32 @@ class AugmentedLagrangian(UpdateRule):
 def _barzilai_borwein(
     g: LimitStateFunction, here: Tangent, multiplier: float, weight: float, tolerance: float
 ) -> Generator[Tangent, None, Tangent]:
-    """Raydan's (1997) gradient steps, which need only improve on the worst of the last ten."""
+    """Takes Raydan's (1997) gradient steps, which need only improve on the worst of the last ten."""
 
     def merit(u: Array) -> float:
         value = g.value(u)
         return float(u @ u / 2 + multiplier * value + weight * value * value / 2)
 
-    def slope_at(point: Tangent) -> Array:
+    def merit_gradient(point: Tangent) -> Array:
         return point.u + (multiplier + weight * point.value) * point.gradient
 
-    recent, slope, size = deque([merit(here.u)], _MEMORY), slope_at(here), 1.0
+    recent, gradient, size = deque([merit(here.u)], _MEMORY), merit_gradient(here), 1.0
     # While the point is off the surface, the multiplier is wrong and a closer minimum would be wasted.
-    while length(slope) > max(tolerance, min(0.1, 0.1 * abs(here.value) / here.gradient_norm)):
-        size = min(size, _LONGEST_STEP / length(slope))
+    while length(gradient) > max(tolerance, min(0.1, 0.1 * abs(here.value) / here.gradient_norm)):
+        size = min(size, _LONGEST_STEP / length(gradient))
         for _ in range(_MOST_HALVINGS):
-            trial = here.u - size * slope
-            if merit(trial) <= max(recent) - 1e-4 * size * (slope @ slope) and (there := Tangent.at(g, trial)):
+            trial = here.u - size * gradient
+            if merit(trial) <= max(recent) - 1e-4 * size * (gradient @ gradient) and (there := Tangent.at(g, trial)):
                 break
             size /= 2
         else:
             break
-        if size * length(slope) < 1e-6 * tolerance:
+        if size * length(gradient) < 1e-6 * tolerance:
             break  # against the edge of where the limit state is defined
         yield there
-        curvature = float(slope @ (slope - slope_at(there)) / (size * (slope @ slope)))
-        here, slope = there, slope_at(there)
-        # The usual reset to a step as short as the slope would take thousands of steps to leave a saddle.
+        curvature = float(gradient @ (gradient - merit_gradient(there)) / (size * (gradient @ gradient)))
+        here, gradient = there, merit_gradient(there)
+        # The usual reset to a step as short as the gradient would take thousands of steps to leave a saddle.
         size = 1 / curvature if curvature > 1e-10 else 4 * size
         recent.append(merit(here.u))
     return here

@@ -16,11 +16,16 @@ from rbdo.validation import checks_keywords, choice
 @checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class AutomaticSearch(DesignPointSearch):
-    """The quasi-Newton search. Where that stalls or cycles, improved HL-RF takes over, then the finite step.
+    """The default design-point search, which tries sturdier searches where a quick one fails.
 
-    With thorough effort, the augmented Lagrangian follows. If all are stuck, the point is looked for at a corner.
-    The arguments
-    are those of `DesignPointSearch`, and `max_iterations` holds for each of these searches.
+    It begins with `QuasiNewton`. Where that stalls or cycles, `ImprovedHLRF` takes over, and then `FiniteStep`. With
+    thorough effort, `AugmentedLagrangian` follows. If all are stuck, the point is looked for at a corner.
+
+    Args:
+        tolerance: How near, in standard deviations, the point must come to being a design point. By default it is 1e-4
+            for a formula, and 1e-3 for a model, or more if that is noisy.
+        max_iterations: The number of steps after which each search gives up, by default 200.
+        probes: At how many points other design points are looked for afterwards. By default the effort decides.
     """
 
     def search(self, g: LimitStateFunction, start: Array) -> Search:

@@ -14,7 +14,8 @@ from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent
 from rbdo.validation import checks_keywords, positive, whole
 
-# The fibres of a section put small kinks into the surface. This residual changes beta by about 1e-4.
+# The fibres of a section put small kinks into the surface, at which a search stalls. This residual is then accepted: it
+# changes beta by its square over 2 beta, which is about 1e-4.
 _GOOD_ENOUGH_AT_A_KINK = 0.02
 
 
@@ -59,10 +60,26 @@ class DesignPointSearch(ABC):
 
     @abstractmethod
     def search(self, g: LimitStateFunction, start: Array) -> Search:
-        """Searches `g`, whose origin is safe, from the point `start`, and says where and how that ended."""
+        """Searches for one design point.
+
+        Args:
+            g: The `LimitStateFunction`. Its origin is safe.
+            start: The point to start from, in standard normal space.
+
+        Returns:
+            The `point` at which it ended, its `ending`, and the `trouble` in words if that is no design point.
+        """
 
     def tolerance_for(self, g: LimitStateFunction) -> float:
-        """Gives the `tolerance`, or its default for `g`."""
+        """Gives the tolerance of a search on one function.
+
+        Args:
+            g: The `LimitStateFunction`, whose precision and noise set the default.
+
+        Returns:
+            The field `tolerance` or else its default, in standard deviations.
+        """
+        # Noise turns alpha, and so moves the point by beta times as much. The factor of 10 is a judgement above that.
         by_noise = min(10 * g.gradient_noise, _GOOD_ENOUGH_AT_A_KINK)
         return self.tolerance or max(g.precision.design_point, by_noise)
 
@@ -70,17 +87,38 @@ class DesignPointSearch(ABC):
 @checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class UpdateRule(DesignPointSearch):
-    """A search that is given by its steps alone. To add one, write `steps`; the arguments are those of its base."""
+    """The base of a design-point search that is given by its steps alone. To add one, write `steps`.
+
+    Args:
+        tolerance: How near, in standard deviations, the point must come to being a design point. By default it is 1e-4
+            for a formula, and 1e-3 for a model, or more if that is noisy.
+        max_iterations: The number of steps after which the search gives up, by default 200.
+        probes: At how many points other design points are looked for afterwards. By default the effort decides.
+    """
 
     @abstractmethod
     def steps(self, g: LimitStateFunction, here: Tangent) -> Iterator[Tangent]:
-        """Yields the successive points on `g`, from `here` on, and ends when it finds no further step.
+        """Takes the steps of the search. The caller decides when it has converged.
 
-        `Tangent.at(g, u)` linearizes `g` at the next point u. The caller decides when the search has converged.
+        Args:
+            g: The `LimitStateFunction`. `Tangent.at(g, u)` linearizes it at the next point u.
+            here: The `Tangent` at the start.
+
+        Yields:
+            The `Tangent` at each successive point. It ends when it finds no further step.
         """
 
     def search(self, g: LimitStateFunction, start: Array, patience: int = 200) -> Search:
-        """Follows the `steps` on `g` from `start`. It gives up after `patience` of them that get nowhere."""
+        """Follows the `steps` until they converge, cycle or get lost.
+
+        Args:
+            g: The `LimitStateFunction`. Its origin is safe.
+            start: The point to start from, in standard normal space.
+            patience: The number of steps without progress after which it gives up, by default 200.
+
+        Returns:
+            The `point` at which it ended, its `ending`, and the `trouble` in words if that is no design point.
+        """
         tolerance = self.tolerance_for(g)
         with recording_failures() as failures:
             if (here := Tangent.at(g, start)) is None:
@@ -90,6 +128,7 @@ class UpdateRule(DesignPointSearch):
             end, distance = DesignPoint(here.u, here.gradient), length(here.u)
             if distance > FARTHEST:
                 return Search(end, Ending.LOST, f"the search ran off to distance {distance:.3g}")
+            # With a gradient this small, the linearized surface lies a billion standard deviations away.
             if here.gradient_norm <= 1e-9 * abs(here.value) or not here.gradient_norm:
                 return Search(
                     end,
@@ -117,6 +156,10 @@ class UpdateRule(DesignPointSearch):
 
 
 def _cycles(path: Sequence[Array], residuals: Sequence[float], patience: int) -> bool:
+    """Says whether the last steps have neither halved the residual nor got far from where they began.
+
+    The shares trade wasted runs against giving up on a slow search, and are judgements.
+    """
     if len(path) <= patience or min(residuals[-patience:]) < 0.5 * min(residuals[:-patience]):
         return False
     travelled = np.linalg.norm(np.diff(path[-patience:], axis=0), axis=1).sum()

@@ -6,13 +6,18 @@ from rbdo.arrays import Array, length
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent, nearest_beyond, perturbation_direction
 
-_DISTINCT = 0.9999  # the cosine below which two planes belong to different faces
+# Two planes belong to different faces below the first cosine, about 1 degree, and a face has been met before above the
+# second, 18 degrees. These, the longest step and the gaps below are judgements.
+_DISTINCT = 0.9999
 _FAMILIAR = 0.95
 _LONGEST_STEP = 2.0
 
 
 def corner_search(g: LimitStateFunction, u: Array, tolerance: float, max_iterations: int) -> DesignPoint | None:
-    """HL-RF with a plane for each face. Each is taken just beside the point, on the side where its face governs."""
+    """Searches by HL-RF with a plane for each face.
+
+    Each plane is taken just beside the point, on the side where its face governs.
+    """
     gap = 20 * tolerance
     faces: list[Tangent] = []
     for _ in range(max_iterations):
@@ -28,14 +33,14 @@ def corner_search(g: LimitStateFunction, u: Array, tolerance: float, max_iterati
         if not faces or not length(nearest) < FARTHEST:
             return None
         if length(nearest - u) <= tolerance and all(length(face.u - u) < 5 * gap for face in faces):
-            slope = abs(float(np.mean([face.gradient for face in faces], axis=0) @ nearest)) / length(nearest)
-            return DesignPoint(nearest, -slope * nearest / length(nearest), is_corner=len(faces) > 1)
+            gradient_norm = abs(float(np.mean([face.gradient for face in faces], axis=0) @ nearest)) / length(nearest)
+            return DesignPoint(nearest, -gradient_norm * nearest / length(nearest), is_corner=len(faces) > 1)
         u = u + (nearest - u) * min(1.0, _LONGEST_STEP / max(length(nearest - u), tolerance))
     return None
 
 
 def _taken_again(g: LimitStateFunction, faces: list[Tangent], i: int, u: Array, gap: float) -> Tangent | None:
-    """Face i, as near to u as it governs."""
+    """Linearizes face i again, as near to u as it governs."""
     gradients = np.array([face.gradient for face in faces])
     side = np.linalg.pinv(np.delete(gradients[i] - gradients, i, axis=0)).sum(axis=1)
     while gap < _LONGEST_STEP:

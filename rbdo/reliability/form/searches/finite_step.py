@@ -11,6 +11,8 @@ from rbdo.reliability.form.searches.base import UpdateRule
 from rbdo.reliability.form.searches.steps import step_back
 from rbdo.validation import checks_keywords, positive
 
+# The dynamic length is that of Keshtegar's rule. The factor by which lambda shrinks trades speed against cycling,
+# and is a judgement.
 _DYNAMIC_LENGTH = 35.0
 _SHRINKING = 1.4
 
@@ -18,12 +20,19 @@ _SHRINKING = 1.4
 @checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class FiniteStep(UpdateRule):
-    """Steps to where the ray through u - lambda grad g meets the linearized surface.
+    """A design-point search that steps to where the ray through u - lambda grad g meets the linearized surface.
 
-    From Keshtegar, "Step size effect on convergence of the first order reliability method of structures", with
-    the sign of its eq. 9 reversed. Lambda starts at `step_length` (15 in the paper's fixed variant), or by default
-    at the dynamic 35 / |grad g|, which does not depend on the scale of g. It shrinks when the steps grow and,
-    beyond the paper, when they swing to and fro without halving.
+    It is from Keshtegar, "Step size effect on convergence of the first order reliability method of structures", with
+    the sign of its eq. 9 reversed. Lambda shrinks when the steps grow and, beyond the paper, when they swing to and fro
+    without halving.
+
+    Args:
+        tolerance: How near, in standard deviations, the point must come to being a design point. By default it is 1e-4
+            for a formula, and 1e-3 for a model, or more if that is noisy.
+        max_iterations: The number of steps after which the search gives up, by default 1000.
+        probes: At how many points other design points are looked for afterwards. By default the effort decides.
+        step_length: The first lambda, which is 15 in the paper's fixed variant. By default it is the dynamic
+            35 / |grad g|, which does not depend on the scale of g.
     """
 
     step_length: float | None = None
@@ -39,6 +48,7 @@ class FiniteStep(UpdateRule):
         last, last_length = 0 * here.u, math.inf
         while True:
             ray = here.u - step_length * here.gradient
+            # The cosine, a judgement, rules out a ray that is nearly parallel to the plane.
             if ray @ here.alpha <= 0.1 * length(ray):
                 ray = here.alpha  # the other would meet the plane far away, or not at all
             there = step_back(g, here, here.projection.beta / (ray @ here.alpha) * ray - here.u)

@@ -13,9 +13,16 @@ from rbdo.validation import checks_keywords
 @checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class HLRF(UpdateRule):
-    """Steps to the design point of the linearized surface (Rackwitz and Fiessler 1978).
+    """The classical design-point search of Hasofer, Lind, Rackwitz and Fiessler (HL-RF).
 
-    It cycles where the surface curves away from the origin by more than 1 / index.
+    It steps to the design point of the linearized surface (Rackwitz and Fiessler 1978). It cycles where the surface
+    curves away from the origin by more than 1 / beta.
+
+    Args:
+        tolerance: How near, in standard deviations, the point must come to being a design point. By default it is 1e-4
+            for a formula, and 1e-3 for a model, or more if that is noisy.
+        max_iterations: The number of steps after which the search gives up, by default 200.
+        probes: At how many points other design points are looked for afterwards. By default the effort decides.
     """
 
     def steps(self, g: LimitStateFunction, here: Tangent) -> Iterator[Tangent]:
@@ -26,7 +33,16 @@ class HLRF(UpdateRule):
 @checks_keywords
 @dataclass(frozen=True, kw_only=True)
 class ImprovedHLRF(UpdateRule):
-    """HL-RF steps, halved until the merit |u|^2 / 2 + c |g| falls (Zhang and Der Kiureghian 1995)."""
+    """A design-point search by HL-RF with a line search, which keeps it from cycling.
+
+    Each step is halved until the merit |u|^2 / 2 + c |g| falls (Zhang and Der Kiureghian 1995).
+
+    Args:
+        tolerance: How near, in standard deviations, the point must come to being a design point. By default it is 1e-4
+            for a formula, and 1e-3 for a model, or more if that is noisy.
+        max_iterations: The number of steps after which the search gives up, by default 200.
+        probes: At how many points other design points are looked for afterwards. By default the effort decides.
+    """
 
     def steps(self, g: LimitStateFunction, here: Tangent) -> Iterator[Tangent]:
         steps = MeritSteps(g)

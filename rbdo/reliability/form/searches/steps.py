@@ -4,12 +4,14 @@ from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.reliability.form.geometry import FARTHEST, Tangent
 
+# The longest step is a usual beta, and the halvings cut a step to 1e-4 of its length. Both are judgements, as are the
+# shares in `MeritSteps`: they trade runs in the line search against further iterations.
 _LONGEST_STEP = 3.0
 _MOST_HALVINGS = 14
 
 
 def step_back(g: LimitStateFunction, here: Tangent, step: Array) -> Tangent | None:
-    """The whole step, or as much of it as stays where the limit state is defined."""
+    """Takes the whole step, or as much of it as stays where the limit state is defined."""
     share = 2 * FARTHEST / max(length(step), 2 * FARTHEST)
     for halvings in range(_MOST_HALVINGS):
         if (there := Tangent.at(g, here.u + share / 2**halvings * step)) is not None:
