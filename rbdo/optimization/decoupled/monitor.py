@@ -10,7 +10,8 @@ from rbdo.arrays import Array, length
 from rbdo.optimization.decoupled.state import State
 from rbdo.optimization.scaling import runaways
 
-# The run counts on the frames of benchmarks/speed.py fixed these four. The first three are in units of beta.
+# These four trade runs within a task against more iterations, and change no optimum. benchmarks/speed.py shows their
+# effect. The first three are in units of beta.
 _FIRST_B1 = 0.5  # the design is about to change a lot
 _LOOSEST_B1 = 0.003
 _NEAR = 0.02

@@ -31,7 +31,7 @@ class Requirement:
         return self._t
 
     def correct_t(self, form_beta: float, beta: float) -> None:
-        """Only this changes t. `beta` is the true index of a design whose first-order index is `form_beta`."""
+        """Only this changes t. `beta` is the true one of a design for which FORM gives `form_beta`."""
         self._t = corrected_t(self._t, form_beta, beta)
 
 
@@ -85,11 +85,9 @@ class FailureMode(Requirement):
         return self._evaluator.limit_state(self.target, x)
 
     def minimize_within_ball(self, x: Array, solver: NonlinSingleIneqOpt, tolerance: float) -> None:
-        """Does task B1 for this limit state. The solver gets the unit ball, and a function whose slope is about 1."""
+        """Does task B1 for this limit state. The solver gets the unit ball, and a gradient norm of about 1."""
         g, radius = self.function(x), self.radius
-        start = safeguards.step_off_tie(self.worst) if self.stalled else self.worst
-        start = safeguards.retreat_from_failed_runs(g, radius, start)
-        start = start if start.any() else safeguards.leave_flat_origin(g, radius)
+        start = self.worst if self.worst.any() else safeguards.leave_flat_origin(g, radius)
         unit = radius * scale_at(g, radius * start)
         values = []
 

@@ -18,7 +18,7 @@ from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.execution.concurrency import together
 from rbdo.probability.beta import beta_from_pf, normal_density
-from rbdo.reliability.form.geometry import Tangent, perturbation_direction, start_near
+from rbdo.reliability.form.geometry import Tangent, start_near
 from rbdo.reliability.sampling.lines import LineSampling, rough_pf
 from rbdo.solvers.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 
@@ -32,7 +32,7 @@ log = logging.getLogger("rbdo")
 APART = 0.3  # in the unit ball; points that are this far apart, about 17 degrees, belong to different sides
 NEGLIGIBLE_BETA = 1e-3  # it changes a probability by under half a percent
 _REMOTE = 3.0  # a limit state that holds this far beyond its ball has under a hundredth of its target
-# The run counts on the frames of benchmarks/speed.py fixed these two.
+# These two are judgements of what a rough sample is worth. They change run counts, which benchmarks/speed.py shows.
 _SHAPES_THE_DESIGN = 0.1  # a limit state that is farther from its ball, in beta, is not worth a rough sample
 _LARGEST_PRESAMPLED_CHANGE = 0.2  # a larger change of t waits for the checks of task A2
 
@@ -40,19 +40,8 @@ _LARGEST_PRESAMPLED_CHANGE = 0.2  # a larger change of t waits for the checks of
 # Task B1
 
 
-def step_off_tie(worst: Array) -> Array:
-    """Prevents task B1 from staying on a tie between two modes, where differences mix their gradients."""
-    moved = worst + 0.05 * perturbation_direction(len(worst))
-    return moved / max(1.0, length(moved))
-
-
-def retreat_from_failed_runs(g: LimitStateFunction, radius: float, worst: Array) -> Array:
-    """Prevents task B1 from starting where runs fail, as they may at the last worst point once the ball has grown."""
-    return next((share * worst for share in (1, 0.8, 0.5) if finite(g.value(radius * (share * worst)))), 0 * worst)
-
-
 def leave_flat_origin(g: LimitStateFunction, radius: float) -> Array:
-    """Prevents task B1 from taking the origin for the minimum where it has no slope, as at a centre of symmetry."""
+    """Prevents task B1 from taking the origin for the minimum where the gradient is 0, which costs another loop."""
     return start_near(g, np.zeros(g.dimension)) / max(radius, 1.0)
 
 
