@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import rbdo
 from rbdo.validation import number, positive
 
-Variable = rbdo.DesignVariable | rbdo.RandomVariable | rbdo.ByMoments
+Variable = rbdo.DesignVariable | rbdo.Uncertain
 Quantity = float | str | Variable | Callable[[Mapping[str, float]], float]
 
 

@@ -56,6 +56,7 @@ from .problem.random_variables import (
     Lognormal as Lognormal,
     Normal as Normal,
     RandomVariable as RandomVariable,
+    Uncertain as Uncertain,
     Uniform as Uniform,
     Weibull as Weibull,
 )

@@ -16,7 +16,11 @@ from rbdo.validation import check_name, checks_keywords, number, positive, set_f
 
 @dataclass(frozen=True)
 class Uncertain(ABC):
-    """A random variable of any kind."""
+    """The base of every random variable, such as those in `Problem.random_variables`.
+
+    Attributes:
+        name: The name by which functions read it, as `v[name]`.
+    """
 
     name: str
 

@@ -149,10 +149,11 @@ def _sections(result: Result) -> Iterator[Section]:
     seed = getattr(result, "seed", None)
     versions = ", ".join(f"{name} {version}" for name, version in result.details.versions.items())
     states = estimates_of(result).values() if isinstance(result, OptimizationResult) else ()
-    methods = dict.fromkeys(getattr(each, "method", "") for each in (result, *states))
+    own = getattr(result, "method", "")
+    methods = dict.fromkeys([own, *(each.method for each in states)])
     facts = [
         f"From {result.details.source}." * bool(result.details.source),
-        *(_METHODS.get(method, "") for method in methods),
+        *(_METHODS.get(method, f"The method is {method!r}." * (method == own != "")) for method in methods),
         f"{result.runs}.",
         "" if seed is None else f"Seed {seed}.",
         f"{versions}." * bool(versions),
