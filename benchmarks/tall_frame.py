@@ -84,6 +84,6 @@ def _reinforcement(name: str, v) -> float:
 
 if __name__ == "__main__":
     parser = parser_of(__doc__)
-    parser.add_argument("storeys", type=int, nargs="?", default=14)
+    parser.add_argument("storeys", type=int, nargs="?", default=14, help="at least 2")
     problem = tall_frame(parser.parse_args().storeys)
     print(f"{len(problem.design_variables)} design and {len(problem.random_variables)} random variables")

@@ -4,60 +4,60 @@ import pytest
 
 import rbdo
 from rbdo import LimitState
-from tests.helpers import capacity_problem, margin
+from tests.helpers import capacity_problem, margin, raises
 
 
 @pytest.mark.parametrize(
-    ("call", "arguments", "message"),
+    ("call", "arguments", "code", "facts"),
     [
-        (rbdo.optimize, {"method": "mooa"}, "Unknown method 'mooa'"),
-        (rbdo.optimize, {"reliability": "lines"}, "Did you mean 'line'"),
-        (rbdo.optimize, {"cov": 2}, "fraction"),
-        (rbdo.optimize, {"cov": 0}, "cov must be positive"),
-        (rbdo.optimize, {"seed": -1}, "seed"),
-        (rbdo.optimize, {"workers": 0}, "workers"),
-        (rbdo.sample, {"max_runs": 0}, "max_runs"),
-        (rbdo.sample, {"method": "form"}, "Unknown sampling method"),
-        (rbdo.form, {"method": "quasi_newton"}, "Did you mean 'quasi-newton'"),
-        (rbdo.form, {"start": {"s": 3}}, "Did you mean 'S'"),
-        (rbdo.form, {"start": {"S": 1e9}}, "start of 'S' must lie between"),
-        (rbdo.sample, {"search": "newton"}, "Unknown search"),
-        (rbdo.sorm, {"method": "tvedt"}, "Unknown SORM formula"),
-        (rbdo.inverse_form, {"solve_for": "S"}, "Unknown design variable 'S'"),
-        (rbdo.inverse_form, {"solve_for": "d", "method": "bfgs"}, "Unknown inverse method"),
-        (rbdo.optimize, {"reliability": rbdo.HLRF(), "search": "lapm"}, "not both"),
-        (rbdo.form, {"design": {"D": 3}}, "Did you mean 'd'"),
-        (rbdo.form, {"design": {"d": 99}}, "outside its bounds"),
-        (rbdo.form, {"limit_state": "shear"}, "Unknown limit state 'shear'"),
+        (rbdo.optimize, {"method": "mooa"}, "unknown-name", ["'mooa'"]),
+        (rbdo.optimize, {"reliability": "lines"}, "unknown-name", ["'lines'", "'line'?"]),
+        (rbdo.optimize, {"cov": 2}, "bad-value", ["cov", "fraction"]),
+        (rbdo.optimize, {"cov": 0}, "bad-value", ["cov", "0"]),
+        (rbdo.optimize, {"seed": -1}, "bad-value", ["seed"]),
+        (rbdo.optimize, {"workers": 0}, "bad-value", ["workers"]),
+        (rbdo.sample, {"max_runs": 0}, "bad-value", ["max_runs"]),
+        (rbdo.sample, {"method": "form"}, "unknown-name", ["'form'"]),
+        (rbdo.form, {"method": "quasi_newton"}, "unknown-name", ["'quasi_newton'", "'quasi-newton'?"]),
+        (rbdo.form, {"start": {"s": 3}}, "unknown-name", ["'s'", "'S'?"]),
+        (rbdo.form, {"start": {"S": 1e9}}, "bad-value", ["start", "'S'", "1e+09"]),
+        (rbdo.sample, {"search": "newton"}, "unknown-name", ["search", "'newton'"]),
+        (rbdo.sorm, {"method": "tvedt"}, "unknown-name", ["SORM", "'tvedt'"]),
+        (rbdo.inverse_form, {"solve_for": "S"}, "unknown-name", ["design variable", "'S'"]),
+        (rbdo.inverse_form, {"solve_for": "d", "method": "bfgs"}, "unknown-name", ["inverse", "'bfgs'"]),
+        (rbdo.optimize, {"reliability": rbdo.HLRF(), "search": "lapm"}, "bad-value", ["reliability", "search"]),
+        (rbdo.form, {"design": {"D": 3}}, "unknown-name", ["'D'", "'d'?"]),
+        (rbdo.form, {"design": {"d": 99}}, "bad-value", ["'d'", "99", "[1, 50]"]),
+        (rbdo.form, {"limit_state": "shear"}, "unknown-name", ["limit state", "'shear'"]),
     ],
 )
-def test_bad_arguments_cost_no_run(call, arguments, message):
+def test_bad_arguments_cost_no_run(call, arguments, code, facts):
     runs = []
-    with pytest.raises(rbdo.ProblemError, match=message):
+    with raises(code, *facts):
         call(capacity_problem(runs.append), **arguments)
     assert runs == []
 
 
 def test_a_missing_target_costs_no_run():
     runs = []
-    with pytest.raises(rbdo.ProblemError, match="'shear' has no target"):
+    with raises("missing-target", "'shear'"):
         rbdo.optimize(capacity_problem(runs.append, others=[LimitState("shear", margin)]))
     assert runs == []
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "code", "facts"),
     [
-        ({"run_timeout": 0}, "run_timeout, in seconds, must be positive"),
-        ({"time_budget": "1h"}, "must be a number"),
-        ({"run_budget": 2.5}, "whole number"),
-        ({"on_failure": "stopp"}, "Did you mean 'stop'"),
-        ({"batch": 0}, "batch must be"),
-        ({"journal": True}, "path of a file"),
-        ({"journal": "."}, "Cannot open the journal"),
-        ({"journal": "/dev/null/runs"}, "Cannot make the folder"),
+        ({"run_timeout": 0}, "bad-value", ["run_timeout", "seconds"]),
+        ({"time_budget": "1h"}, "bad-value", ["time_budget", "'1h'"]),
+        ({"run_budget": 2.5}, "bad-value", ["run_budget", "2.5"]),
+        ({"on_failure": "stopp"}, "unknown-name", ["'stopp'", "'stop'?"]),
+        ({"batch": 0}, "bad-value", ["batch"]),
+        ({"journal": True}, "bad-value", ["journal", "True"]),
+        ({"journal": "."}, "cannot-write", ["journal"]),
+        ({"journal": "/dev/null/runs"}, "cannot-write", ["folder", "/dev/null/runs"]),
     ],
 )
-def test_bad_options(options, message):
-    with pytest.raises(rbdo.ProblemError, match=message):
+def test_bad_options(options, code, facts):
+    with raises(code, *facts, kind=rbdo.ProblemError):
         rbdo.form(capacity_problem(), **options)

@@ -76,6 +76,7 @@ def test_assess_takes_the_start_a_value_or_a_stored_design():
         assert stored("assessed")["beta"] == pytest.approx(beta)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["form", "sorm", "breitung", "subset", "monte-carlo"])
 def test_assess_takes_every_method_and_a_search(method):
     assert main(["assess", "study.py", "--method", method, "--search", "lapm", "--probes", "0", "--out", "out"]) == 0
@@ -98,6 +99,7 @@ def test_a_system_is_reported_with_its_members(capsys):
     assert capsys.readouterr().out.count("\nsystem ") == 2
 
 
+@pytest.mark.slow
 def test_s_borm_reports_both_probabilities(capsys):
     example = str(ROOT / "examples/beam_bar.py")
     assert main(["optimize", example, "--method", "s-borm", "--starts", "2", "--cov", "0.1", "--out", "best"]) == 0
@@ -119,34 +121,35 @@ def test_no_convergence_is_status_1_and_keeps_what_was_found(capsys):
     assert main(["optimize", "study.py:tight", "--out", "tight"]) == 1
     summary, log = capsys.readouterr()
     assert summary.startswith("NOT CONVERGED")
-    assert "cannot be met" in log
+    assert "upper bound: 'd'" in log
     assert (stored("tight")["converged"], stored("tight")["design"]) == (False, {"d": 15})
     assert main(["assess", "study.py:hopeless", "--out", "hopeless"]) == 1
     assert stored("hopeless")["pf"] is None
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("arguments", "fact"),
     [
-        (["optimize", "missing.py"], "no file missing.py"),
-        (["optimize", "no.such.module:problem"], "no module or file 'no.such.module'"),
-        (["optimize", "study.py:tigth"], "Did you mean 'tight'"),
+        (["optimize", "missing.py"], "missing.py"),
+        (["optimize", "no.such.module:problem"], "'no.such.module'"),
+        (["optimize", "study.py:tigth"], "'tight'?"),
         (["optimize", "fe_models.six_storey"], "'linear', 'nonlinear'"),
-        (["optimize", "study.py:MEAN"], "is no rbdo.Problem"),
+        (["optimize", "study.py:MEAN"], "'MEAN'"),
         (["check", "broken.py"], "line 2"),
-        (["optimize", "study.py", "--out", "study.py"], "Cannot write"),
-        (["optimize", "study.py", "--cov", "2"], "fraction"),
-        (["assess", "study.py", "--design", "d=wide"], "not a number"),
-        (["assess", "study.py", "--design", "study.py"], "not JSON"),
+        (["optimize", "study.py", "--out", "study.py"], "write"),
+        (["optimize", "study.py", "--cov", "2"], "cov"),
+        (["assess", "study.py", "--design", "d=wide"], "'wide'"),
+        (["assess", "study.py", "--design", "study.py"], "JSON"),
     ],
 )
-def test_bad_input_is_status_2_before_any_work(arguments, message, capsys):
+def test_bad_input_is_status_2_before_any_work(arguments, fact, capsys):
     assert main(arguments) == 2
     summary, log = capsys.readouterr()
     assert (summary, "iteration" in log) == ("", False)
-    assert message in log
+    assert fact in log
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_line():
     reader, terminal = pty.openpty()
     environment = {**os.environ, "TERM": "xterm"}
@@ -165,6 +168,7 @@ def test_a_terminal_gets_a_live_line():
     assert "index [bold]µ".encode() in shown
 
 
+@pytest.mark.slow
 def test_assessing_a_design_in_its_own_folder_keeps_the_optimization(tmp_path):
     assert main(["optimize", "study.py", "--out", "out"]) == 0
     optimum = (tmp_path / "out/result.json").read_bytes()
@@ -181,6 +185,7 @@ def test_check_names_a_study_without_a_main_guard_and_a_limit_state_that_already
     assert "these fail here already: '[bold]µ'" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path):
     study = "tests.helpers:capacity_problem"
     assert main(["curve", study, "--targets", "2", "3", "--out", str(tmp_path)]) == 0

@@ -13,6 +13,7 @@ from tests.helpers import ROOT, run
 
 
 # The frames among them stop after a few runs. Their whole studies are in the tests of their topics.
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
 def test_an_example_runs_by_the_command_in_its_docstring(path, tmp_path, monkeypatch, capsys):
     names = runpy.run_path(str(path))
@@ -23,6 +24,7 @@ def test_an_example_runs_by_the_command_in_its_docstring(path, tmp_path, monkeyp
     assert (status, "budget of 6 runs" in capsys.readouterr().err) == (int(is_slow), is_slow)
 
 
+@pytest.mark.slow
 def test_the_steel_example_meets_both_targets_by_another_sampler():
     problem = runpy.run_path(str(ROOT / "examples/steel_frame.py"))["problem"]
     design = rbdo.optimize(problem).design
@@ -44,6 +46,7 @@ def test_the_truss_example_matches_its_hand_calculation():
     assert rbdo.optimize(problem).cost == pytest.approx(expected.cost, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "example", "expected"),
     [

@@ -22,6 +22,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, r"\w+")], ids=lambda page: page.name)
 def test_the_code_of_a_page_runs_without_a_warning(page, tmp_path):
     assert blocks(page, r"(?!python|sh)\w+") == []

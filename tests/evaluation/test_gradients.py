@@ -1,7 +1,6 @@
 """Gradients of limit states, and the sensitivities of the reliability index."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import pytest
@@ -9,7 +8,7 @@ from hypothesis import given, strategies as st
 
 import rbdo
 from benchmarks.problems.exact import through_a_model
-from tests.helpers import standard_problem
+from tests.helpers import quoted, standard_problem, warns
 
 
 def test_a_given_gradient_saves_runs_and_a_wrong_one_is_replaced():
@@ -22,10 +21,9 @@ def test_a_given_gradient_saves_runs_and_a_wrong_one_is_replaced():
         return result.runs.total
 
     assert total(lambda v: dict.fromkeys(names, -1.0)) <= total(None) - 70
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warns("gradient-mismatch") as warned:
         total(lambda v: {**dict.fromkeys(names, -1.0), "u7": 1.0, "u31": -1.1})
-    assert ["for 'u7', 'u31'." in str(warning.message) for warning in caught] == [True]
+    assert [quoted(each) for each in warned] == [["g", "u7", "u31"]]
 
 
 def test_variables_that_the_model_never_reads_cost_no_differences():

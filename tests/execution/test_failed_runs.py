@@ -10,7 +10,7 @@ from scipy import stats
 
 import rbdo
 from tests.execution.launchers import MPICH, OPEN_MPI, needs_open_mpi
-from tests.helpers import BIN, capacity_problem, margin, run, standard_problem
+from tests.helpers import BIN, capacity_problem, margin, may_warn, raises, run, standard_problem, warns
 
 LAUNCHERS = [
     pytest.param((), id="local"),
@@ -43,6 +43,7 @@ problem = rbdo.Problem(variables, [state], model=rbdo.OpenSeesModel(run, ddm=Fal
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", LAUNCHERS)
 def test_a_study_accounts_for_every_run_that_segfaults_exits_or_hangs(launcher, tmp_path):
     (tmp_path / "study.py").write_text(SABOTAGED)
@@ -59,7 +60,7 @@ def test_a_study_accounts_for_every_run_that_segfaults_exits_or_hangs(launcher, 
     )
     assert result.pf - result.pf_if_failed_safe == pytest.approx(result.failed_samples / result.samples)
     assert result.pf_if_failed_safe == pytest.approx(0.95 * stats.norm.sf(0.5), rel=0.15)
-    assert "counted as failures" in result.warnings[0]
+    assert result.warning_codes[0] == "failed-samples"
     failures = " ".join(each.failure or "" for each in rbdo.read_journal(tmp_path / "out"))
     assert all(text in failures for text in ("with status 0", "SIGSEGV", "time limit of 1 s"))
 
@@ -69,11 +70,12 @@ def collapsing(where, how=lambda: math.nan):
     return standard_problem(lambda v: how() if v["u1"] > where and v["u2"] > 0.001 else 2 - v["u1"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["line", "importance", "subset", "monte-carlo"])
 def test_the_probability_is_given_both_ways(method):
-    with pytest.warns(rbdo.StudyWarning) as warned:
+    with may_warn("sampling-doubtful"), warns("failed-samples") as warned:
         result = rbdo.sample(collapsing(1.8), method, cov=0.03, search=rbdo.AutomaticSearch(probes=0))
-    assert any("If they are safe" in str(each.message) for each in warned)
+    assert f"{result.pf_if_failed_safe:.3g}" in str(warned[0])
     assert result.pf == pytest.approx((stats.norm.sf(2) + stats.norm.sf(1.8)) / 2, rel=0.1)
     assert result.pf_if_failed_safe == pytest.approx(stats.norm.sf(2) / 2, rel=0.15)
     assert 0 < result.failed_samples <= result.runs.failed
@@ -90,18 +92,26 @@ def test_a_collapse_that_does_not_matter_is_counted_without_a_warning():
 
 
 def test_the_user_may_stop_at_a_failed_sample():
-    with pytest.raises(rbdo.NotConverged, match="asked to stop then: it buckles") as raised:
+    with raises("sample-failed", "it buckles") as raised:
         rbdo.sample(collapsing(2.5, partial(raising, rbdo.RunFailed("it buckles"))), "monte-carlo", on_failure="stop")
     assert not raised.value.result.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("analysis", [partial(rbdo.sample, method="monte-carlo"), rbdo.form, rbdo.optimize])
-def test_a_bug_is_no_collapse(analysis, workers):
+@pytest.mark.parametrize(
+    ("analysis", "code"),
+    [
+        (partial(rbdo.sample, method="monte-carlo"), "function-error"),
+        (rbdo.form, "no-design-point"),
+        (rbdo.optimize, "not-verified"),
+    ],
+)
+def test_a_bug_is_no_collapse(analysis, code, workers):
     def model(v):
         return {"margin": margin(v) / (v["S"] < 14)}
 
-    with pytest.raises(rbdo.Error) as raised:
+    with raises(code) as raised:
         analysis(capacity_problem(lambda v: v["margin"], model=model, start=17.0), workers=workers)
     message = str(raised.value)
     assert re.search(
@@ -110,6 +120,7 @@ def test_a_bug_is_no_collapse(analysis, workers):
     assert float(re.search(r"with v = \{.*'S': ([\d.]+)", message)[1]) >= 14
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_replayed_with_the_messages_of_opensees(tmp_path):
     (tmp_path / "study.py").write_text("""
 import rbdo

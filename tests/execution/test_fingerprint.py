@@ -11,7 +11,7 @@ from hypothesis import given, strategies as st
 import rbdo
 from fe_models import six_storey
 from rbdo.execution.journal.fingerprint import fingerprint
-from tests.helpers import capacity_problem, run
+from tests.helpers import capacity_problem, run, warns
 
 MODEL = """
 import json, os, rbdo, helper
@@ -31,6 +31,7 @@ problem = rbdo.Problem([rbdo.Normal("S", 10, 2)], [state], model=Shift(0.0))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_changed_model_is_noticed_even_where_no_stored_run_would_show_it(workers, tmp_path, monkeypatch):
     files = {
@@ -44,22 +45,21 @@ def test_a_changed_model_is_noticed_even_where_no_stored_run_would_show_it(worke
     def assess(name="", old="", new=""):
         for each, text in files.items():
             (tmp_path / each).write_text(text.replace(old, new) if each == name else text)
-        finished = run(
-            "rbdo", "assess", "study.py", "--method", "form", "--workers", workers, "--journal", "out", cwd=tmp_path
-        )
+        options = ["--method", "form", "--workers", workers, "--journal", "out", "--out", "result"]
+        finished = run("rbdo", "assess", "study.py", *options, cwd=tmp_path)
         assert finished.returncode == 0, finished.stderr
-        return "came from the journal" in finished.stderr, " ".join(finished.stdout.partition("Warning")[2].split())
+        result = rbdo.load_result(tmp_path / "result")
+        return "came from the journal" in finished.stderr, dict(zip(result.warning_codes, result.warnings, strict=True))
 
-    assert assess() == (False, "")
+    assert assess() == (False, {})
     first = rbdo.read_journal(tmp_path / "out")
     changes = [("data.json", "1.0", "2.0"), ("study.py", '"tail": 1.0', '"tail": 2.0')]
     if workers == 1:
         changes += [("helper.py", "1.0", "2.0"), ("late.py", "1.0", "2.0"), ("study.py", "Shift(0.0)", "Shift(1e-9)")]
     for change in changes:
-        is_reused, warning = assess(*change)
+        is_reused, warnings = assess(*change)
         assert not is_reused
-        assert "earlier runs are kept" in warning
-        assert ("data.json has changed" in warning) == (change[0] == "data.json")
+        assert ("data.json" in warnings["model-changed"]) == (change[0] == "data.json")
     stored = rbdo.read_journal(tmp_path / "out")
     assert (stored[: len(first)], len({each.model for each in stored})) == (first, 1 + len(changes))
     # Neither a comment nor a limit state is part of the model.
@@ -67,7 +67,7 @@ def test_a_changed_model_is_noticed_even_where_no_stored_run_would_show_it(worke
         "study.py",
         '\nstate = rbdo.LimitState("g", lambda v: v["margin"] - 0.0',
         '# note\nstate = rbdo.LimitState("h", lambda v: v["margin"]',
-    ) == (True, "")
+    ) == (True, {})
     monkeypatch.setenv("FACTOR", "2")
     assert not assess()[0]
 
@@ -89,7 +89,7 @@ def test_a_ground_motion_that_opensees_reads_is_part_of_the_model(tmp_path, monk
     (tmp_path / "motion.txt").write_text("0 1 1 1")
     assert rbdo.form(problem, workers=1, journal="j").beta == pytest.approx(3)
     (tmp_path / "motion.txt").write_text("0 0.8 1 1")
-    with pytest.warns(rbdo.StudyWarning, match=r"motion\.txt has changed"):
+    with warns("model-changed", "motion.txt"):
         assert rbdo.form(problem, workers=1, journal="j").beta == pytest.approx(5)
 
 
@@ -115,7 +115,7 @@ def test_a_new_record_a_setting_and_a_cached_file_are_part_of_the_model(tmp_path
     )
     for count, change in enumerate(changes, start=1):
         change()
-        with pytest.warns(rbdo.StudyWarning, match="changed"):
+        with warns("model-changed"):
             assert form().beta == pytest.approx(3 + count / 2)
 
 
@@ -126,6 +126,7 @@ DATA = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(DATA, DATA)
 def test_models_that_hold_different_data_have_different_fingerprints(first, second):
     def holders(data):

@@ -14,7 +14,7 @@ from functools import partial
 import pytest
 
 import rbdo
-from tests.helpers import BIN, capacity_problem, margin, run
+from tests.helpers import BIN, capacity_problem, margin, raises, run
 
 STUDY = """
 import os, time
@@ -48,6 +48,7 @@ def lines(path):
     return path.read_text().splitlines() if path.exists() else []
 
 
+@pytest.mark.slow
 def test_twenty_kills_cost_only_the_runs_that_were_under_way(tmp_path):
     (tmp_path / "study.py").write_text(STUDY)
     command = [BIN / "rbdo", "optimize", "study.py", "--cov", "0.04", "--workers", "2", "--out"]
@@ -94,6 +95,7 @@ def test_a_second_call_makes_no_run_and_gives_the_same_result(analysis, tmp_path
     assert len(calls) == first.runs.total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["line", "importance", "monte-carlo"])
 def test_a_tighter_cov_reuses_all_earlier_samples(method, tmp_path):
     variables = [rbdo.Lognormal(f"x{i}", 1, cov=0.2) for i in range(30)]
@@ -120,12 +122,13 @@ def test_a_budget_stops_the_study_and_the_same_call_goes_on(tmp_path):
             break
         except rbdo.NotConverged as error:
             stops += 1
-            assert "budget of 1000 runs" in str(error)
+            assert (error.code, "1000" in str(error)) == ("run-budget", True)
             assert error.result.runs.total == len(calls) == 1000 * stops
     assert stops > 0
     assert result == expected
 
 
+@pytest.mark.slow
 def test_gradients_and_plans_of_opensees_come_back_from_the_journal(tmp_path):
     first, second = (run("rbdo", "assess", "examples/space_frame.py", "--out", tmp_path) for _ in range(2))
     assert (second.returncode, second.stdout) == (0, first.stdout)
@@ -138,23 +141,27 @@ def execute(path, statement):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "message"),
+    ("spoil", "code", "facts"),
     [
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "format 2, which is newer"),
-        (lambda path: execute(path, "PRAGMA application_id = 7"), "is no journal of rbdo"),
-        (lambda path: path.write_text("my notes, " * 100), "damaged, or no journal"),
-        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
-        (lambda path: path.write_bytes(path.read_bytes().replace(b'"margin":5.', b'"margin":7.')), "checksum"),
-        (lambda path: execute(path, "DROP TABLE runs"), "damaged"),
+        (lambda path: execute(path, "PRAGMA user_version = 2"), "newer-format", ["format 2"]),
+        (lambda path: execute(path, "PRAGMA application_id = 7"), "damaged-file", ["no journal"]),
+        (lambda path: path.write_text("my notes, " * 100), "damaged-file", ["not a database"]),
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged-file", ["malformed"]),
+        (
+            lambda path: path.write_bytes(path.read_bytes().replace(b'"margin":5.', b'"margin":7.')),
+            "damaged-file",
+            ["checksum"],
+        ),
+        (lambda path: execute(path, "DROP TABLE runs"), "damaged-file", ["runs"]),
     ],
 )
-def test_a_journal_that_cannot_be_used_is_refused_and_left_alone(spoil, message, tmp_path):
+def test_a_journal_that_cannot_be_used_is_refused_and_left_alone(spoil, code, facts, tmp_path):
     problem, path = counted(calls := []), tmp_path / "j"
     rbdo.form(problem, journal=path)
     spoil(path)
     content, count = path.read_bytes(), len(calls)
     for use in (partial(rbdo.form, problem, journal=path), partial(rbdo.read_journal, path)):
-        with pytest.raises(rbdo.ProblemError, match=message):
+        with raises(code, *facts, kind=rbdo.ProblemError):
             use()
     assert (path.read_bytes(), len(calls)) == (content, count)
 
@@ -166,6 +173,7 @@ def test_the_journal_is_plain_sqlite_with_json(tmp_path):
     assert (first["values"], first["responses"]) == ([15, 10, 0], {"margin": 5})
 
 
+@pytest.mark.slow
 def test_a_second_job_in_the_same_folder_is_refused(tmp_path):
     (tmp_path / "study.py").write_text(STUDY)
     command = [BIN / "rbdo", "optimize", "study.py", "--cov", "0.001", "--out", "out"]
@@ -179,6 +187,7 @@ def test_a_second_job_in_the_same_folder_is_refused(tmp_path):
     assert (second.returncode, "Another job is using the journal" in second.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_full_disk_ends_the_study_and_keeps_its_runs(tmp_path):
     (tmp_path / "study.py").write_text(
         STUDY.replace("0.01", "0.0").replace('os.path.abspath("runs.log")', "os.devnull")

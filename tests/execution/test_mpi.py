@@ -35,6 +35,7 @@ def launch(tmp_path, ending, *launcher):
     return run(*launcher, "python", "study.py", cwd=tmp_path, timeout=90)
 
 
+@pytest.mark.slow
 def test_three_ranks_and_a_serial_run_give_the_same_frame(tmp_path):
     command = ("rbdo", "optimize", "fe_models.six_storey:linear", "--out")
     serial = run(*command, tmp_path / "serial", "--workers", 1)
@@ -45,6 +46,7 @@ def test_three_ranks_and_a_serial_run_give_the_same_frame(tmp_path):
     assert (tmp_path / "ranks/result.json").read_text() == (tmp_path / "serial/result.json").read_text()
 
 
+@pytest.mark.slow
 def test_a_script_under_mpiexec_prints_once_and_all_ranks_work(tmp_path):
     ending = """
 result = rbdo.optimize(make())
@@ -76,6 +78,7 @@ if MPI.COMM_WORLD.rank == 0:
     assert json.loads(ranks.stdout) == pytest.approx([16] * 3 + [13] * 3, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_bug_on_another_rank_ends_the_job_with_one_traceback(tmp_path):
     ending = """
 rbdo.optimize(make(model=lambda v: model(v) if os.environ["PMI_RANK"] != "2" else misspelt))
@@ -85,6 +88,7 @@ rbdo.optimize(make(model=lambda v: model(v) if os.environ["PMI_RANK"] != "2" els
     assert "name 'misspelt' is not defined" in ranks.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [(["missing.py"], 2, "There is no file"), (["examples/oscillation.py", "--method", "dsa-s"], 1, "oscillates")],
@@ -94,6 +98,7 @@ def test_the_command_under_mpiexec_fails_once(arguments, status, message):
     assert (ranks.returncode, ranks.stderr.count(message)) == (status, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("launcher", "rank", "when"),
     [
@@ -116,17 +121,20 @@ rbdo.form(problem)
     assert finished.returncode != 0
 
 
+@pytest.mark.slow
 def test_all_ranks_end_with_the_status_of_the_study(tmp_path):
     finished = run(*MPICH, "sh", "-c", "rbdo optimize missing.py; echo status $?", cwd=tmp_path)
     assert finished.stdout.split() == ["status", "2"] * 3
 
 
+@pytest.mark.slow
 @needs_open_mpi
 def test_open_mpi_gives_the_result_of_a_serial_run():
     command = (BIN / "rbdo", "optimize", "examples/truss.py")
     assert run(*OPEN_MPI, *command).stdout == run(*command, "--workers", 1).stdout != ""
 
 
+@pytest.mark.slow
 def test_the_slurm_script_runs_with_another_launcher(tmp_path):
     finished = run("env", "RBDO_LAUNCHER=mpiexec -n 2", "scripts/slurm.sh", "tests/helpers.py:light_problem", tmp_path)
     assert (finished.returncode, rbdo.load_result(tmp_path).converged) == (0, True)

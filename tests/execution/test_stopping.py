@@ -13,9 +13,10 @@ from scipy import stats
 
 import rbdo
 from tests.execution.launchers import MPICH, OPEN_MPI, needs_open_mpi
-from tests.helpers import BIN, capacity_problem, margin, standard_problem
+from tests.helpers import BIN, capacity_problem, margin, raises, standard_problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("launcher", "interruption"),
     [((), signal.SIGINT), ((), signal.SIGKILL), ((BIN / "mpiexec", "-n", "3"), signal.SIGINT)],
@@ -66,6 +67,7 @@ def living(processes):
     return [each for each in psutil.wait_procs(processes, 20)[1] if each.status() != psutil.STATUS_ZOMBIE]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("launcher", "number", "receivers"),
     [
@@ -119,7 +121,7 @@ def test_an_interrupt_in_python_carries_the_design_so_far():
         return {"margin": margin(v)}
 
     calls = []
-    with pytest.raises(KeyboardInterrupt) as raised:
+    with raises("interrupted") as raised:
         rbdo.optimize(capacity_problem(lambda v: v["margin"], model=model))
     assert (raised.value.result.design["d"], raised.value.result.converged) == (pytest.approx(16), False)
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
@@ -127,12 +129,12 @@ def test_an_interrupt_in_python_carries_the_design_so_far():
 
 @pytest.mark.parametrize("analysis", [rbdo.form, rbdo.sample, partial(rbdo.inverse_form, solve_for="d"), rbdo.optimize])
 def test_a_time_budget_ends_a_run_that_hangs(analysis):
-    with pytest.raises(rbdo.NotConverged, match=r"time budget of 0\.1 s") as raised:
+    with raises("time-budget", "0.1 s") as raised:
         analysis(capacity_problem(model=lambda v: time.sleep(1000)), workers=2, time_budget=0.1)
     assert (raised.value.result.design, raised.value.result.converged) == ({"d": 25}, False)
 
 
 def test_a_stopped_sample_gives_its_estimate_so_far():
-    with pytest.raises(rbdo.NotConverged, match="budget of 3000 runs") as raised:
+    with raises("run-budget", 3000) as raised:
         rbdo.sample(standard_problem(lambda v: 1 - v["u1"]), "monte-carlo", cov=0.001, run_budget=3000)
     assert raised.value.result.pf == pytest.approx(stats.norm.sf(1), rel=3 * raised.value.result.cov)

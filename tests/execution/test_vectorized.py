@@ -6,7 +6,7 @@ from scipy import stats
 
 import rbdo
 from benchmarks.problems import exact
-from tests.helpers import parabola, standard_problem
+from tests.helpers import parabola, standard_problem, warns
 
 
 def test_a_vectorized_limit_state_gets_arrays_and_the_same_answer():
@@ -37,13 +37,13 @@ def test_a_vectorized_function_that_takes_one_point_only_gets_one(function):
 
 def test_a_vectorized_function_that_mixes_its_points_is_noticed():
     problem = standard_problem(lambda v: 3 - np.max([v["u1"], v["u1"] - 1]) + 0 * v["u2"], vectorized=True)
-    with pytest.warns(rbdo.StudyWarning, match="one point at a time"):
+    with warns("not-vectorizable", "'g'"):
         assert rbdo.sample(problem).pf == pytest.approx(stats.norm.sf(3))
 
 
 def test_undefined_rows_of_a_block_count_as_failed_runs():
     problem = standard_problem(lambda v: np.sqrt(2.2 - v["u1"]) - np.sqrt(0.2), vectorized=True)
-    with pytest.warns(rbdo.StudyWarning, match="counted as failures.*NaN"):
+    with warns("failed-samples", "NaN"):
         result = rbdo.sample(problem, "monte-carlo")
     assert result.pf == pytest.approx(stats.norm.sf(2), rel=3 * result.cov)
     assert result.runs.failed == pytest.approx(stats.norm.sf(2.2) * result.samples, rel=0.1)

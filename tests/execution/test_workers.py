@@ -12,14 +12,14 @@ import pytest
 
 import rbdo
 from rbdo.execution.settings import available_cores
-from tests.helpers import BIN, capacity_problem, margin
+from tests.helpers import BIN, capacity_problem, margin, raises
 
 import openseespy.opensees as ops
 
 
 def test_a_model_that_cannot_reach_a_worker():
     lock = threading.Lock()
-    with pytest.raises(rbdo.ProblemError, match="cannot be sent to a worker"):
+    with raises("worker-failed", "_thread.lock", kind=rbdo.ProblemError):
         rbdo.form(capacity_problem(lambda v: lock and margin(v)), workers=2)
 
 
@@ -34,6 +34,7 @@ def test_the_number_of_workers_does_not_change_the_answer(tmp_path):
     assert parallel == rbdo.optimize(problem, workers=1)
 
 
+@pytest.mark.slow
 def test_a_worker_that_leaks_is_replaced(tmp_path):
     leaked = []
 
@@ -63,6 +64,7 @@ def test_workers_keep_to_the_allocation_and_share_the_threads(monkeypatch):
     ).beta == pytest.approx(7.5)
 
 
+@pytest.mark.slow
 def test_each_worker_reads_the_studys_files_and_writes_its_own(tmp_path, monkeypatch):
     def model(v):
         shutil.rmtree("old", ignore_errors=True)
@@ -101,10 +103,11 @@ def test_a_file_that_workers_would_share_is_refused(tmp_path):
         ops.recorder("Node", "-file", str(tmp_path / "shared"), "-node", 1, "-dof", 1, "disp")
         return {"margin": margin(v) + len((tmp_path / "shared").read_text())}
 
-    with pytest.raises(rbdo.ProblemError, match=r"Several workers write .*shared and read it back"):
+    with raises("shared-file", tmp_path / "shared", kind=rbdo.ProblemError):
         rbdo.sample(capacity_problem(lambda v: v["margin"], model=rbdo.OpenSeesModel(script)), workers=2)
 
 
+@pytest.mark.slow
 def test_a_model_from_an_interactive_session_runs_on_workers():
     code = """
 import rbdo

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-import rbdo
 from fe_models import Concrete, ElasticSection, Frame, ReinforcedConcreteSection, Steel, WideFlangeSection
-from rbdo.errors import RunFailed
 from tests.fe_models.derivatives import ddm_and_differences
+from tests.helpers import fails, raises
 
 
 @given(
@@ -73,19 +72,19 @@ def test_the_builders_positioners_give_exact_ddm_for_every_kind_of_section(geome
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "code", "facts"),
     [
-        ({"bays": []}, "bays needs at least one"),
-        ({"storeys": [3, 0]}, "storeys must be positive"),
-        ({"lateral_loads": [1]}, "one load for each floor: 2"),
-        ({"gravity_loads": [1, 2]}, "one for each line"),
-        ({"columns": lambda line, storey: None}, r"columns gives None at \(1, 1\)"),
-        ({"geometry": "pdelta"}, "Unknown geometry"),
+        ({"bays": []}, "bad-value", ["bays"]),
+        ({"storeys": [3, 0]}, "bad-value", ["storeys", "0"]),
+        ({"lateral_loads": [1]}, "bad-value", ["lateral_loads", "2"]),
+        ({"gravity_loads": [1, 2]}, "bad-value", ["gravity_loads"]),
+        ({"columns": lambda line, storey: None}, "bad-value", ["columns", "None", "(1, 1)"]),
+        ({"geometry": "pdelta"}, "unknown-name", ["geometry", "'pdelta'"]),
     ],
 )
-def test_bad_frames(change, message):
+def test_bad_frames(change, code, facts):
     section = ElasticSection(1, 1, 1)
-    with pytest.raises(rbdo.ProblemError, match=message):
+    with raises(code, *facts):
         Frame(
             **{"bays": [5], "storeys": [3, 3], "columns": section, "beams": section, "lateral_loads": [1, 1], **change}
         )
@@ -108,7 +107,7 @@ def test_a_buckled_frame_has_no_response(share):
         first_order = 0.1 * 4**3 / (24 * 2e3)
         assert frame.model()({})["roof_displacement"] == pytest.approx(first_order / (1 - share), rel=0.07)
     else:
-        with pytest.raises(RunFailed, match=r"no stable equilibrium .* of the gravity load"):
+        with fails("gravity"):
             frame.model()({})
 
 

@@ -20,6 +20,8 @@ import openseespy.opensees as ops
 
 # Table 3 of Liang, Haukaas and Royset (2007): b and h by group.
 PAPERS_OPTIMUM = [0.243, 0.487, 0.219, 0.439, 0.369, 0.738, 0.303, 0.606, 0.320, 0.641, 0.269, 0.538]
+# A regression pin: a little above the cost that this library has found for its reconstruction of the nonlinear frame.
+PINNED_COST = 92.7
 
 
 def at_means(problem):
@@ -28,11 +30,17 @@ def at_means(problem):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "sizes", "roof", "beta", "cost"),
-    [(six_storey.linear, (12, 48), 0.23771, 3.6440, 54.061), (six_storey.nonlinear, (18, 78), 0.149583, 3.1414, 144.6)],
+    [
+        # The paper prints 0.238, 3.65 and 54.062. The further digits are regression pins.
+        (six_storey.linear, (12, 48), 0.23771, 3.6440, 54.061),
+        # Regression pins only. The paper prints 0.168 and 130.753, and no index.
+        (six_storey.nonlinear, (18, 78), 0.149583, 3.1414, 144.6),
+    ],
 )
-def test_the_start_designs_have_their_reference_values(make, sizes, roof, beta, cost):
+def test_the_start_designs_keep_their_regression_pins(make, sizes, roof, beta, cost):
     problem = make()
     assert (len(problem.design_variables), len(problem.random_variables)) == sizes
     assert problem.model(at_means(problem))["roof_displacement"] == pytest.approx(roof, abs=5e-6)
@@ -41,10 +49,10 @@ def test_the_start_designs_have_their_reference_values(make, sizes, roof, beta, 
     assert problem.objective(at_means(problem), {"drift": result.pf}) == pytest.approx(cost, rel=3e-4)
 
 
-@pytest.mark.parametrize("reliability", ["form", None])
+@pytest.mark.parametrize("reliability", ["form", pytest.param(None, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "method",
-    ["dsa-mooa", "dsa-s", polak_he("dsa-mooa"), polak_he("dsa-s")],
+    ["dsa-mooa", *(pytest.param(each, marks=pytest.mark.slow) for each in ("dsa-s", polak_he(), polak_he("dsa-s")))],
     ids=["dsa-mooa", "dsa-s", "dsa-mooa polak-he", "dsa-s polak-he"],
 )
 def test_the_linear_frame_reaches_the_papers_optimum(method, reliability):
@@ -59,26 +67,30 @@ def optimum():
     return rbdo.optimize(six_storey.nonlinear())
 
 
+@pytest.mark.slow
 def test_the_nonlinear_frame_by_default(optimum):
     drift = optimum.limit_states["drift"]
-    assert optimum.cost <= 92.7
-    assert optimum.runs.total <= 300
+    assert optimum.cost <= PINNED_COST
+    assert optimum.runs.total <= 300  # a regression pin
     assert drift.cov <= 0.02
     assert drift.pf == pytest.approx(9.4e-4, rel=2 * drift.cov)
     for constraint in six_storey.nonlinear().constraints:
         assert constraint.lower - 1e-7 <= constraint.function(optimum.design) <= constraint.upper + 1e-7
 
 
+@pytest.mark.slow
 def test_the_nonlinear_frame_by_dsa_s():
-    assert rbdo.optimize(six_storey.nonlinear(), "dsa-s", "form").cost <= 92.7
+    assert rbdo.optimize(six_storey.nonlinear(), "dsa-s", "form").cost <= PINNED_COST
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "cov"), [("importance", 0.1), ("line", 0.03)])
 def test_a_separate_sample_confirms_the_nonlinear_optimum(optimum, method, cov):
     check = rbdo.sample(six_storey.nonlinear(), method, cov=cov, seed=11, design=optimum.design)
     assert check.pf == pytest.approx(9.4e-4, rel=2 * math.hypot(check.cov, optimum.limit_states["drift"].cov))
 
 
+@pytest.mark.slow
 def test_ddm_matches_differences_for_all_96_variables_at_the_design_point(optimum):
     v = optimum.design | optimum.limit_states["drift"].design_point
     ddm, differences = ddm_and_differences(six_storey.nonlinear().model, v)
@@ -103,6 +115,7 @@ def test_ddm_stays_exact_down_the_fallback_ladder(monkeypatch):
         assert sensitivities[name]["roof_displacement"] == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_nonlinear_frame_needs_no_more_load_steps(optimum):
     v, model = optimum.design | optimum.limit_states["drift"].design_point, six_storey.nonlinear().model
     fine = dataclasses.replace(model, analysis=dataclasses.replace(model.analysis, steps=40, gravity_steps=5))
@@ -111,6 +124,7 @@ def test_the_nonlinear_frame_needs_no_more_load_steps(optimum):
     assert len(ops.getEleTags()) == 168
 
 
+@pytest.mark.slow
 def test_a_series_system_of_storey_drifts_meets_its_target_by_another_sampler():
     def drift(storey, height):
         return lambda v: 0.025 - (v[f"displacement{storey}"] - v.get(f"displacement{storey - 1}", 0.0)) / height

@@ -3,10 +3,9 @@ import runpy
 
 import pytest
 
-import rbdo
 from benchmarks.problems.buffered import REFERENCE
 from fe_models import Truss
-from tests.helpers import ROOT
+from tests.helpers import ROOT, raises
 
 
 def test_the_truss_derives_the_reference_cut_sets():
@@ -29,10 +28,14 @@ def test_a_truss_fails_under_a_reversed_load_too():
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
-    [({"supports": {1: "xy"}}, "mechanism"), ({"loads": {4: (0, 1)}}, "no node 4"), ({"supports": {1: "z"}}, "'xy'")],
+    ("change", "code", "facts"),
+    [
+        ({"supports": {1: "xy"}}, "bad-value", ["mechanism"]),
+        ({"loads": {4: (0, 1)}}, "bad-value", ["node 4"]),
+        ({"supports": {1: "z"}}, "bad-value", ["'z'", "'xy'"]),
+    ],
 )
-def test_bad_trusses(change, message):
+def test_bad_trusses(change, code, facts):
     given = {"nodes": [(0, 0), (1, 1), (2, 0)], "members": [(1, 2), (2, 3)], "supports": {1: "xy", 3: "xy"}}
-    with pytest.raises(rbdo.ProblemError, match=message):
+    with raises(code, *facts):
         Truss(**{**given, "loads": {2: (0, -1)}, **change})

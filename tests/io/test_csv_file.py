@@ -9,6 +9,7 @@ from hypothesis import given, strategies as st
 import rbdo
 from rbdo.io import csv_file
 from rbdo.problem import data
+from tests.helpers import raises
 from tests.io.records import CLEAN, NAMES, TABLE, table_of
 
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -71,7 +72,7 @@ def test_the_rest_of_the_file_explains_a_column(content, values, saved):
 
 
 def test_a_unit_after_a_comma_does_not_split_decimal_commas(saved):
-    with pytest.raises(rbdo.ProblemError, match="ambiguous"):
+    with raises("bad-data", "row 1", "ambiguous"):
         rbdo.Data("snow", saved("snow, kN\n1,5\n2,75\n"))
 
 
@@ -96,35 +97,35 @@ def test_any_numbers_come_back_exactly(rows, delimiter, encoding, tmp_path_facto
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "facts"),
     [
-        (CLEAN.replace("-2", ""), "row 3, column 'snow load', is empty"),
-        ("Title\n\n" + CLEAN.replace("3\n", "n/a\n"), "row 6, column 'Höhe', is no finite number: 'n/a'"),
-        (CLEAN.replace("0.25", "nan"), "row 2, column 'Höhe'"),
-        (CLEAN.replace("0.25", "1e999"), "row 2, column 'Höhe'"),
-        (CLEAN.replace("0.25", "25%"), "row 2, column 'Höhe'"),
-        (CLEAN.replace("0.25", "1_0"), "row 2, column 'Höhe'"),
-        (CLEAN.replace(",3\n", "\n"), "row 4, column 'Höhe', is empty"),
-        (CLEAN.replace("0.25", "0,25"), "row 2 has 4 columns and the header 3"),
-        (SEMICOLONS.replace("987,125", "987.12"), "row 4, column 'snow load'"),
-        ("snow load;Höhe\n987;1\n1.234;2\n", "row 3, column 'snow load', is ambiguous: '1.234'.*decimal="),
-        ('snow load,Höhe\n987,1\n"1,234",2\n', "row 3, column 'snow load', is ambiguous"),
-        (CLEAN + "Total,2219.625,3.25\n", "row 5 is marked 'Total'"),
-        (CLEAN.replace("year", "HÖHE").replace("Höhe", "höhe"), "columns 1 and 3 could both be 'Höhe'"),
-        (CLEAN.replace("snow load", "snow load (kN)"), r"no column 'snow load'.*Did you mean 'snow load \(kN\)'"),
-        ("Höhe\tsnow load\n1\t987\n2\t1.234\n", "row 3, column 'snow load', is ambiguous"),
-        ("Höhe, m;x,snow load\n1,5;2,5\n", "comma in row 1 is ambiguous"),
-        (CLEAN + "Mean,1,1\nStd dev,2,2\n", "row 5 is marked 'Mean'"),
-        (CLEAN.replace("2001", "2020 Total"), "row 2 is marked '2020 Total'"),
-        ('snow load,Höhe,note\n1,2,"open\n3,4,x\n', "row 2 opens a quotation"),
-        ("1,2\n3,4\n", "no header row"),
-        ("", "no header row"),
-        ("snow load,Höhe\n", "no rows"),
-        (b"PK\x03\x04rest", "workbook"),
+        (CLEAN.replace("-2", ""), "bad-data", ["row 3", "'snow load'", "empty"]),
+        ("Title\n\n" + CLEAN.replace("3\n", "n/a\n"), "bad-data", ["row 6", "'Höhe'", "'n/a'"]),
+        (CLEAN.replace("0.25", "nan"), "bad-data", ["row 2", "'Höhe'"]),
+        (CLEAN.replace("0.25", "1e999"), "bad-data", ["row 2", "'Höhe'"]),
+        (CLEAN.replace("0.25", "25%"), "bad-data", ["row 2", "'Höhe'"]),
+        (CLEAN.replace("0.25", "1_0"), "bad-data", ["row 2", "'Höhe'"]),
+        (CLEAN.replace(",3\n", "\n"), "bad-data", ["row 4", "'Höhe'", "empty"]),
+        (CLEAN.replace("0.25", "0,25"), "bad-data", ["row 2", "4 columns"]),
+        (SEMICOLONS.replace("987,125", "987.12"), "bad-data", ["row 4", "'snow load'"]),
+        ("snow load;Höhe\n987;1\n1.234;2\n", "bad-data", ["row 3", "'snow load'", "'1.234'", "decimal="]),
+        ('snow load,Höhe\n987,1\n"1,234",2\n', "bad-data", ["row 3", "'snow load'", "decimal="]),
+        (CLEAN + "Total,2219.625,3.25\n", "bad-data", ["row 5", "'Total'"]),
+        (CLEAN.replace("year", "HÖHE").replace("Höhe", "höhe"), "bad-data", ["columns 1 and 3", "'Höhe'"]),
+        (CLEAN.replace("snow load", "snow load (kN)"), "unknown-name", ["'snow load'", "'snow load (kN)'?"]),
+        ("Höhe\tsnow load\n1\t987\n2\t1.234\n", "bad-data", ["row 3", "'snow load'", "decimal="]),
+        ("Höhe, m;x,snow load\n1,5;2,5\n", "bad-data", ["row 1", "comma"]),
+        (CLEAN + "Mean,1,1\nStd dev,2,2\n", "bad-data", ["row 5", "'Mean'"]),
+        (CLEAN.replace("2001", "2020 Total"), "bad-data", ["row 2", "'2020 Total'"]),
+        ('snow load,Höhe,note\n1,2,"open\n3,4,x\n', "bad-data", ["row 2", "quotation"]),
+        ("1,2\n3,4\n", "bad-data", ["header"]),
+        ("", "bad-data", ["header"]),
+        ("snow load,Höhe\n", "bad-data", ["no rows"]),
+        (b"PK\x03\x04rest", "bad-data", ["workbook"]),
     ],
 )
-def test_what_is_wrong_or_ambiguous_is_named(content, message, saved):
-    with pytest.raises(rbdo.ProblemError, match=message):
+def test_what_is_wrong_or_ambiguous_is_named(content, code, facts, saved):
+    with raises(code, *facts):
         rbdo.Data(NAMES, saved(content))
 
 
@@ -136,7 +137,7 @@ def test_an_ambiguous_mark_is_the_users_to_name(decimal, value, saved):
 def test_what_is_too_large_is_refused_before_it_is_read(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
         file.truncate(csv_file.MOST_BYTES + 10**8)
-    with pytest.raises(rbdo.ProblemError, match=r"1\.1 GB, and the limit is 1 GB"):
+    with raises("bad-data", "1.1 GB", " 1 GB"):
         rbdo.Data(NAMES, tmp_path / "huge.csv")
-    with pytest.raises(rbdo.ProblemError, match="the limit is 100,000,000"):
+    with raises("bad-data", "200,000,000", "100,000,000"):
         rbdo.Data(NAMES, np.broadcast_to(1.0, (data.MOST_NUMBERS, 2)))

@@ -10,7 +10,7 @@ import pytest
 
 import rbdo
 from rbdo.cli import main
-from tests.helpers import ROOT, capacity_problem, run
+from tests.helpers import ROOT, capacity_problem, raises, run
 
 
 @pytest.mark.parametrize(
@@ -51,17 +51,17 @@ def test_what_a_release_has_stored_opens_whole(path):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "facts"),
     [
-        ('{"format": 2}', "format 2.*newer"),
-        ('{"format": 1, "comm', "damaged"),
-        ('{"format": 1, "command": "optimize", "design": {"d": "wide"}}', "damaged"),
-        ("[]", "Expected a result.json"),
+        ('{"format": 2}', "newer-format", ["format 2"]),
+        ('{"format": 1, "comm', "damaged-file", ["JSON"]),
+        ('{"format": 1, "command": "optimize", "design": {"d": "wide"}}', "damaged-file", ["result.json"]),
+        ("[]", "damaged-file", ["result.json"]),
     ],
 )
-def test_a_result_that_cannot_be_loaded(content, message, tmp_path):
+def test_a_result_that_cannot_be_loaded(content, code, facts, tmp_path):
     (tmp_path / "result.json").write_text(content)
-    with pytest.raises(rbdo.ProblemError, match=message):
+    with raises(code, *facts, kind=rbdo.ProblemError):
         rbdo.load_result(tmp_path)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 import rbdo
-from rbdo.errors import RunFailed
+from tests.helpers import fails
 from tests.opensees.structures import (
     NOMINAL,
     gradient,
@@ -179,21 +179,21 @@ def outcome(steps):
 
 
 @pytest.mark.parametrize(
-    ("steps", "message"),
+    ("steps", "facts"),
     [
-        (ignored_then_held, "only 0.75 of 1 in time or load factor"),
-        (noticed_then_held, "only 0.75 of 1 in"),
-        (ignored_then_finished, "only 1.75 of 2 in"),
-        (retried_too_little, "only 0.5 of 1 in"),
-        (turned_back, "of 0.1 in displacement"),
-        (next_load_case, "only 1.75 of 2 in"),
-        (partial(rescued_by_a_short_step, is_restored=True), "only 0.9625 of 1 in"),
-        (partial(rescued_by_a_short_step, is_restored=False), "of 1 in"),
-        (told_to_go_on, "print flag"),
+        (ignored_then_held, ["0.75 of 1 ", "load factor"]),
+        (noticed_then_held, ["0.75 of 1 "]),
+        (ignored_then_finished, ["1.75 of 2 "]),
+        (retried_too_little, ["0.5 of 1 "]),
+        (turned_back, ["of 0.1 ", "displacement"]),
+        (next_load_case, ["1.75 of 2 "]),
+        (partial(rescued_by_a_short_step, is_restored=True), ["0.9625 of 1 "]),
+        (partial(rescued_by_a_short_step, is_restored=False), ["of 1 "]),
+        (told_to_go_on, ["print flag"]),
     ],
 )
-def test_a_failed_analysis_that_is_not_made_up_for_fails_the_run(steps, message):
-    with pytest.raises(RunFailed, match=message):
+def test_a_failed_analysis_that_is_not_made_up_for_fails_the_run(steps, facts):
+    with fails(*facts):
         outcome(steps)
 
 

@@ -1,5 +1,7 @@
 """Importing openseespy in a user's own script."""
 
+import pytest
+
 from tests.helpers import run
 
 
@@ -9,6 +11,7 @@ def test_a_users_own_import_works_and_is_quiet():
     assert finished.stderr.endswith("ZeroDivisionError: division by zero\n")
 
 
+@pytest.mark.slow
 def test_a_script_with_a_star_import_and_no_main_guard(tmp_path):
     (tmp_path / "study.py").write_text("""
 import rbdo

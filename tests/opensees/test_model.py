@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import rbdo
-from rbdo.errors import RunFailed
 from rbdo.problem.model import as_model
 from rbdo.problem.values import Values
+from tests.helpers import fails, quoted, raises, warns
 
 import openseespy.opensees as ops
 
@@ -71,6 +71,7 @@ def bar_problem(model):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "has_ddm"),
     [
@@ -90,6 +91,7 @@ def test_an_elastic_bar_has_its_closed_form_optimum(model, has_ddm, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_the_chain_rule_passes_through_derived_quantities_and_means():
     side = rbdo.DesignVariable("side", 1.2, 0.3, 3)
     model = staged(
@@ -109,12 +111,13 @@ def test_the_chain_rule_passes_through_derived_quantities_and_means():
 
 
 def test_ddm_that_is_silently_zero_is_replaced_for_those_variables_only():
-    with pytest.warns(rbdo.StudyWarning, match="DDM disagrees with finite differences for 'A', 'E'\\."):
+    with warns("gradient-mismatch") as warned:
         result = rbdo.optimize(bar_problem(staged(lambda v: bar(v, "corotTruss"))), workers=1)
     assert result.design["A"] == pytest.approx(OPTIMAL_AREA, rel=2e-4)
-    assert "'A', 'E'" in result.warnings[0]
+    assert [quoted(each) for each in warned] == [quoted(result.warnings[0])] == [["A", "E"]]
 
 
+@pytest.mark.slow
 def test_a_fault_of_ddm_that_shows_only_after_yielding_is_found():
     # The positioner claims half of what the model does with fy, which does not matter while the bar is elastic.
     def build(v):
@@ -123,11 +126,13 @@ def test_a_fault_of_ddm_that_shows_only_after_yielding_is_found():
     wrong = rbdo.RandomVariablePositioner(lambda v: v["fy"] / 2, *STRENGTH.paths)
     exact = bar_problem(lambda v: {"tip": (v["P"] / v["A"] + 9 * max(0, v["P"] / v["A"] - v["fy"])) / v["E"]})
     for analysis, figure in ((rbdo.form, "beta"), (rbdo.optimize, "cost")):
-        with pytest.warns(rbdo.StudyWarning, match="for 'fy'\\."):
+        with warns("gradient-mismatch") as warned:
             result = analysis(bar_problem(staged(build, [LOAD, AREA, MODULUS, wrong])), workers=1)
+        assert [quoted(each) for each in warned] == [["fy"]]
         assert getattr(result, figure) == pytest.approx(getattr(analysis(exact), figure), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_ddm_that_crashes_is_given_up():
     # SteelBRB does this for real, but not at a fixed point of the study.
     def pull_or_crash(v):
@@ -136,12 +141,13 @@ def test_ddm_that_crashes_is_given_up():
         pull(v)
 
     model = dataclasses.replace(staged(), analysis=rbdo.Pushover(pull_or_crash))
-    with pytest.warns(rbdo.StudyWarning, match="DDM broke a run that works without it"):
+    with warns("gradient-crash"):
         result = rbdo.optimize(bar_problem(model), workers=1)
     assert result.design["A"] == pytest.approx(OPTIMAL_AREA, rel=2e-4)
     assert result.runs.failed == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [
@@ -154,28 +160,40 @@ def test_ddm_that_crashes_is_given_up():
 )
 def test_a_positioner_that_matches_nothing(path):
     model = staged(positioners=[LOAD, rbdo.RandomVariablePositioner("E", ("element", 1, "material", "E"), path)])
-    with pytest.raises(rbdo.ProblemError, match="RandomVariablePositioner of 'E' matches nothing") as raised:
+    with raises("bad-model", "RandomVariablePositioner", "'E'", path):
         rbdo.form(bar_problem(model), workers=1)
-    assert str(path) in str(raised.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("make", "message"),
+    ("make", "code", "facts"),
     [
-        (lambda: staged(positioners=[rbdo.DesignVariablePositioner("a", ("element", 1, "A"))]), "Did you mean 'A'"),
-        (lambda: staged(positioners=[rbdo.DesignVariablePositioner("E", ("element", 1, "E"))]), "'E'.*other kind"),
-        (lambda: staged(positioners=[rbdo.DesignVariablePositioner("A", "element", 1, "A")]), "needs paths"),
-        (lambda: staged(positioners=[rbdo.RandomVariablePositioner("fy", *MODULUS.paths)]), "never reads v\\['fy'\\]"),
-        (lambda: staged(responses={"tip": rbdo.NodeDisplacement(3, 1)}), "'tip' is at node 3"),
-        (lambda: staged(responses={"tip": rbdo.NodeDisplacement(2, 3)}), "'tip' is at dof 3"),
-        (lambda: rbdo.OpenSeesModel(bar, positioners=[AREA]), "needs both"),
-        (lambda: staged(script), "build function ran an analysis"),
-        (lambda: lambda v: bar(v) or script(v), "Give an openseespy script as rbdo.OpenSeesModel"),
-        (lambda: staged(lambda v: bar(v, "trus")), "first run.*OpenSeesError.*trus"),
+        (
+            lambda: staged(positioners=[rbdo.DesignVariablePositioner("a", ("element", 1, "A"))]),
+            "unknown-name",
+            ["'a'", "'A'?"],
+        ),
+        (
+            lambda: staged(positioners=[rbdo.DesignVariablePositioner("E", ("element", 1, "E"))]),
+            "bad-model",
+            ["'E'", "RandomVariablePositioner"],
+        ),
+        (
+            lambda: staged(positioners=[rbdo.DesignVariablePositioner("A", "element", 1, "A")]),
+            "bad-value",
+            ["'A'", "paths"],
+        ),
+        (lambda: staged(positioners=[rbdo.RandomVariablePositioner("fy", *MODULUS.paths)]), "bad-model", ["v['fy']"]),
+        (lambda: staged(responses={"tip": rbdo.NodeDisplacement(3, 1)}), "bad-model", ["'tip'", "node 3"]),
+        (lambda: staged(responses={"tip": rbdo.NodeDisplacement(2, 3)}), "bad-model", ["'tip'", "dof 3"]),
+        (lambda: rbdo.OpenSeesModel(bar, positioners=[AREA]), "bad-value", ["analysis=", "responses="]),
+        (lambda: staged(script), "bad-model", ["build", "analysis"]),
+        (lambda: lambda v: bar(v) or script(v), "bad-model", ["rbdo.OpenSeesModel"]),
+        (lambda: staged(lambda v: bar(v, "trus")), "first-run-failed", ["OpenSeesError", "trus"]),
     ],
 )
-def test_bad_models(make, message):
-    with pytest.raises(rbdo.ProblemError, match=message):
+def test_bad_models(make, code, facts):
+    with raises(code, *facts):
         rbdo.form(bar_problem(make()), workers=1)
 
 
@@ -204,9 +222,9 @@ def test_a_step_on_which_newton_cycles_is_solved_with_exact_ddm():
 
 def test_a_load_that_cannot_be_carried_fails_the_run():
     v = {"A": 1.0, "E": 1000.0, "P": 100.0}
-    with pytest.raises(RunFailed, match="no stable equilibrium beyond 59% of the lateral load"):
+    with fails("59%", "lateral"):
         staged(lambda v: bar(v, material=("ElasticPP", 1000.0, 0.06)))(v)
-    with pytest.raises(RunFailed, match="last call of analyze"):
+    with fails("analyze"):
         rbdo.OpenSeesModel(lambda v: script(v, ("ElasticPP", 1000.0, 0.06)))(v)
 
 
@@ -222,7 +240,7 @@ def test_a_run_that_ends_the_process_costs_that_run(tmp_path):
             ops.element("elasticBeamColumn", 1, 1, 2, 1.0, 1.0, 1.0, 1)
         bar(v)
 
-    with pytest.warns(rbdo.StudyWarning, match="counted as failures.*ended its process"):
+    with warns("failed-samples", "process"):
         result = rbdo.sample(bar_problem(staged(build)), "line", design={"A": 0.9}, workers=2)
     assert result.pf == pytest.approx(
         stats.norm.sf(math.log(0.2 * 0.9 / MEDIAN_STRETCH) / math.sqrt(VARIANCE)), rel=0.01

@@ -6,6 +6,7 @@ import rbdo
 from tests.opensees.structures import NOMINAL, problem_of, pushover, shaking
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", [pushover, shaking])
 def test_a_plain_script_is_drawn_and_a_static_one_has_a_curve(script):
     problem = problem_of(rbdo.OpenSeesModel(lambda v: {"r": 0.03 - script(NOMINAL | dict(v))["r"]}), ["fy", "d"])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import rbdo
+from tests.helpers import raises
 from tests.opensees.structures import NOMINAL, gradient, lateral, portal, problem_of
 
 import openseespy.opensees as ops
@@ -155,29 +156,33 @@ def test_each_response_has_ddm_where_it_is_exact(build, analysis, response, diff
 
 
 @pytest.mark.parametrize(
-    ("make", "message"),
+    ("make", "code", "facts"),
     [
-        (lambda: rbdo.DriftRatio(2, 1), "node 1 must lie above node 2"),
-        (lambda: rbdo.DriftRatio(1, 2, dof=2), "another axis"),
-        (lambda: rbdo.DriftRatio(1, 7), "node 7"),
-        (lambda: rbdo.BaseShear(3), "no axis that a support holds"),
-        (lambda: rbdo.Reaction(2, 1), "dof 1 of node 2 is free"),
-        (lambda: rbdo.ElementForce(2, 1), "element 2, which the model does not have"),
-        (lambda: rbdo.ElementForce(1, 7), "element 1 gives 6"),
-        (lambda: rbdo.SectionForce(1, 4, 1), "element 1 gives 0"),
-        (lambda: rbdo.SectionForce(1, 1, 0), "component of a SectionForce"),
-        (lambda: rbdo.FibreStrain(1, 1, 0.1, material=5), "element 1 gives 0"),
-        (lambda: rbdo.FibreStrain(1, 1, "top"), "y of a FibreStrain must be a number"),
-        (lambda: rbdo.Peak(rbdo.Peak(ROOF)), "another response"),
-        (lambda: rbdo.Pushover(sideways, target=0.1), "needs control="),
-        (lambda: rbdo.Pushover(sideways, control=ROOF), "target of a Pushover"),
-        (lambda: rbdo.Pushover(sideways, control=rbdo.NodeDisplacement(9, 1), target=1), "'control' is at node 9"),
-        (lambda: rbdo.Transient(sideways, steps=10, dt=0), "dt must be positive"),
-        (lambda: rbdo.limit_on_largest("drift", 0.02), "must be a list"),
+        (lambda: rbdo.DriftRatio(2, 1), "bad-model", ["node 1", "above node 2"]),
+        (lambda: rbdo.DriftRatio(1, 2, dof=2), "bad-model", ["dof 2", "axis 2"]),
+        (lambda: rbdo.DriftRatio(1, 7), "bad-model", ["node 7"]),
+        (lambda: rbdo.BaseShear(3), "bad-model", ["dof 3"]),
+        (lambda: rbdo.Reaction(2, 1), "bad-model", ["dof 1", "node 2"]),
+        (lambda: rbdo.ElementForce(2, 1), "bad-model", ["element 2"]),
+        (lambda: rbdo.ElementForce(1, 7), "bad-model", ["element 1", "7", "6"]),
+        (lambda: rbdo.SectionForce(1, 4, 1), "bad-model", ["element 1", "section 4"]),
+        (lambda: rbdo.SectionForce(1, 1, 0), "bad-value", ["component", "SectionForce"]),
+        (lambda: rbdo.FibreStrain(1, 1, 0.1, material=5), "bad-model", ["element 1", "fiber 0.1 0.0 5"]),
+        (lambda: rbdo.FibreStrain(1, 1, "top"), "bad-value", ["FibreStrain", "'top'"]),
+        (lambda: rbdo.Peak(rbdo.Peak(ROOF)), "bad-value", ["Peak"]),
+        (lambda: rbdo.Pushover(sideways, target=0.1), "bad-value", ["control="]),
+        (lambda: rbdo.Pushover(sideways, control=ROOF), "bad-value", ["target", "Pushover"]),
+        (
+            lambda: rbdo.Pushover(sideways, control=rbdo.NodeDisplacement(9, 1), target=1),
+            "bad-model",
+            ["'control'", "node 9"],
+        ),
+        (lambda: rbdo.Transient(sideways, steps=10, dt=0), "bad-value", ["dt"]),
+        (lambda: rbdo.limit_on_largest("drift", 0.02), "bad-value", ["responses", "'drift'"]),
     ],
 )
-def test_bad_responses_and_analyses(make, message):
-    with pytest.raises(rbdo.ProblemError, match=message):
+def test_bad_responses_and_analyses(make, code, facts):
+    with raises(code, *facts):
         made = make()
         analysis, response = (made, ROOF) if isinstance(made, rbdo.Pushover) else (rbdo.Pushover(sideways), made)
         rbdo.OpenSeesModel(column, analysis=analysis, responses={"r": response})({})
@@ -191,5 +196,5 @@ def test_a_buckled_column_fails_under_displacement_control_too():
     model = rbdo.OpenSeesModel(
         overloaded, analysis=rbdo.Pushover(sideways, control=ROOF, target=0.1), responses={"r": ROOF}
     )
-    with pytest.raises(rbdo.ProblemError, match=r"no stable equilibrium beyond .* of the gravity load"):
+    with raises("first-run-failed", "88%", "gravity"):
         rbdo.form(problem_of(model, list(NOMINAL)[:1]), workers=1)

@@ -14,7 +14,7 @@ import rbdo
 from fe_models import six_storey
 from rbdo.problem.model import as_model
 from rbdo.problem.values import Values
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, raises, run
 from tests.opensees.structures import (
     NOMINAL,
     gradient,
@@ -162,6 +162,7 @@ def test_queries_without_ddm_do_no_harm_where_no_limit_state_needs_them():
     assert methods(assert_gradient(script)) == {"DDM"}
 
 
+@pytest.mark.slow
 def test_each_limit_state_gets_ddm_if_its_own_responses_have_it():
     def script(v):
         displacement = tip(NOMINAL | dict(v))
@@ -217,6 +218,7 @@ def test_the_step_suits_a_loose_convergence_test():
     assert found == pytest.approx(exact, abs=0.01 * max(map(abs, exact.values())))
 
 
+@pytest.mark.slow
 def test_a_script_that_reads_its_recorder_is_optimized_on_two_workers(tmp_path, monkeypatch):
     def script(v):
         node = cantilever(NOMINAL | dict(v))
@@ -242,6 +244,7 @@ def test_a_script_that_reads_its_recorder_is_optimized_on_two_workers(tmp_path, 
     assert (tmp_path / "out/tip.txt").read_text() == "an earlier result"
 
 
+@pytest.mark.slow
 def test_star_imports_helper_modules_and_a_model_that_is_built_by_an_import(tmp_path):
     (tmp_path / "nodes.py").write_text(
         "from openseespy.opensees import *\nmodel('basic', '-ndm', 1, '-ndf', 1); node(1, 0.); node(2, 1.); fix(1, 1)"
@@ -271,6 +274,7 @@ problem = rbdo.Problem(variables, [rbdo.LimitState("g", lambda v: 2 - v["tip"])]
     assert "finite differences (1): E No exact DDM by the material of a corotTruss. Substitute: truss" in output
 
 
+@pytest.mark.slow
 def test_the_six_storey_script_gets_the_derivatives_of_the_frame_with_positioners():
     script, staged = runpy.run_path(str(ROOT / "examples/six_storey_script.py"))["problem"], six_storey.nonlinear()
     values = {variable.name: variable.start for variable in script.design_variables}
@@ -314,5 +318,5 @@ def test_a_form_of_command_that_is_not_known_gets_differences(rule):
 
 
 def test_a_bug_in_a_script_names_its_line():
-    with pytest.raises(rbdo.ProblemError, match=r"OpenSeesError.*test_tracing\.py, line \d+"):
+    with raises("first-run-failed", "OpenSeesError", "test_tracing.py, line "):
         rbdo.form(problem_of(rbdo.OpenSeesModel(lambda v: ops.node(1, 0.0)), ["P"]), workers=1)

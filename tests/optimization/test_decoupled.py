@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 import rbdo
 from benchmarks.problems.exact import through_a_model
-from tests.helpers import ROOT, capacity_problem, margin, polak_he
+from tests.helpers import ROOT, capacity_problem, margin, polak_he, quoted, raises, warns
 
 METHODS = pytest.mark.parametrize("method", ["dsa-mooa", "dsa-s", polak_he()], ids=["dsa-mooa", "dsa-s", "polak-he"])
 figure_1 = runpy.run_path(str(ROOT / "examples/oscillation.py"))["problem"]
@@ -41,6 +41,7 @@ def test_a_future_loss_is_discounted():
     assert rbdo.optimize(problem).limit_states["g"].beta == pytest.approx(beta, abs=1e-3)
 
 
+@pytest.mark.slow
 @METHODS
 def test_a_design_variable_that_is_a_mean(method):
     mean = rbdo.DesignVariable("mean", 5, 0.5, 20)
@@ -56,6 +57,7 @@ def test_a_design_variable_that_is_a_mean(method):
     assert (result.design["mean"], result.cost) == pytest.approx((exact, exact), rel=1e-4)
 
 
+@pytest.mark.slow
 @METHODS
 @pytest.mark.parametrize(("role", "unit"), [("std", 1.0), ("cov", 20.0)])
 def test_a_design_variable_that_is_a_spread(method, role, unit):
@@ -104,6 +106,7 @@ def beam(metre, kilonewton, money):
     )
 
 
+@pytest.mark.slow
 @given(metre=st.sampled_from([1e-3, 1, 1e3]), kilonewton=st.sampled_from([1e-3, 1, 1e3]), money=st.floats(1e-9, 1e9))
 def test_units_do_not_matter(metre, kilonewton, money):
     r, s = math.log1p(0.01), math.log1p(0.04)
@@ -113,6 +116,7 @@ def test_units_do_not_matter(metre, kilonewton, money):
     assert 2 * result.design["b"] - result.design["h"] >= -1e-8 * metre
 
 
+@pytest.mark.slow
 @given(
     start=st.just(0.0) | st.floats(1e-15, 1e4),
     bounds=st.sampled_from([(0, 1e4), (-1e4, 1e4), (-math.inf, math.inf), (0, math.inf)]),
@@ -138,10 +142,11 @@ def test_a_published_problem_with_three_curved_limit_states(method):
     assert rbdo.optimize(problem, method, "form").cost == pytest.approx(6.7257, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [-2, -1, -0.3, 0.5, 1, 1.5])
 def test_figure_1_needs_more_than_one_point(start):
     assert abs(rbdo.optimize(figure_1(start), "dsa-mooa").design["x"]) < 0.06
-    with pytest.raises(rbdo.NotConverged, match="oscillates") as raised:
+    with raises("oscillation") as raised:
         rbdo.optimize(figure_1(start), "dsa-s")
     last_two = sorted(step.design["x"] for step in raised.value.result.history[-2:])
     assert last_two == pytest.approx([-1, 1], abs=0.1)
@@ -154,6 +159,7 @@ def curved_pf(capacity, curvature):
     return integrate.quad(density, -10, 10)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reliability", ["line", "importance"])
 @pytest.mark.parametrize("curvature", [-0.15, 0.6])
 def test_t_corrects_form_until_the_true_probability_meets_the_target(reliability, curvature):
@@ -165,6 +171,7 @@ def test_t_corrects_form_until_the_true_probability_meets_the_target(reliability
     assert state.t == pytest.approx((exact - 10) / 2 / stats.norm.isf(1e-3), abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_loop_does_not_chase_noise():
     # FORM is exact here, so any change of t answers noise alone.
     problem = capacity_problem(vectorized=True)
@@ -177,7 +184,7 @@ def test_the_loop_does_not_chase_noise():
 
 def test_a_second_failure_region_enters_the_design():
     problem = capacity_problem(lambda v: v["d"] - abs(v["S"] - 10), target_pf=1e-3)
-    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+    with warns("several-design-points"):
         result = rbdo.optimize(problem)
     assert 2 * stats.norm.sf(result.design["d"] / 2) == pytest.approx(1e-3, rel=0.08)
 
@@ -189,9 +196,7 @@ def test_a_mode_that_is_hidden_at_the_mean_governs():
 
 @METHODS
 def test_a_target_out_of_reach_is_said_to_be_so(method):
-    with pytest.raises(
-        rbdo.NotConverged, match=r"'g'.*cannot be met within the bounds.*2\.500.*upper bound: 'd'"
-    ) as raised:
+    with raises("infeasible", "'g'", "2.500", "upper bound: 'd'") as raised:
         rbdo.optimize(capacity_problem(start=12, upper=15), method)
     assert raised.value.result.design == {"d": 15}
     assert not raised.value.result.converged
@@ -211,16 +216,17 @@ def test_contradictory_constraints_are_named():
         cost=problem.cost,
         constraints=[rbdo.ConstraintFunction("wide", lambda v: v["d"], lower=60)],
     )
-    with pytest.raises(rbdo.NotConverged, match="Constraint 'wide' cannot be met"):
+    with raises("infeasible", "'wide'"):
         rbdo.optimize(problem)
 
 
 def test_a_cost_without_a_floor_is_refused():
     problem = capacity_problem(upper=math.inf)
-    with pytest.raises(rbdo.NotConverged, match=r"without limit\. Give 'd' bounds"):
+    with raises("unbounded", "'d'"):
         rbdo.optimize(rbdo.Problem(problem.variables, problem.limit_states, cost=lambda v: -v["d"]))
 
 
+@pytest.mark.slow
 @METHODS
 @pytest.mark.parametrize("how", ["raises", "nan"])
 def test_a_failed_run_at_a_trial_design_shortens_the_step(method, how):
@@ -236,18 +242,18 @@ def test_a_failed_run_at_a_trial_design_shortens_the_step(method, how):
 
 def test_failed_runs_that_bar_the_way_are_reported():
     problem = capacity_problem(lambda v: margin(v) if v["d"] > 18 else math.nan)
-    with pytest.warns(rbdo.StudyWarning, match="may not be the cheapest.*Runs failed"):
+    with warns("maybe-not-cheapest", "'g' gave nan"):
         assert rbdo.optimize(problem).design["d"] == pytest.approx(18, rel=1e-3)
 
 
 def test_collapse_before_the_limit_is_reached_gives_no_design():
-    with pytest.raises(rbdo.NotConverged, match="could not be verified"):
+    with raises("not-verified"):
         rbdo.optimize(capacity_problem(lambda v: margin(v) if margin(v) > 1 else math.nan))
 
 
 def test_a_limit_state_that_cannot_fail_does_not_stop_the_study():
     problem = capacity_problem(others=[rbdo.LimitState("never", lambda v: 1 + v["U"] ** 2, target_beta=3)])
-    with pytest.warns(rbdo.StudyWarning, match="No failure of limit state 'never'"):
+    with warns("beta-is-bound", "'never'"):
         result = rbdo.optimize(problem)
     assert result.design["d"] == pytest.approx(16)
     assert result.limit_states["never"].method == "bound"
@@ -266,7 +272,7 @@ def test_equality_constraints_and_fixed_variables():
     )
     assert rbdo.optimize(problem).design == pytest.approx({"a": 7, "b": 7, "c": 2})
     # A method of feasible directions has no direction to go, and must say so.
-    with pytest.warns(rbdo.StudyWarning, match="may not be the cheapest"):
+    with warns("maybe-not-cheapest"):
         rbdo.optimize(problem, polak_he())
 
 
@@ -349,6 +355,7 @@ def test_a_target_is_not_given_up_at_a_local_peak_of_reliability():
     assert rbdo.optimize(problem).design["d"] == pytest.approx(16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_model", [False, True])
 @pytest.mark.parametrize("start", [(3, 3), (2, 4), (4, 2)])
 def test_the_largest_usage_of_two_members_as_one_limit_state(start, with_model):
@@ -363,7 +370,7 @@ def test_the_largest_usage_of_two_members_as_one_limit_state(start, with_model):
         limit_states=[rbdo.LimitState("g", function, target_beta=3)],
         cost=rbdo.CostFunction(lambda v: v["a"] + v["b"]),
     )
-    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+    with warns("several-design-points"):
         result = rbdo.optimize(through_a_model(problem) if with_model else problem)
     size = 1 + 0.2 * stats.norm.ppf(math.sqrt(stats.norm.cdf(3)))
     assert result.design == pytest.approx({"a": size, "b": size}, abs=0.005)
@@ -375,7 +382,7 @@ def test_a_response_that_is_flat_around_the_medians():
 
 
 def test_a_model_that_responds_to_nothing_gives_no_design():
-    with pytest.raises(rbdo.NotConverged, match="No limit state responds"):
+    with raises("not-verified", "any random variable"):
         rbdo.optimize(through_a_model(capacity_problem(lambda v: 1.0)))
 
 
@@ -384,11 +391,12 @@ def test_a_weak_start_that_collapses_just_past_its_limit():
     assert rbdo.optimize(through_a_model(problem), reliability="form").design["d"] == pytest.approx(16, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_large_correction_casts_doubt_on_the_cost():
     # FORM sees no price for e, although each unit of it bends the surface towards the origin.
     problem = capacity_problem(lambda v: margin(v) - 0.06 * v["e"] * sum(v[f"W{i}"] ** 2 for i in range(6)))
     variables = [*problem.variables, rbdo.DesignVariable("e", 1, 0, 3), *(rbdo.Normal(f"W{i}", 0, 1) for i in range(6))]
-    with pytest.warns(rbdo.StudyWarning, match="may not be the cheapest: FORM is far off"):
+    with warns("maybe-not-cheapest", "FORM", "'g'"):
         rbdo.optimize(rbdo.Problem(variables, problem.limit_states, cost=lambda v: v["d"] - 0.01 * v["e"]))
 
 
@@ -398,7 +406,7 @@ def test_a_gradient_that_stalls_the_search_of_the_ball_is_replaced_before_the_de
 
     state = rbdo.LimitState("g", lambda v: v["d"] - v["a"] - v["b"] + 0 * v["c"], gradient=gradient, target_beta=3)
     variables = [rbdo.DesignVariable("d", 8, 0, 20), *(rbdo.Normal(name, 0, 1) for name in "abc")]
-    with pytest.warns(rbdo.StudyWarning, match="disagrees with finite differences for 'c'"):
+    with warns("gradient-mismatch", "'c'"):
         result = rbdo.optimize(rbdo.Problem(variables, [state], cost=lambda v: v["d"]), reliability="form")
     assert result.design["d"] == pytest.approx(3 * math.sqrt(2), rel=1e-4)
     assert [each.design["d"] for each in result.history[:2]] == [8, 8]
@@ -409,17 +417,18 @@ def test_a_design_variable_that_reaches_no_limit_state_is_named(model):
     problem = capacity_problem(model=model)
     variables = [*problem.variables, rbdo.DesignVariable("depth", 0.6, 0.3, 1), rbdo.DesignVariable("fixed", 1, 1, 1)]
     problem = rbdo.Problem(variables, problem.limit_states, cost=lambda v: v["d"] + v["depth"], model=model)
-    with pytest.warns(rbdo.StudyWarning, match="reads design variable 'depth', so no probability"):
+    with warns("unread-design-variable", "'depth'") as warned:
         rbdo.optimize(problem)
+    assert "fixed" not in quoted(warned[0])
 
 
 def test_a_design_far_from_any_failure_asks_about_the_units():
-    with pytest.warns(rbdo.StudyWarning, match="the lowest index is 15.0. Check the units"):
+    with warns("implausible-beta", 15.0):
         rbdo.optimize(capacity_problem(start=45, lower=40))
 
 
 def test_a_cov_in_percent_is_suspected_where_the_target_is_out_of_reach():
     problem = capacity_problem()
     variables = [problem.variables[0], rbdo.Normal("S", 10, cov=20)]
-    with pytest.raises(rbdo.NotConverged, match="cov of 'S' is above 2"):
+    with raises("infeasible", "cov of 'S'"):
         rbdo.optimize(rbdo.Problem(variables, problem.limit_states, cost=problem.cost))

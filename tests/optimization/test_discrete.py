@@ -10,10 +10,11 @@ from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 import rbdo
-from tests.helpers import capacity_problem
+from tests.helpers import capacity_problem, raises
 from tests.optimization.springs import chain, demand, least_cost
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.lists(st.floats(0.5, 4), min_size=2, max_size=3), st.sampled_from([0.25, 1.0, 2.5]), st.floats(2, 3.5))
 def test_an_allowed_design_is_as_cheap_as_enumeration_finds(prices, step, beta):
@@ -105,15 +106,16 @@ def test_the_most_reliable_allowed_design_may_be_far_below_the_continuous_one():
 def test_no_allowed_design():
     problem = capacity_problem()
     problem = replace(problem, variables=[rbdo.DesignVariable("d", 20, 1, 50, allowed=[5, 15]), *problem.variables[1:]])
-    with pytest.raises(rbdo.NotConverged, match="No design of allowed values") as raised:
+    with raises("no-allowed-design") as raised:
         rbdo.optimize(problem)
     assert (raised.value.result.design["d"], raised.value.result.converged) == (pytest.approx(16), False)
 
 
+@pytest.mark.slow
 def test_a_budget_that_no_allowed_design_fits_is_refused_in_words():
     problem = chain(k0={"step": 4}, k1={"step": 4})
     for budget in (3, 9, 12, 15, 19):
-        with pytest.raises(rbdo.NotConverged, match=f"budget of {budget}, which must buy an index of 0.5") as raised:
+        with raises("no-allowed-design" if budget >= 12 else "infeasible", f"budget of {budget},", 0.5) as raised:
             rbdo.most_reliable(problem, budget)
         design = raised.value.result.design
         assert raised.value.result.cost == pytest.approx(design["k0"] + 4 * design["k1"])

@@ -1,4 +1,5 @@
 import math
+import re
 import runpy
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from scipy import optimize, sparse, stats
 import rbdo
 from benchmarks.problems.buffered import EXAMPLES, REFERENCE, counted_buffered_pf, started_at_random, system_values
 from benchmarks.problems.exact import through_a_model
-from tests.helpers import ROOT
+from tests.helpers import ROOT, may_warn, raises, warns
 
 
 def buffered_index(target):
@@ -24,6 +25,7 @@ def capacity(function=lambda v: v["d"] - v["S"], target=0.01, *, start=25.0, upp
     return rbdo.Problem(**{"variables": variables, "limit_states": [state], "cost": lambda v: v["d"], **fields})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [1e-2, 1e-3])
 @pytest.mark.parametrize("name", list(EXAMPLES))
 def test_the_papers_examples_end_feasible_at_their_optima(name, target):
@@ -34,6 +36,7 @@ def test_the_papers_examples_end_feasible_at_their_optima(name, target):
     assert counted_buffered_pf(problem, result.design, int(2000 / target)) == pytest.approx(target, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", list(EXAMPLES))
 def test_the_papers_examples_from_random_starts(name, seed):
@@ -41,6 +44,7 @@ def test_the_papers_examples_from_random_starts(name, seed):
     assert result.cost == pytest.approx(REFERENCE[name]["0.01"]["cost"], abs=REFERENCE[name]["0.01"]["tolerance"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", list(EXAMPLES))
 def test_the_serious_and_null_steps_alone_come_close_through_the_given_solver(name):
     class Counting(rbdo.CvxpyLinMultiIneqOpt):
@@ -57,6 +61,7 @@ def test_the_serious_and_null_steps_alone_come_close_through_the_given_solver(na
     assert max(step.kept_points for step in result.history if step.loop == 1) in (792, 793)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seed=st.integers(0, 99), weighted=st.booleans(), unit=st.sampled_from([1e-3, 1.0, 1e6]))
 def test_a_linear_series_system_on_data_reaches_the_optimum_of_its_linear_program(seed, weighted, unit):
@@ -92,6 +97,7 @@ def test_a_linear_series_system_on_data_reaches_the_optimum_of_its_linear_progra
     assert best.fun * (1 - 1e-9) <= result.cost / unit <= best.fun * 1.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("vectorized", "with_model", "reliability", "target", "method"),
     [
@@ -132,6 +138,7 @@ def test_a_nonlinear_cost_constraints_and_two_targets():
     assert result.design["a"] / result.design["b"] >= 2 - 1e-6
 
 
+@pytest.mark.slow
 def test_further_starts_find_a_cheaper_valley_whatever_the_workers():
     problem = capacity(
         start=45, cost=lambda v: min(v["d"], 40 + (v["d"] - 45) ** 2) if v["d"] < 40 else 30 + (v["d"] - 45) ** 2
@@ -142,6 +149,7 @@ def test_further_starts_find_a_cheaper_valley_whatever_the_workers():
     assert rbdo.optimize(problem, rbdo.SBORM(starts=4), workers=2) == result
 
 
+@pytest.mark.slow
 def test_a_fresh_sample_that_disagrees_is_pooled_with_the_first():
     results = [rbdo.optimize(capacity(), "s-borm", cov=0.2, seed=seed) for seed in range(25)]
     assert any(result.history[-1].loop > 1 for result in results)
@@ -163,39 +171,43 @@ def test_too_few_rows_say_how_many_are_needed():
         data = rbdo.Data("S", np.random.default_rng(0).normal(10, 2, count))
         return capacity(variables=[rbdo.DesignVariable("d", 25, 1, 50), data, *others])
 
-    with pytest.raises(rbdo.ProblemError, match=r"needs 39,600 rows .* there are 5,000 .* cov=0\.15"):
+    with raises("too-few-rows", "39,600", "5,000", "cov=0.15"):
         rbdo.optimize(with_rows(5000), "s-borm")
     assert rbdo.optimize(with_rows(5000), "s-borm", cov=0.15).limit_states["g"].method == "data"
     mixed = with_rows(1000, rbdo.Normal("idle", 0, 1))
-    with pytest.raises(rbdo.ProblemError, match=r"needs \d\d,\d\d\d rows .* there are 1,000"):
+    with raises("too-few-rows", "1,000") as raised:
         rbdo.optimize(mixed, "s-borm")
+    assert re.search(r"\b\d\d,\d\d\d rows", str(raised.value))
     rare = replace(mixed, limit_states=[replace(mixed.limit_states[0], target_buffered_pf=2e-4)])
-    with pytest.raises(rbdo.ProblemError, match="needs 499,900 rows"):
+    with raises("too-few-rows", "499,900"):
         rbdo.optimize(rare, "s-borm", cov=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_model", [False, True])
 def test_a_target_out_of_reach(with_model):
     problem = capacity(start=12, upper=14)
-    with pytest.raises(rbdo.NotConverged, match=r"cannot be met .* has 0\.0[456].* upper bound: 'd'") as raised:
+    with raises("infeasible", "upper bound: 'd'") as raised:
         rbdo.optimize(through_a_model(problem) if with_model else problem, "s-borm", cov=0.1)
+    assert re.search(r"\b0\.0[456]", str(raised.value)), "the probability that was reached"
     assert not raised.value.result.converged
 
 
 def test_a_cost_without_a_floor():
     problem = capacity(variables=[rbdo.DesignVariable("d", 25, 1), rbdo.Normal("S", 10, 2)], cost=lambda v: -v["d"])
-    with pytest.raises(rbdo.NotConverged, match="falls without limit"):
+    with raises("unbounded", "'d'"):
         rbdo.optimize(problem, "s-borm", cov=0.2)
 
 
 def test_failed_runs_count_as_the_worst_failures():
     problem = capacity(lambda v: np.where(v["S"] > 17, np.nan, v["d"] - v["S"]))
-    with pytest.warns(rbdo.StudyWarning, match="counted as the worst failures"):
+    with warns("failed-samples"):
         result = rbdo.optimize(problem, "s-borm")
     assert result.design["d"] == pytest.approx(10 + 2 * buffered_index(0.01), abs=0.15)
 
 
-@pytest.mark.filterwarnings("ignore:.*(may not be the cheapest|worst failures)")
+@pytest.mark.slow
+@may_warn("maybe-not-cheapest", "failed-samples")
 @pytest.mark.parametrize("with_data", [False, True])
 @pytest.mark.parametrize(
     "function",
@@ -247,31 +259,40 @@ def test_a_member_of_a_cut_set_that_a_smaller_one_absorbs_needs_no_target(method
 def test_a_failure_cost_is_reported_but_not_weighed():
     problem = capacity()
     problem = replace(problem, limit_states=[replace(problem.limit_states[0], failure_cost=1e3)])
-    with pytest.warns(rbdo.StudyWarning, match="initial cost alone"):
+    with warns("maybe-not-cheapest", "failure cost", "'g'"):
         result = rbdo.optimize(problem, "s-borm")
     assert result.cost == pytest.approx(result.initial_cost + 1e3 * result.limit_states["g"].pf)
 
 
 @pytest.mark.parametrize(
-    ("call", "message"),
+    ("call", "code", "facts"),
     [
-        (lambda: rbdo.optimize(capacity()), "buffered target, which only the method 's-borm' takes"),
-        (lambda: rbdo.optimize(capacity(target=None), "s-borm"), "needs target_buffered_pf"),
-        (lambda: rbdo.optimize(capacity(), "s-borm", "form"), "'monte-carlo' or 'importance'"),
-        (lambda: rbdo.optimize(capacity(target=1e-7), "s-borm", "monte-carlo"), "the limit is 20,000,000"),
-        (lambda: rbdo.optimize(capacity(cost=None), "s-borm"), "nothing to minimize"),
-        (lambda: rbdo.LimitState("g", abs, target_pf=0.1, target_buffered_pf=0.1), "not both"),
-        (lambda: rbdo.System([["g"]], target_buffered_pf=3), "below 0.5"),
-        (lambda: rbdo.SBORM(starts=0), "starts"),
-        (lambda: rbdo.SBORM(active_ratio=1), "must exceed 1"),
+        (lambda: rbdo.optimize(capacity()), "missing-target", ["'g'", "'s-borm'"]),
+        (lambda: rbdo.optimize(capacity(target=None), "s-borm"), "missing-target", ["'g'", "target_buffered_pf"]),
+        (
+            lambda: rbdo.optimize(capacity(), "s-borm", "form"),
+            "unsupported",
+            ["'form'", "'monte-carlo'", "'importance'"],
+        ),
+        (lambda: rbdo.optimize(capacity(target=1e-7), "s-borm", "monte-carlo"), "too-many-samples", ["20,000,000"]),
+        (lambda: rbdo.optimize(capacity(cost=None), "s-borm"), "nothing-to-optimize", ["cost"]),
+        (
+            lambda: rbdo.LimitState("g", abs, target_pf=0.1, target_buffered_pf=0.1),
+            "bad-value",
+            ["'g'", "target_buffered_pf"],
+        ),
+        (lambda: rbdo.System([["g"]], target_buffered_pf=3), "bad-value", ["target_buffered_pf", "0.5"]),
+        (lambda: rbdo.SBORM(starts=0), "bad-value", ["starts"]),
+        (lambda: rbdo.SBORM(active_ratio=1), "bad-value", ["active_ratio"]),
     ],
 )
-def test_bad_input(call, message):
-    with pytest.raises(rbdo.ProblemError, match=message):
+def test_bad_input(call, code, facts):
+    with raises(code, *facts):
         call()
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@pytest.mark.slow
+@may_warn("several-design-points")
 def test_the_frame_meets_its_buffered_target_on_an_independent_check():
     problem = runpy.run_path(str(ROOT / "examples/storey_drifts.py"))["problem"]
     result = rbdo.optimize(problem, "s-borm", cov=0.16)
@@ -280,6 +301,7 @@ def test_the_frame_meets_its_buffered_target_on_an_independent_check():
     assert result.runs.with_gradient < result.runs.total / 2
 
 
+@pytest.mark.slow
 def test_the_authors_own_sample_of_the_substation():
     check, problem = REFERENCE["substation_sample"], EXAMPLES["substation"]()
     lives = -np.log(np.random.RandomState(1).random_sample((12, 399_600)))

@@ -9,7 +9,7 @@ from scipy import optimize
 import rbdo
 from benchmarks.problems import exact
 from benchmarks.problems.exact import over_a_normal, through_a_model
-from tests.helpers import polak_he
+from tests.helpers import may_warn, polak_he, raises
 from tests.reliability.systems import NAMES, exact_pf, normal, priced_series
 
 
@@ -24,6 +24,7 @@ def cheapest_series(prices, rho, target, loss=0.0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reliability", ["form", None])
 @pytest.mark.parametrize(
     ("prices", "rho", "loss"), [([1, 10], 0.0, 0), ([1, 2, 8], 0.8, 0), ([1, 1, 1, 1], 0.95, 0), ([1, 5], 0.5, 1e5)]
@@ -37,6 +38,7 @@ def test_dsa_mooa_shares_out_the_risk_of_a_series_system(prices, rho, loss, reli
     assert result.limit_states["a"].beta == pytest.approx(result.design["xa"], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["dsa-s", polak_he()], ids=["dsa-s", "polak-he"])
 def test_the_other_solvers_take_a_series_system(method):
     result = rbdo.optimize(priced_series([1, 3], 0.5, target_beta=3), method, "form")
@@ -72,7 +74,7 @@ def test_a_member_keeps_a_target_of_its_own():
 def test_a_system_target_out_of_reach():
     problem = priced_series([1, 1], 0.0, target_beta=3)
     variables = [rbdo.DesignVariable(name, 2, 1, 3.1) for name in ("xa", "xb")]
-    with pytest.raises(rbdo.NotConverged, match=r"target of system .* cannot be met .* index 2\.88"):
+    with raises("infeasible", "system", 2.88):
         rbdo.optimize(replace(problem, variables=[*variables, *problem.random_variables]))
 
 
@@ -82,7 +84,8 @@ def test_a_member_that_is_far_safer_than_the_system_does_not_loosen_it():
     assert rbdo.optimize(replace(problem, limit_states=states)).system.beta == pytest.approx(3, abs=2e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*FORM is far off")
+@pytest.mark.slow
+@may_warn("maybe-not-cheapest")
 @pytest.mark.parametrize("with_model", [False, True])
 @pytest.mark.parametrize("upper", [3.0, 9.0])
 def test_the_risk_is_shared_by_the_members_true_probabilities(upper, with_model):

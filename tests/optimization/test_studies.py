@@ -8,7 +8,7 @@ from scipy import stats
 
 import rbdo
 from fe_models import six_storey
-from tests.helpers import capacity_problem, margin
+from tests.helpers import capacity_problem, margin, raises, warns
 from tests.optimization.springs import chain, least_cost
 
 
@@ -58,11 +58,12 @@ def test_the_curve_of_a_system_and_of_one_limit_state():
 
 
 def test_a_curve_keeps_the_points_below_a_target_that_is_out_of_reach():
-    with pytest.raises(rbdo.NotConverged, match=r"At index 5: .*cannot be met") as raised:
+    with raises("infeasible", "index 5") as raised:
         rbdo.cost_curve(capacity_problem(start=17, upper=19), [3, 4, 5])
     assert raised.value.result.costs == pytest.approx((16, 18))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reliability", [None, "form"])
 def test_five_points_of_the_linear_frame_cost_less_than_three_optimizations(reliability):
     problem = six_storey.linear()
@@ -71,6 +72,7 @@ def test_five_points_of_the_linear_frame_cost_less_than_three_optimizations(reli
     assert curve.runs.total < 3 * rbdo.optimize(problem, reliability=reliability).runs.total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [1.0, 3.0, 5.0])
 def test_the_most_reliable_design_is_the_cheapest_for_its_index(beta):
     budget = least_cost((1, 4), beta)
@@ -81,6 +83,7 @@ def test_the_most_reliable_design_is_the_cheapest_for_its_index(beta):
     assert (result.limit_states["g"].target_pf, result.budget) == (None, budget)
 
 
+@pytest.mark.slow
 def test_a_budget_is_shared_among_limit_states_and_allowed_values():
     def problem(**kind):
         return rbdo.Problem(
@@ -97,30 +100,30 @@ def test_a_budget_is_shared_among_limit_states_and_allowed_values():
 
 
 def test_a_budget_that_is_too_small_or_ample():
-    with pytest.raises(rbdo.NotConverged, match="Within a budget of 5"):
+    with raises("infeasible", "budget of 5"):
         rbdo.most_reliable(capacity_problem(), 5)
-    with pytest.warns(rbdo.StudyWarning, match="ends at index 9"):
+    with warns("beta-capped", "index 9"):
         assert rbdo.most_reliable(capacity_problem(margin), 45).design["d"] >= 27.99
 
 
 @pytest.mark.parametrize(
-    ("call", "message"),
+    ("call", "code", "facts"),
     [
-        (lambda: rbdo.DesignVariable("d", 1, step=0), "step of design variable 'd' must be positive"),
-        (lambda: rbdo.DesignVariable("d", 1, step=1, allowed=[1]), "not both"),
-        (lambda: rbdo.DesignVariable("d", 1.3, 1.2, 1.4, step=0.5), "No allowed value"),
-        (lambda: rbdo.DesignVariable("d", 1, 0, 2, allowed=[3]), "No allowed value"),
-        (lambda: rbdo.DesignVariable("d", 1, allowed=[]), "No allowed value"),
-        (lambda: rbdo.DesignVariable("d", 1, allowed=["W14"]), "holds 'W14'"),
-        (lambda: rbdo.optimize(chain(k0={"step": 1}), "s-borm"), "continuous design variables only"),
-        (lambda: rbdo.cost_curve(chain(), []), "at least one"),
-        (lambda: rbdo.cost_curve(chain(), [1e-3]), "An index is usually"),
-        (lambda: rbdo.cost_curve(chain(), 3), "must be a list"),
-        (lambda: rbdo.cost_curve(chain(), [3], "s-borm"), "method for a design study"),
-        (lambda: rbdo.most_reliable(chain(), "much"), "budget must be a number"),
-        (lambda: rbdo.most_reliable(replace(chain(), cost=None), 5), "with a cost"),
+        (lambda: rbdo.DesignVariable("d", 1, step=0), "bad-value", ["step", "'d'"]),
+        (lambda: rbdo.DesignVariable("d", 1, step=1, allowed=[1]), "bad-value", ["'d'", "step", "allowed"]),
+        (lambda: rbdo.DesignVariable("d", 1.3, 1.2, 1.4, step=0.5), "bad-value", ["'d'", "[1.2, 1.4]"]),
+        (lambda: rbdo.DesignVariable("d", 1, 0, 2, allowed=[3]), "bad-value", ["'d'", "[0, 2]"]),
+        (lambda: rbdo.DesignVariable("d", 1, allowed=[]), "bad-value", ["'d'", "allowed"]),
+        (lambda: rbdo.DesignVariable("d", 1, allowed=["W14"]), "bad-value", ["'W14'"]),
+        (lambda: rbdo.optimize(chain(k0={"step": 1}), "s-borm"), "unsupported", ["S-BORM", "'k0'"]),
+        (lambda: rbdo.cost_curve(chain(), []), "bad-value", ["targets"]),
+        (lambda: rbdo.cost_curve(chain(), [1e-3]), "bad-value", ["target_beta", "0.001"]),
+        (lambda: rbdo.cost_curve(chain(), 3), "bad-value", ["targets", "3"]),
+        (lambda: rbdo.cost_curve(chain(), [3], "s-borm"), "unknown-name", ["'s-borm'"]),
+        (lambda: rbdo.most_reliable(chain(), "much"), "bad-value", ["budget", "'much'"]),
+        (lambda: rbdo.most_reliable(replace(chain(), cost=None), 5), "nothing-to-optimize", ["cost"]),
     ],
 )
-def test_bad_input(call, message):
-    with pytest.raises(rbdo.ProblemError, match=message):
+def test_bad_input(call, code, facts):
+    with raises(code, *facts):
         call()

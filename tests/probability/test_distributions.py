@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import rbdo
 from rbdo.problem.problem import transformation_of
+from tests.helpers import raises
 
 FAMILIES = [
     rbdo.Normal,
@@ -81,5 +82,5 @@ def test_samples_have_the_correlation_of_the_variables_themselves():
 
 def test_a_correlation_that_the_marginals_cannot_have():
     # Two exponentials cannot go below 1 - pi^2 / 6.
-    with pytest.raises(rbdo.ProblemError, match=r"'a' and 'b' allow a correlation between -0\.6449 and 1\.0000"):
+    with raises("bad-correlation", "'a'", "'b'", "-0.6449", "1.0000"):
         joint(rbdo.Exponential("a", 1, 1), rbdo.Exponential("b", 1, 1), correlation=-0.8)

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import rbdo
 from benchmarks.problems import exact
+from tests.helpers import raises
 
 SAMPLES = st.lists(st.tuples(st.integers(-20, 50), st.integers(0, 4)), min_size=1, max_size=30).filter(
     lambda rows: any(weight for _, weight in rows)
@@ -50,17 +51,17 @@ def test_sample_gives_the_buffered_probability_where_that_is_the_target(method):
 
 
 @pytest.mark.parametrize(
-    ("call", "message"),
+    ("call", "facts"),
     [
-        (lambda: rbdo.buffered_pf([]), "at least one"),
-        (lambda: rbdo.buffered_pf([1, math.nan]), "finite"),
-        (lambda: rbdo.buffered_pf([[1, 2]]), "flat"),
-        (lambda: rbdo.buffered_pf([1, 2], [1, -1]), "not negative"),
-        (lambda: rbdo.buffered_pf([1, 2], [1]), "2 numbers"),
-        (lambda: rbdo.superquantile([1, 2], 0), "positive"),
-        (lambda: rbdo.superquantile([1, 2], 99), "at most 1"),
+        (lambda: rbdo.buffered_pf([]), ["values"]),
+        (lambda: rbdo.buffered_pf([1, math.nan]), ["values", "finite"]),
+        (lambda: rbdo.buffered_pf([[1, 2]]), ["values", "flat"]),
+        (lambda: rbdo.buffered_pf([1, 2], [1, -1]), ["weights", "negative"]),
+        (lambda: rbdo.buffered_pf([1, 2], [1]), ["weights", "2"]),
+        (lambda: rbdo.superquantile([1, 2], 0), ["probability", "0"]),
+        (lambda: rbdo.superquantile([1, 2], 99), ["probability", "99"]),
     ],
 )
-def test_bad_samples(call, message):
-    with pytest.raises(rbdo.ProblemError, match=message):
+def test_bad_samples(call, facts):
+    with raises("bad-value", *facts):
         call()

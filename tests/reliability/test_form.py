@@ -9,7 +9,7 @@ from scipy import stats
 import rbdo
 from benchmarks.problems.exact import through_a_model
 from benchmarks.problems.published import FORM, problem_of, standard_point
-from tests.helpers import capacity_problem, standard_problem
+from tests.helpers import capacity_problem, may_warn, raises, standard_problem, warns
 
 
 @example(ratio=5.0, rho=0.78125, unit=1.0)  # downhill, R and S both shrink and never cross
@@ -34,7 +34,7 @@ def test_form_at_another_design_and_limit_state():
 
 
 def test_form_leaves_a_start_without_gradient():
-    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+    with warns("several-design-points"):
         assert rbdo.form(standard_problem(lambda v: 4 - v["u1"] * v["u2"])).beta == pytest.approx(math.sqrt(8))
 
 
@@ -47,18 +47,18 @@ def test_form_steps_back_from_where_the_function_is_undefined():
 
 @pytest.mark.parametrize("analysis", [rbdo.form, rbdo.sample])
 def test_no_index_is_made_up_where_failure_is_impossible(analysis):
-    with pytest.raises(rbdo.NotConverged, match="no design point") as raised:
+    with raises("failure-impossible") as raised:
         analysis(standard_problem(lambda v: 1 + math.exp(v["u1"])))
     assert math.isnan(raised.value.result.beta)
     assert not raised.value.result.converged
 
 
 def test_runs_that_fail_away_from_the_design_point_are_reported():
-    with pytest.warns(rbdo.StudyWarning, match="Runs fail at distance"):
+    with warns("failed-probes"):
         rbdo.form(standard_problem(lambda v: 3 - v["u1"] if v["u2"] < 2.6 else math.nan))
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@may_warn("several-design-points")
 @pytest.mark.parametrize("with_model", [False, True], ids=["formula", "model"])
 @pytest.mark.parametrize("from_the_means", [False, True], ids=["medians", "means"])
 @pytest.mark.parametrize("case", FORM, ids=lambda case: case["id"])
@@ -74,12 +74,13 @@ def test_the_default_finds_the_nearest_point_of_published_problems(case, from_th
 
 
 def test_the_nearest_way_out_of_failure_is_found_past_a_saddle():
-    with pytest.warns(rbdo.StudyWarning, match=r"indices -1\.658, -1\.658"):
+    with warns("several-design-points", "-1.658, -1.658"):
         result = rbdo.form(standard_problem(lambda v: v["u1"] ** 2 + v["u2"] - 3))
     assert result.beta == pytest.approx(-math.sqrt(2.75))
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@pytest.mark.slow
+@may_warn("several-design-points")
 @given(seed=st.integers(0, 1000), size=st.integers(2, 12), with_model=st.booleans())
 def test_a_saddle_is_left_in_any_orientation(seed, size, with_model):
     ahead, side = np.linalg.qr(np.random.default_rng(seed).standard_normal((size, 2)))[0].T
@@ -93,7 +94,8 @@ def test_a_saddle_is_left_in_any_orientation(seed, size, with_model):
     assert [point.beta for point in result.design_points] == pytest.approx([math.sqrt(8)] * 2, abs=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@pytest.mark.slow
+@may_warn("several-design-points")
 @given(seed=st.integers(0, 1000), size=st.integers(2, 30))
 def test_modes_in_other_units_are_all_found_the_nearest_first(seed, size):
     normals = np.linalg.qr(np.random.default_rng(seed).standard_normal((size, size)))[0][:2]
@@ -113,7 +115,7 @@ def test_probes_are_the_users_to_choose():
     )
     alone = rbdo.form(problem, rbdo.AutomaticSearch(probes=0))
     assert (alone.beta, alone.runs.total) == (pytest.approx(3), 9)
-    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+    with warns("several-design-points"):
         assert rbdo.form(problem, rbdo.AutomaticSearch(probes=100)).beta == pytest.approx(2.9)
 
 
@@ -123,6 +125,7 @@ def test_the_look_around_with_a_model_keeps_its_budget():
     assert default - plain <= 10 + 2 * 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_model", [False, True])
 @pytest.mark.parametrize(
     ("function", "beta"),
@@ -135,7 +138,7 @@ def test_the_look_around_with_a_model_keeps_its_budget():
 )
 def test_a_design_point_at_a_corner_is_found_and_flagged(function, beta, with_model):
     problem = standard_problem(function, 3)
-    with pytest.warns(rbdo.StudyWarning, match="corner"):
+    with warns("corner"):
         result = rbdo.form(through_a_model(problem) if with_model else problem)
     assert result.beta == pytest.approx(beta, abs=3e-3)
 
@@ -154,7 +157,7 @@ def test_impossible_and_certain_failure_are_said_in_words(function, sign, word, 
         rbdo.Lognormal("r", 1, 1),
     ]
     problem = rbdo.Problem(variables, [rbdo.LimitState("g", lambda v: sign * function(v))])
-    with pytest.raises(rbdo.NotConverged, match=f"Failure appears to be {word}") as raised:
+    with raises(f"failure-{word}") as raised:
         analysis(through_a_model(problem) if with_model else problem)
     assert math.isnan(raised.value.result.beta)
 
@@ -162,11 +165,12 @@ def test_impossible_and_certain_failure_are_said_in_words(function, sign, word, 
 @pytest.mark.parametrize("with_model", [False, True])
 def test_a_surface_that_only_touches_zero_has_no_index(with_model):
     problem = standard_problem(lambda v: (math.pi - v["u1"]) ** 2)
-    with pytest.raises(rbdo.NotConverged):
+    with raises("failure-impossible"):
         rbdo.form(through_a_model(problem) if with_model else problem)
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@pytest.mark.slow
+@may_warn("several-design-points")
 @pytest.mark.parametrize("case", [FORM[3], FORM[5], FORM[8]], ids=lambda case: case["id"])
 def test_variables_that_do_not_enter_change_nothing(case):
     problem = problem_of(case)

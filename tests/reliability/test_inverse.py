@@ -8,7 +8,7 @@ import rbdo
 from benchmarks.problems.exact import through_a_model
 from benchmarks.problems.published import INVERSE, problem_of, standard_point
 from fe_models import ElasticSection, Frame
-from tests.helpers import capacity_problem, margin
+from tests.helpers import capacity_problem, margin, may_warn, raises
 
 PUBLISHED_METHODS = ["inverse-form", "intermediate-bfgs", "hybrid-bfgs"]
 SOLVABLE = [case for case in INVERSE if case["theta"] is not None]
@@ -18,7 +18,7 @@ def by_id(case):
     return case["id"]
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@may_warn("several-design-points")
 @pytest.mark.parametrize("case", SOLVABLE, ids=by_id)
 def test_the_default_gives_the_recomputed_value(case):
     result = rbdo.inverse_form(problem_of(case), solve_for="theta")
@@ -27,21 +27,23 @@ def test_the_default_gives_the_recomputed_value(case):
     assert standard_point(case, result.design_point) == pytest.approx(case["u"], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [case for case in INVERSE if case["theta"] is None], ids=by_id)
 @pytest.mark.parametrize("method", [None, *PUBLISHED_METHODS])
 def test_where_no_value_exists_none_is_given(case, method):
-    with pytest.raises(rbdo.NotConverged, match="No solution" if method is None else "Try the default") as raised:
+    with raises("no-solution" if method is None else "not-settled") as raised:
         rbdo.inverse_form(problem_of(case), "theta", method)
     assert not raised.value.result.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", PUBLISHED_METHODS)
 @pytest.mark.parametrize("case", SOLVABLE, ids=by_id)
 def test_the_published_methods_are_right_or_refuted_by_the_forward_analysis(case, method):
     if case["local_theta"] is None:
         assert rbdo.inverse_form(problem_of(case), "theta", method).value == pytest.approx(case["theta"], rel=1e-5)
         return
-    with pytest.raises(rbdo.NotConverged, match=r"not the nearest.*index 1\.525") as raised:
+    with raises("not-settled", 1.525) as raised:
         rbdo.inverse_form(problem_of(case), "theta", method)
     assert raised.value.result.value == pytest.approx(case["local_theta"], rel=1e-5)
 
@@ -52,6 +54,7 @@ def test_bfgs_saves_iterations_on_a_curved_surface():
     assert bfgs <= 21 < plain
 
 
+@pytest.mark.slow
 @given(
     unit=st.sampled_from([1e-6, 1.0, 1e9]),
     start=st.sampled_from([0.01, 1.0, 50.0]),
@@ -69,12 +72,12 @@ def test_the_mean_of_a_distribution_from_any_start_and_in_any_unit(unit, start, 
 
 
 def test_a_target_beyond_the_bounds():
-    with pytest.raises(rbdo.NotConverged, match=r"between 1 and 14 .* d = 14 has index 2\.0000"):
+    with raises("no-solution", "1 and 14", "d = 14", "2.0000"):
         rbdo.inverse_form(capacity_problem(start=5, upper=14), "d")
 
 
 def test_an_index_that_jumps_over_the_target():
-    with pytest.raises(rbdo.NotConverged, match="No solution"):
+    with raises("no-solution", "'d'"):
         rbdo.inverse_form(capacity_problem(lambda v: margin(v) + 4 * (v["d"] > 15)), "d")
 
 
@@ -83,6 +86,7 @@ def test_a_start_where_the_unknown_has_no_effect():
     assert rbdo.inverse_form(problem, "d").value == pytest.approx(16)
 
 
+@pytest.mark.slow
 def test_the_beam_depth_of_an_opensees_frame_for_index_3_5():
     # Between rigid, pinned columns of height L, a beam of span B lets the roof sway by H L^2 B / (12 E I).
     def build(v):
@@ -118,6 +122,7 @@ def test_the_beam_depth_of_an_opensees_frame_for_index_3_5():
     assert result.runs.total <= 60
 
 
+@pytest.mark.slow
 def test_with_ddm_the_value_is_confirmed_by_a_separate_analysis():
     sections = {
         "columns": ElasticSection.rectangle("E", 0.4, 0.5),
@@ -141,7 +146,7 @@ def test_a_bound_at_which_a_distribution_does_not_exist():
     mean = rbdo.DesignVariable("mean", 5, 0, 100)
     variables = [mean, rbdo.Lognormal("R", mean, cov=0.1), rbdo.Normal("U", 0, 1)]
     state = rbdo.LimitState("g", lambda v: 5 + v["R"] - v["U"], target_beta=3)
-    with pytest.raises(rbdo.NotConverged, match="No solution"):
+    with raises("no-solution", "'mean'"):
         rbdo.inverse_form(rbdo.Problem(variables, [state]), "mean")
 
 

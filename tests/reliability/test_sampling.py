@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import rbdo
 from benchmarks.problems import exact
 from benchmarks.problems.exact import through_a_model
-from tests.helpers import capacity_problem, margin, parabola, standard_problem
+from tests.helpers import capacity_problem, margin, may_warn, parabola, raises, standard_problem, warns
 
 METHODS = ["line", "importance"]
 ALL_METHODS = [*METHODS, "subset", "monte-carlo"]
@@ -27,6 +27,7 @@ def test_sampling_reaches_its_cov_and_the_exact_probability(method, curvature):
     assert result.beta == pytest.approx(stats.norm.isf(result.pf))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_stated_cov_is_the_scatter_over_seeds(method):
     results = [rbdo.sample(parabola(0.2), method, cov=0.05, seed=seed) for seed in range(60)]
@@ -43,7 +44,7 @@ def test_sampling_where_the_origin_fails(method):
 
 def test_sampling_covers_both_sides_of_a_two_sided_limit():
     problem = standard_problem(lambda v: min(3 - v["u1"], 3.1 + v["u1"]))
-    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+    with warns("several-design-points"):
         result = rbdo.sample(problem)
     assert result.pf == pytest.approx(stats.norm.sf(3) + stats.norm.sf(3.1), rel=3 * result.cov)
 
@@ -53,10 +54,11 @@ def test_lines_that_leave_the_failure_region_again():
     result = rbdo.sample(band)
     assert result.method == "importance"
     assert result.pf == pytest.approx(stats.norm.sf(3) - stats.norm.sf(3.3), rel=3 * result.cov)
-    with pytest.warns(rbdo.StudyWarning, match="more than once"):
+    with warns("sampling-doubtful", "more than once"):
         rbdo.sample(band, "line")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_failed_samples_count_as_failures_and_are_reported(method):
     def model(v):
@@ -65,18 +67,18 @@ def test_failed_samples_count_as_failures_and_are_reported(method):
         return {"margin": margin(v)}
 
     problem = capacity_problem(lambda v: v["margin"], start=16, model=model)
-    with pytest.warns(rbdo.StudyWarning, match="counted as failures.*no equilibrium"):
+    with warns("failed-samples", "no equilibrium"):
         result = rbdo.sample(problem, method, cov=0.01, max_runs=10**6)
     exact = integrate.quad(lambda u: stats.norm.pdf(u) * stats.norm.sf(min(3, (7 - u) / 2)), -9, 9, points=[1])[0]
     assert result.pf == pytest.approx(exact, rel=3 * result.cov)
     assert result.runs.failed > 0
-    assert any("counted as failures" in text for text in result.warnings)
+    assert "failed-samples" in result.warning_codes
 
 
 @pytest.mark.parametrize("method", [*METHODS, None])
 @pytest.mark.parametrize("max_runs", [60, 900])
 def test_max_runs_is_kept_and_a_shortfall_is_no_result(method, max_runs):
-    with pytest.raises(rbdo.NotConverged, match=r"not 0\.1%") as raised:
+    with raises("cov-not-reached", "0.1%") as raised:
         rbdo.sample(parabola(0.3), method, cov=0.001, max_runs=max_runs)
     assert raised.value.result.runs.total <= max_runs
 
@@ -103,32 +105,33 @@ def test_a_mode_that_no_probe_hits_is_still_counted(with_model):
         return min(3 - v["u1"], 1.5 * (3 - sum(v[f"u{i}"] for i in range(2, 8)) / math.sqrt(6)))
 
     problem = standard_problem(function, 7)
-    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+    with warns("several-design-points"):
         result = rbdo.sample(through_a_model(problem) if with_model else problem)
     assert result.pf == pytest.approx(1 - stats.norm.cdf(3) ** 2, rel=3 * result.cov)
 
 
 def test_the_largest_of_identical_members():
     problem = through_a_model(standard_problem(lambda v: 3 - max(v.values()), 6))
-    with pytest.warns(rbdo.StudyWarning, match="several design points"):
+    with warns("several-design-points"):
         result = rbdo.sample(problem, cov=0.05)
     assert result.pf == pytest.approx(1 - stats.norm.cdf(3) ** 6, rel=3 * result.cov)
 
 
+@pytest.mark.slow
 def test_lines_do_not_miss_a_surface_that_bends_in_far_out():
     def distance(u):
         return 3 - 0.01 * u**4
 
     exact = integrate.quad(lambda u: stats.norm.pdf(u) * stats.norm.sf(distance(u)), -10, 10)[0]
     problem = through_a_model(standard_problem(lambda v: distance(v["u1"]) - v["u2"]))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*several design points")
+    with may_warn("several-design-points"):
         results = [rbdo.sample(problem, "line", seed=seed) for seed in range(30)]
     assert np.mean([result.pf for result in results]) == pytest.approx(exact, rel=0.015)
     assert sum(abs(result.pf / exact - 1) > 3 * result.cov for result in results) <= 1
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@pytest.mark.slow
+@may_warn("several-design-points")
 @pytest.mark.parametrize("method", ALL_METHODS)
 def test_the_intervals_cover_the_truth(method):
     cases = [make() for make in (exact.convex_parabola, exact.four_branches, exact.series_system)]
@@ -141,7 +144,7 @@ def pass_or_fail(v):
 
 
 def test_without_a_design_point_the_default_needs_none():
-    with pytest.warns(rbdo.StudyWarning, match="no design point.*'subset'"):
+    with warns("method-changed", "'subset'"):
         result = rbdo.sample(standard_problem(pass_or_fail, vectorized=True))
     assert result.pf == pytest.approx(stats.norm.sf(3 / math.sqrt(2)), rel=3 * result.cov)
     assert math.isnan(result.form_beta)
@@ -150,7 +153,7 @@ def test_without_a_design_point_the_default_needs_none():
 @pytest.mark.parametrize(("method", "with_model"), [("line", False), ("importance", False), (None, True)])
 def test_methods_that_need_a_design_point_refuse_without_one(method, with_model):
     problem = standard_problem(pass_or_fail)
-    with pytest.raises(rbdo.NotConverged, match=r"no design point.*'subset'") as raised:
+    with raises("no-design-point", "'subset'") as raised:
         rbdo.sample(through_a_model(problem) if with_model else problem, method)
     assert math.isnan(raised.value.result.pf)
 
@@ -158,21 +161,21 @@ def test_methods_that_need_a_design_point_refuse_without_one(method, with_model)
 @pytest.mark.parametrize("method", ["subset", "monte-carlo"])
 @pytest.mark.parametrize(("sign", "word"), [(1, "impossible"), (-1, "certain")])
 def test_counting_methods_say_in_words_that_nothing_or_everything_fails(method, sign, word):
-    with pytest.raises(rbdo.NotConverged, match=word) as raised:
+    with raises("cov-not-reached", word) as raised:
         rbdo.sample(standard_problem(lambda v: sign * (1 + np.exp(v["u1"])), vectorized=True), method)
     assert math.isnan(raised.value.result.beta)
     assert raised.value.result.runs.total < 100_000
 
 
 def test_monte_carlo_stops_early_where_it_cannot_succeed():
-    with pytest.raises(rbdo.NotConverged, match="would need more than 50000 runs") as raised:
+    with raises("cov-not-reached", 50000) as raised:
         rbdo.sample(through_a_model(parabola(0.1)), "monte-carlo")
     assert raised.value.result.runs.total <= 1000
 
 
 @pytest.mark.parametrize("method", ["subset", "monte-carlo"])
 def test_counting_methods_keep_max_runs(method):
-    with pytest.raises(rbdo.NotConverged, match="max_runs") as raised:
+    with raises("cov-not-reached", "max_runs") as raised:
         rbdo.sample(parabola(0.1), method, max_runs=3000)
     assert raised.value.result.runs.total <= 3000
 
@@ -188,10 +191,11 @@ def test_lines_without_a_root_change_the_method():
     result = rbdo.sample(problem, cov=0.05)
     assert result.method == "importance"
     assert result.pf == pytest.approx(exact.over_a_normal(lambda u: stats.norm.sf(2 + 256 * u**4), [0]), rel=0.15)
-    with pytest.warns(rbdo.StudyWarning, match="never reach"):
+    with warns("sampling-doubtful", "never reach"):
         rbdo.sample(problem, "line", cov=0.05)
 
 
+@pytest.mark.slow
 def test_a_failure_region_that_is_flat_at_zero():
     result = rbdo.sample(exact.standard(lambda v: np.maximum(2.5 - 0.1 * v["u1"] ** 2 - v["u2"], 0)))
     assert result.pf == pytest.approx(
@@ -202,11 +206,11 @@ def test_a_failure_region_that_is_flat_at_zero():
 def test_failures_far_from_the_known_points_change_the_method_or_warn():
     problem = exact.standard(lambda v: np.minimum(3 - v["u1"], 1e3 * (1.5 - v["u2"])))
     blind = rbdo.AutomaticSearch(probes=0)
-    with pytest.warns(rbdo.StudyWarning, match="incomplete"):
+    with warns("method-changed", "subset"):
         result = rbdo.sample(problem, search=blind)
     assert result.method == "subset"
     assert result.pf == pytest.approx(1 - stats.norm.cdf(3) * stats.norm.cdf(1.5), rel=3 * result.cov)
-    with pytest.warns(rbdo.StudyWarning, match="nearer than any design point"):
+    with warns("sampling-doubtful", "nearer"):
         rbdo.sample(through_a_model(problem), cov=0.3, search=blind)
 
 
@@ -219,10 +223,14 @@ def test_degenerate_weights_are_reported():
                 result = rbdo.sample(problem, "importance", 0.01, seed, 10**5, search=rbdo.AutomaticSearch(probes=0))
         except rbdo.NotConverged as error:
             result = error.result
-        warned += any("degenerate" in text for text in result.warnings)
+        warned += any(
+            code == "sampling-doubtful" and "weights" in text
+            for code, text in zip(result.warning_codes, result.warnings, strict=True)
+        )
     assert warned >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, *ALL_METHODS])
 def test_variables_that_do_not_enter_leave_the_probability_alone(method):
     problem = exact.standard(lambda v: 2.5 - 0.1 * v["u7"] ** 2 - v["u31"], 60)
@@ -232,9 +240,10 @@ def test_variables_that_do_not_enter_leave_the_probability_alone(method):
     )
 
 
+@pytest.mark.slow
 def test_a_region_behind_a_jump_is_found_among_many_variables():
     problem = exact.standard(lambda v: 4 - v["u1"] - 2 * (v["u2"] > 2.5) + 1e-6 * sum(v.values()), 30)
-    with pytest.warns(rbdo.StudyWarning, match="jump"):
+    with warns("method-changed", "jump"):
         result = rbdo.sample(problem, cov=0.1)
     sf = stats.norm.sf
     assert result.pf == pytest.approx(sf(4) * (1 - sf(2.5)) + sf(2) * sf(2.5), rel=3 * result.cov)

@@ -11,7 +11,7 @@ from scipy import stats
 import rbdo
 from benchmarks.problems.published import FORM, problem_of, start_of
 from rbdo.reliability.form.searches.automatic import SEARCHES
-from tests.helpers import standard_problem
+from tests.helpers import may_warn, raises, standard_problem
 
 
 def of_paper(paper, *searches):
@@ -19,7 +19,8 @@ def of_paper(paper, *searches):
     return [pytest.param(case, name, id=f"{case['id']} {name}") for name in searches for case in cases]
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@pytest.mark.slow
+@may_warn("several-design-points")
 @pytest.mark.parametrize(
     ("case", "name"),
     [
@@ -35,25 +36,26 @@ def test_each_search_alone_solves_its_papers_problems_from_their_starts(case, na
     assert result.beta == pytest.approx(case["beta"], abs=case["tolerance"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", FORM[:5] + FORM[6:], ids=lambda case: case["id"])
 def test_plain_hlrf_converges_or_says_that_it_does_not(case):
     cycles = case["id"] in {"keshtegar-1", "keshtegar-5", *(f"lagrangian-{i}" for i in (3, 8, 9, 10))}
     analyse = partial(rbdo.form, problem_of(case), rbdo.HLRF(probes=0), start=start_of(case))
     if cycles:
-        with pytest.raises(rbdo.NotConverged, match=r"did not settle|cycles|ran off"):
+        with raises("no-design-point"):
             analyse()
     else:
         assert analyse().beta == pytest.approx(case["beta"], abs=case["tolerance"])
 
 
 def test_a_short_step_is_not_convergence():
-    with pytest.raises(rbdo.NotConverged, match="no design point"):
+    with raises("no-design-point"):
         rbdo.form(problem_of(FORM[0]), rbdo.FiniteStep(step_length=1e-9, probes=0))
 
 
 def test_the_default_escalates_where_its_first_search_is_stuck():
     problem, limits = problem_of(FORM[0]), {"max_iterations": 7, "probes": 0}
-    with pytest.raises(rbdo.NotConverged):
+    with raises("no-design-point"):
         rbdo.form(problem, rbdo.QuasiNewton(**limits))
     assert rbdo.form(problem, rbdo.AutomaticSearch(**limits)).beta == pytest.approx(FORM[0]["beta"], abs=1e-5)
 

@@ -8,7 +8,7 @@ from scipy import stats
 import rbdo
 from benchmarks.problems import exact
 from benchmarks.problems.exact import through_a_model
-from tests.helpers import standard_problem
+from tests.helpers import may_warn, raises, standard_problem, warns
 
 
 def paraboloid(beta, curvatures, seed=0, *, with_gradient=False):
@@ -50,7 +50,7 @@ def test_gradients_make_the_runs_grow_linearly():
     assert rbdo.sorm(problem).runs.total - rbdo.form(problem).runs.total <= 4 * 29
 
 
-@pytest.mark.filterwarnings("ignore:.*several design points")
+@may_warn("several-design-points")
 @pytest.mark.parametrize(
     "make", [exact.strength_against_load, exact.convex_parabola, exact.concave_parabola_with_two_points]
 )
@@ -66,16 +66,16 @@ def test_sorm_where_the_origin_fails():
 
 
 @pytest.mark.parametrize(
-    ("function", "search", "message"),
+    ("function", "search", "code", "facts"),
     [
-        (lambda v: 9 - v["u1"] ** 2 - v["u2"] ** 2, None, "sphere"),
-        (lambda v: max(2 - v["u1"], 2 - v["u2"]), None, "corner"),
-        (lambda v: 3 + (v["u1"] - 1) ** 2 - v["u2"], rbdo.HLRF(probes=0), "no design point"),
-        (lambda v: 1.0 if v["u1"] < 3 else -1.0, None, "no design point"),
+        (lambda v: 9 - v["u1"] ** 2 - v["u2"] ** 2, None, "sorm-not-applicable", ["sphere"]),
+        (lambda v: max(2 - v["u1"], 2 - v["u2"]), None, "sorm-not-applicable", ["corner"]),
+        (lambda v: 3 + (v["u1"] - 1) ** 2 - v["u2"], rbdo.HLRF(probes=0), "no-design-point", ["'g'"]),
+        (lambda v: 1.0 if v["u1"] < 3 else -1.0, None, "no-design-point", ["'g'"]),
     ],
 )
-def test_sorm_refuses_what_it_cannot_know(function, search, message):
-    with pytest.raises(rbdo.NotConverged, match=message) as raised:
+def test_sorm_refuses_what_it_cannot_know(function, search, code, facts):
+    with raises(code, *facts) as raised:
         rbdo.sorm(standard_problem(function), search=search)
     assert math.isnan(raised.value.result.pf)
 
@@ -83,10 +83,10 @@ def test_sorm_refuses_what_it_cannot_know(function, search, message):
 @pytest.mark.parametrize("with_model", [False, True])
 def test_sorm_warns_of_a_surface_that_is_no_paraboloid(with_model):
     problem = standard_problem(lambda v: 3 + v["u1"] ** 4 - v["u2"])
-    with pytest.warns(rbdo.StudyWarning, match="no paraboloid"):
+    with warns("sorm-inaccurate", "no paraboloid"):
         rbdo.sorm(through_a_model(problem) if with_model else problem)
 
 
 def test_sorm_warns_where_its_formula_is_far_off_for_the_paraboloid_itself():
-    with pytest.warns(rbdo.StudyWarning, match="too many or too strong"):
+    with warns("sorm-inaccurate", "curvatures"):
         rbdo.sorm(paraboloid(3, np.full(29, -0.1)))

@@ -8,6 +8,7 @@ from hypothesis import given, strategies as st
 import rbdo
 from benchmarks.problems import exact
 from benchmarks.problems.exact import over_a_normal, through_a_model
+from tests.helpers import may_warn, raises, warns
 from tests.reliability.systems import NAMES, exact_pf, normal, on_two_normals, sharing_a_load
 
 CUT_SETS = st.lists(st.lists(st.sampled_from("abcd"), min_size=1, max_size=3), min_size=1, max_size=4)
@@ -26,6 +27,7 @@ def test_first_order_is_exact_for_linear_margins(cut_sets, betas, rho, with_mode
     assert result.components == pytest.approx({name: betas[NAMES.index(name)] for name in result.components}, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut_sets", [[["a"], ["b"], ["c"]], [["a", "b", "c"]], [["a", "b"], ["a", "c"]]])
 def test_the_sensitivities_of_a_systems_index(cut_sets):
     betas, moves = np.array([2.0, 2.3, 2.6]), 1e-3 * np.eye(3)
@@ -37,6 +39,7 @@ def test_the_sensitivities_of_a_systems_index(cut_sets):
     assert sum(result.importance.values()) == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "line", "importance", "subset", "monte-carlo"])
 @pytest.mark.parametrize(
     ("cut_sets", "betas"),
@@ -49,13 +52,14 @@ def test_the_sensitivities_of_a_systems_index(cut_sets):
     ],
     ids=["series", "parallel", "bridge", "one has failed", "origin fails"],
 )
-@pytest.mark.filterwarnings("ignore:.*the origin fails and there are several")
+@may_warn("sampling-doubtful")
 def test_every_sampler_on_every_kind_of_system(cut_sets, betas, method):
     result = rbdo.sample(sharing_a_load(cut_sets, betas, 0.4), method, cov=0.03)
     assert result.limit_state == "system"
     assert result.pf == pytest.approx(exact_pf(cut_sets, betas, 0.4), rel=3.5 * result.cov)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut_sets", "other", "expected"),
     [
@@ -84,16 +88,17 @@ def test_a_corner_of_curved_members_is_their_joint_design_point():
 
 def test_members_that_never_or_always_fail():
     functions = {"a": lambda v: 3 - v["x"], "never": lambda v: 1 + v["y"] ** 2, "always": lambda v: -1 - v["y"] ** 2}
-    for cut_sets in ([["a"], ["never"]], [["a", "always"]]):
-        with pytest.warns(rbdo.StudyWarning, match="Failure appears to be"):
+    for cut_sets, word in (([["a"], ["never"]], "impossible"), ([["a", "always"]], "certain")):
+        with warns(f"failure-{word}"):
             assert rbdo.form(on_two_normals(cut_sets, **functions)).beta == pytest.approx(3)
     for cut_sets, word in (([["a", "never"]], "impossible"), ([["a"], ["always"]], "certain")):
-        with pytest.raises(rbdo.NotConverged, match=f"system appears to be {word}"):
+        with raises(f"failure-{word}", "system"):
             rbdo.form(on_two_normals(cut_sets, **functions))
 
 
+@pytest.mark.slow
 def test_members_that_exclude_each_other_have_no_index():
-    with pytest.raises(rbdo.NotConverged, match="No point was found at which 'a', 'b' all fail"):
+    with raises("no-design-point", "'a', 'b'"):
         rbdo.form(on_two_normals([["a", "b"]], a=lambda v: 1 - v["x"], b=lambda v: 1 + v["x"]))
 
 
@@ -104,7 +109,7 @@ def test_a_member_that_collapse_hides_behind_another_is_left_out():
         return {"sway": v["x"] + 0.01 * v["y"]}
 
     problem = on_two_normals([["a"], ["b"]], a=lambda v: 3 - v["sway"], b=lambda v: 9 - v["sway"])
-    with pytest.warns(rbdo.StudyWarning, match="'b'.*left out"):
+    with warns("left-out-of-system", "'b'"):
         assert rbdo.form(replace(problem, model=model)).beta == pytest.approx(3, abs=1e-3)
 
 
@@ -118,10 +123,11 @@ def test_members_share_the_runs_of_a_model_and_can_be_analysed_alone():
 def test_sorm_of_a_series_system_only():
     problem, pf = exact.series_system()
     assert rbdo.sorm(problem).pf == pytest.approx(pf, rel=0.03)
-    with pytest.raises(rbdo.ProblemError, match="series system"):
+    with raises("unsupported", "SORM"):
         rbdo.sorm(exact.cut_set_system()[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cut_sets", "target"), [([["a"], ["b"]], 2.5), ([["a", "b"]], 3.5)])
 def test_inverse_form_of_a_system(cut_sets, target):
     result = rbdo.inverse_form(sharing_a_load(cut_sets, [1, 2.8], 0.3, target_beta=target), "xa")
@@ -137,7 +143,7 @@ def test_every_combination_of_the_members_points_is_a_corner(with_model):
 
 def test_a_member_whose_other_points_are_not_counted_says_so():
     problem = on_two_normals([["a", "b"]], a=lambda v: 3 - v["x"], b=lambda v: v["y"] ** 2 - 0.04)
-    with pytest.warns(rbdo.StudyWarning, match="'b' has several design points"):
+    with warns("several-design-points", "'b'"):
         rbdo.form(problem)
 
 

@@ -16,7 +16,7 @@ from scipy import stats
 import rbdo
 from fe_models import six_storey
 from rbdo.cli import main
-from tests.helpers import capacity_problem
+from tests.helpers import capacity_problem, raises
 
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 NASTY = "_<script>alert(1)</script> $x^$ & {{ 7*7 }}"
@@ -55,6 +55,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_the_main_report_in_a_browser(folder):
     seen, result = browse(folder / "report.html"), rbdo.load_result(folder)
     assert (seen["faults"], seen["figures"], seen["scripts"], seen["loaded"]) == ([], 5, 1, 0)
@@ -109,6 +110,7 @@ def test_names_stay_text(tmp_path):
     assert (seen["scripts"], seen["text"].count(NASTY) >= 4) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_checker_finds_the_inputs_and_the_limit_states_that_hold_the_design(tmp_path):
     variables = [
         rbdo.DesignVariable("a", 5, 1, 9, step=0.25),
@@ -148,5 +150,5 @@ def test_figures_are_axes_with_the_results_figures(folder):
     assert sum(bar.get_width() for bar in bars.patches) == pytest.approx(1)
     (line,) = rbdo.plots.cost_history(result, Figure().subplots()).lines
     assert np.array_equal(line.get_ydata(), [each.cost for each in result.history])
-    with pytest.raises(rbdo.ProblemError, match="sketches=True"):
+    with raises("nothing-to-draw", "sketches=True"):
         rbdo.plots.frame(rbdo.form(capacity_problem()))

@@ -6,15 +6,15 @@ from functools import partial
 import pytest
 
 import rbdo
-from tests.helpers import ROOT, capacity_problem
+from tests.helpers import ROOT, capacity_problem, raises
 
 
 def buffered_problem(start):
     return capacity_problem(start=start, target_beta=None, target_buffered_pf=0.01, vectorized=True)
 
 
-def refused(call):
-    with pytest.raises(rbdo.NotConverged) as raised:
+def refused(code, call):
+    with raises(code) as raised:
         call()
     return raised.value.result
 
@@ -40,9 +40,12 @@ def refused(call):
             lambda: rbdo.optimize(runpy.run_path(str(ROOT / "examples/beam_bar.py"))["problem"](), "s-borm", cov=0.2),
             "buffered pf",
         ),
-        (lambda: refused(partial(rbdo.optimize, capacity_problem(start=12, upper=13))), "NOT CONVERGED"),
-        (lambda: refused(partial(rbdo.optimize, capacity_problem(), run_budget=1)), "NOT CONVERGED"),
-        (lambda: refused(partial(rbdo.cost_curve, capacity_problem(), [3], run_budget=1)), "Only the 0 of 1"),
+        (lambda: refused("infeasible", partial(rbdo.optimize, capacity_problem(start=12, upper=13))), "NOT CONVERGED"),
+        (lambda: refused("run-budget", partial(rbdo.optimize, capacity_problem(), run_budget=1)), "NOT CONVERGED"),
+        (
+            lambda: refused("run-budget", partial(rbdo.cost_curve, capacity_problem(), [3], run_budget=1)),
+            "Only the 0 of 1",
+        ),
         *((partial(rbdo.load_result, path), "runs") for path in sorted((ROOT / "tests/data/stored").glob("*.json"))),
     ],
 )
