@@ -121,6 +121,8 @@ def choice(name: object, options: Mapping[str, T], what: str) -> T:
     Returns:
         The option with this name.
     """
+    if isinstance(name, type):
+        raise ProblemError(f"The {what} must be a name or an object, such as {name.__name__}(), not a class.")
     if not isinstance(name, str) or name not in options:
         raise ProblemError(f"Unknown {what} {name!r}. {suggestion(name, options)}", code="unknown-name")
     return options[name]

@@ -112,7 +112,8 @@ class OptimizationContext:
     def estimate(self, design: Mapping[str, float]) -> dict[str, LimitStateResult]:
         """Estimates the reliability of a design.
 
-        It uses the call's `reliability` and `cov`, and the same random numbers for every design.
+        It uses the call's `reliability` and `cov`, and the same random numbers for every design. A sampler that counts
+        failures thus gives a step function of the design. For a method that takes differences, use lines or FORM.
 
         Args:
             design: The values of the design variables, by name.

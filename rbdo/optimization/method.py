@@ -10,7 +10,7 @@ from rbdo.optimization.context import OptimizationContext
 from rbdo.problem.functions import target_beta_of
 from rbdo.problem.problem import Problem, check_distributions, targets_of
 from rbdo.results.optimization import ActiveConstraint, LimitStateResult, OptimizationResult
-from rbdo.validation import checks_keywords
+from rbdo.validation import checks_keywords, set_frozen
 
 
 @checks_keywords
@@ -29,6 +29,9 @@ class Candidate:
     warnings: Sequence[str] = ()
     findings: "Findings | None" = None
 
+    def __post_init__(self) -> None:
+        set_frozen(self, warnings=(self.warnings,) if isinstance(self.warnings, str) else tuple(self.warnings))
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -46,7 +49,7 @@ class Method(ABC):
     target and constraint.
 
     Attributes:
-        name: What results call the method.
+        name: What results call the method, by default "custom".
         default_cov: The c.o.v. that is sampled to, unless the call gives one.
     """
 

@@ -81,7 +81,9 @@ def allowed_near(variable: DesignVariable, value: float, count: int) -> list[flo
 
 def check_within_bounds(variable: DesignVariable, value: float, role: str) -> None:
     if not variable.lower <= value <= variable.upper:
+        shown = f"{value:g}"
+        shown = repr(float(value)) if variable.lower <= float(shown) <= variable.upper else shown
         raise ProblemError(
-            f"The {role} {value:g} of design variable {variable.name!r} lies outside "
+            f"The {role} {shown} of design variable {variable.name!r} lies outside "
             f"its bounds [{variable.lower:g}, {variable.upper:g}]."
         )

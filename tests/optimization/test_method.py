@@ -31,6 +31,7 @@ def test_a_users_method_gives_a_verified_result_that_can_be_reported(tmp_path):
     assert (result.method, result.converged) == ("bisection", True)
     assert result.design["d"] == pytest.approx(16.002, abs=1e-3)
     assert result.limit_states["g"].cov <= 0.02
+    assert str(result).startswith("Feasible design")
     assert result.history[0].design == {"d": 25}
     rbdo.write_report(result, tmp_path / "report.html")
     assert "bisection" in (tmp_path / "report.html").read_text(encoding="utf-8")

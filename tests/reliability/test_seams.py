@@ -61,3 +61,30 @@ def test_a_users_search_plugs_in():
 @pytest.mark.parametrize("search", [HalfSteps(), rbdo.AutomaticSearch(), rbdo.HLRF(), rbdo.AugmentedLagrangian()])
 def test_a_search_needs_nothing_but_a_limit_state_function(search):
     assert search.search(Plane(2), np.zeros(2)).point.u == pytest.approx([1.8, 2.4], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("contributions", "fact"),
+    [
+        (lambda context, u, weights: context.fails(u, weights), "weights"),
+        (lambda context, u, weights: 2 * weights * context.fails(u, weights), "weights"),
+        (lambda context, u, weights: -weights * context.fails(u, weights), "no probability"),
+        (lambda context, u, weights: weights * context.fails(u.T), "(rows, 2)"),
+        (lambda context, u, weights: weights * context.fails(u[0]), "(rows, 2)"),
+        (lambda context, u, weights: context.fails(u, weights[:, None]), "(500, 1)"),
+        (lambda context, u, weights: context.fails(u)[:3], "(3,)"),
+    ],
+)
+def test_a_faulty_sampler_is_refused(contributions, fact):
+    class Faulty(Shifted):
+        def prepare(self, context):
+            centre = context.design_points[0]
+            return lambda z: contributions(context, z + centre, np.exp(-z @ centre - centre @ centre / 2))
+
+    with raises("function-error", fact):
+        rbdo.sample(PLANE, Faulty())
+
+
+def test_a_class_in_place_of_an_object_is_pointed_out():
+    with raises("bad-value", "Shifted()"):
+        rbdo.sample(PLANE, Shifted)

@@ -4,7 +4,7 @@ It minimizes the cost c0(x) + sum of c(x) a, over the design x and an auxiliary 
 limit state, which may not exceed its target. The limit state must hold on the ball of radius beta t in standard normal
 space. That is exact for a flat limit state with t = 1. For any other, the factor t is corrected until sampling agrees.
 
-Whatever the paper does not have is a call of `safeguards`, or of the `ConvergenceMonitor`.
+The calls of `safeguards` and of the `ConvergenceMonitor` are not in the paper.
 """
 
 from functools import partial
@@ -21,7 +21,9 @@ def decoupled_sequential(state: State, design_step: DesignStep) -> Outcome:
     """Repeats tasks A1 to A3 until the design is verified, or raises `NotConverged`."""
     for loop in range(1, int(state.settings.max_loops) + 1):
         outcome = task_a1(state, design_step, loop)
-        if task_a2(state, outcome) and task_a3(state, outcome, design_step):
+        has_estimates = task_a2(state, outcome)
+        is_verified = has_estimates and task_a3(state, outcome, design_step)
+        if is_verified:
             return outcome
     raise state.refusal(diagnostics.unsettled(state))
 
@@ -58,7 +60,7 @@ def task_b1(state: State, tolerance: float, loop: int) -> float:
 
     This is the inverse reliability problem of the performance measure approach (PMA).
     """
-    if state.skips_b1:
+    if state.skips_b1:  # a cost curve goes on from the points of its last target
         state.skips_b1 = False
         return 0.0
     x, solver = state.program.x, state.settings.ball_solver
@@ -73,6 +75,7 @@ def task_b2(state: State) -> None:
     """Constraint expansion: chooses the points of each ball that task B3 must hold.
 
     DSA-S keeps only the newest. At iteration N, DSA-MOOA also keeps point j if its violation exceeded rho^j - rho^N.
+    The paper's violation is -g; here that is divided by the gradient norm, so that units do not matter.
     """
     x, rho, n = state.program.x, state.settings.rho, len(state.history)
     for mode in state.modes:

@@ -74,11 +74,16 @@ class SamplingContext:
         Args:
             u: An array with a standard normal point in each row.
             weights: What each failure contributes to the estimate: the standard normal density over that which the
-                points were drawn from, by default 1. The result's `pf_if_failed_safe` rests on them.
+                points were drawn from, by default 1. Give them here, since the result's `pf_if_failed_safe` rests on
+                them. They are not applied: multiply the answer by them yourself.
 
         Returns:
             True or False for each row.
         """
+        if np.shape(weights) not in ((), (len(u),)):
+            raise ProblemError(
+                f"A sampler has {len(u)} points, but weights of the shape {np.shape(weights)}.", code="function-error"
+            )
         values, weights = self.values(u), np.broadcast_to(weights, len(u))
         if self._weighted is not None:
             self._weighted.append(np.array([values, weights]))
@@ -96,6 +101,11 @@ class SamplingContext:
         """
         if not len(u):
             return np.empty(0)
+        if (u := np.asarray(u, dtype=float)).shape[1:] != (self.dimension,):
+            raise ProblemError(
+                f"A sampler's points must have the shape (rows, {self.dimension}), not {u.shape}.",
+                code="function-error",
+            )
         if self.runs + len(u) * self._event.runs_per_point > self.max_runs:
             raise GiveUp
         with counting_samples(self.options) as failures:
@@ -146,13 +156,16 @@ class SamplingContext:
 class Sampler(ABC):
     """A way to estimate a failure probability by sampling. To add one, set `name` and write `prepare`.
 
-    A shared loop draws batches until the c.o.v. is reached, counts the runs, and reports the result.
+    A shared loop draws batches until the c.o.v. is reached, counts the runs, and reports the result. It first tries a
+    user's sampler on a flat limit state, which takes no run, and refuses it if that gives a wrong probability.
+
+    A subclass with settings of its own is a `@dataclass(frozen=True)`.
 
     Args:
         max_runs: The most runs that one estimate may take. By default the effort decides.
 
     Attributes:
-        name: What results call the method.
+        name: What results call the method, by default "custom".
         needs_design_points: Whether FORM must run first, so that the context has `design_points`.
         min_hits: For a sampler whose contributions are mostly 0: how many must be 0, and how many not, before their
             scatter is believed.

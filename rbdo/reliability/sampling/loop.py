@@ -61,6 +61,8 @@ def run_sampler(
     tally, reason, from_failed_runs = Tally(sampler.min_samples(context), sampler.min_hits), "", 0.0
     try:
         contributions = sampler.prepare(context)
+        if not callable(contributions):
+            raise _faulty(sampler, f"must return a function from `prepare`, not {contributions!r}")
         preparation = context.runs
         batch = min(context.whole_batches(tally.fewest), (max_runs - preparation) // event.runs_per_point)
         while batch > 0 and not (stop_on_doubt and context.doubt):
@@ -103,12 +105,18 @@ def run_sampler(
 
 def _checked(contributions: Array, count: int, sampler: Sampler) -> Array:
     numbers = np.asarray(contributions, dtype=float)
-    if numbers.shape != (count,) or not finite(numbers):
-        raise ProblemError(
-            f"The sampler {sampler.name!r} must give one finite number for each of the {count} rows that it gets.",
-            code="function-error",
-        )
+    if numbers.shape != (count,):
+        raise _faulty(sampler, f"must give one number for each of its {count} rows, not the shape {numbers.shape}")
+    if not finite(numbers):
+        raise _faulty(sampler, f"gives NaN or infinity for {np.sum(~np.isfinite(numbers))} of its {count} rows")
+    # No sample of a probability lies ten standard errors outside its range.
+    if count >= 30 and abs(numbers.mean() - 0.5) > 0.5 + 1e-6 + 10 * numbers.std() / math.sqrt(count):
+        raise _faulty(sampler, f"gives numbers whose mean, {numbers.mean():.3g}, is no probability")
     return numbers
+
+
+def _faulty(sampler: Sampler, fault: str) -> ProblemError:
+    return ProblemError(f"The sampler {sampler.name!r} {fault}.", code="function-error")
 
 
 def _is_enough(tally: Tally, context: SamplingContext, stop_on_doubt: bool) -> bool:

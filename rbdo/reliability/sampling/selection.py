@@ -12,6 +12,7 @@ from rbdo.reliability.sampling.loop import Estimate, run_sampler
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.reliability.sampling.subset import SubsetSimulation
+from rbdo.reliability.sampling.trial import try_on_a_plane
 from rbdo.validation import choice
 
 SAMPLERS: dict[str, Sampler] = {
@@ -30,6 +31,8 @@ def estimate(
 ) -> Estimate:
     """Estimates pf. Without a sampler, it takes the one with the fewest runs whose assumptions hold."""
     if sampler is not None:
+        if type(sampler) not in map(type, SAMPLERS.values()):
+            try_on_a_plane(sampler, event.dimension, found)
         return _with_warning(event, run_sampler(sampler, event, found, options))
     spent = 0
 
