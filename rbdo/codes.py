@@ -17,6 +17,7 @@ InputCode = Literal[
     "unsupported",
     "function-error",
     "first-run-failed",
+    "not-repeatable",
     "bad-model",
     "nothing-to-draw",
 ]
@@ -49,6 +50,7 @@ RefusalCode = Literal[
     "run-budget",
     "time-budget",
     "sample-failed",
+    "check-failed",
     "interrupted",
 ]
 WarningCode = Literal[
@@ -70,6 +72,7 @@ WarningCode = Literal[
     "sampling-doubtful",
     "method-changed",
     "failed-samples",
+    "failed-tails",
     "beta-is-bound",
     "maybe-not-cheapest",
     "implausible-beta",

@@ -1,7 +1,7 @@
 """What a study raises and warns with."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any, Literal
 
@@ -51,6 +51,20 @@ class ProblemError(Error):
     """
 
     code: Code = "bad-value"
+
+
+class FunctionError(ProblemError):
+    """A user's function has raised what looks like a bug, for the variables' `values`.
+
+    Once a study has begun, `result` holds where it stopped.
+    """
+
+    code: Code = "function-error"
+
+    def __init__(self, message: str, values: Mapping[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.values = dict(values or {})
+        self.result: Any = None
 
 
 class UnknownKeyword(ProblemError, TypeError):
@@ -110,11 +124,13 @@ class Failure:
             and "bug" if it raised one that hardly does. "crash", "killed" and "timeout" say that its process ended,
             was killed, or ran too long.
         details: A traceback with the values, if there is one.
+        values: Those values, by name.
     """
 
     reason: str
     kind: FailureKind = "collapse"
     details: str = ""
+    values: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
         return self.reason

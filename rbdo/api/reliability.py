@@ -179,9 +179,10 @@ def sample(
 
     def work(study: Study) -> ReliabilityResult:
         study.begin(x, limit_states_of(problem, target), design_varies=False)
+        left = sampling.after(study.repeatability.most_runs(max_runs or 0))
         if data_of(problem) is not None:
-            return sample_data(study.evaluator, target, x, sampling)
-        return sample_distributions(study.evaluator, target, x, finder, sampler, sampling)
+            return sample_data(study.evaluator, target, x, left)
+        return sample_distributions(study.evaluator, target, x, finder, sampler, left)
 
     return run_analysis(problem, x, execution, chosen, work, partial(stopped_result, target, x))
 
@@ -250,7 +251,10 @@ def check(
     journal: JournalPath = None,
     **options: Unpack[Options],
 ) -> CheckResult:
-    """Tries a problem before a long study: it runs the model, evaluates every function and verifies the gradients.
+    """Tries a problem before a long study, and estimates that study's runs and time.
+
+    It runs the model at the medians and at a few points in the tails, evaluates every function, verifies the gradients
+    and repeats a run. It raises `NotConverged` if the runs for a gradient fail, or most of those in the tails.
 
     Args:
         problem: The `Problem`.

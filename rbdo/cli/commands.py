@@ -17,7 +17,7 @@ from rbdo.api.reliability import check, form, inverse_form, sample, sorm
 from rbdo.cli.arguments import parser
 from rbdo.cli.load import load_problem
 from rbdo.cli.progress import progress
-from rbdo.errors import Error, Interrupted, NotConverged, ProblemError, StudyWarning
+from rbdo.errors import Error, FunctionError, Interrupted, NotConverged, ProblemError, StudyWarning
 from rbdo.execution.backends.mpi import on_root, set_exit_status
 from rbdo.execution.replay import replay, stored_run
 from rbdo.execution.settings import Execution
@@ -66,12 +66,16 @@ def _command(options: argparse.Namespace) -> int:
 def _study(problem: Problem, options: argparse.Namespace) -> int:
     if options.out is not None:
         prepare_folder(options.out)
-    ending: NotConverged | Interrupted | None = None
+    ending: Error | Interrupted | None = None
     with progress(), warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # the summary has them
         try:
             result = _ANALYSES[options.command](problem, options)
         except (NotConverged, Interrupted) as error:
+            result, ending = error.result, error
+        except FunctionError as error:
+            if error.result is None:
+                raise
             result, ending = error.result, error
     result = replace(result, details=replace(result.details, source=Path(options.target).name))
     reason = None if ending is None else str(ending)

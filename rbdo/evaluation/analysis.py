@@ -10,11 +10,12 @@ from typing import Any, TypeVar, cast
 
 from rbdo.arrays import Array
 from rbdo.codes import Code
-from rbdo.errors import Diagnostic, Interrupted, NotConverged, StudyWarning, code_of
+from rbdo.errors import Diagnostic, FunctionError, Interrupted, NotConverged, ProblemError, StudyWarning, code_of
 from rbdo.evaluation.details import detailed
 from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.failures import recording_failures
+from rbdo.evaluation.remedy import remedy
 from rbdo.evaluation.study import Study
 from rbdo.execution.backends import mpi
 from rbdo.execution.backends.launcher import is_root
@@ -53,7 +54,7 @@ def run_analysis(
             backend = stack.enter_context(open_backend(models, execution, monitor))
             path = execution.journal_path
             journal = None if path is None else stack.enter_context(Journal(path, models, execution.run_timeout))
-            scheduler = Scheduler(Dispatch(backend, journal, monitor, execution.run_budget).run_all)
+            scheduler = Scheduler(Dispatch(backend, models.names, journal, monitor, execution.run_budget).run_all)
             study = Study(problem, models, scheduler, effort)
             failures = stack.enter_context(recording_failures())
 
@@ -67,8 +68,15 @@ def run_analysis(
                     # This refuses impossible distributions while the workers load.
                     study.evaluator.transformation(x)
                     monitor.check()
-                    return completed(work(study), is_finished=True)
+                    return completed(_with_last_repeat(study, work), is_finished=True)
+            except FunctionError as error:
+                if study.has_begun:
+                    error.result = completed(so_far(study.evaluator, Stopped(error.code, str(error))))
+                    error.args = (f"{error}\n{remedy(problem, error.values)}{_what_is_kept(error.result)}",)
+                raise
             except Stopped as stop:
+                if stop.code == "not-repeatable":
+                    raise ProblemError(str(stop), code=stop.code) from None
                 advice = "" if journal is None else " The same call goes on from the journal."
                 message, result = f"{stop}{advice}", completed(so_far(study.evaluator, stop))
                 if stop.signal:
@@ -77,7 +85,7 @@ def run_analysis(
             except NotConverged as error:
                 error.result = completed(error.result)
                 if (last := failures.last_with_details) and (last.kind == "bug" or last.reason in str(error)):
-                    error.args = (f"{error}\n{last.details}",)
+                    error.args = (f"{error}\n{last.details}\n{remedy(problem, last.values)}",)
                 raise
 
     result = mpi.on_root(on_root)
@@ -85,6 +93,22 @@ def run_analysis(
         # The warning points at the caller of the public function, beyond this one and the check of its keywords.
         warnings.warn(StudyWarning(message, code=cast(Code, code)), stacklevel=4)
     return result
+
+
+def _with_last_repeat(study: Study, work: Callable[[Study], T]) -> T:
+    try:
+        result = work(study)
+    except NotConverged:
+        study.repeatability.check()  # a model that does not repeat itself is the likelier cause
+        raise
+    study.repeatability.check()
+    return result
+
+
+def _what_is_kept(result: Result) -> str:
+    if not (isinstance(result, OptimizationResult) and len(result.history) > 1):
+        return ""
+    return "\nThe design so far is kept as the result, unverified. It makes a good start."
 
 
 def wants_sketches(study: Study, execution: Execution) -> bool:

@@ -75,6 +75,10 @@ class ChainRule:
             return failed(failure.failure)
         return self._values([function], [tuple(row.tolist())], keep=True)[0][0]
 
+    def value_from(self, function: ProblemFunction, row: Sequence[float], run: Run) -> float:
+        """Gives a function's value from the variables' values and the run that was made with them."""
+        return self._apply(function, row, run)[0]
+
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
         if not self.has_distributions(x):
             return np.full((len(states), len(points)), math.nan)

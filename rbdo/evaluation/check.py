@@ -1,12 +1,20 @@
-"""A dry run: the model once, every function once, and the gradients against differences."""
+"""A dry run: the model and every function at the medians and in the tails, and the gradients against differences."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from rbdo.arrays import Array, finite, length
-from rbdo.errors import Diagnostic
+from rbdo.errors import Diagnostic, Failure, FunctionError, NotConverged
 from rbdo.evaluation.details import gradient_methods
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.failures import recording_failures
+from rbdo.evaluation.forecast import forecast
+from rbdo.evaluation.remedy import remedy
 from rbdo.evaluation.study import Study
+from rbdo.execution.concurrency import together
 from rbdo.execution.stopping import Stopped
 from rbdo.problem.functions import LimitState, has_any_target, has_target, target_beta_of
 from rbdo.problem.problem import functions_of
@@ -14,48 +22,106 @@ from rbdo.results.check import CheckResult
 
 # Gradients are checked at this distance where there is no target. It is a usual target, and a judgement.
 _BETA_WITHOUT_TARGET = 3.0
+# A study of some thousand samples takes a variable about this many standard deviations out.
+_TAIL = 4.0
+# With more random variables than this, only those that matter most are tried in their tails. It keeps the check short.
+_MOST_TAILS = 6
 
 
 def unfinished_check(evaluator: Evaluator, stop: Stopped) -> CheckResult:
-    return CheckResult(responses={}, limit_states={}, gradients={}, runs=evaluator.runs, warnings=())
+    return CheckResult(responses={}, limit_states={}, gradients={}, runs=evaluator.runs, warnings=(), converged=False)
 
 
 def run_check(study: Study) -> CheckResult:
     problem, evaluator = study.problem, study.evaluator
     x, origin = evaluator.space.start, np.zeros(evaluator.dimension)
     study.begin(x, functions_of(problem), design_varies=True)
-    remarks = []
-    for state in problem.limit_states:
-        study.trust.confirm(state, x, _stressed_point(study, state))
-        if not has_any_target(state) and not (
-            problem.system and any(state.name in cut for cut in problem.system.cut_sets)
-        ):
-            remarks.append(f"The {state.label} has no target, so the problem can be assessed but not optimized.")
-    if problem.system is not None and not has_any_target(problem.system):
-        remarks.append("The system has no target, so the problem can be assessed but not optimized.")
+    with recording_failures() as failures:
+        gradients = {state: study.chain.gradient_u(state, x, origin) for state in problem.limit_states}
+        lacking = [
+            state
+            for state, gradient in gradients.items()
+            if not finite(gradient, study.chain.gradient_x(state, x, origin))
+        ]
+    tails = {} if lacking else _tails(study, gradients)
     run, (methods, reasons) = study.first_runs[0], gradient_methods(study)
-    return CheckResult(
+    failed = {place: failure for place, failure in tails.items() if failure}
+    result = CheckResult(
         responses=dict(run.responses) if problem.model else {},
         limit_states={state.name: study.chain.value(state, x, origin) for state in problem.limit_states},
         gradients=methods,
         enters={name: note.enters for name, note in study.notes.items() if name in run.read},
         reasons=reasons,
         step=max(model.step for model in study.chain.differentiators),
+        tail_points=len(tails),
+        failed_tail_points={place: failure.reason for place, failure in failed.items()},
         runs=evaluator.runs,
-        warnings=(*evaluator.unread_design_variables(), *(Diagnostic("missing-target", text) for text in remarks)),
+        warnings=(*evaluator.unread_design_variables(), *_missing_targets(study), *_about_tails(study, failed)),
     )
+    if lacking:
+        reason = f"The {lacking[0].label} has no gradient at the start, since runs beside the first fail: {failures}"
+    elif len(failed) > len(tails) / 2:
+        reason = f"The runs at {len(failed)} of {len(tails)} points in the tails have failed."
+    else:
+        runs, seconds = forecast(study)
+        return replace(result, expected_runs=runs, expected_seconds=seconds)
+    raise NotConverged(reason, replace(result, converged=False), code="check-failed")
 
 
-def _stressed_point(study: Study, state: LimitState) -> Array:
-    """Gives a first guess at the point that will govern the design, where the model has begun to yield."""
-    x, origin = study.chain.space.start, np.zeros(study.chain.dimension)
-    if not study.chain.differentiator(state).direct_for(study.chain.responses_read[state]):
-        return origin
-    gradient = study.chain.gradient_u(state, x, origin)
-    if not finite(gradient) or not gradient.any():
-        return origin
-    point = -gradient / length(gradient) * (target_beta_of(state) if has_target(state) else _BETA_WITHOUT_TARGET)
-    # Where the model collapses there, it backs off. The shares are a judgement.
-    return next(
-        (share * point for share in (1, 0.75, 0.5) if finite(study.chain.value(state, x, share * point))), origin
-    )
+def _missing_targets(study: Study) -> Iterator[Diagnostic]:
+    problem, ending = study.problem, "has no target, so the problem can be assessed but not optimized."
+    for state in problem.limit_states:
+        if not (has_any_target(state) or (problem.system and state.name in problem.system.members)):
+            yield Diagnostic("missing-target", f"The {state.label} {ending}")
+    if problem.system is not None and not has_any_target(problem.system):
+        yield Diagnostic("missing-target", f"The system {ending}")
+
+
+def _tails(study: Study, gradients: dict[LimitState, Array]) -> dict[str, Failure | None]:
+    """Runs points towards each failure, and single variables in their tails. Gives each one's failure, by its name."""
+    x, names = study.chain.space.start, study.chain.names[len(study.chain.space.names) :]
+    points, weights = {}, np.zeros(len(names))
+    for state, gradient in gradients.items():
+        if gradient.any():
+            beta = target_beta_of(state) if has_target(state) else _BETA_WITHOUT_TARGET
+            points[f"the way to the failure of {state.name!r}"] = point = -beta * gradient / length(gradient)
+            weights = np.maximum(weights, np.abs(point))
+            _confirm_gradient(study, state, point)
+        else:
+            study.trust.confirm(state, x, 0 * gradient)
+    for i in sorted(np.argsort(-weights, kind="stable")[:_MOST_TAILS].tolist()):
+        for side, sign in (("low", -1), ("high", 1)):
+            points[f"a {side} {names[i]!r}"] = sign * _TAIL * np.eye(len(names))[i]
+    return dict(zip(points, together([partial(_failure_at, study, u) for u in points.values()]), strict=True))
+
+
+def _confirm_gradient(study: Study, state: LimitState, point: Array) -> None:
+    """Checks it at a first guess of the design point, where the model has begun to yield, or as near as runs allow."""
+    shares = (1, 0.75, 0.5) if study.chain.differentiator(state).direct_for(study.chain.responses_read[state]) else ()
+    share = next((share for share in shares if not _failure_at(study, share * point)), 0.0)
+    study.trust.confirm(state, study.chain.space.start, share * point)
+
+
+def _failure_at(study: Study, u: Array) -> Failure | None:
+    with recording_failures() as failures:
+        try:
+            for state in study.problem.limit_states:
+                study.chain.value(state, study.chain.space.start, u)
+        except FunctionError as error:
+            return Failure("it raised an error", "bug", str(error), error.values)
+    return failures.last
+
+
+def _about_tails(study: Study, failed: dict[str, Failure]) -> Iterator[Diagnostic]:
+    if errors := {place: failure for place, failure in failed.items() if failure.kind == "bug"}:
+        last = [*errors.values()][-1]
+        advice = remedy(study.problem, last.values)
+        yield Diagnostic(
+            "failed-tails", f"A study will end if it comes to {', '.join(errors)}. {last.details}\n{advice}"
+        )
+    if others := {place: failure for place, failure in failed.items() if failure.kind not in ("bug", "collapse")}:
+        yield Diagnostic(
+            "failed-tails",
+            f"Runs have no answer at {', '.join(others)}, where a sample would count as a failure. "
+            f"The last: {[*others.values()][-1]}",
+        )

@@ -17,6 +17,7 @@ from rbdo.evaluation.failures import recording_failures
 from rbdo.evaluation.gradient_trust import GradientTrust
 from rbdo.evaluation.model_evaluator import ModelEvaluator
 from rbdo.evaluation.precision import EXACT, NOISY
+from rbdo.evaluation.repeatability import Repeatability
 from rbdo.evaluation.sensitivities import Point
 from rbdo.execution.runs import Models, Run
 from rbdo.execution.scheduler import Scheduler
@@ -32,7 +33,9 @@ class Study:
         self.chain = ChainRule(problem, models, scheduler, precision.difference_step)
         self.trust = GradientTrust(self.chain, models.members)
         self.evaluator: Evaluator = ModelEvaluator(self.chain, self.trust, scheduler, effort, precision)
+        self.repeatability = Repeatability(self.chain, scheduler, models.owners)
         self.first_runs: dict[int, Run] = {}  # by model
+        self.has_begun = False  # whether every function has worked at the start
         self._first_values: dict[str, float] = {}
         self._not_elementwise: list[LimitState] = []
 
@@ -63,6 +66,10 @@ class Study:
                     raise ProblemError(
                         f"The {function.label} has no value at the start: {failures}", code="first-run-failed"
                     )
+        self.has_begun = True
+        for i in in_use:
+            readers = functions if self.problem.model else [each for each in states if chain.model_of(each) == i]
+            self.repeatability.remember(i, point.values.tolist(), self.first_runs[i], readers)
         for i in in_use:
             self.trust.verify(i, [each for each in functions if chain.model_of(each) == i], chain.point(x, origin))
         for state in states:
@@ -73,7 +80,7 @@ class Study:
         differentiator, model = self.chain.differentiators[i], self.models.members[i]
         if not model.needs_tracing:
             return differentiator.start(point, varying if model.offers_derivatives else ())
-        if (run := differentiator.trace(point, varying)).failure is not None:
+        if (run := differentiator.trace(point, varying if model.offers_derivatives else ())).failure is not None:
             return run
         return differentiator.start(point, [name for name, note in self.notes.items() if not note.reason])
 

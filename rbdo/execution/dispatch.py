@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from rbdo.errors import ProblemError
+from rbdo.errors import FunctionError, ProblemError
 from rbdo.execution.backends.base import Backend
 from rbdo.execution.journal.store import Journal
 from rbdo.execution.runs import Request, Run
@@ -11,8 +11,11 @@ from rbdo.execution.vectorized import VectorRequest
 
 
 class Dispatch:
-    def __init__(self, backend: Backend, journal: Journal | None, monitor: StopMonitor, budget: int | None) -> None:
+    def __init__(
+        self, backend: Backend, names: Sequence[str], journal: Journal | None, monitor: StopMonitor, budget: int | None
+    ) -> None:
         self._backend, self._journal, self._monitor, self._budget = backend, journal, monitor, budget
+        self._names = names  # of the variables
         self._spent = 0
 
     def run_all(self, requests: Sequence[Request | VectorRequest]) -> list[Run]:
@@ -28,11 +31,10 @@ class Dispatch:
     def _fill(self, runs: dict[int, Run], requests: Sequence[Request | VectorRequest]) -> None:
         journal = self._journal
         if journal is not None:
-            runs.update(journal.found(requests))
+            runs.update(journal.found(requests, self._made_again))
         missing = [place for place in range(len(requests)) if place not in runs]
         allowed = missing if self._budget is None else list(self._affordable(missing, requests, self._budget))
-        self._monitor.check()
-        for ended in self._backend.stream([requests[place] for place in allowed]) if allowed else ():
+        for ended in self._stream([requests[place] for place in allowed]):
             for i, run in ended:
                 if not run.fatal:
                     runs[allowed[i]] = run
@@ -40,11 +42,34 @@ class Dispatch:
                         journal.add(requests[allowed[i]], run)
             if journal is not None:
                 journal.save_if_due()
-            if fatal := next((run.fatal for _, run in ended if run.fatal), None):
-                raise ProblemError(fatal)
-            self._monitor.check()
+            for i, run in ended:
+                if run.fatal:
+                    request = requests[allowed[i]]
+                    values = zip(self._names, request.values, strict=True) if isinstance(request, Request) else ()
+                    raise FunctionError(str(run.fatal), dict(values)) if run.is_bug else ProblemError(run.fatal)
         if len(allowed) < len(missing):
             raise Stopped("run-budget", f"The budget of {self._budget} runs is spent.")
+
+    def _stream(self, requests: Sequence[Request | VectorRequest]) -> Iterator[list[tuple[int, Run]]]:
+        """Yields the runs as they end. A kill from outside says nothing about a run, so it gets one more try."""
+        places, is_last_try = list(range(len(requests))), False
+        self._monitor.check()
+        while places:
+            killed: list[int] = []
+            for ended in self._backend.stream([requests[place] for place in places]):
+                again = [i for i, run in ended if run.failure and run.failure.kind == "killed" and not is_last_try]
+                killed += [places[i] for i in again]
+                yield [(places[i], run) for i, run in ended if i not in again]
+                self._monitor.check()
+            places, is_last_try = sorted(killed), True
+
+    def _made_again(self, request: Request) -> Run:
+        """Repeats a run of the journal. It was counted and paid for when it was stored."""
+        try:
+            (run,) = [run for ended in self._stream([request]) for _, run in ended]
+        except ProblemError:  # the study's own runs will show it, if it concerns them
+            return Run()
+        return run
 
     def _affordable(self, places: list[int], requests: Sequence[Request | VectorRequest], budget: int) -> Iterator[int]:
         for place in places:

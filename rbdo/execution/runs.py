@@ -22,8 +22,9 @@ class Request(NamedTuple):
     values: tuple[float, ...]  # of all variables, design variables first
     by: tuple[str, ...] = ()  # the variables whose sensitivities are wanted
     parameter_map: str = ""  # with `by`: what `Model.trace` found
-    trials: tuple[tuple[str, tuple[float, ...]], ...] = ()  # asks for `Model.trace`
+    trials: tuple[tuple[str, tuple[float, ...]], ...] | None = None  # asks for `Model.trace`
     is_sketch: bool = False
+    repeat: int = 0  # above 0, it is made again though it is known
 
 
 @dataclass(slots=True)
@@ -38,6 +39,7 @@ class Run:
     seconds: float = 0.0
     files: Files | None = None
     fatal: Diagnostic | None = None  # how a worker reports what must end the study
+    is_bug: bool = False  # whether that is a `FunctionError`
 
 
 class Models:
@@ -81,8 +83,8 @@ class Models:
         try:
             if request.is_sketch:
                 return Run(sketch=call(model.plot_data, values, owner))
-            if request.trials:
-                responses, parameter_map = call(lambda v: model.trace(v, dict(request.trials)), values, owner)
+            if (trials := request.trials) is not None:
+                responses, parameter_map = call(lambda v: model.trace(v, dict(trials)), values, owner)
                 return Run(responses, values.read, parameter_map=parameter_map)
             responses, sensitivities = call(lambda v: model.run(v, request.by, request.parameter_map), values, owner)
             if not isinstance(model, _LimitStateAlone):

@@ -21,6 +21,7 @@ class Scheduler:
         # For each request without sensitivities, it holds the runs made there, by the sensitivities asked for.
         self._cache: dict[Request, dict[frozenset[str], Run]] = defaultdict(dict)
         self.counts = Runs()
+        self.after_batch: Callable[[], None] = lambda: None
 
     def run(self, requests: Sequence[Request | VectorRequest], *, keep: bool = True) -> list[Run]:
         """Gives the run of each request. Without `keep` they bypass the cache, since no sample is asked for twice."""
@@ -29,6 +30,11 @@ class Scheduler:
         if missing := [request for request in requests if self._cached(request) is None]:
             merged(self._batch, [(request, True) for request in missing])
         return [run for run in map(self._cached, requests) if run is not None]
+
+    def usual_seconds(self, *, has_gradient: bool) -> float:
+        """Gives the median time of the cached runs with or without sensitivities, or 0 if there are none."""
+        seconds = [run.seconds for runs in self._cache.values() for by, run in runs.items() if bool(by) == has_gradient]
+        return float(np.median(seconds)) if seconds else 0.0
 
     def _cached(self, request: Request | VectorRequest) -> Run | None:
         """Gives the cached run, or None. One that succeeded also answers a request for fewer sensitivities."""
@@ -47,6 +53,7 @@ class Scheduler:
         for request, keep in entries:
             if keep and isinstance(request, Request):
                 self._cache[Request(*request[:2])][frozenset(request.by)] = runs[request]
+        self.after_batch()
         return [runs[request] for request, _ in entries]
 
     def _count(self, runs: dict[Request | VectorRequest, Run]) -> None:

@@ -1,82 +1,223 @@
-"""A worker's own view of the study's folder: it can read all that is there, and what it writes stays with it."""
+"""A worker's own copy of the user's files. Every run finds them as they are in the study's folder.
+
+The copy is sparse: a file is copied when a run names it, and what a run has written is thrown away after it.
+"""
 
 import os
 import shutil
-import sys
+import stat
+from collections import defaultdict, deque
 from contextlib import suppress
-from glob import has_magic
-from pathlib import Path
-from typing import Any
+from urllib.parse import quote, unquote
 
-# A path with ".." may reach this many folders up. Each costs links at the start, and the number is a judgement.
-_LEVELS_UP = 3
-# Python's audit events that change a folder's entries, and how many of their arguments are paths.
-_CHANGES = {"os.chdir": 1, "os.mkdir": 1, "os.remove": 1, "os.rmdir": 1, "os.rename": 2, "shutil.rmtree": 1}
+Signature = tuple[int, int] | None  # a file's size and time, which change when it is written
+
+# Compiled libraries open files unheard, so the nearest files are copied in advance. Each is looked at after every run.
+# The limits are a judgement between that cost and the size of a usual project.
+_ENTRIES_IN_ADVANCE, _BYTES_IN_ADVANCE = 100, 20e6
+
+_stat = os.stat  # a worker replaces that by one that copies the file first
 
 
 class Scratch:
-    """A worker's folder, which starts as links to the entries of the study's.
+    """Its `root` stands for the root of the file system, so that a path with ".." works too."""
 
-    A link gives way to an entry of its own just before it is written to. Only appending goes through to an original
-    file, so that a log stays whole.
-    """
+    def __init__(self, root: str, folder: str) -> None:
+        self._root, self._anchor = root, os.path.splitdrive(folder)[0]
+        self._folder = root + os.path.splitdrive(folder)[1].rstrip(os.sep)
+        self._signatures: dict[str, Signature] = {}  # of the copies when they were made
+        self._families: dict[str, dict[str, list[str]]] = {}
+        self._named: set[str] = set()  # in this run
+        self._removed: list[str] = []
+        os.makedirs(self._folder)
+        self._in_advance = self._nearest()
+        self._listing(self._folder)
+        self.reset()
 
-    def __init__(self, root: Path, original: Path) -> None:
-        self._root, self._is_busy = root, False
-        self._top = top = [original, *original.parents][: _LEVELS_UP + 1][-1]
-        levels = [*reversed(original.relative_to(top).parents), original.relative_to(top)]
-        (root / levels[-1]).mkdir(parents=True)
-        for level in levels:
-            _link_entries(top / level, root / level)
-        os.chdir(root / levels[-1])
-        sys.addaudithook(self._hear)
+    def holds(self, path: str) -> bool:
+        return path.startswith(self._root) and path[len(self._root) : len(self._root) + 1] in ("", os.sep)
 
-    def original(self, path: str) -> str | None:
-        """Gives the study's name for a file that is opened here, or None if the file is the worker's own."""
-        if not has_magic(path) and Path(path).resolve().is_relative_to(self._root):
-            return None
-        return str(self._top / Path(path).relative_to(self._root)) if Path(path).is_relative_to(self._root) else path
+    def original(self, path: str) -> str:
+        """Gives the study's name for a path."""
+        return self._anchor + (path[len(self._root) :] or os.sep) if self.holds(path) else path
 
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if (event != "open" and event not in _CHANGES) or self._is_busy:
+    def copy_of(self, path: str) -> str:
+        return self._root + os.path.splitdrive(path)[1]
+
+    def is_written(self, path: str) -> bool:
+        """Says whether this run has made or changed the file."""
+        return signature(path) not in (None, self._signatures.get(path))
+
+    def is_unchanged(self, path: str) -> bool:
+        """Says whether the file has an original, which this run has neither changed nor removed."""
+        if signature(self.original(path)) is None or path.startswith(tuple(self._removed)):
+            return False
+        return path not in self._named or (signature(path) is not None and not self.is_written(path))
+
+    def fetch(self, path: str, *, with_content: bool = True) -> None:
+        """Copies a file, or makes a folder, unless this run has named it before and may have changed it."""
+        if path in self._named or not self.holds(path) or path.startswith(tuple(self._removed)):
             return
-        self._is_busy = True
-        try:
-            if event == "open":
-                self._before_open(arguments[0], arguments[2])
-            elif not isinstance(arguments[-1], int) or arguments[-1] < 0:  # else relative to an open folder
-                for path in filter(None, map(_absolute, arguments[: _CHANGES[event]])):
-                    is_entered = event in ("os.chdir", "os.rmdir", "shutil.rmtree")
-                    self._own(path if is_entered else path.parent, as_folder=True)
-        finally:
-            self._is_busy = False
+        self._named.add(path)
+        self.fetch(os.path.dirname(path))
+        with suppress(OSError):  # the run then finds it missing
+            if os.path.islink(path):
+                os.remove(path)
+            elif _mode(path):
+                return
+            if stat.S_ISDIR(mode := _mode(source := self.original(path))):
+                os.mkdir(path)
+            elif stat.S_ISREG(mode) and with_content:
+                shutil.copy2(source, path)
+                self._signatures[path] = signature(path)
 
-    def _before_open(self, name: object, flags: int) -> None:
-        path = _absolute(name)
-        if path and flags & (os.O_WRONLY | os.O_RDWR) and not (flags & os.O_APPEND and path.exists()):
-            self._own(path, as_folder=False, with_content=not flags & os.O_TRUNC)
+    def fetch_entries(self, folder: str, *, recursively: bool = False) -> None:
+        self.fetch(folder)
+        with suppress(OSError):
+            for name in os.listdir(self.original(folder)) if self.holds(folder) else ():
+                path = os.path.join(folder, name)
+                self.fetch_entries(path, recursively=True) if recursively else self.fetch(path)
 
-    def _own(self, path: Path, *, as_folder: bool, with_content: bool = False) -> None:
-        if path == self._root or not path.is_relative_to(self._root):
+    def fetch_family(self, path: str) -> list[str]:
+        """Copies the files that a word may stand for, and gives them."""
+        self.fetch(os.path.dirname(path))
+        for each in (members := family(path, self._listing(os.path.dirname(path)))):
+            self.fetch(each)
+        return members
+
+    def forget(self, path: str) -> None:
+        """Drops the copy of a file whose original is about to change."""
+        self._named.discard(path)
+        with suppress(OSError):
+            os.remove(path)
+
+    def link(self, path: str) -> None:
+        """Lets a shell append to the original, where the system has links. Any other use makes it a copy again."""
+        self.forget(path)
+        with suppress(OSError):
+            os.symlink(self.original(path), path)
+
+    def remove(self, folder: str) -> None:
+        """Notes that the run removes or renames this folder, so that nothing more is copied into it."""
+        self.fetch(folder)
+        self._removed.append(folder + os.sep)
+
+    def reset(self) -> None:
+        """Throws away all that is no unchanged copy, and goes to the study's folder."""
+        self._named.clear()
+        self._removed.clear()
+        kept = set(self._tidy(self._root))
+        for path in self._in_advance:
+            if path not in kept:
+                self.fetch(path)
+        self._named.clear()
+        os.chdir(self._folder)
+
+    def _tidy(self, folder: str) -> list[str]:
+        kept = []
+        for entry in list(os.scandir(folder)):
+            if (path := entry.path) not in self._signatures:
+                source = self.original(path)
+                self._signatures[path] = (0, 0) if stat.S_ISDIR(_mode(source)) else signature(source)
+            if not entry.is_dir(follow_symlinks=False):
+                if signature(path) == self._signatures[path] and not entry.is_symlink():
+                    kept.append(path)
+                    continue
+                os.remove(path)
+            elif self._signatures[path] == (0, 0):
+                kept += [path, *self._tidy(path)]
+                continue
+            else:
+                shutil.rmtree(path, ignore_errors=True)
+            del self._signatures[path]
+        return kept
+
+    def _listing(self, folder: str) -> dict[str, list[str]]:
+        if folder not in self._families:
+            self._families[folder] = by_stem(self.original(folder))
+        return self._families[folder]
+
+    def _nearest(self) -> list[str]:
+        found, size, folders = [self._folder], 0, deque([self._folder])
+        while folders and len(found) < _ENTRIES_IN_ADVANCE:
+            with suppress(OSError):
+                for name in sorted(os.listdir(self.original(folder := folders.popleft()))):
+                    # Python itself opens its modules, and is heard.
+                    if name.startswith((".", "__pycache__")) or name.endswith(".py"):
+                        continue
+                    own = signature(source := self.original(path := os.path.join(folder, name)))
+                    if stat.S_ISDIR(_mode(source)):
+                        folders.append(path)
+                    elif own is None or size + own[0] > _BYTES_IN_ADVANCE:
+                        continue
+                    size += own[0] if own else 0
+                    found.append(path)
+        return found[:_ENTRIES_IN_ADVANCE]
+
+
+class Backups:
+    """Saves the files of the user's project that a run names by an absolute path, so that they can be put back."""
+
+    def __init__(self, store: str, projects: list[str], started: float) -> None:
+        self._store, self._started = store, started
+        self._projects = tuple(os.path.join(folder, "") for folder in projects)
+
+    def covers(self, path: str) -> bool:
+        return path.startswith(self._projects)
+
+    def save(self, path: str) -> None:
+        if not self.covers(path):
             return
-        self._own(path.parent, as_folder=True)
-        if not path.is_symlink() or not (path.is_dir() if as_folder else path.is_file()):
+        for folder, _, names in os.walk(path):
+            for name in names:
+                self.save(os.path.join(folder, name))
+        # A newer file is a run's own, perhaps of another worker.
+        if (before := signature(path)) is None or before[1] >= 1e9 * self._started:
             return
-        original = path.resolve()
-        path.unlink()
-        if as_folder:
-            path.mkdir()
-            _link_entries(original, path)
-        elif with_content:
-            shutil.copyfile(original, path)
+        if not _mode(copy := os.path.join(self._store, quote(path, safe=os.sep).lstrip(os.sep))):
+            os.makedirs(os.path.dirname(copy), exist_ok=True)
+            shutil.copy2(path, partial := os.path.join(self._store, "%partial"))
+            if signature(path) == before:
+                os.replace(partial, copy)
 
 
-def _link_entries(original: Path, copy: Path) -> None:
-    with suppress(PermissionError):
-        for name in os.listdir(original):
-            with suppress(FileExistsError):
-                os.symlink(original / name, copy / name)
+def restore(store: str) -> None:
+    """Puts back the files of a `Backups` that have changed."""
+    for folder, _, names in os.walk(store):
+        for copy in (os.path.join(folder, name) for name in names if name != "%partial"):
+            path = os.path.abspath(os.path.join(os.sep, unquote(os.path.relpath(copy, store))))
+            if signature(path) != signature(copy):
+                os.makedirs(os.path.dirname(path), exist_ok=True)
+                shutil.copy2(copy, path)
 
 
-def _absolute(name: object) -> Path | None:
-    return Path(os.path.abspath(os.fsdecode(name))) if isinstance(name, str | bytes | os.PathLike) else None
+def signature(path: str) -> Signature:
+    """It is None for anything but a plain file."""
+    try:
+        found = _stat(path)
+    except (OSError, ValueError):
+        return None
+    return (found.st_size, found.st_mtime_ns) if stat.S_ISREG(found.st_mode) else None
+
+
+def by_stem(folder: str) -> dict[str, list[str]]:
+    """Lists a folder, by the part of each name before its first dot."""
+    names = defaultdict(list)
+    with suppress(OSError, ValueError):
+        for name in os.listdir(folder):
+            names[name.partition(".")[0]].append(name)
+    return names
+
+
+def family(path: str, listing: dict[str, list[str]]) -> list[str]:
+    """Gives the path, and those that add a suffix to it, as the files of an OpenSees database do."""
+    folder, name = os.path.split(path)
+    others = (each for each in listing.get(name.partition(".")[0], ()) if each.startswith(f"{name}."))
+    return [path, *(os.path.join(folder, each) for each in others if not each.endswith(".py"))]
+
+
+def _mode(path: str) -> int:
+    try:
+        return _stat(path).st_mode
+    except (OSError, ValueError):
+        return 0

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
-from rbdo.errors import Error, Interrupted, NotConverged, ProblemError
+from rbdo.errors import Error, Interrupted, ProblemError
 from rbdo.results.base import Result
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import CurveResult, OptimizationResult
@@ -56,7 +56,7 @@ def keep_other_result(folder: Path, command: str) -> Path | None:
     return write_whole(folder / f"result.{other}.json", text) if other in [*_RESULTS] and other != command else None
 
 
-def write_result(folder: Path, command: str, result: Result, ending: NotConverged | Interrupted | None) -> Path:
+def write_result(folder: Path, command: str, result: Result, ending: Error | Interrupted | None) -> Path:
     reason, code = (None, None) if ending is None else (str(ending), ending.code)
     content = {"format": FORMAT, "command": command, **asdict(result), "reason": reason, "code": code}
     return write_whole(folder / "result.json", json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n")

@@ -1,43 +1,150 @@
-"""Judges whether a script made up for its failed steps: it must get as far as it would have if none had failed."""
+"""Judges whether the failed steps of a script mean that its run has no answer.
 
+They do not if the script got as far as it would have without them, if it then ended its loop by a result, or if it had
+passed the peak load and further steps would change no response. Each is found by a replay, without solving.
+"""
+
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
-from rbdo.opensees.session import Session
+from rbdo.opensees.session import Session, Step
 from rbdo.opensees.tracing.analysis_state import Progress, Settings, Stage
 from rbdo.opensees.tracing.commands import Arguments, Call
-from rbdo.opensees.tracing.replay import Replay, Untraceable
+from rbdo.opensees.tracing.replay import Replay, Untraceable, recorders_aside
+from rbdo.problem.model import Responses
 from rbdo.problem.values import UserFunction
 
-# A shortfall below this share of a step is round-off in the sum of the increments. The size is a judgement.
-_ROUND_OFF = 1e-6
+# A shortfall below this share of the progress is round-off in the sum of the increments. The size is a judgement.
+_ROUND_OFF = 1e-7
+# The load has passed its peak once it has fallen to this share. The dips of cracking are smaller; it is a judgement.
+_PAST_THE_PEAK = 0.95
 _CLOCKS = ("getTime", "getLoadFactor")
+_OPTION = "if the script deals with failed steps itself, say so by OpenSeesModel(run, handles_failed_steps=True)"
 
 
-def why_failed(script: UserFunction, values: Mapping[str, float], session: Session) -> str:
-    """Gives the reason why the run has failed, or "" if it completed the analysis that the script asked for."""
-    statuses = [call.result for call in session.calls if call.name == "analyze" and isinstance(call.result, int)]
+def why_failed(script: UserFunction, values: Mapping[str, float], responses: Responses, session: Session) -> str:
+    """Gives the reason why the run has failed, or "" if its responses stand."""
+    reason = _reason(script, values, responses, session)
+    return reason and f"{reason} ({_OPTION})"
+
+
+def _reason(script: UserFunction, values: Mapping[str, float], responses: Responses, session: Session) -> str:
     if session.has_hidden_failure:
         return "a step did not converge, which the print flag of the script's test hides from analyze"
-    if statuses and statuses[-1]:
-        return f"the script's last call of analyze returned {statuses[-1]}"
-    if not any(statuses):
+    if not (failed := [step for step in session.steps if step.status]):
         return ""
-    ideal = _AllStepsSucceed(session.calls)
-    with suppress(Untraceable):  # What it covered before it left the record still counts.
-        ideal.play(script, values)
-    for stage, wanted in ideal.progress.items() if not ideal.is_endless else ():
-        step, reached = ideal.steps[stage], session.progress[stage]
-        # A loop that steers by its progress may end within the step that it had to cut.
-        allowed = ideal.turns[stage] * step if reached < wanted and _steers(script, values, session, stage) else 0.0
-        if wanted - reached > max(allowed, _ROUND_OFF * step):
-            measure = "steps" if stage.control is None else "displacement" if stage.control else "time or load factor"
-            return (
-                f"a call of analyze failed, and the script went on to cover only {reached:g} of {wanted:g} in {measure}"
-            )
+    calls, last = session.calls, session.steps[-1]
+    ideal, true = _AllStepsSucceed(calls), _GoingOn(calls, last.call + 1)
+    for replay in (true, ideal):
+        with suppress(Untraceable):  # what it covered before it left the record still counts
+            replay.play(script, values)
+    for stage in dict.fromkeys(step.stage for step in failed):
+        steps, reached = [step for step in session.steps if step.stage == stage], session.progress[stage]
+        wanted = max(ideal.progress[stage], *(step.aim for step in steps if step.status))
+        ends_the_run = bool(last.status) and last.stage == stage
+        if not ends_the_run and reached >= (1 - _ROUND_OFF) * wanted:
+            continue
+        if _ends_by_a_result(script, values, calls, steps) or _is_past_its_peak(
+            script, values, responses, calls, steps
+        ):
+            continue
+        if ends_the_run:
+            return f"the script's last call of analyze returned {last.status}"
+        measure = "steps" if stage.control is None else "displacement" if stage.control else "time or load factor"
+        return f"a call of analyze failed, and the script went on to cover only {reached:g} of {wanted:g} in {measure}"
+    if not true.has_left_the_record:
+        return "a call of analyze failed, and the script cannot be called twice to see whether it made up for that"
     return ""
+
+
+def _ends_by_a_result(script: UserFunction, values: Mapping[str, float], calls: list[Call], steps: list[Step]) -> bool:
+    """Says whether the script got past every failed step, and would have gone on but for the results that followed."""
+    turns_back = any(
+        step.status and (step.increment or 0) * (then.increment or 0) < 0 for step, then in pairwise(steps)
+    )
+    if steps[-1].status or turns_back:
+        return False
+    failure = [step for step in steps if step.status][-1]
+    replay = _GoingOn(calls, failure.call + 1)
+    with suppress(Untraceable):
+        replay.play(script, values)
+    return replay.steps[failure.stage] > len(steps) - steps.index(failure) - 1
+
+
+def _is_past_its_peak(
+    script: UserFunction, values: Mapping[str, float], responses: Responses, calls: list[Call], steps: list[Step]
+) -> bool:
+    """Says whether a push gave up on its falling branch, with the responses that it would have had further down."""
+    made = [step for step in steps if not step.status]
+    factors = [abs(step.load_factor) for step in made if step.load_factor is not None]
+    is_one_way = len({math.copysign(1, step.increment or 1) for step in steps}) == 1
+    if not (steps[-1].status and is_one_way and factors and factors[-1] < _PAST_THE_PEAK * max(factors)):
+        return False
+    replay = _GoingOn(calls, steps[steps.index(made[-1]) + 1].call, follows_trend=True)
+    with recorders_aside(calls), suppress(Untraceable):
+        return replay.play(script, values) == responses
+    return False
+
+
+def _most_commands(calls: list[Call]) -> int:
+    """A failed run may have been cut very short, so a replay gets many more commands than its record has.
+
+    The limit trades the time lost on an endless loop against mistaking a long analysis for one, and is a judgement.
+    """
+    return 10 * len(calls) + 100_000
+
+
+class _GoingOn(Replay):
+    """A replay that follows the record up to the call `start`, from where on the steps succeed.
+
+    Each query then keeps its latest answer, or goes on changing as it last did.
+    """
+
+    def __init__(self, calls: list[Call], start: int, *, follows_trend: bool = False) -> None:
+        super().__init__(calls[:start])
+        self._recorded, self._follows_trend, self._settings = start, follows_trend, Settings()
+        self._answers: dict[tuple[str, str], tuple[Any, Any]] = {}  # the latest, and the one before that differed
+        for place, call in enumerate(calls):
+            known = self._answers.get(key := (call.name, repr(call.arguments)))
+            if call.result is not None and (known is None or (place < start and known[0] != call.result)):
+                self._answers[key] = (call.result, known and known[0])
+        # A script that pushes until a step fails gets that failure after so many. The number is a judgement.
+        self._most_steps = 2 * sum(call.name == "analyze" for call in calls) + 1000
+        self._left = _most_commands(calls)
+        self.steps: dict[Stage, int] = defaultdict(int)
+
+    @property
+    def has_left_the_record(self) -> bool:
+        return not self._recorded
+
+    def __call__(self, name: str, function: Callable[..., Any], arguments: Arguments) -> Any:
+        self._settings.note(name, arguments)
+        if self._recorded:
+            self._recorded -= 1
+            return super().__call__(name, function, arguments)
+        self._left -= 1
+        if self._left <= 0:
+            self.depart("it does not end")
+        if name == "analyze":
+            self.steps[self._settings.stage_of(arguments)] += 1
+            return 0 if sum(self.steps.values()) <= self._most_steps else -3
+        latest, before = self._answers.get((name, repr(arguments)), (None, None))
+        return _extrapolated(latest, before, sum(self.steps.values()) * self._follows_trend)
+
+
+def _extrapolated(latest: Any, before: Any, steps: int) -> Any:
+    if isinstance(latest, list):
+        earlier = before if isinstance(before, list) and len(before) == len(latest) else [None] * len(latest)
+        return [_extrapolated(*pair, steps) for pair in zip(latest, earlier, strict=True)]
+    if not isinstance(latest, float):
+        return latest
+    # Without a trend, any change will show whether a response reads it.
+    value = latest + steps * (latest - before if isinstance(before, float) else 0.01 * latest)
+    return value if value * latest >= 0 else 0.0  # a falling force ends at 0
 
 
 class _AllStepsSucceed(Replay):
@@ -49,24 +156,14 @@ class _AllStepsSucceed(Replay):
     def __init__(self, calls: list[Call]) -> None:
         super().__init__(())
         self._answers = {(call.name, repr(call.arguments)): call.result for call in calls if call.result is not None}
-        # A failed run may have been cut very short, so the replay gets many more commands. The limit trades the time
-        # lost on an endless loop against mistaking a long analysis for one, and is a judgement.
-        self._left = 10 * len(calls) + 100_000
+        self._left = _most_commands(calls)
         self._settings = Settings()
         self._positions: dict[Arguments, float] = defaultdict(float)
-        self._direction = 0.0
         self.progress: Progress = defaultdict(float)
-        self.steps: Progress = defaultdict(float)  # the longest
-        self.turns: Progress = defaultdict(lambda: 1.0)
-
-    @property
-    def is_endless(self) -> bool:
-        """Whether the script loops until a result tells it to stop. The real run then got that result."""
-        return self._left <= 0
 
     def __call__(self, name: str, function: Callable[..., Any], arguments: Arguments) -> Any:
         self._left -= 1
-        if self.is_endless:
+        if self._left <= 0:
             self.depart("it does not end")
         self._settings.note(name, arguments)
         if name in ("wipe", "reset"):
@@ -83,34 +180,8 @@ class _AllStepsSucceed(Replay):
 
     def _advance(self, analyzed: Arguments) -> int:
         stage, step = self._settings.stage_of(analyzed), self._settings.increment(analyzed) or 1.0
-        if self._settings.increment(analyzed) == 0:
+        if self._settings.increment(analyzed) == 0 or self._settings.integrator == "GimmeMCK":
             return 0
         self._positions[stage.control or ()] += analyzed[0] * step
         self.progress[stage] += analyzed[0] * abs(step)
-        self.steps[stage] = max(self.steps[stage], abs(step))
-        self.turns[stage] += 2 * (step * self._direction < 0)
-        self._direction = step
         return 0
-
-
-class _Misinformed(Replay):
-    """A replay in which the queries about one stage's progress give twice the true value."""
-
-    def __init__(self, calls: list[Call], stage: Stage) -> None:
-        super().__init__(calls)
-        self._stage = stage
-
-    def answer(self, call: Call) -> Any:
-        answer = super().answer(call)
-        if call.name not in (("nodeDisp",) if self._stage.control else _CLOCKS):
-            return answer
-        return [2 * each for each in answer] if isinstance(answer, list) else 2 * answer
-
-
-def _steers(script: UserFunction, values: Mapping[str, float], session: Session, stage: Stage) -> bool:
-    """Says whether the script steers by its progress: it would go another way if told that it is twice as far."""
-    try:
-        (replay := _Misinformed(session.calls, stage)).play(script, values)
-    except Untraceable:
-        return True
-    return bool(replay.others)

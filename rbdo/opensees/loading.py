@@ -1,4 +1,4 @@
-"""Makes openseespy importable without a system BLAS and under mpiexec, and intercepts its commands."""
+"""Makes OpenSees importable without a system BLAS and under mpiexec, and intercepts its commands."""
 
 import atexit
 import ctypes
@@ -14,15 +14,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from rbdo.opensees.tracing.commands import intercept
+from rbdo.opensees.tracing.commands import build_in_use, intercept
 
 _PUBLIC = "openseespy.opensees"
-_BINARY = "openseespylinux.opensees"
+_OWN_BUILD = "opensees"  # as OpenSees is imported when it is compiled from source
 
 
 def opensees() -> Any:
-    """Gives the module `openseespy.opensees`, which is loaded on first use."""
-    return sys.modules.get(_PUBLIC) or importlib.import_module(_PUBLIC)
+    """Gives the OpenSees that the model uses. Where none is loaded, that is openseespy's."""
+    return build_in_use() or importlib.import_module(_PUBLIC)
 
 
 def binary_version() -> str:
@@ -36,15 +36,21 @@ def binary_version() -> str:
 def install_import_hook() -> None:
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
-    if _PUBLIC in sys.modules:
-        intercept(sys.modules[_PUBLIC])
+    for module in filter(None, map(sys.modules.get, (_PUBLIC, _OWN_BUILD))):
+        if module.__name__ == _PUBLIC or isinstance(module.__loader__, ExtensionFileLoader):
+            intercept(module)
 
 
 class _Finder(MetaPathFinder):
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, path) if name in (_PUBLIC, _BINARY) else None
-        if spec is not None and spec.origin is not None:
-            spec.loader = (_PublicLoader if name == _PUBLIC else _BinaryLoader)(name, spec.origin)
+        if name.rpartition(".")[2] != _OWN_BUILD or (spec := PathFinder.find_spec(name, path)) is None:
+            return None
+        if isinstance(spec.loader, ExtensionFileLoader):
+            spec.loader = _BinaryLoader(name, spec.loader.path)
+        elif name == _PUBLIC and spec.origin is not None:
+            spec.loader = _PublicLoader(name, spec.origin)
+        else:
+            return None
         return spec
 
 
@@ -63,6 +69,10 @@ class _BinaryLoader(ExtensionFileLoader):
             module = super().create_module(spec)
         atexit.register(_silence_farewell)
         return module
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        intercept(module)
 
 
 @contextmanager

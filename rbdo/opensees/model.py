@@ -15,10 +15,10 @@ from rbdo.opensees.ddm.chain import Chain
 from rbdo.opensees.ddm.parameter_map import ParameterMap, notes_of, obstacles, topology_hash, trace_parameters
 from rbdo.opensees.ddm.parameters import Parameters, partials
 from rbdo.opensees.failed_steps import why_failed
-from rbdo.opensees.loading import binary_version, opensees
+from rbdo.opensees.loading import binary_version
 from rbdo.opensees.plot_data import sketch
 from rbdo.opensees.session import Session
-from rbdo.opensees.tracing.commands import intercept_earlier_imports
+from rbdo.opensees.tracing.commands import intercept_earlier_imports, wipe
 from rbdo.problem.model import Model, Note, Responses, Sensitivities, Trials, as_model, checked_responses
 from rbdo.problem.positioners import Positioner
 from rbdo.problem.random_variables import Variable
@@ -54,6 +54,9 @@ class OpenSeesModel:
         positioners: In the staged form, `RandomVariablePositioner` and `DesignVariablePositioner` objects that say
             where the variables enter. By default tracing finds that out.
         ddm: Whether to use DDM where it is exact, which is the default. False asks for finite differences throughout.
+        handles_failed_steps: In the script form, True says that the responses stand even where a call of `analyze`
+            has failed, as when the script pushes until the solver gives up. The script must then raise `RunFailed`
+            itself at a collapse. By default a failed step that the script does not make up for fails the run.
     """
 
     run: UserFunction
@@ -62,13 +65,17 @@ class OpenSeesModel:
     responses: Mapping[str, Response] | None = None
     positioners: Sequence[Positioner] = _ToBeTraced()
     ddm: bool = True
+    handles_failed_steps: bool = False
 
     def __post_init__(self) -> None:
         check_function(self.run, "The first argument of OpenSeesModel")
         if not isinstance(self.positioners, _ToBeTraced):
             set_frozen(self, positioners=items_of(self.positioners, (Positioner,), "positioners"))
-        if not isinstance(self.ddm, bool):
-            raise ProblemError(f"ddm is True or False, not {self.ddm!r}.")
+        for name in ("ddm", "handles_failed_steps"):
+            if not isinstance(getattr(self, name), bool):
+                raise ProblemError(f"{name} is True or False, not {getattr(self, name)!r}.")
+        if self.handles_failed_steps and self.analysis is not None:
+            raise ProblemError("handles_failed_steps is for a script. In the staged form, rbdo makes the steps.")
         if self.analysis is None and self.responses is None and not self.positioners:
             return
         if not (
@@ -106,7 +113,7 @@ class OpenSeesModel:
         """
         if (staged := self._staged) is None:
             raise ProblemError("Only the staged form of OpenSeesModel has a history.")
-        opensees().wipe()
+        wipe()
         return staged.history(Values(v))
 
     def capacity_curve(self, v: Mapping[str, float], at: NodeDisplacement | None = None) -> tuple[Array, Array]:
@@ -141,35 +148,56 @@ class _Adapter(Model):
 
     def __init__(self, given: OpenSeesModel) -> None:
         self._given = given
-        self.needs_tracing = given.ddm and isinstance(given.positioners, _ToBeTraced)
-        self.offers_derivatives = self.needs_tracing or (given.ddm and bool(given.positioners))
+        is_traced = given.ddm and isinstance(given.positioners, _ToBeTraced)
+        self.needs_tracing = is_traced or given.analysis is None
+        self.offers_derivatives = is_traced or (given.ddm and bool(given.positioners))
 
     def definition(self) -> object:
         given = self._given
         positioners = None if isinstance(given.positioners, _ToBeTraced) else given.positioners
-        return type(given), given.run, given.analysis, given.responses, positioners, given.ddm
+        return (
+            type(given),
+            given.run,
+            given.analysis,
+            given.responses,
+            positioners,
+            given.ddm,
+            given.handles_failed_steps,
+        )
 
     def solver_version(self) -> str:
         return f"OpenSees {binary_version()}"
 
     def trace(self, values: Values, trials: Trials) -> tuple[Responses, str]:
-        script, session = self._given._staged or self._given.run, Session(Parameters([]))
+        script, session = self._given._staged or self._given.run, self._session([] if self._given.ddm else None)
         responses = self._listened(script, values, session)
-        return responses, trace_parameters(script, values, responses, session, trials)
+        if all(call.name == "wipe" for call in session.calls):
+            raise ProblemError(
+                "The OpenSeesModel issued no command that rbdo could hear, so a failed analysis would go unnoticed. "
+                "It must use `openseespy.opensees`, or a build that is imported as `opensees`, in its own process. "
+                "Give any other model as a plain function, which raises rbdo.RunFailed where it has no answer.",
+                code="bad-model",
+            )
+        return responses, trace_parameters(script, values, responses, session, trials) if self._given.ddm else ""
+
+    def _session(self, positioners: Sequence[Positioner] | None = None) -> Session:
+        parameters = None if positioners is None else Parameters(positioners, are_traced=bool(positioners))
+        return Session(parameters, is_patient=self._given.handles_failed_steps)
 
     def run(self, values: Values, by: Collection[str], parameter_map: str = "") -> tuple[Responses, Sensitivities]:
         staged = self._given._staged
         if by and parameter_map:
             return self._differentiated(staged or self._given.run, values, by, ParameterMap.read(parameter_map))
         if staged is None:
-            return self._listened(self._given.run, values, Session()), {}
-        opensees().wipe()
+            return self._listened(self._given.run, values, self._session()), {}
+        wipe()
         return staged.differentiated(values, self._given.positioners, by) if by else (staged(values), {})
 
     def _listened(self, script: UserFunction, values: Values, session: Session) -> Responses:
-        opensees().wipe()
+        wipe()
         responses = session.run(partial(script, values))
-        if self._given.analysis is None and (reason := why_failed(script, values.unrecorded, session)):
+        is_judged = self._given.analysis is None and not self._given.handles_failed_steps
+        if is_judged and (reason := why_failed(script, values.unrecorded, responses, session)):
             raise RunFailed(reason)
         return checked_responses(responses, values.unrecorded)
 
@@ -178,7 +206,7 @@ class _Adapter(Model):
     ) -> tuple[Responses, Sensitivities]:
         found = [each for each in parameter_map.found if not each.variables.isdisjoint(by)]
         positioners = [each.positioner for each in found if each.positioner]
-        session = Session(Parameters(positioners, are_traced=True))
+        session = self._session(positioners)
         responses = self._listened(script, values, session)
         reason = " ".join(obstacles(session))
         if reason or topology_hash(session.structure) != parameter_map.topology_hash:
@@ -194,7 +222,7 @@ class _Adapter(Model):
             model = replace(
                 model, analysis=replace(self._given.analysis, steps=max(self._given.analysis.steps, _STEPS_OF_A_CURVE))
             )
-        opensees().wipe()
+        wipe()
         return sketch(partial(model._staged or self._given.run, values))
 
     def notes(self, values: Mapping[str, float], parameter_map: str) -> dict[str, Note]:

@@ -1,12 +1,14 @@
 """Listens to a real run: records its commands, measures its progress and, if asked to, differentiates its queries."""
 
 import io
+import os
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from contextlib import nullcontext, redirect_stderr
-from typing import Any
+from contextlib import nullcontext, redirect_stderr, suppress
+from typing import Any, NamedTuple
 
+from rbdo.errors import RunFailed
 from rbdo.opensees.ddm import support
 from rbdo.opensees.ddm.differentiation import DirectDifferentiation
 from rbdo.opensees.ddm.parameters import Parameters
@@ -26,6 +28,25 @@ HARMLESS = frozenset(
 # They give a result, but change the model.
 _NO_QUERIES = ("parameter", "addToParameter", "updateParameter", "setParameter", "mesh", "remesh", "restore")
 
+# A step that has failed this often in the same way, with no progress between, is in an endless loop. No ladder of
+# fallbacks repeats itself so often. A script that handles failed steps itself may count on a long loop's end.
+_MOST_REPEATS, _MOST_HANDLED_REPEATS = 100, 10_000
+
+
+class Step(NamedTuple):
+    """One call of `analyze`."""
+
+    call: int  # its place in the record
+    stage: Stage
+    status: int
+    increment: float | None
+    aim: float  # the stage's progress if it succeeds
+    load_factor: float | None  # afterwards, where the integrator can follow a falling one
+
+
+class _EndlessLoop(BaseException):
+    """It is no `Exception`, so that the script's own handlers do not catch it."""
+
 
 class Session:
     """The record of one real run.
@@ -33,20 +54,33 @@ class Session:
     With `parameters`, even an empty set, it also reads the model and follows whether DDM is exact.
     """
 
-    def __init__(self, parameters: Parameters | None = None) -> None:
+    def __init__(self, parameters: Parameters | None = None, *, is_patient: bool = False) -> None:
         self.calls: list[Call] = []
+        self.steps: list[Step] = []
         self.structure = Structure()
         self._settings = Settings()
         self.ddm = None if parameters is None else DirectDifferentiation(self.structure, self._settings, parameters)
         self.progress: Progress = defaultdict(float)
         self.has_analyzed = self.has_hidden_failure = False
+        self._repeats: Counter[str] = Counter()  # of each attempt, since a step failed and nothing has moved
+        self._most_repeats = _MOST_HANDLED_REPEATS if is_patient else _MOST_REPEATS
+        self._is_endless = self._has_echo = False
+        self._log = os.devnull
 
     def run(self, script: Callable[[], Any]) -> Any:
-        with listening(self), importing_afresh():
-            return script()
+        with listening(self), importing_afresh(), suppress(_EndlessLoop):
+            result = script()
+        if self._is_endless:
+            raise RunFailed(
+                f"the script's loop repeated a failed call of analyze {self._most_repeats} times without getting on, "
+                "so it was ended. Leave the loop where analyze does not return 0"
+            )
+        return result
 
     def __call__(self, name: str, function: Callable[..., Any], arguments: Arguments) -> Any:
         note_importers()
+        if self._is_endless:
+            raise _EndlessLoop
         try:
             result: Any = self._analyze(function, arguments) if name == "analyze" else function(*arguments)
         except Exception as error:
@@ -66,22 +100,47 @@ class Session:
 
     def _analyze(self, function: Callable[..., int], arguments: Arguments) -> int:
         self.has_analyzed = True
-        stage = self._settings.stage_of(arguments)
+        settings = self._settings
+        stage, increment = settings.stage_of(arguments), settings.increment(arguments)
         before = {each: _position(each) for each in (stage, stage._replace(control=()))}
+        status = self._solve(function, arguments)
+        if settings.integrator == "GimmeMCK":  # it only forms a matrix, which may well be singular
+            return status
+        follows_softening = not settings.is_transient and settings.integrator != "LoadControl"
+        aim = self.progress[stage] + arguments[0] * abs(1.0 if increment is None else increment)
+        factor = float(raw_ops.getTime()) if follows_softening else None
+        self.steps.append(Step(len(self.calls), stage, status, increment, aim, factor))
+        moves = {
+            each: arguments[0] * (status == 0) if each.control is None else abs(_position(each) - start)
+            for each, start in before.items()
+        }
+        for each, move in moves.items():
+            self.progress[each] += move
+        if moves[stage]:
+            self._repeats.clear()
+        elif status or self._repeats:
+            self._repeats[attempt := repr((settings, arguments))] += 1
+            self._is_endless = self._repeats[attempt] >= self._most_repeats
+        return status
+
+    def _solve(self, function: Callable[..., int], arguments: Arguments) -> int:
         # With these print flags, OpenSees only says that a step has failed.
         goes_on = any(flag in (5, 6) for flag in self._settings.get("test", ())[3:])
+        if goes_on and not self._has_echo:
+            raw_ops.logFile(self._log, "-append")  # this ends any "-noEcho", which would keep that from us
+            self._has_echo = True
         with redirect_stderr(messages := io.StringIO()) if goes_on else nullcontext():
             status = function(*arguments) if self.ddm is None else self.ddm.analyze(function, *arguments)
         if goes_on:
             sys.stderr.write(messages.getvalue())
-            self.has_hidden_failure |= "failed to converge" in messages.getvalue()
-        for each, start in before.items():
-            self.progress[each] += (
-                arguments[0] * (status == 0) if each.control is None else abs(_position(each) - start)
-            )
+            self.has_hidden_failure |= "but going on" in messages.getvalue()
         return status
 
     def _note(self, name: str, arguments: Arguments) -> None:
+        if name == "logFile" and arguments:
+            self._log, self._has_echo = arguments[0], False
+        elif name in ("wipe", "reset", "restore"):
+            self._repeats.clear()
         self._settings.note(name, arguments)
         if self.ddm is not None:
             self._follow(self.ddm, name, arguments)

@@ -30,7 +30,7 @@ class Model(ABC):
     has_solver_noise = False  # which is then measured, to choose the step of finite differences
     has_plot_data = False
     offers_derivatives = False
-    needs_tracing = False  # it gives derivatives only by the parameter map from `trace`
+    needs_tracing = False  # its first run must be made by `trace`, whose parameter map its derivatives need
     packages: tuple[str, ...] = ()  # whose versions a result records
 
     @abstractmethod

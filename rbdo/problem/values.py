@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rbdo.errors import Failure, ProblemError, RunFailed, suggestion
+from rbdo.errors import Failure, FailureKind, FunctionError, ProblemError, RunFailed, suggestion
 
 T = TypeVar("T")
 UserFunction = Callable[[Mapping[str, float]], Any]
@@ -81,9 +81,10 @@ def call(function: Callable[[Values], T], values: Values, owner: str) -> T:
         trace = "".join(["Traceback:\n", *frames.format(), *traceback.format_exception_only(error)])
         details = f"The {owner} raised an error:\n{trace}with v = {values!r}"
         if _is_bug(error):
-            raise ProblemError(details, code="function-error") from error
+            raise FunctionError(details, values.unrecorded) from error
         text = f"the {owner} raised {type(error).__name__}: {error} ({frames[-1].filename}, line {frames[-1].lineno})"
-        raise RunFailed(Failure(text, "bug" if isinstance(error, _NO_COLLAPSE) else "exception", details)) from error
+        kind: FailureKind = "bug" if isinstance(error, _NO_COLLAPSE) else "exception"
+        raise RunFailed(Failure(text, kind, details, dict(values.unrecorded))) from error
 
 
 def _is_bug(error: Exception) -> bool:

@@ -22,6 +22,11 @@ class CheckResult(Result):
         enters: The places where each variable enters an OpenSees model.
         reasons: Why each variable that an OpenSees model reads has its method.
         step: The step of finite differences, as a share of each variable's scale.
+        converged: Whether the check has passed. It is False only in the `result` of an error.
+        tail_points: How many points were run in the tails of the random variables.
+        failed_tail_points: Those at which the run failed, in words, each with the reason.
+        expected_runs: A rough estimate of the runs that "form", "sample" and "optimize" will take.
+        expected_seconds: The time of those runs on one core.
     """
 
     responses: dict[str, float]
@@ -30,6 +35,11 @@ class CheckResult(Result):
     enters: dict[str, tuple[str, ...]] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
     step: float | None = None
+    converged: bool = True
+    tail_points: int = 0
+    failed_tail_points: dict[str, str] = field(default_factory=dict)
+    expected_runs: dict[str, int] = field(default_factory=dict)
+    expected_seconds: dict[str, float] = field(default_factory=dict, compare=False)
 
 
 @summary.register
@@ -37,12 +47,15 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
     if not result.gradients:
         yield "The check was not finished."
         return
-    yield "The problem is valid. At the start design, with the random variables at their medians:"
+    yield f"{_verdict(result)} At the start design, with the random variables at their medians:"
     for heading, values in (("response", result.responses), ("limit state", result.limit_states)):
         if values:
             yield Table((heading, "value"), [(name, f"{value:.6g}") for name, value in values.items()])
     if failing := [name for name, value in result.limit_states.items() if value <= 0]:
         yield f"A limit state fails at 0 or below, so these fail here already: {listing(failing)}."
+    if result.failed_tail_points:
+        *_, last = result.failed_tail_points.values()
+        yield f"Runs fail at {', '.join(result.failed_tail_points)}. The last: {last}"
     groups = defaultdict(list)
     for name, method in result.gradients.items():
         groups[method, result.reasons.get(name, "")].append(name)
@@ -57,3 +70,26 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
     if result.reasons and any(method != "DDM" for method in map(result.gradients.get, result.reasons)):
         lines.append(f"  The step of finite differences is {result.step:.1g} of a variable's scale.")
     yield "\n".join(lines)
+    if result.expected_runs:
+        rows = [
+            (call, f"{float(f'{runs:.2g}'):,.0f}", _duration(result.expected_seconds[call]))
+            for call, runs in result.expected_runs.items()
+        ]
+        yield "A study will take roughly these runs, and several times as many if the model is rough:"
+        yield Table(("call", "runs", "time on one core"), rows)
+
+
+def _verdict(result: CheckResult) -> str:
+    if not result.converged:
+        return "The check has FAILED."
+    if failed := len(result.failed_tail_points):
+        return f"The problem runs, but not at {failed} of {result.tail_points} points in the tails."
+    tails = f" Its runs repeat, and work at {result.tail_points} points in the tails." * bool(result.tail_points)
+    return f"The problem is valid.{tails}"
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("h", 3600), ("min", 60), ("s", 1)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return "under 2 s"

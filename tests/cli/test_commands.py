@@ -114,7 +114,7 @@ def test_s_borm_reports_both_probabilities(capsys):
 def test_check_says_how_gradients_are_obtained(capsys):
     assert main(["check", str(ROOT / "examples/truss.py"), "--out", "checked"]) == 0
     assert "DDM (4): diagonal, post, fy, P" in capsys.readouterr().out
-    assert stored("checked")["runs"]["total"] < 10
+    assert stored("checked")["runs"]["total"] < 10 + 5  # four tails and a repeat
 
 
 def test_no_convergence_is_status_1_and_keeps_what_was_found(capsys):

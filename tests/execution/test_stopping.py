@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from functools import partial
 
 import psutil
@@ -63,6 +64,12 @@ problem = rbdo.Problem(
 """
 
 
+def command_of(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.cmdline()
+    return []
+
+
 def living(processes):
     return [each for each in psutil.wait_procs(processes, 20)[1] if each.status() != psutil.STATUS_ZOMBIE]
 
@@ -96,9 +103,11 @@ def test_a_signal_ends_a_study_whose_runs_hang(launcher, number, receivers, tmp_
                 time.sleep(0.05)
             first = psutil.Process(study.pid)
             others = first.children(recursive=True)
-            last_rank = [each for each in others if "optimize" in each.cmdline()][-1:]
+            # A worker's child may be replaced at any moment.
+            last_rank = [each for each in others if "optimize" in command_of(each)][-1:]
             for process in {"first": [first], "all": [*others, first], "last rank": last_rank}[receivers]:
-                process.send_signal(number)
+                with suppress(psutil.NoSuchProcess):
+                    process.send_signal(number)
             output = study.communicate(timeout=60)[0].decode()
         finally:
             study.kill()

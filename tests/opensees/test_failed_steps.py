@@ -229,3 +229,143 @@ def test_ddm_is_exact_after_a_step_that_was_retried():
     found, expected, check = gradient(script)
     assert found == pytest.approx(expected, rel=1e-4)
     assert methods(check) == {"DDM"}
+
+
+def softening(*, fracture=99.0, iterations=100):
+    """A spring that peaks at 110 and 3, and falls to 20 at 10. From `fracture` on, no step converges."""
+    ops.model("basic", "-ndm", 1, "-ndf", 1)
+    for node in (1, 2, 3):
+        ops.node(node, 0.0)
+    ops.fix(1, 1)
+    backbone = (100.0, 1.0, 110.0, 3.0, 20.0, 10.0)
+    ops.uniaxialMaterial("Hysteretic", 1, *backbone, *(-each for each in backbone), 1.0, 1.0, 0.0, 0.0)
+    ops.uniaxialMaterial("MinMax", 3, 1, "-max", fracture)
+    ops.uniaxialMaterial("Steel02", 2, 150.0, 500.0, 0.1, 3.0, 0.925, 0.15)
+    ops.element("zeroLength", 1, 1, 2, "-mat", 3, "-dir", 1)
+    ops.element("zeroLength", 2, 2, 3, "-mat", 2, "-dir", 1)
+    ops.timeSeries("Linear", 1)
+    ops.pattern("Plain", 1, 1)
+    ops.load(3, 1.0)
+    ops.test("NormUnbalance", 1e-10, iterations)
+    ops.system("BandGeneral")
+    ops.integrator("DisplacementControl", 3, 1, 0.07)
+    ops.analysis("Static", "-noWarnings")
+
+
+def push_until_the_solver_gives_up(fracture, steps=range(130)):
+    softening(fracture=fracture)
+    curve = []
+    for _ in steps:
+        if ops.nodeDisp(2, 1) > fracture - 0.1:
+            ops.test("NormUnbalance", 0.0, 1)
+        if ops.analyze(1) != 0:
+            break
+        curve.append((ops.nodeDisp(3, 1), ops.getLoadFactor(1)))
+    return curve
+
+
+def peak_of(curve):
+    return max(shear for _, shear in curve)
+
+
+def response(script, **options):
+    return rbdo.OpenSeesModel(lambda v: {"r": script()}, **options)({})["r"]
+
+
+def test_a_push_that_stops_at_a_loss_of_strength_after_a_fallback():
+    def script():
+        softening(iterations=2)
+        peak = rescued = 0
+        for _ in range(130):
+            if ops.analyze(1) != 0:
+                ops.test("NormUnbalance", 1e-10, 100)
+                rescued += ops.analyze(1) == 0
+                ops.test("NormUnbalance", 1e-10, 2)
+            peak = max(peak, ops.getLoadFactor(1))
+            if ops.getLoadFactor(1) < 0.8 * peak:
+                break
+        assert rescued
+        return peak
+
+    assert response(script) == pytest.approx(110, rel=2e-3)
+
+
+@pytest.mark.parametrize("steps", [range(130), range(10**9)], ids=["to a target", "without end"])
+def test_the_peak_stands_where_the_solver_gives_up_far_beyond_it(steps):
+    assert response(lambda: peak_of(push_until_the_solver_gives_up(7, steps))) == pytest.approx(110, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        lambda: peak_of(push_until_the_solver_gives_up(2)),
+        lambda: push_until_the_solver_gives_up(7)[-1][0],
+        lambda: push_until_the_solver_gives_up(7)[-1][1],
+        lambda: next((shear for drift, shear in push_until_the_solver_gives_up(7) if drift > 8), 999.0),
+    ],
+    ids=["before the peak", "last displacement", "last load", "load at a drift that is not reached"],
+)
+def test_a_response_that_further_steps_would_change_needs_the_scripts_word(script):
+    with fails("handles_failed_steps"):
+        response(script)
+    assert response(script, handles_failed_steps=True) > 0
+
+
+def test_a_response_from_a_recorder_is_not_taken_to_stand(tmp_path):
+    def script():
+        softening()
+        ops.recorder("Node", "-file", str(tmp_path / "u"), "-node", 3, "-dof", 1, "disp")
+        ops.analyze(5)
+        while ops.analyze(1) == 0:
+            ops.test("NormUnbalance", 1e-10 * (ops.nodeDisp(3, 1) < 7), 100 if ops.nodeDisp(3, 1) < 7 else 1)
+        ops.wipe()
+        return float((tmp_path / "u").read_text().split()[-1])
+
+    with fails("handles_failed_steps"):
+        response(script)
+
+
+def test_a_step_that_only_forms_a_matrix_may_fail():
+    def script():
+        softening()
+        ops.analyze(1)
+        ops.mass(2, 1.0)
+        ops.wipeAnalysis()
+        ops.numberer("Plain")
+        ops.system("FullGeneral")
+        ops.algorithm("Linear")
+        ops.integrator("GimmeMCK", 1.0, 0.0, 0.0)  # one node has no mass, so it is singular
+        ops.analysis("Transient", "-noWarnings")
+        assert ops.analyze(1, 0.0) != 0
+        return len(ops.printA("-ret"))
+
+    assert response(script) > 0
+
+
+@pytest.mark.parametrize("ladder", [["Newton"], ["Newton", "ModifiedNewton"]])
+def test_a_loop_around_a_step_that_keeps_failing_is_ended(ladder):
+    def steps():
+        start()
+        while ops.getTime() < 0.999:
+            for algorithm in ladder:
+                try:
+                    ops.algorithm(algorithm)
+                    ops.analyze(1)
+                except:  # noqa: E722
+                    pass
+
+    with fails("loop"):
+        outcome(steps)
+
+
+def test_a_script_that_cannot_be_called_twice_does_not_hide_a_failed_step(tmp_path):
+    with fails("handles_failed_steps"):
+        outcome(lambda: (tmp_path / "out").mkdir() or ignored_then_finished())
+
+
+@pytest.mark.parametrize("is_set_in_the_run", [True, False])
+def test_a_quiet_log_does_not_hide_a_step_under_print_flag_5(is_set_in_the_run, tmp_path):
+    quiet = partial(ops.logFile, str(tmp_path / "log"), "-noEcho")
+    quiet()
+    with fails("print flag"):
+        outcome(lambda: (is_set_in_the_run and quiet()) or told_to_go_on())

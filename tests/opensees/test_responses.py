@@ -198,3 +198,24 @@ def test_a_buckled_column_fails_under_displacement_control_too():
     )
     with raises("first-run-failed", "88%", "gravity"):
         rbdo.form(problem_of(model, list(NOMINAL)[:1]), workers=1)
+
+
+@pytest.mark.parametrize(("is_fixed_first", "load"), [(False, 0.0), (True, 0.0), (False, 30.0)])
+def test_the_base_shear_under_an_imposed_displacement(is_fixed_first, load):
+    def build(v):
+        ops.model("basic", "-ndm", 2, "-ndf", 3)
+        ops.node(1, 0.0, 0.0)
+        ops.node(2, 0.0, 1.0)
+        ops.fix(1, 1, 1, 1)
+        ops.fix(2, 0, int(is_fixed_first), 0)
+        ops.geomTransf("Linear", 1)
+        ops.element("elasticBeamColumn", 1, 1, 2, 1.0, 1e4, 1 / 3, 1)
+
+    def lateral(v):
+        ops.timeSeries("Linear", 2)
+        ops.pattern("Plain", 2, 2)
+        ops.sp(2, 1, 0.01)
+        ops.load(2, load, 0.0, 0.0)  # it goes into what holds the node
+
+    model = rbdo.OpenSeesModel(build, analysis=rbdo.Pushover(lateral), responses={"V": rbdo.BaseShear(1)})
+    assert model({})["V"] == pytest.approx(3 * 1e4 / 3 * 0.01)

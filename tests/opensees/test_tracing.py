@@ -134,7 +134,10 @@ def own_parameters(v):
     [
         (partial(tip, tags=itertools.count(1)), "cannot be traced: when it is run again without solving"),
         (lambda v: tip(v) * (1 + 1e-14 * random.random()), "cannot be traced"),
-        (lambda v: 4 * v["P"] * v["L"] ** 3 / (v["E"] * v["w"] * v["d"] ** 3), "does not call analyze"),
+        (
+            lambda v: ops.wipeAnalysis() or 4 * v["P"] * v["L"] ** 3 / (v["E"] * v["w"] * v["d"] ** 3),
+            "does not call analyze",
+        ),
         (two_load_cases, "built again"),
         (step_from_a_result, "a result that it changes, enters integrator"),
         (own_parameters, "the command parameter"),

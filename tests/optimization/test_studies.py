@@ -44,7 +44,7 @@ def test_the_curve_follows_its_closed_form():
     assert curve.targets == (2, 3, 4)
     assert curve.costs == pytest.approx([least_cost((1, 4), beta) for beta in curve.targets], rel=1e-3)
     assert [point.limit_states["g"].target_beta for point in curve.points] == [2, 3, 4]
-    assert sum(point.runs.total for point in curve.points) == curve.runs.total
+    assert sum(point.runs.total for point in curve.points) == curve.runs.total - 1  # the first run's last repeat
 
 
 def test_the_curve_of_a_system_and_of_one_limit_state():

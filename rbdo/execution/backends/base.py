@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
-from rbdo.execution.files import file_watch
 from rbdo.execution.runs import Models, Request, Run
 from rbdo.execution.stopping import StopMonitor
 from rbdo.execution.vectorized import VectorRequest
@@ -22,8 +21,6 @@ class InProcessBackend(Backend):
 
     def __init__(self, models: Models, monitor: StopMonitor, *, one_by_one: bool) -> None:
         self._models, self._monitor, self._one_by_one = models, monitor, one_by_one
-        if models.watches_files:
-            file_watch().forget()
 
     def stream(self, requests: Sequence[Request | VectorRequest]) -> Iterator[list[tuple[int, Run]]]:
         size = 1 if self._one_by_one else len(requests)

@@ -8,6 +8,13 @@ from typing import Any
 _LAUNCHERS = (("PMI_RANK", "PMI_SIZE"), ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"))
 
 _leads = False
+_FIRST_ENVIRONMENT = dict(os.environ)
+
+
+def changed_environment() -> dict[str, str | None]:
+    """Gives the variables that the program has set or removed, which the other ranks know nothing of."""
+    names = _FIRST_ENVIRONMENT.keys() | os.environ.keys()
+    return {name: os.environ.get(name) for name in names if os.environ.get(name) != _FIRST_ENVIRONMENT.get(name)}
 
 
 def launched() -> tuple[int, int]:

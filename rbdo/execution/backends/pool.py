@@ -103,6 +103,12 @@ class WorkerBackend(Backend):
         return sent
 
     def _check_files(self, number: int, run: Run) -> None:
+        for path in run.files.stale if run.files else ():
+            raise ProblemError(
+                f"The model writes a file under a relative name, and reads it as {path}. A worker keeps what it writes "
+                "in a folder of its own, so that would be an old file. Use the relative name in both places.",
+                code="shared-file",
+            )
         for path in run.files.read_back if run.files else ():
             if self._readers.setdefault(path, number) != number:
                 raise ProblemError(

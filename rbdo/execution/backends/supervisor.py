@@ -1,6 +1,11 @@
-"""A worker's own side. It loads the model once, and runs it in a forked child that it can replace in milliseconds."""
+"""A worker's own side. It loads the model once, and runs it in a forked child.
+
+Every run starts from the state after loading: a child makes another run only if its last has left no trace.
+"""
 
 import ctypes
+import gc
+import importlib
 import logging
 import os
 import pickle
@@ -18,14 +23,20 @@ from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple, NoReturn
 
-from rbdo.errors import Diagnostic, Failure, FailureKind, ProblemError
-from rbdo.execution.files import file_watch
+from rbdo.errors import Diagnostic, Failure, FailureKind, FunctionError, ProblemError
+from rbdo.execution.backends import program
+from rbdo.execution.backends.snapshot import Snapshot
+from rbdo.execution.files import file_watch, is_installed
 from rbdo.execution.runs import Models, Request, Run
-from rbdo.execution.scratch import Scratch
+from rbdo.execution.scratch import Backups, Scratch, restore
 from rbdo.execution.stopping import SIGNALS
 from rbdo.execution.vectorized import VectorRequest
+from rbdo.opensees.leftovers import has_leftovers
+from rbdo.opensees.tracing.commands import issued, wipe
+from rbdo.opensees.tracing.imports import scripts
 
 # A failure quotes this many characters of the model's last output. It is a judgement of what stays readable.
 _MESSAGE_LENGTH = 300
@@ -33,12 +44,20 @@ _SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
 # Some OpenSees materials never free their DDM history, and the scattered heap slows every later run. A child that has
 # grown by this much is replaced. It trades memory against forks, and is a judgement.
 _LEAKED_BYTES = 100e6
-_GOES_ON, _RETIRES = b"+", b"-"
+
+# A pickled run and, if its child must be replaced, the libraries that it has imported.
+_Answer = tuple[bytes, list[str] | None]
 
 
 class Setup(NamedTuple):
+    """All that a worker must take from the calling process, which may be on another node."""
+
     models: bytes
     argv: list[str]
+    path: list[str]
+    folder: str
+    environment: dict[str, str | None]
+    started: float
     timeout: float | None = None
     shows_messages: bool = False
 
@@ -60,14 +79,21 @@ def main(descriptor: int, folder: str) -> NoReturn:
     finally:
         if supervisor is not None:
             supervisor.end_child()
-        shutil.rmtree(folder, ignore_errors=True)
+        file_watch().unheard(restore_backups, folder)
+        file_watch().unheard(shutil.rmtree, folder, True)
     os._exit(0)
+
+
+def restore_backups(folder: str) -> None:
+    restore(os.path.join(folder, "backups"))
 
 
 class _Supervisor:
     def __init__(self, study: Connection, setup: Setup, folder: Path) -> None:
         self._study, self._setup, self._log = study, setup, folder / "messages.log"
         self._child: tuple[int, Connection] | None = None
+        self._snapshot: Snapshot | None = None
+        self._tried: set[str] = set()  # modules to preload
         self._models: Models | str  # or why they could not be loaded
         sys.argv[:] = setup.argv
         self._log.touch()
@@ -78,8 +104,10 @@ class _Supervisor:
             self._divert_messages()
         _die_with_parent(signal.SIGKILL)  # while it loads, it would not notice
         try:
-            file_watch().scratch = Scratch(folder / "scratch", Path.cwd())
-            self._models = pickle.loads(setup.models)
+            self._scratch = Scratch(str(folder / "scratch"), setup.folder)
+            projects = [each for each in (setup.folder, *setup.path) if not is_installed(os.path.join(each, ""))]
+            file_watch().redirect(self._scratch, Backups(str(folder / "backups"), projects, setup.started))
+            self._models = program.loads(setup.models, self._scratch.original)
             self._models.watches_files = True
         except BaseException as error:
             reason = self._with_messages(f"{type(error).__name__}: {error}")
@@ -104,17 +132,31 @@ class _Supervisor:
             with suppress(ConnectionError):  # its end shows below
                 child.send(list(left))
             while left and self._child is not None:
-                self._study.send_bytes(self._next_run(*self._child, self._time_limit(left[0])))
-                left.popleft()
+                run, imported = self._next_run(*self._child, self._time_limit(left.popleft()))
+                self._study.send_bytes(run)
+                if imported is not None:
+                    self.end_child()
+                    self._preload(imported)
+        if self._child is None and isinstance(self._models, Models):
+            self._child = self._fork()  # while the study thinks
+
+    def _preload(self, modules: list[str]) -> None:
+        """Imports the libraries that a run has imported, so that the next runs need not."""
+        for name in modules:
+            if name not in self._tried:
+                self._tried.add(name)
+                self._snapshot = None
+                with suppress(Exception):
+                    importlib.import_module(name)
 
     def _time_limit(self, request: Request | VectorRequest) -> float | None:
         """Gives a request's time limit, in which a derivative may take as long as its finite differences would."""
-        more = (
-            len(request.by) + 2 * len(request.trials) + 2 * bool(request.trials) if isinstance(request, Request) else 0
-        )
+        more = 0
+        if isinstance(request, Request):
+            more = len(request.by) + (2 * len(request.trials) + 3 if request.trials else 0)
         return self._setup.timeout and self._setup.timeout * (1 + more)
 
-    def _next_run(self, pid: int, child: Connection, timeout: float | None) -> bytes:
+    def _next_run(self, pid: int, child: Connection, timeout: float | None) -> _Answer:
         started = time.monotonic()
         poller = select.poll()
         poller.register(child, select.POLLIN)
@@ -129,10 +171,8 @@ class _Supervisor:
             raise EOFError
         with suppress(EOFError, OSError):
             if ready:
-                message = child.recv_bytes()
-                if message[:1] == _RETIRES:
-                    self.end_child()
-                return message[1:]
+                answer: _Answer = child.recv()
+                return answer
         # The connection closes just before the process ends, so it gets a moment to leave its own exit status.
         for _ in range(100):
             if _has_ended(pid):
@@ -143,8 +183,9 @@ class _Supervisor:
         kind: FailureKind = "killed" if status == -signal.SIGKILL else "crash"
         return self._failed(f"the model ended its process {how}", kind, started)
 
-    def _failed(self, text: str, kind: FailureKind, started: float) -> bytes:
-        return pickle.dumps(Run(failure=Failure(self._with_messages(text), kind), seconds=time.monotonic() - started))
+    def _failed(self, text: str, kind: FailureKind, started: float) -> _Answer:
+        failure = Failure(self._with_messages(text), kind)
+        return pickle.dumps(Run(failure=failure, seconds=time.monotonic() - started)), []
 
     def end_child(self) -> int:
         """Ends the child and all that it has started, and gives its exit status."""
@@ -157,8 +198,11 @@ class _Supervisor:
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
 
     def _fork(self) -> tuple[int, Connection]:
+        file_watch().unheard(self._scratch.reset)
+        self._snapshot = snapshot = self._snapshot or Snapshot(self._models)
         ours, theirs = Pipe()
         sys.stdout.flush()
+        gc.freeze()  # or a collection in the child would copy all of our memory
         if pid := os.fork():
             theirs.close()
             with suppress(ProcessLookupError):
@@ -168,22 +212,32 @@ class _Supervisor:
             _die_with_parent(signal.SIGKILL)
             ours.close()
             self._study.close()
-            self._work(theirs)
+            self._work(theirs, snapshot)
+            os._exit(0)
+        except EOFError:
+            pass
         except BaseException:
             traceback.print_exc()
         finally:
             os._exit(1)
 
-    def _work(self, supervisor: Connection) -> None:
-        first_size = None
+    def _work(self, supervisor: Connection, snapshot: Snapshot) -> None:
+        count, first_size, watch = len(sys.modules), 0, file_watch()
+        issued.clear()
+        watch.has_changed_scratch = False
         while True:
             for request in supervisor.recv():
                 run, size = self._run(request), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
                 first_size = first_size or size
                 has_leaked = size > first_size + _LEAKED_BYTES
-                supervisor.send_bytes((_RETIRES if has_leaked else _GOES_ON) + pickle.dumps(run))
-                if has_leaked:
-                    return
+                if not (has_leaked or watch.has_changed_scratch or has_leftovers() or snapshot.may_have_changed()):
+                    supervisor.send((pickle.dumps(run), None))
+                    continue
+                if run.files and run.files.outputs:
+                    wipe()  # a recorder writes the rest of a file that is to be kept only when it is closed
+                imported = list(filter(_is_library, list(sys.modules)[count:]))
+                supervisor.send((pickle.dumps(run), imported))
+                return
 
     def _run(self, request: Request | VectorRequest) -> Run:
         assert isinstance(self._models, Models)
@@ -192,14 +246,13 @@ class _Supervisor:
         try:
             (run,) = self._models.run_all([request])
         except ProblemError as error:
-            return Run(fatal=Diagnostic(error.code, str(error)))
+            fatal = Diagnostic(error.code, str(error))
+            return Run(fatal=fatal, is_bug=isinstance(error, FunctionError), files=file_watch().last)
         finally:
             sys.stdout.flush()
             sys.stderr.flush()
         if run.failure is not None:
             run.failure = replace(run.failure, reason=self._with_messages(run.failure.reason))
-        if (pyplot := sys.modules.get("matplotlib.pyplot")) is not None:
-            pyplot.close("all")  # a script's figures would pile up
         return run
 
     def _with_messages(self, failure: str) -> str:
@@ -207,6 +260,11 @@ class _Supervisor:
         if len(messages) > _MESSAGE_LENGTH:
             messages = "... " + messages[-_MESSAGE_LENGTH:].partition(" ")[2]
         return f"{failure} [its last output: {messages}]" if messages else failure
+
+
+def _is_library(name: str) -> bool:
+    file = vars(sys.modules[name]).get("__file__") if isinstance(sys.modules[name], ModuleType) else None
+    return isinstance(file, str) and (is_installed(file) or not file.endswith(".py")) and name not in scripts
 
 
 def _has_ended(pid: int) -> bool:

@@ -1,25 +1,22 @@
 """The study's side of a worker process."""
 
-import io
 import json
-import marshal
 import os
 import pickle
 import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Pipe
-from types import CodeType
-from typing import Any
-
-import cloudpickle
 
 from rbdo.errors import Diagnostic, Error, Failure, ProblemError
-from rbdo.execution.backends.supervisor import Setup
+from rbdo.execution.backends import program
+from rbdo.execution.backends.launcher import changed_environment
+from rbdo.execution.backends.supervisor import Setup, restore_backups
 from rbdo.execution.runs import Models, Request, Run
 from rbdo.execution.settings import thread_limits
 from rbdo.execution.vectorized import VectorRequest
@@ -35,23 +32,15 @@ _MOST_RELAUNCHES = 3
 
 def setup_of(models: Models, timeout: float | None, *, shows_messages: bool = False) -> Setup:
     try:
-        _Pickler(file := io.BytesIO()).dump(models)
+        pickled = program.dumps(models)
     except Exception as error:
         raise ProblemError(
             f"The model cannot be sent to a worker process ({error}). "
             "Make what cannot be pickled, such as an open file, inside the function that uses it.",
             code="worker-failed",
         ) from error
-    return Setup(file.getvalue(), sys.argv, timeout, shows_messages)
-
-
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """A pickler that keeps the names of source files, which cloudpickle drops and a traceback needs."""
-
-    def reducer_override(self, item: object) -> Any:
-        if isinstance(item, CodeType):
-            return marshal.loads, (marshal.dumps(item),)
-        return super().reducer_override(item)
+    path = [os.path.abspath(folder) for folder in sys.path]
+    return Setup(pickled, sys.argv, path, os.getcwd(), changed_environment(), time.time(), timeout, shows_messages)
 
 
 class Worker:
@@ -67,16 +56,19 @@ class Worker:
         # A rank's child is no part of the MPI job, even if the user's module imports mpi4py.
         environment = {
             name: value
-            for name, value in os.environ.items()
-            if not name.startswith(_LAUNCHER_PREFIXES) or name in ("PMI_RANK", "OMPI_COMM_WORLD_RANK")
+            for name, value in {**os.environ, **self._setup.environment}.items()
+            if value is not None
+            and (not name.startswith(_LAUNCHER_PREFIXES) or name in ("PMI_RANK", "OMPI_COMM_WORLD_RANK"))
         }
         self.connection, theirs = Pipe()
-        path = json.dumps([os.path.abspath(folder) for folder in sys.path])
+        # Another node may have its packages in other folders.
+        path = json.dumps(list(dict.fromkeys([*self._setup.path, *map(os.path.abspath, sys.path)])))
         try:
             self._folder = os.path.realpath(tempfile.mkdtemp(prefix="rbdo-"))
             self._process = subprocess.Popen(
                 [sys.executable, "-c", _START, path, str(theirs.fileno()), self._folder],
                 stdin=subprocess.DEVNULL,
+                cwd=self._setup.folder,
                 env={**environment, **thread_limits(self._cores), "MPLBACKEND": "agg"},
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
@@ -135,4 +127,5 @@ class Worker:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
+        restore_backups(self._folder)  # unless it has done so itself
         shutil.rmtree(self._folder, ignore_errors=True)

@@ -8,15 +8,18 @@ import hashlib
 import os
 import sys
 import warnings
+import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbdo.execution.bytecode import nested_code
 from rbdo.execution.files import is_installed
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
@@ -24,14 +27,35 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsi
 _OF_THE_LAUNCH = ("PMI_", "PMIX_", "OMPI_", "SLURM_", "PBS_", "TMPDIR")
 
 
+class _Named(NamedTuple):
+    """A part of a model that the user knows by a name."""
+
+    name: str
+    value: object
+
+
 def fingerprint(*parts: object) -> str:
-    """Gives a hash that is the same in every process. Comments, line numbers and the names of files do not count."""
+    """Gives a hash that is the same in every process. Comments, docstrings and the names of files do not count."""
+    return fingerprint_by_part(*((part, "") for part in parts))[0]
+
+
+def fingerprint_by_part(*parts: tuple[object, str]) -> tuple[str, dict[str, str]]:
+    """Takes each part with a name. Gives the hash, and a short one for each named function and variable within."""
     digest, seen = hashlib.sha256(), dict[int, tuple[int, object]]()
     stack, words, names = list(parts), set[object](), set[str]()
+    by_name: dict[str, int] = defaultdict(int)
+
+    def add(data: bytes, owner: str) -> None:
+        digest.update(data)
+        by_name[owner] = zlib.crc32(data, by_name[owner])
+
     while stack:
-        item = stack.pop()
-        if type(item) in _PLAIN:
-            digest.update(repr(item).encode(errors="replace") + b"\0")
+        item, owner = stack.pop()
+        if isinstance(item, _Named):
+            add(item.name.encode(), item.name)
+            stack.append((item.value, item.name))
+        elif type(item) in _PLAIN:
+            add(repr(item).encode(errors="replace") + b"\0", owner)
         elif id(item) in seen:
             digest.update(b"again %d" % seen[id(item)][0])
         else:
@@ -39,15 +63,15 @@ def fingerprint(*parts: object) -> str:
             if not isinstance(item, tuple | frozenset | CodeType):
                 seen[id(item)] = (len(seen), item)
             members = list(_members(item))
-            digest.update(f"{type(item).__name__} of {len(members)}".encode())
-            stack += members
+            add(f"{type(item).__name__} of {len(members)}".encode(), owner)
+            stack += [(member, owner) for member in members]
             if isinstance(item, CodeType):
                 words.update(word for word in item.co_consts if isinstance(word, str))
                 names.update(item.co_names)
     for name in sorted(os.environ) if names & {"environ", "getenv"} else ():
         if name in words and not name.startswith(_OF_THE_LAUNCH):
-            digest.update(repr((name, os.environ[name])).encode())
-    return digest.hexdigest()
+            add(repr((name, os.environ[name])).encode(), name)
+    return digest.hexdigest(), {name: f"{value:08x}" for name, value in by_name.items()}
 
 
 def file_hash(path: str) -> str:
@@ -85,7 +109,7 @@ def _members(item: Any) -> Iterator[object]:
     elif isinstance(item, np.ndarray) and not item.dtype.hasobject:
         yield from (str(item.dtype), item.shape, hashlib.sha256(np.ascontiguousarray(item).tobytes()).digest())
     elif isinstance(item, CodeType):
-        yield from (item.co_code, item.co_consts, item.co_names, item.co_varnames, item.co_exceptiontable)
+        yield from (item.co_code, _used_constants(item), item.co_names, item.co_varnames, item.co_exceptiontable)
     elif isinstance(item, FunctionType):
         yield from _of_function(item)
     elif isinstance(item, MethodType):
@@ -114,13 +138,13 @@ def _of_function(function: FunctionType) -> Iterator[object]:
         yield from (function.__qualname__, *_installed(str(function.__globals__.get("__name__"))))
         return
     yield from (function.__code__, vars(function))
-    codes = list(_nested(function.__code__))
+    codes = list(nested_code(function.__code__))
     operations = [each for code in codes for each in dis.get_instructions(code)]
     names = {each.argval for each in operations if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-    yield from ((name, function.__globals__[name]) for name in sorted(names.intersection(function.__globals__)))
+    yield from (_Named(name, function.__globals__[name]) for name in sorted(names.intersection(function.__globals__)))
     # A module that it imports itself may already be loaded, and then no file is seen to be read.
     for name in sorted({each.argval for each in operations if each.opname == "IMPORT_NAME"}):
-        yield from _source_of(name)
+        yield from (_Named(name, source) for source in _source_of(name))
 
 
 def _of_instance(item: Any) -> Iterator[object]:
@@ -141,17 +165,16 @@ def _of_instance(item: Any) -> Iterator[object]:
         yield from (list(part) if isinstance(part, Iterator) else part for part in reduced[1:5])
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
+def _used_constants(code: CodeType) -> tuple[object, ...]:
+    """Leaves out a docstring, which is a first constant that no instruction loads."""
+    is_loaded = any(each.opcode in dis.hasconst and each.arg == 0 for each in dis.get_instructions(code))
+    return code.co_consts[not is_loaded :]
 
 
 def _own_entries(space: Any) -> Iterator[object]:
     for name, value in list(space.items()):
         if name != "_abc_impl" and (isinstance(value, FunctionType) or not name.startswith("__")):
-            yield name, value
+            yield _Named(name, value)
 
 
 def _is_library(name: str) -> bool:

@@ -7,16 +7,18 @@ import math
 import os
 import struct
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from rbdo.errors import Diagnostic, Error, Failure, ProblemError
+from rbdo.errors import Diagnostic, Error, Failure, ProblemError, listing
+from rbdo.execution.files import Files
+from rbdo.execution.journal.confirmation import what_differs
 from rbdo.execution.journal.database import KEY_SHOWN, checksum, connect, explained, verified
-from rbdo.execution.journal.fingerprint import file_hash, fingerprint
+from rbdo.execution.journal.fingerprint import file_hash, fingerprint_by_part
 from rbdo.execution.runs import Models, Request, Run
 from rbdo.execution.stopping import Stopped
 from rbdo.execution.vectorized import VectorRequest
@@ -30,6 +32,8 @@ RUN_VERSION = 1
 # Formulas may be called millions of times, and quicker than they could be stored. So only this many calls are kept of
 # those that take less than these seconds. Both values are judgements.
 _QUICK, _MOST_QUICK_RUNS = 1e-3, 10_000
+# The runs that confirm a model are chosen among so many from each end of the journal. It bounds the time to read them.
+_RUNS_LOOKED_AT = 500
 
 
 class Journal:
@@ -47,13 +51,10 @@ class Journal:
             raise ProblemError(
                 f"Cannot make the folder of the journal {path}: {error.strerror}.", code="cannot-write"
             ) from None
+        self._marks = list(self._fingerprints())  # before any run can change the model
+        self._ids: dict[int, int] = {}  # by the place among `models`, from its first request on
         with explained(path):
             self._database = connect(path, is_writing=True)
-            try:
-                self._ids = [self._identify(name, mark) for name, mark in self._fingerprints()]
-            except BaseException:
-                self._database.close()
-                raise
 
     def __enter__(self) -> Self:
         return self
@@ -62,8 +63,9 @@ class Journal:
         try:
             if self._models.watches_files:
                 # It ran in this process. What it has changed in itself, such as a cache, makes no other model.
-                for model, (_, mark) in zip(self._ids, self._fingerprints(), strict=True):
-                    self._statements.append(("INSERT OR IGNORE INTO fingerprints VALUES (?, ?)", (model, mark)))
+                marks = [mark for _, mark in self._fingerprints()]
+                for place, model in self._ids.items():
+                    self._statements.append(("INSERT OR IGNORE INTO fingerprints VALUES (?, ?)", (model, marks[place])))
             self._save()
         except Error as failure:
             log.warning("%s", failure)  # a result that is finished must not be lost for it
@@ -73,28 +75,31 @@ class Journal:
             log.info("%d runs came from the journal", self._reused)
 
     def _fingerprints(self) -> Iterator[tuple[str, str]]:
-        """Gives each model's name, and its mark: the hash of the user's part, then the versions of ours."""
+        """Gives each model's name, and its mark: the hash of the user's part, our versions, and each part's hash."""
         for name, member in zip(self._models.owners, self._models.members, strict=True):
-            digest = fingerprint(self._models.names, member.definition())
-            yield name, f"{digest};rbdo runs {RUN_VERSION};{member.solver_version()}"
+            digest, parts = fingerprint_by_part((self._models.names, "the variables"), (member.definition(), name))
+            yield name, f"{digest};rbdo runs {RUN_VERSION};{member.solver_version()};{json.dumps(parts)}"
 
-    def _identify(self, name: str, mark: str) -> int:
-        """Gives the number of this model, which is a new one if its code or a file that it read has changed."""
-        database, changed_file = self._database, None
-        for (model,) in database.execute("SELECT model FROM fingerprints WHERE fingerprint = ?", (mark,)).fetchall():
+    def _identify(self, place: int, run_again: Callable[[Request], Run]) -> int:
+        """Gives the number of this model, which is a new one if its code, its files or its answers have changed."""
+        database, change, (name, mark) = self._database, "", self._marks[place]
+        alike = "SELECT model FROM fingerprints WHERE fingerprint = ? ORDER BY model DESC"
+        for (model,) in database.execute(alike, (mark,)).fetchall():
             files = dict(database.execute("SELECT path, sha256 FROM files WHERE model = ?", (model,)))
             # A folder that the model writes to lists other files each time.
             written = {os.path.join(os.path.dirname(path), "*") for path, known in files.items() if known is None}
             if differing := [
                 path for path in files if path not in written and files[path] not in (None, file_hash(path))
             ]:
-                changed_file = differing[0]
-                continue
-            self._files |= {(model, path): known for path, known in files.items()}
-            rows = database.execute("SELECT key, rowid FROM runs WHERE model = ? ORDER BY rowid", (model,))
-            self._rows |= {(model, key): row for key, row in rows}
-            return int(model)
-        if warning := self._why_not_reused(name, mark, changed_file):
+                change = change or f"the file {differing[0]} has changed"
+            elif difference := what_differs(self._some_runs(model), lambda values: run_again(Request(place, values))):
+                change = change or f"{difference}. Its code is the same, so it reads something else, such as sys.argv"
+            else:
+                self._files |= {(model, path): known for path, known in files.items()}
+                rows = database.execute("SELECT key, rowid FROM runs WHERE model = ? ORDER BY rowid", (model,))
+                self._rows |= {(model, key): row for key, row in rows}
+                return int(model)
+        if warning := self._why_not_reused(name, mark, change):
             self.warnings.append(warning)
             log.info("%s", warning)
         database.execute("BEGIN")
@@ -104,27 +109,38 @@ class Journal:
         database.execute("COMMIT")
         return int(model or 0)
 
-    def _why_not_reused(self, name: str, mark: str, changed_file: str | None) -> Diagnostic | None:
+    def _some_runs(self, model: int) -> list[dict[str, Any]]:
+        """Gives the first and the latest stored runs, in their order."""
+        query = f"SELECT rowid, content, crc32 FROM runs WHERE model = ? ORDER BY rowid {{}} LIMIT {_RUNS_LOOKED_AT}"
+        rows = {row for order in ("ASC", "DESC") for row in self._database.execute(query.format(order), (model,))}
+        return [verified(content, crc) for _, content, crc in sorted(rows)]
+
+    def _why_not_reused(self, name: str, mark: str, change: str) -> Diagnostic | None:
         """Gives the warning that says why earlier runs are not used, or None if there are none under this name."""
         of_this_name = "JOIN models ON model = id WHERE name = ?"
         (count,) = self._database.execute(f"SELECT count(*) FROM runs {of_this_name}", (name,)).fetchone()
         if not count:
             return None
-        stored = self._database.execute(f"SELECT fingerprint FROM fingerprints {of_this_name}", (name,))
-        marks, (digest, ours, solver) = [text.split(";") for (text,) in stored], mark.split(";")
-        comparable = [each for each in marks if each[1:2] == [ours]]
+        stored = self._database.execute(f"SELECT fingerprint FROM fingerprints {of_this_name} ORDER BY id", (name,))
+        marks, (digest, ours, solver, parts) = [text.split(";", 3) for (text,) in stored], mark.split(";", 3)
+        comparable = [each for each in marks if each[1:2] == [ours] and len(each) == 4]
         ending = f"Its {count} earlier runs are kept there, but not used."
         if not comparable:
             cause = "another version of rbdo, whose runs may differ from this version's"
-        elif others := [each[2] for each in comparable if each[0] == digest and not changed_file]:
+        elif others := [each[2] for each in comparable if each[0] == digest and not change]:
             cause = f"{others[-1]}, and this is {solver}"
         else:
-            what = f"the file {changed_file} has" if changed_file else "its code, its data or its variables have"
-            return Diagnostic("model-changed", f"The {name} is not the one in the journal: {what} changed. {ending}")
+            change = change or _changed_parts([json.loads(each[3]) for each in comparable], json.loads(parts))
+            return Diagnostic("model-changed", f"The {name} is not the one in the journal: {change}. {ending}")
         return Diagnostic("version-changed", f"The journal's runs of the {name} were made by {cause}. {ending}")
 
-    def found(self, requests: Sequence[Request | VectorRequest]) -> Iterator[tuple[int, Run]]:
+    def found(
+        self, requests: Sequence[Request | VectorRequest], run_again: Callable[[Request], Run]
+    ) -> Iterator[tuple[int, Run]]:
+        """Yields the stored runs among these, with their places. `run_again` makes those that confirm a model."""
         with explained(self._path):
+            for model in sorted({request.model for request in requests} - self._ids.keys()):
+                self._ids[model] = self._identify(model, run_again)
             for place, request in enumerate(requests if self._rows else ()):
                 if (
                     isinstance(request, VectorRequest)
@@ -157,6 +173,7 @@ class Journal:
             failure,
             parameter_map=content.get("plan", ""),
             sketch=content.get("sketch", {}),
+            seconds=content["seconds"],
         )
 
     def add(self, request: Request | VectorRequest, run: Run) -> None:
@@ -189,7 +206,7 @@ class Journal:
 
     def _note_files(self, model: int, run: Run) -> None:
         """Notes the files of a run. One that the model writes to is no input, and has no hash."""
-        inputs, outputs, _ = run.files or ((), (), ())
+        inputs, outputs, *_ = run.files or Files()
         for path in (*inputs, *outputs):
             # A relative name lets a study's folder be moved.
             name = os.path.relpath(path) if Path(path).is_relative_to(Path.cwd()) else path
@@ -220,6 +237,13 @@ class Journal:
         self._next_save = time.perf_counter() + self._seconds_per_save
 
 
+def _changed_parts(stored: Sequence[dict[str, str]], parts: dict[str, str]) -> str:
+    """Names the functions and variables that differ from the most similar stored model."""
+    changes = [[name for name in {**parts, **each} if parts.get(name) != each.get(name)] for each in reversed(stored)]
+    fewest = min(changes, key=len)
+    return f"there are changes in {listing(fewest, 5) or 'its data'}"
+
+
 def _key(request: Request) -> str:
-    rest = repr((request.by, request.trials)).encode() + b"sketch" * request.is_sketch
+    rest = repr((request.by, request.trials, request.repeat)).encode() + b"sketch" * request.is_sketch
     return hashlib.blake2b(struct.pack(f"<{len(request.values)}d", *request.values) + rest, digest_size=16).hexdigest()

@@ -268,6 +268,10 @@ class Peak(Response):
         return math.copysign(1.0, reading[0]) * reading
 
 
+# This share of the largest displacement or reaction is round-off, or the give of a penalty constraint.
+_STILL = 1e-6
+
+
 @command
 def base_shear(dof: int) -> float:
     return -total_reaction(dof)
@@ -275,7 +279,23 @@ def base_shear(dof: int) -> float:
 
 def total_reaction(dof: int) -> float:
     raw_ops.reactions()
-    return math.fsum(raw_ops.nodeReaction(node, dof) for node in _supports(dof))
+    reactions = {node: raw_ops.nodeReaction(node, dof) for node in _supports(dof)}
+    return math.fsum(reactions[node] for node in reactions.keys() - _pushed(reactions, dof))
+
+
+def _pushed(reactions: dict[int, float], dof: int) -> set[int]:
+    """Gives the nodes that push the structure by an imposed `sp`, which OpenSees lists as fixed like the supports.
+
+    A moved node that lies above all others is one. So is any moved node if there is no load; else it is a settlement.
+    """
+    moves = {node: abs(raw_ops.nodeDisp(node, dof)) for node in reactions}
+    moved = {node for node, move in moves.items() if move > _STILL * max(moves.values())}
+    if not moved or not (still := reactions.keys() - moved):
+        return set()
+    base = max(raw_ops.nodeCoord(node)[-1] for node in still)
+    above = {node for node in moved if raw_ops.nodeCoord(node)[-1] > base}
+    is_unloaded = abs(math.fsum(reactions.values())) <= _STILL * max(map(abs, reactions.values()))
+    return above or (moved if is_unloaded else set())
 
 
 @command

@@ -15,6 +15,7 @@ from rbdo.opensees.analyses.responses import Ask, Peak, Response, check_response
 from rbdo.opensees.analyses.transient import Transient
 from rbdo.opensees.ddm.parameters import Parameters, partials
 from rbdo.opensees.ddm.support import inexact
+from rbdo.opensees.loading import opensees
 from rbdo.opensees.session import Session
 from rbdo.problem.model import Responses, Sensitivities
 from rbdo.problem.positioners import Positioner
@@ -81,6 +82,7 @@ class Staged:
 
     def _begin(self, v: Mapping[str, float]) -> None:
         self.build(v)
+        opensees()  # in case that has loaded none
         check_responses(self.responses)
 
     def _readings(self, v: Mapping[str, float], ask: Ask) -> dict[str, Array]:

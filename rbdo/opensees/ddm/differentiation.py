@@ -15,10 +15,7 @@ from rbdo.opensees.tracing.structure import BEAMS, Structure
 # These are a query's derivatives and the reason for any gap in them, as a `Call` holds them.
 Derivatives = tuple[list[list[float]] | None, str]
 
-_SYSTEMS = (
-    *("BandGeneral", "BandGEN", "BandSPD", "ProfileSPD", "FullGeneral"),
-    *("SparseGeneral", "SuperLU", "SparseSYM", "UmfPack", "Mumps"),
-)
+_SYSTEMS = ("BandGeneral", "BandSPD", "ProfileSPD", "FullGeneral", "SparseGeneral", "SparseSYM", "UmfPack", "Mumps")
 _MOTIONS = {"nodeDisp": "sensNodeDisp", "nodeVel": "sensNodeVel", "nodeAccel": "sensNodeAccel"}
 # This share of a derivative may be lost to the sway under gravity. It is a judgement: a fifth of what the gradient
 # check tolerates.

@@ -4,17 +4,15 @@ import json
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path as File
 from typing import NamedTuple
 
 from rbdo.opensees.ddm import support
 from rbdo.opensees.ddm.support import Place, inexact
 from rbdo.opensees.session import Session
-from rbdo.opensees.tracing.commands import files_written
-from rbdo.opensees.tracing.replay import Replay, Slot, Untraceable
+from rbdo.opensees.tracing.replay import Replay, Slot, Untraceable, recorders_aside
 from rbdo.opensees.tracing.structure import Structure
 from rbdo.problem.model import Note, Responses, Trials
 from rbdo.problem.positioners import Path, Positioner
@@ -87,6 +85,8 @@ def trace_parameters(
         others = {command: None for replay in replays for command in replay.others}
         enters[name] = [*_described(structure, sorted(set().union(*moves[name]))), *others]
         reasons[name] += [inexact(f"by an argument of {command}") for command in others]
+    # A script that keeps something from call to call, such as a list of results, shows that only after the trials.
+    common[0] = common[0] or _why_untraceable(script, known, responses, session)
     common += [*obstacles(session), _why_from_files(script, known, responses, session) if not common[0] else ""]
     places: dict[Slot, Place] = {}
     asymmetric_sections = support.asymmetric_sections(structure, [moved for each in moves.values() for moved in each])
@@ -124,20 +124,10 @@ def _why_untraceable(script: UserFunction, known: Mapping[str, float], responses
 
 def _why_from_files(script: UserFunction, known: Mapping[str, float], responses: Responses, session: Session) -> str:
     """Gives a reason against DDM if the responses change while the recorders' files are put aside, or else ""."""
-    files = {File(word) for call in session.calls if call.name == "recorder" for word in files_written(*call[:2])}
-    if not (files := {file for file in files if file.is_file() and not file.is_symlink()}):
-        return ""
-    with ExitStack() as stack, suppress(Untraceable, OSError):
-        for file in files:
-            stack.callback(_put_back, file.rename(file.with_name(f"{file.name}.aside")), file)
-        if Replay(session.calls).play(script, known) == responses:
+    with recorders_aside(session.calls) as has_files, suppress(Untraceable):
+        if not has_files or Replay(session.calls).play(script, known) == responses:
             return ""
     return inexact("for what is read from a recorder's file", substitute="nodeDisp and the like after each step")
-
-
-def _put_back(aside: File, file: File) -> None:
-    with suppress(OSError):  # the script may have cleared its folder
-        aside.replace(file)
 
 
 def _tried(

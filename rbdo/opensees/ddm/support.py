@@ -23,7 +23,7 @@ _MATERIALS = {
 }
 # Of the same arguments, these must be 0. The text says what they would switch on.
 _MUST_BE_ZERO = {
-    "Elastic": ((1, 2), "damping or a second modulus"),
+    "Elastic": ((1,), "damping"),
     "Steel01": ((3, 5), "isotropic hardening"),
     "Hardening": ((4,), "viscosity"),
     "SteelMP": ((6, 7), "isotropic hardening"),
@@ -125,8 +125,12 @@ def _obstacles_of(structure: Structure, element: Element) -> Iterator[str]:
             yield inexact("with shear in a section Elastic", substitute="an Aggregator")
     for kind, _, *rest in (structure.materials[tag] for tag in structure.materials_of(element)):
         places, feature = _MUST_BE_ZERO.get(kind, ((), ""))
+        if kind == "Elastic" and rest[2:] == rest[:1]:
+            rest = rest[:2]  # the second modulus is spelled out, at its default
         if kind not in _MATERIALS:
             yield inexact(f"with {kind}", kind)
+        elif kind == "Elastic" and rest[2:]:  # even 0, which carries tension only
+            yield inexact("with a second modulus in Elastic")
         elif any(i < len(rest) and not isinstance(rest[i], str) and rest[i] != 0 for i in places):
             yield inexact(f"with {feature} in {kind}")
 
@@ -214,6 +218,8 @@ def merged(structure: Structure, slots: dict[tuple[int, int], Place]) -> dict[tu
 
 def _of_material(structure: Structure, arguments: Arguments, index: int) -> Place | str | None:
     kind, tag, *values = arguments
+    if (kind, index) == ("Elastic", 2):
+        return Place("E", ())  # it equals the first modulus, whose parameter moves both
     if index >= len(names := _MATERIALS.get(kind, ())):
         return inexact(f"with {kind}", kind) if not names else None
     name, paths = names[index], list[Path]()

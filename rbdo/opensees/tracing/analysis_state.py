@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rbdo.opensees.tracing.commands import Arguments
+from rbdo.opensees.tracing.spelling import canonical
 from rbdo.opensees.tracing.structure import DEFINING
 
 SETTINGS = frozenset({"constraints", "numberer", "system", "test", "algorithm", "integrator", "analysis"})
@@ -31,7 +32,7 @@ class Settings(dict[str, Arguments]):
     def note(self, name: str, arguments: Arguments) -> None:
         self._stage = 0 if name == "wipe" else self._stage + (name in DEFINING)
         if name in SETTINGS:
-            self[name] = arguments
+            self[name] = canonical(name, arguments)
         elif name in ("wipe", "wipeAnalysis"):
             self.clear()
 

@@ -1,25 +1,29 @@
-"""Lets one listener at a time stand between a script and openseespy, however the script imported it."""
+"""Lets one listener at a time stand between a script and OpenSees, however the script imported it."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from itertools import pairwise
 from types import BuiltinFunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple, TypeVar, cast
+
+from rbdo.opensees.tracing.imports import note_scripts
 
 Arguments = tuple[Any, ...]
 Listener = Callable[[str, Callable[..., Any], Arguments], Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# These are OpenSees' own functions, which bypass the listener. It is empty until openseespy is loaded.
+# This audit event gives a command's name and one of its words. Any word may name a file, whatever the command.
+WORD_EVENT = "rbdo.opensees.word"
+plain_words: set[str] = set()  # those that need no event, since they name no file of the user's
+issued: set[str] = set()  # the commands that this process has used
+
+# These are the own functions of the build in use, which bypass the listener. It is empty until one is loaded.
 raw_ops = SimpleNamespace()
 
-_WITH_FILES = ("recorder", "logFile", "printModel", "printA", "printB", "modalProperties", "timeSeries")
-_INPUT_OPTIONS = ("-file", "-filePath", "-fileTime")
-_FILE_OPTIONS = ("-file", "-fileCSV", "-csv", "-xml", "-binary")
-
+_builds: dict[ModuleType, dict[str, Callable[..., Any]]] = {}  # the wheel's binary, and any that the user has compiled
+_fronts: dict[ModuleType | None, ModuleType] = {}  # the module by which scripts know each
+_in_use: ModuleType | None = None
 _listener: Listener | None = None
 
 
@@ -63,46 +67,61 @@ def intercept(module: ModuleType) -> None:
 
     This is done before the user's import returns, so that star imports and aliases get them too.
     """
-    for name, function in list(vars(module).items()):
-        if isinstance(function, BuiltinFunctionType):
-            setattr(raw_ops, name, function)
-            heard = command(_announcing_files(function) if name in _WITH_FILES else function)
-            heard.__module__ = module.__name__  # so that it is pickled by name
-            setattr(module, name, heard)
-            setattr(function.__self__, name, heard)
+    for name, entry in list(vars(module).items()):
+        function = getattr(entry, "__wrapped__", entry)  # openseespy takes its functions from its binary's module
+        if isinstance(function, BuiltinFunctionType) and isinstance(build := function.__self__, ModuleType):
+            if name not in _builds.setdefault(build, {}):
+                _builds[build][name] = function
+                setattr(build, name, _command_of(build, function))
+                getattr(build, name).__module__ = module.__name__  # so that it is pickled by name
+            setattr(module, name, getattr(build, name))
+            _fronts[build] = module
+    if _in_use is None and _builds:
+        _use(next(iter(_builds)))
 
 
-def files_written(name: str, arguments: Arguments) -> list[str]:
-    return [str(word) for word in arguments[:1]] if name == "logFile" else _following(_FILE_OPTIONS, arguments)
+def build_in_use() -> ModuleType | None:
+    """Gives the module of the OpenSees that got the latest command."""
+    return _fronts.get(_in_use)
 
 
-def _following(options: tuple[str, ...], arguments: Arguments) -> list[str]:
-    pairs = pairwise(arguments)
-    return [word for option, word in pairs if isinstance(option, str) and isinstance(word, str) and option in options]
+def wipe() -> None:
+    """Wipes every OpenSees that is loaded, which also closes its files."""
+    for functions in _builds.values():
+        functions["wipe"]()
 
 
-def _announcing_files(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Wraps a command so that it raises an audit event for its files, as Python's own `open` does.
+def _use(build: ModuleType) -> None:
+    global _in_use
+    _in_use = build
+    vars(raw_ops).update(_builds[build])
 
-    A worker can then keep its files apart, and a journal knows its inputs.
-    """
 
-    @wraps(function)
-    def announcing(*arguments: Any) -> Any:
-        if function.__name__ == "timeSeries":
-            for file in _following(_INPUT_OPTIONS, arguments):
-                sys.audit("open", file, "r", os.O_RDONLY)
-        else:
-            for file in files_written(function.__name__, arguments):
-                sys.audit("open", file, "w", os.O_WRONLY | os.O_TRUNC)
+def _command_of(build: ModuleType, function: Callable[..., Any]) -> Callable[..., Any]:
+    name = function.__name__
+
+    def announced(*arguments: Any) -> Any:
+        issued.add(name)
+        for word in arguments:
+            if isinstance(word, str) and word not in plain_words:
+                sys.audit(WORD_EVENT, name, word)
         return function(*arguments)
 
-    return announcing
+    @wraps(function)
+    def heard(*arguments: Any) -> Any:
+        if build is not _in_use:
+            _use(build)
+        if _listener is not None:
+            return _listener(name, announced, arguments)
+        note_scripts()
+        return announced(*arguments)
+
+    return heard
 
 
 def intercept_earlier_imports(script: object) -> None:
     """Replaces the OpenSees functions that a script's module took before rbdo was imported."""
     space = getattr(script, "__globals__", {})
     for name, value in list(space.items()):
-        if isinstance(value, BuiltinFunctionType) and value in vars(raw_ops).values():
+        if isinstance(value, BuiltinFunctionType) and any(value.__self__ is build for build in _builds):
             space[name] = getattr(value.__self__, value.__name__)

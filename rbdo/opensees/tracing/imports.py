@@ -7,6 +7,10 @@ from typing import Any
 
 _modules_before: set[str] = set()
 _importers: set[str] = set()
+_modules_counted = 0
+
+# The modules that issued commands while they were imported, outside a run. A worker must not preload them.
+scripts: set[str] = set()
 
 
 @contextmanager
@@ -28,10 +32,19 @@ def importing_afresh() -> Iterator[None]:
 
 
 def note_importers() -> None:
-    if len(sys.modules) == len(_modules_before):
-        return
+    if len(sys.modules) != len(_modules_before):
+        _importers.update(name for name in _being_imported() if name not in _modules_before)
+
+
+def note_scripts() -> None:
+    global _modules_counted
+    if len(sys.modules) != _modules_counted:  # else no import has begun since the last look
+        _modules_counted = len(sys.modules)
+        scripts.update(_being_imported())
+
+
+def _being_imported() -> Iterator[str]:
     frame: Any = sys._getframe()
     while frame := frame.f_back:
-        name = frame.f_globals.get("__name__")
-        if frame.f_code.co_name == "<module>" and name in sys.modules and name not in _modules_before:
-            _importers.add(name)
+        if frame.f_code.co_name == "<module>" and (name := frame.f_globals.get("__name__")) in sys.modules:
+            yield name

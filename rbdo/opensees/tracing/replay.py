@@ -5,7 +5,8 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
 from typing import Any
 
 from rbdo.opensees.session import HARMLESS
@@ -103,6 +104,23 @@ class Replay:
     def depart(self, how: str) -> None:
         self._departure = self._departure or how
         raise _Stop
+
+
+@contextmanager
+def recorders_aside(calls: Sequence[Call]) -> Iterator[bool]:
+    """Hides the recorders' files, so that a replay shows whether the script reads them. Says if there are any."""
+    words = {word for call in calls if call.name == "recorder" for word in call.arguments if isinstance(word, str)}
+    files = {Path(word).absolute() for word in words if os.path.isfile(word)}
+    with ExitStack() as stack:
+        for file in files:
+            with suppress(OSError):  # another worker may share it
+                stack.callback(_put_back, file.rename(file.with_name(f"{file.name}.aside")), file)
+        yield bool(files)
+
+
+def _put_back(aside: Path, file: Path) -> None:
+    with suppress(OSError):  # the script may have cleared its folder
+        aside.replace(file)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from itertools import count, takewhile
 from typing import NamedTuple
 
 from rbdo.opensees.tracing.commands import Arguments
+from rbdo.opensees.tracing.spelling import canonical
 
 BEAMS = ("dispBeamColumn", "forceBeamColumn", "nonlinearBeamColumn")
 TRUSSES = ("truss", "Truss")
@@ -68,7 +69,7 @@ class Structure:
         self._section = self._pattern = 0  # the latest of each
 
     def add(self, name: str, arguments: Arguments) -> None:
-        number = len(self.commands)
+        number, arguments = len(self.commands), canonical(name, arguments)
         self.commands.append((name, arguments))
         if name == "element":
             self.elements[arguments[1]] = self._element(*arguments)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from rbdo.errors import ProblemError
+from rbdo.errors import FunctionError, ProblemError
 from rbdo.evaluation.failures import Failures, recording_failures
 from rbdo.execution.stopping import Stopped
 from rbdo.validation import positive, set_frozen, whole
@@ -36,9 +36,7 @@ def counting_samples(options: SamplingOptions) -> Iterator[Failures]:
     with recording_failures() as failures:
         yield failures
     if bug := failures.first.get("bug"):
-        raise ProblemError(
-            f"{bug.details}\nIf that means a collapse, raise rbdo.RunFailed instead.", code="function-error"
-        )
+        raise FunctionError(bug.details, bug.values)
     if failures and options.stops_on_failure:
         first = next(iter(failures.first.values()))
         raise Stopped("sample-failed", f"A sample failed, and the study was asked to stop then: {first}")

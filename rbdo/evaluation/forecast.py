@@ -1,0 +1,33 @@
+"""Estimates how many runs, and how much time, the usual calls will take."""
+
+import numpy as np
+
+from rbdo.evaluation.study import Study
+
+# These are typical of the examples. The first two count gradients.
+_PER_SEARCH, _PER_OPTIMIZATION = 7, 12
+_RUNS_PER_LINE = 3  # with those of a second batch
+
+
+def forecast(study: Study) -> tuple[dict[str, int], dict[str, float]]:
+    """Gives the runs by call, and their seconds on one core."""
+    chain, effort, count = study.chain, study.evaluator.effort, len(study.chain.space.names)
+    design, random = (study.trust.varying.intersection(names) for names in (chain.names[:count], chain.names[count:]))
+    # Each cost is a pair of runs and seconds.
+    plain, with_ddm = (np.array([1, study.scheduler.usual_seconds(has_gradient=each)]) for each in (False, True))
+    costs = {call: np.zeros(2) for call in ("form", "sample", "optimize")}
+    for state in study.problem.limit_states:
+        model, first = chain.differentiator(state), study.first_runs[chain.model_of(state)]
+        direct = model.direct_for(chain.responses_read[state])
+        by_random, by_design = (
+            (with_ddm if names & direct else plain)
+            + len(names.intersection(first.read) - direct) * (1 + model.is_central) * plain
+            for names in (random, design)
+        )
+        search = _PER_SEARCH * by_random + (2 * effort.probes + 10) * plain
+        samples = _RUNS_PER_LINE * effort.min_lines * plain
+        costs["form"] += search
+        costs["sample"] += search + samples
+        costs["optimize"] += search + samples + _PER_OPTIMIZATION * (by_random + by_design)
+    runs = {call: round(cost[0]) for call, cost in costs.items()}
+    return runs, {call: float(cost[1]) for call, cost in costs.items()}

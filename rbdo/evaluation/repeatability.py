@@ -1,0 +1,80 @@
+"""Repeats a study's first run after more severe ones, and refuses a model whose answer has changed.
+
+Workers start each run afresh. That leaves a function in the calling process, unseeded random numbers, and what a run
+keeps outside its process.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+from rbdo.errors import ProblemError, listing
+from rbdo.evaluation.chain_rule import ChainRule
+from rbdo.execution.runs import Request, Run
+from rbdo.execution.scheduler import Scheduler
+from rbdo.execution.stopping import Stopped
+from rbdo.problem.functions import ProblemFunction
+
+# The repeats come after so many runs, then after that factor more, and at the end. The first comes before any long
+# work, and all together take about 1% of a study's runs.
+_FIRST_AFTER, _FACTOR = 50, 20
+# This share of a limit state at the medians changes beta by less than a search resolves. It lets a warm start pass.
+_TOLERANCE = 1e-4
+
+
+class Repeatability:
+    def __init__(self, chain: ChainRule, scheduler: Scheduler, owners: Sequence[str]) -> None:
+        self._chain, self._scheduler, self._owners = chain, scheduler, owners
+        self._first: dict[int, tuple[Run, dict[ProblemFunction, float]]] = {}  # by model
+        self._row: tuple[float, ...] = ()
+        self._count, self._checked_at, self._due = 0, 0, float(_FIRST_AFTER)
+        scheduler.after_batch = self._check_if_due
+
+    def remember(self, model: int, row: Sequence[float], run: Run, functions: Sequence[ProblemFunction]) -> None:
+        self._row = tuple(row)
+        self._first[model] = run, self._values(run, functions)
+
+    def most_runs(self, total: int) -> int:
+        """Gives the most runs that the repeats take, of a study with this total."""
+        return len(self._first) * (2 + int(math.log(max(total / _FIRST_AFTER, 1), _FACTOR)))
+
+    def check(self) -> None:
+        """Raises `Stopped`, which no search takes for a mere failed run."""
+        if not self._first or self._checked_at == self._scheduler.counts.total:
+            return
+        self._count, self._due = self._count + 1, math.inf
+        runs = self._scheduler.run([Request(i, self._row, repeat=self._count) for i in self._first], keep=False)
+        self._checked_at = self._scheduler.counts.total
+        self._due = max(_FACTOR * self._checked_at, _FIRST_AFTER)
+        for (i, (first, values)), run in zip(self._first.items(), runs, strict=True):
+            if difference := self._difference(first, values, run):
+                raise Stopped(
+                    "not-repeatable",
+                    f"The {self._owners[i]} does not repeat itself: for the same values, {difference}. A run must "
+                    "depend on v alone. Look for a list, a counter or a file that is kept from call to call, and for "
+                    "random numbers without a seed.",
+                )
+
+    def _check_if_due(self) -> None:
+        if self._scheduler.counts.total >= self._due:
+            self.check()
+
+    def _difference(self, first: Run, values: dict[ProblemFunction, float], run: Run) -> str:
+        if run.failure is not None:
+            return "" if run.failure.kind in ("killed", "timeout") else f"a later run failed: {run.failure}"
+        # Only what the problem reads counts, so a model may also return its time or a count of its calls.
+        for function, later in self._values(run, list(values)).items():
+            if math.isfinite(earlier := values[function]) and not math.isclose(earlier, later, rel_tol=_TOLERANCE):
+                for name in sorted(self._chain.responses_read[function]):
+                    if first.responses.get(name) != (response := run.responses.get(name, math.nan)):
+                        return f"{name!r} was {first.responses.get(name, math.nan):.8g}, and later {response:.8g}"
+                return f"the {function.label} was {earlier:.8g}, and later {later:.8g}"
+        unread = set(first.read).difference(run.read)
+        return f"it read {listing(sorted(unread))} only the first time" if unread else ""
+
+    def _values(self, run: Run, functions: Sequence[ProblemFunction]) -> dict[ProblemFunction, float]:
+        values = dict.fromkeys(functions, math.nan)
+        for function in functions:
+            with suppress(ProblemError):  # a cost need not be defined at the medians
+                values[function] = self._chain.value_from(function, self._row, run)
+        return values

@@ -1,0 +1,13 @@
+"""Says whether `wipe` undoes all that a process has told OpenSees. It does not reset the recorders' tags, for one."""
+
+from rbdo.opensees.tracing.analysis_state import SETTINGS
+from rbdo.opensees.tracing.commands import issued
+from rbdo.opensees.tracing.structure import DEFINING
+
+# A command that is missing here only costs a fork.
+_UNDONE = DEFINING | SETTINGS | {"analyze", "wipe", "wipeAnalysis", "reactions", "parameter", "addToParameter"}
+_QUERIES = ("get", "node", "ele", "section", "basic", "sens", "test")
+
+
+def has_leftovers() -> bool:
+    return not all(name.startswith(_QUERIES) for name in issued - _UNDONE)
