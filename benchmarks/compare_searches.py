@@ -92,9 +92,9 @@ def main() -> None:
     parser_of(__doc__).parse_args()
     warnings.simplefilter("ignore")
     ot.Log.Show(ot.Log.NONE)
-    print("| Search | Alone | Runs | With 5 probes | Runs | With 200 probes | Runs |\n" + "|---" * 7 + "|")
+    print("| Search | Alone | Runs | With 32 probes | Runs | With 200 probes | Runs |\n" + "|---" * 7 + "|")
     for name, search in SEARCHES.items():
-        by_effort = [cells(partial(by_rbdo, replace(search, probes=probes))) for probes in (0, 5, None)]
+        by_effort = [cells(partial(by_rbdo, replace(search, probes=probes))) for probes in (0, 32, None)]
         print(f"| `{name}` | {' | '.join(by_effort)} |")
     for name, solver in OPENTURNS_SOLVERS.items():
         print(f"| OpenTURNS {version('openturns')}, {name} | {cells(partial(by_openturns, solver))} | | | | |")

@@ -85,11 +85,11 @@ def differences() -> None:
 
 
 def analytic() -> None:
-    row("problem", "optimum", "nested", "Dakota", "rbdo", "with 5 probes", "with none")
+    row("problem", "optimum", "nested", "Dakota", "rbdo", "with 32 probes", "with none")
     ratios = []
     for name, case in published.CASES.items():
         with warnings.catch_warnings(action="ignore"):
-            ours = [published.by_rbdo(case, probes) for probes in (None, 5, 0)]
+            ours = [published.by_rbdo(case, probes) for probes in (None, 32, 0)]
         peers = [published.by_nested_loop(case), published.by_dakota(case)]
         points = [count if abs(cost / ours[0][0] - 1) < 2e-3 else None for cost, count in (*peers, *ours)]
         row(name, f"{ours[0][0]:.5g}", *(count or "failed" for count in points))

@@ -64,6 +64,7 @@ WarningCode = Literal[
     "version-changed",
     "several-design-points",
     "corner",
+    "no-gradient",
     "failed-probes",
     "uncovered-failure",
     "left-out-of-system",
@@ -76,6 +77,7 @@ WarningCode = Literal[
     "beta-is-bound",
     "maybe-not-cheapest",
     "implausible-beta",
+    "sign-of-g",
     "beta-capped",
 ]
 Code = InputCode | SystemCode | RefusalCode | WarningCode | Literal["other"]

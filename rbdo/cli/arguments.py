@@ -73,7 +73,7 @@ def parser() -> argparse.ArgumentParser:
             "--search", choices=list(SEARCHES), default="automatic", help="for design points (default: %(default)s)"
         )
         command.add_argument(
-            "--probes", type=int, metavar="N", help="for other design points (default: 5 if frugal, 200 if thorough)"
+            "--probes", type=int, metavar="N", help="for other design points (default: 32 if frugal, 200 if thorough)"
         )
     for command in (optimizing, curving, assessing):
         command.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")

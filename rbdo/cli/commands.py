@@ -9,9 +9,11 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rbdo.api.assessment import assess
 from rbdo.api.optimization import cost_curve, most_reliable, optimize
 from rbdo.api.reliability import check, form, inverse_form, sample, sorm
 from rbdo.cli.arguments import parser
@@ -149,14 +151,19 @@ def _curve(problem: Problem, options: argparse.Namespace) -> Result:
 
 
 def _assess(problem: Problem, options: argparse.Namespace) -> Result:
-    search, shared = _search(options), _one_design(options)
+    search = _search(options)
     if options.method == "form":
-        return form(problem, search, **shared)
-    if options.method == "sorm":
-        return sorm(problem, search=search, **shared)
-    if options.method in FORMULAS:
-        return sorm(problem, options.method, search=search, **shared)
-    return sample(problem, options.method, options.cov, options.seed, options.max_runs, search=search, **shared)
+        analyse = partial(form, method=search)
+    elif options.method == "sorm":
+        analyse = partial(sorm, search=search)
+    elif options.method in FORMULAS:
+        analyse = partial(sorm, method=options.method, search=search)
+    else:
+        settings = {name: getattr(options, name) for name in ("method", "cov", "seed", "max_runs")}
+        analyse = partial(sample, search=search, **settings)
+    if options.limit_state is not None:
+        return analyse(problem, **_one_design(options))
+    return assess(problem, analyse, _design(options.design), **_execution(options))
 
 
 def _inverse(problem: Problem, options: argparse.Namespace) -> Result:

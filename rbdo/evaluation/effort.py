@@ -24,7 +24,6 @@ class Effort:
     tries_augmented_lagrangian: bool
     corner_iterations: int
     always_confirms_crossing: bool  # or only where no point has failed yet
-    repeats_refused_probes: bool  # one by one, where one of them has raised for the whole batch
 
     # Second starts, where the first search has failed.
     start_radii: tuple[float, ...]
@@ -70,13 +69,12 @@ class Effort:
 
 FRUGAL = Effort(
     name="frugal",
-    probes=5,
+    probes=32,
     runs_per_probe=None,
     patience=8,
     tries_augmented_lagrangian=False,
     corner_iterations=15,
     always_confirms_crossing=False,
-    repeats_refused_probes=False,
     start_radii=(3.0, 6.0),
     random_start_directions=4,
     max_start_axes=12,
@@ -115,7 +113,6 @@ THOROUGH = Effort(
     tries_augmented_lagrangian=True,
     corner_iterations=50,
     always_confirms_crossing=True,
-    repeats_refused_probes=True,
     start_radii=(1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 32.0),
     random_start_directions=64,
     max_start_axes=math.inf,

@@ -1,49 +1,51 @@
-"""Turns the candidate of any method into a result, or into a refusal."""
+"""The one gate that every method's candidate passes, to become a result or a refusal."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from rbdo.arrays import finite
-from rbdo.errors import Diagnostic, NotConverged, ProblemError
+from rbdo.errors import Diagnostic, NotConverged, ProblemError, code_of
+from rbdo.evaluation.constraints import broken_constraints
 from rbdo.optimization.context import OptimizationContext, analyse, as_estimate
 from rbdo.optimization.method import Candidate, Findings
 from rbdo.optimization.results import optimization_result
 from rbdo.problem.design_variables import allowed_near, is_discrete
 from rbdo.problem.problem import Problem, chosen_design, chosen_target, design_vector
-from rbdo.results.optimization import OptimizationResult
-from rbdo.results.reliability import ReliabilityResult, misses_target
+from rbdo.results.optimization import LimitStateResult, OptimizationResult, is_missed
 
-# A constraint may pass its limit by this share of it. It is a judgement of what any engineer takes for round-off.
-_CONSTRAINT_TOLERANCE = 1e-6
+_UNCOVERED = ("uncovered-failure", "sampling-doubtful")
 
 
 def conclude(context: OptimizationContext, candidate: Candidate) -> OptimizationResult:
-    """Gives the result for a candidate.
-
-    One that comes without estimates is sampled here, and refused unless it meets every requirement.
-    """
+    """Gives the result only if every target and constraint holds, by the estimates at that very design."""
     if not isinstance(candidate, Candidate):
         raise ProblemError(
             f"The method {context.method!r} must return an rbdo.Candidate, not {candidate!r}.", code="function-error"
         )
-    if candidate.findings is not None:
-        return optimization_result(context, candidate, converged=True)
+    candidate = _with_estimates(context, candidate) if candidate.findings is None else candidate
+    assert candidate.findings is not None
+    opening, estimates = f"The design of the method {context.method!r} is refused.", candidate.findings.estimates
+    if shortfalls := [*_missed_targets(context.problem, estimates), *_broken_constraints(context, candidate.design)]:
+        raise refusal(context, candidate, Diagnostic("target-missed", " ".join([opening, *shortfalls])))
+    doubts = [text for text in candidate.warnings if code_of(text) in _UNCOVERED]
+    if doubts and not context.verification.is_first_order:
+        raise refusal(context, candidate, Diagnostic("not-verified", " ".join([opening, *doubts])))
+    return optimization_result(context, candidate, converged=True)
+
+
+def _with_estimates(context: OptimizationContext, candidate: Candidate) -> Candidate:
     problem, verification = context.problem, context.verification
     design = chosen_design(problem, candidate.design)
     _complete_history(context, design)
     # The method may have chosen its design for the luck of its own random numbers.
     fresh = replace(verification, options=replace(verification.options, seed=context.seed + 1))
     analyses = analyse(context.evaluator, fresh, design_vector(problem, design))
-    verified = Candidate(
+    return Candidate(
         design,
         warnings=(*(text for each in analyses.values() for text in each.warnings), *candidate.warnings),
         findings=Findings({name: as_estimate(problem, each) for name, each in analyses.items()}),
     )
-    if shortfalls := [*_missed_targets(problem, analyses), *_broken_constraints(context, design)]:
-        reason = " ".join([f"The design of the method {context.method!r} is refused.", *shortfalls])
-        raise refusal(context, verified, Diagnostic("target-missed", reason))
-    return optimization_result(context, verified, converged=True)
 
 
 def refusal(context: OptimizationContext, candidate: Candidate, reason: Diagnostic) -> NotConverged:
@@ -59,19 +61,18 @@ def _complete_history(context: OptimizationContext, design: dict[str, float]) ->
         context.record(design)
 
 
-def _missed_targets(problem: Problem, analyses: Mapping[str, ReliabilityResult]) -> Iterator[str]:
-    for name, each in analyses.items():
+def _missed_targets(problem: Problem, estimates: Mapping[str, LimitStateResult]) -> Iterator[str]:
+    for name, each in estimates.items():
         if each.target_buffered_pf is not None and each.buffered_pf is None:
             yield f"The buffered probability of {chosen_target(problem, name).label} was not estimated."
-        elif misses_target(each):
+        elif is_missed(each):
             yield f"The {chosen_target(problem, name).label} misses its target, with pf {each.pf:.3g}."
 
 
-def _broken_constraints(context: OptimizationContext, design: dict[str, float]) -> Iterator[str]:
-    for constraint, value in zip(context.problem.constraints, context.constraints(design).values(), strict=True):
-        lower, upper = (value if limit is None else limit for limit in (constraint.lower, constraint.upper))
-        if not lower - _CONSTRAINT_TOLERANCE * abs(lower) <= value <= upper + _CONSTRAINT_TOLERANCE * abs(upper):
-            yield f"The {constraint.label} does not hold: it is {value:.6g}."
+def _broken_constraints(context: OptimizationContext, design: Mapping[str, float]) -> Iterator[str]:
+    evaluator, x = context.evaluator, design_vector(context.problem, design)
+    for constraint in broken_constraints(evaluator, x):
+        yield f"The {constraint.label} does not hold: it is {evaluator.value(constraint, x):.6g}."
     for variable in filter(is_discrete, context.problem.design_variables):
         value = design[variable.name]
         if not any(math.isclose(value, each) for each in allowed_near(variable, value, 1)):

@@ -81,8 +81,8 @@ def _second_order(members: Sequence[tuple[LimitStateFunction, DesignPoints]], fo
 
 
 def _paraboloid(g: LimitStateFunction, point: DesignPoint, found: DesignPoints, formula: str) -> SecondOrder:
-    if point.is_corner:
-        raise _DoesNotApply("a design point lies at a corner")
+    if point.is_corner or point.faces:
+        raise _DoesNotApply("a design point lies at a corner, a jump or a collapse")
     if point.beta < 0 and len(found.points) > 1:
         raise _DoesNotApply("the origin fails, and there are several design points")
     with recording_failures() as failures:

@@ -23,7 +23,7 @@ from rbdo.io.result_file import write_whole
 from rbdo.results.base import Result, summary
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import ActiveConstraint, CurveResult, OptimizationResult, estimates_of, main_target
-from rbdo.results.reliability import InverseResult, ReliabilityResult, misses_target, most_important
+from rbdo.results.reliability import InverseResult, ReliabilityResult, is_unacceptable, most_important
 from rbdo.results.tables import Block, Table, as_html, as_text, figure
 from rbdo.validation import checks_keywords
 
@@ -91,7 +91,7 @@ def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | 
     elif isinstance(result, ReliabilityResult | InverseResult) and result.design:
         blocks.append(Table(("design variable", "value"), [(name, f"{x:.5g}") for name, x in result.design.items()]))
     is_usable = getattr(result, "converged", True) and not (
-        isinstance(result, ReliabilityResult) and misses_target(result)
+        isinstance(result, ReliabilityResult) and is_unacceptable(result)
     )
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         files("rbdo.report").joinpath("page.html").read_text(encoding="utf-8")

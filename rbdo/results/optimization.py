@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
+from rbdo.results.reliability import exceeds
 from rbdo.results.tables import Block, Table, figure, with_interval
 
 
@@ -177,6 +178,14 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
         extra = result.cost - continuous.cost
         share = f" ({extra / abs(continuous.cost):+.1%})" if continuous.cost else ""
         yield f"The allowed values add {extra:.3g}{share} to the continuous optimum of {continuous.cost:.5g}."
+
+
+def is_missed(estimate: LimitStateResult) -> bool:
+    """Says whether an estimate is above its target by more than its error allows."""
+    if estimate.target_buffered_pf is not None:
+        pf, cov = estimate.buffered_pf, estimate.buffered_cov
+        return pf is None or exceeds(pf, cov, estimate.target_buffered_pf)
+    return estimate.target_pf is not None and exceeds(estimate.pf, estimate.cov, estimate.target_pf)
 
 
 def _verdict(result: OptimizationResult) -> str:

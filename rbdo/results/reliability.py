@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from rbdo.errors import listing
 from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
 from rbdo.results.tables import Block, Table, figure, with_interval
 
@@ -59,6 +60,9 @@ class ReliabilityResult(Result):
         pf_if_failed_safe: The failure probability if those samples are counted as safe, or None without sampling.
         target_pf: The target as a failure probability, or None if there is no conventional one.
         target_buffered_pf: The target on `buffered_pf`, or None.
+        others: From the command `assess`, the results for the problem's other targets.
+        constraints: From that command, each constraint's value at the design, by name.
+        broken_constraints: The names of those that do not hold.
     """
 
     limit_state: str
@@ -83,6 +87,13 @@ class ReliabilityResult(Result):
     pf_if_failed_safe: float | None = None
     target_pf: float | None = None
     target_buffered_pf: float | None = None
+    others: tuple["ReliabilityResult", ...] = field(default=(), repr=False)
+    constraints: dict[str, float] = field(default_factory=dict, repr=False)
+    broken_constraints: tuple[str, ...] = field(default=(), repr=False)
+
+
+def is_unacceptable(result: ReliabilityResult) -> bool:
+    return any(map(misses_target, (result, *result.others))) or bool(result.broken_constraints)
 
 
 def misses_target(result: ReliabilityResult) -> bool:
@@ -90,8 +101,12 @@ def misses_target(result: ReliabilityResult) -> bool:
     pf, cov, target = result.pf, result.cov, result.target_pf or result.target_buffered_pf
     if result.target_buffered_pf is not None and result.buffered_pf is not None:
         pf, cov = result.buffered_pf, result.buffered_cov
+    return target is not None and exceeds(pf, cov, target)
+
+
+def exceeds(pf: float, cov: float | None, target: float) -> bool:
     # Near beta = 3, an error of 1e-3 in beta changes pf by about 0.3%, which the floor on the c.o.v. allows for.
-    return target is not None and pf * (1 - 2 * max(cov or 0.0, 0.002)) > target
+    return not pf * (1 - 2 * min(max(cov or 0.0, 0.003), 0.25)) <= target
 
 
 def _against_the_target(result: ReliabilityResult) -> str:
@@ -103,6 +118,24 @@ def _against_the_target(result: ReliabilityResult) -> str:
     # The buffered probability is the larger one, so this one can only refute the design.
     verb = "MISSES" if misses_target(result) else "does not decide"
     return f" It {verb} the buffered target of {result.target_buffered_pf:.3g}."
+
+
+def _what_is_missed(result: ReliabilityResult) -> Iterator[str]:
+    if missed := [each.limit_state for each in result.others if misses_target(each)]:
+        yield f"The design MISSES the target of {listing(missed)}."
+    if result.broken_constraints:
+        yield f"The design BREAKS the constraint {listing(result.broken_constraints)}."
+
+
+def _probabilities(result: ReliabilityResult) -> Table:
+    headings, rows = ["limit state", "method", "pf", "95% interval", "index", "FORM index"], []
+    for each in (result, *result.others):
+        row = [each.limit_state, each.method, *with_interval(each.pf, each.cov)]
+        row += [figure(each.beta, ".4f"), figure(each.form_beta, ".4f")]
+        target = each.target_pf or each.target_buffered_pf
+        verdict = "" if target is None else f"{target:.3g}, {'MISSED' if misses_target(each) else 'met'}"
+        rows.append((*row, *[verdict] * bool(result.others)))
+    return Table((*headings, *["target"] * bool(result.others)), rows)
 
 
 @designs_to_plot.register
@@ -120,13 +153,22 @@ def _summary_of_reliability(result: ReliabilityResult) -> Iterator[Block]:
             if result.cov is None
             else f"sampled to a c.o.v. of {result.cov:.1%}"
         )
-        yield f"The failure probability is {result.pf:.3g}, {how}.{_against_the_target(result)}"
-    row = (result.limit_state, result.method, *with_interval(result.pf, result.cov))
-    yield Table(
-        ("limit state", "method", "pf", "95% interval", "index", "FORM index"),
-        [(*row, figure(result.beta, ".4f"), figure(result.form_beta, ".4f"))],
-    )
-    yield from failed_samples({result.limit_state: result})
+        own = f" of {result.limit_state!r}" * bool(result.others)
+        opening = f"The failure probability{own} is {result.pf:.3g}, {how}.{_against_the_target(result)}"
+        yield " ".join([*_what_is_missed(result), opening])
+    yield _probabilities(result)
+    yield from failed_samples({each.limit_state: each for each in (result, *result.others)})
+    if result.constraints:
+        limits = [
+            (
+                name,
+                f"{value:.5g}",
+                result.details.limits.get(name, ""),
+                "NO" if name in result.broken_constraints else "yes",
+            )
+            for name, value in result.constraints.items()
+        ]
+        yield Table(("constraint", "value", "limits", "holds"), limits)
     if result.buffered_pf is not None:
         yield "Buffered pf {} (95% interval {})".format(*with_interval(result.buffered_pf, result.buffered_cov))
     if result.components:

@@ -192,3 +192,23 @@ def test_the_commands(tmp_path):
     assert rbdo.load_result(tmp_path).costs == pytest.approx((14, 16))
     assert main(["optimize", study, "--budget", "17", "--out", str(tmp_path)]) == 0
     assert rbdo.load_result(tmp_path).limit_states["g"].beta == pytest.approx(3.5)
+
+
+def test_assess_covers_every_target_and_constraint(tmp_path, capsys):
+    (tmp_path / "both.py").write_text("""
+import rbdo
+problem = rbdo.Problem(
+    [rbdo.DesignVariable("d", 18, 1, 50), rbdo.Normal("S", 10, 2)],
+    [
+        rbdo.LimitState("drift", lambda v: v["d"] - v["S"], target_beta=3),
+        rbdo.LimitState("bending", lambda v: v["d"] - 6 - v["S"], target_beta=3),
+    ],
+    constraints=[rbdo.ConstraintFunction("least size", lambda v: v["d"], lower=20)],
+)
+""")
+    main(["assess", "both.py", "--out", "out"])
+    result, summary = rbdo.load_result("out"), capsys.readouterr().out
+    assert (result.beta, result.others[0].beta) == pytest.approx((4, 1), abs=0.01)
+    assert result.broken_constraints == ("least size",)
+    for text in (summary, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
+        assert all(word in text for word in ("MISSED", "bending", "BREAKS", "least size"))

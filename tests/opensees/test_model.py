@@ -2,6 +2,7 @@ import dataclasses
 import math
 import os
 import signal
+from functools import partial
 
 import pytest
 from scipy import stats
@@ -125,7 +126,7 @@ def test_a_fault_of_ddm_that_shows_only_after_yielding_is_found():
 
     wrong = rbdo.RandomVariablePositioner(lambda v: v["fy"] / 2, *STRENGTH.paths)
     exact = bar_problem(lambda v: {"tip": (v["P"] / v["A"] + 9 * max(0, v["P"] / v["A"] - v["fy"])) / v["E"]})
-    for analysis, figure in ((rbdo.form, "beta"), (rbdo.optimize, "cost")):
+    for analysis, figure in ((rbdo.form, "beta"), (partial(rbdo.optimize, reliability="form"), "cost")):
         with warns("gradient-mismatch") as warned:
             result = analysis(bar_problem(staged(build, [LOAD, AREA, MODULUS, wrong])), workers=1)
         assert [quoted(each) for each in warned] == [["fy"]]
@@ -231,7 +232,7 @@ def test_a_load_that_cannot_be_carried_fails_the_run():
 def test_a_run_that_ends_the_process_costs_that_run(tmp_path):
     def build(v):
         if v["P"] > 205:
-            (tmp_path / repr(v["P"])).touch()
+            (tmp_path / repr(list(v.values()))).touch()
             # A beam without length makes OpenSees call exit.
             ops.model("basic", "-ndm", 2, "-ndf", 3)
             ops.node(1, 0.0, 0.0)

@@ -246,9 +246,10 @@ def test_failed_runs_that_bar_the_way_are_reported():
         assert rbdo.optimize(problem).design["d"] == pytest.approx(18, rel=1e-3)
 
 
-def test_collapse_before_the_limit_is_reached_gives_no_design():
-    with raises("not-verified"):
-        rbdo.optimize(capacity_problem(lambda v: margin(v) if margin(v) > 1 else math.nan))
+def test_a_collapse_before_the_limit_is_reached_is_designed_against():
+    with warns("no-gradient"), warns("failed-samples"):
+        result = rbdo.optimize(capacity_problem(lambda v: margin(v) if margin(v) > 1 else math.nan))
+    assert result.design["d"] == pytest.approx(17, abs=0.03)
 
 
 def test_a_limit_state_that_cannot_fail_does_not_stop_the_study():

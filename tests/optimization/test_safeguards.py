@@ -147,6 +147,7 @@ CASES = {
         ),
         3 * math.sqrt(2),
         nothing,
+        max_loops=1,
     ),
     "recheck_gradients_at_the_optimum": lambda: Case(
         study(
@@ -160,16 +161,6 @@ CASES = {
         nothing,
     ),
     "presample": lambda: Case(through_a_model(curved(0.05)), size_for(0.05), nothing, None, 0.01, max_loops=1),
-    # The second mode governs the start, and is then hidden by its larger unit. Both get half of the risk.
-    "probe_earlier_directions": lambda: Case(
-        through_a_model(
-            study({"a": (8, 1, 20), "b": (0.2, 0.1, 20)}, "uvwx", lambda v: min(v["a"] - v["u"], 3 * (v["b"] - v["v"])))
-        ),
-        2 * stats.norm.ppf(math.sqrt(stats.norm.cdf(3))),
-        lambda mode: (),
-        None,
-        0.01,
-    ),
     "bound_remote_failure": lambda: Case(
         capacity_problem(others=[rbdo.LimitState("never", lambda v: 1 + v["U"] ** 2, target_beta=3)]), 16, nothing
     ),

@@ -53,9 +53,10 @@ def test_no_index_is_made_up_where_failure_is_impossible(analysis):
     assert not raised.value.result.converged
 
 
-def test_runs_that_fail_away_from_the_design_point_are_reported():
-    with warns("failed-probes"):
-        rbdo.form(standard_problem(lambda v: 3 - v["u1"] if v["u2"] < 2.6 else math.nan))
+def test_runs_that_fail_away_from_the_design_point_are_a_mode():
+    with warns("no-gradient"), warns("several-design-points"):
+        result = rbdo.form(standard_problem(lambda v: 3 - v["u1"] if v["u2"] < 2.6 else math.nan))
+    assert [point.beta for point in result.design_points] == pytest.approx([2.6, 3], abs=0.02)
 
 
 @may_warn("several-design-points")
@@ -122,7 +123,7 @@ def test_probes_are_the_users_to_choose():
 def test_the_look_around_with_a_model_keeps_its_budget():
     problem = through_a_model(standard_problem(lambda v: 9 - sum(v.values()) + 0.1 * v["u1"] ** 2, 9))
     plain, default = (rbdo.form(problem, rbdo.AutomaticSearch(probes=probes)).runs.total for probes in (0, None))
-    assert default - plain <= 10 + 2 * 10
+    assert default - plain <= 32 + 2 * 10  # the probes, and the test for a saddle
 
 
 @pytest.mark.slow
@@ -157,6 +158,10 @@ def test_impossible_and_certain_failure_are_said_in_words(function, sign, word, 
         rbdo.Lognormal("r", 1, 1),
     ]
     problem = rbdo.Problem(variables, [rbdo.LimitState("g", lambda v: sign * function(v))])
+    if word == "certain" and analysis is rbdo.sample:
+        with warns("failure-certain"):
+            assert analysis(through_a_model(problem) if with_model else problem).pf == 1
+        return
     with raises(f"failure-{word}") as raised:
         analysis(through_a_model(problem) if with_model else problem)
     assert math.isnan(raised.value.result.beta)

@@ -67,7 +67,7 @@ def test_failed_samples_count_as_failures_and_are_reported(method):
         return {"margin": margin(v)}
 
     problem = capacity_problem(lambda v: v["margin"], start=16, model=model)
-    with warns("failed-samples", "no equilibrium"):
+    with may_warn("several-design-points"), warns("failed-samples", "no equilibrium"):
         result = rbdo.sample(problem, method, cov=0.01, max_runs=10**6)
     exact = integrate.quad(lambda u: stats.norm.pdf(u) * stats.norm.sf(min(3, (7 - u) / 2)), -9, 9, points=[1])[0]
     assert result.pf == pytest.approx(exact, rel=3 * result.cov)
@@ -143,9 +143,20 @@ def pass_or_fail(v):
     return np.where(v["u1"] + v["u2"] < 3, 1.0, -1.0)
 
 
+@pytest.mark.parametrize(
+    ("method", "with_model"), [(None, False), ("line", False), ("importance", False), (None, True)]
+)
+def test_a_limit_state_that_only_says_pass_or_fail(method, with_model):
+    problem = standard_problem(pass_or_fail)
+    with warns("no-gradient"):
+        result = rbdo.sample(through_a_model(problem) if with_model else problem, method, cov=0.04)
+    assert result.pf == pytest.approx(stats.norm.sf(3 / math.sqrt(2)), rel=3 * result.cov)
+    assert result.form_beta == pytest.approx(3 / math.sqrt(2), abs=0.03)
+
+
 def test_without_a_design_point_the_default_needs_none():
     with warns("method-changed", "'subset'"):
-        result = rbdo.sample(standard_problem(pass_or_fail, vectorized=True))
+        result = rbdo.sample(standard_problem(pass_or_fail, vectorized=True), search=rbdo.AutomaticSearch(probes=0))
     assert result.pf == pytest.approx(stats.norm.sf(3 / math.sqrt(2)), rel=3 * result.cov)
     assert math.isnan(result.form_beta)
 
@@ -154,15 +165,16 @@ def test_without_a_design_point_the_default_needs_none():
 def test_methods_that_need_a_design_point_refuse_without_one(method, with_model):
     problem = standard_problem(pass_or_fail)
     with raises("no-design-point", "'subset'") as raised:
-        rbdo.sample(through_a_model(problem) if with_model else problem, method)
+        rbdo.sample(through_a_model(problem) if with_model else problem, method, search=rbdo.AutomaticSearch(probes=0))
     assert math.isnan(raised.value.result.pf)
 
 
 @pytest.mark.parametrize("method", ["subset", "monte-carlo"])
-@pytest.mark.parametrize(("sign", "word"), [(1, "impossible"), (-1, "certain")])
-def test_counting_methods_say_in_words_that_nothing_or_everything_fails(method, sign, word):
-    with raises("cov-not-reached", word) as raised:
-        rbdo.sample(standard_problem(lambda v: sign * (1 + np.exp(v["u1"])), vectorized=True), method)
+def test_counting_methods_say_that_nothing_or_everything_fails(method):
+    certain = rbdo.sample(standard_problem(lambda v: -1 - np.exp(v["u1"]), vectorized=True), method)
+    assert (certain.pf, certain.beta, certain.cov > 0) == (1, -math.inf, True)
+    with raises("cov-not-reached", "impossible") as raised:
+        rbdo.sample(standard_problem(lambda v: 1 + np.exp(v["u1"]), vectorized=True), method)
     assert math.isnan(raised.value.result.beta)
     assert raised.value.result.runs.total < 100_000
 
@@ -203,14 +215,14 @@ def test_a_failure_region_that_is_flat_at_zero():
     )
 
 
-def test_failures_far_from_the_known_points_change_the_method_or_warn():
+def test_failures_far_from_the_known_points_change_the_method_or_are_refused():
     problem = exact.standard(lambda v: np.minimum(3 - v["u1"], 1e3 * (1.5 - v["u2"])))
     blind = rbdo.AutomaticSearch(probes=0)
     with warns("method-changed", "subset"):
         result = rbdo.sample(problem, search=blind)
     assert result.method == "subset"
     assert result.pf == pytest.approx(1 - stats.norm.cdf(3) * stats.norm.cdf(1.5), rel=3 * result.cov)
-    with warns("sampling-doubtful", "nearer"):
+    with raises("uncovered-failure", "nearer"):
         rbdo.sample(through_a_model(problem), cov=0.3, search=blind)
 
 
@@ -243,7 +255,7 @@ def test_variables_that_do_not_enter_leave_the_probability_alone(method):
 @pytest.mark.slow
 def test_a_region_behind_a_jump_is_found_among_many_variables():
     problem = exact.standard(lambda v: 4 - v["u1"] - 2 * (v["u2"] > 2.5) + 1e-6 * sum(v.values()), 30)
-    with warns("method-changed", "jump"):
+    with warns("no-gradient"), may_warn("several-design-points"):
         result = rbdo.sample(problem, cov=0.1)
     sf = stats.norm.sf
     assert result.pf == pytest.approx(sf(4) * (1 - sf(2.5)) + sf(2) * sf(2.5), rel=3 * result.cov)

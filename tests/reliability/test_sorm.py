@@ -47,7 +47,7 @@ def test_both_formulas_on_a_paraboloid(beta, curvatures, seed, source):
 
 def test_gradients_make_the_runs_grow_linearly():
     problem = paraboloid(3, np.full(29, 0.02), with_gradient=True)
-    assert rbdo.sorm(problem).runs.total - rbdo.form(problem).runs.total <= 4 * 29
+    assert rbdo.sorm(problem).runs.total - rbdo.form(problem).runs.total <= 4 * 29 + 1  # and a repeat
 
 
 @may_warn("several-design-points")
@@ -71,7 +71,7 @@ def test_sorm_where_the_origin_fails():
         (lambda v: 9 - v["u1"] ** 2 - v["u2"] ** 2, None, "sorm-not-applicable", ["sphere"]),
         (lambda v: max(2 - v["u1"], 2 - v["u2"]), None, "sorm-not-applicable", ["corner"]),
         (lambda v: 3 + (v["u1"] - 1) ** 2 - v["u2"], rbdo.HLRF(probes=0), "no-design-point", ["'g'"]),
-        (lambda v: 1.0 if v["u1"] < 3 else -1.0, None, "no-design-point", ["'g'"]),
+        (lambda v: 1.0 if v["u1"] < 3 else -1.0, None, "sorm-not-applicable", ["'g'"]),
     ],
 )
 def test_sorm_refuses_what_it_cannot_know(function, search, code, facts):

@@ -102,14 +102,14 @@ def test_members_that_exclude_each_other_have_no_index():
         rbdo.form(on_two_normals([["a", "b"]], a=lambda v: 1 - v["x"], b=lambda v: 1 + v["x"]))
 
 
-def test_a_member_that_collapse_hides_behind_another_is_left_out():
+def test_a_member_that_collapse_hides_behind_another_changes_nothing():
     def model(v):
         if v["x"] > 4:
             raise RuntimeError("collapse")
         return {"sway": v["x"] + 0.01 * v["y"]}
 
     problem = on_two_normals([["a"], ["b"]], a=lambda v: 3 - v["sway"], b=lambda v: 9 - v["sway"])
-    with warns("left-out-of-system", "'b'"):
+    with may_warn("no-gradient"):
         assert rbdo.form(replace(problem, model=model)).beta == pytest.approx(3, abs=1e-3)
 
 

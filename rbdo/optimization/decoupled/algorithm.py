@@ -4,14 +4,14 @@ It minimizes the cost c0(x) + sum of c(x) a, over the design x and an auxiliary 
 limit state, which may not exceed its target. The limit state must hold on the ball of radius beta t in standard normal
 space. That is exact for a flat limit state with t = 1. For any other, the factor t is corrected until sampling agrees.
 
-The calls of `safeguards` and of the `ConvergenceMonitor` are not in the paper.
+The calls of `safeguards`, of `modes` and of the `ConvergenceMonitor` are not in the paper.
 """
 
 from functools import partial
 
 from rbdo.evaluation.failures import recording_failures
 from rbdo.execution.concurrency import together
-from rbdo.optimization.decoupled import diagnostics, safeguards
+from rbdo.optimization.decoupled import diagnostics, modes, safeguards
 from rbdo.optimization.decoupled.design_step import DesignStep
 from rbdo.optimization.decoupled.monitor import ConvergenceMonitor, Outcome
 from rbdo.optimization.decoupled.state import State
@@ -21,7 +21,7 @@ def decoupled_sequential(state: State, design_step: DesignStep) -> Outcome:
     """Repeats tasks A1 to A3 until the design is verified, or raises `NotConverged`."""
     for loop in range(1, int(state.settings.max_loops) + 1):
         outcome = task_a1(state, design_step, loop)
-        has_estimates = task_a2(state, outcome)
+        has_estimates = task_a2(state, outcome, design_step)
         is_verified = has_estimates and task_a3(state, outcome, design_step)
         if is_verified:
             return outcome
@@ -32,7 +32,7 @@ def task_a1(state: State, design_step: DesignStep, loop: int) -> Outcome:
     """Optimization analysis: repeats tasks B1 to B3 until every limit state holds on its whole ball."""
     monitor = ConvergenceMonitor(state)
     for _ in range(int(state.settings.max_iterations)):
-        violation = task_b1(state, monitor.b1_tolerance, loop)
+        violation = task_b1(state, monitor.b1_tolerance, loop, design_step.is_discrete)
         if safeguards.recheck_gradients_where_b1_stalls(state):
             monitor.start_over()
             continue
@@ -55,7 +55,7 @@ def task_a1(state: State, design_step: DesignStep, loop: int) -> Outcome:
     return monitor.out_of_iterations()
 
 
-def task_b1(state: State, tolerance: float, loop: int) -> float:
+def task_b1(state: State, tolerance: float, loop: int, is_discrete: bool) -> float:
     """Minimizes each limit-state function within its ball, and gives the largest violation, in units of beta.
 
     This is the inverse reliability problem of the performance measure approach (PMA).
@@ -65,8 +65,9 @@ def task_b1(state: State, tolerance: float, loop: int) -> float:
         return 0.0
     x, solver = state.program.x, state.settings.ball_solver
     together([partial(mode.minimize_within_ball, x, solver, tolerance) for mode in state.modes])
-    if state.series is not None:
-        state.series.follow_worst_points()
+    modes.share_what_was_seen(state, may_add=not is_discrete)
+    for union in state.unions:
+        union.follow_worst_points()
     state.record_iteration(loop)
     return max(each.violation for each in state.requirements)
 
@@ -96,12 +97,19 @@ def task_b3(state: State, design_step: DesignStep, tolerance: float, *, is_final
     return converged
 
 
-def task_a2(state: State, outcome: Outcome) -> bool:
+def task_a2(state: State, outcome: Outcome, design_step: DesignStep) -> bool:
     """Reliability analysis: estimates each failure probability p, by FORM and then by sampling.
 
     False means that task A1 must be repeated first.
     """
+    if outcome is Outcome.BLOCKED and state.blocked_by is not None:
+        modes.step_back_from_collapse(state)
     state.assess_by_form()
+    if not design_step.is_discrete and outcome is not Outcome.OSCILLATES and modes.follow_each_mode(state):
+        return False
+    if outcome is Outcome.BLOCKED:
+        state.looks_for_modes &= state.program.is_at_its_reach
+        return False
     if not outcome.is_feasible:
         if outcome is Outcome.INFEASIBLE and safeguards.sample_before_giving_up(state):
             return True
@@ -111,7 +119,7 @@ def task_a2(state: State, outcome: Outcome) -> bool:
     diagnostics.require_estimates(state)
     state.sample(state.required)
     diagnostics.require_estimates(state)
-    return True
+    return design_step.is_discrete or not modes.follow_each_mode(state)  # the samples may have shown another
 
 
 def task_a3(state: State, outcome: Outcome, design_step: DesignStep) -> bool:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -11,13 +12,16 @@ from rbdo.arrays import Array
 from rbdo.errors import Diagnostic
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.optimization.decoupled import safeguards
+from rbdo.optimization.decoupled.parts import EdgeMode
 from rbdo.optimization.decoupled.requirements import FailureMode, corrected_t
 from rbdo.optimization.decoupled.safeguards import NEGLIGIBLE_BETA
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.probability.beta import beta_from_pf, pf_from_beta
-from rbdo.problem.functions import has_target, target_beta_of
+from rbdo.problem.functions import LimitState, has_target, target_beta_of
+from rbdo.problem.system import System
 from rbdo.reliability.form.design_points import find_design_points
 from rbdo.reliability.form.first_order import FirstOrder
+from rbdo.reliability.form.geometry import DesignPoint
 from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.loop import Estimate
@@ -25,11 +29,13 @@ from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.reliability.sampling.selection import estimate
 from rbdo.reliability.systems.event import SystemEvent
 from rbdo.reliability.systems.pieces import system_points
-from rbdo.results.optimization import LimitStateResult
+from rbdo.results.optimization import LimitStateResult, is_missed
 from rbdo.solvers.base import NonlinSingleIneqOpt
 
 _STANDARD_ERRORS = 2.0  # within which a target counts as met; the manual promises it
 _NEGLIGIBLE_COST = 1e-4  # of the total; far below the error of any cost model
+# A probability below this share of its target is sampled only to this c.o.v., which leaves ample room for its error.
+_AMPLE, _ROUGH_COV = 0.02, 0.25
 _SHARES_THE_RISK = 1.5  # a member that is farther than this beyond its system, in beta, has under 1% of the risk
 
 
@@ -50,7 +56,23 @@ class Assessment(ABC):
 
     def sample(self, sampler: Sampler | None, options: SamplingOptions) -> None:
         if self.found.trouble is None:
-            self.sampled = estimate(self.first.event, self.found, sampler, options)
+            self.sampled = self._rough_estimate(sampler, options) or estimate(
+                self.first.event, self.found, sampler, options
+            )
+            self.found = self.sampled.found or self.found
+            self.first = replace(self.first, found=self.found)
+
+    def _rough_estimate(self, sampler: Sampler | None, options: SamplingOptions) -> Estimate | None:
+        """Gives a quick estimate, if that shows a target to be met so amply that a closer one would decide nothing."""
+        target_pf, state = pf_from_beta(self.requirement.target_beta), self.requirement.target
+        if state.failure_cost or not has_target(state) or not self.found.pf < _AMPLE * target_pf:
+            return None
+        rough = estimate(self.first.event, self.found, sampler, replace(options, cov=_ROUGH_COV, is_rough=True))
+        return rough if rough.failure_reason is None and rough.pf < 5 * _AMPLE * target_pf else None
+
+    @property
+    def misses_target(self) -> bool:
+        return is_missed(self.result())
 
     @property
     def form_beta(self) -> float:
@@ -76,9 +98,13 @@ class Assessment(ABC):
         if self.bound is not None or abs(self.beta - assumed) <= resolution:
             return True
         difference = abs(pf_from_beta(self.beta) - pf_from_beta(assumed))
-        errors = self.first.event.effort.overdesign_errors if self.beta > assumed else _STANDARD_ERRORS
-        if self.sampled is not None and difference <= errors * self.sampled.cov * self.sampled.pf:
-            return True
+        if (sampled := self.sampled) is not None:
+            allowed = _STANDARD_ERRORS * sampled.cov
+            if self.beta > assumed:  # a design may be a little too safe
+                errors = self.first.event.effort.overdesign_errors
+                allowed = max(allowed, errors * min(sampled.cov, 0.02), 1.5 * options.cov)
+            if difference <= allowed * sampled.pf:
+                return True
         target_is_slack = min(self.beta, assumed) > self.requirement.target_beta + NEGLIGIBLE_BETA
         return target_is_slack and failure_cost_share * difference <= _NEGLIGIBLE_COST
 
@@ -122,20 +148,38 @@ class Assessment(ABC):
 
 
 class ModeAssessment(Assessment):
-    requirement: FailureMode
-
     def __init__(
-        self, evaluator: Evaluator, mode: FailureMode, x: Array, search: DesignPointSearch, solver: NonlinSingleIneqOpt
+        self,
+        evaluator: Evaluator,
+        state: LimitState,
+        requirement: FailureMode | SeriesTarget,
+        x: Array,
+        search: DesignPointSearch,
+        solver: NonlinSingleIneqOpt,
+        earlier: Sequence[DesignPoint],
+        beta: float,
     ) -> None:
-        g = mode.function(x)
-        found = find_design_points(g, search, mode.radius * mode.worst, safeguards.probe_earlier_directions(mode))
-        super().__init__(FirstOrder(evaluator, mode.target, x, g, found))
-        self.requirement = mode
-        if found.trouble is not None and mode.violation < 0 and (mode.is_required or found.constant == 0):
-            self.bound = safeguards.bound_remote_failure(mode, x, solver)
+        self.state, self.requirement, g = state, requirement, evaluator.limit_state(state, x)
+        self.balls = requirement.members if isinstance(requirement, SeriesTarget) else [requirement]
+        ball = min(self.balls, key=lambda each: (isinstance(each, EdgeMode), each.radius - each.violation))
+        found = find_design_points(g, search, ball.radius * ball.worst, earlier, beta)
+        super().__init__(FirstOrder(evaluator, state, x, g, found))
+        if found.trouble is not None and ball is requirement and ball.violation < 0:
+            self.bound = (
+                safeguards.bound_remote_failure(ball, x, solver) if ball.is_required or found.constant == 0 else None
+            )
+
+    @property
+    def ball_betas(self) -> list[float]:
+        """The index of each ball's mode, after the correction by its t."""
+        if isinstance(self.requirement, SeriesTarget):
+            return [(each.radius - each.violation) / each.t for each in self.balls]
+        return [self.requirement.beta if math.isnan(self.form_beta) else self.form_beta / self.requirement.t]
 
     @property
     def ball_beta(self) -> float:
+        if isinstance(self.requirement, SeriesTarget):
+            return self.requirement.exact_beta(np.array(self.ball_betas))
         return self.form_beta
 
     @property
@@ -160,24 +204,20 @@ class SeriesAssessment(Assessment):
     requirement: SeriesTarget
 
     def __init__(self, evaluator: Evaluator, series: SeriesTarget, x: Array, modes: Sequence[ModeAssessment]) -> None:
-        self.requirement, event = series, SystemEvent(evaluator, series.target, x)
-        self._members = [next(each for each in modes if each.requirement is mode) for mode in series.members]
+        self.requirement, event = series, SystemEvent(evaluator, cast(System, series.target), x)
+        self._members = [each for each in modes if each.balls[0] in series.members]
         found = {
             each.requirement.target.name: each.found if each.bound is None else replace(each.found, constant=0.0)
             for each in self._members
         }
         super().__init__(FirstOrder(evaluator, series.target, x, event, system_points(event, found)))
         if bounds := [each.bound for each in self._members if each.bound and self.found.constant == 0]:
-            self.bound = series.exact_beta(np.resize(bounds, len(self._members)))
+            self.bound = series.exact_beta(np.resize(bounds, len(series.members)))
 
     @property
     def ball_beta(self) -> float:
-        betas = [
-            each.requirement.beta
-            if math.isnan(each.form_beta)
-            else min(each.form_beta / each.requirement.t, max(self.requirement.largest_beta, each.requirement.beta))
-            for each in self._members
-        ]
+        found = {ball: beta for each in self._members for ball, beta in zip(each.balls, each.ball_betas, strict=True)}
+        betas = [min(found[ball], max(self.requirement.largest_beta, ball.beta)) for ball in self.requirement.members]
         return self.requirement.exact_beta(np.array(betas))
 
     @property
@@ -187,6 +227,7 @@ class SeriesAssessment(Assessment):
             each
             for each in self._members
             if not each.requirement.is_required
+            and isinstance(each.requirement, FailureMode)
             and 0
             < each.form_beta / each.requirement.t
             < max(self.beta, self.requirement.target_beta) + _SHARES_THE_RISK

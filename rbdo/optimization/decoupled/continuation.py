@@ -23,7 +23,7 @@ class Continuation:
         state = self._state
         self._use_latest_samples()
         for each in state.requirements:
-            if each.target.name in self._names:
+            if each.target.name in self._names and not getattr(each, "is_part", False):
                 # FORM's error stays about the same as a difference of indices. Both are given over the new target.
                 each.correct_t(1 + (each.t - 1) * each.target_beta / beta, 1.0)
                 each.target_beta = beta
@@ -46,7 +46,7 @@ class Continuation:
         program = self._state.program
         z, local = program.z, program.local_solution()
         program.move_to(np.maximum(z, local.lower))
-        if self._optima:
+        if self._optima and len(self._optima[-1]) == len(z):  # else a limit state has been split since
             before, last = self._betas[-2:]
             step = (z - self._optima[-1]) * min((beta - last) / (last - before), 2.0)
             ahead = np.clip(z + step, local.lower, local.upper)

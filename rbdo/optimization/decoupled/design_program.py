@@ -12,6 +12,7 @@ from rbdo.arrays import Array, Mask, finite, length
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
 from rbdo.optimization.decoupled.local_solution import LocalSolution
+from rbdo.optimization.decoupled.parts import Part
 from rbdo.optimization.decoupled.requirements import FailureMode, KeptPoint
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.optimization.scaling import ConstraintRows, cost_scale, finite_bounds
@@ -21,30 +22,38 @@ from rbdo.results.optimization import ActiveConstraint
 from rbdo.solvers.base import NonlinMultiIneqOpt
 
 HIGHEST_BETA = 9.0  # its probability, 1e-19, is lost in the round-off of any cost
+# Planes hold only nearby, so a variable moves at most this far in its coordinate. One that no known mode responds to
+# may be held by another, which must show before the structure is far too weak. Both are judgements.
+_MOVE_LIMIT, _FIRST_REACH = 0.7, 0.2
 
 
 class DesignProgram:
-    """z holds the design's coordinates, then the index of each limit state with a failure cost or in the system.
+    """z holds the design's coordinates, then the index of each limit state with a failure cost or in a union.
 
-    The rows are the objective, each limit of a constraint, each kept point of each limit state, and the system.
+    The rows are the objective, each limit of a constraint, each kept point of each limit state, and each union.
     """
 
     minimizes_cost = True
 
-    def __init__(self, evaluator: Evaluator, modes: Sequence[FailureMode], series: SeriesTarget | None) -> None:
-        self._evaluator, self._modes, self._space = evaluator, modes, evaluator.space
-        self._objective = evaluator.problem.objective
-        self._series = series
-        self._priced = [mode for mode in modes if mode.target.name in self._objective.failure_costs]
-        self._free = [mode for mode in modes if mode in self._priced or (series and mode in series.members)]
+    def __init__(self, evaluator: Evaluator, modes: Sequence[FailureMode], unions: Sequence[SeriesTarget]) -> None:
+        self._evaluator, self._space, self._objective = evaluator, evaluator.space, evaluator.problem.objective
         self._size = len(self._space.names)
-        self.z: Array = np.r_[np.zeros(self._size), [mode.beta for mode in self._free]]
+        self.z: Array = np.zeros(self._size)
+        self.hold(modes, unions)
         self._limits = ConstraintRows(evaluator)
         self._cost_scale = math.inf
         self.cost_is_free = not any(evaluator.needs_run(cost, self.x) for cost in costs_of(self._objective))
         self.has_enlarged_in_vain = False
         self.has_feasible_design = False  # for the kept points, wherever the solver then ended
+
+    def hold(self, modes: Sequence[FailureMode], unions: Sequence[SeriesTarget]) -> None:
+        """Makes these the requirements, and keeps the design."""
+        self._modes, self._unions = list(modes), list(unions)
+        self._priced = [m for m in modes if m.target.name in self._objective.failure_costs and not m.is_part]
+        self._free = [mode for mode in modes if mode in self._priced or any(mode in each.members for each in unions)]
+        self.z = np.r_[self.z[: self._size], [mode.beta for mode in self._free]]
         self.memory: Any = None
+        self._reach, self.is_at_its_reach = _FIRST_REACH, False
 
     @property
     def x(self) -> Array:
@@ -61,12 +70,30 @@ class DesignProgram:
     @property
     def _upper(self) -> Array:
         def highest(mode: FailureMode) -> float:
-            usual = max(mode.target_beta + 1, HIGHEST_BETA, self._series.radius + 2 if self._series else 0.0)
-            if mode in self._priced or self._series is None:
+            unions = [each for each in self._unions if mode in each.members]
+            usual = max(mode.target_beta + 1, HIGHEST_BETA, *(each.radius + 2 for each in unions))
+            if mode in self._priced:
                 return usual
-            return max(mode.target_beta, min(usual, self._series.largest_beta))
+            return max(mode.target_beta, min(usual, max(each.largest_beta for each in unions)))
 
         return np.asarray(np.r_[finite_bounds(self._space)[1], [*map(highest, self._free)]])
+
+    @property
+    def has_planes(self) -> bool:
+        """Whether some rows hold only near the present design."""
+        return any(mode.is_part for mode in self._modes)
+
+    def descend_near(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
+        """Descends, within move limits. `is_at_its_reach` says if they stopped a variable that no plane holds."""
+        is_held = np.any([mode.plane.by_z != 0 for mode in self._modes if isinstance(mode, Part)], axis=0)
+        reach = np.r_[np.where(is_held, _MOVE_LIMIT, self._reach), np.full(len(self._free), np.inf)]
+        before = self.z
+        bounds = np.maximum(self._lower, before - reach), np.minimum(self._upper, before + reach)
+        converged = self.descend(solver, tolerance, bounds)
+        is_stopped = (np.abs(self.z - before) > 0.999 * reach)[: self._size]
+        self.is_at_its_reach = bool((is_stopped & ~is_held).any())
+        self._reach *= 1.3 if self.is_at_its_reach else 1
+        return converged or bool(is_stopped.any())
 
     def clip_to_bounds(self) -> None:
         self.z = np.clip(self.z, self._lower, self._upper)
@@ -87,7 +114,7 @@ class DesignProgram:
     @property
     def owners(self) -> list[ConstraintFunction | FailureMode | SeriesTarget]:
         """What each row after the objective belongs to."""
-        return [*self._limits.owners, *(mode for mode, _ in self._kept()), *filter(None, [self._series])]
+        return [*self._limits.owners, *(mode for mode, _ in self._kept()), *self._unions]
 
     def active(self) -> Iterator[ActiveConstraint]:
         """Yields what holds the optimum, by the multipliers from gradients that the solver has already had."""
@@ -101,7 +128,7 @@ class DesignProgram:
             elif owner not in self._free:
                 rate = 1.0 if isinstance(owner, SeriesTarget) else owner.t * owner.kept[-1].slope * factors[row]
                 relaxations["target", owner.target.name, "lower", owner.target_beta][row] = rate
-        for mode in filter(lambda mode: has_target(mode.target), self._free):
+        for mode in filter(lambda mode: has_target(mode.target) and not mode.is_part, self._free):
             relaxations["target", mode.target.name, "lower", mode.target_beta][len(owners) + self._place(mode)] = 1.0
         for side, first in (("lower", len(owners)), ("upper", len(owners) + len(self.z))):
             for i, (name, slope) in enumerate(zip(self._space.names, self._space.slopes(x), strict=True)):
@@ -133,8 +160,10 @@ class DesignProgram:
         return False
 
     def prefetch_gradients(self, z: Array) -> None:
-        expect = partial(self._evaluator.prefetch_gradient_x, x=self._design(z))
-        jobs = [partial(expect, mode.target, u=self._radius(mode, z) * point.unit) for mode, point in self._kept()]
+        x = self._design(z)
+        jobs = [
+            partial(mode.prefetch_gradient_x, x, self._radius(mode, z) * point.unit) for mode, point in self._kept()
+        ]
         together(jobs)
 
     def descend(self, solver: NonlinMultiIneqOpt, tolerance: float, bounds: tuple[Array, Array] | None = None) -> bool:
@@ -149,37 +178,33 @@ class DesignProgram:
         return solution.converged
 
     def _values(self, z: Array) -> Array:
-        x, evaluator = self._design(z), self._evaluator
+        x = self._design(z)
         jobs: list[Callable[[], float]] = [partial(self._cost, z)]
         jobs += self._limits.value_jobs(x)
-        jobs += [
-            partial(evaluator.value, mode.target, x, self._radius(mode, z) * point.unit) for mode, point in self._kept()
-        ]
+        jobs += [partial(mode.value, x, self._radius(mode, z) * point.unit) for mode, point in self._kept()]
         margins = [point.margin * mode.scale for mode in self._modes for point in mode.kept]
         offsets = np.r_[0.0, self._limits.offsets, margins]
         values = (together(jobs) - offsets) * self._factors()
-        return np.asarray(np.r_[values, [self._series.target_beta - self._system_beta(z)[0]] if self._series else []])
+        return np.asarray(np.r_[values, [each.target_beta - self._union_beta(each, z)[0] for each in self._unions]])
 
     def _gradients(self, z: Array) -> Array:
         jobs: list[Callable[[], Array]] = [partial(self._cost_gradient, z)]
         jobs += [lambda job=job: self._by_z(z, job()) for job in self._limits.gradient_jobs(self._design(z))]
         jobs += [partial(self._point_gradient, mode, point, z) for mode, point in self._kept()]
         gradients = np.array(together(jobs)) * self._factors()[:, None]
-        return np.vstack([gradients, *([-self._system_beta(z)[1]] if self._series else [])])
+        return np.vstack([gradients, *(-self._union_beta(each, z)[1] for each in self._unions)])
 
-    def _system_beta(self, z: Array) -> tuple[float, Array]:
-        """Gives the system's beta, and its gradient by z."""
-        assert self._series is not None
-        places, gradient = [self._place(mode) for mode in self._series.members], np.zeros(len(z))
-        beta, gradient[places] = self._series.beta(z[places])
-        return beta / self._series.t, gradient / self._series.t
+    def _union_beta(self, union: SeriesTarget, z: Array) -> tuple[float, Array]:
+        """Gives its beta, and the gradient of that by z."""
+        places, gradient = [self._place(mode) for mode in union.members], np.zeros(len(z))
+        beta, gradient[places] = union.beta(z[places])
+        return beta / union.t, gradient / union.t
 
     def _betas(self, z: Array) -> dict[str, tuple[float, Array]]:
         """Gives the beta of all that has a failure cost, with its gradient by z."""
         betas = {m.target.name: (z[self._place(m)], np.eye(len(z))[self._place(m)]) for m in self._priced}
-        if self._series is not None and self._series.target.name in self._objective.failure_costs:
-            betas[self._series.target.name] = self._system_beta(z)
-        return betas
+        priced = (each for each in self._unions if each.target.name in self._objective.failure_costs)
+        return betas | {each.target.name: self._union_beta(each, z) for each in priced}
 
     def _place(self, mode: FailureMode) -> int:
         return self._size + self._free.index(mode)
@@ -220,7 +245,7 @@ class DesignProgram:
 
     def _point_gradient(self, mode: FailureMode, point: KeptPoint, z: Array) -> Array:
         evaluator, x, radius, unit = self._evaluator, self._design(z), self._radius(mode, z), point.unit
-        by_design = partial(evaluator.gradient_x, mode.target, x, radius * unit)
+        by_design = partial(mode.gradient_x, x, radius * unit)
         if mode not in self._free:
             return self._by_z(z, by_design())
         by_beta = np.array([mode is other for other in self._free]) * mode.t
@@ -229,10 +254,10 @@ class DesignProgram:
             return self._by_z(z, by_design(), by_beta * point.slope)
         # One plain run gives the derivative by the radius. DDM would need every random variable for it.
         step = evaluator.difference_step(mode.target)
-        inside = partial(evaluator.value, mode.target, x, (radius - step) * unit)
+        inside = partial(mode.value, x, (radius - step) * unit)
         jobs: list[Callable[[], Any]] = [by_design, inside]
         gradient, value_inside = together(jobs)
-        by_radius = (evaluator.value(mode.target, x, radius * unit) - value_inside) / step
+        by_radius = (mode.value(x, radius * unit) - value_inside) / step
         return self._by_z(z, gradient, by_beta * by_radius)
 
     def rescale(self) -> bool:
@@ -255,10 +280,10 @@ class BudgetProgram(DesignProgram):
         self,
         evaluator: Evaluator,
         modes: Sequence[FailureMode],
-        series: SeriesTarget | None,
+        unions: Sequence[SeriesTarget],
         budget: ConstraintFunction,
     ) -> None:
-        super().__init__(evaluator, modes, series)
+        super().__init__(evaluator, modes, unions)
         self._budget = budget
 
     @property

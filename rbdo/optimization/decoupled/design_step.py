@@ -26,8 +26,11 @@ class ContinuousStep:
         program, solver = self._program, self._solver
         program.clip_to_bounds()
         program.rescale()
-        converged = program.descend(solver, tolerance)
+        converged = (program.descend_near if program.has_planes else program.descend)(solver, tolerance)
         program.has_feasible_design = converged or program.largest_violation(program.z) <= tolerance**2
+        if program.has_planes:  # they say nothing of far designs
+            program.move_to(program.z)
+            return converged
         if not program.has_feasible_design:
             converged = safeguards.restart_if_infeasible(program, solver, tolerance)
         if converged:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rbdo.errors import Diagnostic, listing
 from rbdo.optimization.decoupled.monitor import Outcome
 from rbdo.optimization.decoupled.state import State
@@ -41,6 +43,21 @@ def implausible(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
         )
 
 
+def wrong_sign(state: State) -> Iterator[Diagnostic]:
+    """A limit state that is written as load minus resistance is "safest" for the weakest design."""
+    evaluator, start = state.evaluator, state.evaluator.space.start
+    is_held = any(each.beta < each.requirement.target_beta + 0.1 for each in state.required)
+    if is_held or state.context.problem.objective.failure_costs or not state.program.minimizes_cost:
+        return
+    for each in state.by_limit_state:
+        if evaluator.value(each, start, np.zeros(evaluator.dimension)) <= 0:
+            yield Diagnostic(
+                "sign-of-g",
+                f"The {each.label} fails at the start with the variables at their medians, yet no target holds the "
+                "optimum. Check its sign: failure is g <= 0, as for resistance minus load.",
+            )
+
+
 def doubts(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
     """Says why a verified design may still cost too much."""
     opening = "The design meets its targets but may not be the cheapest"
@@ -75,8 +92,7 @@ def require_estimates(state: State) -> None:
 
 def _infeasible(state: State) -> Diagnostic:
     violated = [owner for owner, violation in state.program.violations().items() if violation > state.tolerance]
-    if state.series is not None and any(mode in violated and not mode.is_required for mode in state.series.members):
-        violated.append(state.series)
+    violated += [each for each in state.unions if any(m in violated and not m.is_required for m in each.members)]
     sentences = []
     for each in state.required:
         if (requirement := each.requirement) in violated:

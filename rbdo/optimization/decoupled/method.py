@@ -3,7 +3,6 @@
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 from rbdo.errors import NotConverged, ProblemError
-from rbdo.optimization.conclusion import conclude
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.decoupled import diagnostics
 from rbdo.optimization.decoupled.algorithm import decoupled_sequential
@@ -11,6 +10,7 @@ from rbdo.optimization.decoupled.design_step import ContinuousStep
 from rbdo.optimization.decoupled.state import State
 from rbdo.optimization.discrete.rounding import NoAllowedDesign, Rounding
 from rbdo.optimization.method import Candidate, Method, check_targets_and_cost
+from rbdo.optimization.results import optimization_result
 from rbdo.problem.design_variables import is_discrete
 from rbdo.problem.functions import ConstraintFunction
 from rbdo.problem.problem import check_distributions
@@ -90,13 +90,13 @@ def optimum(state: State) -> Candidate:
     program, solver = state.program, state.settings.design_solver
     outcome = decoupled_sequential(state, ContinuousStep(program, solver))
     # It is judged here, since coarse steps alone can make a design very safe.
-    implausible = list(diagnostics.implausible(outcome, state))
+    implausible = [*diagnostics.wrong_sign(state), *diagnostics.implausible(outcome, state)]
     doubts = [*implausible, *diagnostics.doubts(outcome, state)]
     active = tuple(program.active()) if program.minimizes_cost else ()
     candidate = state.candidate(doubts, active=active)
     if not any(map(is_discrete, state.context.problem.design_variables)):
         return candidate
-    continuous, z = conclude(state.context, candidate), program.z
+    continuous, z = optimization_result(state.context, candidate, converged=True), program.z
     try:
         outcome = decoupled_sequential(state, Rounding(state.evaluator, program, solver))
         return state.candidate(

@@ -24,6 +24,7 @@ class Requirement:
 
     def __init__(self, target: Target, target_beta: float) -> None:
         self.target, self.target_beta = target, target_beta
+        self.is_required = has_target(target) or bool(target.failure_cost)
         self._t = 1.0
 
     @property
@@ -58,23 +59,25 @@ class FailureMode(Requirement):
 
     target: LimitState
 
-    def __init__(self, evaluator: Evaluator, state: LimitState) -> None:
+    def __init__(self, evaluator: Evaluator, state: LimitState, *, is_part: bool = False) -> None:
+        """With `is_part`, it is one of several modes of the limit state, which share its target."""
         # A member of a system needs no target of its own, only some floor for its beta.
         system = evaluator.problem.system
         super().__init__(
             state, target_beta_of(state) if has_target(state) or system is None else target_beta_of(system) / 2
         )
-        self._evaluator = evaluator
-        self.is_required = has_target(state) or bool(state.failure_cost)
+        self.target_beta /= 2 if is_part else 1
+        self.evaluator, self.is_part = evaluator, is_part
+        self.is_required &= not is_part
         self.beta = self.target_beta
         self.kept: list[KeptPoint] = []
         # What the latest task B1 has found.
         self.worst = np.zeros(evaluator.dimension)  # in the unit ball
         self.violation = math.inf  # of the worst point, in units of beta
+        self.searched_at = np.empty(0), 0.0  # the design, and the radius
         self.scale = 1.0  # of the limit state, per unit of beta
-        self.search_converged = self.stalled = False
+        self.search_converged = self.stalled = self.is_blocked = False
         self._margin = self._slope = 0.0
-        self.directions: list[Array] = []  # of all clearly different worst points so far
         self.memory: Any = None  # the solver's
 
     @property
@@ -82,11 +85,21 @@ class FailureMode(Requirement):
         return self.beta * self.t
 
     def function(self, x: Array) -> LimitStateFunction:
-        return self._evaluator.limit_state(self.target, x)
+        return self.evaluator.limit_state(self.target, x)
+
+    def value(self, x: Array, u: Array) -> float:
+        return self.evaluator.value(self.target, x, u)
+
+    def gradient_x(self, x: Array, u: Array) -> Array:
+        return self.evaluator.gradient_x(self.target, x, u)
+
+    def prefetch_gradient_x(self, x: Array, u: Array) -> None:
+        self.evaluator.prefetch_gradient_x(self.target, x, u)
 
     def minimize_within_ball(self, x: Array, solver: NonlinSingleIneqOpt, tolerance: float) -> None:
         """Does task B1 for this limit state. The solver gets the unit ball, and a gradient norm of about 1."""
         g, radius = self.function(x), self.radius
+        self.searched_at = x, radius
         start = self.worst if self.worst.any() else safeguards.leave_flat_origin(g, radius)
         unit = radius * scale_at(g, radius * start)
         values = []
@@ -102,15 +115,13 @@ class FailureMode(Requirement):
         self.scale = scale_at(g, radius * self.worst)
         self._slope = float(g.gradient(radius * self.worst) @ self.worst)
         self.stalled = not solution.converged and finite(*values)
-        is_blocked = not solution.converged and not finite(*values)
-        self._margin = safeguards.margin_for_hidden_part(g, self) if is_blocked else 0.0
+        self.is_blocked = not solution.converged and not finite(*values)
+        self._margin = safeguards.margin_for_hidden_part(g, self) if self.is_blocked else 0.0
         self.violation = self._margin - g.value(radius * self.worst) / self.scale
-        if length(self.worst) > 0.5 and all(length(self.worst - known) > safeguards.APART for known in self.directions):
-            self.directions.append(self.worst / length(self.worst))
 
     def widened(self, by: float) -> "FailureMode":
         """Gives the same limit state with a larger ball, and with nothing known but the worst point."""
-        wider = FailureMode(self._evaluator, self.target)
+        wider = FailureMode(self.evaluator, self.target)
         wider.beta, wider.worst = self.radius + by, self.worst
         return wider
 

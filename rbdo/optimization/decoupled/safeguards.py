@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rbdo")
 
-APART = 0.3  # in the unit ball; points that are this far apart, about 17 degrees, belong to different sides
+_APART = 0.3  # in the unit ball; points that are this far apart, about 17 degrees, belong to different sides
 NEGLIGIBLE_BETA = 1e-3  # it changes a probability by under half a percent
 _REMOTE = 3.0  # a limit state that holds this far beyond its ball has under a hundredth of its target
 # These two are judgements of what a rough sample is worth. They change run counts, which benchmarks/speed.py shows.
@@ -59,7 +59,7 @@ def margin_for_hidden_part(g: LimitStateFunction, mode: FailureMode) -> float:
 
 def keep_other_sides(mode: FailureMode, x: Array, dropped: Sequence[KeptPoint]) -> list[KeptPoint]:
     """Prevents the paper's rule from dropping a point that still holds the design, which must then be found again."""
-    apart = [point for point in dropped if length(point.unit - mode.worst) > APART]
+    apart = [point for point in dropped if length(point.unit - mode.worst) > _APART]
     return [point for point, value in zip(apart, mode.values_at(x, apart), strict=True) if value < mode.scale]
 
 
@@ -134,7 +134,7 @@ def presample(state: State) -> None:
     """Prevents a second loop of tasks A1 to A3, by taking a first t from a rough sample near the optimum."""
     verification = state.verification
     samples_lines = isinstance(verification.sampler, LineSampling | None) and not verification.is_first_order
-    if not (state.evaluator.effort.presamples and samples_lines) or state.series:
+    if not (state.evaluator.effort.presamples and samples_lines) or state.unions:
         return
     active = [mode for mode in state.modes if abs(mode.violation) < _SHAPES_THE_DESIGN]
     errors = together([partial(_presample_mode, state, mode) for mode in active])
@@ -159,11 +159,6 @@ def _presample_mode(state: State, mode: FailureMode) -> float:
 # Task A2
 
 
-def probe_earlier_directions(mode: FailureMode) -> Sequence[Array]:
-    """Prevents FORM from missing a mode of failure that has governed an earlier design. It gives where to look."""
-    return mode.directions
-
-
 def bound_remote_failure(mode: FailureMode, x: Array, solver: NonlinSingleIneqOpt) -> float | None:
     """Prevents a refusal for a limit state that cannot fail, and so has no design point. Gives a bound on beta."""
     wider = mode.widened(by=_REMOTE)
@@ -173,10 +168,15 @@ def bound_remote_failure(mode: FailureMode, x: Array, solver: NonlinSingleIneqOp
 
 def restart_from_nearer_points(state: State) -> bool:
     """Prevents task B1 from following one mode while FORM finds another inside the ball. Says whether it did."""
-    missed = [each for each in state.assessed_modes if each.form_beta < each.requirement.radius - NEGLIGIBLE_BETA]
-    for each in missed:
-        each.requirement.worst = each.found.nearest.u / each.requirement.radius
-    return bool(missed)
+    missed = False
+    for each in state.assessed_modes:
+        if (
+            len(each.balls) == 1
+            and each.form_beta < (ball := each.balls[0]).radius - NEGLIGIBLE_BETA
+            and not ball.is_part
+        ):
+            ball.worst, missed = each.found.nearest.u / ball.radius, True
+    return missed
 
 
 def sample_before_giving_up(state: State) -> bool:

@@ -1,4 +1,4 @@
-"""The target and failure cost of a series system, as a function of its members' balls."""
+"""The target and failure cost of a union of modes, as a function of their balls."""
 
 import math
 from collections.abc import Sequence
@@ -9,38 +9,42 @@ import scipy
 from rbdo.arrays import Array, unit_rows
 from rbdo.optimization.decoupled.requirements import FailureMode, Requirement
 from rbdo.probability.beta import beta_from_pf, normal_density, pf_from_beta
-from rbdo.problem.functions import target_beta_of
-from rbdo.problem.system import System
+from rbdo.problem.system import Target
 from rbdo.reliability.form.geometry import perturbation_direction
 from rbdo.reliability.systems.polyhedra import Polyhedron, union_faces, union_probability
 
 # Members that are far from failing get no larger balls than leave them this share of the probability.
 _IDLE_SHARE = 0.02
-_MOST_CORRELATION = 0.9999  # the bound is singular at 1
 _AT_REST = 0.01  # a smaller move of a worst point changes the system's beta by less than task A1 resolves
+_PRECISION = 5e-4  # of the union's probability, which is 1e-4 in beta
+# These keep the mean well scaled, and a member that others mask in sight. They are judgements.
+_MOST_POWER, _LEAST_EXCLUSIVE = 4.0, 1e-3
 _UNSETTLED = 1e-3  # the loosest tolerance of task A1, so that it goes on after a change
 
 
 class SeriesTarget(Requirement):
-    """Each member's index is a variable of task B3, so the risk goes to the members where safety costs most.
+    """A series system, or a limit state that fails in several modes.
 
-    The system's index is Hunter's (1976) bound, which is smooth and quick, plus a linear term that gives it the
-    value and the slopes of the first-order analysis where the balls now are. Each member's own t corrects
-    its part, and the system's `t` the rest.
+    Each member's index is a variable of task B3, so the risk goes to the members where safety costs most. For that
+    task the union's probability is a power mean of the members'. That is smooth and convex, exact for independent
+    members, and gets the value and the derivatives of the first-order analysis where the balls now are. Each member's
+    own t corrects its part, and the union's `t` the rest.
     """
 
-    target: System
-
-    def __init__(self, system: System, members: Sequence[FailureMode]) -> None:
-        super().__init__(system, target_beta_of(system))
-        self.members = members
-        self._pairs: list[tuple[int, int, float]] = []
-        self._anchor = np.zeros((len(members), 1))  # the worst points for which the linear term was made
-        self._offset, self._slopes = 0.0, np.zeros(len(members))
-        self._updates = 0
-        self._has_just_changed = False
+    def __init__(self, target: Target, target_beta: float, members: Sequence[FailureMode]) -> None:
+        super().__init__(target, target_beta)
+        self.take(members)
         for mode in members:
             mode.beta = max(mode.target_beta, beta_from_pf(pf_from_beta(self.target_beta) / len(members)))
+
+    def take(self, members: Sequence[FailureMode]) -> None:
+        self.members = list(members)
+        self._anchor = np.zeros((len(members), 1))  # the worst points for which the mean was fitted
+        self._log_pf, self._log_members, self._elasticities = 0.0, np.zeros(len(members)), np.ones(len(members))
+        self._power, self._updates, self._has_just_changed = 1.0, 0, False
+
+    def start_over(self) -> None:
+        self._updates = 0
 
     @property
     def radius(self) -> float:
@@ -59,7 +63,7 @@ class SeriesTarget(Requirement):
         return max(violation, _UNSETTLED) if self._has_just_changed else violation
 
     def follow_worst_points(self) -> None:
-        """Renews the linear term, if the members' worst points have moved."""
+        """Fits the mean again, if the members' worst points have moved."""
         directions, betas = self._directions, np.array([mode.beta for mode in self.members])
         points = betas[:, None] * directions
         # The allowance grows, so that the rounds of task A1 end even if the points never rest.
@@ -67,16 +71,17 @@ class SeriesTarget(Requirement):
         if not self._has_just_changed:
             return
         self._anchor, self._updates = points, self._updates + 1
-        self._pair(np.clip(directions @ directions.T, -_MOST_CORRELATION, _MOST_CORRELATION), betas)
-        exact, (bound, bound_slopes) = self.exact_beta(betas), self._bound(betas)
-        self._slopes = (
-            np.array([slope for slope, _ in union_faces(self._planes(betas))]) / normal_density(exact) - bound_slopes
-        )
-        self._offset = exact - bound - float(self._slopes @ betas)
+        planes = self._planes(betas)
+        pf, members = union_probability(planes, _PRECISION)[0], scipy.special.ndtr(-betas)
+        exclusive = np.array([density for density, _ in union_faces(planes)]) / [*map(normal_density, betas)]
+        # The more the members overlap, the more the largest alone counts. The power also grows to damp the rounds.
+        self._power = min(members.sum() / pf, _MOST_POWER) * 1.2 ** max(self._updates - 3, 0)
+        self._log_pf, self._log_members = math.log(pf), np.log(members)
+        self._elasticities = np.maximum(exclusive, _LEAST_EXCLUSIVE) * members / pf
 
-    def exact_beta(self, betas: Array) -> float:
+    def exact_beta(self, betas: Array, *, is_rough: bool = False) -> float:
         """Gives the system's beta for planes at these distances, in the directions of the worst points."""
-        return beta_from_pf(union_probability(self._planes(betas))[0])
+        return beta_from_pf(union_probability(self._planes(betas), 0.02 if is_rough else _PRECISION)[0])
 
     @property
     def _directions(self) -> Array:
@@ -86,34 +91,11 @@ class SeriesTarget(Requirement):
     def _planes(self, betas: Array) -> list[Polyhedron]:
         return [Polyhedron(*plane) for plane in zip(self._directions[:, None], betas[:, None], strict=True)]
 
-    def _pair(self, correlations: Array, betas: Array) -> None:
-        """Pairs the members along the tree that tightens the bound most."""
-        from scipy.sparse.csgraph import minimum_spanning_tree
-
-        both = _both_fail(betas[:, None], betas, correlations) / pf_from_beta(betas.min())
-        rows, columns = minimum_spanning_tree(np.triu(2 - both, 1)).nonzero()
-        self._pairs = [(i, j, float(correlations[i, j])) for i, j in zip(rows, columns, strict=True)]
-
     def beta(self, betas: Array) -> tuple[float, Array]:
         """Gives a smooth stand-in for `exact_beta` near the present betas, and its derivatives by them."""
-        bound, slopes = self._bound(betas)
-        return bound + self._offset + float(self._slopes @ betas), slopes + self._slopes
-
-    def _bound(self, betas: Array) -> tuple[float, Array]:
-        pf, shares = float(scipy.special.ndtr(-betas).sum()), np.ones(len(betas))
-        for i, j, rho in self._pairs:
-            pf -= float(_both_fail(betas[i], betas[j], np.array(rho)))
-            for own, other in ((i, j), (j, i)):
-                shares[own] -= scipy.special.ndtr((rho * betas[own] - betas[other]) / math.sqrt(1 - rho**2))
-        beta = beta_from_pf(min(pf, 0.99))
-        return beta, shares * np.array([normal_density(each) for each in betas]) / normal_density(beta)
-
-
-def _both_fail(first: Array, second: Array, rho: Array) -> Array:
-    """Gives the probability that two correlated normals exceed these positive indices (Owen 1956)."""
-    spread = np.sqrt(1 - rho**2)
-    halves = [
-        scipy.special.ndtr(-own) / 2 - scipy.special.owens_t(own, (other - rho * own) / (own * spread))
-        for own, other in ((first, second), (second, first))
-    ]
-    return np.asarray(halves[0] + halves[1])
+        logs, total = scipy.special.log_ndtr(-betas), self._elasticities.sum()
+        terms = np.log(self._elasticities / total) + self._power * (logs - self._log_members)
+        pf = math.exp(min(self._log_pf + total / self._power * scipy.special.logsumexp(terms), -0.01))
+        beta = beta_from_pf(max(pf, 1e-300))
+        hazards = np.exp(-(betas**2) / 2 - logs) / math.sqrt(2 * math.pi)
+        return beta, total * scipy.special.softmax(terms) * hazards * pf / normal_density(beta)

@@ -1,17 +1,19 @@
 """All design points of a limit state that can be found, or the reason why there is none."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from rbdo.arrays import Array, Mask, length, unit_rows
+from rbdo.arrays import Array, Mask, finite, length, unit_rows
 from rbdo.codes import Code
 from rbdo.errors import Diagnostic
 from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.execution.concurrency import together
 from rbdo.probability.beta import pf_from_beta
-from rbdo.reliability.form.exploration import FURTHER, Exploration, first_failure_towards
+from rbdo.reliability.form.exploration import FURTHER, Exploration
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, start_near
 from rbdo.reliability.form.observed import ObservedFunction
 from rbdo.reliability.form.searches.base import DesignPointSearch, Ending, Search
@@ -27,6 +29,9 @@ class DesignPoints:
     never_failed: bool = False  # with trouble: whether every run that had a value was safe
     doubts: tuple[Diagnostic, ...] = ()
     several: tuple[Diagnostic, ...] = ()  # a warning that `beta` leaves out some of the points
+    planes: tuple[DesignPoint, ...] = ()  # further tangent planes, where a mode bends towards the origin
+    # Given a point that fails, it looks for that mode. It gives all that is then known, or None if nothing is new.
+    learn: Callable[[Array], "DesignPoints | None"] = field(default=lambda _: None, compare=False)
 
     @property
     def nearest(self) -> DesignPoint:
@@ -34,7 +39,16 @@ class DesignPoints:
 
     @property
     def has_corners(self) -> bool:
-        return any(point.is_corner and point.beta < self.nearest.beta + FURTHER for point in self.points)
+        """Whether a point that matters lies at a kink, a jump or a collapse."""
+        near = (point for point in self.points if point.beta < self.nearest.beta + FURTHER)
+        return any(point.is_corner or point.faces for point in near)
+
+    def depths(self, points: Array) -> Array:
+        """Gives how far each point lies inside the failure that is known, to first order."""
+        modes = (*self.points, *self.planes)
+        return np.asarray(
+            np.max([np.min([points @ e.alpha - e.beta for e in each.planes], axis=0) for each in modes], 0)
+        )
 
     @property
     def pf(self) -> float:
@@ -46,41 +60,61 @@ class DesignPoints:
 
 
 def find_design_points(
-    g: LimitStateFunction, search: DesignPointSearch, start: Array, hints: Sequence[Array] = ()
+    g: LimitStateFunction,
+    search: DesignPointSearch,
+    start: Array,
+    earlier: Sequence[DesignPoint] = (),
+    beta: float = math.inf,
 ) -> DesignPoints:
-    """Finds all design points that it can. `hints` are unit vectors in which g has failed at other designs."""
+    """Finds all design points that it can.
+
+    The `earlier` ones are those of other designs. Modes far beyond the index `beta` are not looked for.
+    """
     if not (observed := ObservedFunction(g)).value(0 * start) < 0:
-        found = _from_safe_origin(observed, search, start, hints)
-    else:
-        found = _from_safe_origin(ObservedFunction(g, sign=-1.0), search, start, ())
-        found = replace(found, points=tuple(point.reversed for point in found.points))
-    return found if found.trouble else replace(found, beta=found.nearest.beta)
+        return _from_safe_origin(observed, search, start, earlier, beta)
+    found = _from_safe_origin(ObservedFunction(g, sign=-1.0), search, start, (), math.inf)
+    points = tuple(point.reversed for point in found.points)
+    return replace(found, points=points, beta=-found.beta, planes=(), learn=lambda _: None)
 
 
 def _from_safe_origin(
-    g: ObservedFunction, search: DesignPointSearch, start: Array, hints: Sequence[Array]
+    g: ObservedFunction, search: DesignPointSearch, start: Array, earlier: Sequence[DesignPoint], beta: float
 ) -> DesignPoints:
+    exploration, may_look = Exploration(g, search, beta), search.probes != 0 and finite(g.value(0 * start))
     first = _with_checked_gradients(g, search, start_near(g, start))
-    for second_start in _second_starts(g) if first.trouble and search.probes != 0 else ():
+    is_at_an_edge = first.ending is Ending.BLOCKED and g.nearest_collapse is not None
+    for second_start in _second_starts(g) if first.trouble and may_look and not is_at_an_edge else ():
         if (again := _with_checked_gradients(g, search, second_start)).trouble is None:
             first = again
             break
-    if first.trouble is not None:
+    if not exploration.add(first) and may_look and (failing := exploration.nearer_failure()) is not None:
+        exploration.follow(failing)
+    if not exploration.points:
         return _without_design_point(g, first, looked=search.probes != 0)
-    exploration = Exploration(g, search, first.point)
     # An origin within ten tolerances of the surface, by judgement, leaves no room for a nearer point.
-    if first.point.beta > 10 * search.tolerance_for(g):
-        exploration.run(hints, has_other_start=bool(start.any()))
-    points, failing = tuple(exploration.points), g.nearest_failure
-    # The margins, a judgement, keep the search's own inaccuracy from counting as a nearer failure.
-    if failing is not None and length(failing) < 0.99 * points[0].beta - 0.02:
-        trouble = (
-            f"the best has index {points[0].beta:.3f}, but the sign changes within distance {length(failing):.3f}, "
-            "perhaps at a corner or a jump"
-        )
-        return _without_design_point(g, Search(points[0], Ending.STUCK, trouble), looked=True)
-    doubts, several = (*exploration.warnings(), *_at_a_corner(g, points[0])), tuple(_several(g, points))
-    return DesignPoints(points, exploration.active, doubts=doubts, several=several)
+    if exploration.points[0].beta > 10 * search.tolerance_for(g):
+        exploration.run(earlier, has_other_start=bool(start.any()))
+    if may_look and (failing := exploration.nearer_failure()) is not None:
+        best = exploration.points[0]
+        trouble = f"the best has index {best.beta:.3f}, but the sign changes within distance {length(failing):.3f}"
+        return _without_design_point(g, Search(best, Ending.STUCK, trouble), looked=True)
+    return _found_by(exploration, g, may_learn=may_look)
+
+
+def _found_by(exploration: Exploration, g: ObservedFunction, *, may_learn: bool) -> DesignPoints:
+    def learn(failing: Array) -> DesignPoints | None:
+        return _found_by(exploration, g, may_learn=True) if may_learn and exploration.follow(failing) else None
+
+    points = tuple(exploration.points)
+    return DesignPoints(
+        points,
+        exploration.active,
+        points[0].beta,
+        doubts=(*exploration.warnings(), *_at_a_corner(g, points[0])),
+        several=tuple(_several(g, points)),
+        planes=tuple(exploration.planes),
+        learn=learn,
+    )
 
 
 def _with_checked_gradients(g: ObservedFunction, search: DesignPointSearch, start: Array) -> Search:
@@ -110,13 +144,22 @@ def _second_starts(g: ObservedFunction) -> Iterator[Array]:
     directions = np.unique(np.vstack([directions, -directions]), axis=0)
     for radius in g.effort.start_radii:
         probes = radius * directions
-        if len(failing := probes[g.values(probes) <= 0]):
+        if len(failing := probes[np.array(together([partial(g.fails, probe) for probe in probes]))]):
             if not effort.refined_starts:
                 yield failing[0]
             else:
                 chosen = random.permutation(failing)[: effort.refined_starts]
-                yield from (first_failure_towards(g, probe) for probe in chosen)
+                yield from (_start_towards(g, probe) for probe in chosen)
             return
+
+
+def _start_towards(g: ObservedFunction, failing: Array) -> Array:
+    """Gives a start near the surface's near side, on the ray from the origin to a point that fails."""
+    # Eight points, a judgement, give a start that is close enough for the search to finish.
+    ray = np.arange(9)[:, None] / 8 * failing
+    first = next(i for i in range(1, 9) if g.fails(ray[i]))
+    # A region that is flat at 0, or where runs fail, has a gradient only on its safe side.
+    return np.asarray(ray[first - int(not g.value(ray[first]) < 0)])
 
 
 def _without_design_point(g: ObservedFunction, search: Search, *, looked: bool) -> DesignPoints:
@@ -142,7 +185,13 @@ def _without_design_point(g: ObservedFunction, search: Search, *, looked: bool) 
 
 
 def _at_a_corner(g: ObservedFunction, point: DesignPoint) -> Iterator[Diagnostic]:
-    if point.is_corner:
+    if point.faces:
+        yield Diagnostic(
+            "no-gradient",
+            f"The design point of {g.label} lies where runs collapse or its value jumps, not where it passes 0. That "
+            "counts as failure. If it is not meant, let the model go on to its limit.",
+        )
+    elif point.is_corner:
         yield Diagnostic(
             "corner",
             f"The design point of {g.label} lies at a corner, where FORM's probability can be far off. "

@@ -1,183 +1,312 @@
-"""Looks for failures that the design points found so far do not explain."""
+"""Looks for modes of failure that the design points found so far do not explain.
+
+A probe puts every variable into one of its tails at once, at random, and is then pushed back to the safe side of all
+that is known. Whatever the number of variables, it lands in any other mode that matters with a chance of about one in
+five. A probe that fails is followed to that mode's nearest point.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from rbdo.arrays import Array, finite, length, unit_rows
+from rbdo.arrays import Array, Mask, length, unit_rows
 from rbdo.errors import Diagnostic, Failure
 from rbdo.evaluation.failures import recording_failures
-from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.execution.concurrency import together
+from rbdo.reliability.form.boundary import bisect, locate, located_again, nearest_within, shrunk, smooth_face
 from rbdo.reliability.form.curvature import concave_directions
-from rbdo.reliability.form.geometry import DesignPoint, perturbation_direction, start_near
+from rbdo.reliability.form.geometry import DesignPoint, Tangent, perturbation_direction, start_near
 from rbdo.reliability.form.observed import ObservedFunction
 from rbdo.reliability.form.searches.base import DesignPointSearch, Search
 
-# One probe lies behind the origin and four lie to the sides. Any more go to the wider patterns.
-FEW_PROBES = 5
-# Probes lie this much beyond the nearest design point. Failure that begins there adds 2% to the probability at beta =
-# 3, and 6% at beta = 2.
+# So many probes lie far out in the tails. Any more lie at all distances, for regions that do not reach that far.
+TAIL_PROBES = 32
+# Where each pair of them lies along the nearest point's alpha. Just short of that point (1), a probe finds modes that
+# share its loads. Opposite it (-1), it finds those of a load that reverses. Elsewhere (0), it stays where it falls.
+_LEVELS = (1, 0, 1, -1, 1, 0, 1, 0)
+# Each mode that matters gets so many more probes just short of it, since a structure that has several often has more.
+_PROBES_FOR_EACH_MODE = 4
+# The tails lie this much beyond the nearest design point. Failure that begins there adds 2% to the probability at beta
+# = 3, and 6% at beta = 2.
 FURTHER = 1.0
-# These two only end the search on a surface that has design points everywhere. They are judgements.
-_MOST_POINTS = 32
-_MOST_ROUNDS = 4
-# Above this cosine, a direction is taken for that of a known design point. It trades runs against a missed mode, and is
-# a judgement.
-_ALIKE = 0.75
-# Any half-space at the distance of the design point holds a tenth of a cloud that is this many times narrower, since
-# Phi(-1.3) is 0.1.
-_CLOUD = 1.3
+# Modes up to this much beyond it are located, since there may be dozens.
+_WORTH_LOCATING = 1.8
+# Probes stay this far on the safe side of known planes. What lies between is well covered by sampling.
+_MARGIN = 0.7
+# After so many probes that only show a known mode to be curved, the margin grows with each further one.
+_FREE_FALSE_ALARMS = 3
+# Above this cosine, a plane is taken for one of a known mode, unless this share of their difference lies in variables
+# that the mode does not read.
+_ALIKE, _OWN_SHARE = 0.9, 0.4
+# This ends the search on a surface that has design points everywhere.
+_MOST_POINTS = 100
+
+
+class _Probe(NamedTuple):
+    pattern: Array
+    level: int  # along the point's alpha, as in `_LEVELS`
+    point: DesignPoint
 
 
 class Exploration:
-    """Probes a function whose origin is safe.
+    """Probes a function whose origin is safe. benchmarks/modes.py measures what it misses, and at what cost.
 
-    Its runs grow with the search's number of probes. The shares, angles and counts in its methods trade runs against a
-    missed mode of failure. All are judgements.
+    `beta` is an index beyond which no mode matters, whatever has been found.
     """
 
-    def __init__(self, g: ObservedFunction, search: DesignPointSearch, first: DesignPoint) -> None:
-        self._g, self._search, self._size = g, search, len(first.u)
+    def __init__(self, g: ObservedFunction, search: DesignPointSearch, beta: float = math.inf) -> None:
+        self._g, self._search, self._size, self._beta = g, search, g.dimension, beta
         self._probes = g.effort.probes if search.probes is None else int(search.probes)
-        self._probes_widely = self._probes > FEW_PROBES
         self._random = np.random.default_rng(0)
         self._saddles: list[DesignPoint] = []
-        self._unexplained: list[Array] = []
-        self._failure: Failure | None = None
-        self.points = [first]  # the nearest first
-        self.active = (first.gradient != 0) | (not self._probes)  # the coordinates that were seen to matter
+        self._fences: list[DesignPoint] = []  # planes that only keep probes out
+        self._false_alarms = 0
+        self._is_overrun = self._all_matter = False
+        self._undefined: Failure | None = None  # a probe's bug or crash, which says nothing about the structure
+        self.points: list[DesignPoint] = []  # the nearest first
+        self.planes: list[DesignPoint] = []  # tangent where a mode bends towards the origin, for the samplers
 
     @property
-    def _radius(self) -> float:
-        return self.points[0].beta + FURTHER
+    def active(self) -> Mask:
+        """The coordinates that were seen to matter."""
+        known = (*self.points, *self.planes)
+        return np.asarray(
+            np.any([each.gradient != 0 for each in known], axis=0) | (self._all_matter or not self._probes)
+        )
 
-    def run(self, hints: Sequence[Array], *, has_other_start: bool) -> None:
-        """Looks for further design points. `hints` are unit vectors in which g has failed at other designs."""
-        if self._probes:
-            with self._g.probing():
-                self._explore(hints, has_other_start)
+    @property
+    def _nearest(self) -> float:
+        return min(self.points[0].beta if self.points else math.inf, self._beta)
 
-    def _explore(self, hints: Sequence[Array], has_other_start: bool) -> None:
-        self._leave_saddle(self.points[0])
-        if self._probes_widely and has_other_start:
-            self._add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
-        for _ in range(_MOST_ROUNDS):
-            before = self._radius
-            self._probe_shell(np.vstack([*hints, *self._back_and_sideways()]))
-            self._follow_hidden_modes()
-            if self._probes_widely:
-                self._probe_widely()
-            if not self._probes_widely or self._radius > before - 0.05:
-                break
+    def run(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
+        """Looks for further modes. The `earlier` ones are those of other designs, which are looked for first."""
+        if not self._probes:
+            return
+        with self._g.probing():
+            self._leave_saddle(self.points[0])
+            if self._probes > TAIL_PROBES and has_other_start:
+                self.add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
+            for point in earlier:
+                self._find_again(point)
+            self._probe()
+            self._try_idle_variables()
+            for _ in range(3):  # a search may have passed through a region of its own
+                if (failing := self.nearer_failure()) is None or not self.follow(failing):
+                    break
+
+    def nearer_failure(self) -> Array | None:
+        """Gives a point that was seen to fail, and is nearer than any design point beyond a search's inaccuracy."""
+        seen = [each for each in (self._g.nearest_failure, self._g.nearest_collapse) if each is not None]
+        bound = 0.99 * self.points[0].beta - 0.02 if self.points else math.inf
+        return min((each for each in seen if length(each) < bound), key=length, default=None)
 
     def warnings(self) -> Iterator[Diagnostic]:
-        label = self._g.label
-        if self._failure is not None:
+        if self._undefined is not None:
             yield Diagnostic(
                 "failed-probes",
-                f"Runs fail at distance {self._radius:.2f}, away from the design point of {label}. If that means "
-                f"failure, the probability may be too low: {self._failure}",
+                f"Runs fail in the tails, where {self._g.label} was probed for other modes of failure. "
+                f"One may be hidden there: {self._undefined}",
             )
-        if any(length(probe) < self._radius + 0.01 and not self._explains(probe) for probe in self._unexplained):
+        if self._is_overrun:
             yield Diagnostic(
                 "uncovered-failure",
-                f"The {label} also fails at distance {self._radius:.2f} in directions that its design points do "
-                "not cover. The probability may be too low.",
+                f"The {self._g.label} fails in more directions than {_MOST_POINTS} design points cover. "
+                "The probability may be too low.",
             )
 
-    def _back_and_sideways(self) -> list[Array]:
-        ahead = self.points[0].alpha
-        random = self._random.standard_normal((min(2, self._size - 1), self._size))
-        sideways = unit_rows(random - np.outer(random @ ahead, ahead))
-        return [-ahead, *(side * direction for direction in sideways for side in (1, -1))][: self._probes]
+    def follow(self, failing: Array) -> bool:
+        """Finds the mode in which this point fails, and says whether that has added a point or a plane."""
+        g, before = self._g, (*self.points, *self.planes)
+        with g.probing():
+            face, edge = self._face_before(failing)
+            if face is None:
+                self._locate(shrunk(g.fails, edge))
+            elif face.beta < self._nearest + _WORTH_LOCATING:
+                self._follow_smooth(face, edge)
+            else:
+                self._fences.append(face)
+                self._false_alarms += self._is_alike(face)
+        return any(all(each is not known for known in before) for each in (*self.points, *self.planes))
 
-    def _probe_widely(self) -> None:
-        """Probes on the spheres through and beyond the nearest point, inside them, and in a wide cloud."""
-        count, nearest = math.ceil((self._probes - FEW_PROBES) / 4), self.points[0].beta
-        axes = np.eye(self._size)[: 2 * count] if self._size > 2 else np.empty((0, self._size))
-        inside = self._random.uniform(0.3, 1, (count, 1)) * self._spread(count)
-        self._probe(0.99 * nearest * np.vstack([self._spread(count), inside]))
-        self._probe_shell(np.vstack([axes, -axes, self._spread(count)]))
-        self._follow_gradients(self._radius * self._spread(self._probes // 25))
-        # In many dimensions, only points far outside the sphere have a fair chance to hit another mode.
-        for _ in range(_MOST_POINTS):
-            known = len(self.points)
-            self._probe(max(self._radius / _CLOUD, 2.0) * self._random.standard_normal((2 * count, self._size)))
-            if len(self.points) == known:
+    def _face_before(self, failing: Array) -> tuple[DesignPoint | None, Array]:
+        """Gives the plane, if it is smooth, that a ray from the origin meets, and a point that fails just behind it."""
+        g = self._g
+        # Where a gradient takes one run, it tells a mere bend of a known mode sooner than halving does.
+        tangent = Tangent.at(g, failing) if g.has_direct_gradient else None
+        if tangent and 0 <= -tangent.value < tangent.gradient_norm and self._is_alike(tangent.projection):
+            return tangent.projection, failing
+        safe, edge = bisect(g.fails, 0 * failing, failing, length(failing) / 50)
+        return smooth_face(g, safe, edge), edge
+
+    def add(self, search: Search) -> bool:
+        """Takes in the end of a search, and says whether that is a new design point."""
+        point, _, trouble = search
+        if trouble is not None or (point.beta <= 0 and self.points):
+            return False
+        is_nearest = not self.points or point.beta < self.points[0].beta - 10 * self._search.tolerance_for(self._g)
+        alike = [known for known in self.points + self._saddles if length(point.u - known.u) <= 0.1 * known.beta]
+        if alike and not is_nearest:
+            return False
+        others = [known for known in self.points if all(known is not each for each in alike)]
+        self.points = sorted([point, *others], key=lambda known: known.beta)
+        return True
+
+    def _try_idle_variables(self) -> None:
+        """A variable may have no gradient and still bend the surface, as by its square."""
+        if (idle := ~self.active).any():
+            inside, move = self.points[0].u + 0.02 * self.points[0].alpha, idle * perturbation_direction(self._size)
+            values = self._g.values(inside + np.outer([0, 1, -1], move / np.abs(move).max()))
+            self._all_matter = not (values == values[0]).all()
+
+    def _patterns(self, count: int) -> Array:
+        """Gives probes for a tail at 1. They come in opposite pairs, and most of their entries are -1 or 1."""
+        half = np.clip(3 * self._random.standard_normal((math.ceil(count / 2), self._size)), -1, 1)
+        others = half[TAIL_PROBES // 2 :]
+        others[:] = unit_rows(self._random.standard_normal(others.shape)) * self._random.uniform(
+            0.3, 1.3, (len(others), 1)
+        )
+        others[::2] *= np.sqrt(self._random.uniform(1, self._size, (len(others[::2]), 1)))
+        return np.stack([half, -half], axis=1).reshape(-1, self._size)[:count]
+
+    def _probe(self) -> None:
+        """Runs the probes until none fails. Each mode that one of them shows pushes the others back."""
+        first, served = self.points[0], list(self.points[:1])
+        levels = np.repeat(np.resize(_LEVELS, TAIL_PROBES // 2), 2).tolist() + [0] * self._probes
+        pending = [_Probe(*each, first) for each in zip(self._patterns(self._probes), levels, strict=False)]
+        while pending and len(self._fences) + len(self.planes) < 3 * _MOST_POINTS:
+            places = [self._place(probe) for probe in pending]
+            failing = together([partial(self._is_unexplained_failure, place) for place in places])
+            again = []
+            for i in sorted(np.flatnonzero(failing).tolist(), key=lambda i: self._depth(places[i])):
+                if len(self.points) >= _MOST_POINTS:
+                    self._is_overrun = True
+                    return
+                if length(self._place(pending[i]) - places[i]) < 0.05:
+                    self.follow(places[i])
+                if length(self._place(pending[i]) - places[i]) >= 0.05:
+                    again.append(pending[i])
+            for point in self.points:
+                if point.beta < self._nearest + FURTHER and all(point is not each for each in served):
+                    served.append(point)
+                    again += [_Probe(pattern, 1, point) for pattern in self._patterns(_PROBES_FOR_EACH_MODE)]
+            pending = again
+
+    def _place(self, probe: _Probe) -> Array:
+        # It is rounded, so that limit states with a like beta share their runs.
+        tail = math.ceil(2 * (self._nearest + FURTHER)) / 2
+        u, alpha = tail * probe.pattern, probe.point.alpha
+        if probe.level and probe.point.beta < tail:
+            u = u + ((probe.point.beta - _MARGIN if probe.level > 0 else -tail) - alpha @ u) * alpha
+        return self._pushed_back(u)
+
+    def _is_unexplained_failure(self, probe: Array) -> bool:
+        if self._depth(probe) >= 0:
+            return False
+        with recording_failures() as failures:
+            fails = self._g.fails(probe)
+        # An error matters only if it also comes as near as a mode that would.
+        if failures and not fails and self._undefined is None:
+            with recording_failures() as nearer:
+                self._g.value(probe * min((self._nearest + FURTHER) / length(probe), 1.0))
+            self._undefined = nearer.last
+        return fails
+
+    def _pushed_back(self, probe: Array) -> Array:
+        margin = _MARGIN * (1 + max(self._false_alarms - _FREE_FALSE_ALARMS, 0))
+        known = [*self.points, *self.planes, *self._fences]
+        # Of a region with several faces, it is enough to leave one.
+        planes = [min(each.planes, key=lambda plane: plane.depth(probe)) for each in known]
+        normals, limits = np.array([each.alpha for each in planes]), np.array([each.beta - margin for each in planes])
+        for _ in range(5 * len(planes)):
+            excess = normals @ probe - limits
+            if excess.max() < 0.01:
+                break
+            probe = probe - excess.max() * normals[excess.argmax()]
+        return probe
+
+    def _depth(self, probe: Array) -> float:
+        return max(each.depth(probe) for each in (*self.points, *self.planes, *self._fences))
+
+    def _is_alike(self, face: DesignPoint) -> bool:
+        """Members under one load have nearly the same alpha, but each reads variables of its own."""
+        return any(
+            face.alpha @ point.alpha > _ALIKE
+            and length(face.alpha[point.gradient == 0]) <= _OWN_SHARE * length(face.alpha - point.alpha)
+            for point in self.points
+            if not point.faces or (face.faces and not point.is_corner)
+        )
+
+    def _follow_smooth(self, face: DesignPoint, edge: Array) -> None:
+        g, within = self._g, (max(face.beta, 0.0) + 0.2) * face.alpha
+        is_real, is_nearer = g.fails(within), not self.points or face.beta < self.points[0].beta - 0.02
+        is_alike = self._is_alike(face)
+        if not is_alike or (is_real and is_nearer):
+            # The edge may lie far out in variables that this mode does not read.
+            starts = (within, within + 1.5 * face.alpha, edge * (face.gradient != 0))
+            if self._search_from(next(filter(g.fails, starts), edge)):
+                return
+        if is_real and not is_nearer:
+            self.planes.append(replace(face, u=face.beta * face.alpha))
+            self._false_alarms += is_alike
+        else:
+            self._locate(within if is_real else edge)
+
+    def _locate(self, failing: Array) -> None:
+        reach = self._nearest + _WORTH_LOCATING
+        point, is_smooth = locate(self._g, failing, reach)
+        if point.beta >= reach:
+            self._fences.append(point)
+        elif is_smooth and self._search_from(point.u):
+            return
+        elif self.points and self._is_a_bend(point, is_smooth=is_smooth):
+            self.planes.append(point)
+            self._false_alarms += 1
+        elif not self.add(Search(point)):
+            self._false_alarms += 1
+
+    def _is_a_bend(self, point: DesignPoint, *, is_smooth: bool) -> bool:
+        """Says whether a point at which no search ends belongs to a known mode."""
+        if is_smooth:
+            return point.beta > self.points[0].beta - 0.2
+        return not point.is_corner and point.beta > self.points[0].beta and self._is_alike(point)
+
+    def _find_again(self, earlier: DesignPoint) -> None:
+        """A mode of another design may have moved, so it is looked for a little farther out."""
+        if any(earlier.alpha @ point.alpha > 0.99 for point in self.points):
+            return
+        if earlier.faces:
+            if (point := located_again(self._g, earlier)) is not None:
+                self.add(Search(point))
+            elif self._is_unexplained_failure(probe := nearest_within(earlier.faces, _WORTH_LOCATING)):
+                self.follow(probe)
+            return
+        for distance in sorted({max(earlier.beta, self._nearest) + 0.3, self._nearest + _WORTH_LOCATING}):
+            if self._is_unexplained_failure(probe := distance * earlier.alpha):
+                if not self._search_from(probe):
+                    self.follow(probe)
                 return
 
-    def _spread(self, count: int) -> Array:
-        """Gives unit vectors among the coordinates that matter."""
-        size, directions = np.count_nonzero(self.active), np.zeros((count, self._size))
-        if size == 2:
-            angles = 2 * np.pi * (np.arange(count) + self._random.uniform()) / max(count, 1)
-            directions[:, self.active] = np.column_stack([np.cos(angles), np.sin(angles)])
-        else:
-            directions[:, self.active] = unit_rows(self._random.standard_normal((count, size)))
-        return directions
-
-    def _probe_shell(self, directions: Array) -> None:
-        if failure := self._probe(self._radius * directions):
-            self._failure = failure
-
-    def _probe(self, probes: Array) -> Failure | None:
-        """Searches from probes that fail although the known tangent planes call them safe. Gives a run's failure."""
-        probes = np.unique(probes[[not self._explains(probe) for probe in probes]], axis=0)
-        if not len(probes):
-            return None
-        with recording_failures() as failures:
-            values = self._g.values(probes)
-        failure = failures.last if np.isnan(values).any() else None
-        failing, vain_searches_left = list(probes[values <= 0]), 2 + self._probes // 100
-        while vain_searches_left and (failing := [probe for probe in failing if not self._explains(probe)]):
-            probe = failing.pop(int(np.argmin([self._depth(probe) for probe in failing])))
-            if not self._search_from(probe):
-                vain_searches_left -= 1
-                if self._probes_widely and self._depth(probe) < -FURTHER:
-                    self._pull_in(probe)
-        return failure
-
-    def _pull_in(self, failing: Array) -> None:
-        """Shrinks each coordinate while the point fails, since no gradient leads to a region behind a jump."""
-        for share in (0.0, 0.5, 0.8, 0.9):
-            for i in np.flatnonzero(failing):
-                trial = np.where(np.arange(self._size) == i, share * failing, failing)
-                failing = trial if self._g.values(trial[None])[0] <= 0 else failing
-        if length(failing) < self.points[0].beta:
-            self._search_from(failing)
-
-    def _follow_hidden_modes(self) -> None:
-        """Follows the gradient opposite the known points, where their modes are safe and any other one shows."""
-        known = 0
-        while known < len(self.points):
-            known = len(self.points)
-            together = np.sum([point.alpha for point in self.points], axis=0)
-            opposite = -self._radius * together / max(length(together), 0.1)
-            self._follow_gradients((opposite + 0.1 * perturbation_direction(self._size))[None])
-
-    def _follow_gradients(self, places: Array) -> None:
-        """Probes downhill from each place, unless that leads to a known point."""
-        gradients = together([partial(self._g.gradient, u) for u in places])
-        usable = np.array([gradient for gradient in gradients if finite(gradient) and length(gradient) > 0])
-        if len(usable):
-            self.active |= (usable != 0).any(axis=0)
-            downhill = unit_rows(-usable)
-            likeness = downhill @ np.transpose([point.alpha for point in self.points])
-            unknown = downhill[likeness.max(axis=1) < (0.95 if self._probes_widely else _ALIKE)]
-            self._probe_shell(unknown)
-            self._probe((self._radius + FURTHER) * unknown)
+    def _search_from(self, start: Array) -> bool:
+        search = self._search.search(self._g, start)
+        # A difference across a jump looks like a steep surface, with nothing behind it.
+        if search.trouble or not self._g.fails(search.point.u + 0.02 * search.point.alpha):
+            return False
+        if (is_new := self.add(search)) and self._probes > TAIL_PROBES:
+            self._leave_saddle(search.point)
+        return is_new
 
     def _leave_saddle(self, point: DesignPoint) -> None:
         """Probes beside a point, since a search from a symmetric start can end at a saddle."""
-        if point.is_corner:
+        if point.is_corner or point.faces:
             return
         g = self._g
-        angles = np.array([0.1, 0.3, 0.7] if self._probes_widely else [0.3])[:, None]
+        angles = np.array([0.1, 0.3, 0.7] if self._probes > TAIL_PROBES else [0.3])[:, None]
         depth = 3 * self._search.tolerance_for(g) * point.gradient_norm
-        for direction in concave_directions(g, point, 1 + self._probes // 10):
+        for direction in concave_directions(g, point, 1 + (self._probes > TAIL_PROBES) * self._probes // 10):
             sides = [np.cos(angles) * point.u + side * np.sin(angles) * point.beta * direction for side in (1, -1)]
             for probes, values in zip(sides, np.split(g.values(np.vstack(sides)), 2), strict=True):
                 if (values < -depth).any():
@@ -185,46 +314,3 @@ class Exploration:
                 if values[0] < -depth and self.points[0].beta < point.beta:
                     self._saddles.append(point)
                     self.points = [known for known in self.points if known is not point]
-
-    def _depth(self, probe: Array) -> float:
-        """Gives how far a point lies beyond the known tangent planes."""
-        return max(float(point.alpha @ probe) - point.beta for point in self.points)
-
-    def _explains(self, probe: Array) -> bool:
-        return self._depth(probe) >= 0
-
-    def _search_from(self, probe: Array) -> bool:
-        """Says whether that gave a new design point."""
-        if len(self.points) >= _MOST_POINTS and length(probe) > self.points[0].beta:
-            self._unexplained.append(probe)
-            return False
-        start = first_failure_towards(self._g, probe) if self._probes_widely else probe
-        search = self._search.search(self._g, start)
-        if search.trouble is not None or search.point.beta <= 0:
-            self._unexplained.append(start)
-        return self._add(search)
-
-    def _add(self, search: Search) -> bool:
-        point, _, trouble = search
-        if trouble is not None or point.beta <= 0:
-            return False
-        is_nearest = point.beta < self.points[0].beta - 10 * self._search.tolerance_for(self._g)
-        alike = [known for known in self.points + self._saddles if length(point.u - known.u) <= 0.1 * known.beta]
-        if alike and not is_nearest:
-            return False
-        others = [known for known in self.points if all(known is not each for each in alike)]
-        self.points = sorted([point, *others], key=lambda known: known.beta)
-        self.active |= point.gradient != 0
-        if self._probes_widely:
-            self._leave_saddle(point)
-        return True
-
-
-def first_failure_towards(g: LimitStateFunction, failing: Array) -> Array:
-    """Gives a start near the surface's near side, on the ray from the origin to a point that fails."""
-    # Eight points, a judgement, give a start that is close enough for the search to finish.
-    ray = np.arange(9)[:, None] / 8 * failing
-    values = np.r_[1.0, g.values(ray[1:])]
-    first = int(np.argmax(values <= 0))
-    # A region that is flat at 0 has a gradient only on its safe side.
-    return np.asarray(ray[first - int(values[first] == 0)])

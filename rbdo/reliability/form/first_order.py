@@ -62,7 +62,7 @@ class FirstOrder:
             before = None if earlier is None else earlier.members[name]
             known = () if before is None or before.trouble else before.points
             first = known[0].u if known else np.zeros(evaluator.dimension) if start is None else start
-            jobs.append(partial(find_design_points, g, search, first, [point.alpha for point in known[1:]]))
+            jobs.append(partial(find_design_points, g, search, first, known))
         members, event = dict(zip(unsearched.functions, together(jobs), strict=True)), unsearched.event
         found = system_points(event, members) if isinstance(event, SystemEvent) else members[target.name]
         return replace(unsearched, found=found)

@@ -44,6 +44,16 @@ class DesignPoint(_WithGradient):
     u: Array
     gradient: Array
     is_corner: bool = False  # then the gradient stands for those of several faces
+    # Where failure begins with a collapse or a jump, it lies beyond all of these planes, and g has no gradient.
+    faces: tuple["DesignPoint", ...] = ()
+
+    @property
+    def planes(self) -> tuple["DesignPoint", ...]:
+        return self.faces or (self,)
+
+    def depth(self, u: Array) -> float:
+        """Gives how far a point lies inside this way to fail, to first order."""
+        return min(float(plane.alpha @ u) - plane.beta for plane in self.planes)
 
     @cached_property
     def beta(self) -> float:
@@ -53,7 +63,7 @@ class DesignPoint(_WithGradient):
     @property
     def reversed(self) -> "DesignPoint":
         """The same point of the surface with its sides exchanged."""
-        return DesignPoint(self.u, -self.gradient, self.is_corner)
+        return DesignPoint(self.u, -self.gradient, self.is_corner or bool(self.faces))
 
 
 def nearest_beyond(planes: Sequence[DesignPoint]) -> tuple[Array, Array]:
@@ -127,6 +137,6 @@ def scale_at(g: LimitStateFunction, u: Array) -> float:
 
 def beta_gradient(g: LimitStateFunction, point: DesignPoint, variables: Sequence[int]) -> Array:
     """Gives the derivatives of this point's beta by these design variables."""
-    if point.is_corner:
+    if point.is_corner or point.faces:
         return np.full(len(variables), np.nan)
     return g.design_gradient(point.u, variables) / point.gradient_norm

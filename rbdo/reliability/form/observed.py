@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from rbdo.arrays import Array
+from rbdo.arrays import Array, length
 from rbdo.errors import Failure, ProblemError
-from rbdo.evaluation.failures import failed
+from rbdo.evaluation.failures import failed, recording_failures
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 
 # This far out, Phi is within 1e-15 of 1. A bounded variable then equals its bound by round-off, and a g of 0 there is
@@ -27,6 +27,7 @@ class ObservedFunction(LimitStateFunction):
         self._g, self.sign = g, sign
         self.label, self.effort, self.precision = g.label, g.effort, g.precision
         self.nearest_failure: Array | None = None
+        self.nearest_collapse: Array | None = None
         self._is_probing = False
 
     @contextmanager
@@ -35,25 +36,38 @@ class ObservedFunction(LimitStateFunction):
 
         Far from where a study is meant to go, even an IndexError means only that the function is undefined.
         """
-        self._is_probing = True
+        before, self._is_probing = self._is_probing, True
         try:
             yield
         finally:
-            self._is_probing = False
+            self._is_probing = before
 
     def value(self, u: Array) -> float:
-        value = float(self._signed(partial(self._g.value, u), ()))
+        return self._observed(u)[0]
+
+    def fails(self, u: Array) -> bool:
+        """Says whether g is at most 0 there, or the structure collapses. A bug or a crash is neither."""
+        return self._observed(u)[1]
+
+    def _observed(self, u: Array) -> tuple[float, bool]:
+        with recording_failures() as failures:
+            value = float(self._signed(partial(self._g.value, u), ()))
         if value <= 0:
             self._note_failures(u[None], np.array([value]))
-        return value
+            return value, value < 0 or np.abs(u).max() < _AT_ITS_BOUND
+        if failures.last is None or value > 0:
+            return value, False
+        if failures.last.kind not in ("collapse", "exception") or self.sign < 0:
+            return value, False
+        if self.nearest_collapse is None or length(u) < length(self.nearest_collapse):
+            self.nearest_collapse = u
+        return value, True
 
     def gradient(self, u: Array) -> Array:
         return self._signed(partial(self._g.gradient, u), u.shape)
 
     def values(self, points: Array) -> Array:
         values = self._signed(partial(self._g.values, points), (len(points),))
-        if self._is_probing and len(points) > 1 and np.isnan(values).all() and self.effort.repeats_refused_probes:
-            values = np.concatenate([self.values(point[None]) for point in points])
         self._note_failures(points, values)
         return values
 
@@ -77,7 +91,7 @@ class ObservedFunction(LimitStateFunction):
         except ProblemError as error:
             if not self._is_probing:
                 raise
-            return np.full(shape, failed(Failure(str(error), "exception")))
+            return np.full(shape, failed(Failure(str(error), "bug")))
 
     def _note_failures(self, points: Array, values: Array) -> None:
         failing = points[(values < 0) | ((values == 0) & (np.abs(points).max(axis=1) < _AT_ITS_BOUND))]

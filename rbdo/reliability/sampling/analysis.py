@@ -16,13 +16,14 @@ from rbdo.problem.problem import (
 )
 from rbdo.problem.system import Target
 from rbdo.reliability.form.analysis import run_form
-from rbdo.reliability.form.exploration import FEW_PROBES
+from rbdo.reliability.form.exploration import TAIL_PROBES
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.results import reliability_result
 from rbdo.reliability.sampling.base import Sampler, WeightedSampler
 from rbdo.reliability.sampling.fixed_sample import Draws, FixedSample
 from rbdo.reliability.sampling.importance import ImportanceSampling
+from rbdo.reliability.sampling.loop import Estimate
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.reliability.sampling.selection import estimate
@@ -49,8 +50,10 @@ def sample_distributions(
             first.event.measure({})
     else:
         first = run_form(evaluator, target, x, _within_max_runs(search, evaluator.effort, options))
-        found, warnings = first.found, first.found.warnings
+        found = first.found
         if (trouble := found.trouble) is not None:
+            if found.constant == 1:
+                return _certain(first, trouble, options)
             if found.constant is not None:
                 return reliability_result(first, trouble, (), seed=options.seed)
             if sampler is not None or not evaluator.effort.falls_back_on_subset:
@@ -65,12 +68,32 @@ def sample_distributions(
     if options.with_buffered and isinstance(event := first.event, SystemEvent):
         event.scales = dict.fromkeys(event.members, 1.0)  # the buffer is in the limit states' own units
     sampled = estimate(first.event, found, sampler, options.after(evaluator.runs.total))
+    if sampled.found is not None:  # the samples may have shown further modes
+        first, warnings = replace(first, found=sampled.found), (*sampled.found.warnings, *warnings)
+    return _sampled_result(first, sampled, warnings, options)
+
+
+def _certain(first: FirstOrder, trouble: Diagnostic, options: SamplingOptions) -> ReliabilityResult:
+    """FORM has found no safe point, so plain samples decide."""
+    sampled = estimate(first.event, None, MonteCarlo(), options.after(first.evaluator.runs.total))
+    return _sampled_result(first, sampled, (trouble,), options)
+
+
+def _sampled_result(
+    first: FirstOrder, sampled: Estimate, warnings: tuple[Diagnostic, ...], options: SamplingOptions
+) -> ReliabilityResult:
     return reliability_result(
         first,
         sampled.failure_reason,
         (*warnings, *sampled.warnings),
         method=sampled.method,
-        beta=first.found.beta if sampled.pf == 1 else beta_from_pf(sampled.pf) if sampled.pf > 0 else math.nan,
+        beta=first.found.beta
+        if first.found.beta < 0 and sampled.pf == 1
+        else -math.inf
+        if sampled.pf == 1
+        else beta_from_pf(sampled.pf)
+        if sampled.pf > 0
+        else math.nan,
         pf=sampled.pf,
         cov=sampled.cov,
         samples=sampled.samples,
@@ -85,7 +108,7 @@ def sample_distributions(
 def _within_max_runs(search: DesignPointSearch, effort: Effort, options: SamplingOptions) -> DesignPointSearch:
     if options.max_runs is None or search.probes is not None or effort.runs_per_probe is None:
         return search
-    return replace(search, probes=int(np.clip(options.max_runs // effort.runs_per_probe, FEW_PROBES, effort.probes)))
+    return replace(search, probes=int(np.clip(options.max_runs // effort.runs_per_probe, TAIL_PROBES, effort.probes)))
 
 
 def sample_data(evaluator: Evaluator, target: Target, x: Array, options: SamplingOptions) -> ReliabilityResult:

@@ -60,6 +60,9 @@ class SamplingContext:
         self.pf_from_failed_runs = 0.0  # the part of the contributions that rests on failed runs, summed
         self.doubt: str | None = None  # how the limit state has broken the sampler's assumptions
         self.missed_failure = False
+        self.surprise: tuple[float, Array] | None = None  # the failure that lies farthest from what is known, by depth
+        # A sample may contribute this many times pf more than any so far. It keeps the c.o.v. of equal samples honest.
+        self.unseen = 0.0
         self.numerical_error = 0.0  # of the contributions, summed
         self._weighted: list[Array] | None = [] if options.with_buffered else None
 
@@ -115,7 +118,12 @@ class SamplingContext:
             self.failed += failed
             self.failures |= failures.latest
         if self._found is not None:
-            nearest = np.linalg.norm(u[is_failure(values)], axis=1).min(initial=np.inf)
+            failing = u[is_failure(values)]
+            if len(failing) and self._found.nearest.beta > 0:
+                depths = self._found.depths(failing)
+                if self.surprise is None or depths.min() < self.surprise[0]:
+                    self.surprise = float(depths.min()), failing[depths.argmin()]
+            nearest = np.linalg.norm(failing, axis=1).min(initial=np.inf)
             if nearest < self._found.nearest.beta - _CLEARLY_NEARER:
                 self.doubt = f"a sample fails at distance {nearest:.2f}, nearer than any design point that FORM found"
                 self.missed_failure = True

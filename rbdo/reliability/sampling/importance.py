@@ -11,11 +11,14 @@ from rbdo.arrays import Array
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.base import Contributions, SamplingContext, WeightedPoints, WeightedSampler
 from rbdo.reliability.sampling.mixture import Mixture
+from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability
 from rbdo.validation import checks_keywords
 
 # This share of the samples is spread wider, for surfaces that bend towards the origin. It costs scatter on a flat one.
 # It is a judgement; benchmarks/coverage.py measures whether the c.o.v. stays honest.
 _WIDE_SHARE = 0.1
+# Planes from bisection miss pf by some percent, which the first samples may not show. This allows them 3%.
+_MISFIT = 7.5
 
 
 @checks_keywords
@@ -48,6 +51,34 @@ class ImportanceSampling(WeightedSampler):
     def weighted_points(self, around: Sequence[DesignPoints], random: np.random.Generator) -> WeightedPoints:
         mixture = Mixture(around, random, _WIDE_SHARE)
         return partial(_moved, mixture, distances=np.maximum(mixture.betas, 0.0))
+
+
+@dataclass(frozen=True)
+class ControlledImportanceSampling(ImportanceSampling):
+    """Samples only the difference from the region that FORM's planes bound, whose probability is known.
+
+    That control variate saves most of the runs where the planes fit, as they do at a collapse or a jump.
+    """
+
+    def min_samples(self, context: SamplingContext) -> int:
+        return 250
+
+    def prepare(self, context: SamplingContext) -> Contributions:
+        mixture, found = Mixture([context.found], context.random, _WIDE_SHARE), context.found
+        regions = [Polyhedron.beyond(each.planes) for each in (*found.points, *found.planes)]
+        flat_pf, flat_error = union_probability(regions, context.options.cov / 20)
+        # Part of one more sample may lie on the other side of the planes, with the weight of a design point.
+        weights = np.exp(-(mixture.betas**2) / 2) / mixture.shares
+        context.unseen = max(0.4 * float(mixture.shares @ weights) / flat_pf, _MISFIT)
+        context.expected = flat_pf
+
+        def contributions(normals: Array) -> Array:
+            u, weights = _moved(mixture, normals, np.maximum(mixture.betas, 0.0))
+            share = min(context.expected / flat_pf, 1.0) if context.expected > 0 else 1.0
+            context.numerical_error += len(u) * share * flat_error
+            return np.asarray(share * flat_pf + weights * (context.fails(u, weights) - share * (found.depths(u) >= 0)))
+
+        return contributions
 
 
 def _moved(mixture: Mixture, normals: Array, distances: Array) -> tuple[Array, Array]:

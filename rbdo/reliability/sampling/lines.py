@@ -22,6 +22,9 @@ from rbdo.validation import checks_keywords
 _WIDE_SHARE = 0.3
 # If more than this share of the lines never reach failure, the method is doubted. It is a judgement.
 _MOST_WITHOUT_ROOT = 0.2
+# Lines that are all alike do not rule out one that differs by this share. It gives 50 such lines a c.o.v. of 0.4%.
+_UNSEEN = 0.2
+_ROUGH_LINES = 12  # enough for the order of magnitude; a judgement
 
 
 @checks_keywords
@@ -42,11 +45,13 @@ class LineSampling(Sampler):
     def min_samples(self, context: SamplingContext) -> int:
         effort, has_small_scatter = context.effort, context.options.has_small_scatter
         lines = effort.min_lines_if_known_to_scatter_little if has_small_scatter else effort.min_lines
+        lines = _ROUGH_LINES if context.options.is_rough else lines
         return lines * min(len(distinct(context.found)), 2)
 
     def prepare(self, context: SamplingContext) -> Contributions:
         if len(context.found.points) > 1 and context.found.nearest.beta < 0:
             context.doubt = "the origin fails and there are several design points"
+        context.unseen = _UNSEEN
         return _contributions(context, is_rough=False)
 
 

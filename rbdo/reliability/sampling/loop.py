@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,8 @@ _LARGEST_BATCH = 20_000
 _DOMINANT = 0.2
 # Collapsed runs get a warning if they change pf by this many standard errors. It is a judgement.
 _MATTERS = 0.5
+# A failure this far on the safe side of all planes is worth a search, and so many searches are. Both are judgements.
+_UNEXPLAINED, _MOST_LESSONS = 0.4, 5
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Estimate:
     buffered: Probabilities | None = None
     failed: int = 0  # points without a value, which count as failures
     pf_if_failed_safe: float | None = None
+    found: DesignPoints | None = None  # with what the samples have added
 
 
 def run_sampler(
@@ -53,6 +56,27 @@ def run_sampler(
     *,
     stop_on_doubt: bool = False,
 ) -> Estimate:
+    """Gives the estimate. Where the samples show a mode that the design points lack, it starts again with that."""
+    spent = 0
+    for lessons_left in reversed(range(_MOST_LESSONS + 1)):
+        outcome = _run(sampler, event, found, options.after(spent), stop_on_doubt, may_learn=lessons_left > 0)
+        if isinstance(outcome, Estimate):
+            break
+        found, spent = outcome[0], spent + outcome[1]
+    assert isinstance(outcome, Estimate)
+    return replace(outcome, runs=outcome.runs + spent)
+
+
+def _run(
+    sampler: Sampler,
+    event: FailureEvent,
+    found: DesignPoints | None,
+    options: SamplingOptions,
+    stop_on_doubt: bool,
+    *,
+    may_learn: bool,
+) -> Estimate | tuple[DesignPoints, int]:
+    """Gives the estimate, or the design points to start again with and the runs that are lost."""
     limits = [int(limit) for limit in (options.max_runs, sampler.max_runs) if limit is not None]
     max_runs = min(limits, default=event.effort.max_points * event.runs_per_point)
     context = SamplingContext(event, found if sampler.needs_design_points else None, options, max_runs)
@@ -67,9 +91,13 @@ def run_sampler(
         batch = min(context.whole_batches(tally.fewest), (max_runs - preparation) // event.runs_per_point)
         while batch > 0 and not (stop_on_doubt and context.doubt):
             normals = stream.standard_normal((batch, context.dimension))
-            tally.add(_checked(contributions(normals), batch, sampler), context.numerical_error)
+            tally.add(_checked(contributions(normals), batch, sampler), context.numerical_error, context.unseen)
             from_failed_runs, context.expected = context.pf_from_failed_runs / tally.count, tally.pf
             log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
+            if may_learn and (surprise := _surprise(tally, context)) is not None:
+                if (learned := context.found.learn(surprise)) is not None:
+                    return learned, context.runs
+                may_learn = False
             if _is_enough(tally, context, stop_on_doubt):
                 break
             affordable = (max_runs - context.runs) * tally.count // max(context.runs - preparation, 1)
@@ -83,7 +111,8 @@ def run_sampler(
         figures = {"pf": tally.pf, "beta": beta_from_pf(tally.pf), "cov": tally.cov, "samples": tally.count}
         stop.estimate = {"method": sampler.name, "seed": options.seed, **figures}
         raise
-    if context.doubt is None and tally.is_degenerate(options.cov):
+    is_strict = event.effort.outweighs_dominant_samples or tally.cov > options.cov
+    if context.doubt is None and is_strict and tally.is_degenerate(options.cov):
         context.doubt = "the weights are degenerate: one sample makes most of the variance"
         context.missed_failure = True
     if_safe = max(tally.pf - from_failed_runs, 0.0) if tally.count else math.nan
@@ -100,6 +129,7 @@ def run_sampler(
         context.buffered(),
         context.failed,
         if_safe,
+        found if sampler.needs_design_points else None,
     )
 
 
@@ -117,6 +147,16 @@ def _checked(contributions: Array, count: int, sampler: Sampler) -> Array:
 
 def _faulty(sampler: Sampler, fault: str) -> ProblemError:
     return ProblemError(f"The sampler {sampler.name!r} {fault}.", code="function-error")
+
+
+def _surprise(tally: Tally, context: SamplingContext) -> Array | None:
+    """Gives a failure that the design points do not explain, if it is too near or spoils the estimate."""
+    if context.surprise is None or (context.options.max_runs is not None and context.runs > context.max_runs / 2):
+        return None
+    is_dominant = tally.largest_share > 2 * _DOMINANT and tally.cov > 1.3 * context.options.cov
+    return (
+        context.surprise[1] if context.missed_failure or (is_dominant and context.surprise[0] < -_UNEXPLAINED) else None
+    )
 
 
 def _is_enough(tally: Tally, context: SamplingContext, stop_on_doubt: bool) -> bool:

@@ -63,9 +63,9 @@ class Mixture:
 
 def distinct(found: DesignPoints) -> list[DesignPoint]:
     points = [found.nearest]
-    for point in found.points[1:]:
-        # Directions within about a degree, by judgement, count as one.
-        is_new = all(point.alpha @ known.alpha < 0.9999 for known in points)
+    # By judgement, directions within about a degree count as one, and a mode's samples cover its slight bends.
+    for point, cosine in (*((each, 0.9999) for each in found.points[1:]), *((each, 0.95) for each in found.planes)):
+        is_new = all(point.alpha @ known.alpha < cosine for known in points)
         if is_new and scipy.special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf:
             points.append(point)
     return points

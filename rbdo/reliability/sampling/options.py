@@ -18,6 +18,7 @@ class SamplingOptions:
     batch: int = 1
     stops_on_failure: bool = False
     with_buffered: bool = False  # also estimate the buffered probability, where the sampler can
+    is_rough: bool = False  # the estimate only has to show that a probability is negligible
     has_small_scatter: bool = False  # as a sample at a similar design has shown
 
     def __post_init__(self) -> None:

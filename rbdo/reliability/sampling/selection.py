@@ -6,7 +6,7 @@ from rbdo.errors import Diagnostic
 from rbdo.evaluation.limit_state_function import FailureEvent
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.base import Sampler
-from rbdo.reliability.sampling.importance import ImportanceSampling
+from rbdo.reliability.sampling.importance import ControlledImportanceSampling, ImportanceSampling
 from rbdo.reliability.sampling.lines import LineSampling
 from rbdo.reliability.sampling.loop import Estimate, run_sampler
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
@@ -37,9 +37,9 @@ def estimate(
     spent = 0
 
     def attempt(method: Sampler, *, is_last: bool) -> Estimate:
-        nonlocal spent
+        nonlocal spent, found
         result = run_sampler(method, event, found, options.after(spent), stop_on_doubt=not is_last)
-        spent += result.runs
+        spent, found = spent + result.runs, result.found or found
         return result
 
     def is_settled(result: Estimate) -> bool:
@@ -50,16 +50,22 @@ def estimate(
     lines = None if found.has_corners else attempt(LineSampling(), is_last=False)
     if lines is not None and is_settled(lines):
         return lines
+    has_planes = found.nearest.beta > 0 and all(point.faces or not point.is_corner for point in found.points)
+    importance = ControlledImportanceSampling() if has_planes and found.has_corners else ImportanceSampling()
     if not event.effort.falls_back_on_subset:
-        if lines is not None and lines.missed_failure and lines.failure_reason is None:
-            return _with_warning(event, lines)
         # Subset simulation would take far more runs than anyone expects without asking for it.
-        result = attempt(ImportanceSampling(), is_last=True)
-        return _with_warning(event, replace(result, doubt=lines.doubt) if lines and lines.missed_failure else result)
-    result = lines if lines and lines.missed_failure else attempt(ImportanceSampling(), is_last=False)
+        result = lines if lines and lines.missed_failure else attempt(importance, is_last=False)
+        if result.doubt is None:
+            return result
+        reason = (
+            f"The design points of {event.label} do not cover its failure, because {result.doubt}. "
+            "Use the method 'subset', which needs none but takes far more runs."
+        )
+        return replace(result, failure_reason=Diagnostic("uncovered-failure", reason))
+    result = lines if lines and lines.missed_failure else attempt(importance, is_last=False)
     if is_settled(result):
         return result
-    subset = _with_warning(event, attempt(SubsetSimulation(), is_last=True))
+    subset = replace(_with_warning(event, attempt(SubsetSimulation(), is_last=True)), found=found)
     if not result.missed_failure:
         return subset
     warning = Diagnostic(

@@ -8,6 +8,8 @@ from rbdo.arrays import Array
 
 # After this many samples, the scatter is no longer put down to one early outlier. It is a judgement.
 SAMPLES_TO_OUTWEIGH = 20_000
+# After this many, the scatter says well enough whether the runs will do. It is a judgement.
+_SAMPLES_TO_FORESEE = 1000
 
 
 class Tally:
@@ -18,7 +20,7 @@ class Tally:
         # Sums are relative to the first batch's size, since squares of small probabilities underflow.
         self._unit, self._mean, self._squares, self._least, self._most = 0.0, 0.0, 0.0, math.inf, -math.inf
 
-    def add(self, contributions: Array, numerical_error: float) -> None:
+    def add(self, contributions: Array, numerical_error: float, unseen: float = 0.0) -> None:
         self._unit = self._unit or float(np.abs(contributions).max())
         new, before = contributions / (self._unit or 1.0), self.count
         self.count += len(new)
@@ -31,9 +33,15 @@ class Tally:
         if self.pf > 0 and self.count >= self.fewest and min(self.hits, self.count - self.hits) >= self._fewest_hits:
             scatter = math.sqrt(self._squares / self.count / (self.count - 1)) / self._mean
             numerical = numerical_error / (self.pf * self.count)
-            self.cov = math.hypot(scatter, numerical)
             largest = max(self._most - self._mean, self._mean - self._least) / self._mean / self.count
-            self.largest_share = (largest / self.cov) ** 2 if self.cov > 1e-6 else 0.0
+            # Contributions are skewed, and a sample that lacks the rare large ones is both too low and too sure of
+            # itself. So the next one is taken to be as extreme as any so far.
+            self.cov = math.hypot(scatter, numerical, largest, unseen / self.count)
+            self.largest_share = (
+                (largest / math.hypot(scatter, numerical, 4 * unseen / self.count)) ** 2 if scatter > 1e-6 else 0.0
+            )
+        elif self._fewest_hits and self.hits == self.count >= self.fewest and self.pf == 1:
+            self.cov = 1.5 / self.count  # by the rule of three, for an interval of two standard errors
 
     def is_degenerate(self, cov: float) -> bool:
         """Says whether one sample makes most of a variance that matters. The bounds are judgements."""
@@ -55,7 +63,7 @@ class Tally:
         hits.
         """
         if not self._fewest_hits:
-            is_known = self.count >= SAMPLES_TO_OUTWEIGH and math.isfinite(self.cov)
+            is_known = self.count >= _SAMPLES_TO_FORESEE and math.isfinite(self.cov)
             return self.count * min(self.cov / cov, 1e9) ** 2 / 3 if is_known else 0.0
         hits = self.hits % self.count  # a sample in which all fail gets as little further as one in which none do
         return (self.count / (hits + 3 * math.sqrt(hits) + 7) - 1) / cov / cov

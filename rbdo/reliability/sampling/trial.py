@@ -9,6 +9,7 @@ from rbdo.errors import ProblemError
 from rbdo.evaluation.limit_state_function import FailureEvent
 from rbdo.probability.beta import pf_from_beta
 from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.geometry import DesignPoint
 from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.loop import run_sampler
 from rbdo.reliability.sampling.options import SamplingOptions
@@ -32,7 +33,8 @@ def try_on_a_plane(sampler: Sampler, dimension: int, found: DesignPoints | None)
         plane = _Plane(np.full(dimension, dimension**-0.5), 1.0)
     else:
         plane = _Plane(found.nearest.alpha, found.nearest.beta)
-        found = replace(found, points=found.points[:1], beta=plane.beta)
+        found = replace(found, points=(DesignPoint(found.nearest.u, -plane.alpha),), beta=plane.beta, planes=())
+        found = replace(found, learn=lambda _: None)
     estimate, exact = run_sampler(sampler, plane, found, _OPTIONS), pf_from_beta(plane.beta)
     if estimate.failure_reason is None and abs(estimate.pf / exact - 1) > _STANDARD_ERRORS * _OPTIONS.cov:
         raise ProblemError(

@@ -13,6 +13,7 @@ from rbdo.codes import Code
 from rbdo.errors import Diagnostic, listing
 from rbdo.probability.beta import beta_from_pf, normal_density, pf_from_beta
 from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.exploration import FURTHER
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent, nearest_beyond, perturbation_direction
 from rbdo.reliability.systems.corners import joint_design_point
 from rbdo.reliability.systems.event import SystemEvent
@@ -37,7 +38,7 @@ class Piece:
 
     @property
     def polyhedron(self) -> Polyhedron:
-        return Polyhedron.beyond(list(self.planes.values()))
+        return Polyhedron.beyond(self.point.faces or list(self.planes.values()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +50,7 @@ class SystemPoints(DesignPoints):
     def weighted_planes(self) -> list[tuple[str, DesignPoint, float]]:
         """Each plane, at the centre of the face that it gives the system, with the derivative of beta by it."""
         faces = union_faces([piece.polyhedron for piece in self.pieces])
-        planes = [entry for piece in self.pieces for entry in piece.planes.items()]
+        planes = [entry for piece in self.pieces for entry in [*piece.planes.items()] * (len(piece.point.faces) or 1)]
         return [
             (name, replace(plane, u=centre) if density else plane, density / max(normal_density(self.beta), 1e-300))
             for (name, plane), (density, centre) in zip(planes, faces, strict=True)
@@ -60,9 +61,15 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
     event.measure(members)
     active = np.any([found.active for found in members.values()], axis=0)
     # Where a member's origin fails, only its nearest point is used.
-    warnings = [text for found in members.values() for text in (found.warnings if found.beta < 0 else found.doubts)]
+    least = min((found.beta for found in members.values() if not found.trouble), default=math.inf)
+    warnings = [
+        text
+        for found in members.values()
+        for text in (found.warnings if found.beta < 0 else found.doubts)
+        if text.code != "no-gradient" or found.beta < least + FURTHER
+    ]
     warnings += [found.trouble for found in members.values() if found.trouble and found.constant is not None]
-    result = partial(SystemPoints, active=active, members=members)
+    result = partial(SystemPoints, active=active, members=members, learn=partial(_learn, event, members))
     cut_sets = [
         [name for name in cut if members[name].constant is None]
         for cut in event.cut_sets
@@ -120,6 +127,19 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
         doubts=tuple(warnings),
         pieces=tuple(pieces),
     )
+
+
+def _learn(event: SystemEvent, members: Mapping[str, DesignPoints], failing: Array) -> SystemPoints | None:
+    """Lets each member learn that fails at this point, where its own design points say that it does not."""
+    learned = {}
+    for name, found in members.items():
+        is_surprise = not (
+            found.trouble or event.members[name].value(failing) > 0 or found.depths(failing[None])[0] >= 0
+        )
+        if is_surprise and (more := found.learn(failing)) is not None and len(more.points) > len(found.points):
+            learned[name] = more
+    result = system_points(event, {**members, **learned}) if learned else None
+    return None if result is None or result.trouble else result
 
 
 def _is_masked(found: DesignPoints, pieces: Sequence[Piece]) -> bool:

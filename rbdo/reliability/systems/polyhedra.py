@@ -48,10 +48,12 @@ def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) 
     work = _REPEATS * len(polyhedra) * sum(len(each.offsets) for each in polyhedra)
     while True:
         uniforms = _sobol(polyhedra[0].normals.shape[1], count, _REPEATS)
-        total = np.zeros(len(uniforms))
-        for own in polyhedra:
-            u, weights = _draw(own, uniforms)
-            total += weights / (1 + sum(_depth(other, u) > -_ON_A_PLANE for other in polyhedra if other is not own))
+        total, normal = np.zeros(len(uniforms)), scipy.special.ndtri(uniforms)
+        for i, own in enumerate(polyhedra):
+            u, weights = _draw(own, uniforms, normal)
+            is_inside = _depths(polyhedra, u) > -_ON_A_PLANE
+            is_inside[i] = True
+            total += weights / is_inside.sum(axis=0)
         repeats = total.reshape(_REPEATS, count).mean(axis=1)
         pf = min(float(repeats.mean()), 1.0)
         error = pf and pf * float((repeats / pf).std(ddof=1)) / math.sqrt(_REPEATS)
@@ -67,10 +69,11 @@ def union_faces(polyhedra: Sequence[Polyhedron]) -> list[tuple[float, Array]]:
     """
     polyhedra, span = _in_their_span(polyhedra)
     uniforms = _sobol(polyhedra[0].normals.shape[1], _POINTS_ON_A_FACE, 1)
+    normal = scipy.special.ndtri(uniforms)
 
     def on_face(own: Polyhedron, face: int) -> tuple[float, Array]:
-        u, weights = _draw(own, uniforms, face)
-        depths = np.array([_depth(other, u) for other in polyhedra if other is not own]).reshape(-1, len(u))
+        u, weights = _draw(own, uniforms, normal, face)
+        depths = _depths(polyhedra, u)[[other is not own for other in polyhedra]]
         sharing = 1 + (np.abs(depths) <= _ON_A_PLANE).sum(axis=0)
         weights = weights * (depths <= _ON_A_PLANE).all(axis=0) / sharing
         return float(weights.mean()), (weights / (weights.sum() or 1.0)) @ u @ span
@@ -92,15 +95,18 @@ def _sobol(size: int, count: int, repeats: int) -> Array:
     return np.asarray(np.vstack(points).clip(1e-12, 1 - 1e-12))
 
 
-def _depth(polyhedron: Polyhedron, u: Array) -> Array:
-    return np.asarray((polyhedron.normals @ u.T - polyhedron.offsets[:, None]).min(axis=0))
+def _depths(polyhedra: Sequence[Polyhedron], u: Array) -> Array:
+    """Gives how far each point lies inside each polyhedron, with a row for each of those."""
+    normals, offsets = (np.concatenate(each) for each in zip(*polyhedra, strict=True))
+    beyond, firsts = normals @ u.T - offsets[:, None], np.cumsum([0, *(len(each.offsets) for each in polyhedra[:-1])])
+    return np.asarray(beyond if len(beyond) == len(polyhedra) else np.minimum.reduceat(beyond, firsts))
 
 
-def _draw(polyhedron: Polyhedron, uniforms: Array, face: int | None = None) -> tuple[Array, Array]:
+def _draw(polyhedron: Polyhedron, uniforms: Array, normal: Array, face: int | None = None) -> tuple[Array, Array]:
     """Gives points inside the polyhedron or on one face, and weights whose mean is its probability or density."""
     axes, last_axis = _separating_axes(polyhedron, face)
     rows, offsets = polyhedron.normals @ axes.T, polyhedron.offsets
-    y, weights = scipy.special.ndtri(uniforms), np.ones(len(uniforms))
+    y, weights = normal.copy(), np.ones(len(uniforms))
     for axis in range(last_axis.max() + 1):
         bounding = last_axis == axis
         slopes = rows[bounding, axis]

@@ -43,7 +43,7 @@ class DesignPointSearch(ABC):
         tolerance: How near, in standard deviations, the point must be to the surface g = 0 and to the surface's normal
             through the origin. By default it is 1e-4 for a formula, and 1e-3 for a model, or more if that is noisy.
         max_iterations: The number of steps after which the search gives up.
-        probes: At how many points other design points are looked for afterwards. By default the effort decides: 5 if
+        probes: At how many points other design points are looked for afterwards. By default the effort decides: 32 if
             it is frugal and 200 if it is thorough.
     """
 

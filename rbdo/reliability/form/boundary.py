@@ -1,0 +1,221 @@
+"""Finds the nearest point of a failure region that has no gradient at its edge: where runs collapse, or g jumps.
+
+It needs only to know which points fail. The region is bounded by a few planes, each found by bisection.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rbdo.arrays import Array, Indices, length
+from rbdo.reliability.form.geometry import DesignPoint, Tangent, nearest_beyond
+from rbdo.reliability.form.observed import ObservedFunction
+
+Fails = Callable[[Array], bool]
+
+# All lengths are in standard deviations. They trade runs against how well the planes fit. A poor fit costs samples, and
+# does not bias their estimate.
+_PRECISION = 0.02  # of a crossing
+_SHARP = 0.003  # of a face's final place. Each halving costs one run, and may save a hundred samples.
+_OFFSET = 0.5  # by which a variable is moved to see how the edge follows
+_INSIDE = 0.15  # a point this far beyond the planes should fail
+_NEARBY = 1.0  # a plane that was fitted within this distance of the nearest point is good enough
+_SAME_FACE = 0.9  # a cosine
+_MOST_CUTS = 7
+
+
+def bisect(fails: Fails, safe: Array, failing: Array, precision: float) -> tuple[Array, Array]:
+    while length(failing - safe) > precision:
+        middle = (safe + failing) / 2
+        safe, failing = (safe, middle) if fails(middle) else (middle, failing)
+    return safe, failing
+
+
+def crossing(fails: Fails, base: Array, direction: Array, precision: float, step: float = 0.2) -> float | None:
+    """Gives how far from `base` failure begins along the direction, or None if that is not within about 6."""
+    is_inside, near = fails(base), 0.0
+    while step < 7:
+        far = -step if is_inside else step
+        if fails(base + far * direction) != is_inside:
+            safe, failing = bisect(
+                fails, base + min(near, far) * direction, base + max(near, far) * direction, precision
+            )
+            return float(((safe + failing) / 2 - base) @ direction)
+        near, step = far, 2 * step
+    return None
+
+
+def smooth_face(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint | None:
+    """Gives the tangent plane between two close points, or None if g does not pass through 0 there."""
+    tangent = Tangent.at(g, failing)
+    if tangent is None or not tangent.gradient_norm:
+        return None
+    # The factor allows for curvature.
+    is_continuous = g.value(safe) - tangent.value <= 3 * tangent.gradient_norm * length(failing - safe)
+    return tangent.projection if is_continuous else None
+
+
+def shrunk(fails: Fails, point: Array) -> Array:
+    """Sets variables back to their medians, in groups, as long as the point still fails."""
+    groups = np.array_split(np.flatnonzero(point), 2)
+    while groups:
+        if len(group := groups.pop()):
+            trial = point.copy()
+            trial[group] = 0.0
+            if trial.any() and fails(trial):
+                point = trial
+            elif len(group) > 1:
+                groups += np.array_split(group, 2)
+    return point
+
+
+def locate(g: ObservedFunction, inside: Array, reach: float) -> tuple[DesignPoint, bool]:
+    """Gives the nearest point of the region that holds `inside`, and whether all its faces are smooth.
+
+    It cuts the space by one plane after another, and ends early where that point is farther than `reach`.
+    """
+    faces: list[tuple[DesignPoint, bool]] = []
+    safe, failing = np.zeros(len(inside)), inside
+    for cut in range(_MOST_CUTS):
+        safe, failing = bisect(g.fails, safe, failing, _PRECISION)
+        smooth = smooth_face(g, safe, failing)
+        faces = _with(faces, smooth or _jump(g, safe, failing), is_smooth=smooth is not None)
+        nearest, within = (nearest_within([face for face, _ in faces], depth) for depth in (0.0, _INSIDE))
+        if not length(nearest) < reach:
+            break
+        if not g.fails(within):
+            # The next ray should meet another face, and not the corner with this one.
+            if (last := faces[-1][0]).depth(inside) < _OFFSET and g.fails(inside + last.alpha):
+                inside = inside + last.alpha
+            safe, failing = within, inside
+            continue
+        inside = within
+        # Behind a jump, the structure must usually still be overloaded. That is a face too, wherever it lies.
+        if (
+            not all(is_smooth for _, is_smooth in faces)
+            and (tangent := Tangent.at(g, within))
+            and tangent.gradient_norm
+        ):
+            faces = _with(faces, tangent.projection, is_smooth=True) if tangent.projection.beta > -2 else faces
+        stale = [face for face, is_smooth in faces if length(face.u - nearest) > _NEARBY and face.depth(nearest) < 0.01]
+        if not stale or cut >= _MOST_CUTS - 2:
+            break
+        if (back := crossing(g.fails, within, stale[0].alpha, 0.2)) is None:
+            break
+        safe, failing = (within + min(back + side, 0.0) * stale[0].alpha for side in (-0.15, 0.15))
+        if g.fails(safe) or not g.fails(failing):
+            break
+    planes = [face for face, _ in faces]
+    nearest = nearest_within(planes, 0.0)
+    if not length(nearest) < np.inf or (length(nearest) < reach and not g.fails(nearest_within(planes, _INSIDE))):
+        # The planes do not describe it. Sampling can still be centred on the nearest point that is known to fail.
+        nearest = bisect(g.fails, 0 * inside, inside, _PRECISION)[1]
+        planes = [DesignPoint(nearest, -nearest / length(nearest))]
+    elif length(nearest) < reach:
+        planes = [
+            face if is_smooth else moved(face, _sharpening(g, planes, i)) for i, (face, is_smooth) in enumerate(faces)
+        ]
+    return piece(planes, abs(g.value(0 * inside))), all(is_smooth for _, is_smooth in faces)
+
+
+def piece(faces: Sequence[DesignPoint], value_at_origin: float) -> DesignPoint:
+    """Gives the nearest point beyond all these planes, with the gradient of a g that would fall straight to it."""
+    nearest = nearest_within(faces, 0.0)
+    if length(nearest) < _PRECISION:
+        nearest = _PRECISION * max(faces, key=lambda face: face.beta).alpha
+    gradient = -(value_at_origin or 1.0) * nearest / (nearest @ nearest)
+    return DesignPoint(nearest, gradient, is_corner=len(faces) > 1, faces=tuple(faces))
+
+
+def shift_of(g: ObservedFunction, faces: Sequence[DesignPoint], face: int, precision: float) -> float | None:
+    """Gives how far beyond its plane one face of a region now lies. It is measured well inside the other faces."""
+    own = faces[face]
+    base = nearest_within([each if each is own else moved(each, 0.7) for each in faces], 0.0)
+    base = base - own.depth(base) * own.alpha
+    if g.fails(base + precision * own.alpha) and not g.fails(base - precision * own.alpha):
+        return 0.0
+    return crossing(g.fails, base, own.alpha, precision, step=0.1)
+
+
+def located_again(g: ObservedFunction, earlier: DesignPoint) -> DesignPoint | None:
+    """Gives a region of another design with its faces moved, or None if they have moved too far to keep their slant."""
+    shifts = [shift_of(g, earlier.faces, i, _SHARP) for i in range(len(earlier.faces))]
+    if any(shift is None or abs(shift) > _OFFSET for shift in shifts):
+        return None
+    faces = [moved(face, shift or 0.0) for face, shift in zip(earlier.faces, shifts, strict=True)]
+    if not g.fails(within := nearest_within(faces, _INSIDE)):
+        return None
+    if len(faces) > 1 and (tangent := Tangent.at(g, within)) and tangent.gradient_norm:
+        faces = [tangent.projection if face.alpha @ tangent.alpha > _SAME_FACE else face for face in faces]
+    return piece(faces, abs(g.value(0 * earlier.u)))
+
+
+def _sharpening(g: ObservedFunction, faces: Sequence[DesignPoint], face: int) -> float:
+    shift = shift_of(g, faces, face, _SHARP) or 0.0
+    return shift if abs(shift) < _INSIDE else 0.0
+
+
+def moved(face: DesignPoint, by: float) -> DesignPoint:
+    return replace(face, u=face.u + by * face.alpha)
+
+
+def nearest_within(faces: Sequence[DesignPoint], depth: float) -> Array:
+    return nearest_beyond([moved(face, depth) for face in faces])[0]
+
+
+def _jump(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:
+    """Fits the edge where g is clearly safe on one side and clearly fails on the other. A fit needs that room."""
+    if (tangent := Tangent.at(g, failing)) is None or not tangent.gradient_norm:
+        return _edge(g, safe, failing)
+    before, behind = g.value(safe) / tangent.gradient_norm, -tangent.value / tangent.gradient_norm
+    slide, direction = float(np.clip((before - behind) / 2, -1, 1)), (failing - safe) / length(failing - safe)
+    if not min(before, behind) < 0.8:
+        return _edge(g, safe, failing)
+    base = failing + slide * tangent.alpha
+    if (along := crossing(g.fails, base, direction, _PRECISION)) is None or abs(along) > 2:
+        return _edge(g, safe, failing)
+    face = _edge(g, *(base + (along + side * _PRECISION / 2) * direction for side in (-1, 1)))
+    return replace(face, u=failing - face.depth(failing) * face.alpha)
+
+
+def _with(
+    faces: list[tuple[DesignPoint, bool]], new: DesignPoint, *, is_smooth: bool
+) -> list[tuple[DesignPoint, bool]]:
+    return [*(each for each in faces if each[0].alpha @ new.alpha < _SAME_FACE), (new, is_smooth)]
+
+
+def _edge(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:
+    """Fits a plane to the edge between these two points."""
+    point, direction, random = (safe + failing) / 2, (failing - safe) / length(failing - safe), np.random.default_rng(0)
+
+    def stays(offset: Array, along: Array, slack: float) -> bool:
+        return g.fails(point + offset + slack * along) and not g.fails(point + offset - slack * along)
+
+    # A structure often collapses where its response reaches some level. The edge is then normal to the gradient.
+    if (tangent := Tangent.at(g, point - 0.1 * direction)) and tangent.gradient_norm and tangent.alpha @ direction > 0:
+        offsets = random.standard_normal((3, len(point)))
+        offsets -= np.outer(offsets @ tangent.alpha, tangent.alpha)
+        if all(stays(_OFFSET * offset, tangent.alpha, 0.06) for offset in offsets):
+            return DesignPoint(point, -tangent.alpha)
+    normal, outwards = np.zeros(len(point)), np.where(point < 0, -_OFFSET, _OFFSET)
+    groups: list[Indices] = [np.flatnonzero(direction == 0), *np.flatnonzero(direction)[:, None]]
+    while groups:
+        if not len(group := groups.pop()):
+            continue
+        offset = np.zeros(len(point))
+        offset[group] = outwards[group]
+        # The effects of a group may cancel, but hardly in two patterns.
+        patterns = [1, random.uniform(0.7, 2, len(point)) * random.choice([-1, 1], len(point))][: len(group)]
+        if all(stays(pattern * offset, direction, 1.5 * _PRECISION) for pattern in patterns):
+            continue
+        if len(group) > 1:
+            groups += np.array_split(group, 2)
+            continue
+        for side in (1, -1):
+            # A crossing far from here belongs to another face.
+            moved = crossing(g.fails, point + side * offset, direction, _PRECISION)
+            if moved is not None and abs(moved) < 5 * _OFFSET:
+                normal[group] = -moved / (side * offset[group])
+                break
+    return DesignPoint(point, -(normal if normal @ direction > 0.3 else direction))
