@@ -32,6 +32,14 @@ def assert_right(result, truth):
     assert result.pf == pytest.approx(truth, rel=3.5 * result.cov)
 
 
+@pytest.mark.parametrize("method", [None, "importance"])
+def test_a_failing_origin_does_not_make_failure_likely(method):
+    # Only the origin's surroundings fail, and in 30 dimensions few samples come near it.
+    problem = as_a_model(lambda u: 0.1 * sum(each**2 for each in u[1:]) - 1 - u[0], 30)
+    truth = stats.chi2(29).expect(lambda square: sf(0.1 * square - 1))
+    assert_right(rbdo.sample(problem, method, cov=0.1, workers=1), truth)
+
+
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("seed", [101, *(pytest.param(each, marks=pytest.mark.slow) for each in (102, 103, 104))])
 @may_warn("no-gradient", "failed-samples", "corner")

@@ -36,15 +36,11 @@ class ImportanceSampling(WeightedSampler):
     needs_design_points = True
 
     def prepare(self, context: SamplingContext) -> Contributions:
-        mixture, found = Mixture([context.found], context.random, _WIDE_SHARE), context.found
-        # Where the origin fails, it is the safe side that lies in the tail, if it has but one design point.
-        safe_is_rare = len(found.points) == 1 and found.nearest.beta < 0 and not found.has_corners
-        distances = mixture.betas if safe_is_rare else np.maximum(mixture.betas, 0.0)
+        points = self.weighted_points([context.found], context.random)
 
         def contributions(normals: Array) -> Array:
-            u, weights = _moved(mixture, normals, distances)
-            fails = context.fails(u, weights)
-            return np.asarray(1 - weights * ~fails if safe_is_rare else weights * fails)
+            u, weights = points(normals)
+            return np.asarray(weights * context.fails(u, weights))
 
         return contributions
 

@@ -33,7 +33,7 @@ def estimate(
     if sampler is not None:
         if type(sampler) not in map(type, SAMPLERS.values()):
             try_on_a_plane(sampler, event.dimension, found)
-        return _with_warning(event, run_sampler(sampler, event, found, options))
+        return _with_warning(event, run_sampler(_plain_if_origin_fails(sampler, found), event, found, options))
     spent = 0
 
     def attempt(method: Sampler, *, is_last: bool) -> Estimate:
@@ -50,8 +50,10 @@ def estimate(
     lines = None if found.has_corners else attempt(LineSampling(), is_last=False)
     if lines is not None and is_settled(lines):
         return lines
-    has_planes = found.nearest.beta > 0 and all(point.faces or not point.is_corner for point in found.points)
-    importance = ControlledImportanceSampling() if has_planes and found.has_corners else ImportanceSampling()
+    has_planes = all(point.faces or not point.is_corner for point in found.points)
+    importance = _plain_if_origin_fails(
+        ControlledImportanceSampling() if has_planes and found.has_corners else ImportanceSampling(), found
+    )
     if not event.effort.falls_back_on_subset:
         # Subset simulation would take far more runs than anyone expects without asking for it.
         result = lines if lines and lines.missed_failure else attempt(importance, is_last=False)
@@ -73,6 +75,12 @@ def estimate(
         f"The design points of {event.label} are an incomplete picture, so subset simulation was used: {result.doubt}.",
     )
     return replace(subset, warnings=(*subset.warnings, warning))
+
+
+def _plain_if_origin_fails(sampler: Sampler, found: DesignPoints | None) -> Sampler:
+    """The design points then do not say where failure is likely, and a large probability needs few samples."""
+    is_misled = isinstance(sampler, ImportanceSampling) and found is not None and found.nearest.beta < 0
+    return MonteCarlo(max_runs=sampler.max_runs) if is_misled else sampler
 
 
 def _with_warning(event: FailureEvent, result: Estimate) -> Estimate:
