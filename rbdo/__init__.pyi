@@ -32,6 +32,7 @@ from .optimization.context import OptimizationContext as OptimizationContext
 from .optimization.decoupled.method import DSOptimizationAnalysis as DSOptimizationAnalysis
 from .optimization.method import Candidate as Candidate, Method as Method
 from .optimization.sborm.method import SBORM as SBORM
+from .optimization.surrogate.method import SurrogateOptimization as SurrogateOptimization
 from .problem.correlation import Correlation as Correlation
 from .problem.data import Data as Data
 from .problem.design_variables import DesignVariable as DesignVariable
@@ -74,6 +75,7 @@ from .reliability.sampling.importance import ImportanceSampling as ImportanceSam
 from .reliability.sampling.lines import LineSampling as LineSampling
 from .reliability.sampling.monte_carlo import MonteCarlo as MonteCarlo
 from .reliability.sampling.subset import SubsetSimulation as SubsetSimulation
+from .reliability.surrogate.sampler import SurrogateSampling as SurrogateSampling
 from .report.page import write_report as write_report
 from .results.base import Details as Details, Result as Result, Runs as Runs, Sketch as Sketch
 from .results.check import CheckResult as CheckResult

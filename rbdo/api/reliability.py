@@ -34,7 +34,7 @@ from rbdo.reliability.results import stopped_result
 from rbdo.reliability.sampling.analysis import sample_data, sample_distributions
 from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
-from rbdo.reliability.sampling.selection import chosen_sampler
+from rbdo.reliability.sampling.selection import check_sampler, chosen_sampler
 from rbdo.reliability.sorm import FORMULAS, sorm_result
 from rbdo.results.check import CheckResult
 from rbdo.results.reliability import InverseResult, ReliabilityResult
@@ -176,6 +176,7 @@ def sample(
     target, x, sampler = chosen_target(problem, limit_state), design_vector(problem, design), chosen_sampler(method)
     if sampler is not None and not isinstance(sampler, MonteCarlo):
         check_distributions(problem, f"The method {sampler.name!r}")
+        check_sampler(sampler, problem)
 
     def work(study: Study) -> ReliabilityResult:
         study.begin(x, limit_states_of(problem, target), design_varies=False)

@@ -51,6 +51,7 @@ class ChainRule:
         self.response_names: tuple[str, ...] = ()
         self.responses_read: dict[ProblemFunction, set[str]] = defaultdict(set)
         self.names_read: set[str] = set()  # by the model or a limit state
+        self.visited: dict[tuple[float, ...], tuple[Array, Array]] = {}  # x and u, by the variables' values
         self.takes_blocks: set[LimitState] = set()
         self._own_model: dict[ProblemFunction, int] = {}
         if problem.model is None:
@@ -73,7 +74,10 @@ class ChainRule:
             row = self._row(x, u)
         except RunFailed as failure:
             return failed(failure.failure)
-        return self._values([function], [tuple(row.tolist())], keep=True)[0][0]
+        value = self._values([function], [key := tuple(row.tolist())], keep=True)[0][0]
+        if u is not None and key not in self.visited:
+            self.visited[key] = x.copy(), u.copy()
+        return value
 
     def value_from(self, function: ProblemFunction, row: Sequence[float], run: Run) -> float:
         """Gives a function's value from the variables' values and the run that was made with them."""

@@ -52,6 +52,14 @@ class Evaluator(ABC):
         """Gives a row of derivatives by the design variables for each `wanted` pair of a limit state and a point."""
 
     @abstractmethod
+    def visited(self) -> list[tuple[Array, Array]]:
+        """Gives each x and u at which a limit state's `value` has been asked for, in order. Their runs are cached."""
+
+    @abstractmethod
+    def is_read(self, name: str) -> bool:
+        """Says whether the model or a limit state has read this variable in any run."""
+
+    @abstractmethod
     def unread_design_variables(self) -> Iterator[Diagnostic]:
         """Yields a warning of design variables that no run has read.
 

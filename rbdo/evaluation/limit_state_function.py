@@ -2,12 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.evaluation.effort import THOROUGH
 from rbdo.evaluation.precision import EXACT
+from rbdo.problem.system import Target
+
+if TYPE_CHECKING:
+    from rbdo.evaluation.evaluator import Evaluator
 
 
 class FailureEvent(ABC):
@@ -16,6 +21,7 @@ class FailureEvent(ABC):
     label = "the limit state"
     effort = THOROUGH
     runs_per_point = 1
+    source: "tuple[Evaluator, Target, Array] | None" = None  # the target and the design, where it is a problem's own
 
     def __init__(self, dimension: int) -> None:
         self.dimension = dimension

@@ -34,7 +34,7 @@ class ModelEvaluator(Evaluator):
 
     def limit_state(self, state: LimitState, x: Array) -> LimitStateFunction:
         g = _ModelFunction(self._chain, self._trust, state, x)
-        g.effort, g.precision = self.effort, self.precision
+        g.effort, g.precision, g.source = self.effort, self.precision, (self, state, x)
         return g
 
     def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
@@ -48,6 +48,12 @@ class ModelEvaluator(Evaluator):
 
     def sample_gradients(self, states: Sequence[LimitState], x: Array, points: Array, wanted: Mask) -> Array:
         return self._chain.sample_gradients(states, x, points, wanted)
+
+    def visited(self) -> list[tuple[Array, Array]]:
+        return list(self._chain.visited.values())
+
+    def is_read(self, name: str) -> bool:
+        return name in self._chain.names_read
 
     def unread_design_variables(self) -> Iterator[Diagnostic]:
         used, names = self._chain.design_variables_behind(self._chain.names_read), self._chain.space.names

@@ -12,6 +12,7 @@ from rbdo.optimization.decoupled.method import VARIANTS, DSOptimizationAnalysis
 from rbdo.optimization.method import Method
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.sborm.method import SBORM
+from rbdo.optimization.surrogate.method import SurrogateOptimization
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.reliability.form.searches.automatic import AutomaticSearch
 from rbdo.results.optimization import OptimizationResult, governing_limit_state
@@ -19,6 +20,7 @@ from rbdo.results.optimization import OptimizationResult, governing_limit_state
 METHODS: dict[str, Callable[[], Method]] = {
     **{variant: partial(DSOptimizationAnalysis, variant) for variant in VARIANTS},
     "s-borm": SBORM,
+    "surrogate": SurrogateOptimization,
 }
 
 

@@ -10,7 +10,7 @@ from rbdo.errors import ProblemError
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.problem.functions import has_target, target_beta_of
-from rbdo.problem.problem import Problem, chosen_design, chosen_target, design_vector, targets_of
+from rbdo.problem.problem import Problem, chosen_design, chosen_target, design_vector, sampled_targets_of
 from rbdo.problem.system import Target
 from rbdo.reliability.form.analysis import form_result, run_form
 from rbdo.reliability.form.searches.automatic import chosen_search
@@ -148,8 +148,7 @@ def analyse(evaluator: Evaluator, verification: Verification, x: Array) -> dict[
             return form_result(run_form(evaluator, target, x, search), {})
         return sample_distributions(evaluator, target, x, search, verification.sampler, verification.options)
 
-    targets = dict.fromkeys([*targets_of(problem), *(each for each in problem.limit_states if each.failure_cost)])
-    return {target.name: of(target) for target in targets}
+    return {target.name: of(target) for target in sampled_targets_of(problem)}
 
 
 def as_estimate(problem: Problem, analysis: ReliabilityResult) -> LimitStateResult:

@@ -180,6 +180,11 @@ def targets_of(problem: Problem) -> list[Target]:
     return [*filter(None, [problem.system]), *states]
 
 
+def sampled_targets_of(problem: Problem) -> list[Target]:
+    """Gives all that have a target or a failure cost."""
+    return list(dict.fromkeys([*targets_of(problem), *(each for each in problem.limit_states if each.failure_cost)]))
+
+
 def data_of(problem: Problem) -> Data | None:
     return next((item for item in problem.variables if isinstance(item, Data)), None)
 

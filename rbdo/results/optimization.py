@@ -195,7 +195,7 @@ def _verdict(result: OptimizationResult) -> str:
         return "NOT CONVERGED. This is where the search stopped, unverified. Do not use it as a design."
     if any(state.method == "data" for state in states):
         return "Optimal design by S-BORM for the given data. There is no other sample to confirm it on."
-    if result.method not in ("dsa-mooa", "dsa-s", "s-borm"):
+    if result.method not in ("dsa-mooa", "dsa-s", "s-borm", "surrogate"):
         kind = "Feasible"  # nothing shows that a user's own method has found the optimum
     if any(state.cov is not None for state in states):
         return f"{kind} design by {result.method.upper()}, verified by sampling."

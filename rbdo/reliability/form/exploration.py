@@ -6,7 +6,7 @@ five. A probe that fails is followed to that mode's nearest point.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -65,6 +65,7 @@ class Exploration:
         self._saddles: list[DesignPoint] = []
         self._fences: list[DesignPoint] = []  # planes that only keep probes out
         self._false_alarms = 0
+        self._to_safety: Callable[[Array], Array] = lambda probe: probe
         self._is_overrun = self._all_matter = False
         self._undefined: Failure | None = None  # a probe's bug or crash, which says nothing about the structure
         self.points: list[DesignPoint] = []  # the nearest first
@@ -97,6 +98,12 @@ class Exploration:
             for _ in range(3):  # a search may have passed through a region of its own
                 if (failing := self.nearer_failure()) is None or not self.follow(failing):
                     break
+
+    def probe(self, g: ObservedFunction, to_safety: Callable[[Array], Array]) -> None:
+        """Probes g, whose known modes were found on a surrogate. `to_safety` moves a probe to where that is safe."""
+        self._g, self._to_safety = g, to_safety
+        with g.probing():
+            self._probe()
 
     def nearer_failure(self) -> Array | None:
         """Gives a point that was seen to fail, and is nearer than any design point beyond a search's inaccuracy."""
@@ -201,7 +208,7 @@ class Exploration:
         u, alpha = tail * probe.pattern, probe.point.alpha
         if probe.level and probe.point.beta < tail:
             u = u + ((probe.point.beta - _MARGIN if probe.level > 0 else -tail) - alpha @ u) * alpha
-        return self._pushed_back(u)
+        return self._to_safety(self._pushed_back(u))
 
     def _is_unexplained_failure(self, probe: Array) -> bool:
         if self._depth(probe) >= 0:
@@ -253,7 +260,7 @@ class Exploration:
             self.planes.append(replace(face, u=face.beta * face.alpha))
             self._false_alarms += is_alike
         else:
-            self._locate(within if is_real else edge)
+            self._locate(within if is_real else shrunk(g.fails, edge))
 
     def _locate(self, failing: Array) -> None:
         reach = self._nearest + _WORTH_LOCATING

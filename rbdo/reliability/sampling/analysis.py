@@ -28,6 +28,7 @@ from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.reliability.sampling.selection import estimate
 from rbdo.reliability.sampling.subset import SubsetSimulation
+from rbdo.reliability.surrogate.sampler import SurrogateSampling
 from rbdo.reliability.systems.event import SystemEvent
 from rbdo.results.reliability import ReliabilityResult
 
@@ -46,7 +47,7 @@ def sample_distributions(
     warnings: tuple[Diagnostic, ...] = ()
     if sampler is not None and not sampler.needs_design_points:
         first, found = FirstOrder.unsearched(evaluator, target, x), None
-        if isinstance(first.event, SystemEvent) and not isinstance(sampler, MonteCarlo):  # which needs only signs
+        if isinstance(first.event, SystemEvent) and not isinstance(sampler, MonteCarlo | SurrogateSampling):
             first.event.measure({})
     else:
         first = run_form(evaluator, target, x, _within_max_runs(search, evaluator.effort, options))

@@ -50,7 +50,7 @@ class SamplingContext:
     def __init__(
         self, event: FailureEvent, found: DesignPoints | None, options: SamplingOptions, max_runs: int
     ) -> None:
-        self._event, self._found = event, found
+        self.event, self._found = event, found
         self.options, self.effort, self.dimension, self.max_runs = options, event.effort, event.dimension, max_runs
         self.random = np.random.default_rng([options.seed, 1])
         self.expected = math.nan if found is None else found.pf  # by the batches so far
@@ -64,6 +64,9 @@ class SamplingContext:
         # A sample may contribute this many times pf more than any so far. It keeps the c.o.v. of equal samples honest.
         self.unseen = 0.0
         self.numerical_error = 0.0  # of the contributions, summed
+        self.restarts = 0  # how often this estimate has been started again
+        self.wants_restart = False  # a sampler that has learned from its samples may ask to be prepared again
+        self.own_points: DesignPoints | None = None  # what a sampler has found without FORM, for the result
         self._weighted: list[Array] | None = [] if options.with_buffered else None
 
     @property
@@ -109,11 +112,11 @@ class SamplingContext:
                 f"A sampler's points must have the shape (rows, {self.dimension}), not {u.shape}.",
                 code="function-error",
             )
-        if self.runs + len(u) * self._event.runs_per_point > self.max_runs:
+        if self.runs + len(u) * self.event.runs_per_point > self.max_runs:
             raise GiveUp
         with counting_samples(self.options) as failures:
-            values = self._event.values(u)
-        self.runs += len(u) * self._event.runs_per_point
+            values = self.event.values(u)
+        self.runs += len(u) * self.event.runs_per_point
         if failed := int(np.isnan(values).sum()):
             self.failed += failed
             self.failures |= failures.latest

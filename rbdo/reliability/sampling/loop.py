@@ -46,6 +46,7 @@ class Estimate:
     failed: int = 0  # points without a value, which count as failures
     pf_if_failed_safe: float | None = None
     found: DesignPoints | None = None  # with what the samples have added
+    reason: str | None = None  # why the sampler gave up, if not for want of runs
 
 
 def run_sampler(
@@ -58,8 +59,8 @@ def run_sampler(
 ) -> Estimate:
     """Gives the estimate. Where the samples show a mode that the design points lack, it starts again with that."""
     spent = 0
-    for lessons_left in reversed(range(_MOST_LESSONS + 1)):
-        outcome = _run(sampler, event, found, options.after(spent), stop_on_doubt, may_learn=lessons_left > 0)
+    for restarts in range(_MOST_LESSONS + 1):
+        outcome = _run(sampler, event, found, options.after(spent), stop_on_doubt, restarts)
         if isinstance(outcome, Estimate):
             break
         found, spent = outcome[0], spent + outcome[1]
@@ -73,13 +74,13 @@ def _run(
     found: DesignPoints | None,
     options: SamplingOptions,
     stop_on_doubt: bool,
-    *,
-    may_learn: bool,
-) -> Estimate | tuple[DesignPoints, int]:
+    restarts: int,
+) -> Estimate | tuple[DesignPoints | None, int]:
     """Gives the estimate, or the design points to start again with and the runs that are lost."""
     limits = [int(limit) for limit in (options.max_runs, sampler.max_runs) if limit is not None]
     max_runs = min(limits, default=event.effort.max_points * event.runs_per_point)
     context = SamplingContext(event, found if sampler.needs_design_points else None, options, max_runs)
+    context.restarts, may_learn = restarts, restarts < _MOST_LESSONS
     # One stream is read row by row, so that a sample depends only on the seed and its position.
     stream = np.random.default_rng(options.seed)
     tally, reason, from_failed_runs = Tally(sampler.min_samples(context), sampler.min_hits), "", 0.0
@@ -94,6 +95,8 @@ def _run(
             tally.add(_checked(contributions(normals), batch, sampler), context.numerical_error, context.unseen)
             from_failed_runs, context.expected = context.pf_from_failed_runs / tally.count, tally.pf
             log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
+            if may_learn and context.wants_restart:
+                return found, context.runs
             if may_learn and (surprise := _surprise(tally, context)) is not None:
                 if (learned := context.found.learn(surprise)) is not None:
                     return learned, context.runs
@@ -129,7 +132,8 @@ def _run(
         context.buffered(),
         context.failed,
         if_safe,
-        found if sampler.needs_design_points else None,
+        found if sampler.needs_design_points else None if found else context.own_points,
+        reason or None,
     )
 
 

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 from rbdo.errors import Diagnostic
 from rbdo.evaluation.limit_state_function import FailureEvent
+from rbdo.problem.problem import Problem
 from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.first_order import FirstOrder
+from rbdo.reliability.form.searches.automatic import AutomaticSearch
 from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.importance import ControlledImportanceSampling, ImportanceSampling
 from rbdo.reliability.sampling.lines import LineSampling
@@ -13,10 +16,12 @@ from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.reliability.sampling.subset import SubsetSimulation
 from rbdo.reliability.sampling.trial import try_on_a_plane
+from rbdo.reliability.surrogate.sampler import SurrogateSampling, check_size
 from rbdo.validation import choice
 
 SAMPLERS: dict[str, Sampler] = {
-    sampler.name: sampler for sampler in (ImportanceSampling(), LineSampling(), SubsetSimulation(), MonteCarlo())
+    sampler.name: sampler
+    for sampler in (ImportanceSampling(), LineSampling(), SubsetSimulation(), MonteCarlo(), SurrogateSampling())
 }
 
 
@@ -26,10 +31,17 @@ def chosen_sampler(method: str | Sampler | None) -> Sampler | None:
     return choice(method, SAMPLERS, "sampling method")
 
 
+def check_sampler(sampler: Sampler | None, problem: Problem) -> None:
+    if isinstance(sampler, SurrogateSampling):
+        check_size(len(problem.random_variables), sampler.max_variables, "random variables")
+
+
 def estimate(
     event: FailureEvent, found: DesignPoints | None, sampler: Sampler | None, options: SamplingOptions
 ) -> Estimate:
     """Estimates pf. Without a sampler, it takes the one with the fewest runs whose assumptions hold."""
+    if isinstance(sampler, SurrogateSampling):
+        return _by_surrogate(event, found, sampler, options)
     if sampler is not None:
         if type(sampler) not in map(type, SAMPLERS.values()):
             try_on_a_plane(sampler, event.dimension, found)
@@ -75,6 +87,24 @@ def estimate(
         f"The design points of {event.label} are an incomplete picture, so subset simulation was used: {result.doubt}.",
     )
     return replace(subset, warnings=(*subset.warnings, warning))
+
+
+def _by_surrogate(
+    event: FailureEvent, found: DesignPoints | None, sampler: SurrogateSampling, options: SamplingOptions
+) -> Estimate:
+    """Goes over to the design points where the surrogate gives up before its sample, as at a sharp kink."""
+    result = _with_warning(event, run_sampler(sampler, event, found, options))
+    if result.samples or result.reason is None or event.source is None:
+        return result
+    evaluator, before = event.source[0], event.source[0].runs.total
+    if found is None:
+        first = FirstOrder.search(*event.source, AutomaticSearch())
+        event, found = first.event, first.found
+    if found.trouble is not None:
+        return replace(result, failure_reason=Diagnostic(found.trouble.code, f"{result.reason} {found.trouble}"))
+    other = estimate(event, found, None, options.after(result.runs + evaluator.runs.total - before))
+    warning = Diagnostic("method-changed", f"{result.reason} The method {other.method!r} was used.")
+    return replace(other, warnings=(*other.warnings, warning))
 
 
 def _plain_if_origin_fails(sampler: Sampler, found: DesignPoints | None) -> Sampler:

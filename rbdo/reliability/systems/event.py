@@ -30,7 +30,7 @@ class SystemEvent(FailureEvent):
         states = limit_states_of(evaluator.problem, system)
         self.label, self.effort, self.cut_sets = system.label, evaluator.effort, system.minimal_cut_sets
         self.members = {state.name: evaluator.limit_state(state, x) for state in states}
-        self.runs_per_point = evaluator.runs_per_point(states)
+        self.runs_per_point, self.source = evaluator.runs_per_point(states), (evaluator, system, x)
         self._sample_members = partial(evaluator.sample, states, x)
         self.scales = dict.fromkeys(self.members, 1.0)  # of each limit state, per unit of beta
 

@@ -1,0 +1,1 @@
+"""Optimization on a surrogate, in a trust region."""

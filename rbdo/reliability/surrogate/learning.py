@@ -1,0 +1,122 @@
+"""Chooses the runs from which the surrogate learns most about a probability."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from rbdo.arrays import Array, Indices, unit_rows
+from rbdo.reliability.sampling.base import GiveUp
+from rbdo.reliability.surrogate.event import SurrogateEvent
+from rbdo.reliability.surrogate.process import Process
+
+log = logging.getLogger("rbdo")
+
+# So many runs are chosen at a time, whatever the workers. Larger batches waste runs, as each is chosen blind to the
+# others' values.
+BATCH = 4
+_SAMPLES, _CANDIDATES = 3000, 120
+_HOPELESS = 0.4  # of pf is misjudged, which would take a sample of about a thousand runs to correct
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Points of which the surrogate cannot tell whether they fail, drawn by their probability."""
+
+    event: SurrogateEvent
+    designs: list[Array]
+    points: Array
+    deciding: Indices  # the event's process that leaves each point in doubt
+    misjudged: float  # the probability that is expected on the wrong side, as a share of pf
+    by_noise: float  # the share of `misjudged` that no run can remove
+    error: float  # of the margin there, in units of beta
+
+
+def doubt_of(event: SurrogateEvent, designs: Sequence[Array]) -> Doubt:
+    """Each of the designs gets an equal part of the points."""
+    parts = [_doubt_at(event, x, _SAMPLES // len(designs), _CANDIDATES // len(designs)) for x in designs]
+    return Doubt(
+        event,
+        [x for part in parts for x in part.designs],
+        np.vstack([part.points for part in parts]),
+        np.concatenate([part.deciding for part in parts]),
+        *np.mean([(part.misjudged, part.by_noise, part.error) for part in parts], axis=0),
+    )
+
+
+def _doubt_at(event: SurrogateEvent, x: Array, samples: int, count: int) -> Doubt:
+    points, weights = event.proposal.draw(samples)
+    prediction = event.predict(x, points)
+    scores = event.scores(prediction, event.level)[0]
+    misjudged = weights @ scipy.special.ndtr(-np.abs(scores)) / max(weights @ scipy.special.ndtr(-scores), 1e-300)
+    # Without the blur, a sharp surrogate would have too few points in doubt.
+    scores, deciding = event.scores(prediction, event.level, blur=0.03)
+    keys = np.log(weights) + scipy.special.log_ndtr(-np.abs(scores)) + event.random.gumbel(size=samples)
+    chosen = np.argsort(-keys)[:count]
+    stds, noises = prediction.stds[deciding[chosen], chosen], event.noises[deciding[chosen]]
+    by_noise = float(np.mean(noises / np.hypot(noises, stds)))
+    return Doubt(event, [x] * count, points[chosen], deciding[chosen], float(misjudged), by_noise, float(stds.mean()))
+
+
+def enrich(doubts: Sequence[Doubt], urgencies: Sequence[float], count: int) -> None:
+    """Runs the points that, one after the other, remove most of the variance at all the others."""
+    surrogate = doubts[0].event.surrogate
+    designs, points = [x for each in doubts for x in each.designs], np.vstack([each.points for each in doubts])
+    inputs = np.vstack([surrogate.inputs(x, u[None]) for x, u in zip(designs, points, strict=True)])
+    owners = [each.event.processes[row] for each in doubts for row in each.deciding]
+    urgency = np.repeat(urgencies, [len(each.points) for each in doubts])
+    processes: list[Process] = list({id(each): each for each in owners}.values())
+    covariances = [each.covariance(inputs) for each in processes]
+    variances = [np.maximum(each.diagonal(), 1e-13) for each in covariances]
+    worth = [
+        urgency * [owner is each for owner in owners] / variance
+        for each, variance in zip(processes, variances, strict=True)
+    ]
+    # A sign tells less than a value, and only where it is in doubt.
+    noises = [
+        each.noise**2 + 1e-13 + each.is_classifier * variance * np.where(own > 0, 0.6, 1e3)
+        for each, variance, own in zip(processes, variances, worth, strict=True)
+    ]
+    chosen: list[int] = []
+    for _ in range(count):
+        totals = [np.maximum(each.diagonal(), 0) + noise for each, noise in zip(covariances, noises, strict=True)]
+        gains = np.sum([w @ c**2 / total for w, c, total in zip(worth, covariances, totals, strict=True)], axis=0)
+        gains[chosen] = -np.inf
+        chosen.append(best := int(gains.argmax()))
+        for covariance, total in zip(covariances, totals, strict=True):
+            covariance -= np.outer(covariance[best], covariance[best]) / total[best]
+    surrogate.run([designs[i] for i in chosen], points[chosen])
+
+
+def first_points(count: int, dimension: int, distance: float, random: np.random.Generator) -> Array:
+    """Gives points at up to this distance, in directions that are spread out in opposite pairs."""
+    rotations = [np.linalg.qr(random.standard_normal((dimension, dimension)))[0] for _ in range(count)]
+    directions = unit_rows(np.vstack([np.vstack([each, -each]) for each in rotations])[:count])
+    return np.asarray(directions * distance * random.uniform(0.6, 1.1, (count, 1)))
+
+
+def learn(event: SurrogateEvent, x: Array, misjudged: float, most_runs: int, batch: int) -> Doubt:
+    """Enriches until at most this share of pf is misjudged, or further runs are better spent on the sample."""
+    surrogate, spent, beta, settled = event.surrogate, 0, math.inf, 0
+    best = math.inf
+    while True:
+        surrogate.fit(min(beta, max(np.linalg.norm(event.proposal.centres, axis=1).min(), 3.0) + 1))
+        event.adapt(x)
+        doubt, before, beta = doubt_of(event, [x]), beta, event.beta(x)
+        log.debug("surrogate: index %.3f, %.0f%% misjudged, %d runs", beta, 100 * doubt.misjudged, len(surrogate))
+        # The sample grows with the square of what is misjudged, and learning has diminishing returns.
+        allowed = misjudged * math.sqrt(max(1.0, spent / 40))
+        is_sharp = doubt.misjudged <= allowed or (doubt.by_noise > 0.9 and doubt.misjudged < 0.8)
+        # Only new runs that bear the surrogate out show that it is not merely sure of itself.
+        settled = settled + 1 if is_sharp else 0
+        if (settled and abs(beta - before) < 0.1) or settled > 2 or spent >= most_runs:
+            return doubt
+        best = min(best, doubt.misjudged)
+        if best > _HOPELESS and spent > 30 + 10 * surrogate.evaluator.dimension:
+            raise GiveUp(f"The surrogate has not learned the shape of {event.target.label} in {len(surrogate)} runs.")
+        count = min(math.ceil(max(BATCH, spent // 8) / batch) * batch, _CANDIDATES // 2, most_runs - spent)
+        enrich([doubt], [1.0], count)
+        spent += count

@@ -1,0 +1,147 @@
+"""The sampler that trains a surrogate, and then corrects its probability by fresh runs of the real model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from rbdo.arrays import Array
+from rbdo.errors import ProblemError
+from rbdo.problem.problem import limit_states_of
+from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.sampling.base import Contributions, GiveUp, Sampler, SamplingContext
+from rbdo.reliability.surrogate.event import RAREST, SurrogateEvent
+from rbdo.reliability.surrogate.guard import design_points_of, explore, finds_new_modes
+from rbdo.reliability.surrogate.learning import first_points, learn
+from rbdo.reliability.surrogate.training import Surrogate
+from rbdo.validation import checks_keywords, whole
+
+MOST_VARIABLES = 20
+# The fewest real runs that correct the surrogate, and those for the order of magnitude. Both are judgements;
+# benchmarks/surrogate.py measures whether the c.o.v. stays honest.
+_FEWEST, _ROUGH = 30, 12
+# Where they are drawn: where the surrogate is in doubt, where it would be if it were too sure of itself, where it
+# says failure, and anywhere in the proposal. The last makes the estimate unbiased whatever the surrogate says.
+_SHARES = np.array([0.6, 0.24, 0.08, 0.08])
+_UNSEEN = 0.35  # a further sample may be off by this share of pf
+_MOST_ROUNDS = 4  # of learning and probing
+
+
+def check_size(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise ProblemError(
+            f"The problem has {count} {what}, and a surrogate does not pay beyond about {most}. Use the default "
+            "method, or raise the surrogate's max_variables.",
+            code="unsupported",
+        )
+
+
+def tolerable(cov: float) -> float:
+    """Gives the share of pf that may be misjudged, if the fewest samples are to reach this c.o.v."""
+    return min(0.25 * cov * math.sqrt(_FEWEST), 0.4)
+
+
+@checks_keywords
+@dataclass(frozen=True, kw_only=True)
+class SurrogateSampling(Sampler):
+    """Learns the limit state with a Gaussian process, and corrects its probability by fresh runs of the real model.
+
+    It needs no gradient and few runs. A poor surrogate costs runs, but does not bias the estimate.
+
+    Args:
+        max_runs: The most runs that one estimate may take. By default the effort decides.
+        training_runs: The number of runs after which the surrogate stops learning, by default 400.
+        max_variables: It refuses a problem with more random variables than this, by default 20.
+    """
+
+    training_runs: int = 400
+    max_variables: int = MOST_VARIABLES
+
+    name = "surrogate"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole(self.training_runs, "training_runs")
+        whole(self.max_variables, "max_variables")
+
+    def min_samples(self, context: SamplingContext) -> int:
+        return _ROUGH if context.options.is_rough else _FEWEST
+
+    def prepare(self, context: SamplingContext) -> Contributions:
+        assert context.event.source is not None
+        evaluator, target, x = context.event.source
+        random = np.random.default_rng([context.options.seed, len(evaluator.visited())])
+        event = SurrogateEvent(Surrogate(evaluator, limit_states_of(evaluator.problem, target), x), target, random)
+        before, most = (
+            evaluator.runs.total,
+            min(self.training_runs, context.max_runs // context.event.runs_per_point // 2),
+        )
+        if not context.restarts:
+            points = first_points(min(max(2 * context.dimension, 8), most + 1), context.dimension, 4.0, random)
+            event.surrogate.run([x] * len(points), points)
+        try:
+            return prepared(event, x, context, most - sum(np.array_equal(x, each) for each, _ in evaluator.visited()))
+        finally:
+            context.runs = evaluator.runs.total - before
+
+
+def prepared(
+    event: SurrogateEvent, x: Array, context: SamplingContext, most_runs: int, known: DesignPoints | None = None
+) -> Contributions:
+    """Learns, and probes for other modes unless the design points are `known`, until the probes bring no news."""
+    evaluator, options = event.surrogate.evaluator, context.options
+    last = len(evaluator.visited()) + most_runs
+    for _ in range(_MOST_ROUNDS):
+        doubt = learn(event, x, tolerable(options.cov), last - len(evaluator.visited()), options.batch)
+        if event.level > 0:
+            raise GiveUp(f"The surrogate finds no failure of {event.target.label} that is likelier than {RAREST:g}.")
+        if known is not None or event.predicted(x).value(np.zeros(context.dimension)) <= 0:
+            break
+        exploration = explore(event, x)
+        is_complete = not finds_new_modes(exploration, event, x, exploration.points[0].beta)
+        context.own_points = design_points_of(exploration)
+        if is_complete:
+            break
+    else:
+        raise GiveUp(f"Probes keep finding failure of {event.target.label} that the surrogate does not know.")
+    return _corrected(event, x, context, doubt.misjudged, may_learn=len(evaluator.visited()) < last)
+
+
+def _corrected(
+    event: SurrogateEvent, x: Array, context: SamplingContext, misjudged: float, *, may_learn: bool
+) -> Contributions:
+    """Gives a control variate: the surrogate's pf on many free points, plus its error on one that is really run."""
+    context.event, context.unseen, cov = event.real(x), _UNSEEN, context.options.cov
+    points, weights = event.proposal.draw(4000)
+    masses = weights * scipy.special.ndtr(-event.scores(event.predict(x, points), 0.0)[0])
+    pf = max(float(masses.mean()), RAREST)
+    # The free points take under half of the variance that is allowed.
+    expected = max(_FEWEST, (3 * misjudged / cov) ** 2 / 2)
+    count = int(np.clip(masses.var() / (0.6 * cov * pf) ** 2 / expected, 200, 20_000))
+    errors: list[float] = []
+
+    def one() -> tuple[Array, float, float, float]:
+        points, weights = event.proposal.draw(count)
+        prediction = event.predict(x, points)
+        scores = event.scores(prediction, 0.0)[0]
+        chances = scipy.special.ndtr(-scores)
+        doubts = (scores / 1.3, event.scores(prediction, 0.0, blur=0.1)[0] / 2)
+        parts = np.array([*(weights * scipy.special.ndtr(-np.abs(each)) for each in doubts), weights * chances])
+        # A part that these points hardly meet gives its share away, since its weights would be needlessly large.
+        parts = np.vstack(
+            [parts / np.maximum(parts.sum(axis=1), 0.01 * pf * count)[:, None], np.full(count, 1 / count)]
+        )
+        odds = _SHARES @ parts / (_SHARES @ parts).sum()
+        i = event.random.choice(count, p=odds)
+        return points[i], weights[i] / odds[i] / count, chances[i], weights @ chances / count
+
+    def contributions(normals: Array) -> Array:
+        points, weights, chances, free = map(np.array, zip(*(one() for _ in normals), strict=True))
+        corrections = weights * (context.fails(points, weights) - chances)
+        errors.extend((corrections / pf).tolist())
+        needed = float(np.mean(np.square(errors))) / cov**2
+        context.wants_restart = may_learn and needed > len(errors) + max(2 * _FEWEST, len(event.surrogate))
+        return np.asarray(free + corrections)
+
+    return contributions
