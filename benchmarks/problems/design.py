@@ -3,10 +3,12 @@
 The published ones are written from their usual statements, and have not been checked against the publications.
 """
 
+import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -288,11 +290,18 @@ ROUGH = {
         [150, 0.15],
     ),
     "resonance": Case(
-        [(4, 1.5, 10), (0.1, 0.02, 0.5)],
+        [(4, 1.5, 10), (0.15, 0.12, 0.5)],
         [(N, 1, 0.1), (L, 1, -0.1), (G, 0.5, 0.1)],
         _resonance,
         lambda d: d[0] + 2 * d[1],
         3.0,
-        [2.3, 0.1],
+        [1.6, 0.35],
     ),
 }
+
+
+def shortfalls(name, design):
+    """Gives a design's largest true pf over its target, and the share by which it costs more than the optimum."""
+    case, x = (PUBLISHED | ROUGH)[name], np.array(list(design.values()))
+    best = json.loads((Path(__file__).parent / "data/design.json").read_text())[name]
+    return case.pfs(x).max() / stats.norm.sf(case.beta), case.cost(x) / case.cost(np.array(best)) - 1

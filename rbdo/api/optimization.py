@@ -20,6 +20,7 @@ from rbdo.optimization.studies import CostCurve, MostReliable, study_method
 from rbdo.problem.problem import Problem, design_vector, functions_of
 from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.sampling.base import Sampler
+from rbdo.reliability.sampling.selection import check_sampler
 from rbdo.results.base import Result
 from rbdo.results.optimization import CurveResult, OptimizationResult
 from rbdo.validation import choice
@@ -45,7 +46,8 @@ def optimize(
 
     Args:
         problem: The `Problem`. It needs design variables, a cost and targets.
-        method: "dsa-mooa", "dsa-s", "s-borm" or a `Method`.
+        method: "dsa-mooa", "dsa-s", "s-borm", "surrogate" or a `Method`. The first, which is the default, hands over to
+            the surrogate where the model is too rough for it.
         reliability: How the targets are verified: a sampling method's name, a `Sampler`, or "form" or a search for
             first order only. By default each target gets the sampling method that suits it.
         cov: The coefficient of variation to sample to. By default it is 0.02, and 0.05 for S-BORM.
@@ -174,6 +176,7 @@ def _stages(
         if not study.problem.design_variables:
             raise ProblemError("The problem has no design variable to optimize.", code="nothing-to-optimize")
         method.check(context := context_of(study.evaluator))
+        check_sampler(verification.sampler, study.problem)
         study.begin(study.evaluator.space.start, functions_of(study.problem), design_varies=True)
         result = solve(context)
         if isinstance(result, OptimizationResult) and wants_sketches(study, execution):

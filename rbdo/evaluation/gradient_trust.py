@@ -7,7 +7,7 @@ from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, listing
 from rbdo.evaluation.chain_rule import ChainRule
 from rbdo.evaluation.gradient_check import disagreeing
-from rbdo.evaluation.noise import fit_step_to_noise
+from rbdo.evaluation.noise import fit_step_to_noise, looks_noisy
 from rbdo.evaluation.sensitivities import Point
 from rbdo.problem.functions import LimitState, ProblemFunction
 from rbdo.problem.model import Model
@@ -74,15 +74,16 @@ class GradientTrust:
     ) -> bool:
         """Says whether to measure a solver's noise.
 
-        It is measured where it may explain trouble and, if there are differences, twice besides: at the start, and at a
-        design point, where the model has yielded.
+        It is measured where it may explain trouble and, if there are differences, at the start and at a design point,
+        where the model has yielded. A model without a solver is first given a quicker look.
         """
-        if not self._models[i].has_solver_noise:
-            return False
         model = self._chain.differentiators[i]
         direct, (run,) = model.direct_for(used), model.run_at([point.values])
         has_differences = not direct.issuperset(self.varying.intersection(run.read))
         self._noise_measures += has_differences
+        if not self._models[i].has_solver_noise:
+            is_first = self._noise_measures == 1 and self._chain.problem.model is not None
+            return has_differences and (is_first or again) and looks_noisy(model, point, used, model.checks)
         if wrong or (has_differences and (again or self._noise_measures <= 2)):
             return True
         # A response that is rounded has neither derivatives nor differences.
@@ -101,10 +102,19 @@ class GradientTrust:
                     "Finite differences were used there instead.",
                 )
             if model.noise > _VERY_NOISY:
+                cause = (
+                    f"The response {listing(sorted(model.stepped))} changes only in steps, so"
+                    if model.stepped
+                    else "The model's responses are so noisy that"
+                )
+                advice = (
+                    "If it is read at a step of the analysis, interpolate between the steps. "
+                    "If it is rounded, keep more digits."
+                    if model.stepped
+                    else "Tighten its convergence test."
+                )
                 yield Diagnostic(
-                    "noisy-model",
-                    f"The model's responses are so noisy that finite differences are off by about {model.noise:.0%}. "
-                    "Tighten its convergence test, or give its recorders more digits.",
+                    "noisy-model", f"{cause} finite differences are off by about {model.noise:.0%}. {advice}"
                 )
             if model.crash is not None:
                 yield Diagnostic(

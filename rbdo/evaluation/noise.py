@@ -5,35 +5,49 @@ from collections.abc import Collection
 
 import numpy as np
 
+from rbdo.arrays import Array
 from rbdo.evaluation.sensitivities import Differentiator, Point, random_move, response_array
 
 # The steps are tried in turn, in units of each variable's scale. Each costs a few runs, and a longer one trades noise
 # for curvature. All values here are judgements, which the tests try on rounded and loosely converged scripts.
-_STEPS = (1e-4, 1e-3, 8e-3, 3e-2, 0.1)
+_STEPS = (1e-4, 1e-3, 8e-3, 3e-2, 0.1, 0.3)
 # Beyond this step the curvature outweighs the tolerance, so differences are central.
 _LONGEST_FORWARD = 1e-3
-# The offsets are uneven, so that rounded responses do not fall on a line.
-_OFFSETS = np.array([0.0, -1.0, 0.62, -1.73, 1.41])
+# The offsets are uneven, so that rounded responses do not fall on a line. They lie on one side, so that a kink at the
+# point itself, as of a tie between two drifts, is not taken for noise.
+_OFFSETS = np.array([0.0, 1.0, 2.62, 1.73, 3.21])
 # A step is long enough when a derivative has this relative error.
 _TOLERANCE = 3e-4
 # A derivative with a larger relative error than this shows nothing but noise.
 _UNRESOLVED = 0.2
 
 
+def looks_noisy(model: Differentiator, point: Point, used: Collection[str], seed: int) -> bool:
+    """Says by two runs whether a response is flat or crooked within the shortest step."""
+    values = _along_a_line(model, point, _STEPS[0], seed, _OFFSETS[:3])
+    slopes = {name: np.diff(each) / np.diff(_OFFSETS[:3]) for name, each in (values or {}).items() if name in used}
+    return any(abs(near - far) >= 10 * _TOLERANCE * abs(near + far) for near, far in slopes.values())
+
+
 def fit_step_to_noise(model: Differentiator, point: Point, used: Collection[str], seed: int) -> bool:
     """Lengthens the step until it outweighs the noise, or as long as that helps. Says whether it did."""
     best: dict[str, tuple[float, float]] = {}  # the error and the step, by response
-    pending, before = set(used), model.step
+    pending, before, flat = set(used), model.step, set()
     for step in (step for step in _STEPS if step >= before):
-        if not pending or (errors := _errors(model, point, step, seed)) is None:
+        if not pending or (values := _along_a_line(model, point, step, seed, _OFFSETS)) is None:
             break
-        for name in list(pending):
-            error, least = errors.get(name, 0.0), best.get(name, (_UNRESOLVED, step))[0]
+        for name in pending.intersection(values):
+            error, least = _error(values[name]), best.get(name, (_UNRESOLVED, step))[0]
+            if not np.ptp(values[name]):
+                flat.add(name)
+            elif name in flat:
+                model.stepped.add(name)
             if error < least:
                 best[name] = (error, step)
             # Once the error has doubled, curvature has taken over, and longer steps are no use.
             if error <= _TOLERANCE or (name in best and error > 2 * least):
                 pending.remove(name)
+    best |= dict.fromkeys(model.stepped.intersection(used) - best.keys(), (_UNRESOLVED, _STEPS[-1]))
     # A response that shows nothing but noise at every step does not depend on the variables.
     model.step = max((step for _, step in best.values()), default=before)
     model.noise = max((error for error, _ in best.values()), default=model.noise)
@@ -41,18 +55,22 @@ def fit_step_to_noise(model: Differentiator, point: Point, used: Collection[str]
     return model.step != before
 
 
-def _errors(model: Differentiator, point: Point, step: float, seed: int) -> dict[str, float] | None:
-    """Gives what a parabola leaves of five runs along a line, relative to its slope (after Moré and Wild 2011)."""
+def _along_a_line(
+    model: Differentiator, point: Point, step: float, seed: int, offsets: Array
+) -> dict[str, Array] | None:
+    """Gives each response at these multiples of a random move, or None if a run fails."""
     move = step * random_move(point, seed)
     # A variable near a bound stays where it is.
-    move[(point.values - 2 * np.abs(move) < point.least) | (point.values + 2 * np.abs(move) > point.most)] = 0.0
-    runs = model.run_at([point.values + offset * move for offset in _OFFSETS])
+    move[(point.values + 4 * move < point.least) | (point.values + 4 * move > point.most)] = 0.0
+    runs = model.run_at([point.values + offset * move for offset in offsets])
     values = np.array([response_array(run, runs[0]) for run in runs])
     if any(run.failure for run in runs) or np.isnan(values).any():
         return None
-    (_, slopes, _), squares, *_ = np.polyfit(_OFFSETS, values - values[0], 2, full=True)
+    return dict(zip(runs[0].responses, values.T, strict=True))
+
+
+def _error(values: Array) -> float:
+    """Gives what a parabola leaves of five runs along a line, relative to its slope (after Moré and Wild 2011)."""
+    (_, slope, _), (square,), *_ = np.polyfit(_OFFSETS - _OFFSETS.mean(), values - values[0], 2, full=True)
     # Five points less three coefficients leave two degrees of freedom. A slope below the floor is round-off.
-    return {
-        name: math.sqrt(square / 2) / abs(slope) if abs(slope) > 1e-12 * abs(value) else math.inf
-        for name, slope, square, value in zip(runs[0].responses, slopes, squares, values[0], strict=True)
-    }
+    return math.sqrt(square / 2) / abs(slope) if abs(slope) > 1e-12 * abs(values[0]) else math.inf

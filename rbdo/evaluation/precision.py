@@ -10,6 +10,7 @@ class Precision:
     difference_step: float  # in units of each variable's scale
     curvature_step: float
     design_point: float
+    rough_design_point: float  # accepted where a search gets no nearer; it changes beta by its square over 2 beta
     cut_set_point: float
     inverse_steps: float
     inverse_root: float
@@ -24,6 +25,7 @@ EXACT = Precision(
     difference_step=1e-6,
     curvature_step=0.01,
     design_point=1e-4,
+    rough_design_point=0.02,
     cut_set_point=1e-3,
     inverse_steps=1e-4,
     inverse_root=2e-7,
@@ -38,6 +40,7 @@ NOISY = Precision(
     difference_step=1e-4,
     curvature_step=0.1,
     design_point=1e-3,
+    rough_design_point=0.2,
     cut_set_point=1e-2,
     inverse_steps=1e-3,
     inverse_root=3e-4,

@@ -8,7 +8,8 @@ from rbdo.errors import NotConverged
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.optimization.conclusion import conclude
 from rbdo.optimization.context import OptimizationContext
-from rbdo.optimization.decoupled.method import VARIANTS, DSOptimizationAnalysis
+from rbdo.optimization.decoupled.method import DSOptimizationAnalysis
+from rbdo.optimization.handover import WithHandover
 from rbdo.optimization.method import Method
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.sborm.method import SBORM
@@ -18,7 +19,8 @@ from rbdo.reliability.form.searches.automatic import AutomaticSearch
 from rbdo.results.optimization import OptimizationResult, governing_limit_state
 
 METHODS: dict[str, Callable[[], Method]] = {
-    **{variant: partial(DSOptimizationAnalysis, variant) for variant in VARIANTS},
+    "dsa-mooa": WithHandover,
+    "dsa-s": partial(DSOptimizationAnalysis, "dsa-s"),
     "s-borm": SBORM,
     "surrogate": SurrogateOptimization,
 }

@@ -32,6 +32,14 @@ def assert_right(result, truth):
     assert result.pf == pytest.approx(truth, rel=3.5 * result.cov)
 
 
+@pytest.mark.slow
+@may_warn("no-gradient")
+def test_a_jump_is_found_among_a_hundred_variables():
+    case = draw("defect", 9)
+    design = {"a0": 2.907}
+    assert_right(rbdo.sample(case.problem, cov=0.05, design=design, workers=1), case.pf(design))
+
+
 @pytest.mark.parametrize("method", [None, "importance"])
 def test_a_failing_origin_does_not_make_failure_likely(method):
     # Only the origin's surroundings fail, and in 30 dimensions few samples come near it.

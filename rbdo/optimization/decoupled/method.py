@@ -66,7 +66,7 @@ class DSOptimizationAnalysis(Method):
         if problem.system is not None and not problem.system.is_series:
             raise ProblemError(
                 "The decoupled method takes a series system, whose cut-sets each hold one limit state. "
-                "For other systems, use the method 's-borm'.",
+                "For other systems, use the method 'surrogate' or 's-borm'.",
                 code="unsupported",
             )
         check_targets_and_cost(problem)

@@ -11,11 +11,12 @@ from rbdo.optimization.diagnostics import out_of_reach, unbounded, within
 from rbdo.optimization.method import Candidate, Method
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.scaling import runaways
-from rbdo.optimization.surrogate.program import FEASIBLE, Solution
+from rbdo.optimization.surrogate.program import FEASIBLE, MOST_BETA, Solution
 from rbdo.optimization.surrogate.trust_region import FIRST_RADIUS, TrustRegion
 from rbdo.optimization.surrogate.verification import Verifier
 from rbdo.problem.design_variables import is_discrete
-from rbdo.problem.problem import Problem
+from rbdo.problem.functions import target_beta_of
+from rbdo.problem.problem import Problem, targets_of
 from rbdo.problem.random_variables import design_variables_of
 from rbdo.reliability.surrogate.sampler import MOST_VARIABLES, check_size
 from rbdo.validation import checks_keywords, whole
@@ -23,7 +24,13 @@ from rbdo.validation import checks_keywords, whole
 _MOST_LOOPS = 6  # of optimization and verification
 
 
-def surrogate_size(problem: Problem) -> int:
+def can_learn(context: OptimizationContext) -> bool:
+    betas = [target_beta_of(each) for each in targets_of(context.problem)]
+    is_small = _size(context.problem) <= MOST_VARIABLES
+    return is_small and max(betas) <= MOST_BETA and not context.verification.is_first_order
+
+
+def _size(problem: Problem) -> int:
     """Counts the surrogate's inputs. A design variable that is a distribution's parameter acts through that."""
     parameters = {each for variable in problem.random_variables for each in design_variables_of(variable)}
     free = [each for each in problem.design_variables if each not in parameters and each.lower < each.upper]
@@ -35,8 +42,8 @@ def surrogate_size(problem: Problem) -> int:
 class SurrogateOptimization(Method):
     """Learns the limit states over the design and the random variables together, in a trust region.
 
-    It optimizes the surrogate's sampled probabilities, so it needs neither gradients nor a first-order picture. It takes
-    any `System`, failure costs and allowed values. Fresh runs of the real model verify the design.
+    It optimizes the surrogate's sampled probabilities, so it needs neither gradients nor a first-order picture. It
+    takes any `System`, failure costs and allowed values. Fresh runs of the real model verify the design.
 
     Args:
         max_iterations: The most moves of the design before each verification, by default 80.
@@ -55,7 +62,9 @@ class SurrogateOptimization(Method):
     def check(self, context: OptimizationContext) -> None:
         """Raises `ProblemError` if the problem in `context` is too large, or if nothing is to be sampled."""
         super().check(context)
-        check_size(surrogate_size(context.problem), self.max_variables, "design and random variables")
+        check_size(_size(context.problem), self.max_variables, "design and random variables")
+        if max(map(target_beta_of, targets_of(context.problem))) > MOST_BETA:
+            raise ProblemError(f"The method 'surrogate' takes target indices up to {MOST_BETA}.", code="unsupported")
         if context.verification.is_first_order:
             raise ProblemError(
                 "The method 'surrogate' works on sampled probabilities, not on FORM's.", code="unsupported"
@@ -63,13 +72,17 @@ class SurrogateOptimization(Method):
 
     def solve(self, context: OptimizationContext) -> Candidate:
         """Gives the optimum of the problem in `context`, with the estimates that verify it."""
-        return optimum_from(context, self, context.evaluator.space.start, FIRST_RADIUS)
+        candidate = optimum_from(context, self, context.evaluator.space.start, FIRST_RADIUS)
+        assert candidate is not None
+        return candidate
 
 
 def optimum_from(
     context: OptimizationContext, settings: SurrogateOptimization, x: Array, radius: float, to_beat: float = math.inf
-) -> Candidate:
-    """A design that is not cheaper than `to_beat` is not worth verifying, and comes without findings."""
+) -> Candidate | None:
+    """Gives None where the optimum is not cheaper than `to_beat`, and so not worth verifying."""
+    if not context.history:
+        context.record({})
     region = TrustRegion(context, x, radius)
     verifier = Verifier(region)
     for _ in range(_MOST_LOOPS):
@@ -78,7 +91,7 @@ def optimum_from(
             region.has_allowed_values = True
             found = _settled(region, settings)
         if found.cost * region.program.scale >= to_beat:
-            return Candidate(context.evaluator.space.named(region.x))
+            return None
         for _ in range(3):
             if (sharp := verifier.sharpen()) is None:
                 break

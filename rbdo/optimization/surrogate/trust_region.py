@@ -20,9 +20,10 @@ from rbdo.reliability.surrogate.training import Surrogate
 log = logging.getLogger("rbdo")
 
 # All values here are judgements. benchmarks/surrogate.py measures the runs and the costs that they give.
-FIRST_RADIUS, _LARGEST_RADIUS, _FINAL_RADIUS, _LEAST_RADIUS = 0.4, 1.0, 0.11, 0.012  # in the design's coordinates
+FIRST_RADIUS, _LARGEST_RADIUS, _FINAL_RADIUS, _LEAST_RADIUS = 0.4, 1.0, 0.12, 0.012  # in the design's coordinates
 _STEADY = 1.5e-3  # a change of the cost, in units of its scale, that is not worth another run
 _SHARP = 0.05  # the surrogate's error as a shift of the design, over the radius, at which the region may shrink
+_AT_STAKE = 3e-3  # or what that error costs, in units of the cost's scale
 _USUAL_BETA = 3.0  # where a failure with a cost but no target begins
 
 
@@ -81,8 +82,9 @@ class TrustRegion:
             found, tries = self.step(), tries + 1
             move = found.z - self.program.centre
             is_at_the_edge = np.abs(move).max() > 0.95 * self.radius and not self.has_allowed_values
-            doubts, errors = self._doubts()
-            is_sharp = max(errors) < _SHARP
+            doubts, errors, shifts = self._doubts()
+            at_stake = np.maximum(found.prices, 0.2 * found.prices.max()) @ errors
+            is_sharp = max(shifts) < _SHARP or 0 < at_stake < _AT_STAKE
             if found.violation < FEASIBLE:
                 steady = (steady + 1) * (abs(found.gain) < _STEADY * (1 + tries / 4))
             else:
@@ -95,17 +97,18 @@ class TrustRegion:
             elif (is_sharp and self.radius > _FINAL_RADIUS and not is_at_the_edge) or tries >= 3 + len(move) // 3:
                 self.radius, tries = max(self.radius / 2, _LEAST_RADIUS), 0
             last_move, violation = move, found.violation
-            enrich(doubts, errors, self._batch)
+            enrich(doubts, shifts, self._batch)
         return None
 
-    def _doubts(self) -> tuple[list[Doubt], list[float]]:
-        """Also gives each margin's error over its change within the region, if it may hold the design."""
-        designs, doubts, errors = self._designs(7), [], []
+    def _doubts(self) -> tuple[list[Doubt], list[float], list[float]]:
+        """Also gives the error of each margin that may hold the design, and that over its change within the region."""
+        designs, doubts, errors, shifts = self._designs(7), [], [], []
         for each in self.requirements:
             (event := each.event).adapt(self.x, each.pf)
             doubts.append(doubt := doubt_of(event, [self.x, *designs]))
             margins = np.array([event.margins(x, doubt.points[:15]).mean() for x in (self.x, *designs)])
             change = length(margins[1:] - margins[0]) * math.sqrt(3 / len(designs))
             may_hold = float(scipy.special.ndtr(1 - event.level / (2 * doubt.error + 0.3 * change + 0.05)))
-            errors.append(may_hold * doubt.error / max(change, 0.3) + 1e-9)
-        return doubts, errors
+            errors.append(may_hold * doubt.error + 1e-9)
+            shifts.append(errors[-1] / max(change, 0.3))
+        return doubts, errors, shifts

@@ -19,7 +19,7 @@ from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.analysis import sample_distributions
 from rbdo.reliability.sampling.base import Contributions, GiveUp, SamplingContext
 from rbdo.reliability.surrogate.event import SurrogateEvent
-from rbdo.reliability.surrogate.guard import design_points_of, explore, finds_new_modes
+from rbdo.reliability.surrogate.guard import Guard
 from rbdo.reliability.surrogate.learning import doubt_of, enrich, learn
 from rbdo.reliability.surrogate.sampler import SurrogateSampling, prepared, tolerable
 from rbdo.results.optimization import LimitStateResult, is_missed
@@ -69,16 +69,17 @@ class Verifier:
                 event.adapt(region.x, pf_from_beta(each.beta + 1))
                 enrich([doubt_of(event, [region.x])], [1.0], 2)
             if np.abs(z - self._probed.get(event.target.name, (math.inf,))[0]).max() > _NEAR:
-                exploration = explore(event, region.x, each.beta + 0.5)
-                is_complete &= not finds_new_modes(exploration, event, region.x, each.beta + 0.5)
-                self._probed[event.target.name] = z, tuple(exploration.warnings())
+                guard = Guard(event, region.x, each.beta + 0.5)
+                is_complete &= not guard.finds_new_modes()
+                self._probed[event.target.name] = z, tuple(guard.warnings())
         found = region.step(_FINAL_SAMPLES)
         is_near = np.abs(found.z - z).max() < _NEAR
         return found if is_complete and is_near and found.violation < FEASIBLE else None
 
     def verified(self, found: Solution) -> Candidate | None:
         """Gives the design with its estimates, or corrects the requirements where those disagree with the surrogate."""
-        region, estimates, warnings, agrees = self._region, {}, [], True
+        region, estimates, agrees = self._region, {}, True
+        warnings: list[str] = []
         self._attempts += 1
         for each, margin, price in zip(region.requirements, found.margins, found.prices, strict=True):
             estimate, doubts = self._estimate(each, margin)
@@ -94,6 +95,7 @@ class Verifier:
         if not agrees:
             return None
         design = region.evaluator.space.named(region.x)
+        warnings += region.surrogate.warnings()
         return Candidate(design, warnings=tuple(dict.fromkeys(warnings)), findings=Findings(estimates))
 
     def _estimate(self, requirement: Requirement, margin: float) -> tuple[LimitStateResult, tuple[str, ...]]:
@@ -103,10 +105,10 @@ class Verifier:
             return self._bound(requirement, doubts)
         # The design was chosen on other random numbers, and each attempt needs new ones.
         options = replace(verification.options, seed=verification.options.seed + self._attempts)
-        known = replace(design_points_of(explore(event, region.x)), doubts=doubts)
+        known = replace(Guard(event, region.x).design_points, doubts=doubts)
         sampler = verification.sampler
         if sampler is None or isinstance(sampler, SurrogateSampling):
-            sampler = _Trained(event=event, known=known, max_runs=sampler and sampler.max_runs)
+            sampler = _Trained(event=event, known=known, max_runs=sampler.max_runs if sampler else None)
         is_ample = margin >= _AMPLE and not requirement.failure_cost
         for chosen in [replace(options, cov=_ROUGH_COV, is_rough=True)] * bool(is_ample) + [options]:
             analysis = sample_distributions(

@@ -93,17 +93,22 @@ class Exploration:
                 self.add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
             for point in earlier:
                 self._find_again(point)
-            self._probe()
+            self._probe(self.follow)
             self._try_idle_variables()
             for _ in range(3):  # a search may have passed through a region of its own
                 if (failing := self.nearer_failure()) is None or not self.follow(failing):
                     break
 
-    def probe(self, g: ObservedFunction, to_safety: Callable[[Array], Array]) -> None:
-        """Probes g, whose known modes were found on a surrogate. `to_safety` moves a probe to where that is safe."""
+    def probe(
+        self, g: ObservedFunction, follow: Callable[[Array], DesignPoint], to_safety: Callable[[Array], Array]
+    ) -> None:
+        """Probes g, whose known modes were found on a surrogate.
+
+        `follow` gives the plane of a probe that fails, and `to_safety` moves a probe to where the surrogate is safe.
+        """
         self._g, self._to_safety = g, to_safety
         with g.probing():
-            self._probe()
+            self._probe(lambda failing: self._fences.append(follow(failing)))
 
     def nearer_failure(self) -> Array | None:
         """Gives a point that was seen to fail, and is nearer than any design point beyond a search's inaccuracy."""
@@ -179,7 +184,7 @@ class Exploration:
         others[::2] *= np.sqrt(self._random.uniform(1, self._size, (len(others[::2]), 1)))
         return np.stack([half, -half], axis=1).reshape(-1, self._size)[:count]
 
-    def _probe(self) -> None:
+    def _probe(self, follow: Callable[[Array], object]) -> None:
         """Runs the probes until none fails. Each mode that one of them shows pushes the others back."""
         first, served = self.points[0], list(self.points[:1])
         levels = np.repeat(np.resize(_LEVELS, TAIL_PROBES // 2), 2).tolist() + [0] * self._probes
@@ -193,7 +198,7 @@ class Exploration:
                     self._is_overrun = True
                     return
                 if length(self._place(pending[i]) - places[i]) < 0.05:
-                    self.follow(places[i])
+                    follow(places[i])
                 if length(self._place(pending[i]) - places[i]) >= 0.05:
                     again.append(pending[i])
             for point in self.points:

@@ -64,7 +64,7 @@ class SamplingContext:
         # A sample may contribute this many times pf more than any so far. It keeps the c.o.v. of equal samples honest.
         self.unseen = 0.0
         self.numerical_error = 0.0  # of the contributions, summed
-        self.restarts = 0  # how often this estimate has been started again
+        self.restarts, self.may_restart = 0, False  # how often this estimate has been started again
         self.wants_restart = False  # a sampler that has learned from its samples may ask to be prepared again
         self.own_points: DesignPoints | None = None  # what a sampler has found without FORM, for the result
         self._weighted: list[Array] | None = [] if options.with_buffered else None

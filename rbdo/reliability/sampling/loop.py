@@ -80,7 +80,8 @@ def _run(
     limits = [int(limit) for limit in (options.max_runs, sampler.max_runs) if limit is not None]
     max_runs = min(limits, default=event.effort.max_points * event.runs_per_point)
     context = SamplingContext(event, found if sampler.needs_design_points else None, options, max_runs)
-    context.restarts, may_learn = restarts, restarts < _MOST_LESSONS
+    context.restarts = restarts
+    context.may_restart = may_learn = restarts < _MOST_LESSONS
     # One stream is read row by row, so that a sample depends only on the seed and its position.
     stream = np.random.default_rng(options.seed)
     tally, reason, from_failed_runs = Tally(sampler.min_samples(context), sampler.min_hits), "", 0.0
@@ -95,7 +96,7 @@ def _run(
             tally.add(_checked(contributions(normals), batch, sampler), context.numerical_error, context.unseen)
             from_failed_runs, context.expected = context.pf_from_failed_runs / tally.count, tally.pf
             log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
-            if may_learn and context.wants_restart:
+            if context.may_restart and context.wants_restart:
                 return found, context.runs
             if may_learn and (surprise := _surprise(tally, context)) is not None:
                 if (learned := context.found.learn(surprise)) is not None:

@@ -92,9 +92,9 @@ def estimate(
 def _by_surrogate(
     event: FailureEvent, found: DesignPoints | None, sampler: SurrogateSampling, options: SamplingOptions
 ) -> Estimate:
-    """Goes over to the design points where the surrogate gives up before its sample, as at a sharp kink."""
+    """Goes over to the design points where the surrogate gives up, as at a sharp kink."""
     result = _with_warning(event, run_sampler(sampler, event, found, options))
-    if result.samples or result.reason is None or event.source is None:
+    if result.reason is None or event.source is None:
         return result
     evaluator, before = event.source[0], event.source[0].runs.total
     if found is None:

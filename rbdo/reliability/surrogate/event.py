@@ -77,7 +77,7 @@ class SurrogateEvent:
 
     @property
     def noises(self) -> Array:
-        return np.array([each.noise for each in self.processes]) / self.scales
+        return np.asarray([each.noise for each in self.processes] / self.scales)
 
     def margins(self, x: Array, points: Array) -> Array:
         inputs = self.surrogate.inputs(x, points)
@@ -132,7 +132,7 @@ class _Predicted(LimitStateFunction):
 
 
 class _Real(LimitStateFunction):
-    """The real limit state or system. Unlike a plain sample's, its runs are kept, so the surrogate can learn from them."""
+    """The real limit state or system. Unlike a plain sample's, its runs are kept for the surrogate."""
 
     def __init__(self, event: SurrogateEvent, x: Array) -> None:
         evaluator = event.surrogate.evaluator

@@ -1,13 +1,15 @@
 """Probes the real model for modes of failure that the surrogate does not know."""
 
 import math
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
 from rbdo.arrays import Array, length
+from rbdo.errors import Diagnostic
+from rbdo.reliability.form.boundary import bisect, shrunk
 from rbdo.reliability.form.design_points import DesignPoints
-from rbdo.reliability.form.exploration import FURTHER, Exploration
+from rbdo.reliability.form.exploration import Exploration
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, perturbation_direction
 from rbdo.reliability.form.observed import ObservedFunction
 from rbdo.reliability.form.searches.automatic import AutomaticSearch
@@ -18,54 +20,70 @@ from rbdo.reliability.surrogate.event import SurrogateEvent
 _PROBES_FOR_EACH_VARIABLE = 5
 # For the surrogate's own error, in units of beta. More would lose modes that share a known one's loads.
 _MOST_ALLOWANCE = 1.0
+# A failure up to this many times as far as the nearest, plus 1, may belong to a mode that matters.
+_MAY_MATTER = 1.4
 
 
-def explore(event: SurrogateEvent, x: Array, beta: float = math.inf) -> Exploration:
-    """Finds the surrogate's own design points, which takes no run. Modes far beyond `beta` do not matter."""
-    g = ObservedFunction(event.predicted(x))
-    probes = min(g.effort.probes, _PROBES_FOR_EACH_VARIABLE * g.dimension * math.ceil(g.effort.probes / 50))
-    exploration = Exploration(g, AutomaticSearch(probes=probes, max_iterations=30), beta)
-    points = event.proposal.draw(1000)[0]
-    for failing in sorted(points[g.values(points) <= 0], key=length)[:1]:
-        exploration.follow(failing)
-    if not exploration.points:
-        direction = perturbation_direction(g.dimension)
-        exploration.add(Search(DesignPoint(FARTHEST * direction, -direction)))
-    for centre in event.proposal.centres:
-        known = (*exploration.points, *exploration.planes)
-        if all(each.depth(centre) < -0.3 for each in known) and g.fails(centre):
-            exploration.follow(centre)
-    return exploration
+class Guard:
+    """It first finds the surrogate's own design points, which takes no run. Modes far beyond `beta` do not matter."""
 
+    def __init__(self, event: SurrogateEvent, x: Array, beta: float = math.inf) -> None:
+        self._event, self._x, self._news = event, x, list[Array]()
+        self._predicted = g = ObservedFunction(event.predicted(x))
+        self._real = ObservedFunction(event.real(x))
+        probes = min(g.effort.probes, _PROBES_FOR_EACH_VARIABLE * g.dimension * math.ceil(g.effort.probes / 50))
+        self._exploration = exploration = Exploration(g, AutomaticSearch(probes=probes, max_iterations=30), beta)
+        points = event.proposal.draw(1000)[0]
+        if len(failing := points[g.values(points) <= 0]):
+            exploration.follow(min(failing, key=length))
+        if not exploration.points:
+            direction = perturbation_direction(g.dimension)
+            exploration.add(Search(DesignPoint(FARTHEST * direction, -direction)))
+        for centre in event.proposal.centres:
+            known = (*exploration.points, *exploration.planes)
+            if all(each.depth(centre) < -0.3 for each in known) and g.fails(centre):
+                exploration.follow(centre)
+        self._reach = _MAY_MATTER * min(exploration.points[0].beta, beta) + 1
 
-def finds_new_modes(exploration: Exploration, event: SurrogateEvent, x: Array, beta: float) -> bool:
-    """Repeats the probes on the real model. Failure that they find near `beta` joins the proposal."""
-    before = [*exploration.points, *exploration.planes]
-    exploration.probe(ObservedFunction(real := event.real(x)), partial(_to_safety, event, x))
-    new = [each for each in (*exploration.points, *exploration.planes) if all(each is not old for old in before)]
-    centres = np.array([each.u + 0.2 * each.alpha for each in new if each.beta < beta + 1.5 * FURTHER])
-    if not len(centres) or not len(centres := centres[event.margins(x, centres) > 0.1]):
-        return False
-    # The search has run a line of points. The surrogate also needs some beside it.
-    real.values(np.vstack([centres, *(centres + 0.7 * event.random.standard_normal((3, *centres.shape)))]))
-    event.proposal.add(centres)
-    return True
+    @property
+    def design_points(self) -> DesignPoints:
+        points = tuple(self._exploration.points)
+        return DesignPoints(points, self._exploration.active, points[0].beta, doubts=tuple(self.warnings()))
 
+    def warnings(self) -> Iterator[Diagnostic]:
+        yield from (*self._exploration.warnings(), *self._event.surrogate.warnings())
 
-def _to_safety(event: SurrogateEvent, x: Array, probe: Array) -> Array:
-    """Moves a probe uphill until the surrogate is sure that it is safe, so that a failure there is news."""
-    g = event.predicted(x)
-    for _ in range(6):
-        prediction = event.predict(x, probe[None])
-        margin, wary = event.combined(np.hstack([prediction.means, prediction.means - 2 * prediction.stds]))
-        steepness = length(gradient := g.gradient(probe))
-        shortfall = 0.5 + min((margin - wary) / max(steepness, 1e-9), _MOST_ALLOWANCE) - margin / max(steepness, 1e-9)
-        if shortfall < 0.1 or not steepness:
-            break
-        probe = probe + min(shortfall, 1.5) * gradient / steepness
-    return probe
+    def finds_new_modes(self) -> bool:
+        """Runs the probes. Failure that is near enough to matter joins the proposal, to be learned."""
+        self._exploration.probe(self._real, self._follow, self._to_safety)
+        if self._news:
+            # Bisection has run a line of points. The surrogate also needs some beside it.
+            centres = np.array(self._news)
+            beside = np.vstack(list(centres + 0.7 * self._event.random.standard_normal((3, *centres.shape))))
+            self._event.surrogate.run([self._x] * len(beside), beside)
+            self._event.proposal.add(centres)
+        return bool(self._news)
 
+    def _follow(self, failing: Array) -> DesignPoint:
+        """Moves a failure towards the origin. It takes no gradient, which a rough model does not have."""
+        if math.isnan(self._real.value(failing)) and self._event.surrogate.is_stray(self._x, failing):
+            return DesignPoint(FARTHEST * failing / length(failing), -failing)
+        near = shrunk(lambda u: not self._predicted.fails(u) and self._real.fails(u), failing)
+        if length(near) > self._reach and not self._real.fails(inner := near * self._reach / length(near)):
+            return DesignPoint(inner, -near)
+        edge = bisect(self._real.fails, 0 * near, near * min(self._reach / length(near), 1.0), 0.2)[1]
+        if self._predicted.value(edge) > 0.2:
+            self._news.append(edge)
+        return DesignPoint(edge, -near)
 
-def design_points_of(exploration: Exploration) -> DesignPoints:
-    points = tuple(exploration.points)
-    return DesignPoints(points, exploration.active, points[0].beta, doubts=tuple(exploration.warnings()))
+    def _to_safety(self, probe: Array) -> Array:
+        """Moves a probe uphill until the surrogate is sure that it is safe, so that a failure there is news."""
+        for _ in range(6):
+            prediction = self._event.predict(self._x, probe[None])
+            margin, wary = self._event.combined(np.hstack([prediction.means, prediction.means - 2 * prediction.stds]))
+            steepness = max(length(gradient := self._predicted.gradient(probe)), 1e-9)
+            shortfall = 0.5 + min((margin - wary) / steepness, _MOST_ALLOWANCE) - margin / steepness
+            if shortfall < 0.1:
+                break
+            probe = probe + min(shortfall, 1.5) * gradient / steepness
+        return probe

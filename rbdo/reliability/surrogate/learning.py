@@ -101,21 +101,21 @@ def first_points(count: int, dimension: int, distance: float, random: np.random.
 def learn(event: SurrogateEvent, x: Array, misjudged: float, most_runs: int, batch: int) -> Doubt:
     """Enriches until at most this share of pf is misjudged, or further runs are better spent on the sample."""
     surrogate, spent, beta, settled = event.surrogate, 0, math.inf, 0
-    best = math.inf
+    lately = 0.0
     while True:
         surrogate.fit(min(beta, max(np.linalg.norm(event.proposal.centres, axis=1).min(), 3.0) + 1))
         event.adapt(x)
         doubt, before, beta = doubt_of(event, [x]), beta, event.beta(x)
         log.debug("surrogate: index %.3f, %.0f%% misjudged, %d runs", beta, 100 * doubt.misjudged, len(surrogate))
         # The sample grows with the square of what is misjudged, and learning has diminishing returns.
-        allowed = misjudged * math.sqrt(max(1.0, spent / 40))
+        allowed = misjudged * math.sqrt(max(1.0, spent / 20))
         is_sharp = doubt.misjudged <= allowed or (doubt.by_noise > 0.9 and doubt.misjudged < 0.8)
         # Only new runs that bear the surrogate out show that it is not merely sure of itself.
         settled = settled + 1 if is_sharp else 0
         if (settled and abs(beta - before) < 0.1) or settled > 2 or spent >= most_runs:
             return doubt
-        best = min(best, doubt.misjudged)
-        if best > _HOPELESS and spent > 30 + 10 * surrogate.evaluator.dimension:
+        lately += (doubt.misjudged - lately) / 3
+        if lately > _HOPELESS and spent > 30 + 10 * surrogate.evaluator.dimension:
             raise GiveUp(f"The surrogate has not learned the shape of {event.target.label} in {len(surrogate)} runs.")
         count = min(math.ceil(max(BATCH, spent // 8) / batch) * batch, _CANDIDATES // 2, most_runs - spent)
         enrich([doubt], [1.0], count)

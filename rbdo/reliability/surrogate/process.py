@@ -16,6 +16,7 @@ _PRIOR_SPREAD = 1.5
 # How wavy the edge of a collapse may be, from nearly flat to freely curved, and by how much better a wavier one must
 # predict the runs. Signs alone never make a wavy margin sure of the safe side.
 _WAVINESS = {0.002: 0.0, 0.03: 2.0, 0.5: 5.0}
+_STRAY = 0.01  # Solvers also give up here and there, far from any collapse. This share of runs may.
 _EDGE_WIDTH = 0.01  # of a collapse, where the classifier's margin is about 1 at the safest run
 
 
@@ -147,9 +148,9 @@ def classify(inputs: Array, has_collapsed: Mask, safest: int) -> Process:
 def _propagate(prior: Array, signs: Array, safest: int) -> tuple[float, Array, Array]:
     """Gives how well the other runs predict each run's sign, and the `weights` and `root` of a `Process`."""
     precisions, shifts = np.full(len(signs), 1e-6), np.zeros(len(signs))
-    is_free = np.arange(len(signs)) != safest
+    is_free, stray = np.arange(len(signs)) != safest, _STRAY * (signs < 0)
     precisions[safest] = shifts[safest] = 1e4
-    for _ in range(30):
+    for _ in range(20):
         lower = np.linalg.cholesky(prior + np.diag(1 / precisions))
         root = scipy.linalg.lapack.dtrtri(lower, lower=1)[0]
         weights, known = root.T @ (root @ (shifts / precisions)), root @ prior
@@ -159,9 +160,11 @@ def _propagate(prior: Array, signs: Array, safest: int) -> tuple[float, Array, A
         means = others * (prior @ weights / variances - shifts)
         width = np.sqrt(others + _EDGE_WIDTH**2)
         z = np.maximum(signs * means / width, -5.0)
-        hazard = np.exp(-(z**2) / 2 - scipy.special.log_ndtr(z)) / math.sqrt(2 * math.pi)
-        new_variances = others * (1 - others * hazard * (z + hazard) / width**2)
+        likelihoods = stray + (1 - stray) * scipy.special.ndtr(z)
+        hazard = (1 - stray) * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) / likelihoods
+        # A stray run would widen the process, which this form cannot hold.
+        new_variances = others * (1 - others * hazard * np.maximum(z + hazard, 0.3 * hazard) / width**2)
         new_means = means + signs * others * hazard / width
-        precisions += 0.4 * is_free * (np.maximum(1 / new_variances - 1 / others, 1e-6) - precisions)
-        shifts += 0.4 * is_free * (new_means / new_variances - means / others - shifts)
-    return float(scipy.special.log_ndtr(z[is_free]).sum()), weights, root
+        precisions += 0.5 * is_free * (np.maximum(1 / new_variances - 1 / others, 1e-6) - precisions)
+        shifts += 0.5 * is_free * (new_means / new_variances - means / others - shifts)
+    return float(np.log(likelihoods[is_free]).sum()), weights, root

@@ -12,7 +12,7 @@ from rbdo.problem.problem import limit_states_of
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.base import Contributions, GiveUp, Sampler, SamplingContext
 from rbdo.reliability.surrogate.event import RAREST, SurrogateEvent
-from rbdo.reliability.surrogate.guard import design_points_of, explore, finds_new_modes
+from rbdo.reliability.surrogate.guard import Guard
 from rbdo.reliability.surrogate.learning import first_points, learn
 from rbdo.reliability.surrogate.training import Surrogate
 from rbdo.validation import checks_keywords, whole
@@ -23,8 +23,9 @@ MOST_VARIABLES = 20
 _FEWEST, _ROUGH = 30, 12
 # Where they are drawn: where the surrogate is in doubt, where it would be if it were too sure of itself, where it
 # says failure, and anywhere in the proposal. The last makes the estimate unbiased whatever the surrogate says.
-_SHARES = np.array([0.6, 0.24, 0.08, 0.08])
+_SHARES = np.array([0.44, 0.42, 0.07, 0.07])
 _UNSEEN = 0.35  # a further sample may be off by this share of pf
+_MOST_SAMPLES = 3000  # Beyond this many, the design points are likely to be the cheaper way.
 _MOST_ROUNDS = 4  # of learning and probing
 
 
@@ -39,7 +40,7 @@ def check_size(count: int, most: int, what: str) -> None:
 
 def tolerable(cov: float) -> float:
     """Gives the share of pf that may be misjudged, if the fewest samples are to reach this c.o.v."""
-    return min(0.25 * cov * math.sqrt(_FEWEST), 0.4)
+    return min(0.3 * cov * math.sqrt(_FEWEST), 0.4)
 
 
 @checks_keywords
@@ -98,14 +99,15 @@ def prepared(
             raise GiveUp(f"The surrogate finds no failure of {event.target.label} that is likelier than {RAREST:g}.")
         if known is not None or event.predicted(x).value(np.zeros(context.dimension)) <= 0:
             break
-        exploration = explore(event, x)
-        is_complete = not finds_new_modes(exploration, event, x, exploration.points[0].beta)
-        context.own_points = design_points_of(exploration)
+        guard = Guard(event, x)
+        is_complete, context.own_points = not guard.finds_new_modes(), guard.design_points
         if is_complete:
             break
     else:
         raise GiveUp(f"Probes keep finding failure of {event.target.label} that the surrogate does not know.")
-    return _corrected(event, x, context, doubt.misjudged, may_learn=len(evaluator.visited()) < last)
+    return _corrected(
+        event, x, context, doubt.misjudged, may_learn=context.may_restart and len(evaluator.visited()) < last
+    )
 
 
 def _corrected(
@@ -126,7 +128,7 @@ def _corrected(
         prediction = event.predict(x, points)
         scores = event.scores(prediction, 0.0)[0]
         chances = scipy.special.ndtr(-scores)
-        doubts = (scores / 1.3, event.scores(prediction, 0.0, blur=0.1)[0] / 2)
+        doubts = (scores / 1.5, event.scores(prediction, 0.0, blur=0.1)[0] / 2)
         parts = np.array([*(weights * scipy.special.ndtr(-np.abs(each)) for each in doubts), weights * chances])
         # A part that these points hardly meet gives its share away, since its weights would be needlessly large.
         parts = np.vstack(
@@ -137,11 +139,18 @@ def _corrected(
         return points[i], weights[i] / odds[i] / count, chances[i], weights @ chances / count
 
     def contributions(normals: Array) -> Array:
+        nonlocal may_learn
+        failed = context.failed
         points, weights, chances, free = map(np.array, zip(*(one() for _ in normals), strict=True))
         corrections = weights * (context.fails(points, weights) - chances)
         errors.extend((corrections / pf).tolist())
         needed = float(np.mean(np.square(errors))) / cov**2
+        # To start again would hide a failed run that the surrogate will not learn.
+        if may_learn and context.failed > failed:
+            may_learn = not any(event.surrogate.is_stray(x, u) for u in points[np.isnan(context.event.values(points))])
         context.wants_restart = may_learn and needed > len(errors) + max(2 * _FEWEST, len(event.surrogate))
+        if not may_learn and len(errors) > 4 * _FEWEST and needed > len(errors) + _MOST_SAMPLES:
+            raise GiveUp(f"The surrogate of {event.target.label} is too poor to be corrected in {_MOST_SAMPLES} runs.")
         return np.asarray(free + corrections)
 
     return contributions

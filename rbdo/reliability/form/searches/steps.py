@@ -7,7 +7,7 @@ from rbdo.reliability.form.geometry import FARTHEST, Tangent
 # The longest step is a usual beta, and the halvings cut a step to 1e-4 of its length. Both are judgements, as are the
 # shares in `MeritSteps`: they trade runs in the line search against further iterations.
 _LONGEST_STEP = 3.0
-_MOST_HALVINGS = 14
+_MOST_HALVINGS, _HALVINGS_WHEN_NEAR = 14, 2
 
 
 def step_back(g: LimitStateFunction, here: Tangent, step: Array) -> Tangent | None:
@@ -39,7 +39,10 @@ class MeritSteps:
             return bool(gain <= 0.2 * self._share * descent)
 
         self._share = min(1.0, 4 * self._share, max(_LONGEST_STEP, length(u)) / length(step))
-        for _ in range(_MOST_HALVINGS):
+        # So near, a step that fails has met a ripple, and shorter ones would only trace that.
+        rough = g.precision.rough_design_point
+        is_near = length(here.hlrf_step) <= rough and abs(here.value) <= rough / 10 * here.gradient_norm
+        for _ in range(_HALVINGS_WHEN_NEAR if is_near else _MOST_HALVINGS):
             trial = u + self._share * step
             if self._corrects and not is_enough(trial):
                 miss = (g.value(trial) - (1 - self._share) * here.value) / here.gradient_norm

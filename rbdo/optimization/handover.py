@@ -1,0 +1,96 @@
+"""The default method: DSA-MOOA, which hands its runs over to the surrogate where a model is too rough for it."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rbdo.errors import Diagnostic, NotConverged, code_of
+from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.decoupled.method import DSOptimizationAnalysis
+from rbdo.optimization.method import Candidate, Method
+from rbdo.optimization.results import best_so_far, optimization_result
+from rbdo.optimization.surrogate.method import SurrogateOptimization, can_learn, optimum_from
+from rbdo.optimization.surrogate.trust_region import FIRST_RADIUS
+from rbdo.problem.problem import design_vector
+
+log = logging.getLogger("rbdo")
+
+# The smooth problems of the benchmarks need under half of these iterations and loops.
+_IMPATIENT = DSOptimizationAnalysis(max_iterations=30, max_loops=6)
+_STALLS = ("not-settled", "not-verified", "infeasible")
+_NOISY_STEP = 2e-3  # Differences that need a longer step are too inexact for task B3.
+# Shares of the cost, by judgement. Holding t fixed seldom loses more than its own correction costs.
+_DOUBTFUL_CORRECTION, _CLEAR_SAVING = 0.02, 0.005
+
+
+class WithHandover(Method):
+    name = "dsa-mooa"
+
+    def check(self, context: OptimizationContext) -> None:
+        DSOptimizationAnalysis().check(context)
+
+    def solve(self, context: OptimizationContext) -> Candidate:
+        if not can_learn(context):
+            return DSOptimizationAnalysis().solve(context)
+        if any(context.evaluator.difference_step(each) > _NOISY_STEP for each in context.problem.limit_states):
+            return _by_surrogate(context, "The model is too rough for its gradients") or _again(context)
+        try:
+            candidate = _IMPATIENT.solve(context)
+        except NotConverged as error:
+            if error.code not in _STALLS:
+                raise
+            if (found := _by_surrogate(context, "DSA-MOOA found no verified design")) is not None:
+                return found
+            if error.code != "not-settled":
+                raise
+            return _again(context)
+        if (doubt := _doubt(context, candidate)) is None:
+            return candidate
+        return _by_surrogate(context, doubt, candidate) or candidate
+
+
+def _again(context: OptimizationContext) -> Candidate:
+    """Gives DSA-MOOA all its iterations. The cache holds the runs of those that it has had."""
+    context.history.clear()
+    return DSOptimizationAnalysis().solve(context)
+
+
+def _doubt(context: OptimizationContext, candidate: Candidate) -> str | None:
+    """Says why a verified design may not be the cheapest."""
+    result = optimization_result(context, candidate, converged=True)
+    if any(code_of(each) == "maybe-not-cheapest" for each in candidate.warnings):
+        return "DSA-MOOA may not have found the cheapest design"
+    assert candidate.findings is not None
+    held = [(each.saving, candidate.findings.estimates[each.name]) for each in result.active if each.kind == "target"]
+    correction = sum(saving * each.beta * abs(each.t - 1) for saving, each in held)
+    space = context.evaluator.space
+    has_a_choice = np.sum(space.least < space.most) > sum(each.kind != "bound" for each in result.active)
+    if has_a_choice and correction > _DOUBTFUL_CORRECTION * abs(result.cost):
+        return "FORM is too far off for DSA-MOOA to find the cheapest design"
+    return None
+
+
+def _by_surrogate(context: OptimizationContext, reason: str, verified: Candidate | None = None) -> Candidate | None:
+    """Gives the surrogate's design, or the `verified` one if that is as cheap, or None if the surrogate fails."""
+    log.info("%s, so the surrogate takes over.", reason)
+    design, to_beat, steps = best_so_far(context).design, math.inf, len(context.history)
+    if verified is not None:
+        design, cost = dict(verified.design), optimization_result(context, verified, converged=True).cost
+        to_beat = cost - _CLEAR_SAVING * abs(cost)
+    try:
+        found = optimum_from(
+            context, SurrogateOptimization(), design_vector(context.problem, design), FIRST_RADIUS, to_beat
+        )
+    except NotConverged as error:
+        log.info("The surrogate has failed: %s", error)
+        del context.history[steps:]
+        return None
+    if found is not None:
+        context.method = SurrogateOptimization.name
+        warning = Diagnostic("method-changed", f"{reason}, so the method 'surrogate' took over.")
+        return replace(found, warnings=(*found.warnings, warning))
+    assert verified is not None
+    del context.history[steps:]
+    return replace(verified, warnings=[each for each in verified.warnings if code_of(each) != "maybe-not-cheapest"])
