@@ -179,6 +179,7 @@ def sample(
         check_sampler(sampler, problem)
 
     def work(study: Study) -> ReliabilityResult:
+        study.trust.will_differentiate = sampler is None or sampler.needs_design_points
         study.begin(x, limit_states_of(problem, target), design_varies=False)
         left = sampling.after(study.repeatability.most_runs(max_runs or 0))
         if data_of(problem) is not None:

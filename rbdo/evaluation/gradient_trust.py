@@ -23,6 +23,7 @@ class GradientTrust:
         self._chain, self._models = chain, models
         self.varying: set[str] = set()  # the variables whose derivatives the study needs
         self._confirmed: set[LimitState] = set()
+        self.will_differentiate = True  # if not, noise does not matter
         self._noise_measures = 0
 
     def confirm(self, state: LimitState, x: Array, u: Array, *, again: bool = False) -> bool:
@@ -77,14 +78,16 @@ class GradientTrust:
         It is measured where it may explain trouble and, if there are differences, at the start and at a design point,
         where the model has yielded. A model without a solver is first given a quicker look.
         """
-        model = self._chain.differentiators[i]
+        model, has_solver = self._chain.differentiators[i], self._models[i].has_solver_noise
+        is_early = self.will_differentiate and self._noise_measures < (2 if has_solver else 1)
+        if not (has_solver or again or (is_early and self._chain.problem.model is not None)):
+            return False
         direct, (run,) = model.direct_for(used), model.run_at([point.values])
         has_differences = not direct.issuperset(self.varying.intersection(run.read))
         self._noise_measures += has_differences
-        if not self._models[i].has_solver_noise:
-            is_first = self._noise_measures == 1 and self._chain.problem.model is not None
-            return has_differences and (is_first or again) and looks_noisy(model, point, used, model.checks)
-        if wrong or (has_differences and (again or self._noise_measures <= 2)):
+        if not has_solver:
+            return has_differences and looks_noisy(model, point, used, model.checks)
+        if wrong or (has_differences and (again or is_early)):
             return True
         # A response that is rounded has neither derivatives nor differences.
         derivatives = model.run_with_sensitivities(point, direct).sensitivities.values()

@@ -15,7 +15,7 @@ _STEPS = (1e-4, 1e-3, 8e-3, 3e-2, 0.1, 0.3)
 _LONGEST_FORWARD = 1e-3
 # The offsets are uneven, so that rounded responses do not fall on a line. They lie on one side, so that a kink at the
 # point itself, as of a tie between two drifts, is not taken for noise.
-_OFFSETS = np.array([0.0, 1.0, 2.62, 1.73, 3.21])
+_OFFSETS = np.array([0.0, 0.73, 1.73, 2.35, 3.14])
 # A step is long enough when a derivative has this relative error.
 _TOLERANCE = 3e-4
 # A derivative with a larger relative error than this shows nothing but noise.
@@ -44,8 +44,9 @@ def fit_step_to_noise(model: Differentiator, point: Point, used: Collection[str]
                 model.stepped.add(name)
             if error < least:
                 best[name] = (error, step)
-            # Once the error has doubled, curvature has taken over, and longer steps are no use.
-            if error <= _TOLERANCE or (name in best and error > 2 * least):
+            # Once the error has doubled, curvature has taken over, and longer steps are no use. The longest step
+            # has much curvature in any case, and is only for responses that are very rough.
+            if error <= _TOLERANCE or (name in best and error > 2 * least) or (step >= 0.1 and error < 0.01):
                 pending.remove(name)
     best |= dict.fromkeys(model.stepped.intersection(used) - best.keys(), (_UNRESOLVED, _STEPS[-1]))
     # A response that shows nothing but noise at every step does not depend on the variables.

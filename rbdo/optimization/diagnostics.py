@@ -1,11 +1,26 @@
 """Sentences that the methods share, about a problem without an optimum."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, listing
 from rbdo.evaluation.evaluator import Evaluator
-from rbdo.problem.functions import ConstraintFunction
+from rbdo.problem.functions import ConstraintFunction, LimitState
+
+NO_RESPONSE = "No limit state responds to any random variable. Is the model loaded and analysed?"
+
+
+def sign_of_g(evaluator: Evaluator, states: Iterable[LimitState]) -> Iterator[Diagnostic]:
+    """Is for an optimum that no target holds. Load minus resistance is "safest" for the weakest design."""
+    for each in () if evaluator.problem.objective.failure_costs else states:
+        if evaluator.value(each, evaluator.space.start, np.zeros(evaluator.dimension)) <= 0:
+            yield Diagnostic(
+                "sign-of-g",
+                f"The {each.label} fails at the start with the variables at their medians, yet no target holds the "
+                "optimum. Check its sign: failure is g <= 0, as for resistance minus load.",
+            )
 
 
 def unbounded(names: Sequence[str]) -> Diagnostic:

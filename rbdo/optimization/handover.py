@@ -20,7 +20,7 @@ log = logging.getLogger("rbdo")
 # The smooth problems of the benchmarks need under half of these iterations and loops.
 _IMPATIENT = DSOptimizationAnalysis(max_iterations=30, max_loops=6)
 _STALLS = ("not-settled", "not-verified", "infeasible")
-_NOISY_STEP = 2e-3  # Differences that need a longer step are too inexact for task B3.
+_NOISY_STEP = 0.05  # Differences that need a longer step are too inexact for task B3. Six digits need less.
 # Shares of the cost, by judgement. Holding t fixed seldom loses more than its own correction costs.
 _DOUBTFUL_CORRECTION, _CLEAR_SAVING = 0.02, 0.005
 
@@ -93,4 +93,6 @@ def _by_surrogate(context: OptimizationContext, reason: str, verified: Candidate
         return replace(found, warnings=(*found.warnings, warning))
     assert verified is not None
     del context.history[steps:]
+    if context.evaluator.runs.failed:  # they may bar the way for both methods
+        return verified
     return replace(verified, warnings=[each for each in verified.warnings if code_of(each) != "maybe-not-cheapest"])

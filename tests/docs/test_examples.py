@@ -9,7 +9,7 @@ import pytest
 import rbdo
 from rbdo.cli import main
 from rbdo.cli.load import load_problem
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, may_warn, run
 
 
 # The frames among them stop after a few runs. Their whole studies are in the tests of their topics.
@@ -31,6 +31,17 @@ def test_the_steel_example_meets_both_targets_by_another_sampler():
     for state in problem.limit_states:
         check = rbdo.sample(problem, "importance", cov=0.15, seed=5, design=design, limit_state=state.name)
         assert check.pf == pytest.approx(1.35e-3, rel=3 * check.cov)
+
+
+@pytest.mark.slow
+@may_warn("failed-samples")
+def test_the_concrete_example_takes_few_runs_and_meets_its_strength_target_by_another_sampler():
+    problem = runpy.run_path(str(ROOT / "examples/concrete_pushover.py"))["problem"]
+    result = rbdo.optimize(problem, "surrogate", cov=0.05)
+    assert result.runs.total <= 500
+    search = rbdo.AutomaticSearch(probes=0)
+    check = rbdo.sample(problem, "importance", 0.1, 7, design=result.design, limit_state="strength", search=search)
+    assert check.pf == pytest.approx(check.target_pf, rel=0.3)
 
 
 def test_the_truss_example_matches_its_hand_calculation():

@@ -398,7 +398,10 @@ def test_a_large_correction_casts_doubt_on_the_cost():
     problem = capacity_problem(lambda v: margin(v) - 0.06 * v["e"] * sum(v[f"W{i}"] ** 2 for i in range(6)))
     variables = [*problem.variables, rbdo.DesignVariable("e", 1, 0, 3), *(rbdo.Normal(f"W{i}", 0, 1) for i in range(6))]
     with warns("maybe-not-cheapest", "FORM", "'g'"):
-        rbdo.optimize(rbdo.Problem(variables, problem.limit_states, cost=lambda v: v["d"] - 0.01 * v["e"]))
+        rbdo.optimize(
+            rbdo.Problem(variables, problem.limit_states, cost=lambda v: v["d"] - 0.01 * v["e"]),
+            rbdo.DSOptimizationAnalysis(),
+        )
 
 
 def test_a_gradient_that_stalls_the_search_of_the_ball_is_replaced_before_the_design_moves():

@@ -175,7 +175,7 @@ CASES = {
 def is_solved(case):
     with warnings.catch_warnings(action="ignore", category=rbdo.StudyWarning):
         try:
-            result = rbdo.optimize(case.problem, reliability=case.reliability)
+            result = rbdo.optimize(case.problem, rbdo.DSOptimizationAnalysis(), case.reliability)
         except rbdo.NotConverged:
             return False
     is_quick = len(result.history) <= case.max_iterations and result.history[-1].loop <= case.max_loops

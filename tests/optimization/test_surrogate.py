@@ -104,6 +104,20 @@ def test_a_constraint_on_a_response_holds():
     assert result.design == pytest.approx({"a": 3.3, "b": 3.0}, abs=0.03)
 
 
+def test_a_model_that_responds_to_nothing_gives_no_design():
+    with raises("not-verified", "any random variable"):
+        optimized(replace(two_bars(target_beta=3.0), model=lambda v: {"spare a": v["a"], "spare b": 1.0}))
+
+
+@slow
+def test_a_limit_state_with_the_wrong_sign_is_named():
+    problem = replace(
+        two_bars(target_beta=3.0), model=lambda v: {f"spare {e}": 3.8 + v[e.upper()] - v[e] for e in "ab"}
+    )
+    with warns("sign-of-g", "'a'"), warns("sign-of-g", "'b'"):
+        optimized(problem)
+
+
 def test_a_target_out_of_reach_is_named():
     with raises("infeasible", "'a'", "upper bound"):
         optimized(two_bars(first=rbdo.DesignVariable("a", 2, 1, 2.5), target_beta=3.0))

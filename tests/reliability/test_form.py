@@ -115,7 +115,7 @@ def test_probes_are_the_users_to_choose():
         standard_problem(lambda v: min(3 - v["u1"], 1e3 * (2.9 - (v["u2"] - v["u3"]) / 2**0.5)), 9)
     )
     alone = rbdo.form(problem, rbdo.AutomaticSearch(probes=0))
-    assert (alone.beta, alone.runs.total) == (pytest.approx(3), 9 + 1)  # with the repeat of the first run
+    assert (alone.beta, alone.runs.total) == (pytest.approx(3), 9 + 1 + 2)  # with a repeat, and a look for noise
     with warns("several-design-points"):
         assert rbdo.form(problem, rbdo.AutomaticSearch(probes=100)).beta == pytest.approx(2.9)
 

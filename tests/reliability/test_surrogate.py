@@ -39,8 +39,7 @@ def test_a_plane_in_any_unit_has_its_probability_and_its_design_point(size, beta
 
 def test_noise_is_not_taken_for_shape():
     problem = as_a_model(lambda u: 3 - u[0] + 0.02 * math.sin(1e7 * (u[0] + 2 * u[1])), 2)
-    with warns("noisy-model"):
-        assert_right(result := sampled(problem), sf(3))
+    assert_right(result := sampled(problem), sf(3))
     assert result.runs.total < 200
 
 
@@ -52,7 +51,7 @@ def test_a_collapse_in_another_direction_is_counted():
 
 def test_a_solver_that_slips_here_and_there_is_no_collapse():
     def margin(u):
-        slips = 3.4 < math.hypot(*u) < 4.3 and math.sin(1e7 * u[1]) > 0.9
+        slips = u[0] < 1 and math.hypot(*u) > 3.2 and math.sin(1e7 * u[1]) > 0.6
         return math.nan if slips else 2.5 - u[0]
 
     with warns("failed-samples", "slips"):

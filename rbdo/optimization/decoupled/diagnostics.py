@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from rbdo.errors import Diagnostic, listing
 from rbdo.optimization.decoupled.monitor import Outcome
 from rbdo.optimization.decoupled.state import State
-from rbdo.optimization.diagnostics import out_of_reach, unbounded, within
+from rbdo.optimization.diagnostics import NO_RESPONSE, out_of_reach, sign_of_g, unbounded, within
 from rbdo.optimization.scaling import runaways
 from rbdo.problem.functions import ConstraintFunction
 
@@ -44,18 +42,9 @@ def implausible(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
 
 
 def wrong_sign(state: State) -> Iterator[Diagnostic]:
-    """A limit state that is written as load minus resistance is "safest" for the weakest design."""
-    evaluator, start = state.evaluator, state.evaluator.space.start
     is_held = any(each.beta < each.requirement.target_beta + 0.1 for each in state.required)
-    if is_held or state.context.problem.objective.failure_costs or not state.program.minimizes_cost:
-        return
-    for each in state.by_limit_state:
-        if evaluator.value(each, start, np.zeros(evaluator.dimension)) <= 0:
-            yield Diagnostic(
-                "sign-of-g",
-                f"The {each.label} fails at the start with the variables at their medians, yet no target holds the "
-                "optimum. Check its sign: failure is g <= 0, as for resistance minus load.",
-            )
+    if not is_held and state.program.minimizes_cost:
+        yield from sign_of_g(state.evaluator, state.by_limit_state)
 
 
 def doubts(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
@@ -85,7 +74,7 @@ def require_estimates(state: State) -> None:
     """Raises `NotConverged` if task A2 has left a probability unknown."""
     troubles: list[str] = [each.trouble for each in state.required if each.trouble]
     if all(each.is_flat for each in state.assessed_modes):
-        troubles.append("No limit state responds to any random variable. Is the model loaded and analysed?")
+        troubles.append(NO_RESPONSE)
     if troubles:
         raise state.refusal(Diagnostic("not-verified", " ".join(["The design could not be verified.", *troubles])))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, NotConverged, ProblemError
 from rbdo.optimization.context import OptimizationContext
-from rbdo.optimization.diagnostics import out_of_reach, unbounded, within
+from rbdo.optimization.diagnostics import NO_RESPONSE, out_of_reach, unbounded, within
 from rbdo.optimization.method import Candidate, Method
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.scaling import runaways
@@ -84,6 +84,8 @@ def optimum_from(
     if not context.history:
         context.record({})
     region = TrustRegion(context, x, radius)
+    if not region.surrogate.responds(x):
+        raise _refusal(context, Diagnostic("not-verified", NO_RESPONSE))
     verifier = Verifier(region)
     for _ in range(_MOST_LOOPS):
         found = _settled(region, settings)

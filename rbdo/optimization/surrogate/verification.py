@@ -9,6 +9,7 @@ import numpy as np
 from rbdo.arrays import Array
 from rbdo.errors import Diagnostic
 from rbdo.optimization.context import as_estimate
+from rbdo.optimization.diagnostics import sign_of_g
 from rbdo.optimization.method import Candidate, Findings
 from rbdo.optimization.surrogate.program import FEASIBLE, Solution
 from rbdo.optimization.surrogate.requirement import Requirement
@@ -96,6 +97,8 @@ class Verifier:
             return None
         design = region.evaluator.space.named(region.x)
         warnings += region.surrogate.warnings()
+        if found.margins.min() > 0.1:
+            warnings += sign_of_g(region.evaluator, region.surrogate.states)
         return Candidate(design, warnings=tuple(dict.fromkeys(warnings)), findings=Findings(estimates))
 
     def _estimate(self, requirement: Requirement, margin: float) -> tuple[LimitStateResult, tuple[str, ...]]:

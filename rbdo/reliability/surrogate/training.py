@@ -12,6 +12,7 @@ from rbdo.errors import Diagnostic, ProblemError
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
 from rbdo.problem.functions import LimitState
+from rbdo.reliability.form.geometry import perturbation_direction
 from rbdo.reliability.surrogate.process import Process, Regression, classify
 
 # A fit takes the cube of its runs in time. This many take about a second.
@@ -54,6 +55,12 @@ class Surrogate:
         """Runs the real model, side by side."""
         pairs = zip(designs, points, strict=True)
         together([partial(self.evaluator.value, state, x, u) for x, u in pairs for state in self.states])
+
+    def responds(self, x: Array) -> bool:
+        """Says whether any limit state changes with the random variables. It usually takes one run."""
+        value, signs = self.evaluator.value, np.sign(perturbation_direction(self.evaluator.dimension))
+        points = (3 * signs, -3 * signs, 5 * np.abs(signs), -5 * np.abs(signs))
+        return any(value(state, x, u) != value(state, x, 0 * u) for u in points for state in self.states)
 
     def inputs(self, x: Array, points: Array) -> Array:
         return self._all_inputs(x, points)[:, self._used]

@@ -14,7 +14,8 @@ from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent
 from rbdo.validation import checks_keywords, positive, whole
 
-_LOOSEST_TOLERANCE = 0.02  # It changes beta by its square over 2 beta, which is about 1e-4.
+# A search that stalls at a small kink accepts this residual. It changes beta by its square over 2 beta, about 1e-4.
+_GOOD_ENOUGH_AT_A_KINK = 0.02
 
 
 class Ending(Enum):
@@ -78,7 +79,7 @@ class DesignPointSearch(ABC):
             The field `tolerance` or else its default, in standard deviations.
         """
         # Noise turns alpha, and so moves the point by beta times as much. The factor of 10 is a judgement above that.
-        by_noise = min(10 * g.gradient_noise, _LOOSEST_TOLERANCE)
+        by_noise = min(10 * g.gradient_noise, _GOOD_ENOUGH_AT_A_KINK)
         return self.tolerance or max(g.precision.design_point, by_noise)
 
 
@@ -141,14 +142,15 @@ class UpdateRule(DesignPointSearch):
                 break
             # Cracks and yielding fibres ripple the surface, and the gradient then leads no nearer than this.
             rough = g.precision.rough_design_point
-            is_near = residuals[-1] <= rough and abs(here.value) <= max(tolerance, rough / 10) * here.gradient_norm
+            is_near = residuals[-1] <= rough and abs(here.value) <= rough / 50 * here.gradient_norm
             if is_near and len(path) > 1 and rough >= residuals[-2] and residuals[-1] >= residuals[-2]:
                 return Search(here.projection)
             cycles = _cycles(path, residuals, patience)
             with recording_failures() as failures:
                 there = None if cycles else next(steps, None)
             if there is None:
-                if is_near:
+                is_on_the_surface = abs(here.value) <= tolerance * here.gradient_norm
+                if is_near or (residuals[-1] <= _GOOD_ENOUGH_AT_A_KINK and is_on_the_surface):
                     return Search(here.projection)
                 stalled = f"the search {'cycles' if cycles else 'stalled'} at distance {distance:.3g}"
                 if failures:

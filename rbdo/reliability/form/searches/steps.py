@@ -41,7 +41,7 @@ class MeritSteps:
         self._share = min(1.0, 4 * self._share, max(_LONGEST_STEP, length(u)) / length(step))
         # So near, a step that fails has met a ripple, and shorter ones would only trace that.
         rough = g.precision.rough_design_point
-        is_near = length(here.hlrf_step) <= rough and abs(here.value) <= rough / 10 * here.gradient_norm
+        is_near = length(here.hlrf_step) <= rough and abs(here.value) <= rough / 50 * here.gradient_norm
         for _ in range(_HALVINGS_WHEN_NEAR if is_near else _MOST_HALVINGS):
             trial = u + self._share * step
             if self._corrects and not is_enough(trial):
