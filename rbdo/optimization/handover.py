@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rbdo.errors import Diagnostic, NotConverged, code_of
+from rbdo.evaluation.evaluator import Evaluator
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.decoupled.method import DSOptimizationAnalysis
 from rbdo.optimization.method import Candidate, Method
@@ -20,7 +21,8 @@ log = logging.getLogger("rbdo")
 # The smooth problems of the benchmarks need under half of these iterations and loops.
 _IMPATIENT = DSOptimizationAnalysis(max_iterations=30, max_loops=6)
 _STALLS = ("not-settled", "not-verified", "infeasible")
-_NOISY_STEP = 0.05  # Differences that need a longer step are too inexact for task B3. Six digits need less.
+# With more noise than this, in standard deviations, differences are too inexact for task B3. Six digits leave less.
+_NOISE = 5e-5
 # Shares of the cost, by judgement. Holding t fixed seldom loses more than its own correction costs.
 _DOUBTFUL_CORRECTION, _CLEAR_SAVING = 0.02, 0.005
 
@@ -34,7 +36,7 @@ class WithHandover(Method):
     def solve(self, context: OptimizationContext) -> Candidate:
         if not can_learn(context):
             return DSOptimizationAnalysis().solve(context)
-        if any(context.evaluator.difference_step(each) > _NOISY_STEP for each in context.problem.limit_states):
+        if _noise(context.evaluator) > _NOISE:
             return _by_surrogate(context, "The model is too rough for its gradients") or _again(context)
         try:
             candidate = _IMPATIENT.solve(context)
@@ -49,6 +51,13 @@ class WithHandover(Method):
         if (doubt := _doubt(context, candidate)) is None:
             return candidate
         return _by_surrogate(context, doubt, candidate) or candidate
+
+
+def _noise(evaluator: Evaluator) -> float:
+    return max(
+        evaluator.limit_state(each, evaluator.space.start).gradient_noise * evaluator.difference_step(each)
+        for each in evaluator.problem.limit_states
+    )
 
 
 def _again(context: OptimizationContext) -> Candidate:
