@@ -1,6 +1,7 @@
 """Problems of the public reliability repository RPrepo (Rozsas and Slobbe 2019), as models.
 
-The definitions and probabilities are those that the package otbenchmark gives. Some have three digits only.
+The definitions and probabilities are those that the package otbenchmark gives. Some have three digits only. Those of
+RP57 and RP77 are by quadrature, which puts them 0.6% and 6% below the published ones.
 """
 
 import math
@@ -58,12 +59,12 @@ _DEFINITIONS = {
     57: (
         _standard(2),
         lambda a, b: min(max(b**3 - a**2 + 3, 2 - a - 8 * b), (a + 3) ** 2 + (b + 3) ** 2 - 4),
-        2.84e-2,
+        2.824e-2,
     ),
     60: ([*[(L, mean, mean / 10) for mean in (2200, 2100, 2300, 2000)], (L, 1200, 480)], _rp60, 4.56e-2),
     63: (_standard(100), lambda a, *x: 0.1 * sum(each**2 for each in x) - 4.5 - a, 3.79e-4),
     75: (_standard(2), lambda a, b: 3 - a * b, 9.8193e-3),
-    77: ([(N, 10, 0.5), (N, 0, 1), (N, 4, 1)], lambda a, b, c: a - b - c if c <= 5 else c - b, 2.87e-7),
+    77: ([(N, 10, 0.5), (N, 0, 1), (N, 4, 1)], lambda a, b, c: a - b - c if c <= 5 else c - b, 2.691e-7),
     89: (_standard(2), lambda a, b: min(8 - a**2 - b, 6 - a / 5 - b), 5.43e-3),
     91: ([(N, 0.07433, 0.005), (N, 0.1, 0.01), (N, 13, 60), (N, 4751, 48), (N, -684, 11)], _rp91, 6.97e-4),
     107: (_standard(10), lambda *x: 5 * math.sqrt(10) - sum(x), stats.norm.sf(5)),

@@ -43,13 +43,16 @@ class SurrogateEvent:
         self.scales = np.empty(0)
         self._rows: dict[str, list[int]] = {}  # of each member's processes
 
-    def adapt(self, x: Array, pf: float | None = None) -> None:
-        """Follows the latest fit to the failure region or, with `pf`, to the margins that are as rare as that."""
+    def follow_fit(self, x: Array) -> None:
         names = [state.name for state in limit_states_of(self.surrogate.evaluator.problem, self.target)]
         own = {name: self.surrogate.processes[name] for name in names}
         self.processes = list({id(each): each for processes in own.values() for each in processes}.values())
         places = {id(each): row for row, each in enumerate(self.processes)}
         self._rows = {name: [places[id(each)] for each in processes] for name, processes in own.items()}
+        self._measure(x)
+
+    def adapt(self, x: Array, pf: float | None = None) -> None:
+        """Follows the latest fit to the failure region or, with `pf`, to the margins that are as rare as that."""
 
         def look(points: Array, weights: Array, share: float) -> tuple[Array, bool]:
             prediction = self.predict(x, points)
@@ -58,7 +61,7 @@ class SurrogateEvent:
             eased = float(np.quantile(margins, share))
             return scipy.special.ndtr(-self.scores(prediction, max(eased, self.level))[0]), eased > self.level + 0.1
 
-        self._measure(x)
+        self.follow_fit(x)
         self.proposal.adapt(look)
 
     def _measure(self, x: Array) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rbdo.arrays import Array, Mask
+from rbdo.arrays import Array, Indices, Mask
 
 # The prior of each length scale is lognormal with this spread. Without it, a few runs are overfitted. A judgement.
 _PRIOR_SPREAD = 1.5
@@ -32,6 +32,8 @@ class Process:
     root: Array  # of the inverse of the runs' covariance
     noise: float  # a standard deviation
     is_classifier: bool = False
+    outlier: float = 0.0  # the most standard deviations by which the other runs mispredict one near the margin's 0
+    columns: Indices | None = None  # of the inputs, if it does not take them all
 
     def mean(self, inputs: Array) -> Array:
         return self.kernel(self._scaled(inputs), self.points) @ self.weights
@@ -47,7 +49,7 @@ class Process:
         return self.kernel(scaled) - known @ known.T
 
     def _scaled(self, inputs: Array) -> Array:
-        return (inputs - self.centre) / self.spread
+        return ((inputs if self.columns is None else inputs[:, self.columns]) - self.centre) / self.spread
 
 
 class Regression:
@@ -96,7 +98,9 @@ class Regression:
         self._settings = fitted.kernel_.theta + units
         root = scipy.linalg.solve_triangular(fitted.L_, np.eye(len(points)), lower=True)
         noise = math.sqrt(fitted.kernel_.k2.noise_level)
-        return Process(fitted.kernel_.k1, centre, spread, points, fitted.alpha_, root, noise)
+        errors = np.abs(fitted.alpha_) / np.linalg.norm(root, axis=0)
+        outlier = float(errors[np.abs(values) <= np.quantile(np.abs(values), 0.7)].max())
+        return Process(fitted.kernel_.k1, centre, spread, points, fitted.alpha_, root, noise, outlier=outlier)
 
 
 def _spread(inputs: Array) -> Array:

@@ -1,6 +1,7 @@
 """The sampler that trains a surrogate, and then corrects its probability by fresh runs of the real model."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy
 
 from rbdo.arrays import Array
 from rbdo.errors import ProblemError
+from rbdo.probability.beta import beta_from_pf
 from rbdo.problem.problem import limit_states_of
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.base import Contributions, GiveUp, Sampler, SamplingContext
@@ -26,6 +28,7 @@ _FEWEST, _ROUGH = 30, 12
 _SHARES = np.array([0.44, 0.42, 0.07, 0.07])
 _UNSEEN = 0.35  # a further sample may be off by this share of pf
 _MOST_SAMPLES = 3000  # Beyond this many, the design points are likely to be the cheaper way.
+_CHANGE_OF_MIND = 1.5  # in standard errors that are asked for
 _MOST_ROUNDS = 4  # of learning and probing
 
 
@@ -114,12 +117,18 @@ def _corrected(
     event: SurrogateEvent, x: Array, context: SamplingContext, misjudged: float, *, may_learn: bool
 ) -> Contributions:
     """Gives a control variate: the surrogate's pf on many free points, plus its error on one that is really run."""
-    context.event, context.unseen, cov = event.real(x), _UNSEEN, context.options.cov
-    points, weights = event.proposal.draw(4000)
-    masses = weights * scipy.special.ndtr(-event.scores(event.predict(x, points), 0.0)[0])
+    # At a jump or a kink, a Gaussian process is too sure of itself. The sample is then larger, and spread wider.
+    distrust = float(np.clip(max(each.outlier for each in event.processes) / 3, 1.0, 1.7)) ** 2
+    context.event, context.unseen, cov = event.real(x), _UNSEEN * distrust**2, context.options.cov
+    first, first_weights = event.proposal.draw(6000)
+
+    def masses_by(view: SurrogateEvent) -> Array:
+        return np.asarray(first_weights * scipy.special.ndtr(-view.scores(view.predict(x, first), 0.0)[0]))
+
+    masses = masses_by(event)
     pf = max(float(masses.mean()), RAREST)
     # The free points take under half of the variance that is allowed.
-    expected = max(_FEWEST, (3 * misjudged / cov) ** 2 / 2)
+    expected = max(_FEWEST, context.unseen / cov, (3 * misjudged / cov) ** 2 / 2)
     count = int(np.clip(masses.var() / (0.6 * cov * pf) ** 2 / expected, 200, 20_000))
     errors: list[float] = []
 
@@ -128,7 +137,7 @@ def _corrected(
         prediction = event.predict(x, points)
         scores = event.scores(prediction, 0.0)[0]
         chances = scipy.special.ndtr(-scores)
-        doubts = (scores / 1.5, event.scores(prediction, 0.0, blur=0.1)[0] / 2)
+        doubts = (scores / 1.5, event.scores(prediction, 0.0, blur=0.1 * min(distrust, 2.0))[0] / 2)
         parts = np.array([*(weights * scipy.special.ndtr(-np.abs(each)) for each in doubts), weights * chances])
         # A part that these points hardly meet gives its share away, since its weights would be needlessly large.
         parts = np.vstack(
@@ -149,6 +158,11 @@ def _corrected(
         if may_learn and context.failed > failed:
             may_learn = not any(event.surrogate.is_stray(x, u) for u in points[np.isnan(context.event.values(points))])
         context.wants_restart = may_learn and needed > len(errors) + max(2 * _FEWEST, len(event.surrogate))
+        if may_learn and not context.wants_restart:
+            # The runs' values tell more than their signs. If they change the surrogate's mind, it has more to learn.
+            event.surrogate.fit(beta_from_pf(pf) + 1)
+            (newer := copy(event)).follow_fit(x)
+            context.wants_restart = abs(masses_by(newer).mean() - pf) > _CHANGE_OF_MIND * cov * pf
         if not may_learn and len(errors) > 4 * _FEWEST and needed > len(errors) + _MOST_SAMPLES:
             raise GiveUp(f"The surrogate of {event.target.label} is too poor to be corrected in {_MOST_SAMPLES} runs.")
         return np.asarray(free + corrections)

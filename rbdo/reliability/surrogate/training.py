@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -62,9 +63,6 @@ class Surrogate:
         points = (3 * signs, -3 * signs, 5 * np.abs(signs), -5 * np.abs(signs))
         return any(value(state, x, u) != value(state, x, 0 * u) for u in points for state in self.states)
 
-    def inputs(self, x: Array, points: Array) -> Array:
-        return self._all_inputs(x, points)[:, self._used]
-
     def fit(self, beta: float) -> None:
         """Fits the runs near the designs of interest, but for those far beyond the index `beta`."""
         self._take_new_runs()
@@ -76,12 +74,12 @@ class Surrogate:
         classifiers: dict[bytes, Process] = {}
         for state, values in zip(self.states, self._values[chosen].T, strict=True):
             has_value = np.isfinite(values)
-            self.processes[state.name] = [self._regressions[state.name].fit(inputs[has_value], values[has_value])]
+            regression = self._regressions[state.name].fit(inputs[has_value], values[has_value])
+            self.processes[state.name] = [replace(regression, columns=self._used)]
             if not has_value.all():
                 if (key := has_value.tobytes()) not in classifiers:
-                    classifiers[key] = classify(
-                        inputs, ~has_value, int(np.where(has_value, distances, np.inf).argmin())
-                    )
+                    safest = int(np.where(has_value, distances, np.inf).argmin())
+                    classifiers[key] = replace(classify(inputs, ~has_value, safest), columns=self._used)
                 self.processes[state.name].append(classifiers[key])
 
     @property
@@ -110,7 +108,7 @@ class Surrogate:
                 continue
             with suppress(ProblemError):  # a probe may lie where another limit state is not defined
                 values = [evaluator.value(state, x, u) for state in self.states]
-                self._inputs = np.vstack([self._inputs, self._all_inputs(x, u[None])])
+                self._inputs = np.vstack([self._inputs, self.inputs(x, u[None])])
                 self._runs.append((x, u))
                 self._places, self._values = np.vstack([self._places, place]), np.vstack([self._values, values])
         self._seen = len(evaluator.visited())
@@ -132,7 +130,7 @@ class Surrogate:
         failed = [i for i in chosen.tolist() if i not in self._is_stray and not finite(self._values[i])]
         classifiers = [each for processes in self.processes.values() for each in processes[1:]]
         for i in failed:
-            if any(each.mean(self._inputs[i, self._used][None])[0] < 0 for each in classifiers):
+            if any(each.mean(self._inputs[i][None])[0] < 0 for each in classifiers):
                 self._is_stray[i] = False
         doubtful = [i for i in failed if i not in self._is_stray]
         self._is_stray |= zip(
@@ -143,7 +141,7 @@ class Surrogate:
         self._is_stray |= dict.fromkeys(range(known, len(self)), False)
         return np.array([i for i in (*chosen.tolist(), *range(known, len(self))) if not self._is_stray.get(i)])
 
-    def _all_inputs(self, x: Array, points: Array) -> Array:
+    def inputs(self, x: Array, points: Array) -> Array:
         values = self.evaluator.transformation(x).to_physical(points)
         values = np.where(self._is_logarithmic, np.log(np.maximum(values, self._floor)), values)
         return np.hstack([np.tile(self.evaluator.space.coordinates(x), (len(points), 1)), values])
