@@ -36,6 +36,17 @@ from .optimization.surrogate.method import SurrogateOptimization as SurrogateOpt
 from .problem.correlation import Correlation as Correlation
 from .problem.data import Data as Data
 from .problem.design_variables import DesignVariable as DesignVariable
+from .problem.families import (
+    Beta as Beta,
+    Exponential as Exponential,
+    Frechet as Frechet,
+    Gamma as Gamma,
+    Gumbel as Gumbel,
+    Lognormal as Lognormal,
+    Normal as Normal,
+    Uniform as Uniform,
+    Weibull as Weibull,
+)
 from .problem.functions import (
     ConstraintFunction as ConstraintFunction,
     CostFunction as CostFunction,
@@ -48,18 +59,9 @@ from .problem.positioners import (
 )
 from .problem.problem import Problem as Problem
 from .problem.random_variables import (
-    Beta as Beta,
     ByMoments as ByMoments,
-    Exponential as Exponential,
-    Frechet as Frechet,
-    Gamma as Gamma,
-    Gumbel as Gumbel,
-    Lognormal as Lognormal,
-    Normal as Normal,
     RandomVariable as RandomVariable,
     Uncertain as Uncertain,
-    Uniform as Uniform,
-    Weibull as Weibull,
 )
 from .problem.system import System as System, limit_on_largest as limit_on_largest
 from .reliability.form.geometry import Tangent as Tangent

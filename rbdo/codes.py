@@ -58,6 +58,7 @@ WarningCode = Literal[
     "gradient-crash",
     "gradient-unchecked",
     "noisy-model",
+    "data-outlier",
     "not-vectorizable",
     "unread-design-variable",
     "model-changed",

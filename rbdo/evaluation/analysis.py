@@ -26,6 +26,7 @@ from rbdo.execution.runs import Models
 from rbdo.execution.scheduler import Scheduler
 from rbdo.execution.settings import Execution
 from rbdo.execution.stopping import StopMonitor, Stopped
+from rbdo.problem import description
 from rbdo.problem.problem import Problem
 from rbdo.results.base import Result
 from rbdo.results.optimization import CurveResult, OptimizationResult
@@ -49,6 +50,8 @@ def run_analysis(
         if source := being_loaded.get():
             advice = 'If that is not meant, put the call under `if __name__ == "__main__":`.'
             logging.getLogger("rbdo").warning("%s starts a study of its own as it is loaded. %s", source, advice)
+        for hint in description.hints(problem):
+            logging.getLogger("rbdo").warning("%s", hint)
         monitor, models = StopMonitor(execution.time_budget), Models(problem)
         with monitor.listening(), monitor.deferring(), ExitStack() as stack:
             backend = stack.enter_context(open_backend(models, execution, monitor))

@@ -19,8 +19,7 @@ from rbdo.execution.scheduler import Scheduler
 from rbdo.execution.vectorized import ROWS_PER_BLOCK, VectorRequest
 from rbdo.probability.transformation import Transformation
 from rbdo.problem.functions import LimitState, ProblemFunction
-from rbdo.problem.problem import Problem, transformation_of
-from rbdo.problem.random_variables import design_variables_of
+from rbdo.problem.problem import Problem, dependences_of, transformation_of
 from rbdo.problem.values import ResponseNeeded, Values
 
 # This step, in units of each variable's scale, is for functions that take no run. It is near the cube root of the
@@ -52,18 +51,18 @@ class ChainRule:
         self.responses_read: dict[ProblemFunction, set[str]] = defaultdict(set)
         self.names_read: set[str] = set()  # by the model or a limit state
         self.visited: dict[tuple[float, ...], tuple[Array, Array]] = {}  # x and u, by the variables' values
+        self.whole: list[int] = []  # the design variables that may not be moved between their allowed values
         self.takes_blocks: set[LimitState] = set()
         self._own_model: dict[ProblemFunction, int] = {}
         if problem.model is None:
             self._own_model = {state: i for i, state in enumerate(problem.limit_states)}
-        self._parameters = [
-            i
-            for i, variable in enumerate(problem.design_variables)
-            if any(variable in design_variables_of(random) for random in problem.random_variables)
-        ]
-        followers = [
-            len(self.space.names) + i for i, each in enumerate(problem.random_variables) if design_variables_of(each)
-        ]
+        # The variables that each distribution depends on, also through other random variables.
+        self._behind: dict[str, set[str]] = {}
+        for name, read in dependences_of(problem).items():
+            self._behind[name] = set(read).union(*(self._behind.get(each, ()) for each in read))
+        parameters = set(self.space.names) & set().union(*self._behind.values())
+        self._parameters = [i for i, name in enumerate(self.space.names) if name in parameters]
+        followers = [i for i, name in enumerate(self.names) if parameters & self._behind.get(name, set())]
         self._moved_by_design = [*range(len(self.space.names)), *followers]
         # The caches only have to hold the points and designs that are in use at one time. No result depends on them.
         self._point = lru_cache(8)(self._build_point)
@@ -150,13 +149,8 @@ class ChainRule:
         return self.design_variables_behind(read)
 
     def design_variables_behind(self, read: set[str]) -> list[int]:
-        through = {
-            each.name
-            for random in self.problem.random_variables
-            if random.name in read
-            for each in design_variables_of(random)
-        }
-        return [i for i, name in enumerate(self.space.names) if name in read or name in through]
+        through = read.union(*(self._behind.get(name, ()) for name in read))
+        return [i for i, name in enumerate(self.space.names) if name in through]
 
     def differentiator(self, state: LimitState) -> Differentiator:
         return self.differentiators[self.model_of(state)]
@@ -167,6 +161,10 @@ class ChainRule:
     def transformation(self, x: Array) -> Transformation:
         return self._transformation(tuple(x[self._parameters].tolist()))
 
+    def hold_whole(self, variables: list[int]) -> None:
+        self.whole = variables
+        self._point.cache_clear()
+
     def point(self, x: Array, u: Array | None) -> Point:
         return self._point(tuple(x.tolist()), None if u is None else tuple(u.tolist()))
 
@@ -174,11 +172,13 @@ class ChainRule:
         x, u = np.array(design), None if standard is None else np.array(standard)
         free = np.full(self.dimension, math.inf)
         spreads = self.transformation(x).local_stds(np.zeros(self.dimension) if u is None else u)
+        least, most = self.space.least.copy(), self.space.most.copy()
+        least[self.whole] = most[self.whole] = x[self.whole]
         return Point(
             values=self._row(x, u),
             scales=np.r_[_DESIGN_SCALE * self.space.slopes(x), spreads],
-            least=np.r_[self.space.least, -free],
-            most=np.r_[self.space.most, free],
+            least=np.r_[least, -free],
+            most=np.r_[most, free],
         )
 
     def _build_transformation(self, parameters: tuple[float, ...]) -> Transformation:

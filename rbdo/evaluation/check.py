@@ -71,9 +71,11 @@ def run_check(study: Study) -> CheckResult:
 def _missing_targets(study: Study) -> Iterator[Diagnostic]:
     problem, ending = study.problem, "has no target, so the problem can be assessed but not optimized."
     for state in problem.limit_states:
-        if not (has_any_target(state) or (problem.system and state.name in problem.system.members)):
+        if not (
+            has_any_target(state) or state.failure_cost or (problem.system and state.name in problem.system.members)
+        ):
             yield Diagnostic("missing-target", f"The {state.label} {ending}")
-    if problem.system is not None and not has_any_target(problem.system):
+    if problem.system is not None and not (has_any_target(problem.system) or problem.system.failure_cost):
         yield Diagnostic("missing-target", f"The system {ending}")
 
 

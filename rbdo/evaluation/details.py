@@ -17,7 +17,7 @@ from rbdo.execution.runs import Request
 from rbdo.problem import description
 from rbdo.problem.design_variables import allowed_near
 from rbdo.problem.model import Note
-from rbdo.problem.problem import named_variables
+from rbdo.problem.problem import dependences_of, named_variables
 from rbdo.results.base import DesignToPlot, Details, Result, Sketch, designs_to_plot
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import CurveResult, OptimizationResult
@@ -31,6 +31,7 @@ def detailed(study: Study, result: T, *, is_finished: bool = False, with_sketche
     sketches = tuple(_sketches(study, designs_to_plot(result))) if with_sketches else ()
     methods, reasons = gradient_methods(study)
     versions = _versions(*study.models.members[0].packages)
+    is_whole = is_finished and isinstance(result, _OF_THE_WHOLE_PROBLEM)
     details = Details(
         variables={each.name: description.of_variable(each) for each in named_variables(study.problem)},
         correlations=tuple(map(description.of_correlation, study.problem.correlations)),
@@ -39,7 +40,7 @@ def detailed(study: Study, result: T, *, is_finished: bool = False, with_sketche
         reasons=reasons,
         versions=dict(versions),
         sketches=sketches,
-        notes=tuple(_notes(study)) if is_finished and isinstance(result, _OF_THE_WHOLE_PROBLEM) else (),
+        notes=(*description.hints(study.problem), *(_notes(study) if is_whole else ())),
         effort=study.evaluator.effort.name,
     )
     return replace(result, details=details, runs=study.scheduler.counts)
@@ -70,7 +71,8 @@ def gradient_methods(study: Study) -> tuple[dict[str, str], dict[str, str]]:
 
 
 def _notes(study: Study) -> Iterator[str]:
-    if unread := [each.name for each in study.problem.random_variables if each.name not in study.chain.names_read]:
+    used = study.chain.names_read.union(*dependences_of(study.problem).values())
+    if unread := [each.name for each in study.problem.random_variables if each.name not in used]:
         yield f"No run or limit state has read random variable {listing(unread)}, so it had no part in any probability."
     for variable in (each for each in study.problem.design_variables if each.step is not None):
         for bound, end in ((variable.lower, 0), (variable.upper, -1)):

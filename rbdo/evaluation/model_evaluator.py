@@ -12,6 +12,7 @@ from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.gradient_trust import GradientTrust
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.evaluation.precision import Precision
+from rbdo.evaluation.whole_numbers import Interpolation
 from rbdo.execution.scheduler import Scheduler
 from rbdo.probability.transformation import Transformation
 from rbdo.problem.functions import LimitState, ProblemFunction
@@ -24,6 +25,7 @@ class ModelEvaluator(Evaluator):
     ) -> None:
         super().__init__(chain.problem, effort, precision)
         self._chain, self._trust, self._scheduler = chain, trust, scheduler
+        self._between = Interpolation(chain)
 
     @property
     def runs(self) -> Runs:
@@ -38,13 +40,13 @@ class ModelEvaluator(Evaluator):
         return g
 
     def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
-        return self._chain.value(function, x, u)
+        return self._between.value(function, x, u)
 
     def gradient_x(self, function: ProblemFunction, x: Array, u: Array | None = None) -> Array:
-        return self._chain.gradient_x(function, x, u)
+        return self._between.gradient_x(function, x, u)
 
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
-        return self._chain.sample(states, x, points)
+        return self._between.sample(states, x, points)
 
     def sample_gradients(self, states: Sequence[LimitState], x: Array, points: Array, wanted: Mask) -> Array:
         return self._chain.sample_gradients(states, x, points, wanted)
@@ -68,17 +70,17 @@ class ModelEvaluator(Evaluator):
         return len({self._chain.model_of(state) for state in states})
 
     def needs_run(self, function: ProblemFunction, x: Array) -> bool:
-        return self._chain.needs_run(function, x)
+        return self._chain.needs_run(function, self._between.nearest(x))
 
     def design_variables_read(self, function: ProblemFunction, x: Array) -> list[int]:
-        return self._chain.design_variables_read(function, x)
+        return self._chain.design_variables_read(function, self._between.nearest(x))
 
     @property
     def has_direct_gradients(self) -> bool:
         return any(each.direct for each in self._chain.differentiators)
 
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
-        self._chain.prefetch_gradient_x(state, x, u)
+        self._chain.prefetch_gradient_x(state, self._between.nearest(x), u)
 
     def difference_step(self, state: LimitState) -> float:
         return self._chain.differentiator(state).step
@@ -88,19 +90,19 @@ class _ModelFunction(LimitStateFunction):
     def __init__(self, chain: ChainRule, trust: GradientTrust, state: LimitState, x: Array) -> None:
         super().__init__(chain.dimension)
         self._chain, self._trust, self._state, self._x = chain, trust, state, x
-        self.label = state.label
+        self.label, self._between = state.label, Interpolation(chain)
 
     def value(self, u: Array) -> float:
-        return self._chain.value(self._state, self._x, u)
+        return self._between.value(self._state, self._x, u)
 
     def values(self, points: Array) -> Array:
-        return np.asarray(self._chain.sample([self._state], self._x, points)[0])
+        return np.asarray(self._between.sample([self._state], self._x, points)[0])
 
     def gradient(self, u: Array) -> Array:
-        return self._chain.gradient_u(self._state, self._x, u)
+        return self._between.gradient_u(self._state, self._x, u)
 
     def design_gradient(self, u: Array, variables: Sequence[int]) -> Array:
-        return self._chain.gradient_x(self._state, self._x, u, variables)
+        return self._between.gradient_x(self._state, self._x, u, variables)
 
     @property
     def gradient_noise(self) -> float:
@@ -111,4 +113,4 @@ class _ModelFunction(LimitStateFunction):
         return self._chain.differentiator(self._state).is_direct_for(self._chain.names[len(self._x) :])
 
     def verify_gradient(self, u: Array, *, again: bool = False) -> bool:
-        return self._trust.confirm(self._state, self._x, u, again=again)
+        return self._trust.confirm(self._state, self._between.nearest(self._x), u, again=again)

@@ -87,8 +87,9 @@ class Differentiator:
         self.direct &= {name for name, gaps in self.gaps.items() if len(gaps) < len(run.responses)}
         return run
 
-    def run_at(self, rows: Sequence[Array]) -> list[Run]:
-        return self._scheduler.run([Request(self._model, tuple(row.tolist())) for row in rows])
+    def run_at(self, rows: Sequence[Array | tuple[float, ...]]) -> list[Run]:
+        values = (row if isinstance(row, tuple) else tuple(row.tolist()) for row in rows)
+        return self._scheduler.run([Request(self._model, each) for each in values])
 
     def run_with_sensitivities(self, point: Point, wanted: Collection[str]) -> Run:
         """Gives a run that carries the model's own derivatives, as far as it gives them."""
@@ -133,15 +134,16 @@ class Differentiator:
         self, point: Point, base: Run, indices: Sequence[int], sides: Sequence[int], failures: dict[int, Failure]
     ) -> dict[int, Array]:
         """Differences backward for side 0, forward for side 1, and centrally for both. It adds to the `failures`."""
-        moved: dict[int, list[Array]] = {}
-        fixed = {}
+        moved: dict[int, list[tuple[float, ...]]] = {}
+        # The cache keeps every row, so they share the numbers that they have in common.
+        fixed, here = {}, tuple(point.values.tolist())
         for i in indices:
             below, above = room = point.room(i, self.step)
             if below == above:
                 fixed[i] = np.zeros(len(base.responses))
             # A side that a bound cuts to under a tenth, by judgement, would magnify the noise, so the other is used.
             elif all(abs(room[side] - point.values[i]) > 0.1 * (above - below) for side in sides):
-                moved[i] = [np.r_[point.values[:i], room[side], point.values[i + 1 :]] for side in sides]
+                moved[i] = [(*here[:i], room[side], *here[i + 1 :]) for side in sides]
         runs = iter(self.run_at([row for rows in moved.values() for row in rows]))
         for i, rows in moved.items():
             ends = [(point.values[i], base), *((row[i], next(runs)) for row in rows)]

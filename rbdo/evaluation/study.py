@@ -19,8 +19,10 @@ from rbdo.evaluation.model_evaluator import ModelEvaluator
 from rbdo.evaluation.precision import EXACT, NOISY
 from rbdo.evaluation.repeatability import Repeatability
 from rbdo.evaluation.sensitivities import Point
+from rbdo.evaluation.whole_numbers import Interpolation, whole_variables
 from rbdo.execution.runs import Models, Run
 from rbdo.execution.scheduler import Scheduler
+from rbdo.problem.data import Recorded
 from rbdo.problem.functions import LimitState, ProblemFunction
 from rbdo.problem.model import Note
 from rbdo.problem.problem import Problem
@@ -67,6 +69,9 @@ class Study:
                         f"The {function.label} has no value at the start: {failures}", code="first-run-failed"
                     )
         self.has_begun = True
+        if design_varies:
+            chain.hold_whole(whole_variables(chain, x, functions))
+            x = Interpolation(chain).nearest(x)
         for i in in_use:
             readers = functions if self.problem.model else [each for each in states if chain.model_of(each) == i]
             self.repeatability.remember(i, point.values.tolist(), self.first_runs[i], readers)
@@ -117,3 +122,6 @@ class Study:
                 "so it got one point at a time.",
             )
         yield from self.trust.warnings()
+        yield from (
+            doubt for each in self.problem.random_variables if isinstance(each, Recorded) for doubt in each.doubts
+        )

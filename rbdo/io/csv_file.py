@@ -1,10 +1,10 @@
-"""Named columns of numbers from a CSV file, as spreadsheets save them."""
+"""Named columns of numbers from a CSV file or a workbook, as people and programs save them."""
 
 import codecs
 import csv
 import io
+import math
 import re
-import unicodedata
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,8 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.errors import ProblemError, listing, suggestion
+from rbdo.errors import ProblemError, listing
+from rbdo.io import workbook
+from rbdo.io.headers import matching_columns, missing_column, plain
 from rbdo.io.numerals import NotANumber, decimal_mark_of, is_ambiguous, is_number, numbers
+from rbdo.validation import choice
 
 # These limits on the file, on the part that is searched for the header, and on a batch trade memory and time against
 # unusual files. They are judgements.
@@ -39,6 +42,9 @@ _SUMMARY = re.compile(
     r"|summe|gesamt|mittelwert|moyenne|somme|media|suma|totale)s?[\s.:\d]*",
     re.IGNORECASE,
 )
+# A spreadsheet's own errors, such as #N/A, begin no comment.
+_COMMENT = re.compile(r"\s*#(?!#|[A-Z/0]+[!?]?\s*$)|\s*#+ ")
+_UNIT = re.compile(r"(?!(?i:n/?a|nan|null|none|missing|#.*)$)(\D.{0,19}|1/.{1,9})?")
 # A row of totals is looked for in the first row and in this many last ones. It is a judgement.
 _EDGE_ROWS = 12
 
@@ -52,61 +58,34 @@ class _Layout:
     header_row: int
     width: int
     columns: list[int]
-
-
-def matching_columns(headers: Sequence[str], names: Sequence[str], owner: str) -> list[int] | None:
-    """Gives where each name stands, or None if one is missing. Letter case and spaces count only if they must."""
-    columns: dict[str, int] = {}
-    matches = {}
-    for name in names:
-        exact = [i for i, header in enumerate(headers) if header.strip() == name]
-        loose = [
-            i for i, header in enumerate(headers) if _plain(header) == _plain(name) and header.strip() not in names
-        ]
-        matches[name] = exact or loose
-    if not all(matches.values()):
-        return None
-    for name, found in matches.items():
-        if len(found) > 1:
-            raise ProblemError(
-                f"In {owner}, columns {found[0] + 1} and {found[1] + 1} could both be {name!r}.", code="bad-data"
-            )
-        if rivals := [other for other, column in columns.items() if column == found[0]]:
-            raise ProblemError(
-                f"In {owner}, column {found[0] + 1} could be {rivals[0]!r} or {name!r}.", code="bad-data"
-            )
-        columns[name] = found[0]
-    return list(columns.values())
-
-
-def missing_column(headers: Sequence[str], names: Sequence[str], owner: str) -> ProblemError:
-    known = {_plain(header) for header in headers}
-    name = next((name for name in names if _plain(name) not in known), names[-1])
-    return ProblemError(
-        f"There is no column {name!r} in {owner}. {suggestion(name, filter(None, headers))}", code="unknown-name"
-    )
+    sheet: str | None = None  # of a workbook
+    decimal: str | None = None  # with which its numbers are written out
+    least_width: int = 0  # that nearly all rows have
 
 
 def read_columns(
-    path: Path, names: Sequence[str], encoding: str | None, decimal: str | None, most_rows: int
+    path: Path, names: Sequence[str], encoding: str | None, decimal: str | None, sheet: str | None, most_rows: int
 ) -> tuple[Array, Array]:
     """Gives a column for each name, and each row's number in the file."""
     try:
         if not path.is_file():
             raise ProblemError(f"There is no file {path}.", code="cannot-read")
-        if (size := path.stat().st_size) > MOST_BYTES:
+        is_workbook = workbook.is_workbook(path)
+        if (size := workbook.unpacked_size(path) if is_workbook else path.stat().st_size) > MOST_BYTES:
             raise ProblemError(
                 f"{path} has {size / 1e9:.1f} GB, and the limit is {MOST_BYTES / 1e9:g} GB.", code="bad-data"
             )
-        layout = _layout(path, names, encoding)
-        decimal = decimal or _decimal_mark(path, layout, names)
+        if sheet is not None and not is_workbook:
+            raise ProblemError(f"{path} is no workbook, so it has no sheet {sheet!r}.", code="bad-data")
+        if not is_workbook and size > 2 * most_rows and _count_lines(path) > most_rows + _HEAD_ROWS:
+            raise _too_many_rows(path, most_rows, names)
+        layout = _sheet_layout(path, names, sheet, decimal) if is_workbook else _layout(path, names, encoding)
+        decimal = decimal or ("." if is_workbook else _decimal_mark(path, layout, names))
         rows, count = _data_rows(path, layout), 0
         values, row_numbers = [np.empty((0, len(names)))], [np.empty(0)]
         while batch := list(islice(rows, _ROWS_PER_BATCH)):
             if (count := count + len(batch)) > most_rows:
-                raise ProblemError(
-                    f"{path} has more than {most_rows:,} rows, the limit for {len(names)} columns.", code="bad-data"
-                )
+                raise _too_many_rows(path, most_rows, names)
             try:
                 values.append(numbers([cell for _, cells in batch for cell in cells], decimal).reshape(-1, len(names)))
             except NotANumber as error:
@@ -118,50 +97,94 @@ def read_columns(
     return np.vstack(values), np.concatenate(row_numbers)
 
 
+def _count_lines(path: Path) -> int:
+    with path.open("rb") as file:
+        return sum(block.count(b"\n") for block in iter(lambda: file.read(2**24), b""))
+
+
+def _too_many_rows(path: Path, most_rows: int, names: Sequence[str]) -> ProblemError:
+    return ProblemError(
+        f"{path} has more than {most_rows:,} rows, the limit for {len(names)} columns.", code="bad-data"
+    )
+
+
+def _sheet_layout(path: Path, names: Sequence[str], sheet: str | None, decimal: str | None) -> _Layout:
+    sheets, layouts, best_guess = workbook.sheet_names(path), [], list[str]()
+    for each in sheets if sheet is None else [choice(sheet, dict(zip(sheets, sheets, strict=True)), "sheet")]:
+        rows = list(islice(workbook.sheet_rows(path, each, decimal), _HEAD_ROWS))
+        best_guess = _likeliest_header(best_guess, rows, names)
+        if (header := _header(rows, names, path)) is not None:
+            (number, cells), columns = header
+            layouts.append(_Layout("", "", number, len(cells), columns, each, decimal))
+    if len(layouts) > 1:
+        found = listing(str(each.sheet) for each in layouts)
+        raise ProblemError(
+            f"In {path}, the sheets {found} all have these columns. Choose one by sheet=.", code="bad-data"
+        )
+    if not layouts:
+        raise _no_header(path, best_guess, names)
+    return layouts[0]
+
+
+def _no_header(path: Path, best_guess: list[str], names: Sequence[str]) -> ProblemError:
+    if not best_guess:
+        return ProblemError(f"{path} has no header row with {listing(names)}.", code="bad-data")
+    return missing_column([cell.strip() for cell in best_guess], names, str(path))
+
+
 def _place(path: Path, row: int, name: str) -> str:
     return f"In {path}, the cell in row {row}, column {name!r},"
-
-
-def _plain(header: str) -> str:
-    return re.sub(r"[\s_\ufeff\u200b]+|(?<=\w)-(?=\w)", "", unicodedata.normalize("NFKC", header)).casefold()
 
 
 def _layout(path: Path, names: Sequence[str], given_encoding: str | None) -> _Layout:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise ProblemError(f"{path} is a workbook or an archive. Save it as CSV.", code="bad-data")
+    if head.startswith(b"\x1f\x8b"):
+        raise ProblemError(f"{path} is an archive. Unpack it.", code="bad-data")
     best_guess: list[str] = []
-    wanted = set(map(_plain, names))
     for encoding in [given_encoding] if given_encoding else _likely_encodings(head):
         text, fitting = head.decode(encoding, "replace"), []
         for delimiter in _DELIMITERS:
             rows = list(islice(_rows(io.StringIO(text, newline=""), delimiter, path, strict=False), _HEAD_ROWS))
-            best_guess = max(best_guess, *(cells for _, cells in rows), [], key=lambda row: _likeness(row, wanted))
+            best_guess = _likeliest_header(best_guess, rows, names)
             if (header := _header(rows, names, path)) is not None:
                 (number, cells), columns = header
-                below = [each for later, each in rows if later > number]
+                below = [each for later, each in rows if later > number and not _is_comment(each)]
                 ragged = sum(any(map(str.strip, each[len(cells) :])) for each in below)
-                layout = _Layout(encoding, delimiter, number, len(cells), columns)
+                # Some programs leave out the empty cells at the end of a row, such as those for remarks.
+                usual = min(sorted(map(len, below), reverse=True)[: math.ceil(0.6 * len(below))], default=0)
+                layout = _Layout(encoding, delimiter, number, len(cells), columns, least_width=min(usual, len(cells)))
                 fitting.append(((delimiter is None, -len(cells), ragged), layout, below))
         if fitting:
             _, layout, below = min(fitting, key=lambda entry: entry[0])
             _check_split(path, layout, below, text)
             return layout
-    if not best_guess:
-        raise ProblemError(f"{path} has no header row with {listing(names)}.", code="bad-data")
-    raise missing_column([cell.strip() for cell in best_guess], names, str(path))
+    raise _no_header(path, best_guess, names)
 
 
 def _header(rows: Sequence[Row], names: Sequence[str], path: Path) -> tuple[Row, list[int]] | None:
     """Gives the last row with all names before the numbers begin, since a title may be one of the names."""
     header = None
-    for number, cells in rows:
-        if (columns := matching_columns(cells, names, f"{path}, row {number}")) is not None:
-            header = (number, cells), columns
-        elif header is not None and any(is_number(cells[column]) for column in header[1] if column < len(cells)):
-            break
+    for number, given in rows:
+        # A "#" that stands alone names a column only if the rows are as wide.
+        for cells in sorted((given, _uncommented(given)), key=lambda each: len(each) != len(rows[-1][1])):
+            if (columns := matching_columns(cells, names, f"{path}, row {number}")) is not None:
+                header = (number, cells), columns
+                break
+        else:
+            if header is not None and any(is_number(given[column]) for column in header[1] if column < len(given)):
+                break
     return header
+
+
+def _is_comment(cells: Sequence[str]) -> bool:
+    return bool(_COMMENT.match(cells[0]))
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    """Takes off the "#" that numpy writes before a header."""
+    first = cells[0].lstrip("\ufeff #")
+    return [first, *cells[1:]] if first else cells[1:] or cells
 
 
 def _check_split(path: Path, layout: _Layout, below: Sequence[list[str]], text: str) -> None:
@@ -176,9 +199,12 @@ def _check_split(path: Path, layout: _Layout, below: Sequence[list[str]], text: 
         )
 
 
-def _likeness(cells: list[str], wanted: set[str]) -> tuple[int, int]:
-    """Gives how much a row looks like the header."""
-    return len(wanted.intersection(map(_plain, cells))), sum(cell.strip()[:1].isalpha() for cell in cells)
+def _likeliest_header(best: list[str], rows: Sequence[Row], names: Sequence[str]) -> list[str]:
+    def likeness(cells: list[str]) -> tuple[int, int]:
+        return len(wanted.intersection(map(plain, cells))), sum(cell.strip()[:1].isalpha() for cell in cells)
+
+    wanted = set(map(plain, names))
+    return max([best, *(cells for _, cells in rows)], key=likeness)
 
 
 def _likely_encodings(head: bytes) -> Sequence[str]:
@@ -215,9 +241,22 @@ def _swallows_rows(cells: Sequence[str], delimiter: str) -> bool:
 
 
 def _records(path: Path, layout: _Layout) -> Iterator[Row]:
+    """Yields the rows below the header, but for comments and a first one of units."""
+    rows = (row for row in _all_rows(path, layout) if row[0] > layout.header_row and not _is_comment(row[1]))
+    for number, cells in islice(rows, 1):
+        wanted = [cells[column].strip() for column in layout.columns if column < len(cells)]
+        if any(is_number(cell) for cell in cells) or not any(wanted) or not all(map(_UNIT.fullmatch, wanted)):
+            yield number, cells
+    yield from rows
+
+
+def _all_rows(path: Path, layout: _Layout) -> Iterator[Row]:
+    if layout.sheet is not None:
+        yield from workbook.sheet_rows(path, layout.sheet, layout.decimal)
+        return
     errors = "surrogateescape" if layout.encoding == "utf-8" else "replace"
     with path.open(encoding=layout.encoding, errors=errors, newline="") as text:
-        yield from (row for row in _rows(text, layout.delimiter, path, strict=True) if row[0] > layout.header_row)
+        yield from _rows(text, layout.delimiter, path, strict=True)
 
 
 def _data_rows(path: Path, layout: _Layout) -> Iterator[Row]:
@@ -228,7 +267,8 @@ def _data_rows(path: Path, layout: _Layout) -> Iterator[Row]:
         number, cells = row
         (last if first else first).append(row)
         if len(cells) != layout.width:
-            _check_width(path, layout, row)
+            if layout.sheet is None:  # a workbook's cells cannot shift
+                _check_width(path, layout, row)
             cells = cells + [""] * layout.width
         yield number, [cells[column] for column in layout.columns]
     labels = [(number, cell) for number, cells in (*first, *last) for cell in cells if _SUMMARY.fullmatch(cell)]
@@ -247,6 +287,12 @@ def _check_width(path: Path, layout: _Layout, row: Row) -> None:
         raise ProblemError(
             f"In {path}, row {number} has {len(cells)} columns and the header {layout.width}. "
             "A number with a comma needs quotes, or semicolons between the columns.",
+            code="bad-data",
+        )
+    if max(layout.columns) < len(cells) < layout.least_width:
+        raise ProblemError(
+            f"In {path}, row {number} has only {len(cells)} of the {layout.least_width} columns, so its cells may have "
+            "shifted. Complete it, or remove it.",
             code="bad-data",
         )
 

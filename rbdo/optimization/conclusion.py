@@ -11,7 +11,8 @@ from rbdo.optimization.context import OptimizationContext, analyse, as_estimate
 from rbdo.optimization.method import Candidate, Findings
 from rbdo.optimization.results import optimization_result
 from rbdo.problem.design_variables import allowed_near, is_discrete
-from rbdo.problem.problem import Problem, chosen_design, chosen_target, design_vector
+from rbdo.problem.functions import LEAST_BETA, has_any_target
+from rbdo.problem.problem import Problem, chosen_design, chosen_target, design_vector, targets_of
 from rbdo.results.optimization import LimitStateResult, OptimizationResult, is_missed
 
 _UNCOVERED = ("uncovered-failure", "sampling-doubtful")
@@ -31,7 +32,18 @@ def conclude(context: OptimizationContext, candidate: Candidate) -> Optimization
     doubts = [text for text in candidate.warnings if code_of(text) in _UNCOVERED]
     if doubts and not context.verification.is_first_order:
         raise refusal(context, candidate, Diagnostic("not-verified", " ".join([opening, *doubts])))
-    return optimization_result(context, candidate, converged=True)
+    warnings = (*candidate.warnings, *_held_by_nothing(context.problem, estimates))
+    return optimization_result(context, replace(candidate, warnings=warnings), converged=True)
+
+
+def _held_by_nothing(problem: Problem, estimates: Mapping[str, LimitStateResult]) -> Iterator[Diagnostic]:
+    for target in (each for each in targets_of(problem) if not has_any_target(each)):
+        if (estimate := estimates[target.name]).beta < LEAST_BETA + 0.1:
+            yield Diagnostic(
+                "implausible-beta",
+                f"The failure cost of {target.label} is too low to hold the design, which fails with pf "
+                f"{estimate.pf:.2g}. A still weaker one may be cheaper. Check its unit, or give a target.",
+            )
 
 
 def _with_estimates(context: OptimizationContext, candidate: Candidate) -> Candidate:

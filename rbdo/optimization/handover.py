@@ -20,6 +20,7 @@ log = logging.getLogger("rbdo")
 
 # The smooth problems of the benchmarks need under half of these iterations and loops.
 _IMPATIENT = DSOptimizationAnalysis(max_iterations=30, max_loops=6)
+_MANY_ITERATIONS = 20
 _STALLS = ("not-settled", "not-verified", "infeasible")
 # With more noise than this, in standard deviations, differences are too inexact for task B3. Six digits leave less.
 _NOISE = 5e-5
@@ -71,6 +72,8 @@ def _doubt(context: OptimizationContext, candidate: Candidate) -> str | None:
     result = optimization_result(context, candidate, converged=True)
     if any(code_of(each) == "maybe-not-cheapest" for each in candidate.warnings):
         return "DSA-MOOA may not have found the cheapest design"
+    if len(context.history) > _MANY_ITERATIONS:
+        return "DSA-MOOA has needed many iterations, as it does on a rough model"
     assert candidate.findings is not None
     held = [(each.saving, candidate.findings.estimates[each.name]) for each in result.active if each.kind == "target"]
     correction = sum(saving * each.beta * abs(each.t - 1) for saving, each in held)

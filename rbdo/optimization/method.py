@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from rbdo.errors import ProblemError
 from rbdo.optimization.context import OptimizationContext
-from rbdo.problem.functions import target_beta_of
+from rbdo.problem.functions import least_beta_of
 from rbdo.problem.problem import Problem, check_distributions, targets_of
 from rbdo.results.optimization import ActiveConstraint, LimitStateResult, OptimizationResult
 from rbdo.validation import checks_keywords, set_frozen
@@ -84,7 +84,7 @@ class Method(ABC):
 
 def check_targets_and_cost(problem: Problem) -> None:
     for target in targets_of(problem):
-        target_beta_of(target)
+        least_beta_of(target)
     if problem.cost is None and not problem.objective.failure_costs:
         raise ProblemError(
             "The problem has nothing to minimize. Give it a cost, or a limit state a failure_cost.",

@@ -15,12 +15,49 @@ from rbdo.arrays import Array
 
 FromNormal = Callable[[Array], Array]
 
+# A value is looked for up to this many standard deviations out, far beyond any probability of interest.
+REACH = 20.0
+
 
 @dataclass(frozen=True)
 class Marginal:
     from_normal: FromNormal
     mean: float
     std: float
+
+
+def maximum(base: Marginal, count: float) -> Marginal:
+    """Gives the largest of so many independent outcomes, whose distribution function is the base's to that power."""
+    return _with_moments(lambda z: base.from_normal(scipy.special.ndtri_exp(scipy.special.log_ndtr(z) / count)))
+
+
+def truncated(base: Marginal, lower: float, upper: float) -> Marginal:
+    """Raises `ValueError` if the limits leave next to no probability."""
+    low, high = z_of(base, lower), z_of(base, upper)
+    if not low < high or low > 8 or high < -8:
+        raise ValueError
+    cut = scipy.stats.truncnorm(low, high)
+    to_base = _by_tail(cut.ppf, cut.isf)
+    return _with_moments(lambda z: np.clip(base.from_normal(to_base(z)), lower, upper))
+
+
+def z_of(marginal: Marginal, value: float) -> float:
+    """Gives the z at which a continuous variable has this value, or an infinite one beyond its range."""
+
+    def excess(z: float) -> float:
+        return float(marginal.from_normal(np.array([z]))[0]) - value
+
+    with np.errstate(all="ignore"):
+        if not excess(-REACH) < 0:
+            return -math.inf
+        return float(scipy.optimize.brentq(excess, -REACH, REACH, xtol=1e-13)) if excess(REACH) > 0 else math.inf
+
+
+def _with_moments(from_normal: FromNormal) -> Marginal:
+    z = np.linspace(-9, 9, 181)
+    weights, values = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum(), from_normal(z)
+    mean = float(weights @ values)
+    return Marginal(from_normal, mean, math.sqrt(weights @ (values - mean) ** 2))
 
 
 def empirical(values: Array, weights: Array | None) -> tuple[Marginal, Array]:

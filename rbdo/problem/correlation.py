@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rbdo.arrays import Array
 from rbdo.errors import ProblemError, listing, suggestion
-from rbdo.probability.nataf import cholesky
+from rbdo.probability.nataf import square_root
 from rbdo.problem.random_variables import Uncertain
 from rbdo.validation import check_unique, checks_keywords, items_of, set_frozen
 
@@ -19,10 +19,13 @@ from rbdo.validation import check_unique, checks_keywords, items_of, set_frozen
 class Correlation:
     """The linear (Pearson) correlation between random variables. Pairs that no `Correlation` names are uncorrelated.
 
+    A group within a larger one has its own coefficient, as the bars of one batch within those of a building.
+
     Attributes:
         variables: Two or more random variables, or their names.
-        coefficient: One number strictly between -1 and 1 for all pairs, or a symmetric matrix in the order of
-            `variables`. It is the correlation of the variables themselves, not of the normal ones behind them.
+        coefficient: One number from -1 to 1 for all pairs, or a symmetric matrix in the order of `variables`. It is the
+            correlation of the variables themselves, not of the normal ones behind them. With 1, they rise and fall
+            together, whatever their distributions.
     """
 
     variables: Sequence[str | Uncertain]
@@ -49,8 +52,8 @@ class Correlation:
             raise ProblemError(
                 f"{owner} needs a {len(names)} by {len(names)} matrix, not {matrix.shape}.", code="bad-correlation"
             )
-        if not (np.abs(matrix[np.triu_indices(len(names), 1)]) < 1).all():
-            raise ProblemError(f"{owner} must lie strictly between -1 and 1.", code="bad-correlation")
+        if not (np.abs(matrix[np.triu_indices(len(names), 1)]) <= 1 + 1e-9).all():
+            raise ProblemError(f"{owner} must lie between -1 and 1.", code="bad-correlation")
         # The tolerance only allows for the round-off of a matrix that was computed.
         if not np.allclose(matrix, matrix.T, atol=1e-9) or not np.allclose(matrix.diagonal(), 1, atol=1e-9):
             raise ProblemError(f"{owner} must be a symmetric matrix with ones on its diagonal.", code="bad-correlation")
@@ -63,7 +66,10 @@ def correlation_matrix(correlations: Sequence[Correlation], names: Sequence[str]
     """Gives the matrix over all random variables. Pairs that are not mentioned are uncorrelated."""
     position = {name: index for index, name in enumerate(names)}
     matrix = np.full((len(names), len(names)), np.nan)
-    for correlation in correlations:
+    # The larger groups come first, so that those within them have the last word.
+    groups = sorted(correlations, key=lambda each: -len(each.variables))
+    owners = np.full(matrix.shape, -1)
+    for number, correlation in enumerate(groups):
         for name in correlation.variables:
             if name not in position:
                 raise ProblemError(
@@ -71,17 +77,18 @@ def correlation_matrix(correlations: Sequence[Correlation], names: Sequence[str]
                     code="unknown-name",
                 )
         members = [position[str(name)] for name in correlation.variables]
-        block = np.broadcast_to(np.array(correlation.coefficient, dtype=float), (len(members),) * 2)
-        for row, column in zip(*np.tril_indices(len(members), -1), strict=True):
-            i, j = members[row], members[column]
-            if abs(matrix[i, j] - block[row, column]) > 1e-12:
+        place, block = np.ix_(members, members), np.clip(np.array(correlation.coefficient, dtype=float), -1, 1)
+        differs = np.triu(np.abs(matrix[place] - block) > 1e-12, 1)
+        for owner in np.unique(owners[place][differs]):
+            if not set(correlation.variables) < set(groups[owner].variables):
+                i, j = np.argwhere(differs & (owners[place] == owner))[0]
                 raise ProblemError(
-                    f"The correlation of {names[j]!r} and {names[i]!r} is given twice: "
-                    f"{matrix[i, j]:g} and {block[row, column]:g}.",
+                    f"The correlation of {names[members[i]]!r} and {names[members[j]]!r} is given twice: "
+                    f"{matrix[place][i, j]:g} and {np.broadcast_to(block, differs.shape)[i, j]:g}.",
                     code="bad-correlation",
                 )
-            matrix[i, j] = matrix[j, i] = block[row, column]
+        matrix[place], owners[place] = block, number
     matrix = np.nan_to_num(matrix)
     np.fill_diagonal(matrix, 1.0)
-    cholesky(matrix, names, "The correlation matrix")
+    square_root(matrix, names, "The correlation matrix")
     return np.asarray(matrix)

@@ -14,8 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbdo.arrays import Array
-from rbdo.errors import ProblemError, listing
-from rbdo.io.csv_file import matching_columns, missing_column, read_columns
+from rbdo.errors import Diagnostic, ProblemError, listing
+from rbdo.io.csv_file import read_columns
+from rbdo.io.headers import matching_columns, missing_column
+from rbdo.io.outliers import check_column
 from rbdo.probability.marginals import Marginal, empirical
 from rbdo.problem.random_variables import Uncertain
 from rbdo.validation import check_name, check_unique, checks_keywords, items_of
@@ -31,6 +33,7 @@ class Recorded(Uncertain):
     values: Array = field(compare=False, repr=False)
     weights: Array | None = field(compare=False, repr=False)
     source: str = field(compare=False, repr=False)  # as a message names it
+    doubts: tuple[Diagnostic, ...] = field(compare=False, repr=False)
     identity: object = field(default_factory=object, repr=False)  # columns of one name in other data are not equal
 
     def marginal(self, design: Mapping[str, float]) -> Marginal:
@@ -61,12 +64,13 @@ class Data:
 
     Args:
         names: The names of the variables, or one name.
-        source: The path of a CSV file, a data frame or a mapping, whose columns are matched by name, or an array with
-            its columns in the order of `names`.
+        source: The path of a CSV or .xlsx file, a data frame or a mapping, whose columns are matched by name, or an
+            array with its columns in the order of `names`.
         weights: A column's name, or a number for each row in their order. Only the ratios count. By default all rows
             are equally likely.
         decimal: The decimal mark of a file, "." or ",". It is needed only if the file is refused as ambiguous.
         encoding: The text encoding of a file, such as "cp1252". By default it is detected.
+        sheet: The name of a workbook's sheet. It is needed only if several have the columns.
 
     Attributes:
         names: The names of the variables, as a tuple.
@@ -80,6 +84,7 @@ class Data:
         weights: str | ArrayLike | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        sheet: str | None = None,
     ) -> None:
         if isinstance(names, set | frozenset):
             raise ProblemError("The names of Data are a list. A set has no order to match an array's columns.")
@@ -91,7 +96,7 @@ class Data:
         _check_file_options(decimal, encoding)
         if isinstance(source, str | os.PathLike):
             self._owner = str(source)
-            table, rows = read_columns(Path(source), wanted, encoding, decimal, MOST_NUMBERS // len(wanted))
+            table, rows = read_columns(Path(source), wanted, encoding, decimal, sheet, MOST_NUMBERS // len(wanted))
         else:
             self._owner = "the data"
             table = _table(source, wanted)
@@ -100,7 +105,8 @@ class Data:
             raise ProblemError(f"There are no rows in {self._owner}.", code="bad-data")
         self._weights = None if weights is None else self._checked_weights(weights, table, rows)
         self._variables = tuple(
-            Recorded(name, table[:, i].copy(), self._weights, self._owner) for i, name in enumerate(self.names)
+            Recorded(name, each.copy(), self._weights, self._owner, tuple(check_column(each, rows, name, self._owner)))
+            for name, each in zip(self.names, table.T, strict=False)
         )
 
     def __len__(self) -> int:

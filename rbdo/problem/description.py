@@ -1,15 +1,49 @@
 """A problem's inputs in words, for a checker who has only the report."""
 
 import math
+from collections.abc import Iterator
 from numbers import Real
+
+import numpy as np
 
 from rbdo.problem.correlation import Correlation
 from rbdo.problem.data import Recorded
 from rbdo.problem.design_variables import DesignVariable
-from rbdo.problem.random_variables import Beta, ByMoments, RandomVariable, Variable
+from rbdo.problem.families import Beta, Normal, Uniform
+from rbdo.problem.problem import Problem
+from rbdo.problem.random_variables import ByMoments, Derived, RandomVariable, Uncertain, Variable
+
+_LARGEST_MATRIX = 30  # that is written out
 
 
 def of_variable(variable: Variable) -> str:
+    has_characteristic = isinstance(variable, Uncertain) and variable.characteristic is not None
+    return _of_kind(variable) + (f", characteristic value {variable.characteristic:g}" if has_characteristic else "")  # type: ignore[union-attr]
+
+
+def hints(problem: Problem) -> Iterator[str]:
+    """Yields remarks on distributions that are valid, but look like a slip."""
+    for variable in problem.random_variables:
+        while isinstance(variable, Derived):
+            variable = variable.base
+        if not isinstance(variable, ByMoments):
+            continue
+        mean, std, cov = (
+            each if isinstance(each, float) else math.nan for each in (variable.mean, variable.std, variable.cov)
+        )
+        if cov > 2:
+            yield f"The cov of {variable.label} is {cov:g}. If it is meant in percent, divide it by 100."
+        elif isinstance(variable, Uniform) and 0 <= mean < std:
+            yield (
+                f"{variable.label} has the mean {mean:g} and the std {std:g}. If these are meant as its bounds, write "
+                f"rbdo.Uniform.between({variable.name!r}, {mean:g}, {std:g})."
+            )
+        # So small a spread is usual only for dimensions, which are taken as normal or uniform.
+        elif not isinstance(variable, Normal | Uniform) and 0.02 <= std < min(1.0, 0.005 * abs(mean)):
+            yield f"{variable.label} has a std of only {std:g} on a mean of {mean:g}. Is cov={std:g} meant?"
+
+
+def _of_kind(variable: Variable) -> str:
     if isinstance(variable, DesignVariable):
         words = [f"Designed, {of_limits(variable.lower, variable.upper)}"]
         if variable.step is not None:
@@ -21,14 +55,20 @@ def of_variable(variable: Variable) -> str:
         words = [type(variable).__name__]
         for role, value in given.items():
             if value is not None:
-                words.append(f"{role} {value.name if isinstance(value, DesignVariable) else format(value, 'g')}")
+                named = value.name if isinstance(value, DesignVariable) else "by a function" * callable(value)
+                words.append(f"{role} {named or format(value, 'g')}")
         if isinstance(variable, Beta):
             words.append(of_limits(variable.lower, variable.upper))
+    elif isinstance(variable, Derived):
+        cut = f"truncated, {of_limits(variable.lower, variable.upper)}"
+        words = [_of_kind(variable.base), cut if variable.count == 1 else f"largest of {variable.count:g}"]
     elif isinstance(variable, RandomVariable):
         words = [_of_distribution(variable)]
     else:
         assert isinstance(variable, Recorded)
-        words = [f"Data, {len(variable.values)} rows", *["weighted"] * (variable.weights is not None)]
+        values, mean = variable.values, variable.marginal({}).mean
+        words = [f"Data, {len(values)} rows", *["weighted"] * (variable.weights is not None)]
+        words += [f"least {values.min():g}", f"mean {mean:g}", f"greatest {values.max():g}"]
     return ", ".join(words)
 
 
@@ -41,7 +81,13 @@ def of_limits(lower: float | None, upper: float | None) -> str:
 
 def of_correlation(correlation: Correlation) -> str:
     given = correlation.coefficient
-    coefficient = f"Each pair {float(given):g}" if isinstance(given, Real) else f"The matrix {given!r}"
+    if isinstance(given, Real):
+        coefficient = f"Each pair {float(given):g}"
+    elif len(correlation.variables) <= _LARGEST_MATRIX:
+        coefficient = f"The matrix {given!r}"
+    else:
+        pairs = np.array(given)[np.triu_indices(len(correlation.variables), 1)]
+        coefficient = f"A matrix with coefficients from {pairs.min():.3g} to {pairs.max():.3g}"
     return f"{coefficient}: {', '.join(map(str, correlation.variables))}"
 
 

@@ -15,8 +15,8 @@ from rbdo.validation import check_name, checks_keywords, items_of, number, posit
 class DesignVariable:
     """A quantity that an optimization may change, such as the depth of a beam.
 
-    With `step` or `allowed`, only the final value is restricted. The search still passes through the values between
-    them, so the model must run there too.
+    With `step` or `allowed`, only the final value is restricted. The search passes through the values between them,
+    unless the model is found to take only the allowed ones.
 
     Attributes:
         name: The name by which functions read it, as `v[name]`.

@@ -14,6 +14,8 @@ from rbdo.validation import check_function, check_name, checks_keywords, number,
 
 Term = TypeVar("Term", float, Array)
 
+LEAST_BETA = 0.5  # The methods need failure to be less likely than not.
+
 
 @checks_keywords
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,11 @@ def target_beta_of(owner: Targeted) -> float:
     raise ProblemError(f"The {owner.label} has no target. Give it target_beta or target_pf.", code="missing-target")
 
 
+def least_beta_of(owner: Targeted) -> float:
+    """Gives the beta that an optimization must reach. A failure cost needs no target beside it."""
+    return LEAST_BETA if owner.failure_cost and not has_any_target(owner) else target_beta_of(owner)
+
+
 def buffered_target_of(owner: Targeted) -> float:
     """Gives its buffered target, or raises `ProblemError` if it has none."""
     if owner.target_buffered_pf is None:
@@ -138,7 +145,7 @@ def buffered_target_of(owner: Targeted) -> float:
 class LimitState(Targeted):
     """One way in which the structure can fail: it fails where `function(v)` is 0 or less.
 
-    An optimization needs one of the targets, unless the limit state is a member of a `System` that has one.
+    An optimization needs one of the targets, unless the limit state has a failure cost, or is a member of a `System`.
 
     Attributes:
         name: Its name in results and in a `System`.

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from types import MappingProxyType
 
 import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.errors import ProblemError, listing
+from rbdo.probability.conditional import Conditional
+from rbdo.probability.marginals import Marginal
 from rbdo.probability.nataf import Nataf
 from rbdo.probability.transformation import Transformation
 from rbdo.problem.correlation import Correlation, correlation_matrix
@@ -24,8 +27,9 @@ from rbdo.problem.functions import (
     has_any_target,
 )
 from rbdo.problem.model import ModelFunction, as_model
-from rbdo.problem.random_variables import Uncertain, Variable, design_variables_of
+from rbdo.problem.random_variables import Uncertain, Variable, parameters_of
 from rbdo.problem.system import System, Target
+from rbdo.problem.values import ResponseNeeded, Values
 from rbdo.validation import check_function, check_unique, checks_keywords, choice, items_of, number, set_frozen
 
 
@@ -109,13 +113,21 @@ class Problem:
     def _check_distribution_parameters(self) -> None:
         listed = set(self.design_variables)
         for variable in self.random_variables:
-            for parameter in design_variables_of(variable):
-                if parameter not in listed:
+            for parameter in parameters_of(variable):
+                if isinstance(parameter, DesignVariable) and parameter not in listed:
                     raise ProblemError(
                         f"Random variable {variable.name!r} depends on design variable {parameter.name!r}, "
                         "which is not among the problem's variables with this start and these bounds.",
                         code="bad-distribution",
                     )
+        names = {each.name for each in self.random_variables}
+        dependent = [name for name, parents in dependences_of(self).items() if names.intersection(parents)]
+        if dependent and data_of(self) is not None:
+            raise ProblemError(f"Beside data, {dependent[0]!r} may not depend on random variables.", code="unsupported")
+        for name in (name for each in self.correlations for name in each.variables if name in dependent):
+            raise ProblemError(
+                f"{name!r} depends on other random variables, so it takes no Correlation.", code="bad-correlation"
+            )
 
     @property
     def design_variables(self) -> tuple[DesignVariable, ...]:
@@ -193,10 +205,39 @@ def has_only_data(problem: Problem) -> bool:
     return all(isinstance(variable, Recorded) for variable in problem.random_variables)
 
 
+def dependences_of(problem: Problem) -> dict[str, list[str]]:
+    """Gives the variables that each random variable's distribution depends on, if there are any."""
+    variables, dependences = problem.random_variables, {}
+    known = {each.name: each.start for each in problem.design_variables}
+    has_functions = any(callable(each) for variable in variables for each in parameters_of(variable))
+    for i, variable in enumerate(variables):
+        if has_functions or parameters_of(variable):
+            values = Values(known, pending={each.name for each in variables[i:]})
+            try:
+                known[variable.name] = float(variable.marginal(values).from_normal(np.zeros(1))[0])
+            except ResponseNeeded as error:
+                raise ProblemError(
+                    f"The distribution of {variable.name!r} reads {error.args[0]!r}, which must come before it among "
+                    "the variables.",
+                    code="bad-distribution",
+                ) from None
+            dependences[variable.name] = sorted(values.read)
+    return {name: read for name, read in dependences.items() if read}
+
+
 def transformation_of(problem: Problem, design: Mapping[str, float]) -> Transformation:
     """Gives the joint distribution of the random variables at this design."""
-    marginals = {variable.name: variable.marginal(design) for variable in problem.random_variables}
-    return Nataf(marginals, correlation_matrix(problem.correlations, list(marginals)))
+    variables = {variable.name: variable for variable in problem.random_variables}
+    parents = {name: [each for each in read if each in variables] for name, read in dependences_of(problem).items()}
+    standard = Marginal(lambda z: z, 0.0, 1.0)
+    marginals = {name: standard if parents.get(name) else each.marginal(design) for name, each in variables.items()}
+    nataf = Nataf(marginals, correlation_matrix(problem.correlations, list(marginals)))
+
+    def given(name: str, values: Mapping[str, float]) -> Marginal:
+        return variables[name].marginal({**design, **values})
+
+    dependent = {name: (read, partial(given, name)) for name, read in parents.items() if read}
+    return Conditional(nataf, dependent) if dependent else nataf
 
 
 def check_problem(problem: object) -> None:

@@ -1,16 +1,21 @@
-"""The quantities that are uncertain, and their families of distributions."""
+"""The quantities that are uncertain, and the ways to give their distributions."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import scipy
 
 from rbdo.arrays import Array
-from rbdo.errors import ProblemError
+from rbdo.errors import ProblemError, RunFailed
 from rbdo.probability import marginals
 from rbdo.probability.marginals import Marginal
 from rbdo.problem.design_variables import DesignVariable
+from rbdo.problem.values import UserFunction, Values, call, real
 from rbdo.validation import check_name, checks_keywords, number, positive, set_frozen
 
 
@@ -20,16 +25,49 @@ class Uncertain(ABC):
 
     Attributes:
         name: The name by which functions read it, as `v[name]`.
+        characteristic: Its characteristic value, to which results refer its partial safety factor. By default it has
+            none.
     """
 
     name: str
+    characteristic: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_name(self.name, type(self).__name__)
+        if self.characteristic is not None:
+            set_frozen(self, characteristic=number(self.characteristic, f"The characteristic value of {self.name!r}"))
+
+    def truncated(self, lower: float = -math.inf, upper: float = math.inf) -> "Uncertain":
+        """Cuts off the values beyond some limits. The mean and the spread that were given are those before the cut.
+
+        Args:
+            lower: The least value. By default there is none.
+            upper: The greatest value. By default there is none.
+
+        Returns:
+            A variable with the same name and characteristic value.
+        """
+        limits = [number(each, f"A limit of {self.name!r}", infinite=True) for each in (lower, upper)]
+        return Derived(self.name, self, 1.0, *limits, characteristic=self.characteristic)
+
+    def maximum_of(self, count: float) -> "Uncertain":
+        """Gives the largest of several independent outcomes, such as the yearly loads of 50 years.
+
+        Args:
+            count: The number of outcomes. It need not be whole.
+
+        Returns:
+            A variable with the same name and characteristic value.
+        """
+        checked = positive(count, f"The number of outcomes of {self.name!r}")
+        return Derived(self.name, self, checked, characteristic=self.characteristic)
 
     @abstractmethod
     def marginal(self, design: Mapping[str, float]) -> Marginal:
         """Gives its distribution at a design.
 
         Args:
-            design: The values of the design variables that its parameters may be, by name.
+            design: The values of the variables that its parameters depend on, by name.
 
         Returns:
             Its `mean` and `std`, and the map `from_normal` from standard normal values to its own.
@@ -44,12 +82,13 @@ class RandomVariable(Uncertain):
     Attributes:
         name: The name by which functions read it, as `v[name]`.
         distribution: The distribution with its parameters given, such as `scipy.stats.triang(0.5)`.
+        characteristic: Its characteristic value, to which results refer its partial safety factor.
     """
 
     distribution: Any
 
     def __post_init__(self) -> None:
-        check_name(self.name, "RandomVariable")
+        super().__post_init__()
         owner = f"The distribution of random variable {self.name!r}"
         quantile = getattr(self.distribution, "ppf", None) or getattr(self.distribution, "icdf", None)
         try:
@@ -71,7 +110,7 @@ class RandomVariable(Uncertain):
         return marginals.from_scipy(self.distribution)
 
 
-Moment = float | DesignVariable
+Moment = float | DesignVariable | UserFunction
 
 
 @checks_keywords
@@ -83,10 +122,11 @@ class ByMoments(Uncertain):
 
     Attributes:
         name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
+        mean: The mean, in the variable's own unit. Like `std` and `cov`, it may also be a `DesignVariable`, or a
+            function of design variables and of earlier random variables.
+        std: The standard deviation, in the same unit. Give either this or `cov`.
+        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%.
+        characteristic: Its characteristic value, to which results refer its partial safety factor.
         is_positive: Whether the family needs a positive mean. A subclass may set it; by default it is False.
     """
 
@@ -98,26 +138,56 @@ class ByMoments(Uncertain):
     is_positive: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        check_name(self.name, type(self).__name__)
+        super().__post_init__()
         if (self.std is None) == (self.cov is None):
             raise ProblemError(f"Give {self.label} either std or cov.", code="bad-distribution")
-        if not isinstance(self.mean, DesignVariable):
+        if not (isinstance(self.mean, DesignVariable) or callable(self.mean)):
             set_frozen(self, mean=number(self.mean, f"The mean of {self.label}"))
-        elif self.is_positive and self.mean.lower < 0:
+        elif isinstance(self.mean, DesignVariable) and self.is_positive and self.mean.lower < 0:
             raise ProblemError(
                 f"Design variable {self.mean.name!r} is the mean of {self.label}, "
                 "so its lower bound must not be negative.",
                 code="bad-distribution",
             )
         role, spread = ("std", self.std) if self.cov is None else ("cov", self.cov)
-        if not isinstance(spread, DesignVariable):
+        if not (isinstance(spread, DesignVariable) or callable(spread)):
             set_frozen(self, **{role: positive(spread, f"The {role} of {self.label}")})
-        elif spread.lower <= 0:
+        elif isinstance(spread, DesignVariable) and spread.lower <= 0:
             raise ProblemError(
                 f"Design variable {spread.name!r} is the {role} of {self.label}, so its lower bound must be positive.",
                 code="bad-distribution",
             )
-        self._moments({variable.name: variable.start for variable in design_variables_of(self)})
+        if not any(map(callable, parameters := parameters_of(self))):
+            self._moments({each.name: each.start for each in parameters if isinstance(each, DesignVariable)})
+
+    @classmethod
+    def from_fractile(cls, name: str, value: float, probability: float, *, cov: float) -> Self:
+        """Gives it as codes do, by a value that is its characteristic one.
+
+        Args:
+            name: The variable's name.
+            value: The fractile.
+            probability: That of staying below it, such as 0.05 for a strength, or 0.98 for a yearly load.
+            cov: The coefficient of variation.
+
+        Returns:
+            The variable.
+        """
+        if not 0 < number(probability, f"The probability of {name!r}") < 1:
+            raise ProblemError(f"The probability of {name!r} is a fraction, such as 0.05, not {probability:g}.")
+        z, sign = (
+            np.array([scipy.special.ndtri(probability)]),
+            math.copysign(1, number(value, f"The value of {name!r}")),
+        )
+        # With a fixed c.o.v., a family's fractiles grow in proportion to its mean, unless it has limits of its own.
+        with suppress(ProblemError):
+            mean = sign * value / float(cls(name, sign, cov=cov).marginal({}).from_normal(z)[0])
+            if mean * sign > 0:
+                return cls(name, mean, cov=cov, characteristic=value)
+        raise ProblemError(
+            f"No {cls.__name__} variable {name!r} with the cov {cov!r} has the {probability:g} fractile {value:g}.",
+            code="bad-distribution",
+        )
 
     @property
     def label(self) -> str:
@@ -151,13 +221,21 @@ class ByMoments(Uncertain):
     def _moments(self, design: Mapping[str, float]) -> tuple[float, float]:
         """Gives the mean and the standard deviation at a design."""
 
-        def value(given: Moment | None) -> float:
-            return design[given.name] if isinstance(given, DesignVariable) else given or 0.0
+        def value(given: Moment | None, role: str) -> float:
+            if not callable(given):
+                return design[given.name] if isinstance(given, DesignVariable) else given or 0.0
+            owner = f"{role} of {self.label}"
+            try:
+                return real(call(given, design if isinstance(design, Values) else Values(design), owner), owner)
+            except RunFailed as failure:
+                raise ProblemError(f"There is no distribution: {failure}.", code="bad-distribution") from None
 
-        mean = value(self.mean)
-        std = value(self.std) or value(self.cov) * abs(mean)
+        mean = value(self.mean, "mean")
+        std = value(self.std, "std") or value(self.cov, "cov") * abs(mean)
         if self.is_positive and mean <= 0:
             raise ProblemError(f"The mean of {self.label} must be positive, not {mean:g}.", code="bad-distribution")
+        if std <= 0 and (mean or self.cov is None):
+            raise ProblemError(f"The spread of {self.label} must be positive, not {std:g}.", code="bad-distribution")
         if std <= 0:
             raise ProblemError(
                 f"{self.label} has mean 0, so its cov gives no spread. Give std instead.", code="bad-distribution"
@@ -165,172 +243,37 @@ class ByMoments(Uncertain):
         return mean, std
 
 
-class Normal(ByMoments):
-    """A random variable with a normal distribution. It is symmetric, and can be negative.
+@dataclass(frozen=True)
+class Derived(Uncertain):
+    """Another variable's distribution, truncated or as that of a maximum."""
 
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-    """
-
-    from_normal = staticmethod(marginals.normal)
-
-
-class Lognormal(ByMoments):
-    """A random variable with a lognormal distribution, as is usual for strengths and stiffnesses.
-
-    It is always positive. The mean and the spread are the variable's own, not its logarithm's.
-
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-    """
-
-    is_positive = True
-    from_normal = staticmethod(marginals.lognormal)
-
-
-class Gumbel(ByMoments):
-    """A random variable with a Gumbel (type I) distribution of largest values, as of a yearly wind or snow load.
-
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-    """
-
-    from_normal = staticmethod(marginals.gumbel)
-
-
-class Frechet(ByMoments):
-    """A random variable with a Frechet (type II) distribution of largest values.
-
-    It has the lower limit 0, and a heavier upper tail than a `Gumbel`.
-
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-    """
-
-    is_positive = True
-    from_normal = staticmethod(marginals.frechet)
-
-
-class Weibull(ByMoments):
-    """A random variable with a two-parameter Weibull distribution, as of a brittle strength. Its lower limit is 0.
-
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-    """
-
-    is_positive = True
-    from_normal = staticmethod(marginals.weibull)
-
-
-class Gamma(ByMoments):
-    """A random variable with a gamma distribution, as of a sustained live load. Its lower limit is 0.
-
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-    """
-
-    is_positive = True
-    from_normal = staticmethod(marginals.gamma)
-
-
-class Exponential(ByMoments):
-    """A random variable with an exponential distribution, which is shifted to begin at mean - std.
-
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-    """
-
-    from_normal = staticmethod(marginals.exponential)
-
-
-class Uniform(ByMoments):
-    """A random variable with a uniform distribution, from mean - sqrt(3) std to mean + sqrt(3) std.
-
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-    """
-
-    from_normal = staticmethod(marginals.uniform)
-
-
-@checks_keywords
-@dataclass(frozen=True, kw_only=True)
-class Beta(ByMoments):
-    """A random variable with a beta distribution, which lies between two limits.
-
-    It has nothing to do with the reliability index beta.
-
-    Attributes:
-        name: The name by which functions read it, as `v[name]`.
-        mean: The mean, in the variable's own unit. It may be a `DesignVariable`.
-        std: The standard deviation, in the same unit. It may be a `DesignVariable`. Give either this or `cov`.
-        cov: The coefficient of variation, which is the standard deviation over the mean's magnitude: 0.15 is 15%. It
-            may be a `DesignVariable`.
-        lower: The lower limit, by default 0.
-        upper: The upper limit, by default 1.
-    """
-
-    lower: float = 0.0
-    upper: float = 1.0
+    base: Uncertain
+    count: float = 1.0
+    lower: float = -math.inf
+    upper: float = math.inf
 
     def __post_init__(self) -> None:
-        set_frozen(
-            self,
-            lower=number(self.lower, f"The lower limit of {self.label}"),
-            upper=number(self.upper, f"The upper limit of {self.label}"),
-        )
-        super().__post_init__()
+        if not parameters_of(self):
+            self.marginal({})
 
-    def _moments(self, design: Mapping[str, float]) -> tuple[float, float]:
-        mean, std = super()._moments(design)
-        if not self.lower < mean < self.upper or std**2 >= (mean - self.lower) * (self.upper - mean):
+    def marginal(self, design: Mapping[str, float]) -> Marginal:
+        if self.count != 1:
+            return marginals.maximum(self.base.marginal(design), self.count)
+        try:
+            return marginals.truncated(self.base.marginal(design), self.lower, self.upper)
+        except ValueError:
             raise ProblemError(
-                f"{self.label} cannot have mean {mean:g} and std {std:g} between its limits "
-                f"{self.lower:g} and {self.upper:g}. Set them with lower= and upper=.",
+                f"Random variable {self.name!r} has next to no probability between {self.lower:g} and {self.upper:g}.",
                 code="bad-distribution",
-            )
-        return mean, std
-
-    def from_normal(self, mean: float, std: float) -> Callable[[Array], Array]:
-        return marginals.beta(mean, std, self.lower, self.upper)
+            ) from None
 
 
-def design_variables_of(variable: Uncertain) -> tuple[DesignVariable, ...]:
-    """Gives those that its distribution depends on."""
+def parameters_of(variable: Uncertain) -> tuple[DesignVariable | UserFunction, ...]:
+    """Gives those of its distribution that are no plain numbers."""
+    if isinstance(variable, Derived):
+        return parameters_of(variable.base)
     moments = (variable.mean, variable.std, variable.cov) if isinstance(variable, ByMoments) else ()
-    return tuple(given for given in moments if isinstance(given, DesignVariable))
+    return tuple(given for given in moments if isinstance(given, DesignVariable) or callable(given))
 
 
 Variable = DesignVariable | Uncertain

@@ -45,6 +45,7 @@ def _by_form(first: FirstOrder, warnings: Sequence[Diagnostic], *, converged: bo
         design=evaluator.space.named(first.x),
         design_point=first.design_point,
         importance=first.importance,
+        partial_factors=first.partial_factors,
         design_points=first.design_points,
         sensitivities={},
         curvatures=(),

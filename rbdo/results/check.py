@@ -51,6 +51,8 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
     for heading, values in (("response", result.responses), ("limit state", result.limit_states)):
         if values:
             yield Table((heading, "value"), [(name, f"{value:.6g}") for name, value in values.items()])
+    if data := [(name, text) for name, text in result.details.variables.items() if text.startswith("Data")]:
+        yield Table(("variable", "as read"), data)
     if failing := [name for name, value in result.limit_states.items() if value <= 0]:
         yield f"A limit state fails at 0 or below, so these fail here already: {listing(failing)}."
     if result.failed_tail_points:

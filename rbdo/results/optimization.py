@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
-from rbdo.results.reliability import exceeds
+from rbdo.results.reliability import exceeds, partial_factors
 from rbdo.results.tables import Block, Table, figure, with_interval
 
 
@@ -31,6 +31,8 @@ class LimitStateResult:
         target_buffered_pf: The target on `buffered_pf`, or None.
         failed_samples: The number of samples whose runs had no answer. `pf` counts them as failures.
         pf_if_failed_safe: The failure probability if those samples are counted as safe, or None without sampling.
+        partial_factors: The partial safety factor of each variable with a characteristic value, by name. It is the
+            design point over that value for a load, and the inverse for a resistance.
     """
 
     beta: float
@@ -48,6 +50,7 @@ class LimitStateResult:
     target_buffered_pf: float | None = None
     failed_samples: int = 0
     pf_if_failed_safe: float | None = None
+    partial_factors: dict[str, float] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,6 +171,7 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
     yield _design_table(result)
     yield from _buffered_states(estimates_of(result)) if result.method == "s-borm" else _states(estimates_of(result))
     yield from failed_samples(estimates_of(result))
+    yield from partial_factors({name: each.partial_factors for name, each in estimates_of(result).items()})
     risk = result.cost - result.initial_cost
     parts = f" ({result.initial_cost:.5g} to build, {risk:.3g} for the risk of failure)" * (abs(risk) > 0)
     if result.budget is not None:

@@ -63,6 +63,8 @@ class ReliabilityResult(Result):
         others: From the command `assess`, the results for the problem's other targets.
         constraints: From that command, each constraint's value at the design, by name.
         broken_constraints: The names of those that do not hold.
+        partial_factors: The partial safety factor of each variable with a characteristic value, by name. It is the
+            design point over that value for a load, and the inverse for a resistance.
     """
 
     limit_state: str
@@ -90,6 +92,7 @@ class ReliabilityResult(Result):
     others: tuple["ReliabilityResult", ...] = field(default=(), repr=False)
     constraints: dict[str, float] = field(default_factory=dict, repr=False)
     broken_constraints: tuple[str, ...] = field(default=(), repr=False)
+    partial_factors: dict[str, float] = field(default_factory=dict, repr=False)
 
 
 def is_unacceptable(result: ReliabilityResult) -> bool:
@@ -186,6 +189,7 @@ def _summary_of_reliability(result: ReliabilityResult) -> Iterator[Block]:
         ]
         yield Table(("design point of", "index", "mainly"), rows)
     yield from most_important(result.importance, result.design_point)
+    yield from partial_factors({each.limit_state: each.partial_factors for each in (result, *result.others)})
     if result.sensitivities:
         rows = [
             (name, f"{result.design[name]:.5g}", figure(derivative, ".4g"))
@@ -243,6 +247,14 @@ def _summary_of_inverse(result: InverseResult) -> Iterator[Block]:
         f"{figure(result.beta, '.4f')} (target {result.target_beta:.4f}). It is not verified by sampling."
     )
     yield from most_important(result.importance, result.design_point)
+
+
+def partial_factors(by_target: Mapping[str, Mapping[str, float]]) -> Iterator[Table]:
+    rows = [
+        (target, name, f"{factor:.3f}") for target, factors in by_target.items() for name, factor in factors.items()
+    ]
+    if rows:
+        yield Table(("limit state", "variable", "partial factor"), rows)
 
 
 def most_important(importance: Mapping[str, float], design_point: Mapping[str, float]) -> Iterator[Table]:

@@ -60,7 +60,7 @@ def problem(variables=(D, A, B, C), limit_states=(STATE,), **rest):
             "bad-correlation",
             ["0.5", "0.4"],
         ),
-        (lambda: Correlation([A, B], 1.0), "bad-correlation", ["'left'", "-1 and 1"]),
+        (lambda: Correlation([A, B], 1.01), "bad-correlation", ["'left'", "-1 and 1"]),
         (lambda: Correlation([A, B], math.nan), "bad-correlation", ["'left'", "-1 and 1"]),
         (lambda: Correlation([A, B], [[1, 0.2], [0.3, 1]]), "bad-correlation", ["symmetric"]),
         (lambda: Correlation([A, B, C], [[1, 0.2], [0.2, 1]]), "bad-correlation", ["3 by 3"]),

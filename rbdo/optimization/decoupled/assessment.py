@@ -142,6 +142,7 @@ class Assessment(ABC):
             t=self.requirement.t,
             design_point=self.first.design_point,
             importance=self.first.importance,
+            partial_factors=self.first.partial_factors,
             failed_samples=self.sampled.failed if self.sampled else 0,
             pf_if_failed_safe=self.sampled.pf_if_failed_safe if self.sampled else None,
         )

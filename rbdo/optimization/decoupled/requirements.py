@@ -13,7 +13,7 @@ from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.execution.concurrency import together
 from rbdo.optimization.decoupled import safeguards
-from rbdo.problem.functions import LimitState, has_target, target_beta_of
+from rbdo.problem.functions import LimitState, has_target, least_beta_of
 from rbdo.problem.system import Target
 from rbdo.reliability.form.geometry import scale_at
 from rbdo.solvers.base import NonlinSingleIneqOpt
@@ -63,9 +63,8 @@ class FailureMode(Requirement):
         """With `is_part`, it is one of several modes of the limit state, which share its target."""
         # A member of a system needs no target of its own, only some floor for its beta.
         system = evaluator.problem.system
-        super().__init__(
-            state, target_beta_of(state) if has_target(state) or system is None else target_beta_of(system) / 2
-        )
+        is_only_a_member = system is not None and state.name in system.members and not has_target(state)
+        super().__init__(state, least_beta_of(system) / 2 if system and is_only_a_member else least_beta_of(state))
         self.target_beta /= 2 if is_part else 1
         self.evaluator, self.is_part = evaluator, is_part
         self.is_required &= not is_part

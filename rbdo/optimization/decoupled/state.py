@@ -21,7 +21,7 @@ from rbdo.optimization.decoupled.requirements import FailureMode
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.optimization.method import Candidate, Findings
 from rbdo.probability.beta import pf_from_beta
-from rbdo.problem.functions import ConstraintFunction, LimitState, target_beta_of
+from rbdo.problem.functions import ConstraintFunction, LimitState, least_beta_of
 from rbdo.problem.problem import absorbed_members
 from rbdo.problem.system import System
 from rbdo.reliability.form.geometry import DesignPoint
@@ -53,7 +53,7 @@ class State:
         self.earlier_points: dict[LimitState, Sequence[DesignPoint]] = {}  # of the latest task A2
         self.series = None
         if (system := problem.system) is not None:
-            self.series = SeriesTarget(system, target_beta_of(system), self._members_of(system))
+            self.series = SeriesTarget(system, least_beta_of(system), self._members_of(system))
         self.program = (
             DesignProgram(self.evaluator, self.modes, self.unions)
             if budget is None

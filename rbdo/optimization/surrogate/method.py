@@ -15,9 +15,8 @@ from rbdo.optimization.surrogate.program import FEASIBLE, MOST_BETA, Solution
 from rbdo.optimization.surrogate.trust_region import FIRST_RADIUS, TrustRegion
 from rbdo.optimization.surrogate.verification import Verifier
 from rbdo.problem.design_variables import is_discrete
-from rbdo.problem.functions import target_beta_of
-from rbdo.problem.problem import Problem, targets_of
-from rbdo.problem.random_variables import design_variables_of
+from rbdo.problem.functions import least_beta_of
+from rbdo.problem.problem import Problem, dependences_of, targets_of
 from rbdo.reliability.surrogate.sampler import MOST_VARIABLES, check_size
 from rbdo.validation import checks_keywords, whole
 
@@ -25,15 +24,15 @@ _MOST_LOOPS = 6  # of optimization and verification
 
 
 def can_learn(context: OptimizationContext) -> bool:
-    betas = [target_beta_of(each) for each in targets_of(context.problem)]
+    betas = [least_beta_of(each) for each in targets_of(context.problem)]
     is_small = _size(context.problem) <= MOST_VARIABLES
     return is_small and max(betas) <= MOST_BETA and not context.verification.is_first_order
 
 
 def _size(problem: Problem) -> int:
     """Counts the surrogate's inputs. A design variable that is a distribution's parameter acts through that."""
-    parameters = {each for variable in problem.random_variables for each in design_variables_of(variable)}
-    free = [each for each in problem.design_variables if each not in parameters and each.lower < each.upper]
+    parameters = set().union(*dependences_of(problem).values())
+    free = [each for each in problem.design_variables if each.name not in parameters and each.lower < each.upper]
     return len(free) + len(problem.random_variables)
 
 
@@ -63,7 +62,7 @@ class SurrogateOptimization(Method):
         """Raises `ProblemError` if the problem in `context` is too large, or if nothing is to be sampled."""
         super().check(context)
         check_size(_size(context.problem), self.max_variables, "design and random variables")
-        if max(map(target_beta_of, targets_of(context.problem))) > MOST_BETA:
+        if max(map(least_beta_of, targets_of(context.problem))) > MOST_BETA:
             raise ProblemError(f"The method 'surrogate' takes target indices up to {MOST_BETA}.", code="unsupported")
         if context.verification.is_first_order:
             raise ProblemError(

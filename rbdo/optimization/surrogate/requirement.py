@@ -9,11 +9,10 @@ import scipy
 
 from rbdo.arrays import Array
 from rbdo.probability.beta import normal_density, pf_from_beta
-from rbdo.problem.functions import CostFunction, has_target, target_beta_of
+from rbdo.problem.functions import CostFunction, least_beta_of
 from rbdo.reliability.surrogate.event import SurrogateEvent, quantile
 
 _BLUR = 0.04  # in units of beta. It makes the quantile smooth, and raises pf by under 1%.
-_LEAST_BETA = 0.5  # of a failure that has a cost and no target
 
 
 @dataclass
@@ -30,7 +29,7 @@ class Requirement:
 
     @property
     def least_beta(self) -> float:
-        return target_beta_of(self.event.target) if has_target(self.event.target) else _LEAST_BETA
+        return least_beta_of(self.event.target)
 
     @property
     def pf(self) -> float:

@@ -113,9 +113,11 @@ def locate(g: ObservedFunction, inside: Array, reach: float) -> tuple[DesignPoin
         nearest = bisect(g.fails, 0 * inside, inside, _PRECISION)[1]
         planes = [DesignPoint(nearest, -nearest / length(nearest))]
     elif length(nearest) < reach:
-        planes = [
+        sharper = [
             face if is_smooth else moved(face, _sharpening(g, planes, i)) for i, (face, is_smooth) in enumerate(faces)
         ]
+        # The faces of a thin region may have passed each other.
+        planes = sharper if length(nearest_within(sharper, 0.0)) < np.inf else planes
     return piece(planes, abs(g.value(0 * inside))), all(is_smooth for _, is_smooth in faces)
 
 

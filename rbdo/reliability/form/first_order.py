@@ -114,6 +114,17 @@ class FirstOrder:
         return self._named(total / total.sum()) if np.any(total) else self.design_points[0].importance
 
     @property
+    def partial_factors(self) -> dict[str, float]:
+        """The design point over the characteristic value for a load, and its inverse for a resistance."""
+        point, factors = self.design_point, {}
+        medians = self._named(self._transformation.to_physical(np.zeros(self.evaluator.dimension)))
+        for each in self.evaluator.problem.random_variables:
+            if each.characteristic and point.get(each.name) and point[each.name] != medians[each.name]:
+                ratio, is_load = point[each.name] / each.characteristic, abs(point[each.name]) > abs(medians[each.name])
+                factors[each.name] = ratio if is_load == (self.found.beta > 0) else 1 / ratio
+        return factors
+
+    @property
     def components(self) -> dict[str, float]:
         if not isinstance(self.found, SystemPoints):
             return {}
