@@ -8,6 +8,7 @@ import numpy as np
 
 from rbdo.errors import Diagnostic, NotConverged, code_of
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.failures import recording_failures
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.decoupled.method import DSOptimizationAnalysis
 from rbdo.optimization.method import Candidate, Method
@@ -40,9 +41,11 @@ class WithHandover(Method):
         if _noise(context.evaluator) > _NOISE:
             return _by_surrogate(context, "The model is too rough for its gradients") or _again(context)
         try:
-            candidate = _IMPATIENT.solve(context)
+            with recording_failures() as failures:
+                candidate = _IMPATIENT.solve(context)
         except NotConverged as error:
-            if error.code not in _STALLS:
+            # No other method gets past an error in the model.
+            if error.code not in _STALLS or ("bug" in failures.first and error.code != "not-settled"):
                 raise
             if (found := _by_surrogate(context, "DSA-MOOA found no verified design")) is not None:
                 return found

@@ -32,6 +32,7 @@ print(rbdo.__file__, round(rbdo.form(problem, journal="runs", workers=1).beta, 3
 """
 
 
+@pytest.mark.slow
 def test_runs_survive_an_edit_of_every_file_of_rbdo(tmp_path):
     shutil.copytree(ROOT / "rbdo", tmp_path / "rbdo", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "study.py").write_text(STUDY)

@@ -61,6 +61,7 @@ print(json.dumps([result.design, check.pf, result.runs.total + check.runs.total]
     assert min(shares[rank] for rank in "012") > total / 10
 
 
+@pytest.mark.slow
 def test_a_script_that_uses_mpi_itself_gets_results_and_errors_on_every_rank(tmp_path):
     ending = """
 import openseespy.opensees

@@ -105,6 +105,7 @@ def test_each_way_to_a_setting_reaches_the_workers_alone(project):
 
 
 @pytest.mark.parametrize("launcher", [pytest.param((), id="workers"), pytest.param(MPICH, id="mpich")])
+@pytest.mark.slow
 def test_the_command_sends_modules_beside_the_study(launcher, project):
     options = ["--method", "monte-carlo", "--cov", "0.05", "--workers", "2", "--out", "out"]
     finished = run(*launcher, BIN / "rbdo", "assess", "project/study.py", *options, cwd=project)

@@ -50,6 +50,7 @@ def test_a_worker_that_leaks_is_replaced(tmp_path):
     assert len(list(tmp_path.iterdir())) <= 5
 
 
+@pytest.mark.slow
 def test_workers_keep_to_the_allocation_and_share_the_threads(monkeypatch):
     def model(v):
         from threadpoolctl import threadpool_info

@@ -39,6 +39,7 @@ print(round(rbdo.form(rbdo.Problem([rbdo.Normal("P", 10, 2)], [state], model=rbd
     assert (finished.stdout, finished.stderr) == ("3.0\n", "")
 
 
+@pytest.mark.slow
 def test_a_collapse_in_a_build_of_ones_own_is_heard(tmp_path):
     wheel = Path(importlib.util.find_spec("openseespylinux").submodule_search_locations[0])
     shutil.copy(wheel / "opensees.so", tmp_path)

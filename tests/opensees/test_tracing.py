@@ -87,6 +87,7 @@ def test_a_variable_that_changes_the_topology_gets_differences_alone():
     assert "topology" in check.reasons["L"]
 
 
+@pytest.mark.slow
 def test_another_model_far_from_the_start_gets_differences_there():
     def script(v):
         return {"r": tip(NOMINAL | dict(v), pieces=1 + (v["P"] > 1.2))}
@@ -294,6 +295,7 @@ def test_the_six_storey_script_gets_the_derivatives_of_the_frame_with_positioner
     assert found == pytest.approx(given, rel=1e-5, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_replays_leave_no_trace_in_a_log(tmp_path):
     def script(v):
         displacement = tip(NOMINAL | dict(v))

@@ -240,6 +240,7 @@ def test_a_failed_run_at_a_trial_design_shortens_the_step(method, how):
     assert result.runs.failed > 0
 
 
+@pytest.mark.slow
 def test_failed_runs_that_bar_the_way_are_reported():
     problem = capacity_problem(lambda v: margin(v) if v["d"] > 18 else math.nan)
     with warns("maybe-not-cheapest", "'g' gave nan"):
@@ -431,6 +432,7 @@ def test_a_design_far_from_any_failure_asks_about_the_units():
         rbdo.optimize(capacity_problem(start=45, lower=40))
 
 
+@pytest.mark.slow
 def test_a_cov_in_percent_is_suspected_where_the_target_is_out_of_reach():
     problem = capacity_problem()
     variables = [problem.variables[0], rbdo.Normal("S", 10, cov=20)]

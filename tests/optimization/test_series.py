@@ -46,6 +46,7 @@ def test_the_other_solvers_take_a_series_system(method):
 
 
 @pytest.mark.parametrize("reliability", ["line", "importance", "subset", "monte-carlo"])
+@pytest.mark.slow
 def test_any_sampler_serves_as_task_a2(reliability):
     means = [rbdo.DesignVariable(name, 300, 100, 500) for name in ("ma", "mb")]
     problem, _ = exact.members_under_one_load([["a"], ["b"]], {"a": 1, "b": 1}, lambda a, b: 0.0)
@@ -71,6 +72,7 @@ def test_a_member_keeps_a_target_of_its_own():
     assert (result.limit_states["a"].target_beta, result.limit_states["b"].target_beta) == (None, 3.5)
 
 
+@pytest.mark.slow
 def test_a_system_target_out_of_reach():
     problem = priced_series([1, 1], 0.0, target_beta=3)
     variables = [rbdo.DesignVariable(name, 2, 1, 3.1) for name in ("xa", "xb")]

@@ -89,6 +89,19 @@ def test_failure_costs_make_the_optimum_safer_than_its_target():
 
 
 @slow
+@may_warn("method-changed")
+def test_a_load_case_that_only_the_probes_show_holds_the_design():
+    problem = rbdo.Problem(
+        [rbdo.DesignVariable("a", 5, 1, 8), *(rbdo.Normal(f"u{i}", 0, 1) for i in range(5))],
+        [rbdo.LimitState("g", lambda v: v["spare"], target_beta=3)],
+        cost=lambda v: v["a"],
+        model=lambda v: {"spare": v["a"] - max(v["u0"], 3 * v["u4"] - 5.5)},
+    )
+    size = optimized(problem).design["a"]
+    assert sf(size) + sf((size + 5.5) / 3) == pytest.approx(sf(3), rel=0.15)
+
+
+@slow
 def test_allowed_values_are_the_cheapest_that_meet_the_target():
     sizes = [2.0, 2.9, 3.2, 3.45, 4.5]
     problem = two_bars(rbdo.System([["a"], ["b"]], target_pf=1e-3), rbdo.DesignVariable("a", 4, allowed=sizes))
@@ -118,6 +131,7 @@ def test_a_limit_state_with_the_wrong_sign_is_named():
         optimized(problem)
 
 
+@pytest.mark.slow
 def test_a_target_out_of_reach_is_named():
     with raises("infeasible", "'a'", "upper bound"):
         optimized(two_bars(first=rbdo.DesignVariable("a", 2, 1, 2.5), target_beta=3.0))

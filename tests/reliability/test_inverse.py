@@ -77,6 +77,7 @@ def test_a_target_beyond_the_bounds():
         rbdo.inverse_form(capacity_problem(start=5, upper=14), "d")
 
 
+@pytest.mark.slow
 def test_an_index_that_jumps_over_the_target():
     with raises("no-solution", "'d'"):
         rbdo.inverse_form(capacity_problem(lambda v: margin(v) + 4 * (v["d"] > 15)), "d")

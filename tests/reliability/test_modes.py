@@ -41,6 +41,7 @@ def test_a_jump_is_found_among_a_hundred_variables():
 
 
 @pytest.mark.parametrize("method", [None, "importance"])
+@pytest.mark.slow
 def test_a_failing_origin_does_not_make_failure_likely(method):
     # Only the origin's surroundings fail, and in 30 dimensions few samples come near it.
     problem = as_a_model(lambda u: 0.1 * sum(each**2 for each in u[1:]) - 1 - u[0], 30)

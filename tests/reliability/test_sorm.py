@@ -87,6 +87,7 @@ def test_sorm_warns_of_a_surface_that_is_no_paraboloid(with_model):
         rbdo.sorm(through_a_model(problem) if with_model else problem)
 
 
+@pytest.mark.slow
 def test_sorm_warns_where_its_formula_is_far_off_for_the_paraboloid_itself():
     with warns("sorm-inaccurate", "curvatures"):
         rbdo.sorm(paraboloid(3, np.full(29, -0.1)))

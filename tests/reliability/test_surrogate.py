@@ -117,6 +117,7 @@ def test_workers_and_a_resumed_journal_give_the_same_answer(tmp_path):
     assert len({(each.pf, each.cov, each.runs.total) for each in results}) == 1
 
 
+@pytest.mark.slow
 def test_max_runs_is_kept():
     with raises("cov-not-reached") as caught:
         rbdo.sample(PROBLEMS["RP22"][0], "surrogate", cov=0.001, max_runs=90)

@@ -49,6 +49,7 @@ def refused(code, call):
         *((partial(rbdo.load_result, path), "runs") for path in sorted((ROOT / "tests/data/stored").glob("*.json"))),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_result_has_a_report_and_prints(make, expected, tmp_path):
     result = make()
     assert expected in rbdo.write_report(result, tmp_path / "any.html").read_text(encoding="utf-8")

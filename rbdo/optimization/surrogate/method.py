@@ -18,6 +18,7 @@ from rbdo.problem.design_variables import is_discrete
 from rbdo.problem.functions import least_beta_of
 from rbdo.problem.problem import Problem, dependences_of, targets_of
 from rbdo.reliability.surrogate.sampler import MOST_VARIABLES, check_size
+from rbdo.reliability.surrogate.threads import one_thread
 from rbdo.validation import checks_keywords, whole
 
 _MOST_LOOPS = 6  # of optimization and verification
@@ -76,6 +77,7 @@ class SurrogateOptimization(Method):
         return candidate
 
 
+@one_thread()
 def optimum_from(
     context: OptimizationContext, settings: SurrogateOptimization, x: Array, radius: float, to_beat: float = math.inf
 ) -> Candidate | None:

@@ -71,8 +71,10 @@ class Verifier:
                 enrich([doubt_of(event, [region.x])], [1.0], 2)
             if np.abs(z - self._probed.get(event.target.name, (math.inf,))[0]).max() > _NEAR:
                 guard = Guard(event, region.x, each.beta + 0.5)
-                is_complete &= not guard.finds_new_modes()
-                self._probed[event.target.name] = z, tuple(guard.warnings())
+                if guard.finds_new_modes():
+                    is_complete = False  # and the probes are repeated, to see that it has been learned
+                else:
+                    self._probed[event.target.name] = z, tuple(guard.warnings())
         found = region.step(_FINAL_SAMPLES)
         is_near = np.abs(found.z - z).max() < _NEAR
         return found if is_complete and is_near and found.violation < FEASIBLE else None

@@ -17,6 +17,7 @@ from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.reliability.sampling.subset import SubsetSimulation
 from rbdo.reliability.sampling.trial import try_on_a_plane
 from rbdo.reliability.surrogate.sampler import SurrogateSampling, check_size
+from rbdo.reliability.surrogate.threads import one_thread
 from rbdo.validation import choice
 
 SAMPLERS: dict[str, Sampler] = {
@@ -93,7 +94,8 @@ def _by_surrogate(
     event: FailureEvent, found: DesignPoints | None, sampler: SurrogateSampling, options: SamplingOptions
 ) -> Estimate:
     """Goes over to the design points where the surrogate gives up, as at a sharp kink."""
-    result = _with_warning(event, run_sampler(sampler, event, found, options))
+    with one_thread():
+        result = _with_warning(event, run_sampler(sampler, event, found, options))
     if result.reason is None or event.source is None:
         return result
     evaluator, before = event.source[0], event.source[0].runs.total
