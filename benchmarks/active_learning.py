@@ -18,7 +18,7 @@ from benchmarks.command import parser_of
 from benchmarks.problems.rprepo import PROBLEMS
 from rbdo.problem.problem import transformation_of
 
-SECONDS = 60
+SECONDS = 45
 
 
 def by_peer(peer: str, name: str, seed: int) -> tuple[float, int]:

@@ -1,4 +1,4 @@
-"""How often each sampler's 95% interval holds the exact probability. The table of docs/reliability.md.
+"""How often each sampler's 95% interval holds the exact probability.
 
 python -m benchmarks.coverage [--seeds 200] [--cov 0.05] [--model]
 """

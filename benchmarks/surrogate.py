@@ -23,6 +23,7 @@ from benchmarks.problems.rprepo import PROBLEMS
 
 COV, SEEDS = 0.05, range(10)
 SMALL = [name for name, (problem, _) in PROBLEMS.items() if len(problem.random_variables) <= 10]
+DOZEN = SMALL[:12]
 
 
 def each_case(function, names, seeds=SEEDS):
@@ -71,16 +72,16 @@ def sampling():
 
 
 def poor():
-    """The surrogate may learn from ten runs only."""
-    _sampling_table(rbdo.SurrogateSampling(training_runs=10), SMALL)
+    """The surrogate may learn from ten runs only. The problems are those on which that ends within minutes."""
+    _sampling_table(rbdo.SurrogateSampling(training_runs=10), [f"RP{i}" for i in (8, 14, 22, 33, 38, 60, 89, 91)])
 
 
 def peers():
-    columns = [each_case(partial(by_peer, peer), SMALL, [0])[:, 0] for peer in ("egra", "openturns")]
-    columns = [np.c_[each[:, 1], each[:, 0] / [PROBLEMS[name][1] for name in SMALL]] for each in columns]
-    columns += [each_case(partial(sampled, method), SMALL, [0])[:, 0, :2] for method in ("surrogate", None)]
+    columns = [each_case(partial(by_peer, peer), DOZEN, [0])[:, 0] for peer in ("egra", "openturns")]
+    columns = [np.c_[each[:, 1], each[:, 0] / [PROBLEMS[name][1] for name in DOZEN]] for each in columns]
+    columns += [each_case(partial(sampled, method), DOZEN, [0])[:, 0, :2] for method in ("surrogate", None)]
     row("runs, and pf over the truth", "EGRA", "OpenTURNS", "surrogate", "default")
-    for name, cells in zip(SMALL, np.swapaxes(columns, 0, 1), strict=True):
+    for name, cells in zip(DOZEN, np.swapaxes(columns, 0, 1), strict=True):
         row(name, *("none" if np.isnan(ratio) else f"{runs:.0f}, {ratio:.2f}" for runs, ratio in cells))
     answers = [each[np.isfinite(each[:, 1])].T for each in columns]
     row("answers", *(len(runs) for runs, _ in answers))
@@ -128,7 +129,7 @@ def of_size(method, count, seed):
 
 
 def size():
-    counts, methods = [5, 10, 20, 30, 40], (rbdo.SurrogateSampling(max_variables=40), None)
+    counts, methods = [5, 10, 20, 30], (rbdo.SurrogateSampling(max_variables=30), None)
     ours, default = (np.median(each_case(partial(of_size, each), counts, range(3)), axis=1) for each in methods)
     row("variables", "surrogate", "its seconds a run", "default")
     for count, (runs, seconds), (others, _) in zip(counts, ours, default, strict=True):

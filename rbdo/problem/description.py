@@ -33,7 +33,7 @@ def hints(problem: Problem) -> Iterator[str]:
         )
         if cov > 2:
             yield f"The cov of {variable.label} is {cov:g}. If it is meant in percent, divide it by 100."
-        elif isinstance(variable, Uniform) and 0 <= mean < std:
+        elif isinstance(variable, Uniform) and 0 <= mean < std and (mean or std.is_integer()):
             yield (
                 f"{variable.label} has the mean {mean:g} and the std {std:g}. If these are meant as its bounds, write "
                 f"rbdo.Uniform.between({variable.name!r}, {mean:g}, {std:g})."
