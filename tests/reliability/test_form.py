@@ -110,6 +110,12 @@ def test_modes_in_other_units_are_all_found_the_nearest_first(seed, size):
     )
 
 
+@pytest.mark.slow
+def test_a_named_search_that_cycles_is_refused_and_not_replaced_by_rough_planes():
+    with raises("no-design-point"):
+        rbdo.form(problem_of(next(case for case in FORM if case["id"] == "lagrangian-10")), "hlrf")
+
+
 def test_probes_are_the_users_to_choose():
     problem = through_a_model(
         standard_problem(lambda v: min(3 - v["u1"], 1e3 * (2.9 - (v["u2"] - v["u3"]) / 2**0.5)), 9)

@@ -188,8 +188,8 @@ def _at_a_corner(g: ObservedFunction, point: DesignPoint) -> Iterator[Diagnostic
     if point.faces:
         yield Diagnostic(
             "no-gradient",
-            f"The design point of {g.label} lies where runs collapse or its value jumps, not where it passes 0. That "
-            "counts as failure. If it is not meant, let the model go on to its limit.",
+            f"The design point of {g.label} has no usable gradient, as where runs collapse or its value jumps, so its "
+            "index is only rough. A collapse counts as failure. If it is not meant, let the model go on to its limit.",
         )
     elif point.is_corner:
         yield Diagnostic(

@@ -21,7 +21,7 @@ from rbdo.reliability.form.boundary import bisect, locate, located_again, neares
 from rbdo.reliability.form.curvature import concave_directions
 from rbdo.reliability.form.geometry import DesignPoint, Tangent, perturbation_direction, start_near
 from rbdo.reliability.form.observed import ObservedFunction
-from rbdo.reliability.form.searches.base import DesignPointSearch, Search
+from rbdo.reliability.form.searches.base import DesignPointSearch, Search, UpdateRule
 
 # So many probes lie far out in the tails. Any more lie at all distances, for regions that do not reach that far.
 TAIL_PROBES = 32
@@ -274,6 +274,8 @@ class Exploration:
             self._fences.append(point)
         elif is_smooth and self._search_from(point.u):
             return
+        elif is_smooth and not self.points and isinstance(self._search, UpdateRule):
+            return  # the search that the user chose has failed on a smooth surface, which rough planes must not hide
         elif self.points and self._is_a_bend(point, is_smooth=is_smooth):
             self.planes.append(point)
             self._false_alarms += 1

@@ -29,7 +29,7 @@ class Tally:
         self._mean += shift * len(new) / self.count
         self._squares += float(new.var()) * len(new) + shift**2 * before * len(new) / self.count
         self._least, self._most = min(self._least, new.min()), max(self._most, new.max())
-        self.pf, self.cov = min(self._mean * self._unit, 1.0), math.inf
+        self.pf, self.cov = float(np.clip(self._mean * self._unit, 0.0, 1.0)), math.inf
         if self.pf > 0 and self.count >= self.fewest and min(self.hits, self.count - self.hits) >= self._fewest_hits:
             scatter = math.sqrt(self._squares / self.count / (self.count - 1)) / self._mean
             numerical = numerical_error / (self.pf * self.count)

@@ -35,7 +35,7 @@ _MOST_ROUNDS = 4  # of learning and probing
 def check_size(count: int, most: int, what: str) -> None:
     if count > most:
         raise ProblemError(
-            f"The problem has {count} {what}, and a surrogate does not pay beyond about {most}. Use the default "
+            f"The problem has {count} {what}, and a surrogate may not pay beyond {most}. Use the default "
             "method, or raise the surrogate's max_variables.",
             code="unsupported",
         )
