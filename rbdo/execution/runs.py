@@ -48,7 +48,7 @@ class Models:
     def __init__(self, problem: Problem) -> None:
         self.names = [variable.name for variable in problem.design_variables]
         self.names += [variable.name for variable in problem.random_variables]
-        self.watches_files, self._last_read = False, set[str]()
+        self.watches_files = False
         self.are_formulas = problem.model is None
         self.members: list[Model]
         self._states = problem.limit_states if problem.model is None else ()
@@ -91,9 +91,7 @@ class Models:
                 responses = checked_responses(responses, values.unrecorded)
         except RunFailed as failure:
             return Run(failure=failure.failure)
-        # Most runs read the same names, and many runs are kept.
-        self._last_read = self._last_read if values.read == self._last_read else values.read
-        return Run(responses, self._last_read, sensitivities)
+        return Run(responses, values.read, sensitivities)
 
 
 def apply(function: ProblemFunction, values: Values) -> float:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Scheduler:
         # For each request without sensitivities, it holds the runs made there, by the sensitivities asked for.
         self._cache: dict[Request, dict[frozenset[str], Run]] = defaultdict(dict)
         self.counts = Runs()
+        self._last_read: Collection[str] = ()
         self.after_batch: Callable[[], None] = lambda: None
 
     def run(self, requests: Sequence[Request | VectorRequest], *, keep: bool = True) -> list[Run]:
@@ -52,7 +53,9 @@ class Scheduler:
         self._count(runs)
         for request, keep in entries:
             if keep and isinstance(request, Request):
-                self._cache[Request(*request[:2])][frozenset(request.by)] = runs[request]
+                self._cache[Request(*request[:2])][frozenset(request.by)] = run = runs[request]
+                # Most runs read the same names, which need be kept only once.
+                run.read = self._last_read = self._last_read if run.read == self._last_read else run.read
         self.after_batch()
         return [runs[request] for request, _ in entries]
 

@@ -51,7 +51,7 @@ def test_published_problems(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["five digits", *(pytest.param(each, marks=slow) for each in ("steps", "von Mises", "largest drift, noisy"))],
+    ["noise of 1e-4", *(pytest.param(each, marks=slow) for each in ("steps", "von Mises", "largest drift, noisy"))],
 )
 @may_warn("noisy-model")
 def test_the_default_hands_over_and_says_so(name):

@@ -10,7 +10,7 @@ from scipy import stats
 import rbdo
 from benchmarks.problems.modes import draw
 from benchmarks.problems.rprepo import PROBLEMS
-from tests.helpers import raises, warns
+from tests.helpers import may_warn, raises, warns
 from tests.reliability.test_modes import as_a_model, assert_right
 
 sf = stats.norm.sf
@@ -49,6 +49,7 @@ def test_a_collapse_in_another_direction_is_counted():
     assert_right(result, 1 - (1 - sf(3)) * (1 - sf(2.8)))
 
 
+@may_warn("failed-samples")  # the sample may meet such runs too
 def test_a_solver_that_slips_here_and_there_is_no_collapse():
     def margin(u):
         slips = u[0] < 1 and math.hypot(*u) > 3.2 and math.sin(1e7 * u[1]) > 0.6
