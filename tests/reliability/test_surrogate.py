@@ -52,7 +52,7 @@ def test_a_collapse_in_another_direction_is_counted():
 @may_warn("failed-samples")  # the sample may meet such runs too
 def test_a_solver_that_slips_here_and_there_is_no_collapse():
     def margin(u):
-        slips = u[0] < 1 and math.hypot(*u) > 3.2 and math.sin(1e7 * u[1]) > 0.6
+        slips = u[0] < 1 and math.hypot(*u) > 3.8 and math.sin(1e7 * u[1]) > 0.6
         return math.nan if slips else 2.5 - u[0]
 
     with warns("failed-samples", "slips"):
