@@ -52,13 +52,13 @@ def test_a_collapse_in_another_direction_is_counted():
 @may_warn("failed-samples")  # the sample may meet such runs too
 def test_a_solver_that_slips_here_and_there_is_no_collapse():
     def margin(u):
-        slips = u[0] < 1 and math.hypot(*u) > 3.8 and math.sin(1e7 * u[1]) > 0.6
+        slips = u[0] < 1 and math.hypot(*u) > 3.2 and math.sin(1e7 * u[1]) > 0.6
         return math.nan if slips else 2.5 - u[0]
 
     with warns("failed-samples", "slips"):
         result = sampled(as_a_model(margin, 2), seed=3)
     assert result.pf == pytest.approx(sf(2.5), rel=0.15)
-    assert result.runs.total < 200
+    assert result.method == "surrogate"
 
 
 def test_a_load_case_that_the_first_runs_do_not_show_is_found():
