@@ -207,6 +207,8 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
+    for package in ("rbdo", "fe_models", "benchmarks"):
+        compileall.compile_dir(ROOT / package, quiet=1)  # as an installation does
     for part in chosen_parts(
         __doc__, frames, readme, tall, variants, differences, analytic, throughput, overhead, studies, scale
     ):

@@ -19,6 +19,7 @@ from rbdo.api.reliability import check, form, inverse_form, sample, sorm
 from rbdo.cli.arguments import parser
 from rbdo.cli.load import load_problem
 from rbdo.cli.progress import progress
+from rbdo.cli.reporter import Reporter
 from rbdo.errors import Error, FunctionError, Interrupted, NotConverged, ProblemError, StudyWarning
 from rbdo.execution.backends.mpi import on_root, set_exit_status
 from rbdo.execution.replay import replay, stored_run
@@ -35,13 +36,13 @@ from rbdo.results.base import Result
 _DONE, _NOT_CONVERGED, _BAD_INPUT, _BY_A_SIGNAL = 0, 1, 2, 128
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def run(arguments: Sequence[str] | None, reporter: Reporter) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not cost the summary.
         sys.stdout.reconfigure(errors="backslashreplace")
     status = _NOT_CONVERGED
     try:
-        status = on_root(lambda: _command(parser().parse_args(arguments)))
+        status = on_root(lambda: _command(parser().parse_args(arguments), reporter))
     except Error as error:
         print(f"rbdo: {error}", file=sys.stderr)
         status = _BAD_INPUT if isinstance(error, ProblemError) else _NOT_CONVERGED
@@ -56,16 +57,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _command(options: argparse.Namespace) -> int:
+def _command(options: argparse.Namespace, reporter: Reporter) -> int:
     if options.command == "report":
-        return _report(
-            options.folder if options.folder.is_dir() else options.folder.parent, *load_with_reason(options.folder)
-        )
+        folder = options.folder if options.folder.is_dir() else options.folder.parent
+        return _report(reporter, folder, *load_with_reason(options.folder))
     problem = load_problem(options.target)
-    return _replay(problem, options) if options.command == "replay" else _study(problem, options)
+    return _replay(problem, options) if options.command == "replay" else _study(problem, options, reporter)
 
 
-def _study(problem: Problem, options: argparse.Namespace) -> int:
+def _study(problem: Problem, options: argparse.Namespace, reporter: Reporter) -> int:
     if options.out is not None:
         prepare_folder(options.out)
     ending: Error | Interrupted | None = None
@@ -90,7 +90,7 @@ def _study(problem: Problem, options: argparse.Namespace) -> int:
         with suppress(BrokenPipeError):
             print(result, flush=True)
     if options.out is not None:
-        _report(options.out, result, reason)
+        _report(reporter, options.out, result, reason)
     if result.runs.failed and (journal := _journal(options)):
         command = shlex.join(["rbdo", "replay", options.target, "--journal", str(journal)])
         print(f"To see why a run failed: {command} [--run ID]", file=sys.stderr)
@@ -99,10 +99,9 @@ def _study(problem: Problem, options: argparse.Namespace) -> int:
     return _DONE
 
 
-def _report(folder: Path, result: Result, reason: str | None) -> int:
-    from rbdo.report.page import write_report  # matplotlib takes a while to load
-
-    print(f"Wrote {write_report(result, folder / 'report.html', reason=reason)}", file=sys.stderr)
+def _report(reporter: Reporter, folder: Path, result: Result, reason: str | None) -> int:
+    reporter.write(result, path := folder / "report.html", reason)
+    print(f"Wrote {path}", file=sys.stderr)
     return _DONE
 
 

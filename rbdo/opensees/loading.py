@@ -8,7 +8,6 @@ import platform
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from importlib import metadata
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
@@ -33,6 +32,8 @@ def opensees() -> Any:
 
 def binary_version() -> str:
     """Gives the version of the package that holds OpenSees itself, which may differ from openseespy's."""
+    from importlib import metadata  # no worker needs it
+
     for package in ("openseespylinux", "openseespywin", "openseespymac", "openseespy"):
         with suppress(metadata.PackageNotFoundError):
             return metadata.version(package)

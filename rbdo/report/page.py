@@ -14,7 +14,9 @@ from typing import NamedTuple
 import jinja2
 import matplotlib
 from markupsafe import Markup
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import rbdo.plots as plots
 from rbdo.errors import ProblemError
@@ -110,6 +112,11 @@ def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | 
         sections=[section for section in _sections(result) if any(section.parts)],
     )
     return write_whole(Path(path) / "report.html" if Path(path).is_dir() else Path(path), page)
+
+
+def load_fonts() -> None:
+    """Draws a figure, so that the first of a report need not load what they all use."""
+    _svg(1.0, lambda ax: ax.set(title="a"))
 
 
 def _is_sampled(result: Result) -> bool:
@@ -254,7 +261,7 @@ def _svg(height: float | None, *drawings: Callable[..., object]) -> Markup:
         return Markup()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser sets the text
-        picture = Figure(figsize=(_WIDTH, height or 3.0), layout="constrained")
+        picture = Figure(figsize=(_WIDTH, height or 3.0))
         try:
             for draw, ax in zip(drawings, picture.subplots(1, len(drawings), squeeze=False)[0], strict=True):
                 draw(ax=ax)
@@ -262,6 +269,10 @@ def _svg(height: float | None, *drawings: Callable[..., object]) -> Markup:
             return Markup()
         if height is None:
             picture.set_figheight(0.75 + 0.26 * len(ax.get_yticks()))
+        # Left to `savefig`, the layout would draw the figure twice.
+        FigureCanvasSVG(picture)
+        picture.set_dpi(72)
+        ConstrainedLayoutEngine().execute(picture)
         picture.savefig(
             file := io.StringIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )

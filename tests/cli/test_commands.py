@@ -6,6 +6,7 @@ import pytest
 
 import rbdo
 from rbdo.cli import main
+from rbdo.cli.reporter import Reporter
 from tests.helpers import BIN, ROOT
 
 STUDY = """
@@ -211,3 +212,16 @@ problem = rbdo.Problem(
     assert result.broken_constraints == ("least size",)
     for text in (summary, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
         assert all(word in text for word in ("MISSED", "bending", "BREAKS", "least size"))
+
+
+@pytest.mark.parametrize("fate", ["works", "dies", "is not started"])
+def test_the_report_is_the_same_whatever_becomes_of_the_process_that_writes_it(fate, tmp_path, monkeypatch):
+    result = rbdo.form(rbdo.Problem([rbdo.Normal("S", 0, 1)], [rbdo.LimitState("g", lambda v: 3 - v["S"])]))
+    expected = rbdo.write_report(result, tmp_path / "expected.html").read_bytes()
+    with Reporter(starts=fate != "is not started") as reporter:
+        if fate == "dies":
+            reporter._process.kill()
+        elif fate == "works":
+            monkeypatch.delattr("rbdo.report.page.write_report")
+        reporter.write(result, tmp_path / "report.html", None)
+    assert (tmp_path / "report.html").read_bytes() == expected

@@ -215,7 +215,7 @@ class Journal:
                 self._statements.append(("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", (model, name, known)))
 
     def save_if_due(self) -> None:
-        """Saves the noted runs at once, unless saving would then take more than half of the time."""
+        """Saves the noted runs at once, unless saving would then take more than a tenth of the time."""
         if time.perf_counter() >= self._next_save:
             try:
                 self._save()
@@ -234,7 +234,7 @@ class Journal:
         self._statements.clear()
         # One slow save says little about the next, so the estimate can only about double.
         self._seconds_per_save = min(time.perf_counter() - started, 2 * self._seconds_per_save + 1e-3)
-        self._next_save = time.perf_counter() + self._seconds_per_save
+        self._next_save = time.perf_counter() + 9 * self._seconds_per_save
 
 
 def _changed_parts(stored: Sequence[dict[str, str]], parts: dict[str, str]) -> str:

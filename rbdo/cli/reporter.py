@@ -1,0 +1,61 @@
+"""Writes the command's report, in a process that has loaded matplotlib while the study ran."""
+
+import gc
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn, Self
+
+from rbdo.execution.backends import processes
+from rbdo.execution.backends.launcher import for_a_worker
+
+if TYPE_CHECKING:
+    from rbdo.results.base import Result
+
+
+class Reporter:
+    """Without `starts`, or if that process fails for any reason, it writes the report in this one."""
+
+    def __init__(self, *, starts: bool) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        if starts:
+            # The threads of a BLAS would only take time to start.
+            environment = for_a_worker(os.environ) | {"OPENBLAS_NUM_THREADS": "1"}
+            with suppress(OSError):
+                self._process, self._connection = processes.start(
+                    __name__, sys.path, "", env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+                )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._process is not None:
+            self._connection.close()
+            self._process.kill()
+            self._process.wait()
+
+    def write(self, result: "Result", path: Path, reason: str | None) -> None:
+        if self._process is not None:
+            with suppress(Exception):
+                self._connection.send((result, path.absolute(), reason))
+                self._connection.recv()
+                return
+        from rbdo.report.page import write_report
+
+        write_report(result, path, reason=reason)
+
+
+def main(handle: int, _: str) -> NoReturn:
+    """Is the life of that process. It ends when the command closes the connection, which it also does by dying."""
+    command = processes.connection_of(handle)
+    gc.disable()
+    from rbdo.report.page import load_fonts, write_report
+
+    load_fonts()
+    result, path, reason = command.recv()
+    write_report(result, path, reason=reason)
+    command.send(None)
+    os._exit(0)
