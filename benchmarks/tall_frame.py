@@ -70,7 +70,7 @@ def tall_frame(storeys: int = 14) -> rbdo.Problem:
         limit_states=[drift],
         cost=cost,
         constraints=constraints,
-        model=frame.model(steps=1, gravity_steps=1),
+        model=frame.model(steps=1, gravity_steps=0),
     )
 
 

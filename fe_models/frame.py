@@ -108,7 +108,8 @@ class Frame:
 
         Args:
             steps: The number of steps of the lateral loads, by default 10.
-            gravity_steps: The number of steps of the gravity loads, by default 2.
+            gravity_steps: The number of steps of the gravity loads, by default 2. With 0, they rise together with the
+                lateral loads. That is quicker, and right only if their order does not matter.
             push_to: A roof displacement. With it, the lateral loads are scaled until the roof has moved this far, and
                 the responses also hold `base_shear` and `peak_base_shear`.
             drifts: Whether the responses also hold the drift ratios `drift1`, `drift2`, ... by storey.

@@ -56,7 +56,7 @@ def linear() -> rbdo.Problem:
         beams=lambda bay, floor: section(_beam_group(floor), 24 + 3 * (floor - 1) + bay),
     )
     return _problem(
-        frame.model(steps=1, gravity_steps=1),
+        frame.model(steps=1, gravity_steps=0),
         design="bh",
         families=[_lateral_loads(4.0), _family("E", [24_648e3] * 42, 0.15)],
         cost=lambda v: sum(_LENGTHS[group] * v[f"b{group}"] * v[f"h{group}"] for group in _GROUPS),
@@ -95,8 +95,8 @@ def nonlinear() -> rbdo.Problem:
         beams=lambda bay, floor: section(_beam_group(floor), 9 + 2 * ((floor - 1) // 2) + (bay == 2)),
     )
     return _problem(
-        # This frame's response does not depend on the number of steps, and DDM is paid for by the step.
-        frame.model(steps=1, gravity_steps=1),
+        # This frame's response hardly depends on the steps or the order of the loads, and DDM is paid for by the step.
+        frame.model(steps=1, gravity_steps=0),
         design="bhA",
         families=[
             _lateral_loads(1.0),

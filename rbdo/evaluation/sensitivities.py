@@ -165,8 +165,10 @@ def _groups(names: Sequence[str], designed: int | None) -> list[set[str]]:
     if designed is None or len(names) <= _MOST_IN_ONE_RUN:
         return [set(names)]
     kinds = [kind for kind in (names[:designed], names[designed:]) if kind]
-    counts = [math.ceil(len(kind) / _MOST_IN_ONE_RUN) for kind in kinds]
-    return [set(kind[i::count]) for kind, count in zip(kinds, counts, strict=True) for i in range(count)]
+    # Like variables stay together, since a run may be quicker without some kinds.
+    return [
+        set(part.tolist()) for kind in kinds for part in np.array_split(kind, math.ceil(len(kind) / _MOST_IN_ONE_RUN))
+    ]
 
 
 def own_derivatives(run: Run, name: str, direct: Collection[str]) -> Array:

@@ -155,6 +155,8 @@ class Session:
             ddm.forget_analysis()
             if name == "wipe" and not self.has_analyzed:
                 self.structure.clear()
+        elif name == "before_a_single_step":
+            ddm.strain_slightly()
         elif not (name in SETTINGS or name in HARMLESS or (name, *arguments) == ("remove", "recorders")):
             ddm.block(inexact(f"with the command {name}"))
 

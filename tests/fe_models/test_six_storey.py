@@ -99,6 +99,28 @@ def test_ddm_matches_differences_for_all_96_variables_at_the_design_point(optimu
     assert ddm == pytest.approx(differences, rel=1e-4, abs=1e-9)
 
 
+@pytest.mark.parametrize(
+    "names", [["h1", "A5", "H6", "Ec1"], ["fy9", "E9", "fy1", "H2"]], ids=["others", "the steel's"]
+)
+def test_ddm_is_exact_in_a_single_step_that_yields_the_steel(names):
+    problem = six_storey.nonlinear()
+    v = at_means(problem) | {"H6": 400.0}
+    _, sensitivities = as_model(problem.model).run(Values(v), names)
+    for name in names:
+        above, below = (problem.model(v | {name: v[name] * f})["roof_displacement"] for f in (1 + 1e-6, 1 - 1e-6))
+        expected = (above - below) / (2e-6 * v[name])
+        assert sensitivities[name]["roof_displacement"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_gravity_may_rise_with_the_lateral_loads_but_not_be_scaled_with_them():
+    problem = six_storey.linear()
+    analysis, v = problem.model.analysis, at_means(problem)
+    in_turn = dataclasses.replace(problem.model, analysis=dataclasses.replace(analysis, gravity_steps=2))
+    assert problem.model(v) == pytest.approx(in_turn(v), rel=1e-9)
+    with pytest.raises(rbdo.ProblemError, match="gravity_steps"):
+        dataclasses.replace(analysis, control=rbdo.NodeDisplacement(1, 1), target=0.1)
+
+
 def test_ddm_stays_exact_down_the_fallback_ladder(monkeypatch):
     problem = six_storey.nonlinear()
     v, names = at_means(problem) | {"H6": 400.0}, ["h1", "A5", "H6", "fy9", "Ec1"]
@@ -119,10 +141,19 @@ def test_ddm_stays_exact_down_the_fallback_ladder(monkeypatch):
 @pytest.mark.slow
 def test_the_nonlinear_frame_needs_no_more_load_steps(optimum):
     v, model = optimum.design | optimum.limit_states["drift"].design_point, six_storey.nonlinear().model
-    fine = dataclasses.replace(model, analysis=dataclasses.replace(model.analysis, steps=40, gravity_steps=5))
+    fine = dataclasses.replace(model, analysis=dataclasses.replace(model.analysis, steps=40))
     assert model(v)["roof_displacement"] == pytest.approx(0.462, rel=1e-4)
     assert fine(v)["roof_displacement"] == pytest.approx(0.462, rel=1e-4)
     assert len(ops.getEleTags()) == 168
+
+
+@pytest.mark.slow
+def test_the_order_of_the_loads_hardly_changes_the_nonlinear_frames_index(optimum):
+    problem = six_storey.nonlinear()
+    in_turn = dataclasses.replace(problem.model.analysis, steps=4, gravity_steps=2)
+    problem = dataclasses.replace(problem, model=dataclasses.replace(problem.model, analysis=in_turn))
+    found = rbdo.form(problem, rbdo.AutomaticSearch(probes=0), design=optimum.design)
+    assert found.beta == pytest.approx(optimum.limit_states["drift"].form_beta, abs=1e-3)
 
 
 @pytest.mark.slow

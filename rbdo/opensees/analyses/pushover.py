@@ -37,7 +37,8 @@ class Pushover:
         lateral: A function `lateral(v)` that adds the lateral load patterns. Without it, the patterns of `build` are
             the ones that are ramped in `steps` steps.
         steps: The number of equal steps of the ramp, by default 10. A step that does not converge is subdivided.
-        gravity_steps: The number of steps in which gravity is applied before `lateral`, by default 2.
+        gravity_steps: The number of steps in which gravity is applied before `lateral`, by default 2. With 0, gravity
+            rises together with the lateral loads. That is quicker, and right only if their order does not matter.
         tolerance: The largest last displacement increment of a step's iterations, by default 1e-8. It is relative to
             the step's first increment, or under displacement control to `target`.
         control: The `NodeDisplacement` to push. With it, the loads are scaled so that this displacement reaches
@@ -57,8 +58,9 @@ class Pushover:
     def __post_init__(self) -> None:
         if self.lateral is not None:
             check_function(self.lateral, "The lateral loads of a Pushover")
-        check_stepping(self)
-        if self.control is None and self.target is None:
+        is_ramp = self.control is None and self.target is None
+        check_stepping(self, least_gravity_steps=0 if is_ramp else 1)
+        if is_ramp:
             return
         if not isinstance(self.control, NodeDisplacement) or not number(self.target, "The target of a Pushover"):
             raise ProblemError(
@@ -78,12 +80,16 @@ class Pushover:
         refuse_analysis(BUILD, self)
         if self.control is not None:
             check_responses({"control": self.control})
-        if self.lateral is not None:
+        if gravity_comes_first := self.lateral is not None and self.gravity_steps > 0:
             apply_gravity(self.gravity_steps, self.tolerance)
+        if self.lateral is not None:
             self.lateral(values)
             refuse_analysis("The function for the lateral loads", self, may_be_displaced=True)
         if self.control is None:
-            return ramp("load" if self.lateral is None else "lateral load", self.steps, self.tolerance)
+            steps = ramp("lateral load" if gravity_comes_first else "load", self.steps, self.tolerance)
+            if self.steps == 1 and not gravity_comes_first:
+                before_a_single_step()
+            return steps
         node, dof, target = self.control.node, self.control.dof, self.target or 0.0
 
         def by_displacement(start: float, end: float) -> tuple[int]:
@@ -104,11 +110,16 @@ def aim(node: int, dof: int, target: float, share: float) -> Arguments:
     return arguments
 
 
-def check_stepping(analysis: Any) -> None:
+@command
+def before_a_single_step() -> None:
+    """Tells a run with DDM that the whole analysis is one step. It does nothing by itself."""
+
+
+def check_stepping(analysis: Any, *, least_gravity_steps: int = 1) -> None:
     set_frozen(
         analysis,
         steps=whole(analysis.steps, "steps"),
-        gravity_steps=whole(analysis.gravity_steps, "gravity_steps"),
+        gravity_steps=whole(analysis.gravity_steps, "gravity_steps", least=least_gravity_steps),
         tolerance=positive(analysis.tolerance, "tolerance"),
     )
 

@@ -20,6 +20,8 @@ _MOTIONS = {"nodeDisp": "sensNodeDisp", "nodeVel": "sensNodeVel", "nodeAccel": "
 # This share of a derivative may be lost to the sway under gravity. It is a judgement: a fifth of what the gradient
 # check tolerates.
 _NEGLIGIBLE = 2e-4
+# This share of the loads changes no response that a solver resolves, and still strains fibres beyond round-off.
+_SLIGHT = 1e-8
 _PUSHED = "under DisplacementControl"
 _LOAD_FACTOR = inexact(
     "by a load unless its pattern has been ramped once to a factor of exactly 1",
@@ -76,6 +78,24 @@ class DirectDifferentiation:
                 self.block(support.UNKNOWN_FORM)
         self._has_static_integrator |= not settings.is_transient
         return status
+
+    def strain_slightly(self) -> None:
+        """Makes a tiny step before a ramp, since the DDM of SteelMP is wrong in the step that first strains it."""
+        structure, steels = self._structure, self._steels
+        if not steels or any(structure.series_of(each) != "Linear" for each in structure.patterns):
+            return
+        raw_ops.test("NormDispIncr", 1e100, 1)  # so small a step need not be in equilibrium
+        raw_ops.integrator("LoadControl", _SLIGHT)
+        # Only by its own strength and modulus does the steel take derivatives along from that step.
+        if self._parameters.may_reach(steels, ("fy", "sigmaY", "E")):
+            self.analyze(raw_ops.analyze, 1)
+        else:
+            self._steps += raw_ops.analyze(1) == 0
+        raw_ops.setTime(0.0)
+
+    @property
+    def _steels(self) -> set[int]:
+        return {tag for tag, material in self._structure.materials.items() if material[0] == "SteelMP"}
 
     def _attach(self) -> None:
         try:
@@ -151,7 +171,7 @@ class DirectDifferentiation:
             return None, " ".join(self.blockers)
         if not self._steps:
             return [self._zeros()] * count, ""
-        if self._steps == 1 and any(material[0] == "SteelMP" for material in self._structure.materials.values()):
+        if self._steps == 1 and self._steels:
             return None, inexact("with SteelMP after a single step", substitute="two steps")
         if name == "base_shear":
             return self._of_base_shear(arguments[0])

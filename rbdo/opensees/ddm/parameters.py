@@ -36,6 +36,14 @@ class Parameters:
         """Gives the paths to a "node" or a "loadPattern", each with the position of its positioner."""
         return ((column, path) for column, path in self._outside_elements if path[0] == target)
 
+    def may_reach(self, materials: Collection[int], names: Collection[str]) -> bool:
+        """Says whether a parameter may be one of these properties of one of these materials."""
+        return any(
+            path[-1] in names and (path[-3:-2] != ("material",) or int(path[-2]) in materials)
+            for each in self._positioners
+            for path in each.paths
+        )
+
     def attach(self, *, more_loads_follow: bool) -> None:
         """Connects the parameters to what has been built so far."""
         if self._unattached is None:
