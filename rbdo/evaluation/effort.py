@@ -24,6 +24,7 @@ class Effort:
     tries_augmented_lagrangian: bool
     corner_iterations: int
     always_confirms_crossing: bool  # or only where no point has failed yet
+    screens_variables: bool  # where a rough gradient will do
 
     # Second starts, where the first search has failed.
     start_radii: tuple[float, ...]
@@ -79,6 +80,7 @@ FRUGAL = Effort(
     tries_augmented_lagrangian=False,
     corner_iterations=15,
     always_confirms_crossing=False,
+    screens_variables=True,
     start_radii=(3.0, 6.0),
     random_start_directions=4,
     max_start_axes=12,
@@ -117,6 +119,7 @@ THOROUGH = Effort(
     tries_augmented_lagrangian=True,
     corner_iterations=50,
     always_confirms_crossing=True,
+    screens_variables=False,
     start_radii=(1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 32.0),
     random_start_directions=64,
     max_start_axes=math.inf,

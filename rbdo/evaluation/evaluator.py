@@ -89,6 +89,10 @@ class Evaluator(ABC):
         """Whether any derivatives come with the runs, as by DDM."""
 
     @abstractmethod
+    def cost_of_gradient_x(self, state: LimitState) -> float:
+        """Gives about how many plain runs take as long as a gradient by the design."""
+
+    @abstractmethod
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
         """Says that the value here is about to be asked for, and probably the gradient, so that one run gives both."""
 

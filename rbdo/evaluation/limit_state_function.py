@@ -100,6 +100,18 @@ class LimitStateFunction(FailureEvent):
         """
         return np.zeros(len(variables))
 
+    def roughly(self, error: float, beside: tuple[Array, Array] | None = None) -> "LimitStateFunction":
+        """Gives the same function with a cheaper gradient, or itself if it has none. By default it has none.
+
+        Args:
+            error: The error that the gradient may have, relative to its length.
+            beside: A point and its gradient. The error is then that of the change from there.
+
+        Returns:
+            A function with the same values.
+        """
+        return self
+
     @property
     def gradient_noise(self) -> float:
         """The relative error of a gradient, as far as it has been measured."""

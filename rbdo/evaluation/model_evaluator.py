@@ -1,8 +1,7 @@
-"""The `Evaluator` and the `LimitStateFunction` of the real model."""
+"""The `Evaluator` of the real model."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-
-import numpy as np
 
 from rbdo.arrays import Array, Mask
 from rbdo.errors import Diagnostic, listing
@@ -11,7 +10,9 @@ from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.gradient_trust import GradientTrust
 from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.evaluation.model_function import ModelFunction
 from rbdo.evaluation.precision import Precision
+from rbdo.evaluation.screening import Screening
 from rbdo.evaluation.whole_numbers import Interpolation
 from rbdo.execution.scheduler import Scheduler
 from rbdo.probability.transformation import Transformation
@@ -27,6 +28,7 @@ class ModelEvaluator(Evaluator):
         super().__init__(chain.problem, effort, precision)
         self._chain, self._trust, self._scheduler = chain, trust, scheduler
         self._between = Interpolation(chain)
+        self._screenings = defaultdict[LimitState, Screening](Screening)
 
     @property
     def runs(self) -> Runs:
@@ -41,7 +43,7 @@ class ModelEvaluator(Evaluator):
         return self._chain.transformation(x)
 
     def limit_state(self, state: LimitState, x: Array) -> LimitStateFunction:
-        g = _ModelFunction(self._chain, self._trust, state, x)
+        g = ModelFunction(self._chain, self._trust, self._screenings[state], state, x)
         g.effort, g.precision, g.source = self.effort, self.precision, (self, state, x)
         return g
 
@@ -88,6 +90,9 @@ class ModelEvaluator(Evaluator):
     def has_direct_gradients(self) -> bool:
         return any(each.direct for each in self._chain.differentiators)
 
+    def cost_of_gradient_x(self, state: LimitState) -> float:
+        return max((each.cost_for(self.space.names) for each in self._chain.differentiators_of(state)), default=0.0)
+
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
         self._chain.prefetch_gradient_x(state, self._between.nearest(x), u)
 
@@ -95,34 +100,3 @@ class ModelEvaluator(Evaluator):
         return max(
             (each.step for each in self._chain.differentiators_of(state)), default=self.precision.difference_step
         )
-
-
-class _ModelFunction(LimitStateFunction):
-    def __init__(self, chain: ChainRule, trust: GradientTrust, state: LimitState, x: Array) -> None:
-        super().__init__(chain.dimension)
-        self._chain, self._trust, self._state, self._x = chain, trust, state, x
-        self.label, self._between = state.label, Interpolation(chain)
-
-    def value(self, u: Array) -> float:
-        return self._between.value(self._state, self._x, u)
-
-    def values(self, points: Array) -> Array:
-        return np.asarray(self._between.sample([self._state], self._x, points)[0])
-
-    def gradient(self, u: Array) -> Array:
-        return self._between.gradient_u(self._state, self._x, u)
-
-    def design_gradient(self, u: Array, variables: Sequence[int]) -> Array:
-        return self._between.gradient_x(self._state, self._x, u, variables)
-
-    @property
-    def gradient_noise(self) -> float:
-        return max((each.noise for each in self._chain.differentiators_of(self._state)), default=0.0)
-
-    @property
-    def has_direct_gradient(self) -> bool:
-        random = self._chain.names[len(self._x) :]
-        return all(each.is_direct_for(random) for each in self._chain.differentiators_of(self._state))
-
-    def verify_gradient(self, u: Array, *, again: bool = False) -> bool:
-        return self._trust.confirm(self._chain, self._state, self._between.nearest(self._x), u, again=again)

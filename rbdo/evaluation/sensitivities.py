@@ -42,6 +42,7 @@ class Differentiator:
     ) -> None:
         """The first `designed` of the names are design variables. None says that gradients are too cheap to split."""
         self._groups = _groups(names, designed)
+        self._has_dear_derivatives = designed is not None
         self._scheduler = scheduler
         self._model = model
         self.step = step  # of differences, in units of each variable's scale
@@ -57,6 +58,7 @@ class Differentiator:
         self.checks = 0  # so far; it seeds the direction of the next
         self.crash: Failure | None = None
         self._differenced: set[str] = set()
+        self._read: Collection[str] = ()  # by the first run
 
     def is_direct_for(self, names: Collection[str]) -> bool:
         """Says whether differences are needed for at most a tenth of those among these variables that runs have read.
@@ -64,6 +66,14 @@ class Differentiator:
         The tenth is a judgement of when a gradient is still cheap.
         """
         return len(self._differenced.intersection(names)) <= len(self.direct.intersection(names)) / 10
+
+    def cost_for(self, names: Collection[str]) -> float:
+        """Gives about how many plain runs take as long as the derivatives by these variables.
+
+        On the fibre frames, DDM by a variable takes a quarter to a third of a run.
+        """
+        direct = len(self.direct.intersection(names)) * self._has_dear_derivatives
+        return len(set(names).intersection(self._read) - self.direct) + direct / 4
 
     def direct_for(self, used: Collection[str]) -> frozenset[str]:
         """Gives the variables by which the model differentiates all these responses."""
@@ -84,6 +94,7 @@ class Differentiator:
         """Asks for the derivatives by these variables, and remembers which the model does not give."""
         self.direct = set(wanted)
         run = self.run_with_sensitivities(point, wanted)
+        self._read = run.read
         self.gaps = {
             name: {response: derivative for response, derivative in derivatives.items() if isinstance(derivative, str)}
             for name, derivatives in run.sensitivities.items()

@@ -6,8 +6,8 @@ import numpy as np
 
 from rbdo.arrays import Array, length
 
-# Fibres that crack or yield make a response rough on a small scale. Where a step fails although no more than this many
-# tolerances are left to gain, the solvers have reached that scale, and stop. The number is a judgement.
+# Fibres that crack or yield make a response rough on a small scale. Where progress fails although no more than this
+# many tolerances are left to gain, the solvers have reached that scale, and stop. The number is a judgement.
 ROUGH = 20.0
 
 

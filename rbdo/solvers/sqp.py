@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from rbdo.arrays import Array, finite
 from rbdo.solvers.base import LinMultiIneqOpt, NonlinMultiIneqOpt, Solution
 from rbdo.solvers.clarabel_solver import ClarabelSolver
-from rbdo.solvers.optimality import ROUGH, damped_bfgs, row_lengths, stepped
+from rbdo.solvers.hessian import Secant, lagrangian_hessian
+from rbdo.solvers.optimality import ROUGH, row_lengths, stepped
 from rbdo.validation import checks_keywords, items_of, positive, whole
 
 # The penalties are prices of a unit of distance from a constraint, in units of the objective. They, the shortest move
@@ -17,6 +19,9 @@ from rbdo.validation import checks_keywords, items_of, positive, whole
 _LEAST_PENALTY = 0.05
 _RESTORING_PENALTY = 1e4
 _SHORTEST_MOVE = 1e-6
+_MOST_CORRECTIONS = 4
+_SLOW = 0.3  # on a smooth problem, each step near the end leaves less than this share to gain
+_MOST_LEFT = 0.02  # to gain or to mend, however rough the problem
 
 
 class _Step(NamedTuple):
@@ -37,11 +42,14 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         move_limit: The bound on the first step of each variable, in its coordinate. The default of 0.3 is about 35%.
             The bound then follows how well the quadratic model predicts.
         max_iterations: The number of steps after which it gives up, by default 100.
+        has_dear_gradients: Whether to spend several values on each step, so as to need fewer gradients. The decoupled
+            method sets it where a gradient takes as long as many runs.
     """
 
     direction_solver: LinMultiIneqOpt = field(default_factory=ClarabelSolver)
     move_limit: float = field(default=0.3, kw_only=True)
     max_iterations: int = field(default=100, kw_only=True)
+    has_dear_gradients: bool = field(default=False, kw_only=True)
 
     accepts_most_steps = True
 
@@ -61,16 +69,17 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         memory: Any = None,
     ) -> Solution:
         point, here, slopes = start, values(start), gradients(start)
-        hessian = _first_hessian(slopes[0]) if memory is None else memory
+        secants, gain = memory or (), np.inf
         move_limit, penalties = self.move_limit, np.zeros(len(here) - 1)
         for _ in range(self.max_iterations):
-            room = lower - point, upper - point
+            hessian, room = lagrangian_hessian(slopes[0], secants), (lower - point, upper - point)
             box = np.maximum(room[0], -move_limit), np.minimum(room[1], move_limit)
             step = self._step(hessian, slopes, here[1:], box) if finite(here, slopes) else None
             if step is None:
                 break
-            if _is_optimal(here, slopes, step, room, tolerance):
-                return Solution(point, True, hessian)
+            gain, last_gain = abs(slopes[0] @ step.move), gain
+            if _is_optimal(here, slopes, step, room, tolerance, is_slow=gain > _SLOW * last_gain):
+                return Solution(point, True, secants)
             weights = _weights(step, penalties, row_lengths(slopes[1:]))
             penalties = penalties if step.restoring else weights
             merit = _merit(here, weights)
@@ -80,25 +89,54 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
                 break
             trial = stepped(point, step.move, lower, upper)
             there = values(trial)
-            if finite(there) and merit - _merit(there, weights) < 0.1 * predicted and not step.restoring:
-                # The constraints' curvature can spoil a good step. Aim again, allowing for it.
-                corrected = self._step(hessian, slopes, there[1:] - slopes[1:] @ step.move, box)
-                if corrected is not None and 1e-6 * size < np.abs(corrected.move - step.move).max() < 0.5 * size:
-                    trial = stepped(point, corrected.move, lower, upper)
-                    there = values(trial)
+            if not step.restoring and (self.has_dear_gradients or merit - _merit(there, weights) < 0.1 * predicted):
+                aim = partial(self._step, hessian, slopes, box=box)
+                at = partial(_values_after, values, point, (lower, upper))
+                move, there = self._corrected(step, there, slopes, aim, at, weights, 0.1 * float(predicted))
+                trial = stepped(point, move, lower, upper)
             agreement = (merit - _merit(there, weights)) / predicted
             if not (agreement >= 0.1 and finite(slopes_there := gradients(trial))):
-                if finite(there) and _is_optimal(here, slopes, step, room, tolerance, ROUGH):
-                    return Solution(point, True, hessian)
+                if finite(there) and _is_optimal(here, slopes, step, room, tolerance, is_slow=True):
+                    return Solution(point, True, secants)
                 move_limit = 0.4 * size
                 continue
             if not step.restoring:
                 change = np.r_[1.0, step.multipliers] @ (slopes_there - slopes)
-                hessian = damped_bfgs(hessian, trial - point, change)
+                secants = (*secants, Secant(trial - point, change))
             if agreement > 0.6:
                 move_limit = min(max(move_limit, 2 * size), max(1.0, self.move_limit))
             point, here, slopes = trial, there, slopes_there
         return Solution(point, False)
+
+    def _corrected(
+        self,
+        step: _Step,
+        there: Array,
+        slopes: Array,
+        aim: Callable[[Array], _Step | None],
+        values_after: Callable[[Array], Array],
+        weights: Array,
+        enough: float,
+    ) -> tuple[Array, Array]:
+        """Aims again where the constraints' curvature spoils a good step. Gives the best move, and the values there."""
+        best, size, steepness = (step.move, there), np.abs(step.move).max(), np.ones(len(weights))
+        for _ in range(_MOST_CORRECTIONS if self.has_dear_gradients else 1):
+            misses = np.where(step.multipliers > 1e-6, np.abs(there[1:]), np.maximum(there[1:], 0.0))
+            if not finite(there) or weights @ misses < enough:
+                break
+            if (again := aim(there[1:] / steepness - slopes[1:] @ step.move)) is None:
+                break
+            change = again.move - step.move
+            if not 1e-6 * size < np.abs(change).max() < (np.inf if self.has_dear_gradients else 0.5 * size):
+                break
+            before, step, there = there[1:], again, values_after(again.move)
+            # A constraint may be far steeper out there than its gradient here says. The bounds are judgements.
+            expected = slopes[1:] @ change
+            has_moved = np.abs(expected) > 0.1 * np.abs(before / steepness)
+            steepness[has_moved] = np.clip((there[1:] - before)[has_moved] / expected[has_moved], 0.2, 20)
+            if _merit(there, weights) < _merit(best[1], weights):
+                best = step.move, there
+        return best
 
     def _step(self, hessian: Array, slopes: Array, constraints: Array, box: tuple[Array, Array]) -> _Step | None:
         lengths = row_lengths(slopes[1:])
@@ -121,22 +159,18 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         return None if solved is None else _Step(solved[0][:size], np.zeros(count), True)
 
 
-def _first_hessian(gradient: Array) -> Array:
-    """Guesses the first Hessian.
-
-    In logarithms, costs and responses are sums of exponentials, whose curvature is a few times their gradient. The
-    factor and the floor are judgements.
-    """
-    return np.diag(np.maximum(4 * np.abs(np.nan_to_num(gradient)), 0.1))
+def _values_after(values: Callable[[Array], Array], point: Array, bounds: tuple[Array, Array], move: Array) -> Array:
+    return values(stepped(point, move, *bounds))
 
 
 def _is_optimal(
-    here: Array, slopes: Array, step: _Step, room: tuple[Array, Array], tolerance: float, slack: float = 1.0
+    here: Array, slopes: Array, step: _Step, room: tuple[Array, Array], tolerance: float, *, is_slow: bool
 ) -> bool:
+    slack = float(np.clip(_MOST_LEFT / tolerance**2, 1.0, ROUGH)) if is_slow else 1.0
     residual = np.clip(-(np.r_[1.0, step.multipliers] @ slopes), *room)
     return bool(
         not step.restoring
-        and here[1:].max() <= tolerance**2
+        and here[1:].max() <= slack * tolerance**2
         and np.abs(residual).max() <= slack * tolerance
         and abs(slopes[0] @ step.move) <= slack * tolerance**2
     )

@@ -159,8 +159,9 @@ class ModeAssessment(Assessment):
         solver: NonlinSingleIneqOpt,
         earlier: Sequence[DesignPoint],
         beta: float,
+        gradient_error: float,
     ) -> None:
-        self.state, self.requirement, g = state, requirement, evaluator.limit_state(state, x)
+        self.state, self.requirement, g = state, requirement, evaluator.limit_state(state, x).roughly(gradient_error)
         self.balls = requirement.members if isinstance(requirement, SeriesTarget) else [requirement]
         ball = min(self.balls, key=lambda each: (isinstance(each, EdgeMode), each.radius - each.violation))
         found = find_design_points(g, search, ball.radius * ball.worst, earlier, beta)

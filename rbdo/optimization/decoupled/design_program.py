@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,11 +21,13 @@ from rbdo.probability.beta import normal_density, pf_from_beta
 from rbdo.problem.functions import ConstraintFunction, costs_of, expected_total, has_target
 from rbdo.results.optimization import ActiveConstraint
 from rbdo.solvers.base import NonlinMultiIneqOpt
+from rbdo.solvers.sqp import SQPNonlinMultiIneqOpt
 
 HIGHEST_BETA = 9.0  # its probability, 1e-19, is lost in the round-off of any cost
 # Planes hold only nearby, so a variable moves at most this far in its coordinate. One that no known mode responds to
 # may be held by another, which must show before the structure is far too weak. Both are judgements.
 _MOVE_LIMIT, _FIRST_REACH = 0.7, 0.2
+_DEAR = 8  # a gradient that costs so many plain runs is worth a few of them to spare; a judgement
 
 
 class DesignProgram:
@@ -167,8 +170,11 @@ class DesignProgram:
         together(jobs)
 
     def descend(self, solver: NonlinMultiIneqOpt, tolerance: float, bounds: tuple[Array, Array] | None = None) -> bool:
+        if (is_dear := self._has_dear_gradients) and isinstance(solver, SQPNonlinMultiIneqOpt):
+            solver = replace(solver, has_dear_gradients=True)
+
         def values(z: Array) -> Array:
-            if solver.accepts_most_steps:
+            if solver.accepts_most_steps and not is_dear:
                 self.prefetch_gradients(z)
             return self._values(z)
 
@@ -176,6 +182,10 @@ class DesignProgram:
         solution = solver.solve(values, self._gradients, self.z.copy(), *bounds, tolerance, self.memory)
         self.z, self.memory = np.clip(solution.point, *bounds), solution.memory
         return solution.converged
+
+    @property
+    def _has_dear_gradients(self) -> bool:
+        return any(not m.is_part and self._evaluator.cost_of_gradient_x(m.target) >= _DEAR for m in self._modes)
 
     def _values(self, z: Array) -> Array:
         x = self._design(z)
@@ -190,9 +200,16 @@ class DesignProgram:
     def _gradients(self, z: Array) -> Array:
         jobs: list[Callable[[], Array]] = [partial(self._cost_gradient, z)]
         jobs += [lambda job=job: self._by_z(z, job()) for job in self._limits.gradient_jobs(self._design(z))]
-        jobs += [partial(self._point_gradient, mode, point, z) for mode, point in self._kept()]
+        jobs += [partial(self._point_gradient, mode, point, z) for mode, point in self._differentiated(z)]
         gradients = np.array(together(jobs)) * self._factors()[:, None]
         return np.vstack([gradients, *(-self._union_beta(each, z)[1] for each in self._unions)])
+
+    def _differentiated(self, z: Array) -> Iterator[tuple[FailureMode, KeptPoint]]:
+        """Yields each kept point or, where gradients are dear, one whose gradient will do for it."""
+        x, is_dear = self._design(z), self._has_dear_gradients
+        for mode in self._modes:
+            points = mode.stand_ins(x, self._radius(mode, z)) if is_dear and len(mode.kept) > 1 else mode.kept
+            yield from ((mode, point) for point in points)
 
     def _union_beta(self, union: SeriesTarget, z: Array) -> tuple[float, Array]:
         """Gives its beta, and the gradient of that by z."""

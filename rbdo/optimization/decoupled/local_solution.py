@@ -55,7 +55,7 @@ class LocalSolution:
         weights = np.r_[1.0, multipliers]
         effect = weights @ np.abs(slopes)
         would_pay = (weights @ slopes < -0.05 * effect) | (effect < 1e-7)
-        dormant = would_pay & (effect < 5 * tolerance) & (self.upper - self.z > 1)
+        dormant = would_pay & (effect < min(5 * tolerance, 0.05 * effect.mean())) & (self.upper - self.z > 1)
         dormant[self.size :] = False
         if not dormant.any():
             return None

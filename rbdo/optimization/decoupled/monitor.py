@@ -15,8 +15,8 @@ from rbdo.optimization.scaling import runaways
 # effect. The first three are in units of beta.
 _FIRST_B1 = 0.5  # the design is about to change a lot
 _LOOSEST_B1 = 0.003
-_NEAR = 0.02
-_LOOSEST_B3 = 0.03
+_NEAR = 0.05
+_LOOSEST_B3, _NEAR_B3 = 0.3, 0.04
 _NO_MOVE = 1e-4  # in the design's coordinates; no drawing shows so small a change
 # Tasks B3 in a row that do not halve the infeasibility. Twice as many are allowed if a feasible design was seen.
 _VAIN_ATTEMPTS = 3
@@ -66,7 +66,8 @@ class ConvergenceMonitor:
         """Is true at most once in a study: when the first task A1 comes near its optimum."""
         if self._has_been_near:
             return False
-        self._has_been_near = self._b3_converged and violation <= _NEAR and self._has_b1_converged
+        is_solved = self._b3_converged and self.b3_tolerance <= _NEAR_B3
+        self._has_been_near = is_solved and violation <= _NEAR and self._has_b1_converged
         return self._has_been_near
 
     def solution(self, violation: float) -> Outcome | None:
@@ -76,9 +77,11 @@ class ConvergenceMonitor:
 
     def before_b3(self, violation: float) -> None:
         # The start may happen to meet its targets and still be far from the optimum.
-        error = math.inf if len(self._state.history) == 1 else max(violation, 0.0)
-        self.b3_tolerance = float(np.clip(0.1 * math.sqrt(error), self._finest_b3, _LOOSEST_B3))
-        self.b1_tolerance = float(np.clip(1e-4 * error, self._finest_b1, _LOOSEST_B1))
+        is_first = len(self._state.history) == 1
+        error = max(abs(violation), 0.09) if is_first else max(violation, 0.0)
+        tolerance = min(0.1 * math.sqrt(error), _LOOSEST_B3)
+        self.b3_tolerance = tolerance if tolerance > 3 * self._finest_b3 else self._finest_b3
+        self.b1_tolerance = _LOOSEST_B1 if is_first else float(np.clip(1e-4 * error, self._finest_b1, _LOOSEST_B1))
         self._infeasibility_before = self._infeasibility()
 
     @property

@@ -18,6 +18,8 @@ from rbdo.problem.system import Target
 from rbdo.reliability.form.geometry import scale_at
 from rbdo.solvers.base import NonlinSingleIneqOpt
 
+_ROUGHEST_GRADIENT = 0.3  # its relative error; a judgement
+
 
 class Requirement:
     """A limit state or a series system, with the target that task A1 holds it to."""
@@ -76,7 +78,7 @@ class FailureMode(Requirement):
         self.searched_at = np.empty(0), 0.0  # the design, and the radius
         self.scale = 1.0  # of the limit state, per unit of beta
         self.search_converged = self.stalled = self.is_blocked = False
-        self._margin = self._slope = 0.0
+        self._margin = self._slope = self._gradient_error = 0.0
         self.memory: Any = None  # the solver's
 
     @property
@@ -84,7 +86,8 @@ class FailureMode(Requirement):
         return self.beta * self.t
 
     def function(self, x: Array) -> LimitStateFunction:
-        return self.evaluator.limit_state(self.target, x)
+        """Gives the limit state, with gradients as rough as the latest task B1 could allow."""
+        return self.evaluator.limit_state(self.target, x).roughly(self._gradient_error)
 
     def value(self, x: Array, u: Array) -> float:
         return self.evaluator.value(self.target, x, u)
@@ -97,6 +100,8 @@ class FailureMode(Requirement):
 
     def minimize_within_ball(self, x: Array, solver: NonlinSingleIneqOpt, tolerance: float) -> None:
         """Does task B1 for this limit state. The solver gets the unit ball, and a gradient norm of about 1."""
+        # A direction that is off by this angle misses the worst point by the tolerance.
+        self._gradient_error = min(math.sqrt(2 * tolerance / max(self.radius, 1.0)), _ROUGHEST_GRADIENT)
         g, radius = self.function(x), self.radius
         self.searched_at = x, radius
         start = self.worst if self.worst.any() else safeguards.leave_flat_origin(g, radius)
@@ -130,6 +135,19 @@ class FailureMode(Requirement):
 
     def values_at(self, x: Array, points: Sequence[KeptPoint]) -> list[float]:
         return together([partial(self.function(x).value, self.radius * point.unit) for point in points])
+
+    def stand_ins(self, x: Array, radius: float) -> list[KeptPoint]:
+        """Gives each kept point, or in its place the worst of them if it only lies on that one's flank.
+
+        Such a point does not hold the design. On a plane, it falls short by radius / 2 times its distance squared.
+        """
+        values = together([partial(self.value, x, radius * point.unit) for point in self.kept])
+        spare = np.array(values) / self.scale - [point.margin for point in self.kept]
+        worst = self.kept[int(np.argmin(spare))]
+        return [
+            worst if gap > radius / 6 * length(point.unit - worst.unit) ** 2 else point
+            for point, gap in zip(self.kept, spare - spare.min(), strict=True)
+        ]
 
     def keep(self, x: Array, older: Sequence[KeptPoint], *, newest: int) -> None:
         """Keeps those of these points that have a value here, and the worst point under the number `newest`."""

@@ -137,7 +137,9 @@ class State:
         beta = math.inf if is_priced else max(needed, default=requirement.radius) + 0.5
         earlier = self.earlier_points.get(state, ())
         solver, x = self.settings.ball_solver, self.program.x
-        assessment = ModeAssessment(self.evaluator, state, requirement, x, search, solver, earlier, beta)
+        # Sampling needs no better direction than the search's tolerance allows.
+        error = 0.0 if self.verification.is_first_order else (search.tolerance or 0.0) / 5
+        assessment = ModeAssessment(self.evaluator, state, requirement, x, search, solver, earlier, beta, error)
         self.earlier_points[state] = () if assessment.found.trouble else assessment.found.points
         return assessment
 

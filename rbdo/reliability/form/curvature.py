@@ -39,6 +39,9 @@ def concave_directions(g: LimitStateFunction, point: DesignPoint, most_gradients
         return list(_tangent_axes(point.alpha, np.ones(size, dtype=bool)))
     known, fresh = point.alpha[None], perturbation_direction(size)
     turns: list[Array] = []
+    # A random direction sees about 1 / sqrt(size) of the largest curvature.
+    least_turn = _CLEARLY_CONVEX / max(point.beta, 1e-3) / np.sqrt(size)
+    rough = g.roughly(min(step * least_turn, 0.01), beside=(point.u, point.gradient))
     while True:
         fresh = fresh - known.T @ (known @ fresh)
         # What is left below this bound, a judgement, is too little curvature to matter at this beta.
@@ -46,7 +49,7 @@ def concave_directions(g: LimitStateFunction, point: DesignPoint, most_gradients
         if is_complete or len(turns) == most_gradients:
             break
         known = np.vstack([known, fresh / length(fresh)])
-        turns.append(fresh := _turn(g, point, known[-1], step))
+        turns.append(fresh := _turn(rough, point, known[-1], step))
         if not finite(fresh):
             return []
     if not turns:
@@ -54,8 +57,7 @@ def concave_directions(g: LimitStateFunction, point: DesignPoint, most_gradients
     bending = known[1:] @ np.transpose(turns)
     curvatures, axes = np.linalg.eigh((bending + bending.T) / 2)
     directions = [axes[:, 0] @ known[1:]] if 1 + point.beta * curvatures[0] < _CLEARLY_CONVEX else []
-    # A random direction sees about 1 / sqrt(size) of the largest curvature.
-    if not is_complete and point.beta * length(turns[-1]) * np.sqrt(size) > _CLEARLY_CONVEX:
+    if not is_complete and length(turns[-1]) > least_turn:
         directions.append(turns[-1] / length(turns[-1]))
     return directions
 

@@ -42,6 +42,8 @@ _FREE_FALSE_ALARMS = 3
 # Above this cosine, a plane is taken for one of a known mode, unless this share of their difference lies in variables
 # that the mode does not read.
 _ALIKE, _OWN_SHARE = 0.9, 0.4
+# The error of a gradient that only has to tell that. It is a third of the angle between alike planes.
+_ROUGH_TANGENT = 0.15
 # This ends the search on a surface that has design points everywhere.
 _MOST_POINTS = 100
 
@@ -146,9 +148,9 @@ class Exploration:
 
     def _face_before(self, failing: Array) -> tuple[DesignPoint | None, Array]:
         """Gives the plane, if it is smooth, that a ray from the origin meets, and a point that fails just behind it."""
-        g = self._g
-        # Where a gradient takes one run, it tells a mere bend of a known mode sooner than halving does.
-        tangent = Tangent.at(g, failing) if g.has_direct_gradient else None
+        g, rough = self._g, self._g.roughly(_ROUGH_TANGENT)
+        # Where a gradient takes few runs, it tells a mere bend of a known mode sooner than halving does.
+        tangent = Tangent.at(rough, failing) if g.has_direct_gradient or rough is not g else None
         if tangent and 0 <= -tangent.value < tangent.gradient_norm and self._is_alike(tangent.projection):
             return tangent.projection, failing
         safe, edge = bisect(g.fails, 0 * failing, failing, length(failing) / 50)

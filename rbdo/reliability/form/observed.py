@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -74,6 +75,13 @@ class ObservedFunction(LimitStateFunction):
 
     def design_gradient(self, u: Array, variables: Sequence[int]) -> Array:
         return self._signed(partial(self._g.design_gradient, u, variables), (len(variables),))
+
+    def roughly(self, error: float, beside: tuple[Array, Array] | None = None) -> LimitStateFunction:
+        if (rough := self._g.roughly(error, beside and (beside[0], self.sign * beside[1]))) is self._g:
+            return self
+        observed = copy(self)
+        observed._g = rough
+        return observed
 
     @property
     def gradient_noise(self) -> float:

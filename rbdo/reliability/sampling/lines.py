@@ -11,6 +11,7 @@ from rbdo.evaluation.limit_state_function import FailureEvent
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.geometry import DesignPoint
 from rbdo.reliability.sampling.base import Contributions, Sampler, SamplingContext
+from rbdo.reliability.sampling.control_variates import ControlVariates
 from rbdo.reliability.sampling.crossings import Lines, cross_once, crossings
 from rbdo.reliability.sampling.mixture import Mixture, distinct
 from rbdo.reliability.sampling.options import SamplingOptions
@@ -24,6 +25,7 @@ _WIDE_SHARE = 0.3
 _MOST_WITHOUT_ROOT = 0.2
 # Lines that are all alike do not rule out one that differs by this share. It gives 50 such lines a c.o.v. of 0.4%.
 _UNSEEN = 0.2
+_MOST_BENDS = 4  # the first 50 lines could not fit many more coefficients; a judgement
 _ROUGH_LINES = 12  # enough for the order of magnitude; a judgement
 
 
@@ -76,6 +78,7 @@ def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions
     )
     gradient_norm = np.array([point.gradient_norm for point in mixture.points])
     roulette = context.random.spawn(1)[0]
+    bends, control = _bends(context.found), ControlVariates()
 
     def contributions(normals: Array) -> Array:
         is_first_batch, count = context.runs == 0, len(normals)
@@ -98,9 +101,22 @@ def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions
         # A line that was searched further stands for those that were not, which keeps the mean unbiased.
         tails = np.where(survival_probabilities == 1, tails, guesses + (tails - guesses) / survival_probabilities)
         # Weighting only the departure from the tangent planes adds no scatter where the surface is flat.
-        return np.asarray(ratio * flat_pf + weights * (tails - ratio * _tail(np.maximum(lines.betas, entries))))
+        weighted = ratio * flat_pf + weights * (tails - ratio * _tail(np.maximum(lines.betas, entries)))
+        if not len(bends):
+            return np.asarray(weighted)
+        # The square of a line's distance along a bend tells much of how early it crosses.
+        own = (weights * (chosen == 0))[:, None]
+        return control.corrected(weighted, np.c_[own - 1, own * ((bases @ bends.T) ** 2 - 1)])
 
     return contributions
+
+
+def _bends(found: DesignPoints) -> Array:
+    """Gives orthonormal directions across the nearest point's alpha, in which the probes have seen the surface bend."""
+    alpha = found.nearest.alpha
+    normals = np.reshape([each.alpha for each in found.planes], (-1, len(alpha)))
+    _, sizes, axes = np.linalg.svd(normals - np.outer(normals @ alpha, alpha), full_matrices=False)
+    return np.asarray(axes[sizes > 1e-3][:_MOST_BENDS])
 
 
 def _tail(positions: Array) -> Array:
