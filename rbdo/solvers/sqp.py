@@ -10,7 +10,7 @@ import numpy as np
 from rbdo.arrays import Array, finite
 from rbdo.solvers.base import LinMultiIneqOpt, NonlinMultiIneqOpt, Solution
 from rbdo.solvers.clarabel_solver import ClarabelSolver
-from rbdo.solvers.hessian import Secant, lagrangian_hessian
+from rbdo.solvers.hessian import LagrangianHessian
 from rbdo.solvers.optimality import ROUGH, row_lengths, stepped
 from rbdo.validation import checks_keywords, items_of, positive, whole
 
@@ -69,17 +69,17 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         memory: Any = None,
     ) -> Solution:
         point, here, slopes = start, values(start), gradients(start)
-        secants, gain = memory or (), np.inf
-        move_limit, penalties = self.move_limit, np.zeros(len(here) - 1)
+        learned = memory if isinstance(memory, LagrangianHessian) else LagrangianHessian(memory)
+        move_limit, penalties, gain = self.move_limit, np.zeros(len(here) - 1), np.inf
         for _ in range(self.max_iterations):
-            hessian, room = lagrangian_hessian(slopes[0], secants), (lower - point, upper - point)
+            hessian, room = learned.matrix(slopes[0]), (lower - point, upper - point)
             box = np.maximum(room[0], -move_limit), np.minimum(room[1], move_limit)
             step = self._step(hessian, slopes, here[1:], box) if finite(here, slopes) else None
             if step is None:
                 break
             gain, last_gain = abs(slopes[0] @ step.move), gain
             if _is_optimal(here, slopes, step, room, tolerance, is_slow=gain > _SLOW * last_gain):
-                return Solution(point, True, secants)
+                return Solution(point, True, learned)
             weights = _weights(step, penalties, row_lengths(slopes[1:]))
             penalties = penalties if step.restoring else weights
             merit = _merit(here, weights)
@@ -97,12 +97,12 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
             agreement = (merit - _merit(there, weights)) / predicted
             if not (agreement >= 0.1 and finite(slopes_there := gradients(trial))):
                 if finite(there) and _is_optimal(here, slopes, step, room, tolerance, is_slow=True):
-                    return Solution(point, True, secants)
+                    return Solution(point, True, learned)
                 move_limit = 0.4 * size
                 continue
             if not step.restoring:
                 change = np.r_[1.0, step.multipliers] @ (slopes_there - slopes)
-                secants = (*secants, Secant(trial - point, change))
+                learned = learned.after(trial - point, change)
             if agreement > 0.6:
                 move_limit = min(max(move_limit, 2 * size), max(1.0, self.move_limit))
             point, here, slopes = trial, there, slopes_there

@@ -14,7 +14,7 @@ from tests.helpers import capacity_problem
 
 def kept_by_b2(variant, violations):
     """Gives the iterations whose points stay. The design is so safe that no point holds it any longer."""
-    problem, safe = capacity_problem(), SimpleNamespace(value=lambda u: 100.0)
+    problem, safe = capacity_problem(), SimpleNamespace(value=lambda u: 100.0, roughly=lambda _: safe)
     evaluator = SimpleNamespace(problem=problem, dimension=2, limit_state=lambda *_: safe)
     mode = FailureMode(evaluator, problem.limit_states[0])
     mode.kept = [KeptPoint(np.array([np.cos(j), np.sin(j)]), j, each, 0, 0) for j, each in enumerate(violations, 1)]

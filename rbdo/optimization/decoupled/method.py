@@ -34,7 +34,7 @@ class DSOptimizationAnalysis(Method):
         design_solver: What does task B3, the deterministic optimization.
         rho: The parameter of task B2, between 0 and 1. A smaller one keeps more points.
         tolerance: The shortfall in beta that ends task A1. By default it is 1e-5 for formulas and 1e-4 for a model,
-            which a rough sample may loosen up to 1e-3.
+            which a rough sample may loosen up to 3e-3.
         max_iterations: The most rounds of tasks B1 to B3 in one task A1.
         max_loops: The most rounds of tasks A1 to A3.
     """

@@ -73,7 +73,7 @@ class ConvergenceMonitor:
     def solution(self, violation: float) -> Outcome | None:
         """Gives the outcome if both tasks were solved closely, and task B1 has found no violation since."""
         is_searched = self.b1_tolerance == self._finest_b1 and (not self._has_moved or self._has_b1_converged)
-        return self._outcome if violation <= self._state.tolerance and is_searched else None
+        return self._outcome if violation <= self._state.tolerance + self._state.overlooked and is_searched else None
 
     def before_b3(self, violation: float) -> None:
         # The start may happen to meet its targets and still be far from the optimum.

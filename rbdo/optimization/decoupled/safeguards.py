@@ -141,6 +141,7 @@ def presample(state: State) -> None:
     if state.settings.tolerance is None:
         # Task A1 need not be solved much more closely than sampling can tell.
         state.tolerance = float(np.clip(min(errors, default=0.0) / 5, state.tolerance, NEGLIGIBLE_BETA))
+        state.overlooked = min(min(errors, default=0.0) / 4, 2 * NEGLIGIBLE_BETA)
 
 
 def _presample_mode(state: State, mode: FailureMode) -> float:
@@ -172,7 +173,7 @@ def restart_from_nearer_points(state: State) -> bool:
     for each in state.assessed_modes:
         if (
             len(each.balls) == 1
-            and each.form_beta < (ball := each.balls[0]).radius - NEGLIGIBLE_BETA
+            and each.form_beta < (ball := each.balls[0]).radius - NEGLIGIBLE_BETA - state.overlooked
             and not ball.is_part
         ):
             ball.worst, missed = each.found.nearest.u / ball.radius, True

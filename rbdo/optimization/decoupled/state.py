@@ -46,6 +46,7 @@ class State:
         self.context, self.settings, self.verification = context, settings, context.verification
         self.evaluator, self.history, problem = context.evaluator, context.history, context.problem
         self.tolerance = settings.tolerance or self.evaluator.precision.task_a1
+        self.overlooked = 0.0  # a further shortfall in beta that task A1 may leave, since sampling cannot tell it
         absorbed = absorbed_members(problem)
         self.modes = [FailureMode(self.evaluator, each) for each in problem.limit_states if each not in absorbed]
         # Each limit state has one ball or, once it is known to fail in several modes, a union of balls.
