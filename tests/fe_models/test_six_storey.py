@@ -80,6 +80,17 @@ def test_the_nonlinear_frame_by_default(optimum):
 
 
 @pytest.mark.slow
+def test_the_nonlinear_frame_without_ddm_ends_where_it_does_with(optimum):
+    problem = six_storey.nonlinear()
+    result = rbdo.optimize(dataclasses.replace(problem, model=dataclasses.replace(problem.model, ddm=False)))
+    assert result.cost == pytest.approx(optimum.cost, rel=2e-3)
+    assert result.runs.total <= 1000  # a regression pin
+    exact = rbdo.form(problem, rbdo.AutomaticSearch(probes=0), design=result.design)
+    assert result.limit_states["drift"].form_beta == pytest.approx(exact.beta, abs=1e-3)
+    assert result.limit_states["drift"].importance == pytest.approx(exact.importance, abs=0.01)
+
+
+@pytest.mark.slow
 def test_the_nonlinear_frame_by_dsa_s():
     assert rbdo.optimize(six_storey.nonlinear(), "dsa-s", "form").cost <= PINNED_COST
 

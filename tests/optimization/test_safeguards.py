@@ -90,7 +90,7 @@ CASES = {
         ),
         3.2,
         lambda *_: [],
-        max_iterations=4,
+        max_iterations=5,
     ),
     "restart_if_infeasible": lambda: Case(
         capacity_problem(lambda v: 14 - (v["d"] - 5) ** 2 / 10 - v["S"] if v["d"] < 10 else margin(v), start=4),

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 import rbdo
 from benchmarks.problems import exact
 from benchmarks.problems.exact import through_a_model
+from rbdo.reliability.sampling.control_variates import ControlVariates
 from tests.helpers import capacity_problem, margin, may_warn, parabola, raises, standard_problem, warns
 
 METHODS = ["line", "importance"]
@@ -259,3 +260,14 @@ def test_a_region_behind_a_jump_is_found_among_many_variables():
         result = rbdo.sample(problem, cov=0.1)
     sf = stats.norm.sf
     assert result.pf == pytest.approx(sf(4) * (1 - sf(2.5)) + sf(2) * sf(2.5), rel=3 * result.cov)
+
+
+def test_control_variates_lower_the_scatter_and_leave_the_mean():
+    random, means = np.random.default_rng(0), []
+    for _ in range(2000):
+        control, z = ControlVariates(), random.standard_normal((2, 25, 2))
+        batches = [control.corrected(np.exp(0.1 * each[:, 0] ** 2), each**2 - 1) for each in z]
+        means.append((np.mean(batches), np.exp(0.1 * z[..., 0] ** 2).mean()))
+    corrected, plain = np.transpose(means)
+    assert corrected.mean() == pytest.approx(0.8**-0.5, abs=3 * corrected.std() / np.sqrt(len(corrected)))
+    assert corrected.std() < 0.4 * plain.std()

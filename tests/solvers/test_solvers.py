@@ -6,7 +6,8 @@ from hypothesis import given, strategies as st
 import rbdo
 
 BALL_SOLVERS = [rbdo.SQPNonlinSingleIneqOpt(), rbdo.PolakHeNonlinSingleIneqOpt()]
-DESIGN_SOLVERS = [rbdo.SQPNonlinMultiIneqOpt(), rbdo.PolakHeNonlinMultiIneqOpt(max_iterations=2000)]
+SQP_SOLVERS = [rbdo.SQPNonlinMultiIneqOpt(), rbdo.SQPNonlinMultiIneqOpt(has_dear_gradients=True)]
+DESIGN_SOLVERS = [*SQP_SOLVERS, rbdo.PolakHeNonlinMultiIneqOpt(max_iterations=2000)]
 SEEDS = st.integers(0, 10**6)
 
 
@@ -53,11 +54,12 @@ def test_design_solvers_on_the_rosen_suzuki_problem(solver):
     assert solution.point == pytest.approx([0, 1, 2, -1], abs=2e-3)
 
 
+@pytest.mark.parametrize("solver", SQP_SOLVERS)
 @given(seed=SEEDS)
-def test_sqp_matches_a_conic_solver_on_convex_problems(seed):
+def test_sqp_matches_a_conic_solver_on_convex_problems(solver, seed):
     random = np.random.default_rng(seed)
     cost, centres = random.standard_normal(4), 0.4 * random.uniform(-1, 1, (3, 4))
-    solution = DESIGN_SOLVERS[0].solve(
+    solution = solver.solve(
         lambda z: np.r_[cost @ z, ((z - centres) ** 2).sum(axis=1) - 1],
         lambda z: np.vstack([cost, 2 * (z - centres)]),
         random.uniform(-0.5, 3, 4),
