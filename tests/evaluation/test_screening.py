@@ -68,10 +68,10 @@ def test_a_member_that_differs_only_by_its_own_strength_is_a_mode_of_its_own(see
 @pytest.mark.slow
 def test_the_interval_stays_honest_where_the_probes_bends_serve_as_control_variates():
     def demand(u):
-        return u[0] + 1e-3 * u[4:].sum() + 0.04 * (u[1:4] ** 2).sum() - 3.5
+        return u[0] + 1e-3 * u[3:].sum() + 0.025 * (u[1:3] ** 2).sum() - 3.5
 
-    spread = np.sqrt(1 + 1e-6 * (SIZE - 4))
-    exact = integrate.quad(lambda q: stats.chi2.pdf(q, 3) * stats.norm.sf((3.5 - 0.04 * q) / spread), 0, 200)[0]
+    spread = np.sqrt(1 + 1e-6 * (SIZE - 3))
+    exact = integrate.quad(lambda q: stats.chi2.pdf(q, 2) * stats.norm.sf((3.5 - 0.025 * q) / spread), 0, 200)[0]
     results = [rbdo.sample(model_of(demand), seed=seed) for seed in range(60)]
     errors = np.array([(each.pf - exact) / (each.cov * each.pf) for each in results])
     assert np.mean(np.abs(errors) < 1.96) >= 0.88

@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 import runpy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -281,6 +282,7 @@ problem = rbdo.Problem(variables, [rbdo.LimitState("g", lambda v: 2 - v["tip"])]
 @pytest.mark.slow
 def test_the_six_storey_script_gets_the_derivatives_of_the_frame_with_positioners():
     script, staged = runpy.run_path(str(ROOT / "examples/six_storey_script.py"))["problem"], six_storey.nonlinear()
+    in_turn = replace(staged.model, analysis=replace(staged.model.analysis, gravity_steps=1))  # as the script loads it
     values = {variable.name: variable.start for variable in script.design_variables}
     values |= {each.name: each.mean * (1.6 if each.name[0] == "H" else 1) for each in script.random_variables}
     _, plan = as_model(script.model).trace(Values(values), {name: [1.1 * value] for name, value in values.items()})
@@ -288,7 +290,7 @@ def test_the_six_storey_script_gets_the_derivatives_of_the_frame_with_positioner
         {name: rates["roof_displacement"] * values[name] for name, rates in sensitivities.items()}
         for _, sensitivities in (
             as_model(script.model).run(Values(values), values, plan),
-            as_model(staged.model).run(Values(values), values),
+            as_model(in_turn).run(Values(values), values),
         )
     )
     assert len(found) == 96
