@@ -4,6 +4,7 @@ import gc
 import os
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, Self
@@ -24,6 +25,7 @@ class Reporter:
             # The threads of a BLAS would only take time to start.
             environment = for_a_worker(os.environ) | {"OPENBLAS_NUM_THREADS": "1"}
             with suppress(OSError):
+                self._started = time.time()
                 self._process, self._connection = processes.start(
                     __name__, sys.path, "", env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
                 )
@@ -34,7 +36,7 @@ class Reporter:
     def __exit__(self, *_: object) -> None:
         if self._process is not None:
             self._connection.close()
-            self._process.kill()
+            processes.kill_family(self._process.pid, self._started)
             self._process.wait()
 
     def write(self, result: "Result", path: Path, reason: str | None) -> None:
@@ -52,10 +54,13 @@ def main(handle: int, _: str) -> NoReturn:
     """Is the life of that process. It ends when the command closes the connection, which it also does by dying."""
     command = processes.connection_of(handle)
     gc.disable()
-    from rbdo.report.page import load_fonts, write_report
+    from rbdo.execution.settings import available_cores
+    from rbdo.report.page import write_page
+    from rbdo.report.pictures import load_fonts
 
     load_fonts()
+    cores = available_cores() if processes.forks() else 1
     result, path, reason = command.recv()
-    write_report(result, path, reason=reason)
+    write_page(result, path, reason, cores)
     command.send(None)
     os._exit(0)

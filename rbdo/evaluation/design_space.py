@@ -42,14 +42,11 @@ class DesignSpace:
         # Round-off must not move a variable off an allowed value, its start or its bounds. The tolerance leaves room
         # for the digits that a logarithm and its inverse lose.
         for i, variable in self._discrete.items():
-            value = float(np.clip(design[i], variable.lower, variable.upper))
+            value = min(max(float(design[i]), variable.lower), variable.upper)
             for allowed in allowed_near(variable, value, 1) if math.isfinite(value) else ():
                 design[i] = allowed if abs(allowed - value) < 1e-11 * (abs(allowed) or self._size[i]) else design[i]
-        return np.select(
-            [coordinates == 0, coordinates <= self.lower, coordinates >= self.upper],
-            [self.start, self.least, self.most],
-            np.clip(design, self.least, self.most),
-        )
+        design = np.where(coordinates >= self.upper, self.most, design.clip(self.least, self.most))
+        return np.where(coordinates == 0, self.start, np.where(coordinates <= self.lower, self.least, design))
 
     def slopes(self, design: Array) -> Array:
         """Gives each design variable's derivative by its coordinate."""

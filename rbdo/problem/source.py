@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import linecache
 from contextlib import suppress
 from functools import partial
 from types import CodeType, FunctionType
@@ -33,7 +34,8 @@ def _short(value: object) -> str:
 def _node(function: FunctionType) -> ast.AST | None:
     """Finds the innermost definition that holds all of its instructions, since a line may have several lambdas."""
     code, found = function.__code__, None
-    for node in ast.walk(ast.parse("".join(inspect.findsource(code)[0]))):
+    linecache.checkcache(code.co_filename)  # `inspect` would do the same, after a slow search of all modules
+    for node in ast.walk(ast.parse("".join(linecache.getlines(code.co_filename, function.__globals__)))):
         if isinstance(node, ast.Lambda | ast.FunctionDef) and getattr(node, "name", "<lambda>") == code.co_name:
             found = node if _holds(node, code) else found
     return found

@@ -1,28 +1,22 @@
 """report.html: one file that needs nothing else."""
 
-import io
 import math
 import os
-import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-import matplotlib
 from markupsafe import Markup
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import rbdo.plots as plots
 from rbdo.errors import ProblemError
 from rbdo.figures.earthquake import fragilities_of
 from rbdo.io.result_file import write_whole
 from rbdo.report import inputs
+from rbdo.report.pictures import Picture, drawn
 from rbdo.results.base import Result, summary
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import ActiveConstraint, CurveResult, OptimizationResult, estimates_of, main_target
@@ -37,14 +31,6 @@ _TITLES = {
     InverseResult: "Inverse reliability analysis",
     CheckResult: "Check of a problem",
 }
-_STYLE = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "rbdo",
-    "font.size": 9.5,
-    "axes.titlesize": 10.5,
-    "text.usetex": False,
-}
-_WIDTH = 7.2  # inches, which fit on A4 and on Letter
 # A table with more rows than this is set in columns, on a line of this many characters. Both were chosen for looks.
 _LONG_TABLE = 8
 _LINE = 90
@@ -72,7 +58,7 @@ _RELAXATION = {"target": 0.1, "other": 0.01}
 class Section(NamedTuple):
     heading: str
     note: str
-    parts: Sequence[Markup]
+    parts: Sequence[Markup | Picture]
 
 
 @checks_keywords
@@ -90,6 +76,11 @@ def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | 
     """
     if type(result) not in _TITLES:
         raise ProblemError(f"write_report takes the result of a study, not {result!r}.")
+    return write_page(result, Path(path), reason)
+
+
+def write_page(result: Result, path: Path, reason: str | None, processes: int = 1) -> Path:
+    """Only a process of our own may draw with several, since forking a user's is unsafe."""
     verdict, *blocks = summary(result)
     if isinstance(result, OptimizationResult):
         blocks = list(_leading_blocks(result, blocks))
@@ -109,14 +100,16 @@ def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | 
         tone="bad" if not is_usable else "doubt" if result.warnings or not _is_sampled(result) else "good",
         warnings=result.warnings,
         blocks=[_html(block) for block in blocks],
-        sections=[section for section in _sections(result) if any(section.parts)],
+        sections=[section for section in _with_svg(list(_sections(result)), processes) if any(section.parts)],
     )
-    return write_whole(Path(path) / "report.html" if Path(path).is_dir() else Path(path), page)
+    return write_whole(path / "report.html" if path.is_dir() else path, page)
 
 
-def load_fonts() -> None:
-    """Draws a figure, so that the first of a report need not load what they all use."""
-    _svg(1.0, lambda ax: ax.set(title="a"))
+def _with_svg(sections: Sequence[Section], processes: int) -> Iterator[Section]:
+    pictures = [part for section in sections for part in section.parts if isinstance(part, Picture)]
+    svgs = iter(drawn(pictures, processes))
+    for section in sections:
+        yield section._replace(parts=[next(svgs) if isinstance(part, Picture) else part for part in section.parts])
 
 
 def _is_sampled(result: Result) -> bool:
@@ -144,21 +137,22 @@ def _sections(result: Result) -> Iterator[Section]:
     if isinstance(result, CurveResult):
         note = "Where the curve is flat, something other than the target holds the design, such as a failure cost."
         yield Section(
-            "The price of safety", note, [_svg(3.2, partial(plots.cost_curve, result)), *map(_html, _steps(result))]
+            "The price of safety", note, [Picture(3.2, partial(plots.cost_curve, result)), *map(_html, _steps(result))]
         )
     if isinstance(result, OptimizationResult):
         yield from _of_an_optimization(result)
     if isinstance(result, ReliabilityResult | InverseResult):
-        yield Section("What matters", f"{_SHARES}. {_FAMILIES}", [_svg(None, partial(plots.importance, result))])
-    yield from _of_an_earthquake(result)
+        yield Section("What matters", f"{_SHARES}. {_FAMILIES}", [Picture(None, partial(plots.importance, result))])
+    if result.details.spectra or fragilities_of(result):
+        yield from _of_an_earthquake(result)
     note = "The dots mark the end of the analysis. The design point is the likeliest way to fail."
-    yield Section("Pushover", note, [_svg(3.6, partial(plots.pushover, result))])
-    drawn = [partial(plots.frame, result, design=each.design) for each in result.details.sketches if each.members]
+    yield Section("Pushover", note, [Picture(3.6, partial(plots.pushover, result))])
+    frames = [partial(plots.frame, result, design=each.design) for each in result.details.sketches if each.members]
     note = (
         "Members are labelled with their section or depth, and drawn to scale. Triangles are supports, and arrows "
         "show where nodal loads act."
     )
-    yield Section("The structure", note, [_svg(4.2, *drawn)])
+    yield Section("The structure", note, [Picture(4.2, *frames)])
     note = "A limit state fails where its function is 0 or less. In it, v holds the variables and the responses."
     yield Section("What counts as failure", note, [*map(_html, inputs.definitions(result))])
     note = "Of the last design. The design point is the likeliest way to fail, of the limit state that governs."
@@ -184,7 +178,7 @@ def _sections(result: Result) -> Iterator[Section]:
 
 def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
     note = "With 95% intervals where sampled. Within two standard errors, a target counts as met."
-    yield Section("Against the targets", note, [_svg(None, partial(plots.probabilities, result))])
+    yield Section("Against the targets", note, [Picture(None, partial(plots.probabilities, result))])
     note = f"To first order, each alone{', at the continuous optimum' * (result.continuous is not None)}."
     ranked = sorted(map(_relaxed, result.active), key=lambda entry: -entry[-1])
     rows = [
@@ -197,26 +191,26 @@ def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
     histories = (plots.cost_history, *[plots.index_history] * bool(last.beta), *[plots.t_history] * bool(last.t))
     note = "The factor t corrects a first-order index to the sampled probability." * bool(last.t)
     height = 2.3 + 0.6 * (len(last.beta) > 1)
-    yield Section("Convergence", note, [_svg(height, *(partial(plot, result) for plot in histories))])
+    yield Section("Convergence", note, [Picture(height, *(partial(plot, result) for plot in histories))])
     holding = [each.name for each in result.active if each.kind == "target"]
     for name in list(dict.fromkeys(filter(None, [main_target(result), *holding])))[:_MOST_TARGETS]:
-        state, picture = estimates_of(result)[name], _svg(None, partial(plots.importance, result, limit_state=name))
+        state, picture = estimates_of(result)[name], Picture(None, partial(plots.importance, result, limit_state=name))
         tables = map(_html, most_important(state.importance, state.design_point))
         yield Section(f"What matters for {name}", f"{_SHARES}. {_FAMILIES}", [picture, *tables])
 
 
 def _of_an_earthquake(result: Result) -> Iterator[Section]:
     note = "The elastic spectra of the records before any scaling, and their geometric mean."
-    yield Section("The records", note, [_svg(2.8, partial(plots.spectra, result))])
+    yield Section("The records", note, [Picture(2.8, partial(plots.spectra, result))])
     curves = [partial(plots.incremental_curves, result, limit_state=name) for name in fragilities_of(result)]
     note = "Each curve is one record at rising intensities. It fails at the red line, and a cross is a collapse."
-    yield Section("Incremental curves", note, [_svg(2.8, *curves[i : i + 2]) for i in range(0, len(curves), 2)])
+    yield Section("Incremental curves", note, [Picture(2.8, *curves[i : i + 2]) for i in range(0, len(curves), 2)])
     note = (
         "Left, the probability of failure at each intensity. Right, the hazard, with the intensities that make up the "
         "middle 80% of each rate. The records should resemble the site's earthquakes at those intensities."
     )
     yield Section(
-        "Fragility and hazard", note, [_svg(2.8, partial(plots.fragilities, result), partial(plots.risk, result))]
+        "Fragility and hazard", note, [Picture(2.8, partial(plots.fragilities, result), partial(plots.risk, result))]
     )
 
 
@@ -250,30 +244,3 @@ def _html(block: Block) -> Markup:
     size = math.ceil(len(block.rows) / count)
     parts = (block._replace(rows=block.rows[first : first + size]) for first in range(0, len(block.rows), size))
     return Markup(f'<div class="columns">{"".join(map(as_html, parts))}</div>')
-
-
-def _svg(height: float | None, *drawings: Callable[..., object]) -> Markup:
-    """Gives the drawings side by side, or nothing if there is nothing to draw.
-
-    Without a height, that follows from the number of rows.
-    """
-    if not drawings:
-        return Markup()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser sets the text
-        picture = Figure(figsize=(_WIDTH, height or 3.0))
-        try:
-            for draw, ax in zip(drawings, picture.subplots(1, len(drawings), squeeze=False)[0], strict=True):
-                draw(ax=ax)
-        except plots.NothingToDraw:
-            return Markup()
-        if height is None:
-            picture.set_figheight(0.75 + 0.26 * len(ax.get_yticks()))
-        # Left to `savefig`, the layout would draw the figure twice.
-        FigureCanvasSVG(picture)
-        picture.set_dpi(72)
-        ConstrainedLayoutEngine().execute(picture)
-        picture.savefig(
-            file := io.StringIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
-    return Markup(re.sub(r' xmlns(:\w+)?="[^"]*"', "", file.getvalue()[file.getvalue().index("<svg") :], count=2))

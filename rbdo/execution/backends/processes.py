@@ -17,8 +17,10 @@ from rbdo.errors import ProblemError
 Connection = Any  # its class differs by platform
 
 _SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
+# Imports make many objects and little garbage, so Python need not look for it meanwhile.
 _START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {} import main; main(int(sys.argv[2]), sys.argv[3])"
+    "import gc, json, sys; sys.path[:] = json.loads(sys.argv[1]); gc.disable(); from {} import main; "
+    "gc.freeze(); gc.enable(); main(int(sys.argv[2]), sys.argv[3])"
 )
 
 

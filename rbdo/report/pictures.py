@@ -1,0 +1,69 @@
+"""The report's figures, as SVG to set in a page."""
+
+import io
+import multiprocessing
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from rbdo.figures.axes import NothingToDraw
+
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rbdo",
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "text.usetex": False,
+}
+_WIDTH = 7.2  # inches, which fit on A4 and on Letter
+
+
+class Picture:
+    """Drawings side by side. Without a height, that follows from the number of rows."""
+
+    def __init__(self, height: float | None, *drawings: Callable[..., object]) -> None:
+        self.height, self.drawings = height, drawings
+
+
+def load_fonts() -> None:
+    """Draws a figure, so that the first of a report need not load what they all use."""
+    _svg(Picture(1.0, lambda ax: ax.set(title="a")))
+
+
+def drawn(pictures: Sequence[Picture], processes: int) -> list[Markup]:
+    """Gives each as SVG, or as nothing if it has nothing to draw. Several processes are forks of this one."""
+    if (processes := min(processes, len(pictures))) < 2:
+        return list(map(_svg, pictures))
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
+        return list(pool.map(_svg, pictures))
+
+
+def _svg(picture: Picture) -> Markup:
+    height, drawings = picture.height, picture.drawings
+    if not drawings:
+        return Markup()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser sets the text
+        figure = Figure(figsize=(_WIDTH, height or 3.0))
+        try:
+            for draw, ax in zip(drawings, figure.subplots(1, len(drawings), squeeze=False)[0], strict=True):
+                draw(ax=ax)
+        except NothingToDraw:
+            return Markup()
+        if height is None:
+            figure.set_figheight(0.75 + 0.26 * len(ax.get_yticks()))
+        # Left to `savefig`, the layout would draw the figure twice.
+        FigureCanvasSVG(figure)
+        figure.set_dpi(72)
+        ConstrainedLayoutEngine().execute(figure)
+        figure.savefig(
+            file := io.StringIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
+    return Markup(re.sub(r' xmlns(:\w+)?="[^"]*"', "", file.getvalue()[file.getvalue().index("<svg") :], count=2))
