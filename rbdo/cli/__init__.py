@@ -2,8 +2,10 @@
 
 import argparse
 import gc
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import util
 
 from rbdo.cli.reporter import Reporter
 from rbdo.execution.backends.launcher import is_root
@@ -17,6 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from rbdo.cli.commands import run
 
         if arguments is None:
+            _defer_f2py()
             gc.freeze()  # the exit then need not search our modules for garbage
         return run(arguments, reporter)
 
@@ -25,6 +28,15 @@ def _has_out() -> bool:
     parser = argparse.ArgumentParser(add_help=False)
     parser.add_argument("--out", nargs="?")
     return bool(parser.parse_known_args()[0].out)
+
+
+def _defer_f2py() -> None:
+    """Scipy imports all of numpy, and a third of its loading goes into numpy's Fortran tools, which it never uses."""
+    name = "numpy.f2py"
+    if name not in sys.modules and (spec := util.find_spec(name)) and spec.loader:
+        spec.loader = util.LazyLoader(spec.loader)
+        sys.modules[name] = vars(sys.modules["numpy"])["f2py"] = util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
 
 
 @contextmanager

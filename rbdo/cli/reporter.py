@@ -24,10 +24,11 @@ class Reporter:
         if starts:
             # The threads of a BLAS would only take time to start.
             environment = for_a_worker(os.environ) | {"OPENBLAS_NUM_THREADS": "1"}
+            quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
             with suppress(OSError):
                 self._started = time.time()
                 self._process, self._connection = processes.start(
-                    __name__, sys.path, "", env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+                    __name__, sys.path, "", gives_way=True, env=environment, **quiet
                 )
 
     def __enter__(self) -> Self:

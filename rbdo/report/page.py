@@ -31,6 +31,9 @@ _TITLES = {
     InverseResult: "Inverse reliability analysis",
     CheckResult: "Check of a problem",
 }
+_TEMPLATE = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+    files("rbdo.report").joinpath("page.html").read_text(encoding="utf-8")
+)
 # A table with more rows than this is set in columns, on a line of this many characters. Both were chosen for looks.
 _LONG_TABLE = 8
 _LINE = 90
@@ -89,10 +92,7 @@ def write_page(result: Result, path: Path, reason: str | None, processes: int = 
     is_usable = getattr(result, "converged", True) and not (
         isinstance(result, ReliabilityResult) and is_unacceptable(result)
     )
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
-        files("rbdo.report").joinpath("page.html").read_text(encoding="utf-8")
-    )
-    page = template.render(
+    page = _TEMPLATE.render(
         title=result.details.title or _TITLES[type(result)],
         subtitle=", ".join(filter(None, [result.details.title and _TITLES[type(result)], result.details.date])),
         verdict=verdict,

@@ -42,7 +42,9 @@ def drawn(pictures: Sequence[Picture], processes: int) -> list[Markup]:
     if (processes := min(processes, len(pictures))) < 2:
         return list(map(_svg, pictures))
     with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
-        return list(pool.map(_svg, pictures))
+        # With the largest first, the processes end at about the same time.
+        jobs = {each: pool.submit(_svg, each) for each in sorted(pictures, key=lambda each: -len(each.drawings))}
+        return [jobs[each].result() for each in pictures]
 
 
 def _svg(picture: Picture) -> Markup:

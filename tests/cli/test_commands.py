@@ -6,6 +6,7 @@ import pytest
 
 import rbdo
 from rbdo.cli import main
+from rbdo.cli.load import load_problem
 from rbdo.cli.reporter import Reporter
 from tests.helpers import BIN, ROOT
 
@@ -214,10 +215,19 @@ problem = rbdo.Problem(
         assert all(word in text for word in ("MISSED", "bending", "BREAKS", "least size"))
 
 
+@pytest.mark.slow
+def test_a_study_can_use_the_part_of_numpy_that_the_command_defers(tmp_path):
+    (tmp_path / "fortran.py").write_text(
+        f"{STUDY}\nfrom numpy.f2py import get_include\nget_include()", encoding="utf-8"
+    )
+    assert subprocess.run([BIN / "rbdo", "check", "fortran.py"], check=False).returncode == 0
+
+
 @pytest.mark.parametrize("fate", ["works", "dies", "is not started"])
 def test_the_report_is_the_same_whatever_becomes_of_the_process_that_writes_it(fate, tmp_path, monkeypatch):
-    result = rbdo.form(rbdo.Problem([rbdo.Normal("S", 0, 1)], [rbdo.LimitState("g", lambda v: 3 - v["S"])]))
+    result = rbdo.optimize(load_problem("study.py"), reliability="form")
     expected = rbdo.write_report(result, tmp_path / "expected.html").read_bytes()
+    assert expected.count(b"<svg") == 3
     with Reporter(starts=fate != "is not started") as reporter:
         if fate == "dies":
             reporter._process.kill()

@@ -32,8 +32,13 @@ def forks() -> bool:
     return method == "fork"
 
 
-def start(module: str, path: list[str], folder: str, **options: Any) -> tuple["subprocess.Popen[bytes]", Connection]:
-    """Calls the module's `main` with the connection's handle and the folder. Ctrl-C does not reach the process."""
+def start(
+    module: str, path: list[str], folder: str, *, gives_way: bool = False, **options: Any
+) -> tuple["subprocess.Popen[bytes]", Connection]:
+    """Calls the module's `main` with the connection's handle and the folder. Ctrl-C does not reach the process.
+
+    One that gives way gets less of the busy cores. Windows would give it none, so there it is like any other.
+    """
     ours, theirs = multiprocessing.connection.Pipe()
     with theirs:
         if sys.platform == "win32":
@@ -41,9 +46,15 @@ def start(module: str, path: list[str], folder: str, **options: Any) -> tuple["s
             options["startupinfo"] = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [theirs.fileno()]})
             options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
         else:
-            options |= {"pass_fds": [theirs.fileno()], "start_new_session": True}
+            # Linux shares the cores evenly among sessions, and heeds a priority only within one.
+            options |= {"process_group": 0} if gives_way else {"start_new_session": True}
+            options["pass_fds"] = [theirs.fileno()]
         command = [sys.executable, "-c", _START.format(module), json.dumps(path), str(theirs.fileno()), folder]
-        return subprocess.Popen(command, stdin=subprocess.DEVNULL, **options), ours
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, **options)
+    if gives_way and sys.platform != "win32":
+        with suppress(OSError):  # 5 steps leave it a third of a normal share
+            os.setpriority(os.PRIO_PROCESS, process.pid, os.nice(0) + 5)
+    return process, ours
 
 
 def connection_of(handle: int) -> Connection:
