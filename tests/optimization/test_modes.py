@@ -65,3 +65,11 @@ def test_a_limit_state_with_the_wrong_sign_is_pointed_out():
     )
     with may_warn("beta-is-bound", "implausible-beta"), warns("sign-of-g", "bending"):
         rbdo.optimize(problem)
+
+
+@pytest.mark.slow
+def test_a_mode_that_is_found_far_from_the_optimum_still_gets_its_share_of_the_risk():
+    case = draw("two_sided", 14)  # one size has gone to its bound before its mode shows
+    result = rbdo.optimize(case.problem, cov=0.05, seed=14, workers=1)
+    assert result.history[2].design["a0"] < 0.1 * result.design["a0"]
+    assert result.cost == pytest.approx(case.least_cost, rel=0.005)

@@ -96,6 +96,8 @@ class DesignProgram:
         is_stopped = (np.abs(self.z - before) > 0.999 * reach)[: self._size]
         self.is_at_its_reach = bool((is_stopped & ~is_held).any())
         self._reach *= 1.3 if self.is_at_its_reach else 1
+        for union in self._unions if is_stopped.any() else ():
+            union.start_over()  # damping a design that is still on its way would end it short of the optimum
         return converged or bool(is_stopped.any())
 
     def clip_to_bounds(self) -> None:
