@@ -53,13 +53,16 @@ def optimized(target: object, *options: object, checkout: Path = ROOT) -> tuple[
 
 
 def frames() -> None:
-    """A virtual machine's own speed drifts, so the peer and rbdo take turns."""
+    """A virtual machine's own speed drifts, so the peer and rbdo take turns, and each time is the median of three."""
     row(
         "seed", "cost", "runs", "seconds", "Pystra", "its seconds", "over Pystra", "own pf", "separate pf (c.o.v. 1.5%)"
     )
     for seed in SEEDS:
-        found, peer = command("benchmarks/lean_frame.py")
-        result, seconds = optimized("fe_models.six_storey:nonlinear", "--seed", seed)
+        rounds = [
+            (*command("benchmarks/lean_frame.py"), *optimized("fe_models.six_storey:nonlinear", "--seed", seed))
+            for _ in range(3)
+        ]
+        (found, _, result, _), (peer, seconds) = rounds[0], np.median([each[1::2] for each in rounds], axis=0)
         check = rbdo.sample(six_storey.nonlinear(), cov=0.015, seed=100 + seed, design=result.design)
         times = (f"{seconds:.1f}", found.strip(), f"{peer:.1f}", f"{seconds / peer:.2f}")
         row(
@@ -87,7 +90,7 @@ def readme() -> None:
     program = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
     with tempfile.TemporaryDirectory() as folder:
         (study := Path(folder, "study.py")).write_text(program, encoding="utf-8")
-        _beside_an_earlier_commit("the README's example", study, 5)
+        _beside_an_earlier_commit("the README's example", study, 21)
 
 
 def tall() -> None:

@@ -8,7 +8,6 @@ import platform
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from importlib.abc import MetaPathFinder
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
@@ -49,7 +48,7 @@ def install_import_hook() -> None:
             intercept(module)
 
 
-class _Finder(MetaPathFinder):
+class _Finder:
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if name.rpartition(".")[2] != _OWN_BUILD or (spec := PathFinder.find_spec(name, path)) is None:
             return None
@@ -74,7 +73,7 @@ class _PublicLoader(SourceFileLoader):
         intercept(module)
 
 
-class _Missing(MetaPathFinder):
+class _Missing:
     """It is asked last, so only where openseespy is not installed."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:

@@ -20,6 +20,7 @@ _STYLE = {
     "svg.hashsalt": "rbdo",
     "font.size": 9.5,
     "axes.titlesize": 10.5,
+    "axes.titley": 1.0,  # finding a place for a title is slow
     "text.usetex": False,
 }
 _WIDTH = 7.2  # inches, which fit on A4 and on Letter
@@ -57,6 +58,7 @@ def _svg(picture: Picture) -> Markup:
         try:
             for draw, ax in zip(drawings, figure.subplots(1, len(drawings), squeeze=False)[0], strict=True):
                 draw(ax=ax)
+                ax.spines[:].set_in_layout(False)  # they lie within the labels, and are slow to measure
         except NothingToDraw:
             return Markup()
         if height is None:

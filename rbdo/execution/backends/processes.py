@@ -10,8 +10,6 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-import psutil
-
 from rbdo.errors import ProblemError
 
 Connection = Any  # its class differs by platform
@@ -72,6 +70,8 @@ def kill_family(pid: int, since: float) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(pid, signal.SIGKILL)
         return
+    import psutil
+
     # Windows keeps a parent's number after its end. The time keeps out a process that had the number before.
     parents, family = {each: each.info["ppid"] for each in psutil.process_iter(["ppid"])}, [pid]
     members = [each for each in parents if each.pid == pid]
