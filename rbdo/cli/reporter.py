@@ -41,7 +41,8 @@ class Reporter:
             self._process.wait()
 
     def write(self, result: "Result", path: Path, reason: str | None) -> None:
-        if self._process is not None:
+        # A study that has loaded matplotlib itself may have given it a style.
+        if self._process is not None and "matplotlib" not in sys.modules:
             with suppress(Exception):
                 self._connection.send((result, path.absolute(), reason))
                 self._connection.recv()

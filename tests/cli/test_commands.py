@@ -1,6 +1,7 @@
 import json
 import os
 import subprocess
+import sys
 
 import pytest
 
@@ -223,6 +224,14 @@ def test_a_study_can_use_the_part_of_numpy_that_the_command_defers(tmp_path):
     assert subprocess.run([BIN / "rbdo", "check", "fortran.py"], check=False).returncode == 0
 
 
+@pytest.mark.slow
+def test_the_report_has_the_style_that_the_study_sets(tmp_path):
+    style = "import matplotlib\nmatplotlib.rcParams['axes.facecolor'] = '#abcdef'"
+    (tmp_path / "styled.py").write_text(f"{STUDY}\n{style}", encoding="utf-8")
+    subprocess.run([BIN / "rbdo", "optimize", "styled.py", "--out", "out"], check=True)
+    assert "#abcdef" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("fate", ["works", "dies", "is not started"])
 def test_the_report_is_the_same_whatever_becomes_of_the_process_that_writes_it(fate, tmp_path, monkeypatch):
     result = rbdo.optimize(load_problem("study.py"), reliability="form")
@@ -233,5 +242,6 @@ def test_the_report_is_the_same_whatever_becomes_of_the_process_that_writes_it(f
             reporter._process.kill()
         elif fate == "works":
             monkeypatch.delattr("rbdo.report.page.write_report")
+            monkeypatch.delitem(sys.modules, "matplotlib")
         reporter.write(result, tmp_path / "report.html", None)
     assert (tmp_path / "report.html").read_bytes() == expected

@@ -13,6 +13,7 @@ from rbdo.arrays import Array, Mask, finite, length
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
 from rbdo.optimization.decoupled.local_solution import LocalSolution
+from rbdo.optimization.decoupled.move_limits import MoveLimits
 from rbdo.optimization.decoupled.parts import Part
 from rbdo.optimization.decoupled.requirements import FailureMode, KeptPoint
 from rbdo.optimization.decoupled.series import SeriesTarget
@@ -24,9 +25,9 @@ from rbdo.solvers.base import NonlinMultiIneqOpt
 from rbdo.solvers.sqp import SQPNonlinMultiIneqOpt
 
 HIGHEST_BETA = 9.0  # its probability, 1e-19, is lost in the round-off of any cost
-# Planes hold only nearby, so a variable moves at most this far in its coordinate. One that no known mode responds to
-# may be held by another, which must show before the structure is far too weak. Both are judgements.
-_MOVE_LIMIT, _FIRST_REACH = 0.7, 0.2
+# A variable that no known mode responds to may be held by another, which must show before the structure is far too
+# weak. So it first moves at most this far in its coordinate, which is a judgement.
+_FIRST_REACH = 0.2
 _DEAR = 8  # a gradient that costs so many plain runs is worth a few of them to spare; a judgement
 
 
@@ -42,6 +43,7 @@ class DesignProgram:
         self._evaluator, self._space, self._objective = evaluator, evaluator.space, evaluator.problem.objective
         self._size = len(self._space.names)
         self.z: Array = np.zeros(self._size)
+        self.moves = MoveLimits(self._size)
         self.hold(modes, unions)
         self._limits = ConstraintRows(evaluator)
         self._cost_scale = math.inf
@@ -89,14 +91,15 @@ class DesignProgram:
     def descend_near(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
         """Descends, within move limits. `is_at_its_reach` says if they stopped a variable that no plane holds."""
         is_held = np.any([mode.plane.by_z != 0 for mode in self._modes if isinstance(mode, Part)], axis=0)
-        reach = np.r_[np.where(is_held, _MOVE_LIMIT, self._reach), np.full(len(self._free), np.inf)]
+        reach = np.r_[np.where(is_held, self.moves.limits, self._reach), np.full(len(self._free), np.inf)]
         before = self.z
         bounds = np.maximum(self._lower, before - reach), np.minimum(self._upper, before + reach)
         converged = self.descend(solver, tolerance, bounds)
         is_stopped = (np.abs(self.z - before) > 0.999 * reach)[: self._size]
         self.is_at_its_reach = bool((is_stopped & ~is_held).any())
         self._reach *= 1.3 if self.is_at_its_reach else 1
-        for union in self._unions if is_stopped.any() else ():
+        self.moves.note((self.z - before)[: self._size], is_stopped)
+        for union in self._unions if self.moves.is_on_its_way else ():
             union.start_over()  # damping a design that is still on its way would end it short of the optimum
         return converged or bool(is_stopped.any())
 

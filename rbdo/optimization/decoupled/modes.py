@@ -13,6 +13,7 @@ from rbdo.reliability.form.geometry import DesignPoint, Tangent
 # A mode up to this far beyond the target's index may take a share of the risk that shows. It is a judgement.
 _MATTERS = 1.3
 _SAME_MODE = 0.985  # a cosine. Members under one load may differ by little more.
+_BISECTIONS = 4  # a turn that lies within a sixteenth of a step counts as a jump
 
 
 def follow_each_mode(state: State) -> bool:
@@ -87,14 +88,21 @@ def _follow(state: State, assessment: ModeAssessment) -> bool:
 
 def _has_only_turned(ball: FailureMode, x: Array, point: DesignPoint) -> bool:
     """Says whether alpha changes gradually from the ball's last design to this one. Between two modes it jumps."""
-    earlier, radius = ball.searched_at
-    halfway = Tangent.at(ball.function((earlier + x) / 2), (radius * ball.worst + point.u) / 2)
-    if halfway is None or not halfway.gradient_norm:
-        return False
-    whole, *parts = (
-        length(a - b) for a, b in ((ball.worst, point.alpha), (ball.worst, halfway.alpha), (point.alpha, halfway.alpha))
-    )
-    return min(parts) > whole / 4 and sum(parts) < 1.2 * whole
+    space, (earlier, radius) = ball.evaluator.space, ball.searched_at
+    # Each end is a design's coordinates, a point, and alpha there.
+    ends = [(space.coordinates(earlier), radius * ball.worst, ball.worst), (space.coordinates(x), point.u, point.alpha)]
+    whole = length(ball.worst - point.alpha)
+    for _ in range(_BISECTIONS):
+        z, u = ((ends[0][i] + ends[1][i]) / 2 for i in (0, 1))
+        if (halfway := Tangent.at(ball.function(space.design(z)), u)) is None or not halfway.gradient_norm:
+            return False
+        gaps = [length(alpha - halfway.alpha) for *_, alpha in ends]
+        if min(gaps) > whole / 4 and sum(gaps) < 1.2 * whole:
+            return True
+        if max(gaps) < whole / 2:
+            return True
+        ends[gaps.index(min(gaps))] = z, u, halfway.alpha
+    return False
 
 
 def _is_cut_off(ball: FailureMode, points: list[DesignPoint]) -> bool:

@@ -93,7 +93,8 @@ class ConvergenceMonitor:
         self._has_moved, self._b3_converged = length(self._path[-1] - self._path[-2]) > _NO_MOVE, converged
         is_last = self.is_b3_final and not self._state.program.is_at_its_reach
         # Planes lead to the optimum only once the design rests.
-        is_last &= not self._state.program.has_planes or np.abs(self._path[-1] - self._path[-2]).max() < _AT_REST
+        if (program := self._state.program).has_planes:
+            is_last &= np.abs(self._path[-1] - self._path[-2]).max() < _AT_REST and not program.moves.is_on_its_way
         self._outcome = Outcome.OPTIMAL if converged and is_last else None
 
     def dead_end(self) -> Outcome | None:

@@ -31,7 +31,7 @@ _EXPONENT = 1.5
 _MOVED, _MOVED_FAR, _STEP = 0.003, 0.15, 0.04
 _PRECISION = 0.008  # in beta
 _BEYOND = 1.5  # a mode is followed up to this far beyond its ball
-_SAME_MODE = 0.85  # a cosine
+_SAME_MODE, _ALIGNED = 0.85, 0.99  # cosines
 
 
 @dataclass(frozen=True)
@@ -109,13 +109,25 @@ class Part(FailureMode):
             if (plane := Plane.at(self.evaluator, self.target, x, u)) is None:
                 break
             if plane.likeness(own) > _SAME_MODE:
-                self.plane = plane
+                self.plane = self._at_its_own_point(x, plane, own.alpha)
                 return
             self.seen = [plane]
             if not g.value(u) > 0:
+                # This mode lies beyond where the other one begins, if all is safe up to there.
+                edge = plane.beta / max(float(plane.alpha @ own.alpha), 1e-9) - 0.02
+                if expected < edge < distance + depth and g.value(edge * own.alpha) > 0:
+                    expected = edge
                 break
             expected = max(expected, distance + depth)
+        self.seen = [self._at_its_own_point(x, each, own.alpha) for each in self.seen]
         self.plane = replace(own, beta=expected, z=z)
+
+    def _at_its_own_point(self, x: Array, plane: Plane, measured_along: Array) -> Plane:
+        """Only at its design point does a plane have the right gradient by the design."""
+        if plane.alpha @ measured_along > _ALIGNED or plane.beta > self.radius + _BEYOND:
+            return plane
+        again = Plane.at(self.evaluator, self.target, x, (max(plane.beta, 0.3) + 0.02) * plane.alpha)
+        return again if again is not None and again.alpha @ plane.alpha > _SAME_MODE else plane
 
 
 class EdgeMode(Part):

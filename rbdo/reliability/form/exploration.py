@@ -152,7 +152,10 @@ class Exploration:
         # Where a gradient takes few runs, it tells a mere bend of a known mode sooner than halving does.
         tangent = Tangent.at(rough, failing) if g.has_direct_gradient or rough is not g else None
         if tangent and 0 <= -tangent.value < tangent.gradient_norm and self._is_alike(tangent.projection):
-            return tangent.projection, failing
+            # A rough plane may lie too far out, and must not hide a nearer mode.
+            least_beta = tangent.projection.beta * (1 - 2 * _ROUGH_TANGENT**2)
+            if rough is g or least_beta > self.points[0].beta:
+                return tangent.projection, failing
         safe, edge = bisect(g.fails, 0 * failing, failing, length(failing) / 50)
         return smooth_face(g, safe, edge), edge
 
