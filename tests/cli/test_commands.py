@@ -233,6 +233,7 @@ def test_the_report_has_the_style_that_the_study_sets(tmp_path):
 
 
 @pytest.mark.parametrize("fate", ["works", "dies", "is not started"])
+@pytest.mark.slow
 def test_the_report_is_the_same_whatever_becomes_of_the_process_that_writes_it(fate, tmp_path, monkeypatch):
     result = rbdo.optimize(load_problem("study.py"), reliability="form")
     expected = rbdo.write_report(result, tmp_path / "expected.html").read_bytes()

@@ -111,6 +111,7 @@ def test_the_chain_rule_passes_through_derived_quantities_and_means():
     assert rbdo.optimize(problem, workers=1).design["side"] == pytest.approx(math.sqrt(area), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_ddm_that_is_silently_zero_is_replaced_for_those_variables_only():
     with warns("gradient-mismatch") as warned:
         result = rbdo.optimize(bar_problem(staged(lambda v: bar(v, "corotTruss"))), workers=1)

@@ -49,10 +49,8 @@ def test_published_problems(name):
     assert "Optimal design by SURROGATE, verified by sampling" in str(result)
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["noise of 1e-4", *(pytest.param(each, marks=slow) for each in ("steps", "von Mises", "largest drift, noisy"))],
-)
+@slow
+@pytest.mark.parametrize("name", ["noise of 1e-4", "steps", "von Mises", "largest drift, noisy"])
 @may_warn("noisy-model")
 def test_the_default_hands_over_and_says_so(name):
     with warns("method-changed"):

@@ -161,6 +161,7 @@ def test_a_bound_at_which_a_distribution_does_not_exist():
     ],
     ids=["failure is impossible at the start", "undefined just beyond the solution"],
 )
+@pytest.mark.slow
 def test_solutions_next_to_values_without_an_index(bounds, random, function, expected, with_model):
     state = rbdo.LimitState("g", function, target_beta=3)
     problem = rbdo.Problem([rbdo.DesignVariable("d", 10, *bounds), random], [state])

@@ -60,6 +60,7 @@ def test_each_family_gets_its_probability(name, seed):
 
 @settings(max_examples=10, deadline=None, derandomize=True)
 @given(st.integers(2, 60), st.data(), st.floats(2.5, 4.5), st.floats(-0.5, 0.5), st.sampled_from([-1, 1]))
+@pytest.mark.slow
 def test_a_mode_without_a_gradient_at_the_known_point_is_found(size, data, beta, shift, side):
     hidden = data.draw(st.integers(1, size - 1))
     problem = as_a_model(lambda u: min(beta - u[0], 50 * (beta + shift - side * u[hidden])), size)

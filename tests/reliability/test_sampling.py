@@ -38,6 +38,7 @@ def test_the_stated_cov_is_the_scatter_over_seeds(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_sampling_where_the_origin_fails(method):
     result = rbdo.sample(capacity_problem(), method, cov=0.001, design={"d": 7})
     assert result.pf == pytest.approx(stats.norm.cdf(1.5), rel=0.003)
