@@ -75,26 +75,30 @@ def frames() -> None:
         )
 
 
-def _beside_an_earlier_commit(name: str, target: object, rounds: int) -> None:
+def _beside_an_earlier_commit(name: str, earlier_program: str, program: str, rounds: int) -> None:
     """Times whole commands, in turns with those of the commit that RBDO_EARLIER names."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as apart:
+        studies = {Path(folder): Path(apart, "earlier.py"), ROOT: Path(apart, "study.py")}
+        for study, text in zip(studies.values(), (earlier_program, program), strict=True):
+            study.write_text(text, encoding="utf-8")
         archive = subprocess.check_output(["git", "archive", os.environ.get("RBDO_EARLIER", "56d6981")], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         compileall.compile_dir(folder, quiet=1)
-        seconds = [[optimized(target, checkout=each)[1] for each in (Path(folder), ROOT)] for _ in range(rounds)]
+        seconds = [[optimized(study, checkout=each)[1] for each, study in studies.items()] for _ in range(rounds)]
     before, now = np.median(seconds, axis=0)
     row(name, f"{now:.1f} s", f"earlier {before:.1f} s", f"{now / before:.2f}")
 
 
 def readme() -> None:
     program = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
-    with tempfile.TemporaryDirectory() as folder:
-        (study := Path(folder, "study.py")).write_text(program, encoding="utf-8")
-        _beside_an_earlier_commit("the README's example", study, 21)
+    _beside_an_earlier_commit("the README's example", program, program, 21)
 
 
 def tall() -> None:
-    _beside_an_earlier_commit("14 storeys", "benchmarks.tall_frame:tall_frame", 1)
+    """Version 0.1 needs a step of its own for gravity."""
+    source = (ROOT / "benchmarks/tall_frame.py").read_text(encoding="utf-8").partition("if __name__")[0]
+    program = source.replace("from benchmarks.command import parser_of", "") + "problem = tall_frame()"
+    _beside_an_earlier_commit("14 storeys", program.replace("gravity_steps=0", "gravity_steps=1"), program, 1)
 
 
 def variants() -> None:
