@@ -56,6 +56,7 @@ def main(handle: int, _: str) -> NoReturn:
     """Is the life of that process. It ends when the command closes the connection, which it also does by dying."""
     command = processes.connection_of(handle)
     gc.disable()
+    sys.modules["mpl_toolkits.mplot3d"] = None  # type: ignore[assignment]  # matplotlib then loads without its 3D axes
     from rbdo.execution.settings import available_cores
     from rbdo.report.page import write_page
     from rbdo.report.pictures import load_fonts
