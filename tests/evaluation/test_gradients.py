@@ -36,6 +36,7 @@ def test_variables_that_the_model_never_reads_cost_no_differences():
 
 
 @given(capacity=st.floats(5, 20), mean=st.floats(8, 12), std=st.floats(1, 3), with_model=st.booleans())
+@pytest.mark.slow
 def test_the_sensitivities_of_the_index(capacity, mean, std, with_model):
     d, m, s = (rbdo.DesignVariable(*each, 0.1, 50) for each in (("d", capacity), ("m", mean), ("s", std)))
     variables = [d, m, s, rbdo.DesignVariable("fixed", 1, 1, 1), rbdo.Normal("S", m, s)]

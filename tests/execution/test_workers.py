@@ -23,6 +23,7 @@ def test_a_model_that_cannot_reach_a_worker():
         rbdo.form(capacity_problem(lambda v: lock and margin(v)), workers=2)
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_does_not_change_the_answer(tmp_path):
     def model(v):
         (tmp_path / str(os.getpid())).touch()

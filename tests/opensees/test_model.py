@@ -230,6 +230,7 @@ def test_a_load_that_cannot_be_carried_fails_the_run():
         rbdo.OpenSeesModel(lambda v: script(v, ("ElasticPP", 1000.0, 0.06)))(v)
 
 
+@pytest.mark.slow
 def test_a_run_that_ends_the_process_costs_that_run(tmp_path):
     def build(v):
         if v["P"] > 205:

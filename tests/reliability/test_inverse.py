@@ -144,6 +144,7 @@ def test_with_ddm_the_value_is_confirmed_by_a_separate_analysis():
     assert 0 < result.runs.with_gradient < result.runs.total <= 35 + FRUGAL.probes
 
 
+@pytest.mark.slow
 def test_a_bound_at_which_a_distribution_does_not_exist():
     mean = rbdo.DesignVariable("mean", 5, 0, 100)
     variables = [mean, rbdo.Lognormal("R", mean, cov=0.1), rbdo.Normal("U", 0, 1)]

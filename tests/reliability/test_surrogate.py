@@ -61,6 +61,7 @@ def test_a_solver_that_slips_here_and_there_is_no_collapse():
     assert result.method == "surrogate"
 
 
+@pytest.mark.slow
 def test_a_load_case_that_the_first_runs_do_not_show_is_found():
     result = sampled(as_a_model(lambda u: min(3.5 - u[0], 40 * (3.1 - u[5])), 6), seed=1)
     assert_right(result, 1 - (1 - sf(3.5)) * (1 - sf(3.1)))

@@ -87,6 +87,7 @@ def test_a_corner_of_curved_members_is_their_joint_design_point():
     assert point.values == pytest.approx({"x": 2 + 0.1 * math.log(8) ** 2, "y": math.log(8)}, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_members_that_never_or_always_fail():
     functions = {"a": lambda v: 3 - v["x"], "never": lambda v: 1 + v["y"] ** 2, "always": lambda v: -1 - v["y"] ** 2}
     for cut_sets, word in (([["a"], ["never"]], "impossible"), ([["a", "always"]], "certain")):
