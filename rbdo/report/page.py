@@ -83,7 +83,7 @@ def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | 
 
 
 def write_page(result: Result, path: Path, reason: str | None, processes: int = 1) -> Path:
-    """Only a process of our own may draw with several, since forking a user's is unsafe."""
+    """Writes the report. More than one process means forking, which is unsafe in a user's program."""
     verdict, *blocks = summary(result)
     if isinstance(result, OptimizationResult):
         blocks = list(_leading_blocks(result, blocks))

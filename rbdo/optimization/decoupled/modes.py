@@ -97,9 +97,7 @@ def _has_only_turned(ball: FailureMode, x: Array, point: DesignPoint) -> bool:
         if (halfway := Tangent.at(ball.function(space.design(z)), u)) is None or not halfway.gradient_norm:
             return False
         gaps = [length(alpha - halfway.alpha) for *_, alpha in ends]
-        if min(gaps) > whole / 4 and sum(gaps) < 1.2 * whole:
-            return True
-        if max(gaps) < whole / 2:
+        if max(gaps) < whole / 2 or (min(gaps) > whole / 4 and sum(gaps) < 1.2 * whole):
             return True
         ends[gaps.index(min(gaps))] = z, u, halfway.alpha
     return False

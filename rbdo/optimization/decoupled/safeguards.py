@@ -140,8 +140,9 @@ def presample(state: State) -> None:
     errors = together([partial(_presample_mode, state, mode) for mode in active])
     if state.settings.tolerance is None:
         # Task A1 need not be solved much more closely than sampling can tell.
-        state.tolerance = float(np.clip(min(errors, default=0.0) / 5, state.tolerance, NEGLIGIBLE_BETA))
-        state.overlooked = min(min(errors, default=0.0) / 4, 2 * NEGLIGIBLE_BETA)
+        error = min(errors, default=0.0)
+        state.tolerance = float(np.clip(error / 5, state.tolerance, NEGLIGIBLE_BETA))
+        state.overlooked = min(error / 4, 2 * NEGLIGIBLE_BETA)
 
 
 def _presample_mode(state: State, mode: FailureMode) -> float:
