@@ -76,7 +76,7 @@ def advance():
 
 def run(v):
     build(v)
-    ops.constraints("Plain")  # with "Transformation", this time history of tied nodes gains energy and collapses
+    ops.constraints("Transformation")
     ops.numberer("RCM")
     ops.system("BandGeneral")
     ops.test("NormDispIncr", 1e-6, 30)

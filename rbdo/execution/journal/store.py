@@ -27,7 +27,7 @@ log = logging.getLogger("rbdo")
 
 # Raise this when a change to rbdo gives a stored request another answer: other responses or sensitivities, or a
 # parameter map that is read differently. Runs that were stored with another number are then kept, but not used.
-RUN_VERSION = 1
+RUN_VERSION = 2
 
 # Formulas may be called millions of times, and quicker than they could be stored. So only this many calls are kept of
 # those that take less than these seconds. Both values are judgements.

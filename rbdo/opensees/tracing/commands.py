@@ -7,6 +7,7 @@ from functools import wraps
 from types import BuiltinFunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple, TypeVar, cast
 
+from rbdo.opensees.tied_nodes import TiedNodes
 from rbdo.opensees.tracing.imports import note_scripts
 
 Arguments = tuple[Any, ...]
@@ -23,6 +24,7 @@ raw_ops = SimpleNamespace()
 
 _builds: dict[ModuleType, dict[str, Callable[..., Any]]] = {}  # the wheel's binary, and any that the user has compiled
 _fronts: dict[ModuleType | None, ModuleType] = {}  # the module by which scripts know each
+_tied_nodes: dict[ModuleType, TiedNodes] = {}
 _in_use: ModuleType | None = None
 _listener: Listener | None = None
 
@@ -70,7 +72,10 @@ def intercept(module: ModuleType) -> None:
     for name, entry in list(vars(module).items()):
         function = getattr(entry, "__wrapped__", entry)  # openseespy takes its functions from its binary's module
         if isinstance(function, BuiltinFunctionType) and isinstance(build := function.__self__, ModuleType):
-            if name not in _builds.setdefault(build, {}):
+            if build not in _builds:
+                _builds[build] = {}
+                _tied_nodes[build] = TiedNodes(_builds[build])
+            if name not in _builds[build]:
                 _builds[build][name] = function
                 setattr(build, name, _command_of(build, function))
                 getattr(build, name).__module__ = module.__name__  # so that it is pickled by name
@@ -87,8 +92,8 @@ def build_in_use() -> ModuleType | None:
 
 def wipe() -> None:
     """Wipes every OpenSees that is loaded, which also closes its files."""
-    for functions in _builds.values():
-        functions["wipe"]()
+    for each in _tied_nodes.values():
+        each.stand_in("wipe")()
 
 
 def _use(build: ModuleType) -> None:
@@ -99,13 +104,14 @@ def _use(build: ModuleType) -> None:
 
 def _command_of(build: ModuleType, function: Callable[..., Any]) -> Callable[..., Any]:
     name = function.__name__
+    stand_in = _tied_nodes[build].stand_in(name)
 
     def announced(*arguments: Any) -> Any:
         issued.add(name)
         for word in arguments:
             if isinstance(word, str) and word not in plain_words:
                 sys.audit(WORD_EVENT, name, word)
-        return function(*arguments)
+        return stand_in(*arguments)
 
     @wraps(function)
     def heard(*arguments: Any) -> Any:
