@@ -16,8 +16,9 @@ _FALLBACKS = ((1, "NewtonLineSearch"), (4, "Newton"), (4, "KrylovNewton"), (20, 
 def damp(ratio: float) -> None:
     """Gives the current model Rayleigh damping, with this ratio at its first period and at a fifth of that."""
     ops.wipeAnalysis()
-    with redirect_stderr(io.StringIO()):  # it warns that this solver is slow, but the others need more masses
-        (square,) = ops.eigen("-fullGenLapack", 1)
+    (square,) = ops.eigen(1)
+    # The solver starts from a random vector. Without its last digits, a run repeats exactly.
+    square = float(f"{square:.8g}")
     if not square > 0:
         raise rbdo.RunFailed("the structure is unstable under gravity")
     # The last converged stiffness keeps yielding members from getting spurious damping forces.
