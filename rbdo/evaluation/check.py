@@ -20,6 +20,7 @@ from rbdo.execution.stopping import Stopped
 from rbdo.problem.earthquake import Shaking, hazard_at, measure_of, parts_of
 from rbdo.problem.functions import LimitState, has_any_target, has_target, target_beta_of
 from rbdo.problem.problem import discrete_names, earthquake_of, functions_of, has_rate
+from rbdo.problem.values import WithArrays
 from rbdo.results.check import CheckResult
 
 # Gradients are checked at this distance where there is no target. It is a usual target, and a judgement.
@@ -56,14 +57,14 @@ def run_check(study: Study) -> CheckResult:
     responses = {name: value for run in study.first_runs.values() for name, value in run.responses.items()}
     failed = {place: failure for place, failure in tails.items() if failure}
     result = CheckResult(
-        responses=responses if problem.model else {},
+        responses=WithArrays(responses if problem.model else {}),
         limit_states={state.name: study.chain.value(state, x, origin) for state in problem.limit_states},
         gradients=methods,
         enters=_places(study),
         reasons=reasons,
         step=max(model.step for model in study.chain.differentiators),
         shaking=shaking,
-        shaken_responses=shaken,
+        shaken_responses=WithArrays(shaken),
         tail_points=len(tails),
         failed_tail_points={place: failure.reason for place, failure in failed.items()},
         runs=evaluator.runs,

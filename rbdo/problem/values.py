@@ -33,6 +33,22 @@ class _UnknownName(KeyError):
     pass
 
 
+class _OneEntry(np.ndarray[Any, Any]):
+    """An array of one entry that also serves as a number, as in `math.sqrt`. Programs rely on both."""
+
+    def __float__(self) -> float:
+        return float(self.item())
+
+    def __int__(self) -> int:
+        return int(self.item())
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return round(self.item(), digits)
+
+    def __format__(self, style: str) -> str:
+        return format(self.item(), style) if style else str(self)
+
+
 class Values(Mapping[str, float]):
     """The mapping `v`. It remembers what was read, since no derivative is needed by a name that is never read.
 
@@ -52,7 +68,8 @@ class Values(Mapping[str, float]):
             if not isinstance(name, str):
                 raise _UnknownName(name) from None
             if _holds(self._known, name):
-                return self._array(name)  # type: ignore[return-value]
+                array = self._array(name)
+                return array.view(_OneEntry) if array.size == 1 else array  # type: ignore[return-value]
             is_pending = name.startswith(self._cases) or _holds(self._pending, name)
             raise (ResponseNeeded if is_pending else _UnknownName)(name) from None
         self.read.add(name)
@@ -90,8 +107,7 @@ def _holds(names: Collection[str], name: str) -> bool:
 def flattened(items: Mapping[str, Any], depth: int = 0) -> Iterator[tuple[str, Any]]:
     """Yields each entry of a list or an array under a name of its own, such as "drifts[0]"."""
     for name, item in items.items():
-        # An array of one entry stands for a number, as it does in numpy.
-        is_array = isinstance(item, np.ndarray) and item.ndim > 0 and (item.size > 1 or depth > 0)
+        is_array = isinstance(item, np.ndarray) and item.ndim > 0
         if (is_array or isinstance(item, list | tuple)) and len(item) and depth < _MOST_AXES:
             yield from flattened({f"{name}[{i}]": entry for i, entry in enumerate(item)}, depth + 1)
         else:
@@ -137,6 +153,8 @@ def _is_bug(error: Exception) -> bool:
 
 def real(result: Any, owner: str) -> float:
     """Gives what user code returned as a finite float."""
+    if isinstance(result, list | tuple) and len(result) == 1:
+        return real(result[0], owner)
     if type(result) is not float:
         array = np.asarray(result if np.isscalar(result) or isinstance(result, np.ndarray) else None)
         if array.size != 1 or array.dtype.kind not in "iufc":

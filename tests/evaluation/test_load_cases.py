@@ -97,6 +97,24 @@ def test_a_response_may_be_a_list_or_an_array(kind):
     assert betas == pytest.approx([2, 5.5, 5.5], abs=1e-3)
 
 
+@pytest.mark.parametrize("kind", [list, np.array])
+@pytest.mark.parametrize(
+    "margin",
+    [
+        lambda use: 1 - max(use),
+        lambda use: 1 - use[0] * len(use),
+        lambda use: 1 - use,
+        lambda use: [1 - each for each in use],
+        lambda use: 1 - math.sqrt(use) ** 2,
+        lambda use: 1 - float(f"{use:.15e}") + 0 * round(use, 2),
+    ],
+)
+def test_an_array_of_one_entry_serves_as_an_array_and_as_a_number(kind, margin):
+    state = rbdo.LimitState("g", lambda v: margin(v["use"]))
+    problem = rbdo.Problem(VARIABLES[1:2], [state], model=lambda v: {"use": kind([abs(v["W"]) / 16])})
+    assert rbdo.form(problem).beta == pytest.approx(3, abs=1e-3)
+
+
 def bar(load):
     def run(v):
         ops.model("basic", "-ndm", 1, "-ndf", 1)
