@@ -150,6 +150,7 @@ class _Adapter(Model):
         self._given = given
         is_traced = given.ddm and isinstance(given.positioners, _ToBeTraced)
         self.needs_tracing = is_traced or given.analysis is None
+        self.has_fixed_duration = isinstance(given.analysis, Transient) and given.analysis.steps is not None
         self.offers_derivatives = is_traced or (given.ddm and bool(given.positioners))
 
     def definition(self) -> object:

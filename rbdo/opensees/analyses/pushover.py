@@ -59,7 +59,12 @@ class Pushover:
         if self.lateral is not None:
             check_function(self.lateral, "The lateral loads of a Pushover")
         is_ramp = self.control is None and self.target is None
-        check_stepping(self, least_gravity_steps=0 if is_ramp else 1)
+        set_frozen(
+            self,
+            steps=whole(self.steps, "steps"),
+            gravity_steps=whole(self.gravity_steps, "gravity_steps", least=0 if is_ramp else 1),
+            tolerance=positive(self.tolerance, "tolerance"),
+        )
         if is_ramp:
             return
         if not isinstance(self.control, NodeDisplacement) or not number(self.target, "The target of a Pushover"):
@@ -113,15 +118,6 @@ def aim(node: int, dof: int, target: float, share: float) -> Arguments:
 @command
 def before_a_single_step() -> None:
     """Tells a run with DDM that the whole analysis is one step. It does nothing by itself."""
-
-
-def check_stepping(analysis: Any, *, least_gravity_steps: int = 1) -> None:
-    set_frozen(
-        analysis,
-        steps=whole(analysis.steps, "steps"),
-        gravity_steps=whole(analysis.gravity_steps, "gravity_steps", least=least_gravity_steps),
-        tolerance=positive(analysis.tolerance, "tolerance"),
-    )
 
 
 def refuse_analysis(culprit: str, analysis: object, *, may_be_displaced: bool = False) -> None:

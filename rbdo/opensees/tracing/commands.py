@@ -53,6 +53,20 @@ def listening(listener: Listener) -> Iterator[None]:
         _listener = previous
 
 
+@contextmanager
+def overhearing() -> Iterator[list[Call]]:
+    """Collects the commands of a block, which still go to the present listener."""
+    calls: list[Call] = []
+    outer = _listener
+
+    def listener(name: str, function: Callable[..., Any], arguments: Arguments) -> Any:
+        calls.append(Call(name, arguments))
+        return function(*arguments) if outer is None else outer(name, function, arguments)
+
+    with listening(listener):
+        yield calls
+
+
 def command(function: Function) -> Function:
     """Wraps a function so that the listener gets its calls. A function of our own then counts as a single command."""
     name = function.__name__

@@ -90,11 +90,11 @@ class Structure:
         elif name == "pattern":
             self._pattern, self.patterns[arguments[1]] = arguments[1], arguments
         elif name == "load":
-            pattern = next(iter(_after("-pattern", arguments)), self._pattern)
+            pattern = next(iter(numbers_after("-pattern", arguments)), self._pattern)
             self.nodal_loads[number] = Load(pattern, arguments[:1], _numbers(arguments[1:]))
         elif name == "eleLoad":
-            ends = _after("-range", arguments)
-            targets = (*_after("-ele", arguments), *(range(ends[0], ends[1] + 1) if ends else ()))
+            ends = numbers_after("-range", arguments)
+            targets = (*numbers_after("-ele", arguments), *(range(ends[0], ends[1] + 1) if ends else ()))
             self.element_loads[number] = Load(self._pattern, targets, arguments[arguments.index("-type") + 1 :])
         elif name in ("equalDOF", "rigidDiaphragm"):
             nodes = arguments[:2] if name == "equalDOF" else arguments[1:]
@@ -125,7 +125,7 @@ class Structure:
             return Element("TrussSection", tag, nodes, section=numbers[0])
         if kind == "zeroLengthSection":
             return Element(kind, tag, nodes, section=numbers[0])
-        return Element(kind, tag, nodes, materials=_after("-mat", rest) if kind == "zeroLength" else ())
+        return Element(kind, tag, nodes, materials=numbers_after("-mat", rest) if kind == "zeroLength" else ())
 
     def wrapped(self, section: int) -> int | None:
         """Gives the section that an Aggregator adds to, or None."""
@@ -137,7 +137,7 @@ class Structure:
         if kind == "Aggregator":
             return set(rest[: -2 if "-section" in rest else None : 2])
         leading = {"RCSection2d": 3, "WFSection2d": 1}.get(kind, 0)
-        return {*rest[:leading], *self._fibres[section], *_after("-torsion", arguments)}
+        return {*rest[:leading], *self._fibres[section], *numbers_after("-torsion", arguments)}
 
     def nested(self, element: Element) -> Iterator[int]:
         """Yields an element's section, and then each that is wrapped inside it."""
@@ -179,5 +179,5 @@ def _numbers(arguments: Arguments) -> Arguments:
     return tuple(takewhile(lambda word: not isinstance(word, str), arguments))
 
 
-def _after(option: str, arguments: Arguments) -> Arguments:
+def numbers_after(option: str, arguments: Arguments) -> Arguments:
     return _numbers(arguments[arguments.index(option) + 1 :]) if option in arguments else ()
