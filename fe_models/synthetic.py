@@ -16,7 +16,8 @@ def synthetic_records(count: int = 40, seed: int = 0) -> tuple[rbdo.Record, ...]
         seed: The seed of the random numbers.
 
     Returns:
-        Records named "synthetic 1", "synthetic 2", ..., each with a peak of 0.3 g and 12 to 24 s long.
+        Records named "synthetic 1", "synthetic 2", ..., each with a peak of 0.3 g and 12 to 24 s long. Each two in a
+        row stand for the components of one event.
     """
     random, records = np.random.default_rng(whole(seed, "seed", least=0)), []
     for i in range(whole(count, "count")):
@@ -26,5 +27,13 @@ def synthetic_records(count: int = 40, seed: int = 0) -> tuple[rbdo.Record, ...]
         without_drift = hertz**2 / (hertz**2 + 0.2**2)
         noise = np.fft.irfft(np.fft.rfft(random.standard_normal(steps)) * soil * without_drift, steps)
         shaking = noise * time**2 * np.exp(-1.6 * time)
-        records.append(rbdo.Record(f"synthetic {i + 1}", _DT, 0.3 * shaking / np.abs(shaking).max()))
+        record = rbdo.Record(
+            f"synthetic {i + 1}",
+            _DT,
+            0.3 * shaking / np.abs(shaking).max(),
+            direction="90" if i % 2 else "0",
+            station="synthetic",
+            event=f"event {i // 2 + 1}",
+        )
+        records.append(record)
     return tuple(records)

@@ -82,5 +82,10 @@ WarningCode = Literal[
     "beta-capped",
     "small-suite",
     "beyond-hazard",
+    "hazard-not-mean",
+    "hazard-unlabelled",
+    "other-component",
+    "vertical-component",
+    "paired-by-order",
 ]
 Code = InputCode | SystemCode | RefusalCode | WarningCode | Literal["other"]

@@ -1,5 +1,6 @@
 """What a study raises and warns with."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -147,6 +148,16 @@ class RunFailed(Exception):
         """The record that the study keeps of it."""
         given = self.args[0] if self.args else None
         return given if isinstance(given, Failure) else Failure(str(self) or "the model raised RunFailed")
+
+
+def warn_caller(doubt: Diagnostic) -> None:
+    """Warns from a public function. The warning points at its caller, beyond the check of its keywords."""
+    warnings.warn(StudyWarning(doubt), stacklevel=4)
+
+
+def sentence(text: str) -> str:
+    """Ends a message with a full stop, unless it has an end."""
+    return text if text.endswith((".", "?")) else f"{text}."
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

@@ -38,7 +38,9 @@ def detailed(study: Study, result: T, *, is_finished: bool = False, with_sketche
     methods, reasons = gradient_methods(study)
     versions = _versions(*(name for model in study.models.members for name in model.packages))
     is_whole = is_finished and isinstance(result, _OF_THE_WHOLE_PROBLEM)
-    records = quake.records[:_MOST_SPECTRA] if (quake := earthquake_of(study.problem)) and is_finished else ()
+    quake = earthquake_of(study.problem)
+    records = quake.records[:_MOST_SPECTRA] if quake and is_finished else ()
+    design = getattr(result, "design", None) or study.chain.space.named(study.chain.space.start)
     details = Details(
         variables=description.of_variables(study.problem),
         correlations=tuple(map(description.of_correlation, study.problem.correlations)),
@@ -57,6 +59,7 @@ def detailed(study: Study, result: T, *, is_finished: bool = False, with_sketche
         probes=study.probes,
         periods=_PERIODS if records else (),
         spectra=tuple(tuple(each.spectrum(_PERIODS).tolist()) for each in records),
+        earthquake=None if quake is None else description.of_shaking(quake, design),
     )
     return replace(_with_labels(study.problem, result), details=details, runs=study.scheduler.counts)
 

@@ -26,7 +26,7 @@ from rbdo.execution.concurrency import together
 from rbdo.execution.runs import Models, Request, Run
 from rbdo.execution.scheduler import Scheduler
 from rbdo.problem.data import Recorded
-from rbdo.problem.earthquake import parts_of
+from rbdo.problem.earthquake import doubts_of, longest_records, parts_of
 from rbdo.problem.functions import ConstraintFunction, LimitState, ProblemFunction
 from rbdo.problem.model import Note
 from rbdo.problem.problem import Problem, earthquake_of, has_rate
@@ -74,7 +74,7 @@ class Study:
                         f"The {function.label} has no value at the start: {failures}", code="first-run-failed"
                     )
         check_shaking(chain, x, functions, self.first_runs)
-        self._try_longest_record(point)
+        self._try_longest_records(point)
         self.has_begun = True
         if design_varies:
             chain.hold_whole(whole_variables(chain, x, functions))
@@ -86,15 +86,20 @@ class Study:
             if state.vectorized and self.problem.model is None:
                 self._try_vectorized(state, x)
 
-    def _try_longest_record(self, point: Point) -> None:
-        """Lets a time history that is too short for the suite be refused now, and not when that record comes up."""
+    def _try_longest_records(self, point: Point) -> None:
+        """Lets a time history that is too short for the suite be refused before the long work."""
         if (quake := earthquake_of(self.problem)) is None:
             return
         name = parts_of(quake)[0].name
-        values = point.values.tolist()
-        values[self.chain.names.index(name)] = float(np.argmax([each.steps * each.dt for each in quake.records]))
-        shaken = [i for i, run in self.first_runs.items() if name in run.read]
-        self.scheduler.run([Request(i, tuple(values)) for i in shaken if self.models.members[i].has_fixed_duration])
+        shaken = [
+            i for i, run in self.first_runs.items() if name in run.read and self.models.members[i].checks_durations
+        ]
+        requests = []
+        for record in sorted(longest_records(quake)):
+            values = point.values.tolist()
+            values[self.chain.names.index(name)] = float(record)
+            requests += [Request(i, tuple(values), trials=()) for i in shaken]
+        self.scheduler.run(requests)
 
     def _start(self, models: Sequence[int], point: Point, varying: Sequence[str]) -> None:
         for i, run in zip(models, together([partial(self._first_run, i, point, varying) for i in models]), strict=True):
@@ -167,6 +172,8 @@ class Study:
                 "so it got one point at a time.",
             )
         yield from self.trust.warnings()
+        if quake := earthquake_of(self.problem):
+            yield from doubts_of(quake)
         yield from (
             doubt for each in self.problem.random_variables if isinstance(each, Recorded) for doubt in each.doubts
         )

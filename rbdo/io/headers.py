@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from rbdo.errors import ProblemError, suggestion
@@ -22,6 +23,8 @@ def matching_columns(headers: Sequence[str], names: Sequence[str], owner: str) -
 
     Letter case, spaces and a unit in brackets count only if they must.
     """
+    if len(headers) < len(names):
+        return None
     readings: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
         (str.strip, str),
         (without_unit, str),
@@ -31,22 +34,26 @@ def matching_columns(headers: Sequence[str], names: Sequence[str], owner: str) -
     matches: dict[str, list[int]] = {name: [] for name in names}
     for of_header, of_name in readings:
         taken = {i for found in matches.values() for i in found}
-        for name in (name for name in names if not matches[name]):
-            matches[name] = [i for i, each in enumerate(headers) if of_header(each) == of_name(name) and i not in taken]
+        free = defaultdict(list)
+        for i, header in enumerate(headers):
+            if i not in taken:
+                free[of_header(header)].append(i)
+        for name in names:
+            matches[name] = matches[name] or free[of_name(name)]
     if not all(matches.values()):
         return None
-    columns: dict[str, int] = {}
+    columns: dict[int, str] = {}
     for name, found in matches.items():
         if len(found) > 1:
             raise ProblemError(
                 f"In {owner}, columns {found[0] + 1} and {found[1] + 1} could both be {name!r}.", code="bad-data"
             )
-        if rivals := [other for other, column in columns.items() if column == found[0]]:
+        if found[0] in columns:
             raise ProblemError(
-                f"In {owner}, column {found[0] + 1} could be {rivals[0]!r} or {name!r}.", code="bad-data"
+                f"In {owner}, column {found[0] + 1} could be {columns[found[0]]!r} or {name!r}.", code="bad-data"
             )
-        columns[name] = found[0]
-    return list(columns.values())
+        columns[found[0]] = name
+    return list(columns)
 
 
 def missing_column(headers: Sequence[str], names: Sequence[str], owner: str) -> ProblemError:

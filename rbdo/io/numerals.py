@@ -13,18 +13,44 @@ _OTHER_MARK = {".": ",", ",": "."}
 # Spaces of all widths and apostrophes. The last is a legacy no-break space in a file that was read as UTF-8.
 _SPACING = " \xa0\u202f\u2009'\u2019\udca0"
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"})
+# A number with an exponent has no marks between thousands.
 _NUMERAL = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[1-9][0-9]{{0,2}}(?P<gap>[{_SPACING}{other}])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*|[0-9]+)"
+        rf"[+-]?(?:(?:[1-9][0-9]{{0,2}}(?P<gap>[{_SPACING}{other}])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*(?!.*[eE])|[0-9]+)"
         rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
     )
     for mark, other in _OTHER_MARK.items()
 }
 
 
+class Unreadable(str):
+    """A cell of a workbook that should give a number, but does not. Its `fault` can follow "The cell"."""
+
+    fault: str
+
+    def __new__(cls, fault: str) -> "Unreadable":
+        cell = super().__new__(cls, "?")
+        cell.fault = fault
+        return cell
+
+
+class Percentage(str):
+    """The number in a cell of a workbook that is shown with a percent sign. Its `fraction` is 0.1 for 10%."""
+
+    fraction: float
+
+    def __new__(cls, text: str, fraction: float) -> "Percentage":
+        cell = super().__new__(cls, text)
+        cell.fraction = fraction
+        return cell
+
+
 class NotANumber(Exception):
     def __init__(self, position: int, cell: str) -> None:
-        super().__init__(f"is no finite number: {cell.strip()[:40]!a}" if cell.strip() else "is empty")
+        if isinstance(cell, Unreadable):
+            super().__init__(cell.fault)
+        else:
+            super().__init__(f"is no finite number: {cell[:40]!a}" if cell else "is empty")
         self.position = position
 
 
@@ -50,7 +76,13 @@ def decimal_mark_of(cell: str) -> str | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(not math.isnan(_number(cell, mark)) for mark in _OTHER_MARK)
+    text = cell.strip().translate(_SIGNS)
+    return any(numeral.fullmatch(text) for numeral in _NUMERAL.values())
+
+
+def stands_for_number(cell: str) -> bool:
+    """An unreadable cell counts, so that its row or column is refused and not passed over."""
+    return isinstance(cell, Unreadable) or is_number(cell)
 
 
 def is_ambiguous(cell: str) -> bool:

@@ -11,6 +11,7 @@ from types import UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from rbdo.errors import Error, Interrupted, ProblemError
+from rbdo.io.json_text import parse_json
 from rbdo.results.base import Result
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import CurveResult, OptimizationResult
@@ -42,7 +43,7 @@ def prepare_folder(folder: Path) -> None:
     if (folder / "result.json").is_dir():
         raise ProblemError(f"Cannot write {folder / 'result.json'}: it is a folder.", code="cannot-write")
     with suppress(OSError, ValueError):
-        if _is_newer(json.loads((folder / "result.json").read_bytes())):
+        if _is_newer(parse_json((folder / "result.json").read_bytes())):
             _read(folder)  # refuses it
 
 
@@ -50,7 +51,7 @@ def keep_other_result(folder: Path, command: str) -> Path | None:
     """Copies another command's result aside, so that assessing a design in its own folder does not lose it."""
     try:
         text = (folder / "result.json").read_text(encoding="utf-8")
-        other = json.loads(text)["command"]
+        other = parse_json(text)["command"]
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return write_whole(folder / f"result.{other}.json", text) if other in [*_RESULTS] and other != command else None
@@ -116,7 +117,7 @@ def _read(path: Path) -> tuple[Path, dict[str, Any]]:
     if path.is_dir():
         path /= "result.json"
     try:
-        content = json.loads(path.read_bytes())
+        content = parse_json(path.read_bytes())
     except OSError as error:
         raise ProblemError(f"Cannot read {path}: {error.strerror}.", code="cannot-read") from None
     except ValueError as error:

@@ -1,14 +1,24 @@
 """The cells of an Excel workbook, as text."""
 
+import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rbdo.errors import ProblemError
-from rbdo.io.numerals import is_ambiguous
+from rbdo.io.numerals import Percentage, Unreadable, is_ambiguous
+
+_UNSAVED = "is a formula whose value was not saved. Open the workbook in a spreadsheet program, and save it"
+_LITERAL = re.compile(r'"[^"]*"|\\.')  # text within a number format
+
+
+class Sheet(NamedTuple):
+    name: str
+    is_hidden: bool
 
 
 def is_workbook(path: Path) -> bool:
@@ -22,35 +32,70 @@ def unpacked_size(path: Path) -> int:
         return sum(each.file_size for each in archive.infolist())
 
 
-def sheet_names(path: Path) -> list[str]:
-    with _opened(path) as book:
-        return [each.title for each in book.worksheets]
+def sheets_of(path: Path) -> list[Sheet]:
+    with _opened(path, has_formulas=False) as book:
+        return [Sheet(each.title, each.sheet_state != "visible") for each in book.worksheets]
 
 
-def sheet_rows(path: Path, sheet: str, decimal: str | None) -> Iterator[tuple[int, list[str]]]:
-    """Yields each row that is not empty, with its number. A formula gives the value that was saved with it."""
-    with _opened(path) as book:
+def sheet_rows(path: Path, sheet: str, decimal: str | None) -> Iterator[list[str]]:
+    """Yields every row. A formula gives the value that was saved with it."""
+    has_placeholders = _asks_for_recalculation(path)
+    # openpyxl reads either formulas or their values. The second reading begins only once a formula comes up.
+    saved_rows = enumerate(_cells(path, sheet, has_formulas=False))
+    for position, row in enumerate(_cells(path, sheet, has_formulas=True)):
+        saved_row = row
+        if any(cell.data_type == "f" for cell in row):
+            saved_row = next(each for saved_position, each in saved_rows if saved_position == position)
+        yield [
+            Unreadable(_UNSAVED) if _is_unsaved(cell, saved, has_placeholders) else _as_text(saved, decimal)
+            for cell, saved in zip(row, saved_row, strict=True)
+        ]
+
+
+def _asks_for_recalculation(path: Path) -> bool:
+    """A program that cannot calculate, such as XlsxWriter, saves 0 for every formula and sets this flag."""
+    with _reading(path), zipfile.ZipFile(path) as archive:
+        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)) for name in parts)
+
+
+def _is_unsaved(cell: Any, saved: Any, has_placeholders: bool) -> bool:
+    if cell.data_type != "f":
+        return False
+    if saved.value is None:
+        return bool(saved.data_type != "str")  # that is the type of a formula whose value is ""
+    return has_placeholders and saved.value == 0
+
+
+def _as_text(cell: Any, decimal: str | None) -> str:
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        text = "" if value is None else str(value).strip()
+        if decimal is None and is_ambiguous(text):
+            return Unreadable(f"is the text {text!r}, which may have a thousands mark. Make it a number")
+        return text
+    text = repr(value).replace(".", decimal or ".")
+    if is_ambiguous(text):
+        text += "e0"  # which shows that its mark is the decimal one
+    if "%" not in cell.number_format:
+        return text
+    is_scaled = "%" in _LITERAL.sub("", cell.number_format)
+    return Percentage(text, fraction=value if is_scaled else value / 100)
+
+
+def _cells(path: Path, sheet: str, *, has_formulas: bool) -> Iterator[tuple[Any, ...]]:
+    with _opened(path, has_formulas=has_formulas) as book:
         book[sheet].reset_dimensions()  # some programs write a size that cuts off rows
-        for number, row in enumerate(book[sheet].iter_rows(values_only=True), 1):
-            if any(cells := [_as_text(each, decimal) for each in row]):
-                yield number, cells
-
-
-def _as_text(value: object, decimal: str | None) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return f"{value:.17e}".replace(".", decimal or ".")
-    text = "" if value is None else str(value).strip()
-    # Beside true numbers, nothing says what the mark in such a text means. The quotes make it no number.
-    return f'"{text}"' if decimal is None and is_ambiguous(text) else text
+        yield from book[sheet].iter_rows()
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path, *, has_formulas: bool) -> Iterator[Any]:
     import openpyxl
 
     with _reading(path), path.open("rb") as file:
         with warnings.catch_warnings(action="ignore"):  # of styles and the like
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=not has_formulas)
         yield book
 
 
@@ -58,9 +103,9 @@ def _opened(path: Path) -> Iterator[Any]:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (zipfile.BadZipFile, EOFError, KeyError, OSError, SyntaxError, ValueError) as error:
-        if isinstance(error, ProblemError | PermissionError):
-            raise
+    except PermissionError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, OSError, SyntaxError, ValueError):
         raise ProblemError(
             f"{path} is a damaged workbook, a protected one or an archive. Save it as .xlsx or as CSV.", code="bad-data"
         ) from None

@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.errors import ProblemError, listing, suggestion
-from rbdo.io.csv_file import FileOptions, read_columns
+from rbdo.errors import ProblemError, listing
+from rbdo.io.catalogue import Catalogue, read_catalogue
 from rbdo.io.headers import without_unit
-from rbdo.io.tables import MOST_ROWS, outline_of
+from rbdo.io.rows import FileOptions
 from rbdo.problem.design_variables import DesignVariable
 from rbdo.validation import check_name, check_unique, checks_keywords, choice, items_of
-
-Table = tuple[list[str], list[str], Array]  # the labels, the properties, and a row of numbers for each label
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class Choice:
         self.name, self.start, owner = name, str(start).strip(), f"the table of {name!r}"
         wanted = None if properties is None else list(items_of(properties, (str,), f"properties of {name!r}"))
         if isinstance(table, str | os.PathLike):
-            labels, columns, self._values = _from_file(
+            labels, columns, self._values = read_catalogue(
                 Path(table), self.start, wanted, FileOptions(decimal, encoding, sheet)
             )
         else:
@@ -110,23 +108,6 @@ def label_of(variable: Choice, design: Mapping[str, float]) -> str | None:
     return variable.start if variable.start in labels else next(iter(labels), None)
 
 
-def _from_file(path: Path, start: str, wanted: list[str] | None, options: FileOptions) -> Table:
-    outline = outline_of(path, options, start)
-    if (place := outline.column_with(start)) is None:
-        texts = [cell for row in outline.rows for i, cell in enumerate(row) if i not in outline.numeric]
-        raise ProblemError(f"There is no row {start!r} in {path}. {suggestion(start, texts)}", code="unknown-name")
-    # A label that is a number, such as a diameter, is a property too.
-    headers = wanted or [outline.headers[i] for i in outline.numeric if outline.headers[i]]
-    check_unique(headers, f"columns of {path}")
-    found = read_columns(path, headers, outline.options, MOST_ROWS, keeps_text=True) if headers else None
-    if found is None:
-        return [], [], np.empty((0, 0))
-    labels = [cells[place].strip() if place < len(cells) else "" for cells in found.cells]
-    for row in (row for row, label in zip(found.rows, labels, strict=True) if not label):
-        raise ProblemError(f"In {path}, row {row:.0f} has no label.", code="bad-data")
-    return labels, [without_unit(each) or each for each in headers], found.values
-
-
 def _rows_of_frame(frame: Any, start: str) -> dict[str, dict[str, Any]]:
     columns = {str(key): list(frame[key]) for key in frame.columns}
     candidates = [list(getattr(frame, "index", ())), *columns.values()]
@@ -139,7 +120,7 @@ def _rows_of_frame(frame: Any, start: str) -> dict[str, dict[str, Any]]:
     return {label: {key: cells[i] for key, cells in columns.items()} for i, label in enumerate(labels)}
 
 
-def _from_mapping(rows: Any, wanted: list[str] | None, owner: str) -> Table:
+def _from_mapping(rows: Any, wanted: list[str] | None, owner: str) -> Catalogue:
     if not (isinstance(rows, Mapping) and rows and all(isinstance(row, Mapping) for row in rows.values())):
         raise ProblemError(
             f"Give {owner} as a mapping {{label: {{property: number}}}}, a data frame or a file's path.",
@@ -152,7 +133,8 @@ def _from_mapping(rows: Any, wanted: list[str] | None, owner: str) -> Table:
             fault = f"is no finite number: {row[key]!r}" if key in row else "is missing"
             raise ProblemError(f"In {owner}, {key!r} of row {label!r} {fault}.", code="bad-data")
     values = np.array([[row[key] for key in columns] for row in rows.values()], dtype=float)
-    return [str(label).strip() for label in rows], [without_unit(str(key)) or str(key) for key in columns], values
+    labels = [str(label).strip() for label in rows]
+    return Catalogue(labels, [without_unit(str(key)) or str(key) for key in columns], values)
 
 
 def _is_number(cell: object) -> bool:

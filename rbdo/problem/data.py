@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, ProblemError, listing
-from rbdo.io.csv_file import FileOptions, read_columns
+from rbdo.io.columns import check_file, layout_with_names, read_columns
 from rbdo.io.headers import matching_columns, missing_column
 from rbdo.io.outliers import check_column
+from rbdo.io.rows import FileOptions
 from rbdo.probability.marginals import Marginal, empirical
 from rbdo.problem.random_variables import Uncertain
 from rbdo.validation import check_name, check_unique, checks_keywords, items_of
@@ -95,7 +96,9 @@ class Data:
         options = FileOptions(decimal, encoding, sheet)
         if isinstance(source, str | os.PathLike):
             self._owner = str(source)
-            table, rows, _ = read_columns(Path(source), wanted, options, MOST_NUMBERS // len(wanted))
+            most_rows = MOST_NUMBERS // len(wanted)
+            check_file(Path(source), most_rows)
+            table, rows = read_columns(layout_with_names(Path(source), wanted, options), wanted, most_rows)
         else:
             self._owner = "the data"
             table = _table(source, wanted)

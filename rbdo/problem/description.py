@@ -1,22 +1,23 @@
 """A problem's inputs in words, for a checker who has only the report."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from numbers import Real
 
 import numpy as np
 
-from rbdo.errors import listing
 from rbdo.problem.choice import Property
 from rbdo.problem.correlation import Correlation
 from rbdo.problem.data import Recorded
 from rbdo.problem.design_variables import DesignVariable
 from rbdo.problem.discrete import Discrete
-from rbdo.problem.earthquake import Earthquake, Shaking, measure_of
+from rbdo.problem.earthquake import Earthquake, Shaking, hazard_at, intensity_of, measure_of
 from rbdo.problem.families import Beta, Normal, Uniform
 from rbdo.problem.problem import Problem, choices_of, earthquake_of, named_variables
 from rbdo.problem.random_variables import ByMoments, Derived, RandomVariable, Uncertain, Variable
 from rbdo.problem.source import code_of_function
+from rbdo.results.shaking import EarthquakeDetails, RecordDetails
+from rbdo.seismic.hazard import origin_of
 
 _LARGEST_MATRIX = 30  # that is written out
 
@@ -43,8 +44,35 @@ def of_failures(problem: Problem) -> dict[str, str]:
 def _of_earthquake(quake: Earthquake) -> str:
     measure = "Sa at the design's period" if callable(quake.period) else measure_of(quake, {})
     life = f", a life of {quake.life:g} years at an interest of {quake.interest_rate:.1%}" if quake.life else ""
-    names = listing([each.name for each in quake.records], 60)
-    return f"Earthquake, {len(quake.records)} records scaled by {measure}{life}: {names}"
+    added = f", an added dispersion of {quake.added_dispersion:g}" if quake.added_dispersion else ""
+    return f"Earthquake, {len(quake.records)} records scaled by {measure} ({quake.component}){added}{life}"
+
+
+def of_shaking(quake: Earthquake, design: Mapping[str, float]) -> EarthquakeDetails:
+    hazard = hazard_at(quake, design, is_trial=True)
+
+    def intensity_in_50_years(probability: float) -> float:
+        return math.exp(hazard.logarithm(-math.log1p(-probability) / 50))
+
+    records = [
+        RecordDetails(
+            name=record.name,
+            direction=record.direction,
+            station=record.station,
+            event=record.event,
+            duration=record.steps * record.dt,
+            intensity=intensity_of(quake, i, design),
+        )
+        for i, record in enumerate(quake.records)
+    ]
+    return EarthquakeDetails(
+        measure=measure_of(quake, design),
+        component=quake.component,
+        at_10_percent=intensity_in_50_years(0.1),
+        at_2_percent=intensity_in_50_years(0.02),
+        source=origin_of(quake.hazard).description,
+        records=tuple(records),
+    )
 
 
 def _of_variable(variable: Variable) -> str:

@@ -1,22 +1,27 @@
 """The earthquakes of a site, as a variable of a problem."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
 
-from rbdo.errors import ProblemError, RunFailed
+from rbdo.errors import Diagnostic, ProblemError, RunFailed, listing
 from rbdo.probability import marginals
 from rbdo.probability.marginals import Marginal
 from rbdo.problem.random_variables import Uncertain
 from rbdo.problem.values import UserFunction, Values, call, real
-from rbdo.seismic.hazard import Curve, Hazard, curve_of, is_average
-from rbdo.seismic.record import Record
+from rbdo.seismic.components import Component, component_named
+from rbdo.seismic.hazard import Curve, Hazard, curve_of, origin_of, with_dispersion
+from rbdo.seismic.pairs import pair_of, pairing_of
+from rbdo.seismic.record import Record, last_strong_step
+from rbdo.seismic.record_header import is_vertical
 from rbdo.validation import check_name, checks_keywords, items_of, number, positive
 
 AT_REST = 0.01  # the intensity in g of every run that is not made for a rate
+_MOST_DISPERSION = 1.5  # the poorest ratings of FEMA P-695 add 0.87
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,11 @@ class Earthquake:
             damping, and 0 for the peak ground acceleration. A list of periods stands for their average Sa, which is the
             geometric mean. A function of the design variables makes the period follow the design, and needs a hazard
             with several periods.
+        component: Which horizontal motion the hazard is for: "geometric mean", "RotD50", "RotD100" or "single". The
+            records are scaled to match, and for all but "single" the suite must hold both components of each. By
+            default it is "single" for single components, and "geometric mean" for pairs.
+        added_dispersion: The uncertainty that the runs do not hold, such as that of the model. It is the standard
+            deviation of a lognormal factor, with the median 1, on the intensity at which a limit state fails.
         life: The years for which the structure stands. Only a failure cost needs it.
         interest_rate: The real rate of interest a year, such as 0.03, by which losses are discounted.
 
@@ -58,6 +68,8 @@ class Earthquake:
         records: The suite, as a tuple.
         hazard: The `Hazard` of the site.
         period: What the records are scaled by.
+        component: The horizontal motion that the intensity is that of.
+        added_dispersion: The dispersion that is added to that of the runs.
         life: The years for which the structure stands, or None.
         interest_rate: The real rate of interest a year.
     """
@@ -69,6 +81,8 @@ class Earthquake:
         hazard: Hazard,
         period: float | Sequence[float] | UserFunction,
         *,
+        component: str | None = None,
+        added_dispersion: float = 0.0,
         life: float | None = None,
         interest_rate: float = 0.0,
     ) -> None:
@@ -77,6 +91,15 @@ class Earthquake:
         (self.hazard,) = items_of([hazard], (Hazard,), f"hazard of {name!r}")
         if len({each.acceleration.ndim for each in self.records}) != 1:
             raise ProblemError(f"Earthquake {name!r} needs records, either all pairs or all single components.")
+        if vertical := [each.name for each in self.records if is_vertical(each.direction)]:
+            raise ProblemError(
+                f"A hazard is for horizontal motion, but {listing(vertical)} is vertical.", code="bad-data"
+            )
+        self.component = _default_component(self.records) if component is None else component_named(component)
+        self._measured, self._doubts = _measured(self.records, self.component)
+        if not 0 <= number(added_dispersion, "added_dispersion") <= _MOST_DISPERSION:
+            raise ProblemError(f"added_dispersion is that of a logarithm, such as 0.4, not {added_dispersion}.")
+        self.added_dispersion = float(added_dispersion)
         self.life = None if life is None else positive(life, "life")
         if not 0 <= number(interest_rate, "interest_rate") < 0.5:
             raise ProblemError(f"interest_rate is a fraction, such as 0.03, not {interest_rate}.")
@@ -90,12 +113,14 @@ class Earthquake:
             self.period = tuple(positive(each, "A period") for each in items_of(period, (Real,), "period"))
             if hazard.periods or not self.period:
                 raise ProblemError(f"The average Sa of {name!r} needs periods, and a hazard curve for that average.")
-        elif is_average(hazard):
+        elif origin_of(hazard).is_average:
             raise ProblemError(f"The hazard of {name!r} is for the average Sa, so give the list of its periods.")
         else:
             curve_of(hazard, number(period, f"The period of {name!r}"))
             self.period = float(period)
-        self._intensities = None if callable(period) else [intensity_of(self, each, {}) for each in self.records]
+        self._intensities: list[float] = []  # they stay unknown if the period follows the design
+        if not callable(period):
+            self._intensities = [intensity_of(self, i, {}) for i in range(len(self.records))]
 
     def motion(self, v: Mapping[str, float]) -> Record:
         """Gives the record of this run, scaled to its intensity.
@@ -107,12 +132,44 @@ class Earthquake:
         Returns:
             The scaled `Record`.
         """
-        record = self.records[i := round(v[f"{self.name}.record"])]
-        own = intensity_of(self, record, v) if self._intensities is None else self._intensities[i]
-        return Record(record.name, record.dt, record.acceleration * (v[f"{self.name}.intensity"] / own))
+        i = round(v[f"{self.name}.record"])
+        scale = v[f"{self.name}.intensity"] / intensity_of(self, i, v)
+        return replace(self.records[i], acceleration=self.records[i].acceleration * scale)
 
     def __repr__(self) -> str:
         return f"<Earthquake {self.name!r}: {len(self.records)} records>"
+
+
+def _default_component(records: Sequence[Record]) -> Component:
+    return "single" if records[0].acceleration.ndim == 1 else "geometric mean"
+
+
+def _measured(records: Sequence[Record], component: Component) -> tuple[list[Record], list[Diagnostic]]:
+    """Gives for each record the motion whose intensity counts, which is its pair unless the hazard is for one alone."""
+    measured = list(records)
+    if component == "single" or records[0].acceleration.ndim > 1:
+        return measured, []
+    try:
+        pairing = pairing_of(records)
+        for i, k in pairing.positions:
+            measured[i] = measured[k] = pair_of(records[i], records[k])
+    except ProblemError as error:
+        raise ProblemError(
+            f"component={component!r} scales each record by its pair. {error}", code="bad-data"
+        ) from None
+    return measured, pairing.doubts
+
+
+def doubts_of(quake: Earthquake) -> Iterator[Diagnostic]:
+    origin = origin_of(quake.hazard)
+    yield from origin.doubts
+    yield from quake._doubts
+    if origin.component not in (None, quake.component):
+        yield Diagnostic(
+            "other-component",
+            f"The hazard's file says that it is for {origin.component}, but the records of {quake.name!r} are scaled "
+            f"as for component={quake.component!r}. Give component={origin.component!r}.",
+        )
 
 
 def parts_of(quake: Earthquake) -> tuple[Shaking, Shaking]:
@@ -120,6 +177,20 @@ def parts_of(quake: Earthquake) -> tuple[Shaking, Shaking]:
         Shaking(f"{quake.name}.record", earthquake=quake.name, is_intensity=False),
         Shaking(f"{quake.name}.intensity", earthquake=quake.name, is_intensity=True),
     )
+
+
+def is_barely_shaken(values: Values) -> bool:
+    """Says whether a run has taken an earthquake's record at the intensity that does no harm."""
+    names = [name.removesuffix(".record") for name in values.read if name.endswith(".record")]
+    return any(values.unrecorded.get(f"{name}.intensity") == AT_REST for name in names)
+
+
+def longest_records(quake: Earthquake) -> set[int]:
+    """Gives the records that a time history of a fixed length, in seconds or in steps, would cut first."""
+    dts = np.array([each.dt for each in quake.records])
+    all_steps = np.array([each.steps for each in quake.records])
+    strong_steps = np.array([last_strong_step(each.acceleration) for each in quake.records])
+    return {int(lengths.argmax()) for lengths in (all_steps * dts, strong_steps * dts, strong_steps)}
 
 
 def periods_of(quake: Earthquake, design: Mapping[str, float]) -> tuple[float, ...]:
@@ -133,8 +204,12 @@ def periods_of(quake: Earthquake, design: Mapping[str, float]) -> tuple[float, .
     return (positive(period, f"The period of {quake.name!r}"),)
 
 
-def intensity_of(quake: Earthquake, record: Record, design: Mapping[str, float]) -> float:
-    return float(np.exp(np.log(record.spectrum(periods_of(quake, design))).mean()))
+def intensity_of(quake: Earthquake, record: int, design: Mapping[str, float]) -> float:
+    """Gives the intensity of the record with this number, before any scaling."""
+    if quake._intensities:
+        return quake._intensities[record]
+    spectrum = quake._measured[record].spectrum(periods_of(quake, design), component=quake.component)
+    return float(np.exp(np.log(spectrum).mean()))
 
 
 def measure_of(quake: Earthquake, design: Mapping[str, float]) -> str:
@@ -146,9 +221,24 @@ def measure_of(quake: Earthquake, design: Mapping[str, float]) -> str:
 
 
 def hazard_at(quake: Earthquake, design: Mapping[str, float], *, is_trial: bool = False) -> Curve:
-    """Gives the curve for this design. For a trial design, the nearest period of the hazard will do."""
+    """Gives the site's curve for this design. For a trial design, the nearest period of the hazard will do."""
+    return curve_of(quake.hazard, _period_of_hazard(quake, design, is_trial))
+
+
+def failure_rates_at(quake: Earthquake, design: Mapping[str, float], *, is_trial: bool = False) -> Curve:
+    """Gives the rate of failure against the capacity that runs find. It is the hazard with the added dispersion."""
+    return _failure_rates(quake.hazard, _period_of_hazard(quake, design, is_trial), quake.added_dispersion)
+
+
+@lru_cache(maxsize=32)
+def _failure_rates(hazard: Hazard, period: float, dispersion: float) -> Curve:
+    curve = curve_of(hazard, period)
+    return with_dispersion(curve, dispersion) if dispersion else curve
+
+
+def _period_of_hazard(quake: Earthquake, design: Mapping[str, float], is_trial: bool) -> float:
     period, known = periods_of(quake, design)[0], quake.hazard.periods
-    return curve_of(quake.hazard, float(np.clip(period, known[0], known[-1])) if is_trial and known else period)
+    return float(np.clip(period, known[0], known[-1])) if is_trial and known else period
 
 
 def discounted_years(quake: Earthquake) -> float:

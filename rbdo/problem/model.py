@@ -29,7 +29,7 @@ class Model(ABC):
     needs_own_process = False  # it has global state, or can crash
     has_solver_noise = False  # which is then measured, to choose the step of finite differences
     has_plot_data = False
-    has_fixed_duration = False  # it refuses a record that lasts longer
+    checks_durations = False  # its `trace` refuses a time history that ends before its record
     offers_derivatives = False
     needs_tracing = False  # its first run must be made by `trace`, whose parameter map its derivatives need
     packages: tuple[str, ...] = ()  # whose versions a result records

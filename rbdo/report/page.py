@@ -21,6 +21,7 @@ from rbdo.results.base import Result, summary
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import ActiveConstraint, CurveResult, OptimizationResult, estimates_of, main_target
 from rbdo.results.reliability import InverseResult, ReliabilityResult, is_unacceptable, most_important
+from rbdo.results.shaking import inputs_as_read
 from rbdo.results.tables import Block, Table, as_html, as_text, design_table, figure
 from rbdo.validation import checks_keywords
 
@@ -201,7 +202,9 @@ def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
 
 def _of_an_earthquake(result: Result) -> Iterator[Section]:
     note = "The elastic spectra of the records before any scaling, and their geometric mean."
-    yield Section("The records", note, [Picture(2.8, partial(plots.spectra, result))])
+    # The summary of a check has listed them already.
+    listed = [] if isinstance(result, CheckResult) else inputs_as_read(result.details.earthquake)
+    yield Section("The records", note, [Picture(2.8, partial(plots.spectra, result)), *map(_html, listed)])
     curves = [partial(plots.incremental_curves, result, limit_state=name) for name in fragilities_of(result)]
     note = "Each curve is one record at rising intensities. It fails at the red line, and a cross is a collapse."
     yield Section("Incremental curves", note, [Picture(2.8, *curves[i : i + 2]) for i in range(0, len(curves), 2)])

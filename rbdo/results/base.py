@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import NamedTuple, Protocol
 
+from rbdo.results.shaking import EarthquakeDetails
 from rbdo.results.tables import Block, Table, as_html, as_text, figure, indented
 
 
@@ -75,6 +76,8 @@ class Details:
         effort: The effort of the call, "frugal" or "thorough". It is empty in a result that was stored without it.
         periods: Periods in seconds, if the problem has an `Earthquake`.
         spectra: The spectral acceleration of each of its records at those periods, in g and before any scaling.
+        earthquake: Its hazard and its records as they were read, or None: the `measure`, its `component`, the intensity
+            `at_10_percent` and `at_2_percent` in 50 years, the hazard's `source`, and the `records`.
         title: The problem's title.
         date: The day of the study, as "2026-01-31". It is empty in a result that was stored without it.
         descriptions: The problem's descriptions, by name.
@@ -97,6 +100,7 @@ class Details:
     effort: str = ""
     periods: tuple[float, ...] = ()
     spectra: tuple[tuple[float, ...], ...] = ()
+    earthquake: EarthquakeDetails | None = None
     title: str = ""
     date: str = field(default="", compare=False)
     descriptions: dict[str, str] = field(default_factory=dict)

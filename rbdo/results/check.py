@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from rbdo.errors import listing
 from rbdo.results.base import Result, summary
+from rbdo.results.shaking import hazard_table, inputs_as_read
 from rbdo.results.tables import Block, Table, indented
 
 
@@ -59,6 +60,8 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
     if result.shaking:
         yield f"Those are with next to no shaking. {result.shaking}"
         yield Table(("shaken", "value"), [*_with_arrays_as_ranges(result.shaken_responses)])
+    yield from hazard_table(result.details.earthquake)
+    yield from inputs_as_read(result.details.earthquake)
     if data := [(name, text) for name, text in result.details.variables.items() if text.startswith("Data")]:
         yield Table(("variable", "as read"), data)
     if failing := [name for name, value in result.limit_states.items() if value <= 0]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
 from rbdo.results.rates import Rated, rate_tables
 from rbdo.results.reliability import exceeds, partial_factors
+from rbdo.results.shaking import hazard_table
 from rbdo.results.tables import Block, Table, design_table, figure, with_interval
 
 
@@ -180,6 +181,7 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
     yield _verdict(result)
     yield _design_table(result)
     yield from _buffered_states(estimates_of(result)) if result.method == "s-borm" else _states(estimates_of(result))
+    yield from hazard_table(result.details.earthquake)
     yield from failed_samples(estimates_of(result))
     yield from partial_factors({name: each.partial_factors for name, each in estimates_of(result).items()})
     risk = result.cost - result.initial_cost

@@ -1,5 +1,6 @@
 """What results hold of failure by earthquakes."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -13,7 +14,8 @@ class Fragility:
     Attributes:
         measure: The name of the intensity, such as "Sa(1 s)".
         median: The median intensity at the first failure, in g, as of a lognormal curve.
-        dispersion: The standard deviation of that intensity's logarithm.
+        dispersion: The standard deviation of that intensity's logarithm. It is the total, with `added_dispersion`.
+        added_dispersion: The part that the `Earthquake` has added to that of the runs. Their squares add up.
         intensities: Intensities in g, which span the curve.
         probabilities: The probability of failure at each of them.
         hazard: How often each of them is exceeded in a year.
@@ -24,6 +26,7 @@ class Fragility:
     measure: str
     median: float
     dispersion: float
+    added_dispersion: float = 0.0
     intensities: tuple[float, ...] = field(repr=False)
     probabilities: tuple[float, ...] = field(repr=False)
     hazard: tuple[float, ...] = field(repr=False)
@@ -51,5 +54,11 @@ def rate_tables(states: Mapping[str, tuple[Rated, float | None]]) -> Iterator[Bl
         yield Table(("limit state", "target rate", "rate a year", "95% by sampling", "c.o.v. by records"), rows)
     fragilities = {name: each.fragility for name, (each, _) in states.items() if each.fragility}
     if fragilities:
-        lines = [(name, e.measure, f"{e.median:.3g}", f"{e.dispersion:.2f}") for name, e in fragilities.items()]
-        yield Table(("fragility of", "intensity", "median, g", "dispersion"), lines)
+        headings = ("fragility of", "intensity", "median, g", "dispersion in the runs", "added", "total")
+        yield Table(headings, [_fragility_row(name, each) for name, each in fragilities.items()])
+
+
+def _fragility_row(name: str, fragility: Fragility) -> tuple[str, ...]:
+    total, added = fragility.dispersion, fragility.added_dispersion
+    dispersions = (math.sqrt(max(total**2 - added**2, 0.0)), added, total)
+    return (name, fragility.measure, f"{fragility.median:.3g}", *(f"{each:.2f}" for each in dispersions))

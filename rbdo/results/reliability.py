@@ -7,6 +7,7 @@ from statistics import NormalDist
 from rbdo.errors import listing
 from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
 from rbdo.results.rates import Rated, rate_tables
+from rbdo.results.shaking import hazard_table
 from rbdo.results.tables import Block, Table, figure, with_interval
 
 # A summary's tables show this many rows, which keeps it to about a screen.
@@ -181,6 +182,7 @@ def _summary_of_reliability(result: ReliabilityResult) -> Iterator[Block]:
         opening = f"The failure {what}, {how}.{_against_the_target(result)}"
         yield " ".join([*_what_is_missed(result), opening])
     yield from _probabilities(result)
+    yield from hazard_table(result.details.earthquake)
     yield from failed_samples({each.limit_state: each for each in (result, *result.others)})
     if result.constraints:
         limits = [

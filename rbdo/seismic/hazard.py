@@ -1,18 +1,23 @@
 """How often a site is shaken at each intensity."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from rbdo.arrays import Array, finite
-from rbdo.errors import ProblemError
+from rbdo.arrays import Array
+from rbdo.errors import Diagnostic, ProblemError
+from rbdo.seismic.components import Component
 from rbdo.validation import checks_keywords, number, positive
 
 _SAME_PERIOD = 0.005
 _SHORTEST_PERIOD = 0.01  # where the peak ground acceleration stands among the periods
 _MOST_INTENSITY = 100.0  # in g. Beyond it, the unit is surely another.
+_SCATTER = np.linspace(-10, 10, 101)  # in standard deviations. On a steep curve, values far below the median count.
+_SPACING = 0.04  # of the logarithms at which a curve with added dispersion is tabulated
 
 
 class Curve:
@@ -35,6 +40,36 @@ def _extended(x: Array | float, xs: Array, ys: Array) -> Array:
     return np.asarray(
         np.interp(x, xs, ys) + slopes[0] * np.minimum(x - xs[0], 0) + slopes[-1] * np.maximum(x - xs[-1], 0)
     )
+
+
+def widened(function: Callable[[Array], Array], logarithms: Array, dispersion: float) -> Array:
+    """Gives the mean of a function of an intensity's logarithm, if a normal scatter is added to each logarithm."""
+    if dispersion == 0:
+        return function(logarithms)
+    weights = np.exp(-(_SCATTER**2) / 2)
+    return np.asarray(function(logarithms[:, None] + dispersion * _SCATTER) @ (weights / weights.sum()))
+
+
+def with_dispersion(curve: Curve, dispersion: float) -> Curve:
+    """Gives the rate at which a capacity is exceeded, if that has a lognormal scatter about its median.
+
+    For a straight curve with the slope -k, this multiplies the rates by exp(k^2 dispersion^2 / 2).
+    """
+    # So far beyond the table, the new curve is as straight as the old.
+    reach = _SCATTER[-1] * dispersion
+    logarithms = np.arange(curve.intensities[0] - reach, curve.intensities[-1] + reach + _SPACING, _SPACING)
+    rates = widened(curve.rate, logarithms, dispersion)
+    return Curve(logarithms[rates > 0], np.log(rates[rates > 0]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """What a hazard's file says besides its curves."""
+
+    description: str = ""
+    is_average: bool = False  # whether it is for the average Sa
+    component: Component | None = None
+    doubts: tuple[Diagnostic, ...] = ()
 
 
 @checks_keywords
@@ -64,8 +99,14 @@ class Hazard:
             raise ProblemError("A hazard needs a row of rates for each period, and each period once.", code="bad-data")
         span = None if years is None else positive(years, "years")
         labels = [f"The hazard at {each:g} s" for each in given] or ["The hazard"]
-        curves = [_curve(xs, ys, label, span) for xs, ys, label in zip(rows[0], rows[1], labels, strict=True)]
-        self.periods, self._is_average = tuple(sorted(given)), False
+        curves = []
+        for xs, ys, label in zip(rows[0], rows[1], labels, strict=True):
+            try:
+                curves.append(checked_curve(xs, ys, span))
+            except BadPoint as fault:
+                raise ProblemError(f"{label} {fault}.", code="bad-data") from None
+        self.periods = tuple(sorted(given))
+        self._origin = Origin()
         self._curves = [curves[given.index(each)] for each in self.periods] or curves
 
     def rate(self, intensity: Any, period: float | None = None) -> Any:
@@ -84,14 +125,13 @@ class Hazard:
         return f"<Hazard at the periods {self.periods}>" if self.periods else "<Hazard of one curve>"
 
 
-def as_average(hazard: Hazard) -> Hazard:
-    """Notes that its file says it is for the average Sa."""
-    hazard._is_average = True
+def with_origin(hazard: Hazard, origin: Origin) -> Hazard:
+    hazard._origin = origin
     return hazard
 
 
-def is_average(hazard: Hazard) -> bool:
-    return hazard._is_average
+def origin_of(hazard: Hazard) -> Origin:
+    return hazard._origin
 
 
 def curve_of(hazard: Hazard, period: float | None) -> Curve:
@@ -123,25 +163,38 @@ def _rows(given: Any, count: int) -> list[Array]:
         raise ProblemError(f"A hazard needs lists of numbers, not {given!r}.", code="bad-data") from None
 
 
-def _curve(intensities: Array, rates: Array, label: str, years: float | None) -> Curve:
-    def fault(text: str) -> ProblemError:
-        return ProblemError(f"{label} {text}.", code="bad-data")
+class BadPoint(Exception):
+    """A fault of a curve, in a phrase that can follow "The hazard". `position` is that of the value at fault."""
 
-    if intensities.shape != rates.shape or not finite(intensities, rates) or min(intensities.min(), rates.min()) < 0:
-        raise fault("needs one rate for each intensity, and none may be negative or missing")
-    if intensities.max() > _MOST_INTENSITY:
-        raise fault(f"reaches the intensity {intensities.max():g}. Give intensities in g")
+    def __init__(self, text: str, position: int | None = None, *, is_intensity: bool = False) -> None:
+        super().__init__(text)
+        self.position, self.is_intensity = position, is_intensity
+
+
+def checked_curve(intensities: Array, values: Array, years: float | None) -> Curve:
+    """Takes rates a year, or with `years` the probabilities of exceedance in so many."""
+    if intensities.shape != values.shape:
+        raise BadPoint("needs one rate for each intensity")
+    for i in np.flatnonzero(~(intensities >= 0) | (intensities > _MOST_INTENSITY)).tolist():
+        raise BadPoint(f"has the intensity {intensities[i]:g}. Give intensities in g", i, is_intensity=True)
+    for i in np.flatnonzero(~np.isfinite(values) | (values < 0)).tolist():
+        raise BadPoint(f"has the value {values[i]:g}, and none may be negative or missing", i)
     if years is not None:
-        if rates.max() > 1:
-            raise fault(f"has the probability {rates.max():g}. Give fractions, not percentages")
-        rates = -np.log1p(-np.where(rates < 1, rates, 0)) / years  # a probability of 1 tells no rate
+        for i in np.flatnonzero(values > 1).tolist():
+            raise BadPoint(f"has the probability {values[i]:g}. Give fractions, not percentages", i)
     order = np.argsort(intensities, kind="stable")
-    intensities, rates = (each[order][(rates * intensities)[order] > 0] for each in (intensities, rates))
-    for i in np.flatnonzero((np.diff(rates) > 0) | (np.diff(intensities) == 0)):
-        raise fault(
-            f"must fall as the intensity rises, but does not after {intensities[i]:g} g. Give rates of exceedance"
-        )
-    is_kept = np.r_[np.diff(rates) < 0, True][: len(rates)]  # of equal rates, the last is on the safe side
+    for below, above in pairwise(order):
+        if intensities[above] == intensities[below] > 0:
+            raise BadPoint(f"has the intensity {intensities[above]:g} g twice", above, is_intensity=True)
+    # A rate of 0 has no logarithm, and a probability of 1 tells no rate.
+    is_usable = (intensities > 0) & (values > 0) & (values < (math.inf if years is None else 1))
+    order = order[is_usable[order]]
+    for below, above in pairwise(order):
+        if values[above] > values[below]:
+            text = f"must fall as the intensity rises, but does not after {intensities[below]:g} g"
+            raise BadPoint(f"{text}. Give rates of exceedance", above)
+    rates = values[order] if years is None else -np.log1p(-values[order]) / years
+    is_kept = np.diff(rates, append=0.0) < 0  # of equal rates, the last is on the safe side
     if is_kept.sum() < 2:
-        raise fault("needs at least two different rates above 0")
-    return Curve(np.log(intensities[is_kept]), np.log(rates[is_kept]))
+        raise BadPoint("needs at least two different rates above 0")
+    return Curve(np.log(intensities[order][is_kept]), np.log(rates[is_kept]))

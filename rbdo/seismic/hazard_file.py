@@ -1,160 +1,214 @@
-"""Hazard curves as USGS and OpenQuake export them, and as plain tables."""
+"""Reads a hazard file: finds its format, chooses among its curves, and turns them into rates a year."""
 
-import json
 import os
-import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from rbdo.errors import ProblemError
-from rbdo.io.csv_file import Row, is_comment, text_of, uncommented
-from rbdo.io.numerals import is_number
-from rbdo.io.tables import Cells, cells_of
-from rbdo.seismic.hazard import Hazard, as_average
-from rbdo.seismic.units import IN_G, units_in
-from rbdo.validation import checks_keywords
+from rbdo.arrays import Array
+from rbdo.errors import Diagnostic, ProblemError, listing, sentence, suggestion, warn_caller
+from rbdo.io import workbook
+from rbdo.io.columns import check_file, limited
+from rbdo.io.layout import MOST_ROWS, find_layout, header_above_numbers
+from rbdo.io.rows import FileOptions
+from rbdo.io.text import check_size, text_of
+from rbdo.seismic.hazard import BadPoint, Hazard, Origin, checked_curve, with_origin
+from rbdo.seismic.hazard_formats import openquake, usgs
+from rbdo.seismic.hazard_formats.labels import read_label
+from rbdo.seismic.hazard_formats.notes import notes_in, with_notes
+from rbdo.seismic.hazard_formats.plain_table import curves_of_table
+from rbdo.seismic.hazard_formats.stated import AVERAGE_SA, DEVIATION, Facts, StatedCurve, Unclear
+from rbdo.seismic.units import IN_G, unit_named
+from rbdo.validation import checks_keywords, choice, positive
 
-_PERIOD = re.compile(r"(?:\bsa\W*|\bt\s*=\s*)(\d+(?:[.,p]\d+)?)|(\d+(?:[.,]\d+)?)\s*s(?:ec(?:ond)?s?)?\b")
-_PROBABILITY = re.compile(r"prob|(?<![a-z])(a?poe|aep|pe)(?![a-z])|%")
-_RATE = re.compile(r"rate|freq|lambda|λ|(?<![a-z])(mafe?|afe)(?![a-z])")
+_MOST_BYTES = 10**7
+_VALUES = {
+    "rates": Facts(quantity="rates"),
+    "probabilities": Facts(quantity="probabilities"),
+    "percentages": Facts(quantity="probabilities", is_percent=True),
+    "return periods": Facts(quantity="return periods"),
+}
+_NEARLY_CERTAIN = 0.95
 
 
 @checks_keywords
-def read_hazard(path: str | os.PathLike[str], *, years: float | None = None) -> Hazard:
+def read_hazard(
+    path: str | os.PathLike[str],
+    *,
+    years: float | None = None,
+    values: str | None = None,
+    unit: str | None = None,
+    curve: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Hazard:
     """Reads the hazard curves of one site.
 
-    It takes the JSON of USGS's service, OpenQuake's CSV export, and tables in CSV or .xlsx. A table has the intensities
-    in its first column or row, and beside them the rates a year for one period or for several. Their labels name the
-    periods, as "PGA", "0.2s" or "SA(1.0)" do. A header may also announce probabilities or return periods.
+    It takes USGS's JSON and CSV, the CSV of nshmp-haz, OpenQuake's CSV and NRML, and plain tables in CSV or .xlsx. A
+    table has a column or a row of intensities, and one of rates a year for each period. Their headers name the periods,
+    as "PGA", "0.2s" or "SA(1.0)" do. A file that leaves a doubt is refused, with the keyword that settles it.
 
     Args:
         path: The file.
-        years: Says that the file holds probabilities of exceedance in so many years. OpenQuake's files say so
-            themselves.
+        years: Says that the file holds probabilities of exceedance in so many years.
+        values: What a table holds beside the intensities: "rates", "probabilities", "percentages" or "return periods".
+        unit: The unit of a table's intensities: "g", "m/s2", "cm/s2", "gal", "mm/s2", "in/s2" or "ft/s2".
+        curve: The name of the site, the model or the column to read, if the file has several.
+        sheet: The name of a workbook's sheet, if several have a table or that one is hidden.
+        decimal: The decimal mark, "." or ",". It is needed only if the file is refused as ambiguous.
 
     Returns:
         The `Hazard`.
+
+    Raises:
+        ProblemError: If the file is not understood, or contradicts the keywords.
     """
-    text = text_of(file := Path(path))
+    given = replace(
+        Facts() if values is None else choice(values, _VALUES, "kind of values"),
+        years=None if years is None else positive(years, "years"),
+        unit=None if unit is None else unit_named(unit),
+    )
+    file, name = Path(path), None if curve is None else str(curve)
     try:
+        stated = _stated_curves(file, FileOptions(decimal, sheet=sheet), given, name)
+        curves = [_completed(each, given) for each in _of_one_site(stated, name)]
+        hazard = _hazard(curves)
+    except Unclear as fault:
+        raise ProblemError(sentence(f"In {file}, {fault}"), code="bad-data") from None
+    origin = _origin(file, curves, stated)
+    for doubt in origin.doubts:
+        warn_caller(doubt)
+    return with_origin(hazard, origin)
+
+
+def _stated_curves(path: Path, options: FileOptions, given: Facts, name: str | None) -> list[StatedCurve]:
+    check_size(path, _MOST_BYTES)
+    if not workbook.is_workbook(path):
+        text = text_of(path)
         if text.lstrip().startswith(("{", "[")):
-            return _of_usgs(text, years)
-        if (table := cells_of(file)) is None:
-            raise ProblemError("It holds no table of intensities and rates.", code="bad-data")
-        hazard = _of_openquake(table, text, years) if "poe-" in text else _of_table(table, years)
-        return as_average(hazard) if not hazard.periods and re.search(r"(?i)avg_?sa|sa_?avg", text) else hazard
-    except ProblemError as error:
-        raise ProblemError(str(error) if str(file) in str(error) else f"In {file}: {error}", code=error.code) from None
+            return usgs.curves_of_json(text)
+        if text.lstrip().startswith("<"):
+            return openquake.curves_of_nrml(text)
+    check_file(path, MOST_ROWS)
+    layout = find_layout(path, options, header_above_numbers(2))
+    if layout is None:
+        raise Unclear("there is no table of intensities and rates")
+    rows = list(limited(layout.source.rows(), path, MOST_ROWS))
+    if curves := openquake.curves_of_csv(layout, rows) or usgs.curves_of_blocks(layout, rows):
+        return curves
+    if curves := usgs.curves_of_sites(layout, rows):
+        facts = with_notes(curves[0].facts, given, notes_in(row for row in rows if not layout.is_in_body(row)))
+        return [replace(each, facts=facts) for each in curves]
+    return curves_of_table(layout, rows, given, name)
 
 
-def _period(label: str) -> float | None:
-    if "avg" in (label := label.casefold().replace("_", " ")):
-        return None
-    if found := _PERIOD.search(label):
-        return float(re.sub("[,p]", ".", found[1] or found[2]))
-    return 0.0 if re.search(r"\bpga\b|peak ground acc", label) else None
+def _of_one_site(curves: Sequence[StatedCurve], name: str | None) -> list[StatedCurve]:
+    """Gives one curve for each period. Those of other measures, such as PGV, are of no use."""
+    if not curves:
+        raise Unclear("there is no curve of the total hazard")
+    usable = [each for each in curves if each.facts.is_acceleration]
+    if not usable:
+        raise Unclear(f"the intensity is {curves[0].facts.measure}. Records are scaled by PGA, or by Sa at 5% damping")
+    for measure in (str(each.facts.measure) for each in curves if not each.facts.is_acceleration):
+        if read_label(measure).facts.is_acceleration:
+            raise Unclear(f"the intensity {measure!r} is not understood. Write it as 'PGA' or 'SA(1.0)', or remove it")
+    names = list(dict.fromkeys(each.name for each in usable))
+    if name is None and usgs.TOTAL in names:
+        name = usgs.TOTAL
+    chosen = [each for each in usable if name in (None, each.name)]
+    if not chosen:
+        raise Unclear(f"there is no curve {name!r}. {suggestion(name, filter(None, names))}")
+    measures = Counter(each.facts.measure for each in chosen)
+    has_periods = all(isinstance(measure, float) for measure in measures)
+    if len(chosen) > 1 and not (has_periods and len(measures) == len(chosen)):
+        if name is None and len(names) > 1:
+            raise Unclear(f"there are {len(chosen)} curves: {listing(names, 8)}. Choose one by curve=")
+        raise Unclear(f"there are {len(chosen)} curves, which nothing tells apart. Keep one for each period")
+    return chosen
 
 
-def _of_usgs(text: str, years: float | None) -> Hazard:
-    if years is not None:
-        raise ProblemError("USGS gives rates a year, so leave out years=.")
-    curves: dict[float, Any] = {}
+def _completed(curve: StatedCurve, given: Facts) -> StatedCurve:
+    facts = curve.facts.joined(given, "the file and the keywords")
+    if facts.statistic == DEVIATION:
+        raise Unclear("the curve is the standard deviation of the hazard. Take its mean")
+    if curve.intensities.with_sign:
+        raise Unclear(f"{curve.intensities.places[curve.intensities.with_sign[0]]}, is a percentage and no intensity")
+    if facts.quantity is None and curve.values.with_sign:
+        facts = replace(facts, quantity="probabilities")
+    if facts.years is not None or facts.is_percent:
+        if facts.quantity not in (None, "probabilities"):
+            raise Unclear(f"the values are {facts.quantity}, which take neither a percent sign nor years=")
+        facts = replace(facts, quantity="probabilities")
+    if facts.quantity == "probabilities" and not (facts.years or 0) > 0:
+        raise Unclear("the values are probabilities of exceedance. Give the years= that they are for")
+    return replace(curve, facts=facts)
+
+
+def _hazard(curves: Sequence[StatedCurve]) -> Hazard:
+    points = [_points(each) for each in curves]
+    periods = [each.facts.measure for each in curves if isinstance(each.facts.measure, float)]
+    return Hazard([x for x, _ in points], [rates for _, rates in points], periods=periods or None)
+
+
+def _points(curve: StatedCurve) -> tuple[Array, Array]:
+    """Gives the intensities in g, and their rates a year."""
+    intensities = curve.intensities.values * IN_G[curve.facts.unit or "g"]
+    values = curve.values.values
+    if len(intensities) != len(values):
+        raise Unclear(f"a curve has {len(intensities)} intensities, but {len(values)} values")
+    if curve.facts.is_percent:
+        has_sign = np.isin(np.arange(len(values)), curve.values.with_sign)
+        values = np.where(has_sign, values, values / 100)
+    if curve.facts.quantity == "return periods":
+        values = np.divide(1, values, out=np.zeros(len(values)), where=values != 0)
     try:
-        response = json.loads(text)["response"]
-        for each in response if isinstance(response, list) else response["hazardCurves"]:
-            about, data = each.get("metadata", each), each["data"]
-            (total,) = data if len(data) == 1 else (part for part in data if part.get("component") == "Total")
-            values = (
-                (total["values"]["xs"], total["values"]["ys"])
-                if "values" in total
-                else (about["xvals"], total["yvals"])
-            )
-            if (period := _period(about["imt"]["value"])) in curves:
-                raise ValueError("a period comes twice")
-            if period is not None:  # PGV is no acceleration
-                curves[period] = values
-        return Hazard(*zip(*curves.values(), strict=True), periods=list(curves))
-    except ProblemError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise ProblemError(
-            f"It is no answer of USGS's hazard service for one site ({error!r}).", code="bad-data"
-        ) from None
+        checked = checked_curve(intensities, values, curve.facts.years)
+    except BadPoint as fault:
+        series = curve.intensities if fault.is_intensity else curve.values
+        place = "" if fault.position is None else f". See {series.places[fault.position]}"
+        raise Unclear(f"the hazard {fault}{place}") from None
+    if curve.facts.quantity is None and values.max() <= 1 and (values > _NEARLY_CERTAIN).sum() > 1:
+        raise Unclear("the values level off at 1, as probabilities do. Give their years=, or else values='rates'")
+    # The rates of a real hazard fall faster than its intensities rise, and end far below them.
+    is_plausible = np.ptp(checked.rates) > np.ptp(checked.intensities) and checked.rates[-1] < checked.intensities[0]
+    if curve.is_order_assumed and not is_plausible:
+        raise Unclear("no header says which column holds the intensities. Add headers, as 'Sa (g)' and 'Annual rate'")
+    return np.exp(checked.intensities), np.exp(checked.rates)
 
 
-def _of_openquake(table: Cells, text: str, years: float | None) -> Hazard:
-    first = next(i for i, (_, cells) in enumerate(table.rows) if any(cell.startswith("poe-") for cell in cells))
-    (_, headers), *sites = table.rows[first:]
-    if len(sites) != 1 or len(sites[0][1]) < len(list(filter(None, headers))):
-        raise ProblemError(f"It must hold one whole row, that of your site, and has {len(sites)}.", code="bad-data")
-    stated, measure = re.search(r"investigation_time=(\d+\.?\d*)", text), re.search(r"imt='?([\w().]+)", text)
-    if not (stated or years) or (stated and years and float(stated[1]) != years):
-        raise ProblemError(
-            "It holds probabilities. Their years must stand in it or in years=, and agree.", code="bad-data"
-        )
-    period = _period(measure[1]) if measure else None
-    if measure and period is None and "avg" not in measure[1].casefold():
-        raise ProblemError(f"Its intensity is {measure[1]}, which is no acceleration.", code="bad-data")
-    (number, cells), levels = sites[0], {i: each[4:] for i, each in enumerate(headers) if each.startswith("poe-")}
-    return Hazard(
-        [table._replace(decimal="," if "," in each else ".").number(each, number - 1) for each in levels.values()],
-        [table.number(cells[i], number) for i in levels],
-        periods=None if period is None else [period],
-        years=float(stated[1]) if stated else years,
+def _origin(path: Path, curves: Sequence[StatedCurve], stated: Sequence[StatedCurve]) -> Origin:
+    facts = curves[0].facts
+    values = {
+        "probabilities": f"probabilities of exceedance in {facts.years or 1:g} year{'' if facts.years == 1 else 's'}",
+        "rates": "rates a year",
+        None: "values that it does not name, taken as rates a year",
+    }.get(facts.quantity, str(facts.quantity))
+    unit = f"intensities in {facts.unit}" if facts.unit else "intensities without a unit, taken as g"
+    names = {each.name for each in curves}
+    part = f", curve {curves[0].name!r}" if len(names) == 1 and curves[0].name else ""
+    unused = dict.fromkeys(str(each.facts.measure) for each in stated if not each.facts.is_acceleration)
+    left_out = f". Its curves of {listing(unused)} are not used" if unused else ""
+    return Origin(
+        description=f"{path.name}{part}: {unit}, and {values}{left_out}",
+        is_average=facts.measure == AVERAGE_SA,
+        component=facts.component,
+        doubts=tuple(dict.fromkeys(doubt for each in curves for doubt in _doubts(path, each))),
     )
 
 
-def _of_table(table: Cells, years: float | None) -> Hazard:
-    first = next(
-        i for i, (_, cells) in enumerate(table.rows) if sum(map(is_number, cells)) > 1 and not is_comment(cells)
-    )
-    above = [uncommented(cells) for _, cells in table.rows[:first]]
-    body: list[Row] = [row for row in table.rows[first:] if not is_comment(row[1])]
-    width = max(i + 1 for _, cells in body for i, cell in enumerate(cells) if cell)
-    grid = [[(number, cell) for cell in (cells + [""] * width)[:width]] for number, cells in body]
-    if any(is_number(row[0][1]) for row in grid[1:]) and is_number(grid[0][0][1]):
-        headers = [cells for cells in above if len(list(filter(None, cells))) >= width - 1][-2:]
-        labels = [" ".join(cells[i] for cells in headers if i < len(cells)) for i in range(width)]
-        series = [list(column) for column in zip(*grid, strict=True)]
-    elif not any(is_number(row[0][1]) for row in grid):
-        labels, series = [row[0][1] for row in grid], [row[1:] for row in grid]
-    else:
-        raise ProblemError('Its periods must be labelled as "PGA", "0.2s" or "SA(1.0)" are.', code="bad-data")
-    values = [np.array([table.number(cell, number) for number, cell in each]) for each in series]
-    if len(values) == 2 and _is_frequency(labels[0]) and not _is_frequency(labels[1]):
-        labels, values = labels[::-1], values[::-1]
-    remarks = " ".join(cell for cells in above for cell in cells)
-    if (units := units_in(labels[0]) or units_in(remarks) or {"g"}) - IN_G.keys() or len(units) > 1:
-        raise ProblemError("The unit of its intensities is not clear. Give them in g.", code="bad-data")
-    periods = [_period(each) for each in labels[1:]]
-    if len(periods) == 1 and periods[0] is None:
-        periods = [_period(labels[0])]
-    elif None in periods:
-        raise ProblemError(
-            f'{labels[1 + periods.index(None)]!r} names no period, as "PGA" or "1.0s" do.', code="bad-data"
+def _doubts(path: Path, curve: StatedCurve) -> Iterator[Diagnostic]:
+    if curve.facts.statistic is not None:
+        yield Diagnostic(
+            "hazard-not-mean",
+            f"The hazard in {path.name} is not the mean, but the {curve.facts.statistic}. A target rate is for the "
+            "mean hazard of all sources and models.",
         )
-    own = " ".join(labels[1:]).casefold()
-    kind = own if _is_frequency(own) else remarks.casefold()
-    if "return" in kind and not (_RATE.search(kind) or _PROBABILITY.search(kind)):
-        values[1:] = [np.divide(1, each, out=0 * each, where=each > 0) for each in values[1:]]
-    elif _PROBABILITY.search(kind) and not _RATE.search(kind):
-        values[1:] = [each / (100 if "%" in own else 1) for each in values[1:]]
-        years = _years(kind, years)
-    known = [each for each in periods if each is not None]
-    return Hazard(values[0] * IN_G[units.pop()], values[1:], periods=known or None, years=years)
-
-
-def _is_frequency(label: str) -> bool:
-    return bool(_RATE.search(label := label.casefold()) or _PROBABILITY.search(label) or "return" in label)
-
-
-def _years(text: str, given: float | None) -> float:
-    found = re.search(r"(\d+)[\s_-]*y", text)
-    stated = float(found[1]) if found else 1.0 if re.search(r"annual|\b(apoe|aep)\b", text) else given
-    if stated is None or given not in (None, stated):
-        raise ProblemError(
-            "It holds probabilities. Their years must stand in it or in years=, and agree.", code="bad-data"
+    if curve.facts.quantity is None and (curve.is_order_assumed or curve.has_unread_note):
+        yield Diagnostic(
+            "hazard-unlabelled",
+            f"No header in {path.name} says what stands beside the intensities, so it was taken as rates a year. "
+            "If that is right, give values='rates'. For probabilities, give their years=.",
         )
-    return stated

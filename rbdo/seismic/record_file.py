@@ -1,25 +1,44 @@
 """One file of a ground motion: PEER, ESM, K-NET, or plain columns."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.errors import ProblemError, listing
-from rbdo.io.csv_file import text_of
+from rbdo.errors import ProblemError, listing, sentence
+from rbdo.io import workbook
+from rbdo.io.cells import Cell, cell_fault
+from rbdo.io.layout import Layout, find_layout, has_only_numbers, text_above_numbers
+from rbdo.io.numerals import NotANumber, is_number, numbers
+from rbdo.io.rows import FileOptions, Row
+from rbdo.io.text import check_size, text_of
 from rbdo.seismic.record import Record
+from rbdo.seismic.record_header import Recording, is_vertical, recording_of
 from rbdo.seismic.units import IN_G, units_in
 
+# Ten minutes at 200 steps a second, each with its time, are a quarter of these numbers.
+MOST_NUMBERS = 1_000_000
+MOST_BYTES = 3 * 10**7
 # The strongest horizontal motions on record are near 3 g, and no analysis in time has a step beyond this.
-_MOST_PEAK, _LEAST_PEAK, _MOST_STEP = 5.0, 1e-5, 0.1
+_MOST_PEAK = 5.0
+_LEAST_PEAK = 1e-5
+_MOST_STEP = 0.1
+_SAME_STEP = 0.005
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-# It starts with a missing value, has text after its first number, or has a missing value after a number.
-_BROKEN_ROW = r"^(nan|[+-]?inf|#n/a)\b|^\d\.\d+[,;\t].*[^\d\s.,;|+\-ed]|\d[\s,;]+(nan|-?inf|#n/a|\*{3})"
 _IS = r"[\s=:,;]*"
-_COUNTS = (rf"\b(?:npts|ndata){_IS}(\d+)(?![.\d])", rf"(\d+){_IS}{_NUMBER}{_IS}npts{_IS}dt")
-_STEPS = (rf"\d+[\s,;]+({_NUMBER}){_IS}npts{_IS}dt", rf"\b(?:dt|sampling_interval_s|time step)[ \t=:,;]*({_NUMBER})")
+_COUNTS = (rf"\b(?:npts|ndata){_IS}(\d+)(?![.\d])", rf"\b(\d+){_IS}{_NUMBER}{_IS}npts{_IS}dt")
+_STEPS = (rf"\b\d+[\s,;]+({_NUMBER}){_IS}npts{_IS}dt", rf"\b(?:dt|sampling_interval_s|time step)[ \t=:,;]*({_NUMBER})")
+_NO_ACCELERATION = re.compile(
+    r"\b(velocity|displacement) time (series|history)|data_type\W+(velocity|displacement|\w+ response)"
+)
+_DIGIT = re.compile(r"\d")
+# A missing value, or a decimal number with some other characters.
+_FAULTY_NUMBER = re.compile(
+    r"nan|[+-]?inf|#?n/a|#[\w/]+[!?]|\*{3,}|(ca|about)?\W*\d+[.,\uff0e]\d+\W*\w?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -30,34 +49,63 @@ class Stated:
     unit: str | None = None
     count: int | None = None
     peak: float | None = None  # in g
+    recording: Recording = field(default_factory=Recording)
 
 
-def read_record(path: Path, given: Stated) -> Record:
-    header, rows = _split(path)
-    if re.search(
-        r"\b(velocity|displacement) time (series|history)|data_type\W+(velocity|displacement|\w+ response)", header
-    ):
-        raise _fault(path, "holds no acceleration, but a velocity, a displacement or a spectrum")
-    values, own = _k_net(path, header, rows) if "sampling freq" in header else _values(path, header, rows)
-    for stated in (own, given):
-        if stated.count not in (None, len(values)):
-            raise _fault(path, f"has {len(values)} values, where {stated.count} are stated")
-    if own.dt and given.dt and abs(own.dt / given.dt - 1) > 0.005:
-        raise _fault(path, f"has the step {own.dt:g} s, but {given.dt:g} s is given")
-    if (dt := own.dt or given.dt) is None:
-        raise _fault(path, "states no time step. Give dt=, or list it in an index table")
-    if not 0 < dt <= _MOST_STEP:
-        raise _fault(path, f"has the implausible time step {dt:g} s")
-    values = values * IN_G[unit := _unit(path, own, given, float(np.abs(values).max()))]
-    if not _LEAST_PEAK < (peak := float(np.abs(values).max())) < _MOST_PEAK:
-        raise _fault(path, f"has the implausible peak {peak:.3g} g. Is its unit really {unit}?")
-    for other in (each.peak for each in (own, given) if each.peak and not _is_near(peak, each.peak)):
-        raise _fault(path, f"has the peak {peak:.4g} g, where {other:.4g} g is stated")
-    return Record(path.stem, dt, values)
+@dataclass(frozen=True)
+class _Content:
+    path: Path
+    header: str
+    rows: Sequence[Row]
+    numbers: Array  # of all rows, one after the other
+    is_interrupted: bool  # whether the header holds rows like those of the values
+
+
+def read_record(path: Path, given: Stated, sheet: str | None) -> Record:
+    content = _content_of(path, sheet)
+    header = content.header.casefold()
+    if _NO_ACCELERATION.search(header):
+        raise _fault(path, "holds no acceleration, but a velocity, a displacement or a spectrum. Leave it out")
+    values, own = _of_k_net(content) if "sampling freq" in header else _of_columns(content)
+    for count in (own.count, given.count):
+        if count not in (None, len(values)):
+            raise _fault(path, f"has {len(values)} values, where {count} are stated")
+    dt = _step(path, own, given)
+    values = _in_g(path, values, own, given)
+    recording = _joined(recording_of(content.header, path.name), given.recording)
+    return Record(path.stem, dt, values, **recording._asdict())
 
 
 def _fault(path: Path, text: str) -> ProblemError:
-    return ProblemError(f"{path} {text}{'' if text.endswith('?') else '.'}", code="bad-data")
+    return ProblemError(sentence(f"{path} {text}"), code="bad-data")
+
+
+def _joined(own: Recording, listed: Recording) -> Recording:
+    """An index table overrules a header, but cannot make a vertical component horizontal."""
+    direction = own.direction if is_vertical(own.direction) else listed.direction or own.direction
+    return Recording(direction, listed.station or own.station, listed.event or own.event)
+
+
+def _step(path: Path, own: Stated, given: Stated) -> float:
+    if own.dt and given.dt and abs(own.dt / given.dt - 1) > _SAME_STEP:
+        raise _fault(path, f"has the step {own.dt:g} s, but {given.dt:g} s is given")
+    dt = own.dt or given.dt
+    if dt is None:
+        raise _fault(path, "states no time step. Give dt=, or list it in an index table")
+    if not 0 < dt <= _MOST_STEP:
+        raise _fault(path, f"has the implausible time step {dt:g} s")
+    return dt
+
+
+def _in_g(path: Path, values: Array, own: Stated, given: Stated) -> Array:
+    unit = _unit(path, own, given, float(np.abs(values).max()))
+    peak = float(np.abs(values).max()) * IN_G[unit]
+    if not _LEAST_PEAK < peak < _MOST_PEAK:
+        raise _fault(path, f"has the implausible peak {peak:.3g} g. Is its unit really {unit}?")
+    for stated in (own.peak, given.peak):
+        if stated and not _is_near(peak, stated):
+            raise _fault(path, f"has the peak {peak:.4g} g, where {stated:.4g} g is stated")
+    return values * IN_G[unit]
 
 
 def _is_near(peak: float, stated: float) -> bool:
@@ -69,94 +117,156 @@ def _unit(path: Path, own: Stated, given: Stated, peak: float) -> str:
         raise _fault(path, f"states the unit {own.unit}, but {given.unit} is given")
     # A peak in g from an index table tells the unit as well as a header does.
     by_peak = (name for name, factor in IN_G.items() if given.peak and _is_near(peak * factor, given.peak))
-    if (unit := own.unit or given.unit or next(by_peak, None)) is None:
+    unit = own.unit or given.unit or next(by_peak, None)
+    if unit is None:
         raise _fault(path, f"states no unit that is known. Give unit=, as one of {listing(IN_G)}")
     return unit
 
 
-def _split(path: Path) -> tuple[str, list[list[float]]]:
-    """Gives the header in lower case, and the rows of numbers. A footer is passed over."""
-    lines = text_of(path).casefold().replace('"', "").replace("\u2212", "-").replace("\xa0", " ").splitlines()
-    lines = [line.strip(" \t;|\x1a").rstrip(" \t,;") for line in lines]
-    is_data = [bool(re.fullmatch(r"[\d\s.,;|+\-ed]*\d[\d\s.,;|+\-ed]*", line)) for line in lines]
-    if not any(is_data):
+def _content_of(path: Path, sheet: str | None) -> _Content:
+    check_size(path, MOST_BYTES)
+    layout = find_layout(path, FileOptions(sheet=sheet), text_above_numbers, is_width_limited=False)
+    if layout is None:
         raise _fault(path, "holds no rows of numbers")
-    last = len(lines) - 1 - is_data[::-1].index(True)
-    texts = [i for i in range(last) if lines[i] and not is_data[i]]
-    first = texts[-1] + 1 if texts else 0
-    # A header may hold a line of numbers, such as a date. More are data that something has interrupted.
-    broken = [i for i, line in enumerate(lines) if re.search(_BROKEN_ROW, line)]
-    if sum(is_data[:first]) > 3 or any(i >= first - 1 for i in broken):
-        bad = next((i for i in [*texts, *broken] if sum(is_data[:i]) > 3), (broken or texts)[-1])
-        raise _fault(path, f"has something other than numbers in line {bad + 1}: {lines[bad][:40]!a}")
-    body = [(i, line) for i, line in enumerate(lines[first : last + 1], first + 1) if line]
-    has_comma = _has_decimal_commas([line for _, line in body])
-    rows = []
-    for number, line in body:
-        line = (line.replace(",", ".") if has_comma else line.lstrip(", ")).replace("d", "e")
-        # In columns of fixed width, a minus sign may touch the number before it.
-        cells = re.split(r"\s*[,;|]\s*|\s+|(?<=[\d.])(?=[+-])", line)
-        if not all(re.fullmatch(_NUMBER, cell) for cell in cells):
-            raise _fault(path, f"has an empty or unreadable number in line {number}")
-        rows.append([float(cell) for cell in cells])
-    header = "\n".join(lines[:first])
-    return re.sub(r"(?<=[\d\s=]),(?=\d)", ".", header) if has_comma else header, rows
+    _check_count(layout)
+    rows = _rows_of_values(layout)
+    texts = [cell for row in rows for cell in row.cells]
+    # A record has no marks between thousands.
+    has_decimal_commas = any("," in text for text in texts[:1000])
+    try:
+        values = numbers(texts, "," if has_decimal_commas else ".")
+    except NotANumber as error:
+        cells = [Cell(text, row.number, i + 1) for row in rows for i, text in enumerate(row.cells)]
+        raise cell_fault(layout, cells[error.position], error) from None
+    header = "\n".join(layout.source.delimiter.join(row.cells[: row.width]) for row in layout.above_body)
+    if has_decimal_commas:
+        header = re.sub(r"(?<=[\d\s=]),(?=\d)", ".", header)
+    return _Content(path, header, rows, values, _is_interrupted(layout))
 
 
-def _has_decimal_commas(lines: list[str]) -> bool:
-    return not any("." in line or re.search(r",[\s+\-]|,\d+(e[+-]?\d+)?,", line) for line in lines)
+def _check_count(layout: Layout) -> None:
+    """Counts the words of a text file, which is far quicker than reading its numbers."""
+    path = layout.source.path
+    if workbook.is_workbook(path) or path.stat().st_size < 2 * MOST_NUMBERS:
+        return
+    words = text_of(path).replace(layout.source.delimiter, " ").split(maxsplit=MOST_NUMBERS)
+    if len(words) > MOST_NUMBERS:
+        raise _fault(path, f"has more than {MOST_NUMBERS:,} numbers, which is the limit for a record")
 
 
-def _first(patterns: tuple[str, ...], header: str) -> float | None:
-    return next((float(found[1]) for each in patterns if (found := re.search(each, header))), None)
+def _rows_of_values(layout: Layout) -> list[Row]:
+    """Gives the rows between the header and any footer, without the empty cells around them."""
+    rows = [row for row in layout.source.rows() if row.number > layout.heading.last_row]
+    footer = []
+    while not has_only_numbers(rows[-1]):
+        footer.append(rows.pop())
+    for row in (*layout.above_body[-1:], *footer):
+        if _is_broken(row, len(rows[0].filled)):
+            raise _no_numbers(layout.source.path, row)
+    indent = min(row.cells.index(row.filled[0]) for row in rows[:3])
+    for row in rows:
+        if any(row.cells[:indent]):
+            raise _no_numbers(layout.source.path, row)
+    return [Row(row.number, row.cells[indent : row.width]) for row in rows]
 
 
-def _values(path: Path, header: str, rows: list[list[float]]) -> tuple[Array, Stated]:
-    count, units = _first(_COUNTS, header), units_in(header)
+def _is_broken(row: Row, width: int) -> bool:
+    """Says whether a row next to the values is one of them with a fault, and so no header or footer."""
+    cells = row.filled
+    count = sum(map(is_number, cells))
+    faulty = sum(not is_number(cell) and bool(_FAULTY_NUMBER.fullmatch(cell)) for cell in cells)
+    is_half_of_a_pair = len(cells) == width == 2 and (is_number(cells[0]) or (count > 0 and _DIGIT.search(cells[0])))
+    return count + faulty == len(cells) or 2 * count > len(cells) or bool(is_half_of_a_pair)
+
+
+def _no_numbers(path: Path, row: Row) -> ProblemError:
+    return _fault(path, f"has something other than numbers in line {row.number}: {' '.join(row.filled)[:40]!a}")
+
+
+def _is_interrupted(layout: Layout) -> bool:
+    """A header may hold a line of numbers, such as a date. More such lines are values, and so is a first one."""
+    above = layout.above_body
+    width = len(layout.first_body_rows[0].filled)
+    alike = [row for row in above if has_only_numbers(row) and len(row.filled) == width]
+    return len(alike) > 1 or (len(alike) == 1 and alike[0] is above[0])
+
+
+def _first(patterns: Sequence[str], header: str) -> float | None:
+    return next((float(found[1]) for each in patterns if (found := re.search(each, header, re.IGNORECASE))), None)
+
+
+def _stated_in(header: str) -> Stated:
+    units = units_in(header)
     if len(units) > 1:  # a header may also give the peak in another unit
-        units = units_in("\n".join(line for line in header.splitlines() if "unit" in line)) or units
+        units = units_in("\n".join(line for line in header.casefold().splitlines() if "unit" in line)) or units
     unit = units.pop() if len(units) == 1 and units <= IN_G.keys() else None
-    stated = Stated(_first(_STEPS, header), unit, None if count is None else int(count))
-    if len(rows) > 2 and len(rows[0]) == 2 != len(rows[1]) and rows[0][0] > 1 and rows[0][0].is_integer():
-        stated, rows = replace(stated, count=int(rows[0][0]), dt=rows[0][1]), rows[1:]
-    width, flat = len(rows[0]), np.array([cell for row in rows for cell in row])
-    if stated.count == len(flat):
-        return flat, stated
-    if any(len(row) != width for row in rows[:-1]) and stated.count is None:
-        raise _fault(path, "has rows of different lengths, and states no count to check them by")
-    times = np.array([row[0] for row in rows])
-    if width == 1 or len(rows) < 3 or (np.diff(times) > 0).mean() < 0.9:
-        if width in (2, 3) and stated.count is None:
-            raise _fault(
-                path, f"has {width} columns, of which the first is no time. Put each component in its own file"
-            )
-        return flat, stated
-    if width > 2 or len(rows[-1]) != 2:
-        raise _fault(path, "must have just two columns in every row: the time and the acceleration")
-    dt = (times[-1] - times[0]) / (len(times) - 1)
+    count = _first(_COUNTS, header)
+    return Stated(_first(_STEPS, header), unit, None if count is None else int(count))
+
+
+def _of_columns(content: _Content) -> tuple[Array, Stated]:
+    """The values stand one after the other, with any number in a row, or each beside its time."""
+    stated = _stated_in(content.header)
+    rows, values = content.rows, content.numbers
+    if _begins_with_count_and_step(content):
+        stated = replace(stated, count=int(values[0]), dt=float(values[1]))
+        rows, values = rows[1:], values[2:]
+    if stated.count == len(values):
+        return values, stated
+    widths = np.array([len(row.cells) for row in rows])
+    if stated.count is None:
+        _check_rows(content, rows, widths)
+    times = values[np.cumsum(widths) - widths]
+    has_times = widths[0] > 1 and len(rows) > 2 and (np.diff(times) > 0).mean() >= 0.9
+    if has_times:
+        dt = _step_of_times(content.path, rows, times, stated.dt)
+        return values[1::2], replace(stated, dt=dt)
+    if widths[0] in (2, 3) and stated.count is None:
+        advice = "Put each component in its own file"
+        raise _fault(content.path, f"has {widths[0]} columns, of which the first is no time. {advice}")
+    return values, stated
+
+
+def _begins_with_count_and_step(content: _Content) -> bool:
+    widths = [len(row.cells) for row in content.rows[:3]]
+    count = float(content.numbers[0])
+    return len(widths) == 3 and widths[0] == 2 and widths[1] != 2 and count > 1 and count.is_integer()
+
+
+def _check_rows(content: _Content, rows: Sequence[Row], widths: Array) -> None:
+    """Without a count to check them by, the rows must be complete."""
+    if content.is_interrupted:
+        raise _fault(content.path, f"has something other than numbers in line {content.rows[0].number - 1}")
+    for i in np.flatnonzero(widths[:-1] != widths[0]).tolist():
+        raise _fault(content.path, f"has {widths[i]} numbers in line {rows[i].number}, and {widths[0]} in the first")
+
+
+def _step_of_times(path: Path, rows: Sequence[Row], times: Array, stated: float | None) -> float:
+    for row in rows:
+        if len(row.cells) != 2:
+            raise _fault(path, f"must have just the time and the acceleration in each line, unlike line {row.number}")
+    dt = float(times[-1] - times[0]) / (len(times) - 1)
     # Times are often rounded, but they must not drift.
     if np.abs(times - times[0] - dt * np.arange(len(times))).max() > 0.25 * dt:
-        worst = np.abs(np.diff(times) - np.median(np.diff(times))).argmax()
-        raise _fault(path, f"has an uneven time step, as after {times[worst]:g} s")
-    if stated.dt and abs(stated.dt / dt - 1) > 0.005:
-        raise _fault(path, f"has the step {dt:g} s, where {stated.dt:g} s is stated")
-    return flat[1::2], replace(stated, dt=float(f"{dt:.9g}"))
+        worst = int(np.abs(np.diff(times) - np.median(np.diff(times))).argmax())
+        raise _fault(path, f"has an uneven time step, as after {times[worst]:g} s in line {rows[worst].number}")
+    if stated and abs(stated / dt - 1) > _SAME_STEP:
+        raise _fault(path, f"has the step {dt:g} s, where {stated:g} s is stated")
+    return float(f"{dt:.9g}")
 
 
-def _k_net(path: Path, header: str, rows: list[list[float]]) -> tuple[Array, Stated]:
+def _of_k_net(content: _Content) -> tuple[Array, Stated]:
     """It holds the counts of an instrument, whose zero is their mean."""
-    fields = (
-        r"sampling freq\(hz\)",
-        r"duration time\(s\)",
-        "scale factor",
-        r"scale factor.*\(gal\)/",
-        r"max\. acc\. \(gal\)",
-    )
-    header = re.sub(r"(?<=\d),(?=\d)", ".", header)
-    found = [_first((rf"{each}{_IS}({_NUMBER})",), header) for each in fields]
-    if not all(found):
-        raise _fault(path, "is a K-NET file whose header lacks its frequency, duration, scale factor or peak")
-    frequency, duration, gal, full_scale, peak = filter(None, found)
-    counts = np.array([cell for row in rows for cell in row])
-    stated = Stated(1 / frequency, "gal", round(frequency * duration), peak * IN_G["gal"])
-    return (counts - counts.mean()) * gal / full_scale, stated
+    header = re.sub(r"(?<=\d),(?=\d)", ".", content.header)
+
+    def value_of(name: str, pattern: str) -> float:
+        value = _first([rf"{pattern}{_IS}({_NUMBER})"], header)
+        if not value:
+            raise _fault(content.path, f"is a K-NET file whose header lacks its {name}")
+        return value
+
+    frequency = value_of("frequency", r"sampling freq\(hz\)")
+    count = round(frequency * value_of("duration", r"duration time\(s\)"))
+    gal_per_count = value_of("scale factor", "scale factor") / value_of("scale factor", r"scale factor.*\(gal\)/")
+    peak = value_of("peak", r"max\. acc\. \(gal\)") * IN_G["gal"]
+    return (content.numbers - content.numbers.mean()) * gal_per_count, Stated(1 / frequency, "gal", count, peak)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import rbdo
-from rbdo.io import csv_file
+from rbdo.io import columns
 from rbdo.problem import data
 from tests.helpers import raises
 from tests.io.records import CLEAN, NAMES, TABLE, table_of
@@ -129,6 +129,9 @@ def test_any_numbers_come_back_exactly(rows, delimiter, encoding, tmp_path_facto
         (CLEAN + "Mean,1,1\nStd dev,2,2\n", "bad-data", ["row 5", "'Mean'"]),
         (CLEAN.replace("2001", "2020 Total"), "bad-data", ["row 2", "'2020 Total'"]),
         ('snow load,Höhe,note\n1,2,"open\n3,4,x\n', "bad-data", ["row 2", "quotation"]),
+        ("snow load,Höhe\n<0.5,ca. 2\n1,2\n", "bad-data", ["row 2", "'<0.5'"]),
+        pytest.param(np.random.default_rng(0).bytes(10_000), "bad-data", ["binary"], id="binary"),
+        pytest.param("snow load,Höhe" + ",x" * 5000 + "\n1,2", "bad-data", ["5,002", "5,000"], id="wide"),
         ("1,2\n3,4\n", "bad-data", ["header"]),
         ("", "bad-data", ["header"]),
         ("snow load,Höhe\n", "bad-data", ["no rows"]),
@@ -147,7 +150,7 @@ def test_an_ambiguous_mark_is_the_users_to_name(decimal, value, saved):
 
 def test_what_is_too_large_is_refused_before_it_is_read(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(csv_file.MOST_BYTES + 10**8)
+        file.truncate(columns.MOST_BYTES + 10**8)
     with raises("bad-data", "1.1 GB", " 1 GB"):
         rbdo.Data(NAMES, tmp_path / "huge.csv")
     with raises("bad-data", "200,000,000", "100,000,000"):

@@ -74,3 +74,34 @@ def test_the_longest_record_of_a_suite_is_tried_before_the_study():
     problem = rbdo.Problem([quake], [state], model=model(lambda v: rbdo.apply_motion(quake.motion(v), 1.0), steps=50))
     with raises("bad-model", "1.98 s"):
         rbdo.sample(problem, run_budget=4, workers=1)
+
+
+def problem_with_script(seconds):
+    quake = rbdo.Earthquake("q", [SHORT] * 30 + [LATE], rbdo.Hazard([0.1, 1], [1e-2, 1e-4]), 1.0)
+
+    def script(v):
+        oscillator(v)
+        motion = quake.motion(v)
+        rbdo.apply_motion(motion, 1.0)
+        ops.analysis("Transient", "-noWarnings")
+        peak = 0.0
+        for _ in range(round(seconds(motion) / motion.dt)):
+            ops.analyze(1, motion.dt)
+            peak = max(peak, abs(ops.nodeDisp(2, 1)))
+            if peak > 0.002:  # which a real earthquake soon reaches
+                break
+        ops.wipe()
+        return {"u": peak}
+
+    state = rbdo.LimitState("g", lambda v: 0.002 - v["u"], target_rate=1e-3)
+    return rbdo.Problem([quake], [state], model=rbdo.OpenSeesModel(script))
+
+
+def test_a_script_that_stops_within_the_strong_motion_of_some_record_is_refused():
+    with raises("bad-model", "1.2 s", "1.98 s", "motion.steps"):
+        rbdo.check(problem_with_script(lambda motion: 1.2), workers=1)
+
+
+def test_a_script_may_leave_out_the_quiet_end_and_stop_at_its_limit():
+    result = rbdo.check(problem_with_script(lambda motion: (motion.steps - 3) * motion.dt), workers=1)
+    assert result.shaken_responses["u"] > 0.002

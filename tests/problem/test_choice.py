@@ -51,3 +51,9 @@ def test_a_faulty_file_is_refused(old, new, code, fact, tmp_path):
 def test_a_row_without_a_property_is_refused():
     with raises("bad-data", "'I'", "'X'"):
         rows(ROWS | {"X": {"A": 1.0}})
+
+
+def test_rows_past_the_limit_are_refused_and_not_dropped(tmp_path):
+    (tmp_path / "s.csv").write_text(FILES["plain"] + "".join(f"S{i},1,2\n" for i in range(5000)))
+    with raises("bad-data", "5,000"):
+        rows(tmp_path / "s.csv")

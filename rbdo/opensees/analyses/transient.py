@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 
 from rbdo.errors import ProblemError
-from rbdo.opensees.analyses.excitation import end_of_shaking
+from rbdo.opensees.analyses.excitation import motions_in
 from rbdo.opensees.analyses.pushover import BUILD, apply_gravity, march, refuse_analysis, set_up
 from rbdo.opensees.loading import opensees
+from rbdo.opensees.tracing.commands import overhearing
 from rbdo.problem.values import UserFunction
 from rbdo.validation import check_function, checks_keywords, positive, set_frozen, whole
 
@@ -60,7 +61,9 @@ class Transient:
         refuse_analysis(BUILD, self)
         apply_gravity(self.gravity_steps, self.tolerance)
         opensees().wipeAnalysis()
-        steps = self._steps_until(end_of_shaking(lambda: self.excitation(values)))
+        with overhearing() as calls:
+            self.excitation(values)
+        steps = self._steps_until(max((each.end for each in motions_in(calls)), default=None))
         refuse_analysis("The function for the excitation", self, may_be_displaced=True)
         # Newmark's gamma = 1/2 and beta = 1/4 give the average acceleration method.
         set_up("BandGeneral", ("Newmark", 0.5, 0.25), "Transient")

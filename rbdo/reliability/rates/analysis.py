@@ -13,7 +13,7 @@ from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
 from rbdo.problem.choice import Property
 from rbdo.problem.discrete import outcomes_of
-from rbdo.problem.earthquake import hazard_at, parts_of
+from rbdo.problem.earthquake import failure_rates_at, parts_of
 from rbdo.problem.problem import dependences_of, earthquake_of, held_names, limit_states_of
 from rbdo.problem.system import Target
 from rbdo.reliability.rates.capacities import Capacities, Forecast
@@ -78,7 +78,8 @@ class IncrementalAnalysis:
         return z if len(z) else np.zeros(1)
 
     def hazard(self, x: Array, *, is_trial: bool = True) -> Curve:
-        return hazard_at(self.quake, self.evaluator.space.named(x), is_trial=is_trial)
+        """Gives the rate of failure against the capacity, in which any added dispersion is included."""
+        return failure_rates_at(self.quake, self.evaluator.space.named(x), is_trial=is_trial)
 
     def limits(self, x: Array) -> tuple[float, float]:
         """Gives the lowest and the highest level that is run."""

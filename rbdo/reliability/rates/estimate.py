@@ -15,7 +15,7 @@ from rbdo.errors import Diagnostic, NotConverged
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.stopping import Stopped
 from rbdo.probability.beta import beta_from_pf
-from rbdo.problem.earthquake import measure_of, parts_of
+from rbdo.problem.earthquake import hazard_at, measure_of, parts_of
 from rbdo.problem.functions import target_rate_of
 from rbdo.problem.system import Target
 from rbdo.reliability.form.first_order import FirstOrder
@@ -30,6 +30,7 @@ from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.reliability.surrogate.threads import one_thread
 from rbdo.results.rates import Fragility
 from rbdo.results.reliability import ReliabilityResult
+from rbdo.seismic.hazard import widened
 
 log = logging.getLogger("rbdo")
 T = TypeVar("T")
@@ -172,9 +173,15 @@ def _result(
 def _doubts(
     analysis: IncrementalAnalysis, target: Target, x: Array, levels: Array, weights: Array, collapses: Array
 ) -> Iterator[Diagnostic]:
-    hazard, (floor, ceiling) = analysis.hazard(x), analysis.limits(x)
-    parts, (first, last) = weights * hazard.rate(levels), hazard.intensities[[0, -1]]
-    beyond = hazard.rate(np.maximum(levels, last)) + np.maximum(hazard.rate(levels) - hazard.rate(first), 0)
+    site = hazard_at(analysis.quake, analysis.evaluator.space.named(x), is_trial=True)
+    first, last = site.intensities[[0, -1]]
+    floor, ceiling = analysis.limits(x)
+
+    def beyond_the_table(capacities: Array) -> Array:
+        return site.rate(np.maximum(capacities, last)) + np.maximum(site.rate(capacities) - site.rate(first), 0)
+
+    parts = weights * analysis.hazard(x).rate(levels)
+    beyond = widened(beyond_the_table, levels, analysis.quake.added_dispersion)
     if (share := weights @ beyond / parts.sum()) > _MUCH:
         yield Diagnostic(
             "beyond-hazard",
@@ -197,7 +204,8 @@ def _doubts(
 
 
 def _fragility(analysis: IncrementalAnalysis, target: Target, x: Array, forecast: Forecast) -> Fragility:
-    priors, spreads = analysis.priors, np.hypot(forecast.dispersion, forecast.doubts)
+    quake, priors, design = analysis.quake, analysis.priors, analysis.evaluator.space.named(x)
+    spreads = np.hypot(math.hypot(forecast.dispersion, quake.added_dispersion), forecast.doubts)
     middle = float(priors @ forecast.medians)
     dispersion = math.sqrt(priors @ ((forecast.medians - middle) ** 2 + spreads**2))
     levels = middle + max(dispersion, 0.25) * np.linspace(-4, 4, _POINTS)
@@ -207,13 +215,14 @@ def _fragility(analysis: IncrementalAnalysis, target: Target, x: Array, forecast
         record = int(analysis.records[line.stratum])
         curves[record] = max(curves.get(record, ()), points, key=len)
     return Fragility(
-        measure=measure_of(analysis.quake, analysis.evaluator.space.named(x)),
+        measure=measure_of(quake, design),
         median=math.exp(middle),
         dispersion=dispersion,
+        added_dispersion=quake.added_dispersion,
         intensities=tuple(np.exp(levels).tolist()),
         probabilities=tuple(
             (scipy.special.ndtr((levels[:, None] - forecast.medians) / (spreads + 1e-9)) @ priors).tolist()
         ),
-        hazard=tuple(analysis.hazard(x).rate(levels).tolist()),
-        curves={f"{i}: {analysis.quake.records[i].name}": points for i, points in sorted(curves.items())},
+        hazard=tuple(hazard_at(quake, design, is_trial=True).rate(levels).tolist()),
+        curves={f"{i}: {quake.records[i].name}": points for i, points in sorted(curves.items())},
     )

@@ -1,0 +1,139 @@
+"""The hazard curves that OpenQuake exports, as CSV and as NRML. They hold probabilities of exceedance."""
+
+import re
+from collections.abc import Iterator, Sequence
+from xml.etree import ElementTree
+
+import numpy as np
+
+from rbdo.io.cells import Cell, numbers_in
+from rbdo.io.headers import plain
+from rbdo.io.layout import Layout
+from rbdo.io.rows import Row
+from rbdo.seismic.hazard_formats.labels import measure_named
+from rbdo.seismic.hazard_formats.stated import DEVIATION, Facts, Series, StatedCurve, Unclear, series_of, site_name
+
+_ONE_BRANCH = "single branch of a logic tree"
+# Some versions name a column by the measure, and add its type: "PGA-0.1:float32".
+_LEVEL = r"(?:poe|{})[-_](\d[\d.,]*(?:e[+-]?\d+)?)(?::\w+)?"
+
+
+def curves_of_csv(layout: Layout, rows: Sequence[Row]) -> list[StatedCurve]:
+    """Gives a curve for each site, or none if this is no such export."""
+    header = next((row for row in rows if _is_header(row)), None)
+    if header is None:
+        return []
+    comment = ", ".join(cell for row in rows if row.number < header.number for cell in row.filled)
+    measure = _value_of("imt", comment, r"\w+(?:\([^)]*\))?")
+    pattern = re.compile(_LEVEL.format(re.escape(measure or "poe")), re.IGNORECASE)
+    levels = {i: found[1] for i, cell in enumerate(header.cells) if (found := pattern.fullmatch(cell))}
+    if not levels:
+        if "investigation_time" in comment:
+            raise Unclear(f"row {header.number} has no columns such as 'poe-0.1'. Export hazard curves, not a map")
+        return []
+    years = _value_of("investigation_time", comment, r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?")
+    facts = Facts(
+        measure=measure_named(measure) if measure else None,
+        unit="g",
+        quantity="probabilities",
+        is_percent=False,
+        years=float(years.replace(",", ".")) if years else None,
+        statistic=_statistic(_kind(comment)),
+    )
+    # These numbers are parts of names, so they have no marks between thousands.
+    intensities = Series(
+        np.array([_number(text.replace(",", ".")) for text in levels.values()]),
+        [Cell(header.cells[i], header.number, i + 1) for i in levels],
+    )
+    sites = [row for row in rows if row.number > header.number and not row.is_comment()]
+    return [
+        StatedCurve(
+            name=_name_of_site(layout, header, site),
+            facts=facts,
+            intensities=intensities,
+            values=series_of(layout, [Cell(site.cell(i), site.number, header.cells[i]) for i in levels]),
+        )
+        for site in sites
+    ]
+
+
+def _is_header(row: Row) -> bool:
+    names = [cell.casefold() for cell in row.cells]
+    return {"lon", "lat"} <= set(names) or any(re.match(r"poe-\d", name) for name in names)
+
+
+def _value_of(key: str, comment: str, pattern: str) -> str | None:
+    found = re.search(rf"\b{key}=['\"]*({pattern})", comment, re.IGNORECASE)
+    return found and found[1]
+
+
+def _kind(comment: str) -> str:
+    """Older versions begin the comment with the kind, or with the branch's path."""
+    if "tree_path=" in comment:
+        return "rlz"
+    first_word = re.search(r"#\s*([\w.-]+), investigation_time", comment, re.IGNORECASE)
+    return _value_of("kind", comment, r"[\w.-]+") or (first_word[1] if first_word else "mean")
+
+
+def _statistic(kind: str) -> str | None:
+    kind = kind.casefold()
+    if kind.startswith("rlz"):
+        return _ONE_BRANCH
+    return {"mean": None, "std": DEVIATION, "max": "maximum"}.get(kind, kind.replace("-", " "))
+
+
+def _name_of_site(layout: Layout, header: Row, site: Row) -> str:
+    if site.width > header.width:
+        raise Unclear(f"row {site.number} has {site.width} columns and the header {header.width}")
+    cells = {plain(name): Cell(site.cell(i), site.number, name) for i, name in enumerate(header.cells)}
+    if "customsiteid" in cells:
+        return cells["customsiteid"].text
+    if "lon" in cells and "lat" in cells:
+        return site_name(*numbers_in(layout, [cells["lon"], cells["lat"]]))
+    return f"row {site.number}"
+
+
+def curves_of_nrml(text: str) -> list[StatedCurve]:
+    """Reads the versions 0.4 and 0.5."""
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise Unclear(f"the XML cannot be read: {error}") from None
+    groups = root.findall(".//{*}hazardCurves")
+    if not groups:
+        raise Unclear("the XML has no element hazardCurves, as NRML 0.4 and 0.5 have")
+    return [curve for group in groups for curve in _curves_of_group(group)]
+
+
+def _curves_of_group(group: ElementTree.Element) -> Iterator[StatedCurve]:
+    measure = group.get("IMT", "")
+    if measure == "SA":
+        damping = _number(group.get("saDamping", "5"))
+        measure = f"SA({group.get('saPeriod')})" if damping == 5 else f"Sa at {damping:g}% damping"
+    kind = group.get("statistics", "rlz" if "gsimTreePath" in group.attrib else "mean")
+    years = group.get("investigationTime")
+    facts = Facts(
+        measure=measure_named(measure) if measure else None,
+        unit="g",
+        quantity="probabilities",
+        is_percent=False,
+        years=None if years is None else _number(years),
+        statistic=_statistic(f"{kind} {group.get('quantileValue', '')}".strip()),
+    )
+    intensities = _series(group, "IMLs")
+    for site in group.findall("{*}hazardCurve"):
+        coordinates = _series(site, "pos").values[:2]
+        name = site_name(*coordinates) if len(coordinates) == 2 else ""
+        yield StatedCurve(name=name, facts=facts, intensities=intensities, values=_series(site, "poEs"))
+
+
+def _series(parent: ElementTree.Element, tag: str) -> Series:
+    words = parent.findtext(f".//{{*}}{tag}", "").split()
+    return Series(np.array([_number(word) for word in words]), [f"entry {i + 1} of {tag}" for i in range(len(words))])
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise Unclear(f"{text[:40]!a} is no number") from None

@@ -1,0 +1,173 @@
+"""A hazard table that a user has made, with a column or a row for the intensities and for each curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+from rbdo.errors import suggestion
+from rbdo.io.cells import Cell
+from rbdo.io.layout import Layout
+from rbdo.io.numerals import stands_for_number
+from rbdo.io.rows import Row
+from rbdo.seismic.hazard_formats.labels import Label, read_label
+from rbdo.seismic.hazard_formats.notes import is_understood, notes_in, with_notes
+from rbdo.seismic.hazard_formats.stated import Facts, StatedCurve, Unclear, series_of
+
+_EXAMPLE = "'Sa(1.0) (g)' and 'Annual rate'"
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column of the table, or a row if the table is transposed."""
+
+    label: Label
+    place: str  # of its label
+    cells: list[Cell]
+
+    @property
+    def holds_values(self) -> bool:
+        """Says whether its label names rates, probabilities or return periods."""
+        return self.label.facts.quantity is not None or self.label.facts.years is not None
+
+    @property
+    def is_text(self) -> bool:
+        """Says whether it holds remarks. A curve without numbers is a fault."""
+        is_curve = self.holds_values or self.label.facts.measure is not None
+        return not is_curve and not any(_is_numeric(cell.text) for cell in self.cells)
+
+    @property
+    def counts_rows(self) -> bool:
+        """Says whether it only numbers the rows, as the index of a data frame does."""
+        texts = [cell.text for cell in self.cells]
+        is_sequence = any(texts == [str(i + first) for i in range(len(texts))] for first in (0, 1))
+        return is_sequence and not (self.label.is_of_intensity or self.holds_values)
+
+
+def curves_of_table(layout: Layout, rows: Sequence[Row], given: Facts, chosen: str | None) -> list[StatedCurve]:
+    """`given` is what the user's arguments say, and `chosen` is the label of the only curve to read."""
+    body = [row for row in rows if layout.is_in_body(row)]
+    is_transposed = not layout.headers and not _is_numeric(body[0].filled[0]) and not _is_numeric(body[-1].filled[0])
+    headers = [] if is_transposed else _header_rows(layout, body)
+    body = [row for row in body if row not in headers]
+    every_column = _transposed(body) if is_transposed else _columns(headers, body)
+    columns = [each for each in every_column if not each.is_text]
+    if len(columns) > 2:
+        columns = [each for each in columns if not each.counts_rows]
+    if len(columns) < 2:
+        raise Unclear(f"there are no two columns of numbers, under headers such as {_EXAMPLE}")
+    in_table = {row.number for row in (*headers, *body)}
+    notes = notes_in(row for row in rows if row.number not in in_table)
+    remarks = dict.fromkeys(cell.text for each in every_column if each.is_text for cell in each.cells)
+    notes += map(read_label, remarks)
+    shared = _shared_column(columns)
+    others = _chosen([each for each in columns if each is not shared], chosen)
+    return [_curve(layout, shared, own, given, notes, is_alone=len(others) == 1) for own in others]
+
+
+def _is_numeric(cell: str) -> bool:
+    return stands_for_number(cell) or stands_for_number(cell.removesuffix("%"))
+
+
+def _header_rows(layout: Layout, body: Sequence[Row]) -> list[Row]:
+    further = takewhile(lambda row: not any(map(_is_numeric, row.cells)), body)
+    rows = [row for row in (layout.heading.header, layout.heading.units, *further) if row is not None]
+    if len(rows) < 2:
+        return rows
+    # A title with a comma looks like a header. Units below a header would name no intensity.
+    first, second = ([read_label(cell) for cell in row.filled] for row in rows[:2])
+    is_second_whole = len(second) >= len(first) and any(each.names_intensity for each in second)
+    return rows[1:] if is_second_whole and any(each.unknown for each in first) else rows
+
+
+def _columns(headers: Sequence[Row], body: Sequence[Row]) -> list[_Column]:
+    columns = []
+    for i in range(max(row.width for row in (*headers, *body))):
+        text = " ".join(filter(None, (row.cell(i) for row in headers)))
+        cells = [Cell(row.cell(i), row.number, text or i + 1) for row in body]
+        columns.append(_Column(read_label(text), f"the header {text!r} of column {i + 1}", cells))
+    return columns
+
+
+def _transposed(body: Sequence[Row]) -> list[_Column]:
+    first = min(row.cells.index(row.filled[0]) for row in body)
+    width = max(row.width for row in body)
+    columns = []
+    for row in body:
+        cells = [Cell(row.cell(i), row.number, i + 1) for i in range(first + 1, width)]
+        column = _Column(read_label(row.cell(first)), f"the label {row.cell(first)!r} of row {row.number}", cells)
+        if column.is_text:
+            raise Unclear(f"row {row.number} holds no numbers")
+        columns.append(column)
+    return columns
+
+
+def _shared_column(columns: Sequence[_Column]) -> _Column:
+    """Gives the column that all curves have in common. It is the first, unless the labels single out another."""
+    of_values = [each for each in columns if each.holds_values]
+    rest = [each for each in columns if not each.holds_values]
+    if of_values and len(rest) == 1:
+        return rest[0]
+    if len(of_values) == 1 and all(each.label.facts.measure is not None for each in rest):
+        return of_values[0]
+    without_period = [each for each in rest if each.label.is_of_intensity and each.label.facts.measure is None]
+    return without_period[0] if len(without_period) == 1 else columns[0]
+
+
+def _chosen(columns: list[_Column], chosen: str | None) -> list[_Column]:
+    if chosen is None:
+        return columns
+    found = [each for each in columns if each.label.text == chosen]
+    if not found:
+        raise Unclear(f"there is no curve {chosen!r}. {suggestion(chosen, [each.label.text for each in columns])}")
+    return found
+
+
+def _curve(
+    layout: Layout, shared: _Column, own: _Column, given: Facts, notes: Sequence[Label], *, is_alone: bool
+) -> StatedCurve:
+    intensities, values = (own, shared) if shared.holds_values else (shared, own)
+    if intensities.holds_values:
+        raise Unclear(f"no header is that of the intensities alone. Write them as {_EXAMPLE}")
+    if not is_alone and own.label.facts.measure is None:
+        raise Unclear(
+            f"{own.place} names no period, as 'PGA' or 'SA(1.0)' do. To read one curve alone, give its header as curve="
+        )
+    facts = intensities.label.facts.joined(values.label.facts, f"{intensities.place} and {values.place}")
+    if facts.is_acceleration:
+        facts = with_notes(facts, given, [*notes, read_label(layout.source.sheet or "")])
+        _check_intensities(intensities, given)
+        _check_values(values, facts, given)
+    return StatedCurve(
+        name=own.label.text,
+        facts=facts,
+        intensities=series_of(layout, intensities.cells),
+        values=series_of(layout, values.cells),
+        is_order_assumed=not (intensities.label.is_of_intensity or values.holds_values),
+        has_unread_note=not all(map(is_understood, notes)),
+    )
+
+
+def _check_intensities(column: _Column, given: Facts) -> None:
+    label = column.label
+    if label.facts.is_percent:
+        raise Unclear(f"{column.place} is that of percentages. Give the intensities in g")
+    is_clear = not label.unknown and (label.is_of_intensity or not label.text)
+    if not is_clear and given.unit is None:
+        raise Unclear(f"{_not_understood(column)}. If it is that of accelerations, give their unit=")
+
+
+def _check_values(column: _Column, facts: Facts, given: Facts) -> None:
+    """Values under the mere name of a period, or under no header, are rates a year by convention."""
+    label = column.label
+    is_conventional = not label.text or (label.facts == Facts(measure=label.facts.measure) and label.names_intensity)
+    is_said = facts.quantity is not None or given.years is not None
+    if given.quantity is None and (label.unknown or not (is_said or is_conventional)):
+        raise Unclear(
+            f"{_not_understood(column)}. Say what it holds by values='rates', 'probabilities', 'percentages' or "
+            "'return periods'. Probabilities also need their years="
+        )
+
+
+def _not_understood(column: _Column) -> str:
+    unknown = column.label.unknown
+    return f"{column.place} is not understood" + (f" where it says {unknown[:40]!r}" if unknown else "")
