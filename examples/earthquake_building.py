@@ -17,6 +17,8 @@ quake = rbdo.Earthquake(
     rbdo.read_records(records) if records else synthetic_records(),
     rbdo.read_hazard(hazard) if hazard else rbdo.Hazard([0.02, 0.1, 0.3, 1, 3], [1e-1, 1.3e-2, 1.7e-3, 9e-5, 2e-6]),
     period=1.0,
+    component="geometric mean",  # as the hazard is
+    added_dispersion=0.4,  # for what the model and its random variables leave out
 )
 weight, storeys = 300 * 9.81, ["first", "second", "third"]  # a storey's variable is its strength over that weight
 building = ShearBuilding(

@@ -20,6 +20,8 @@ quake = rbdo.Earthquake(
     rbdo.read_records(records) if records else synthetic_records(),
     rbdo.read_hazard(hazard) if hazard else rbdo.Hazard([0.02, 0.1, 0.3, 1, 3], [1e-1, 1.3e-2, 1.7e-3, 9e-5, 2e-6]),
     period=1.0,
+    component="geometric mean",  # as the hazard is
+    added_dispersion=0.4,  # for what the model and its random variables leave out
 )
 BAY, STOREY, MASS, E, DT = 8.0, 4.0, 110.0, 200e6, 0.02
 BEAMS = {1: "beam", 2: "beam", 3: "roof_beam"}  # the design variables are plastic moduli in litres (1000 cm3)
