@@ -55,12 +55,17 @@ def decimal_mark(layout: Layout, cells: Iterable[Cell]) -> str:
     elsewhere = {mark for row in layout.first_body_rows for mark in map(decimal_mark_of, row.cells) if mark}
     if len(elsewhere) == 1:
         return elsewhere.pop()
-    has_columns = any(len(row.cells) > 1 for row in layout.first_body_rows)
-    usual = _MARK_BY_DELIMITER.get(layout.source.delimiter) if has_columns else None
-    if usual is None and not has_whole_numbers:
-        usual = "."  # three decimals in every cell are a number format
+    usual = _usual_mark(layout, has_whole_numbers)
     for mark, cell in ambiguous.items():
         if mark != usual:
             doubt = f"{cell.text!r} may have a decimal mark or a thousands mark"
             raise cell_fault(layout, cell, f"is ambiguous: {doubt}. Give decimal='.' or decimal=','")
     return str(usual)
+
+
+def _usual_mark(layout: Layout, has_whole_numbers: bool) -> str | None:
+    has_columns = any(len(row.cells) > 1 for row in layout.first_body_rows)
+    if has_columns and layout.source.delimiter in _MARK_BY_DELIMITER:
+        return _MARK_BY_DELIMITER[layout.source.delimiter]
+    # Three decimals in every cell are a number format. Beside whole numbers, a point may mark thousands.
+    return None if has_whole_numbers else "."

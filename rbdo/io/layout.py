@@ -264,17 +264,20 @@ def _header_among(above: Sequence[Row], body: Sequence[Row]) -> Row | None:
     least_filled = max(min(len(row.filled) for row in body[:3]) - 1, 1)
     least_width = min(row.width for row in body[:3])
     most_width = max(len(row.cells) for row in body)
-    plain = [row for row in above if not row.is_comment()]
-    commented = [row.uncommented() for row in above if row.is_comment()]
-    for rows in (plain, commented):
+
+    def header_in(rows: Sequence[Row]) -> Row | None:
         wide = [row for row in rows if len(row.filled) >= least_filled and len(row.cells) >= least_width][-2:]
-        fitting = [row for row in wide if row.width <= most_width] or wide
-        if fitting and fitting[-1].number > fitting[0].number + 1:
-            return fitting[-1]
-        if fitting:
-            # The other of two such rows holds units or groups the columns, and has no more cells than the names.
-            return max(fitting, key=lambda row: len(row.filled))
-    return None
+        return _row_of_names([row for row in wide if row.width <= most_width] or wide)
+
+    comments = [row for row in above if row.is_comment()]
+    return header_in([row for row in above if row not in comments]) or header_in([*map(Row.uncommented, comments)])
+
+
+def _row_of_names(rows: Sequence[Row]) -> Row | None:
+    """Of two rows that touch, the other holds units or groups the columns, and has no more cells than the names."""
+    if len(rows) == 2 and rows[1].number > rows[0].number + 1:
+        return rows[1]
+    return max(rows, key=lambda row: len(row.filled), default=None)
 
 
 def text_above_numbers(rows: Sequence[Row]) -> Heading | None:

@@ -1,7 +1,6 @@
 """Reads a hazard file: finds its format, chooses among its curves, and turns them into rates a year."""
 
 import os
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -74,7 +73,7 @@ def read_hazard(
     file, name = Path(path), None if curve is None else str(curve)
     try:
         stated = _stated_curves(file, FileOptions(decimal, sheet=sheet), given, name)
-        curves = [_completed(each, given) for each in _of_one_site(stated, name)]
+        curves = [_completed(each, given) for each in _of_one_site(_of_accelerations(stated), name)]
         hazard = _hazard(curves)
     except Unclear as fault:
         raise ProblemError(sentence(f"In {file}, {fault}"), code="bad-data") from None
@@ -105,29 +104,34 @@ def _stated_curves(path: Path, options: FileOptions, given: Facts, name: str | N
     return curves_of_table(layout, rows, given, name)
 
 
-def _of_one_site(curves: Sequence[StatedCurve], name: str | None) -> list[StatedCurve]:
-    """Gives one curve for each period. Those of other measures, such as PGV, are of no use."""
+def _of_accelerations(curves: Sequence[StatedCurve]) -> list[StatedCurve]:
+    """Leaves out the curves of measures that are known to be of no use, such as PGV."""
     if not curves:
         raise Unclear("there is no curve of the total hazard")
     usable = [each for each in curves if each.facts.is_acceleration]
+    others = [str(each.facts.measure) for each in curves if not each.facts.is_acceleration]
     if not usable:
-        raise Unclear(f"the intensity is {curves[0].facts.measure}. Records are scaled by PGA, or by Sa at 5% damping")
-    for measure in (str(each.facts.measure) for each in curves if not each.facts.is_acceleration):
+        raise Unclear(f"the intensity is {others[0]}. Records are scaled by PGA, or by Sa at 5% damping")
+    for measure in others:
         if read_label(measure).facts.is_acceleration:
             raise Unclear(f"the intensity {measure!r} is not understood. Write it as 'PGA' or 'SA(1.0)', or remove it")
-    names = list(dict.fromkeys(each.name for each in usable))
+    return usable
+
+
+def _of_one_site(curves: Sequence[StatedCurve], name: str | None) -> list[StatedCurve]:
+    """Gives one curve for each period."""
+    names = list(dict.fromkeys(each.name for each in curves))
     if name is None and usgs.TOTAL in names:
         name = usgs.TOTAL
-    chosen = [each for each in usable if name in (None, each.name)]
+    chosen = [each for each in curves if name in (None, each.name)]
     if not chosen:
         raise Unclear(f"there is no curve {name!r}. {suggestion(name, filter(None, names))}")
-    measures = Counter(each.facts.measure for each in chosen)
-    has_periods = all(isinstance(measure, float) for measure in measures)
-    if len(chosen) > 1 and not (has_periods and len(measures) == len(chosen)):
-        if name is None and len(names) > 1:
-            raise Unclear(f"there are {len(chosen)} curves: {listing(names, 8)}. Choose one by curve=")
-        raise Unclear(f"there are {len(chosen)} curves, which nothing tells apart. Keep one for each period")
-    return chosen
+    periods = {each.facts.measure for each in chosen if isinstance(each.facts.measure, float)}
+    if len(chosen) in (1, len(periods)):
+        return chosen
+    if name is None and len(names) > 1:
+        raise Unclear(f"there are {len(chosen)} curves: {listing(names, 8)}. Choose one by curve=")
+    raise Unclear(f"there are {len(chosen)} curves, which nothing tells apart. Keep one for each period")
 
 
 def _completed(curve: StatedCurve, given: Facts) -> StatedCurve:

@@ -48,9 +48,7 @@ def read_records(
         ProblemError: If a unit or step is not known, or a file contradicts its header.
     """
     given = Stated(None if dt is None else positive(dt, "dt"), None if unit is None else unit_named(unit))
-    sources = [source] if isinstance(source, str | os.PathLike) else items_of(source, (str, os.PathLike), "source")
-    paths = [path for each in sources for path in _files(os.fspath(each))]
-    components = [record for path in paths for record in _records(path, given, sheet)]
+    components = [record for path in _paths(source) for record in _records(path, given, sheet)]
     if not components:
         raise ProblemError(f"{source} gives no records.", code="bad-data")
     records = [each for each in components if not is_vertical(each.direction)]
@@ -64,6 +62,11 @@ def read_records(
     for doubt in doubts:
         warn_caller(doubt)
     return tuple(records or components)
+
+
+def _paths(source: Source | Iterable[Source]) -> list[Path]:
+    sources = [source] if isinstance(source, str | os.PathLike) else items_of(source, (str, os.PathLike), "source")
+    return [path for each in sources for path in _files(os.fspath(each))]
 
 
 def _files(source: str) -> list[Path]:

@@ -14,47 +14,62 @@ from rbdo.seismic.hazard_formats.labels import measure_named
 from rbdo.seismic.hazard_formats.stated import DEVIATION, Facts, Series, StatedCurve, Unclear, series_of, site_name
 
 _ONE_BRANCH = "single branch of a logic tree"
+_MEASURE = r"\w+(?:\([^)]*\))?"
 # Some versions name a column by the measure, and add its type: "PGA-0.1:float32".
 _LEVEL = r"(?:poe|{})[-_](\d[\d.,]*(?:e[+-]?\d+)?)(?::\w+)?"
 
 
 def curves_of_csv(layout: Layout, rows: Sequence[Row]) -> list[StatedCurve]:
     """Gives a curve for each site, or none if this is no such export."""
-    header = next((row for row in rows if _is_header(row)), None)
+    header = next(filter(_is_header, rows), None)
     if header is None:
         return []
-    comment = ", ".join(cell for row in rows if row.number < header.number for cell in row.filled)
-    measure = _value_of("imt", comment, r"\w+(?:\([^)]*\))?")
-    pattern = re.compile(_LEVEL.format(re.escape(measure or "poe")), re.IGNORECASE)
-    levels = {i: found[1] for i, cell in enumerate(header.cells) if (found := pattern.fullmatch(cell))}
+    comment = ", ".join(cell for row in rows[: rows.index(header)] for cell in row.filled)
+    levels = _levels(header, comment)
     if not levels:
-        if "investigation_time" in comment:
-            raise Unclear(f"row {header.number} has no columns such as 'poe-0.1'. Export hazard curves, not a map")
         return []
+    places = [Cell(header.cells[i], header.number, i + 1) for i in levels]
+    intensities = Series(np.array(list(levels.values())), places)
+    facts = _facts_of_comment(comment)
+    curves = []
+    for site in rows[rows.index(header) + 1 :]:
+        if not site.is_comment():
+            values = series_of(layout, [Cell(site.cell(i), site.number, header.cells[i]) for i in levels])
+            name = _name_of_site(layout, header, site)
+            curves.append(StatedCurve(name=name, facts=facts, intensities=intensities, values=values))
+    return curves
+
+
+def _levels(header: Row, comment: str) -> dict[int, float]:
+    """Gives the intensity that each column is for, by its position."""
+    measure = _value_of("imt", comment, _MEASURE) or "poe"
+    pattern = re.compile(_LEVEL.format(re.escape(measure)), re.IGNORECASE)
+    # These numbers are parts of names, so they have no marks between thousands.
+    levels = {
+        i: _number(found[1].replace(",", "."))
+        for i, cell in enumerate(header.cells)
+        if (found := pattern.fullmatch(cell))
+    }
+    if not levels and "investigation_time" in comment:
+        raise Unclear(f"row {header.number} has no columns such as 'poe-0.1'. Export hazard curves, not a map")
+    return levels
+
+
+def _facts_of_comment(comment: str) -> Facts:
+    measure = _value_of("imt", comment, _MEASURE)
     years = _value_of("investigation_time", comment, r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?")
-    facts = Facts(
+    return _facts(measure, years and years.replace(",", "."), _kind(comment))
+
+
+def _facts(measure: str | None, years: str | None, kind: str) -> Facts:
+    return Facts(
         measure=measure_named(measure) if measure else None,
         unit="g",
         quantity="probabilities",
         is_percent=False,
-        years=float(years.replace(",", ".")) if years else None,
-        statistic=_statistic(_kind(comment)),
+        years=_number(years) if years else None,
+        statistic=_statistic(kind),
     )
-    # These numbers are parts of names, so they have no marks between thousands.
-    intensities = Series(
-        np.array([_number(text.replace(",", ".")) for text in levels.values()]),
-        [Cell(header.cells[i], header.number, i + 1) for i in levels],
-    )
-    sites = [row for row in rows if row.number > header.number and not row.is_comment()]
-    return [
-        StatedCurve(
-            name=_name_of_site(layout, header, site),
-            facts=facts,
-            intensities=intensities,
-            values=series_of(layout, [Cell(site.cell(i), site.number, header.cells[i]) for i in levels]),
-        )
-        for site in sites
-    ]
 
 
 def _is_header(row: Row) -> bool:
@@ -111,15 +126,7 @@ def _curves_of_group(group: ElementTree.Element) -> Iterator[StatedCurve]:
         damping = _number(group.get("saDamping", "5"))
         measure = f"SA({group.get('saPeriod')})" if damping == 5 else f"Sa at {damping:g}% damping"
     kind = group.get("statistics", "rlz" if "gsimTreePath" in group.attrib else "mean")
-    years = group.get("investigationTime")
-    facts = Facts(
-        measure=measure_named(measure) if measure else None,
-        unit="g",
-        quantity="probabilities",
-        is_percent=False,
-        years=None if years is None else _number(years),
-        statistic=_statistic(f"{kind} {group.get('quantileValue', '')}".strip()),
-    )
+    facts = _facts(measure, group.get("investigationTime"), f"{kind} {group.get('quantileValue', '')}".strip())
     intensities = _series(group, "IMLs")
     for site in group.findall("{*}hazardCurve"):
         coordinates = _series(site, "pos").values[:2]

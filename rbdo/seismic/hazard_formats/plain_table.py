@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import NamedTuple
 
 from rbdo.errors import suggestion
 from rbdo.io.cells import Cell
@@ -43,25 +44,48 @@ class _Column:
         return is_sequence and not (self.label.is_of_intensity or self.holds_values)
 
 
+class _Table(NamedTuple):
+    columns: list[_Column]
+    notes: list[Label]  # its titles and comments
+
+
 def curves_of_table(layout: Layout, rows: Sequence[Row], given: Facts, chosen: str | None) -> list[StatedCurve]:
-    """`given` is what the user's arguments say, and `chosen` is the label of the only curve to read."""
-    body = [row for row in rows if layout.is_in_body(row)]
-    is_transposed = not layout.headers and not _is_numeric(body[0].filled[0]) and not _is_numeric(body[-1].filled[0])
-    headers = [] if is_transposed else _header_rows(layout, body)
-    body = [row for row in body if row not in headers]
-    every_column = _transposed(body) if is_transposed else _columns(headers, body)
-    columns = [each for each in every_column if not each.is_text]
-    if len(columns) > 2:
-        columns = [each for each in columns if not each.counts_rows]
-    if len(columns) < 2:
+    """`given` is what the user's keywords say, and `chosen` is the label of the only curve to read."""
+    table = _without_remarks(_table(layout, rows))
+    if len(table.columns) < 2:
         raise Unclear(f"there are no two columns of numbers, under headers such as {_EXAMPLE}")
+    shared = _shared_column(table.columns)
+    others = _chosen([each for each in table.columns if each is not shared], chosen)
+    for own in others:
+        if len(others) > 1 and own.label.facts.measure is None:
+            advice = "To read one curve alone, give its header as curve="
+            raise Unclear(f"{own.place} names no period, as 'PGA' or 'SA(1.0)' do. {advice}")
+    return [_curve(layout, shared, own, given, table.notes) for own in others]
+
+
+def _table(layout: Layout, rows: Sequence[Row]) -> _Table:
+    body = [row for row in rows if layout.is_in_body(row)]
+    has_labels_in_front = not any(_is_numeric(row.filled[0]) for row in (body[0], body[-1]))
+    if has_labels_in_front and not layout.headers:
+        headers = []
+        columns = _transposed(body)
+    else:
+        headers = _header_rows(layout, body)
+        columns = _columns(headers, [row for row in body if row not in headers])
     in_table = {row.number for row in (*headers, *body)}
-    notes = notes_in(row for row in rows if row.number not in in_table)
-    remarks = dict.fromkeys(cell.text for each in every_column if each.is_text for cell in each.cells)
-    notes += map(read_label, remarks)
-    shared = _shared_column(columns)
-    others = _chosen([each for each in columns if each is not shared], chosen)
-    return [_curve(layout, shared, own, given, notes, is_alone=len(others) == 1) for own in others]
+    return _Table(columns, notes_in(row for row in rows if row.number not in in_table))
+
+
+def _without_remarks(table: _Table) -> _Table:
+    """Makes notes of the columns of text, and leaves out one that numbers the rows."""
+    columns = []
+    remarks: dict[str, None] = {}
+    for column in table.columns:
+        if column.is_text:
+            remarks |= {cell.text: None for cell in column.cells}
+        elif len(table.columns) == 2 or not column.counts_rows:
+            columns.append(column)
+    return _Table(columns, [*table.notes, *map(read_label, remarks)])
 
 
 def _is_numeric(cell: str) -> bool:
@@ -122,16 +146,10 @@ def _chosen(columns: list[_Column], chosen: str | None) -> list[_Column]:
     return found
 
 
-def _curve(
-    layout: Layout, shared: _Column, own: _Column, given: Facts, notes: Sequence[Label], *, is_alone: bool
-) -> StatedCurve:
+def _curve(layout: Layout, shared: _Column, own: _Column, given: Facts, notes: Sequence[Label]) -> StatedCurve:
     intensities, values = (own, shared) if shared.holds_values else (shared, own)
     if intensities.holds_values:
         raise Unclear(f"no header is that of the intensities alone. Write them as {_EXAMPLE}")
-    if not is_alone and own.label.facts.measure is None:
-        raise Unclear(
-            f"{own.place} names no period, as 'PGA' or 'SA(1.0)' do. To read one curve alone, give its header as curve="
-        )
     facts = intensities.label.facts.joined(values.label.facts, f"{intensities.place} and {values.place}")
     if facts.is_acceleration:
         facts = with_notes(facts, given, [*notes, read_label(layout.source.sheet or "")])
