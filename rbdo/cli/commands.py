@@ -19,7 +19,6 @@ from rbdo.api.reliability import check, form, inverse_form, sample, sorm
 from rbdo.cli.arguments import parser
 from rbdo.cli.load import load_problem
 from rbdo.cli.progress import progress
-from rbdo.cli.reporter import Reporter
 from rbdo.errors import Error, FunctionError, Interrupted, NotConverged, ProblemError, StudyWarning
 from rbdo.execution.backends.mpi import on_root, set_exit_status
 from rbdo.execution.replay import replay, stored_run
@@ -36,13 +35,13 @@ from rbdo.results.base import Result
 _DONE, _NOT_CONVERGED, _BAD_INPUT, _BY_A_SIGNAL = 0, 1, 2, 128
 
 
-def run(arguments: Sequence[str] | None, reporter: Reporter) -> int:
+def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not cost the summary.
         sys.stdout.reconfigure(errors="backslashreplace")
     status = _NOT_CONVERGED
     try:
-        status = on_root(lambda: _command(parser().parse_args(arguments), reporter))
+        status = on_root(lambda: _command(parser().parse_args(arguments)))
     except Error as error:
         print(f"rbdo: {error}", file=sys.stderr)
         status = _BAD_INPUT if isinstance(error, ProblemError) else _NOT_CONVERGED
@@ -57,15 +56,15 @@ def run(arguments: Sequence[str] | None, reporter: Reporter) -> int:
     return status
 
 
-def _command(options: argparse.Namespace, reporter: Reporter) -> int:
+def _command(options: argparse.Namespace) -> int:
     if options.command == "report":
         folder = options.folder if options.folder.is_dir() else options.folder.parent
-        return _report(reporter, folder, *load_with_reason(options.folder))
+        return _report(folder, *load_with_reason(options.folder))
     problem = load_problem(options.target)
-    return _replay(problem, options) if options.command == "replay" else _study(problem, options, reporter)
+    return _replay(problem, options) if options.command == "replay" else _study(problem, options)
 
 
-def _study(problem: Problem, options: argparse.Namespace, reporter: Reporter) -> int:
+def _study(problem: Problem, options: argparse.Namespace) -> int:
     if options.out is not None:
         prepare_folder(options.out)
     ending: Error | Interrupted | None = None
@@ -90,7 +89,7 @@ def _study(problem: Problem, options: argparse.Namespace, reporter: Reporter) ->
         with suppress(BrokenPipeError):
             print(result, flush=True)
     if options.out is not None:
-        _report(reporter, options.out, result, reason)
+        _report(options.out, result, reason)
     if result.runs.failed and (journal := _journal(options)):
         command = shlex.join(["rbdo", "replay", options.target, "--journal", str(journal)])
         print(f"To see why a run failed: {command} [--run ID]", file=sys.stderr)
@@ -99,8 +98,10 @@ def _study(problem: Problem, options: argparse.Namespace, reporter: Reporter) ->
     return _DONE
 
 
-def _report(reporter: Reporter, folder: Path, result: Result, reason: str | None) -> int:
-    reporter.write(result, path := folder / "report.html", reason)
+def _report(folder: Path, result: Result, reason: str | None) -> int:
+    from rbdo.report.page import write_report  # matplotlib is loaded only for a report
+
+    path = write_report(result, folder / "report.html", reason=reason)
     print(f"Wrote {path}", file=sys.stderr)
     return _DONE
 

@@ -80,11 +80,11 @@ def write_report(result: Result, path: str | os.PathLike[str], *, reason: str | 
     """
     if type(result) not in _TITLES:
         raise ProblemError(f"write_report takes the result of a study, not {result!r}.")
-    return write_page(result, Path(path), reason)
+    file = Path(path)
+    return write_whole(file / "report.html" if file.is_dir() else file, _page(result, reason))
 
 
-def write_page(result: Result, path: Path, reason: str | None, processes: int = 1) -> Path:
-    """Writes the report. More than one process means forking, which is unsafe in a user's program."""
+def _page(result: Result, reason: str | None) -> str:
     verdict, *blocks = summary(result)
     if isinstance(result, OptimizationResult):
         blocks = list(_leading_blocks(result, blocks))
@@ -93,7 +93,7 @@ def write_page(result: Result, path: Path, reason: str | None, processes: int = 
     is_usable = getattr(result, "converged", True) and not (
         isinstance(result, ReliabilityResult) and is_unacceptable(result)
     )
-    page = _TEMPLATE.render(
+    return _TEMPLATE.render(
         title=result.details.title or _TITLES[type(result)],
         subtitle=", ".join(filter(None, [result.details.title and _TITLES[type(result)], result.details.date])),
         verdict=verdict,
@@ -101,16 +101,12 @@ def write_page(result: Result, path: Path, reason: str | None, processes: int = 
         tone="bad" if not is_usable else "doubt" if result.warnings or not _is_sampled(result) else "good",
         warnings=result.warnings,
         blocks=[_html(block) for block in blocks],
-        sections=[section for section in _with_svg(list(_sections(result)), processes) if any(section.parts)],
+        sections=[section for section in map(_with_svg, _sections(result)) if any(section.parts)],
     )
-    return write_whole(path / "report.html" if path.is_dir() else path, page)
 
 
-def _with_svg(sections: Sequence[Section], processes: int) -> Iterator[Section]:
-    pictures = [part for section in sections for part in section.parts if isinstance(part, Picture)]
-    svgs = iter(drawn(pictures, processes))
-    for section in sections:
-        yield section._replace(parts=[next(svgs) if isinstance(part, Picture) else part for part in section.parts])
+def _with_svg(section: Section) -> Section:
+    return section._replace(parts=[drawn(part) if isinstance(part, Picture) else part for part in section.parts])
 
 
 def _is_sampled(result: Result) -> bool:

@@ -1,11 +1,9 @@
 """The report's figures, as SVG to set in a page."""
 
 import io
-import multiprocessing
 import re
 import warnings
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
 
 import matplotlib
 from markupsafe import Markup
@@ -33,22 +31,8 @@ class Picture:
         self.height, self.drawings = height, drawings
 
 
-def load_fonts() -> None:
-    """Draws a figure, so that the first of a report need not load what they all use."""
-    _svg(Picture(1.0, lambda ax: ax.set(title="a")))
-
-
-def drawn(pictures: Sequence[Picture], processes: int) -> list[Markup]:
-    """Gives each as SVG, or as nothing if it has nothing to draw. Several processes are forks of this one."""
-    if (processes := min(processes, len(pictures))) < 2:
-        return list(map(_svg, pictures))
-    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
-        # With the largest first, the processes end at about the same time.
-        jobs = {each: pool.submit(_svg, each) for each in sorted(pictures, key=lambda each: -len(each.drawings))}
-        return [jobs[each].result() for each in pictures]
-
-
-def _svg(picture: Picture) -> Markup:
+def drawn(picture: Picture) -> Markup:
+    """Gives it as SVG, or as nothing if it has nothing to draw."""
     height, drawings = picture.height, picture.drawings
     if not drawings:
         return Markup()

@@ -1,14 +1,11 @@
 import json
 import os
 import subprocess
-import sys
 
 import pytest
 
 import rbdo
 from rbdo.cli import main
-from rbdo.cli.load import load_problem
-from rbdo.cli.reporter import Reporter
 from tests.helpers import BIN, ROOT
 
 STUDY = """
@@ -230,19 +227,3 @@ def test_the_report_has_the_style_that_the_study_sets(tmp_path):
     (tmp_path / "styled.py").write_text(f"{STUDY}\n{style}", encoding="utf-8")
     subprocess.run([BIN / "rbdo", "optimize", "styled.py", "--out", "out"], check=True)
     assert "#abcdef" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize("fate", ["works", "dies", "is not started"])
-@pytest.mark.slow
-def test_the_report_is_the_same_whatever_becomes_of_the_process_that_writes_it(fate, tmp_path, monkeypatch):
-    result = rbdo.optimize(load_problem("study.py"), reliability="form")
-    expected = rbdo.write_report(result, tmp_path / "expected.html").read_bytes()
-    assert expected.count(b"<svg") == 3
-    with Reporter(starts=fate != "is not started") as reporter:
-        if fate == "dies":
-            reporter._process.kill()
-        elif fate == "works":
-            monkeypatch.delattr("rbdo.report.page.write_report")
-            monkeypatch.delitem(sys.modules, "matplotlib")
-        reporter.write(result, tmp_path / "report.html", None)
-    assert (tmp_path / "report.html").read_bytes() == expected

@@ -15,10 +15,8 @@ from rbdo.errors import ProblemError
 Connection = Any  # its class differs by platform
 
 _SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
-# Imports make many objects and little garbage, so Python need not look for it meanwhile.
 _START = (
-    "import gc, json, sys; sys.path[:] = json.loads(sys.argv[1]); gc.disable(); from {} import main; "
-    "gc.freeze(); gc.enable(); main(int(sys.argv[2]), sys.argv[3])"
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {} import main; main(int(sys.argv[2]), sys.argv[3])"
 )
 
 
@@ -30,13 +28,8 @@ def forks() -> bool:
     return method == "fork"
 
 
-def start(
-    module: str, path: list[str], folder: str, *, gives_way: bool = False, **options: Any
-) -> tuple["subprocess.Popen[bytes]", Connection]:
-    """Calls the module's `main` with the connection's handle and the folder. Ctrl-C does not reach the process.
-
-    One that gives way gets less of the busy cores. Windows would give it none, so there it is like any other.
-    """
+def start(module: str, path: list[str], folder: str, **options: Any) -> tuple["subprocess.Popen[bytes]", Connection]:
+    """Calls the module's `main` with the connection's handle and the folder. Ctrl-C does not reach the process."""
     ours, theirs = multiprocessing.connection.Pipe()
     with theirs:
         if sys.platform == "win32":
@@ -44,14 +37,10 @@ def start(
             options["startupinfo"] = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [theirs.fileno()]})
             options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
         else:
-            # Linux shares the cores evenly among sessions, and heeds a priority only within one.
-            options |= {"process_group": 0} if gives_way else {"start_new_session": True}
+            options["start_new_session"] = True
             options["pass_fds"] = [theirs.fileno()]
         command = [sys.executable, "-c", _START.format(module), json.dumps(path), str(theirs.fileno()), folder]
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, **options)
-    if gives_way and sys.platform != "win32":
-        with suppress(OSError):  # 5 steps leave it a third of a normal share
-            os.setpriority(os.PRIO_PROCESS, process.pid, os.nice(0) + 5)
     return process, ours
 
 
