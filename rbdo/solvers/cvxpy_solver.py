@@ -7,11 +7,13 @@ import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.solvers.base import LinMultiIneqOpt
-from rbdo.solvers.clarabel_solver import PRECISE, on_bounds
+
+# The callers hold constraints to the square of their tolerance, so the steps must be nearly exact.
+_PRECISE = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 
 
 class CvxpyLinMultiIneqOpt(LinMultiIneqOpt):
-    """The solver of quadratic programs that the Polak-He solvers and S-BORM use by default.
+    """The solver of quadratic programs that all methods use by default.
 
     It takes no arguments. It compiles one parametrized cvxpy program for each size, and solves it with Clarabel.
     """
@@ -36,13 +38,18 @@ class CvxpyLinMultiIneqOpt(LinMultiIneqOpt):
             with warnings.catch_warnings():
                 # Falling short of 1e-12 is harmless: the callers test the step on the real functions.
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                program.solve(solver=cvxpy.CLARABEL, enforce_dpp=True, warm_start=False, **PRECISE)
+                program.solve(solver=cvxpy.CLARABEL, enforce_dpp=True, warm_start=False, **_PRECISE)
         except cvxpy.SolverError:
             return None
         if program.status not in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
             return None
-        step = on_bounds(program.var_dict["step"].value, lower, upper)
+        step = _on_bounds(program.var_dict["step"].value, lower, upper)
         return step, np.maximum(program.constraints[0].dual_value, 0.0)
+
+
+def _on_bounds(step: Array, lower: Array, upper: Array) -> Array:
+    """An interior-point solver only approaches its bounds."""
+    return np.select([step - lower < 1e-10, upper - step < 1e-10], [lower, upper], step)
 
 
 def _parametrized(rows: int, size: int) -> Any:

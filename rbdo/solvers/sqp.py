@@ -9,7 +9,7 @@ import numpy as np
 
 from rbdo.arrays import Array, finite
 from rbdo.solvers.base import LinMultiIneqOpt, NonlinMultiIneqOpt, Solution
-from rbdo.solvers.clarabel_solver import ClarabelSolver
+from rbdo.solvers.cvxpy_solver import CvxpyLinMultiIneqOpt
 from rbdo.solvers.hessian import LagrangianHessian
 from rbdo.solvers.optimality import ROUGH, row_lengths, stepped
 from rbdo.validation import checks_keywords, items_of, positive, whole
@@ -38,7 +38,7 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
     It uses damped BFGS, an l1 merit function and second-order corrections.
 
     Args:
-        direction_solver: The `LinMultiIneqOpt` that finds each step. By default Clarabel is called directly.
+        direction_solver: The `LinMultiIneqOpt` that finds each step. By default it is `CvxpyLinMultiIneqOpt`.
         move_limit: The bound on the first step of each variable, in its coordinate. The default of 0.3 is about 35%.
             The bound then follows how well the quadratic model predicts.
         max_iterations: The number of steps after which it gives up, by default 100.
@@ -46,7 +46,7 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
             method sets it where a gradient takes as long as many runs.
     """
 
-    direction_solver: LinMultiIneqOpt = field(default_factory=ClarabelSolver)
+    direction_solver: LinMultiIneqOpt = field(default_factory=CvxpyLinMultiIneqOpt)
     move_limit: float = field(default=0.3, kw_only=True)
     max_iterations: int = field(default=100, kw_only=True)
     has_dear_gradients: bool = field(default=False, kw_only=True)
