@@ -87,5 +87,6 @@ WarningCode = Literal[
     "other-component",
     "vertical-component",
     "paired-by-order",
+    "record-cut",
 ]
 Code = InputCode | SystemCode | RefusalCode | WarningCode | Literal["other"]

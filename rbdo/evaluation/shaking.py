@@ -1,4 +1,4 @@
-"""Makes sure that what has a rate feels the earthquake, and that nothing else does."""
+"""Makes sure that what has a rate feels the earthquake and all of it, and that nothing else does."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.errors import ProblemError
+from rbdo.errors import Diagnostic, ProblemError
 from rbdo.evaluation.chain_rule import ChainRule
 from rbdo.evaluation.readers import ByModel
+from rbdo.execution.runs import Models, Request
+from rbdo.execution.scheduler import Scheduler
 from rbdo.problem.earthquake import AT_REST, parts_of
 from rbdo.problem.functions import LimitState, ProblemFunction
 from rbdo.problem.problem import earthquake_of, has_rate
 from rbdo.problem.system import System
+from rbdo.seismic.record import Record
 
 # A function is tried at the first of these intensities, in g, at which the structure stands.
 _TRIED = (1.0, 0.2, 2 * AT_REST)
@@ -55,3 +58,48 @@ def check_shaking(chain: ChainRule, x: Array, functions: Sequence[ProblemFunctio
                     "give it target_rate, or target_pf with years.",
                     code="bad-model",
                 )
+
+
+def cut_records(
+    chain: ChainRule, models: Models, scheduler: Scheduler, start: Array, first: ByModel
+) -> list[Diagnostic]:
+    """Runs the longest records at an intensity that does no harm, so that no script has a reason to stop early.
+
+    A script may leave out the quiet end of a record. A `Transient` refuses any cut in these runs, before the long work.
+    """
+    if (quake := earthquake_of(chain.problem)) is None:
+        return []
+    name = parts_of(quake)[0].name
+    column = chain.names.index(name)
+    shaken = [i for i, run in first.items() if name in run.read and models.members[i].has_duration]
+    requests = [
+        Request(i, (*start[:column].tolist(), float(number), *start[column + 1 :].tolist()), is_timing=True)
+        for i in shaken
+        for number in _longest(quake.records)
+    ]
+    doubts = {}  # one for each model
+    for request, run in zip(requests, scheduler.run(requests), strict=True):
+        record = quake.records[round(request.values[column])]
+        strong_end = _last_strong_step(record) * record.dt
+        if run.duration is not None and run.duration < strong_end:
+            doubts[request.model] = Diagnostic(
+                "record-cut",
+                f"The {models.owners[request.model]} analyses only {run.duration:.4g} s of record {record.name!r}, "
+                f"which shakes strongly until {strong_end:.4g} s. Its rates may be far too low. Analyse each record "
+                "for its own `motion.steps * motion.dt` seconds.",
+            )
+    return list(doubts.values())
+
+
+def _longest(records: Sequence[Record]) -> list[int]:
+    """Gives the records that a time history of a fixed length, in seconds or in steps, would cut first."""
+    dts = np.array([each.dt for each in records])
+    all_steps = np.array([each.steps for each in records])
+    strong_steps = np.array([_last_strong_step(each) for each in records])
+    return sorted({int(lengths.argmax()) for lengths in (all_steps * dts, strong_steps * dts, strong_steps)})
+
+
+def _last_strong_step(record: Record) -> int:
+    """Gives the step by which 95% of the Arias intensity has arrived, which ends the significant duration."""
+    energy = np.cumsum((np.atleast_2d(record.acceleration) ** 2).sum(axis=0))
+    return int(np.searchsorted(energy, 0.95 * energy[-1]))

@@ -20,13 +20,13 @@ from rbdo.evaluation.model_evaluator import ModelEvaluator
 from rbdo.evaluation.precision import EXACT, NOISY
 from rbdo.evaluation.repeatability import Repeatability
 from rbdo.evaluation.sensitivities import Point
-from rbdo.evaluation.shaking import check_shaking
+from rbdo.evaluation.shaking import check_shaking, cut_records
 from rbdo.evaluation.whole_numbers import Interpolation, whole_variables
 from rbdo.execution.concurrency import together
-from rbdo.execution.runs import Models, Request, Run
+from rbdo.execution.runs import Models, Run
 from rbdo.execution.scheduler import Scheduler
 from rbdo.problem.data import Recorded
-from rbdo.problem.earthquake import doubts_of, longest_records, parts_of
+from rbdo.problem.earthquake import doubts_of
 from rbdo.problem.functions import ConstraintFunction, LimitState, ProblemFunction
 from rbdo.problem.model import Note
 from rbdo.problem.problem import Problem, earthquake_of, has_rate
@@ -45,6 +45,7 @@ class Study:
         self.probes: int | None = None  # of the call's search, for the report
         self.has_begun = False  # whether every function has worked at the start
         self._first_values: dict[str, float] = {}
+        self._cut_records: list[Diagnostic] = []
         self._not_elementwise: list[LimitState] = []
 
     def begin(
@@ -74,7 +75,7 @@ class Study:
                         f"The {function.label} has no value at the start: {failures}", code="first-run-failed"
                     )
         check_shaking(chain, x, functions, self.first_runs)
-        self._try_longest_records(point)
+        self._cut_records = cut_records(chain, self.models, self.scheduler, point.values, self.first_runs)
         self.has_begun = True
         if design_varies:
             chain.hold_whole(whole_variables(chain, x, functions))
@@ -85,21 +86,6 @@ class Study:
         for state in states:
             if state.vectorized and self.problem.model is None:
                 self._try_vectorized(state, x)
-
-    def _try_longest_records(self, point: Point) -> None:
-        """Lets a time history that is too short for the suite be refused before the long work."""
-        if (quake := earthquake_of(self.problem)) is None:
-            return
-        name = parts_of(quake)[0].name
-        shaken = [
-            i for i, run in self.first_runs.items() if name in run.read and self.models.members[i].checks_durations
-        ]
-        requests = []
-        for record in sorted(longest_records(quake)):
-            values = point.values.tolist()
-            values[self.chain.names.index(name)] = float(record)
-            requests += [Request(i, tuple(values), trials=()) for i in shaken]
-        self.scheduler.run(requests)
 
     def _start(self, models: Sequence[int], point: Point, varying: Sequence[str]) -> None:
         for i, run in zip(models, together([partial(self._first_run, i, point, varying) for i in models]), strict=True):
@@ -172,6 +158,7 @@ class Study:
                 "so it got one point at a time.",
             )
         yield from self.trust.warnings()
+        yield from self._cut_records
         if quake := earthquake_of(self.problem):
             yield from doubts_of(quake)
         yield from (

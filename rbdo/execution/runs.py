@@ -27,6 +27,7 @@ class Request(NamedTuple):
     trials: tuple[tuple[str, tuple[float, ...]], ...] | None = None  # asks for `Model.trace`
     is_sketch: bool = False
     repeat: int = 0  # above 0, it is made again though it is known
+    is_timing: bool = False  # asks for `Model.duration`
 
 
 @dataclass(slots=True)
@@ -38,6 +39,7 @@ class Run:
     block: Array | None = None  # the answer to a `VectorRequest`
     parameter_map: str = ""  # the answer to `trials`
     sketch: Mapping[str, Any] = field(default_factory=dict)
+    duration: float | None = None  # the answer to `is_timing`
     seconds: float = 0.0
     files: Files | None = None
     fatal: Diagnostic | None = None  # how a worker reports what must end the study
@@ -88,6 +90,8 @@ class Models:
         try:
             if request.is_sketch:
                 return Run(sketch=call(model.plot_data, values, owner))
+            if request.is_timing:
+                return Run(duration=call(model.duration, values, owner))
             if (trials := request.trials) is not None:
                 responses, parameter_map = call(lambda v: model.trace(v, dict(trials)), values, owner)
                 return Run(self._named(request.model, responses), values.read, parameter_map=parameter_map)

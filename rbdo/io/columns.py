@@ -17,14 +17,14 @@ from rbdo.io.cells import Cell, cell_fault, decimal_mark
 from rbdo.io.headers import matching_columns, missing_column, plain
 from rbdo.io.layout import FIRST_ROWS, Layout, all_first_rows, find_layout, header_with
 from rbdo.io.numerals import NotANumber, numbers
-from rbdo.io.rows import SPACES, FileOptions, Row
+from rbdo.io.rows import FileOptions, Row
 from rbdo.io.text import check_size, count_lines, head_of
 
 MOST_BYTES = 10**9
 _ROWS_PER_BATCH = 10_000
 _SUMMARY = re.compile(
-    r"(\d+\s)?(grand |sub)?(total|sum|mean|average|median|m(ax|in)(imum)?|std\.? ?(dev)?|standard deviation|count"
-    r"|summe|gesamt|mittelwert|moyenne|somme|media|suma|totale)s?[\s.:\d]*",
+    r"(\d+\s)?(grand |sub)?(total|sum|mean( value)?|average|avg|cov|median|m(ax|in)(imum)?|std\.? ?(dev)?"
+    r"|standard deviation|count|summe|gesamt|mittelwert|moyenne|somme|media|suma|totale)s?[\s.:\d]*",
     re.IGNORECASE,
 )
 _LAST_ROWS = 12  # a row of totals is looked for among these, and in the first
@@ -115,7 +115,7 @@ def _records(layout: Layout, columns: Sequence[int]) -> Iterator[Row]:
     least_width = min(_usual_length(layout.first_body_rows), width)
     last: deque[Row] = deque(maxlen=_LAST_ROWS)
     for count, row in enumerate(layout.body()):
-        if len(row.cells) != width and layout.source.sheet is None:  # a workbook's cells cannot shift
+        if len(row.cells) != width and layout.source.book is None:  # a workbook's cells cannot shift
             _check_shift(layout, row, max(columns), least_width)
         if count > 0:
             last.append(row)
@@ -131,8 +131,7 @@ def _usual_length(rows: Sequence[Row]) -> int:
 
 def _check_shift(layout: Layout, row: Row, last_column: int, least_width: int) -> None:
     length = len(row.cells)
-    # With spaces between the cells, an empty one would shift the others.
-    if row.width > len(layout.headers) or layout.source.delimiter == SPACES:
+    if row.width > len(layout.headers) or layout.source.is_aligned:
         raise layout.source.fault(
             f"row {row.number} has {length} columns and the header {len(layout.headers)}. "
             "A number with a comma needs quotes, or semicolons between the columns"

@@ -7,7 +7,7 @@ Every reader of users' tables starts here. It says by one of three rules what it
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby, islice
@@ -16,10 +16,10 @@ from statistics import median_low
 from typing import NamedTuple
 
 from rbdo.errors import ProblemError, listing
-from rbdo.io import workbook
 from rbdo.io.numerals import is_number, stands_for_number
 from rbdo.io.rows import DELIMITERS, SPACES, FileOptions, Row, Source
 from rbdo.io.text import head_of, likely_encodings, reading
+from rbdo.io.workbook import Workbook, is_workbook
 from rbdo.validation import choice
 
 # These limits are far beyond any catalogue, hazard curve or list of records. Only `Data` may have more rows.
@@ -28,9 +28,13 @@ MOST_COLUMNS = 5000
 FIRST_ROWS = 200  # a layout is found from these
 _MOST_TITLES_WITH_NUMBERS = 3
 
-# A unit does not begin with a digit, except for "1/s". Nor is it a missing value, or a number such as "<0.5".
-_UNIT = re.compile(r"(\D.*|1/.{1,9})?", re.DOTALL)
-_NO_UNIT = re.compile(r"n/?a|nan|null|none|missing|#.*|(ca|approx)?\W*\d[\d.,]*\W*", re.IGNORECASE)
+# A row of units has at least one cell that surely is one, and none that may be a record's.
+_SYMBOL = (
+    r"([kMGmcdµμn]?(m|g|N|Pa|s|t|J|W|Hz)|kNm|N ?mm?|in|ft|kips?|[kp]s[if]|[kp]lf|pcf|lbf?|sec|h|min|d|yrs?|years?|a|mph"
+    r"|kts?|rad|deg|°[CF]?|K|bar|[€$£%]|EUR|USD|units?)(\^?-?[1-6²³⁴⁶])?"
+)
+_UNIT = re.compile(rf"[-\u2013]|[(\[]\D.*[)\]]|(1/)?{_SYMBOL}([ /*·.-]{_SYMBOL})*", re.IGNORECASE)
+_VALUE = re.compile(r"n/?a|nan|null|none|missing|#.*|(ca|approx)?\W*\d[\d.,/]*(\W*|\s+\D+)", re.IGNORECASE)
 
 
 class Heading(NamedTuple):
@@ -78,24 +82,22 @@ def find_layout(
     refusals: list[ProblemError] = []
     for readings in _ways_to_read(path, options):
         layouts = []
-        for source, rows in readings:
+        for source, unread in readings:
             try:
-                if is_width_limited:
-                    _check_width(source, rows)
+                rows = [_within_limit(source, row) if is_width_limited else row for row in unread]
                 if (heading := rule(rows)) is not None:
                     layouts.append(Layout(source, heading, rows, has_labels=label is not None))
             except ProblemError as refusal:  # it may be due to a wrong delimiter
                 refusals.append(refusal)
         if layouts:
             found.append(max(layouts, key=_merit))
-            is_text = found[-1].source.sheet is None
-            if is_text and _holds(found[-1], label):
+            if found[-1].source.book is None and _holds(found[-1], label):
                 return found[-1]
-    if refusals and not found:
+    if found:
+        return found[0] if options.sheet or found[0].source.book is None else _of_one_sheet(found, label)
+    if refusals:
         raise refusals[0]
-    if found and found[0].source.sheet is None:
-        return found[0]
-    return _of_one_sheet(found, options, label) if found else None
+    return None
 
 
 def all_first_rows(path: Path, options: FileOptions) -> Iterator[Row]:
@@ -105,16 +107,15 @@ def all_first_rows(path: Path, options: FileOptions) -> Iterator[Row]:
             yield from rows
 
 
-def _ways_to_read(path: Path, options: FileOptions) -> Iterator[list[tuple[Source, list[Row]]]]:
+def _ways_to_read(path: Path, options: FileOptions) -> Iterator[list[tuple[Source, Iterable[Row]]]]:
     """Yields each sheet, or each encoding with all delimiters. Each source comes with its first rows."""
     with reading(path):
-        names = [each.name for each in workbook.sheets_of(path)] if workbook.is_workbook(path) else None
-    if names is not None:
-        if options.sheet is not None:
-            names = [choice(options.sheet, {name: name for name in names}, "sheet")]
-        for name in names:
-            source = Source(path, options.decimal, sheet=name)
-            yield [(source, list(islice(source.rows(), FIRST_ROWS)))]
+        book = Workbook(path) if is_workbook(path) else None
+    if book is not None:
+        names = {each.name: each.name for each in book.sheets}
+        for name in names if options.sheet is None else [choice(options.sheet, names, "sheet")]:
+            source = Source(path, options.decimal, book, name)
+            yield [(source, islice(source.rows(), FIRST_ROWS))]
         return
     if options.sheet is not None:
         raise ProblemError(f"{path} is no workbook, so it has no sheet {options.sheet!r}.", code="bad-data")
@@ -134,25 +135,38 @@ def _first_rows(source: Source, text: str) -> list[Row]:
     return rows
 
 
-def _check_width(source: Source, rows: Sequence[Row]) -> None:
-    for row in rows:
-        if row.width > MOST_COLUMNS:
-            raise source.fault(f"row {row.number} has {row.width:,} columns, and the limit is {MOST_COLUMNS:,}")
+def _within_limit(source: Source, row: Row) -> Row:
+    if row.width > MOST_COLUMNS:
+        raise source.fault(f"row {row.number} has {row.width:,} columns, and the limit is {MOST_COLUMNS:,}")
+    return row
 
 
-def _merit(layout: Layout) -> tuple[int, bool, int]:
-    """Ranks the delimiters by the rows of numbers that they give.
+class _Merit(NamedTuple):
+    """What speaks for a delimiter, the weightiest first. Of equals the first wins, so that "0,5" stays one number."""
 
-    Of equals, the first in `DELIMITERS` wins, so that "0,5" stays one number.
-    """
+    rows_of_numbers: int
+    has_header: bool
+    is_a_character: bool  # and not white space, which any text has
+    keeps_words_together: bool
+    headers: int
+
+
+def _merit(layout: Layout) -> _Merit:
     width = len(layout.headers)
     counts = []  # of the numbers in each row that is split well
     for row in layout.first_body_rows:
         overflows = 0 < width < row.width
         if not overflows and not any(map(_is_unsplit, row.cells)):
             counts.append(sum(map(stands_for_number, row.cells)))
+    # A title that a wrong delimiter splits may give a number too, but fewer than the rows of the table have.
     usual = median_low([count for count in counts if count] or [1])
-    return sum(2 * count > usual for count in counts), layout.source.delimiter != SPACES, width
+    return _Merit(
+        rows_of_numbers=sum(2 * count > usual for count in counts),
+        has_header=width > 0,
+        is_a_character=not layout.source.is_aligned,
+        keeps_words_together=layout.source.delimiter != SPACES,
+        headers=width,
+    )
 
 
 def _is_unsplit(cell: str) -> bool:
@@ -165,23 +179,22 @@ def _holds(layout: Layout, label: str | None) -> bool:
     return label is None or any(label in row.cells for row in islice(layout.body(), MOST_ROWS))
 
 
-def _of_one_sheet(layouts: Sequence[Layout], options: FileOptions, label: str | None) -> Layout:
+def _of_one_sheet(layouts: Sequence[Layout], label: str | None) -> Layout:
     """Takes the only visible sheet that has the table. A hidden one often holds outdated figures."""
-    if options.sheet is not None:
-        return layouts[0]
     source = layouts[0].source
-    hidden = {each.name for each in workbook.sheets_of(source.path) if each.is_hidden}
+    assert source.book is not None
+    hidden = {each.name for each in source.book.sheets if each.is_hidden}
     layouts = [each for each in layouts if _holds(each, label)] or layouts
     visible = [each for each in layouts if each.source.sheet not in hidden]
     if len(visible) == 1:
         return visible[0]
-    names = listing(str(each.source.sheet) for each in visible or layouts)
+    names = listing(each.source.sheet for each in visible or layouts)
     if visible:
         raise source.fault(f"the sheets {names} each have such a table. Choose one by sheet=")
     raise source.fault(f"only hidden sheets have such a table: {names}. To read one, name it by sheet=")
 
 
-def header_with(columns_of: Callable[[Row], Sequence[int] | None]) -> HeadingRule:
+def header_with(columns_of: Callable[[Row], Sequence[int] | None], *, may_have_units: bool = True) -> HeadingRule:
     """The rule for a header that is known by its names. `columns_of` finds them in a row, or gives None."""
 
     def rule(rows: Sequence[Row]) -> Heading | None:
@@ -196,7 +209,7 @@ def header_with(columns_of: Callable[[Row], Sequence[int] | None]) -> HeadingRul
             else:
                 if header is not None and _begins_body(row, header, columns):
                     break
-        return None if header is None else _with_units(header, rows, columns)
+        return None if header is None else _with_units(header, rows, columns if may_have_units else ())
 
     return rule
 
@@ -218,7 +231,7 @@ def _with_units(header: Row, rows: Sequence[Row], columns: Sequence[int]) -> Hea
     if below is None or any(map(stands_for_number, below.cells)):
         return Heading(header.number, header)
     cells = [below.cell(column) for column in columns]
-    if any(cells) and all(_UNIT.fullmatch(cell) and not _NO_UNIT.fullmatch(cell) for cell in cells):
+    if any(map(_UNIT.fullmatch, cells)) and not any(map(_VALUE.fullmatch, cells)):
         return Heading(below.number, header, below)
     return Heading(header.number, header)
 
@@ -260,7 +273,10 @@ def _is_like(row: Row, other: Row) -> bool:
 
 
 def _header_among(above: Sequence[Row], body: Sequence[Row]) -> Row | None:
-    """A title or a remark has fewer cells than the body, or more. The column of labels may have no header."""
+    """Gives the row of text that is as wide as the body. A comment counts only if no other row is.
+
+    A title or a remark has fewer cells than the body, or more. The column of labels may have no header.
+    """
     least_filled = max(min(len(row.filled) for row in body[:3]) - 1, 1)
     least_width = min(row.width for row in body[:3])
     most_width = max(len(row.cells) for row in body)
@@ -274,7 +290,11 @@ def _header_among(above: Sequence[Row], body: Sequence[Row]) -> Row | None:
 
 
 def _row_of_names(rows: Sequence[Row]) -> Row | None:
-    """Of two rows that touch, the other holds units or groups the columns, and has no more cells than the names."""
+    """Chooses between the last two rows that could be the header.
+
+    If they lie apart, the upper one is a title. If they touch, one holds units or groups the columns. That one has
+    empty cells, or else it is the lower one.
+    """
     if len(rows) == 2 and rows[1].number > rows[0].number + 1:
         return rows[1]
     return max(rows, key=lambda row: len(row.filled), default=None)

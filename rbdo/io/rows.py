@@ -9,17 +9,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rbdo.errors import ProblemError
-from rbdo.io import workbook
 from rbdo.io.numerals import is_number
 from rbdo.io.text import reading
+from rbdo.io.workbook import Workbook
 
-SPACES = " "  # as a delimiter, it stands for any run of white space
-DELIMITERS = (";", "\t", ",", "|", SPACES)
+# As delimiters, these stand for any run of white space, and for any that is wider than the space between two words.
+SPACES = " "
+GAPS = "  "
+DELIMITERS = (";", "\t", ",", "|", GAPS, SPACES)
 
 _PADDING = " \t\r\n\xa0\u2009\u202f\u3000\x1a\ufeff"
 # A spreadsheet's own errors, such as #N/A, begin no comment.
 _COMMENT = re.compile(r"#(?!#|[A-Z/0]+[!?]?$)|#+ ")
-_NUMBERED_LABEL = re.compile(r"#\d+\w?")  # as of a reinforcing bar
+_NUMBERED_LABEL = re.compile(r"#\d")  # as of a reinforcing bar
+_GAP = re.compile(r"\s{2,}")
 # In Fortran's columns of fixed width, a sign may touch the number before it, and an exponent may have a D.
 _FORTRAN_NUMBER = re.compile(r"[+-]?\d*[.,]\d+(?:[eEdD][+-]?\d+)?")
 _FORTRAN_ONLY = re.compile(r"\d[+-]|\d[dD][+-]")
@@ -59,9 +62,10 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
     def is_comment(self, *, may_be_label: bool = False) -> bool:
-        """With `may_be_label`, a first cell such as "#4" begins no comment."""
+        """With `may_be_label`, a first cell such as "#4" begins no comment if other cells follow it."""
         first = self.cells[0]
-        return bool(_COMMENT.match(first)) and not (may_be_label and _NUMBERED_LABEL.fullmatch(first))
+        is_label = may_be_label and len(self.filled) > 1 and _NUMBERED_LABEL.match(first)
+        return bool(_COMMENT.match(first)) and not is_label
 
     def uncommented(self) -> "Row":
         """Takes off the "#" that numpy writes before a header."""
@@ -78,15 +82,21 @@ class Source:
 
     path: Path
     decimal: str | None  # if the user has named it
-    sheet: str | None = None
+    book: Workbook | None = None
+    sheet: str = ""
     encoding: str = ""
     delimiter: str = "\t"
+
+    @property
+    def is_aligned(self) -> bool:
+        """Says whether white space parts its cells, so that an empty one shifts the others."""
+        return self.delimiter in (GAPS, SPACES)
 
     def rows(self) -> Iterator[Row]:
         """Yields all rows that are not empty."""
         with reading(self.path):
-            if self.sheet is not None:
-                every_row = enumerate(workbook.sheet_rows(self.path, self.sheet, self.decimal), 1)
+            if self.book is not None:
+                every_row = enumerate(self.book.rows(self.sheet, self.decimal), 1)
                 yield from (Row(number, cells) for number, cells in every_row if any(cells))
                 return
             errors = "surrogateescape" if self.encoding == "utf-8" else "replace"
@@ -94,12 +104,16 @@ class Source:
                 yield from self.split(lines)
 
     def split(self, lines: Iterable[str]) -> Iterator[Row]:
-        if self.delimiter == SPACES:
+        delimiter = self.delimiter
+        if delimiter == SPACES:
             lines = map(_with_single_spaces, lines)
+        elif delimiter == GAPS:
+            lines = (_GAP.sub("\t", line.strip()) + "\n" for line in lines)
+            delimiter = "\t"
         number = 0
         try:
-            for number, cells in enumerate(csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True), 1):
-                if _swallows_rows(cells, self.delimiter):
+            for number, cells in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
+                if _swallows_rows(cells, delimiter):
                     raise self.fault(f"row {number} opens a quotation that runs on into the next rows")
                 stripped = [cell.strip(_PADDING) for cell in cells]
                 if any(stripped):

@@ -1,11 +1,13 @@
 """The cells of an Excel workbook, as text."""
 
+import io
 import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,39 +34,54 @@ def unpacked_size(path: Path) -> int:
         return sum(each.file_size for each in archive.infolist())
 
 
-def sheets_of(path: Path) -> list[Sheet]:
-    with _opened(path, has_formulas=False) as book:
-        return [Sheet(each.title, each.sheet_state != "visible") for each in book.worksheets]
+class Workbook:
+    """openpyxl reads either formulas or their values. The second reading is opened only once a formula comes up."""
 
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._content = path.read_bytes()
+        self._formulas = self._opened(has_formulas=True)
+        self.sheets = [Sheet(each.title, each.sheet_state != "visible") for each in self._formulas.worksheets]
 
-def sheet_rows(path: Path, sheet: str, decimal: str | None) -> Iterator[list[str]]:
-    """Yields every row. A formula gives the value that was saved with it."""
-    has_placeholders = _asks_for_recalculation(path)
-    # openpyxl reads either formulas or their values. The second reading begins only once a formula comes up.
-    saved_rows = enumerate(_cells(path, sheet, has_formulas=False))
-    for position, row in enumerate(_cells(path, sheet, has_formulas=True)):
-        saved_row = row
-        if any(cell.data_type == "f" for cell in row):
-            saved_row = next(each for saved_position, each in saved_rows if saved_position == position)
-        yield [
-            Unreadable(_UNSAVED) if _is_unsaved(cell, saved, has_placeholders) else _as_text(saved, decimal)
-            for cell, saved in zip(row, saved_row, strict=True)
-        ]
+    def rows(self, sheet: str, decimal: str | None) -> Iterator[list[str]]:
+        """Yields every row. A formula gives the value that was saved with it."""
+        with _reading(self._path):
+            saved_rows = enumerate(self._saved_cells(sheet))
+            for position, row in enumerate(_cells(self._formulas, sheet)):
+                saved_row = row
+                if any(cell.data_type == "f" for cell in row):
+                    saved_row = next(each for saved_position, each in saved_rows if saved_position == position)
+                yield [
+                    Unreadable(_UNSAVED) if self._is_unsaved(cell, saved) else _as_text(saved, decimal)
+                    for cell, saved in zip(row, saved_row, strict=True)
+                ]
 
+    def _opened(self, *, has_formulas: bool) -> Any:
+        import openpyxl
 
-def _asks_for_recalculation(path: Path) -> bool:
-    """A program that cannot calculate, such as XlsxWriter, saves 0 for every formula and sets this flag."""
-    with _reading(path), zipfile.ZipFile(path) as archive:
-        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
-        return any(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)) for name in parts)
+        with _reading(self._path), warnings.catch_warnings(action="ignore"):  # of styles and the like
+            return openpyxl.load_workbook(io.BytesIO(self._content), read_only=True, data_only=not has_formulas)
 
+    @cached_property
+    def _values(self) -> Any:
+        return self._opened(has_formulas=False)
 
-def _is_unsaved(cell: Any, saved: Any, has_placeholders: bool) -> bool:
-    if cell.data_type != "f":
-        return False
-    if saved.value is None:
-        return bool(saved.data_type != "str")  # that is the type of a formula whose value is ""
-    return has_placeholders and saved.value == 0
+    def _saved_cells(self, sheet: str) -> Iterator[tuple[Any, ...]]:
+        yield from _cells(self._values, sheet)
+
+    @cached_property
+    def _has_placeholders(self) -> bool:
+        """A program that cannot calculate, such as XlsxWriter, saves 0 for every formula and sets this flag."""
+        with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
+            parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+            return any(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)) for name in parts)
+
+    def _is_unsaved(self, cell: Any, saved: Any) -> bool:
+        if cell.data_type != "f":
+            return False
+        if saved.value is None:
+            return bool(saved.data_type != "str")  # that is the type of a formula whose value is ""
+        return bool(saved.value == 0) and self._has_placeholders
 
 
 def _as_text(cell: Any, decimal: str | None) -> str:
@@ -76,27 +93,16 @@ def _as_text(cell: Any, decimal: str | None) -> str:
         return text
     text = repr(value).replace(".", decimal or ".")
     if is_ambiguous(text):
-        text += "e0"  # which shows that its mark is the decimal one
+        text += "e0"  # "1.234" may mean 1234, but "1.234e0" cannot
     if "%" not in cell.number_format:
         return text
     is_scaled = "%" in _LITERAL.sub("", cell.number_format)
     return Percentage(text, fraction=value if is_scaled else value / 100)
 
 
-def _cells(path: Path, sheet: str, *, has_formulas: bool) -> Iterator[tuple[Any, ...]]:
-    with _opened(path, has_formulas=has_formulas) as book:
-        book[sheet].reset_dimensions()  # some programs write a size that cuts off rows
-        yield from book[sheet].iter_rows()
-
-
-@contextmanager
-def _opened(path: Path, *, has_formulas: bool) -> Iterator[Any]:
-    import openpyxl
-
-    with _reading(path), path.open("rb") as file:
-        with warnings.catch_warnings(action="ignore"):  # of styles and the like
-            book = openpyxl.load_workbook(file, read_only=True, data_only=not has_formulas)
-        yield book
+def _cells(book: Any, sheet: str) -> Iterator[tuple[Any, ...]]:
+    book[sheet].reset_dimensions()  # some programs write a size that cuts off rows
+    yield from book[sheet].iter_rows()
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 
 from rbdo.arrays import Array
 from rbdo.errors import ProblemError, RunFailed, suggestion
-from rbdo.opensees.analyses.excitation import check_script_covers
+from rbdo.opensees.analyses.excitation import duration_analysed
 from rbdo.opensees.analyses.pushover import Pushover
 from rbdo.opensees.analyses.responses import BaseShear, NodeDisplacement, Response
 from rbdo.opensees.analyses.staged import Staged
@@ -20,7 +20,6 @@ from rbdo.opensees.loading import binary_version
 from rbdo.opensees.plot_data import sketch
 from rbdo.opensees.session import Session
 from rbdo.opensees.tracing.commands import intercept_earlier_imports, wipe
-from rbdo.problem.earthquake import is_barely_shaken
 from rbdo.problem.model import Model, Note, Responses, Sensitivities, Trials, as_model, checked_responses
 from rbdo.problem.positioners import Positioner
 from rbdo.problem.random_variables import Variable
@@ -145,7 +144,7 @@ class OpenSeesModel:
 class _Adapter(Model):
     """What a study uses of an `OpenSeesModel`."""
 
-    needs_own_process = has_solver_noise = has_plot_data = checks_durations = True
+    needs_own_process = has_solver_noise = has_plot_data = has_duration = True
     packages = ("openseespy",)
 
     def __init__(self, given: OpenSeesModel) -> None:
@@ -180,8 +179,6 @@ class _Adapter(Model):
                 "Give any other model as a plain function, which raises rbdo.RunFailed where it has no answer.",
                 code="bad-model",
             )
-        if session.latest_time is not None and is_barely_shaken(values):
-            check_script_covers(session.calls, session.latest_time)
         return responses, trace_parameters(script, values, responses, session, trials) if self._given.ddm else ""
 
     def _session(self, positioners: Sequence[Positioner] | None = None) -> Session:
@@ -219,6 +216,11 @@ class _Adapter(Model):
         return responses, Chain(script, session.calls, found).sensitivities(
             values.unrecorded, responses, parameter_map.scales, by
         )
+
+    def duration(self, values: Values) -> float | None:
+        session = self._session()
+        self._listened(self._given._staged or self._given.run, values, session)
+        return duration_analysed(session)
 
     def plot_data(self, values: Values) -> dict[str, Any]:
         model = self._given

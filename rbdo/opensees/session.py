@@ -61,7 +61,7 @@ class Session:
         self._settings = Settings()
         self.ddm = None if parameters is None else DirectDifferentiation(self.structure, self._settings, parameters)
         self.progress: Progress = defaultdict(float)
-        self.latest_time: float | None = None  # that a time history has reached
+        self.time_steps: dict[int, float] = {}  # how far each call of a time history got, by its place in the record
         self.has_analyzed = self.has_hidden_failure = False
         self._repeats: Counter[str] = Counter()  # of each attempt, since a step failed and nothing has moved
         self._most_repeats = _MOST_HANDLED_REPEATS if is_patient else _MOST_REPEATS
@@ -112,7 +112,7 @@ class Session:
         factor = float(raw_ops.getTime()) if plan.follows_softening else None
         self.steps.append(Step(len(self.calls), stage, status, increment, aim, factor))
         if self._settings.is_transient:
-            self.latest_time = max(self.latest_time or 0.0, raw_ops.getTime())
+            self.time_steps[len(self.calls)] = raw_ops.getTime() - before[-1]
         has_moved = False
         for each, start in zip(plan.measures, before, strict=True):
             move = arguments[0] * (status == 0) if each.control is None else abs(_position(each) - start)

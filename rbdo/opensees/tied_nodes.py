@@ -107,10 +107,12 @@ class TiedNodes:
         while elapsed < duration:
             # With this step as the shortest, OpenSees does not retry it.
             status = self._attempt(1, dt, dt, dt, iterations)
+            used = self._commands["testIter"]()
+            wanted = dt * (iterations / used) if used else longest
+            following = shortest - sys.float_info.epsilon if wanted < shortest else min(wanted, longest)
             if status == 0:
                 elapsed += dt
-            elif dt <= shortest:
+            elif dt <= shortest or following == dt:  # the same step would only fail again
                 return status
-            dt *= iterations / self._commands["testIter"]()
-            dt = shortest - sys.float_info.epsilon if dt < shortest else min(dt, longest)
+            dt = following
         return 0

@@ -16,7 +16,7 @@ from rbdo.problem.values import UserFunction, Values, call, real
 from rbdo.seismic.components import Component, component_named
 from rbdo.seismic.hazard import Curve, Hazard, curve_of, origin_of, with_dispersion
 from rbdo.seismic.pairs import pair_of, pairing_of
-from rbdo.seismic.record import Record, last_strong_step
+from rbdo.seismic.record import Record
 from rbdo.seismic.record_header import is_vertical
 from rbdo.validation import check_name, checks_keywords, items_of, number, positive
 
@@ -155,7 +155,7 @@ def _measured(records: Sequence[Record], component: Component) -> tuple[list[Rec
             measured[i] = measured[k] = pair_of(records[i], records[k])
     except ProblemError as error:
         raise ProblemError(
-            f"component={component!r} scales each record by its pair. {error}", code="bad-data"
+            f"component={component!r} scales each record by its pair, unlike 'single'. {error}", code="bad-data"
         ) from None
     return measured, pairing.doubts
 
@@ -177,20 +177,6 @@ def parts_of(quake: Earthquake) -> tuple[Shaking, Shaking]:
         Shaking(f"{quake.name}.record", earthquake=quake.name, is_intensity=False),
         Shaking(f"{quake.name}.intensity", earthquake=quake.name, is_intensity=True),
     )
-
-
-def is_barely_shaken(values: Values) -> bool:
-    """Says whether a run has taken an earthquake's record at the intensity that does no harm."""
-    names = [name.removesuffix(".record") for name in values.read if name.endswith(".record")]
-    return any(values.unrecorded.get(f"{name}.intensity") == AT_REST for name in names)
-
-
-def longest_records(quake: Earthquake) -> set[int]:
-    """Gives the records that a time history of a fixed length, in seconds or in steps, would cut first."""
-    dts = np.array([each.dt for each in quake.records])
-    all_steps = np.array([each.steps for each in quake.records])
-    strong_steps = np.array([last_strong_step(each.acceleration) for each in quake.records])
-    return {int(lengths.argmax()) for lengths in (all_steps * dts, strong_steps * dts, strong_steps)}
 
 
 def periods_of(quake: Earthquake, design: Mapping[str, float]) -> tuple[float, ...]:

@@ -29,7 +29,7 @@ class Model(ABC):
     needs_own_process = False  # it has global state, or can crash
     has_solver_noise = False  # which is then measured, to choose the step of finite differences
     has_plot_data = False
-    checks_durations = False  # its `trace` refuses a time history that ends before its record
+    has_duration = False
     offers_derivatives = False
     needs_tracing = False  # its first run must be made by `trace`, whose parameter map its derivatives need
     packages: tuple[str, ...] = ()  # whose versions a result records
@@ -52,6 +52,10 @@ class Model(ABC):
 
     def plot_data(self, values: Values) -> dict[str, Any]:
         """Gives the fields of a `Sketch` that it can."""
+        raise NotImplementedError
+
+    def duration(self, values: Values) -> float | None:
+        """Makes one run, and gives the seconds that its time history lasts, if it has one."""
         raise NotImplementedError
 
     def notes(self, values: Mapping[str, float], parameter_map: str) -> dict[str, Note]:

@@ -138,13 +138,15 @@ def _completed(curve: StatedCurve, given: Facts) -> StatedCurve:
     facts = curve.facts.joined(given, "the file and the keywords")
     if facts.statistic == DEVIATION:
         raise Unclear("the curve is the standard deviation of the hazard. Take its mean")
+    if facts.unit not in (None, *IN_G):
+        raise Unclear(f"the unit of the intensities is {facts.unit}. Convert them to g")
     if curve.intensities.with_sign:
         raise Unclear(f"{curve.intensities.places[curve.intensities.with_sign[0]]}, is a percentage and no intensity")
     if facts.quantity is None and curve.values.with_sign:
         facts = replace(facts, quantity="probabilities")
     if facts.years is not None or facts.is_percent:
         if facts.quantity not in (None, "probabilities"):
-            raise Unclear(f"the values are {facts.quantity}, which take neither a percent sign nor years=")
+            raise Unclear(f"the values are {facts.quantity}, but a number of years or a percent sign is stated too")
         facts = replace(facts, quantity="probabilities")
     if facts.quantity == "probabilities" and not (facts.years or 0) > 0:
         raise Unclear("the values are probabilities of exceedance. Give the years= that they are for")
@@ -210,7 +212,13 @@ def _doubts(path: Path, curve: StatedCurve) -> Iterator[Diagnostic]:
             f"The hazard in {path.name} is not the mean, but the {curve.facts.statistic}. A target rate is for the "
             "mean hazard of all sources and models.",
         )
-    if curve.facts.quantity is None and (curve.is_order_assumed or curve.has_unread_note):
+    if curve.unheeded_note:
+        yield Diagnostic(
+            "hazard-unlabelled",
+            f"In {path.name}, the note {curve.unheeded_note[:60]!r} is not understood, and was taken to change "
+            "nothing. If that is right, remove it, or say what the table holds by values= and unit=.",
+        )
+    if curve.facts.quantity is None and curve.is_order_assumed:
         yield Diagnostic(
             "hazard-unlabelled",
             f"No header in {path.name} says what stands beside the intensities, so it was taken as rates a year. "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rbdo.io.cells import Cell, check_readable, numbers_in
 from rbdo.io.columns import limited
 from rbdo.io.headers import plain, without_unit
-from rbdo.io.layout import MOST_ROWS, Layout, find_layout, header_with
+from rbdo.io.layout import MOST_ROWS, Layout, find_layout, has_only_numbers, header_with
 from rbdo.io.rows import FileOptions, Row
 from rbdo.seismic.record_file import Stated
 from rbdo.seismic.record_header import Recording
@@ -17,10 +17,10 @@ from rbdo.seismic.units import unit_named, units_in
 
 _HEADERS = {
     "file": ("file", "filename", "path"),
-    "dt": ("dt", "dts", "step", "timestep"),
+    "dt": ("dt", "dts", "deltat", "step", "timestep"),
     "count": ("npts", "points"),
-    "unit": ("unit", "units"),
-    "direction": ("direction", "component", "orientation"),
+    "unit": ("unit", "units", "accunit", "accunits"),
+    "direction": ("direction", "dir", "component", "comp", "orientation", "channel"),
     "station": ("station", "stationname"),
     "event": ("event", "eventname", "earthquake", "earthquakename"),
     "number": ("rsn", "recordsequencenumber"),  # PEER's, which both components share
@@ -43,12 +43,19 @@ def index_layout(path: Path, sheet: str | None) -> Layout | None:
             return None
         return [i for i, cell in enumerate(row.cells) if plain(cell) in _HEADERS["file"]] or None
 
-    return find_layout(path, FileOptions(sheet=sheet), header_with(columns_of), is_width_limited=False)
+    rule = header_with(columns_of, may_have_units=False)
+    layout = find_layout(path, FileOptions(sheet=sheet), rule, is_width_limited=False)
+    if layout is None or any(map(has_only_numbers, layout.first_body_rows)):  # a record's header may name its file
+        return None
+    return replace(layout, has_labels=True)
 
 
 def entries_of(layout: Layout, given: Stated) -> Iterator[Entry]:
     """`given` holds the step and the unit of the rows that have none."""
     folder, columns = layout.source.path.parent, _columns(layout.headers)
+    for header in layout.headers:
+        if re.fullmatch(r"file(name)?(\d|h\d|[xyab])", plain(header)):
+            raise layout.source.fault(f"there is a second column of files, {header!r}. Give each file its own row")
     for row in list(limited(layout.body(), layout.source.path, MOST_ROWS)):
         cells = {key: Cell(row.cell(i), row.number, layout.headers[i]) for key, i in columns.items() if row.cell(i)}
         if row.width > len(layout.headers):
@@ -62,7 +69,7 @@ def _columns(headers: list[str]) -> dict[str, int]:
     columns: dict[str, int] = {}
     for i, header in enumerate(headers):
         for key, names in _HEADERS.items():
-            if plain(without_unit(header)) in names:
+            if plain(without_unit(header)).rstrip(".") in names:
                 columns.setdefault(key, i)
         if plain(header).startswith("pga") and units_in(header) == {"g"}:
             columns.setdefault("peak", i)
@@ -74,11 +81,12 @@ def _stated(layout: Layout, cells: dict[str, Cell], given: Stated) -> Stated:
     texts = {key: cell.text for key, cell in cells.items()}
     numbers = {key: float(numbers_in(layout, [cells[key]])[0]) for key in ("dt", "count", "peak") if key in cells}
     number = f"RSN {texts['number']}" if "number" in texts else ""
+    event = ", ".join(filter(None, [texts.get("event"), number]))
     return replace(
         given,
         dt=numbers.get("dt", given.dt),
         unit=unit_named(texts["unit"]) if "unit" in texts else given.unit,
         count=round(numbers["count"]) if "count" in numbers else None,
         peak=numbers.get("peak"),
-        recording=Recording(texts.get("direction", ""), texts.get("station", number), texts.get("event", number)),
+        recording=Recording(texts.get("direction", ""), texts.get("station", number), event),
     )

@@ -1,5 +1,6 @@
 """Which two records are the horizontal components of one motion."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,8 +20,13 @@ def recordings(records: Sequence[Record]) -> list[list[int]]:
     """Gives the positions of the records that have the same event and station, as far as they state them."""
     groups = defaultdict(list)
     for i, record in enumerate(records):
-        groups[record.event.casefold(), record.station.casefold()].append(i)
+        groups[_spelled_alike(record.event), _spelled_alike(record.station)].append(i)
     return list(groups.values())
+
+
+def _spelled_alike(text: str) -> str:
+    """Two headers of one recording may write its date as "01/17/94 1231" and as "1/17/94 12:31"."""
+    return re.sub(r"\b0+(?=\d)", "", " ".join(text.casefold().replace(":", "").split()))
 
 
 def is_identified(record: Record) -> bool:
@@ -52,8 +58,8 @@ def _check_group(group: Sequence[Record]) -> None:
     owner = f"the records of {which}" if which else "the records that state no event and station"
     raise ProblemError(
         f"A pair needs two horizontal components, but {owner} are {len(group)}: "
-        f"{listing(each.name for each in group)}. If their headers mislead, give an index table with the columns "
-        "file, event and station.",
+        f"{listing(each.name for each in group)}. Give just the two files of each recording. If their headers "
+        "mislead, give an index table with the columns file, event and station.",
         code="bad-data",
     )
 
@@ -62,13 +68,19 @@ def _name(first: Record, second: Record) -> str:
     return f"{first.name} + {second.name}"
 
 
+def _are_parallel(first: str, second: str) -> bool:
+    if first.isdecimal() and second.isdecimal():
+        return (int(first) - int(second)) % 180 == 0
+    return first != "" and first == second
+
+
 def pair_of(first: Record, second: Record) -> Record:
     """Joins two components. The shorter one goes on with zeros."""
     if first.dt != second.dt:
         raise ProblemError(f"{first.name!r} and {second.name!r} are no pair: their steps differ.", code="bad-data")
-    if first.direction and first.direction == second.direction:
+    if _are_parallel(first.direction, second.direction):
         raise ProblemError(
-            f"{first.name!r} and {second.name!r} are no pair: both have the direction {first.direction}.",
+            f"{first.name!r} and {second.name!r} are no pair: both lie in the direction {first.direction}.",
             code="bad-data",
         )
     steps = max(first.steps, second.steps)

@@ -87,12 +87,6 @@ class Record:
         return f"<Record {self.name!r}: {self.steps} steps of {self.dt:g} s, peak {peak:.3g} g{direction}>"
 
 
-def last_strong_step(acceleration: Array) -> int:
-    """Gives the step by which 95% of the Arias intensity has arrived, which ends the significant duration."""
-    energy = np.cumsum((np.atleast_2d(acceleration) ** 2).sum(axis=0))
-    return int(np.searchsorted(energy, 0.95 * energy[-1]))
-
-
 def _responses(rows: Array, dt: float, period: float, damping: float) -> Array:
     """Gives an oscillator's pseudo-acceleration in time, for each component.
 

@@ -64,9 +64,9 @@ class _Content:
 def read_record(path: Path, given: Stated, sheet: str | None) -> Record:
     content = _content_of(path, sheet)
     header = content.header.casefold()
-    if _NO_ACCELERATION.search(header):
+    if _NO_ACCELERATION.search(header) or _names_other_column(header):
         raise _fault(path, "holds no acceleration, but a velocity, a displacement or a spectrum. Leave it out")
-    values, own = _of_k_net(content) if "sampling freq" in header else _of_columns(content)
+    values, own = _of_k_net(content) if "sampling freq" in header else _of_columns(content, given)
     for count in (own.count, given.count):
         if count not in (None, len(values)):
             raise _fault(path, f"has {len(values)} values, where {count} are stated")
@@ -74,6 +74,11 @@ def read_record(path: Path, given: Stated, sheet: str | None) -> Record:
     values = _in_g(path, values, own, given)
     recording = _joined(recording_of(content.header, path.name), given.recording)
     return Record(path.stem, dt, values, **recording._asdict())
+
+
+def _names_other_column(header: str) -> bool:
+    columns = header.rpartition("\n")[2]
+    return "acc" not in columns and re.search(r"\b(vel|velocity|disp|displacement)\b", columns) is not None
 
 
 def _fault(path: Path, text: str) -> ProblemError:
@@ -113,6 +118,8 @@ def _is_near(peak: float, stated: float) -> bool:
 
 
 def _unit(path: Path, own: Stated, given: Stated, peak: float) -> str:
+    if own.unit and own.unit not in IN_G:
+        raise _fault(path, f"states a fraction of g as its unit. Convert it to one of {listing(IN_G)}")
     if own.unit and given.unit and IN_G[own.unit] != IN_G[given.unit]:
         raise _fault(path, f"states the unit {own.unit}, but {given.unit} is given")
     # A peak in g from an index table tells the unit as well as a header does.
@@ -173,10 +180,12 @@ def _rows_of_values(layout: Layout) -> list[Row]:
 def _is_broken(row: Row, width: int) -> bool:
     """Says whether a row next to the values is one of them with a fault, and so no header or footer."""
     cells = row.filled
-    count = sum(map(is_number, cells))
-    faulty = sum(not is_number(cell) and bool(_FAULTY_NUMBER.fullmatch(cell)) for cell in cells)
-    is_half_of_a_pair = len(cells) == width == 2 and (is_number(cells[0]) or (count > 0 and _DIGIT.search(cells[0])))
-    return count + faulty == len(cells) or 2 * count > len(cells) or bool(is_half_of_a_pair)
+    others = [cell for cell in cells if not is_number(cell)]
+    is_mostly_numbers = 2 * len(others) < len(cells)
+    if is_mostly_numbers or all(map(_FAULTY_NUMBER.fullmatch, others)):
+        return True
+    # Of a time and an acceleration, one may be spoilt. A header such as "dt 0.01" begins with a plain word.
+    return len(cells) == width == 2 and len(others) == 1 and _DIGIT.search(cells[0]) is not None
 
 
 def _no_numbers(path: Path, row: Row) -> ProblemError:
@@ -195,22 +204,33 @@ def _first(patterns: Sequence[str], header: str) -> float | None:
     return next((float(found[1]) for each in patterns if (found := re.search(each, header, re.IGNORECASE))), None)
 
 
-def _stated_in(header: str) -> Stated:
-    units = units_in(header)
-    if len(units) > 1:  # a header may also give the peak in another unit
-        units = units_in("\n".join(line for line in header.casefold().splitlines() if "unit" in line)) or units
-    unit = units.pop() if len(units) == 1 and units <= IN_G.keys() else None
+def _stated_in(content: _Content, given: Stated) -> Stated:
+    header = content.header
+    steps = {float(each) for pattern in _STEPS for each in re.findall(pattern, header, re.IGNORECASE)}
+    if len(steps) > 1 and given.dt not in steps:
+        raise _fault(content.path, f"states the time steps {' and '.join(map(str, sorted(steps)))} s. Give dt=")
     count = _first(_COUNTS, header)
-    return Stated(_first(_STEPS, header), unit, None if count is None else int(count))
+    return Stated(steps.pop() if len(steps) == 1 else None, _unit_in(header), None if count is None else int(count))
 
 
-def _of_columns(content: _Content) -> tuple[Array, Stated]:
+def _unit_in(header: str) -> str | None:
+    """A line that names the unit counts before any other. One that gives the peak may do so in another unit."""
+    lines = header.casefold().splitlines()
+    named = units_in("\n".join(line for line in lines if "unit" in line))
+    units = named or units_in("\n".join(line for line in lines if not re.search(r"pga|peak|\bmax", line)))
+    return units.pop() if len(units) == 1 else None
+
+
+def _of_columns(content: _Content, given: Stated) -> tuple[Array, Stated]:
     """The values stand one after the other, with any number in a row, or each beside its time."""
-    stated = _stated_in(content.header)
+    stated = _stated_in(content, given)
     rows, values = content.rows, content.numbers
     if _begins_with_count_and_step(content):
         stated = replace(stated, count=int(values[0]), dt=float(values[1]))
         rows, values = rows[1:], values[2:]
+    elif len(rows[0].cells) == 1 and values[0] == len(values) - 1:
+        stated = replace(stated, count=int(values[0]))
+        rows, values = rows[1:], values[1:]
     if stated.count == len(values):
         return values, stated
     widths = np.array([len(row.cells) for row in rows])
@@ -221,10 +241,25 @@ def _of_columns(content: _Content) -> tuple[Array, Stated]:
     if has_times:
         dt = _step_of_times(content.path, rows, times, stated.dt)
         return values[1::2], replace(stated, dt=dt)
-    if widths[0] in (2, 3) and stated.count is None:
-        advice = "Put each component in its own file"
-        raise _fault(content.path, f"has {widths[0]} columns, of which the first is no time. {advice}")
+    if stated.count is None and given.count is None:
+        _check_sequence(content.path, rows, values)
     return values, stated
+
+
+def _check_sequence(path: Path, rows: Sequence[Row], values: Array) -> None:
+    """Without times or a count, only the values themselves show whether they are one motion."""
+    width = len(rows[0].cells)
+    # A motion changes least from one step to the next.
+    runs_down_columns = len(values) > 2 * width and 2 * _mean_change(values, width) < _mean_change(values, 1)
+    if width in (2, 3) or runs_down_columns:
+        raise _fault(path, f"has {width} columns, of which the first is no time. Put each component in its own file")
+    gaps = np.diff([row.number for row in rows])
+    for i in np.flatnonzero(gaps > gaps.min(initial=2)).tolist():
+        raise _fault(path, f"has no value in line {rows[i + 1].number - 1}. Fill it in, or remove the line")
+
+
+def _mean_change(values: Array, distance: int) -> float:
+    return float(np.abs(values[distance:] - values[:-distance]).mean())
 
 
 def _begins_with_count_and_step(content: _Content) -> bool:

@@ -1,15 +1,18 @@
 """What the header of a ground motion's file says of its direction, its station and its event."""
 
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 from rbdo.io.headers import without_unit
 
 # The last two are a channel's code after SEED, such as HNZ, and KiK-net's.
 _VERTICAL = re.compile(r"up|dwn|down|dn|u\W?d|up\W?do?w?n?|v[12]?|vt|vrt|ver|vert|vertical|z|u|[a-z][hnlg]z|ud[12]")
-# In a file's name, a single letter may as well number the records.
-_VERTICAL_NAME = re.compile(r"(?:[\W_](?:up|ud[12]?|down|vrt|vert|vertical|h[hnlg]z)|dwn)(?:\.\w+)?$|\.h[hnlg]z\.")
-_VERTICAL_WORDS = {"vertical", "vert", "vrt", "ud", "dwn", "hnz"}
+# In free text and in a file's name, only these words count. "Up" and single letters must be capitals there.
+_VERTICAL_WORDS = re.compile(
+    r"(?<![A-Za-z])((?i:vertical|vert|vrt|u-?d[12]?|dwn|h[hnlg]z|[vz](?=\W*comp)|(?<=: )up)|UP|DOWN)(?![A-Za-z])"
+)
+_VERTICAL_ENDING = re.compile(r"(DWN|[-_. ][VZ]|[-_.]up)$")
 _AFTER_STATION = re.compile(r"recording station.*\(([\w-]+)\)", re.IGNORECASE)  # "Recording station: TOLMEZZO(000)"
 _BEFORE_COMPONENT = re.compile(r"\b(F[NP]|N-?S|E-?W|U-?D|up|north.south|east.west|up.down) comp", re.IGNORECASE)
 _DATE = r"\d{1,2}/\d{1,2}/\d{2,4}"
@@ -39,7 +42,8 @@ def is_vertical(direction: str) -> bool:
 
 def recording_of(header: str, file_name: str) -> Recording:
     found = _of_k_net(header) or _of_esm(header) or _of_peer(header) or Recording(_direction_in_words(header))
-    if not found.direction and _VERTICAL_NAME.search(file_name.casefold()):
+    is_named_vertical = _VERTICAL_WORDS.search(file_name) or _VERTICAL_ENDING.search(Path(file_name).stem)
+    if is_named_vertical and not found.direction:
         return found._replace(direction="vertical, by the file's name")
     return found
 
@@ -79,14 +83,13 @@ def _of_peer(header: str) -> Recording | None:
 
 def _direction_in_words(header: str) -> str:
     """Reads a header of no known format. Any sign of a vertical component counts."""
-    words = set(re.findall(r"[a-z]+", header.casefold()))
-    if "horizontal" not in words and words & _VERTICAL_WORDS:
+    if _VERTICAL_WORDS.search(header) and "horizontal" not in header.casefold():
         return "vertical"
     for line in header.splitlines():
-        # As in "Event, Station, UP" or "time,acc_z (g)". A single letter after "t," may be any symbol.
+        # As in "Event, Station, V" or "time,AccZ (g)". After "t," a small letter may be any symbol.
         *others, last = map(without_unit, re.split(r"[,;\t]", line))
-        if others and is_vertical(last) and (len(others) > 1 or len(last) > 1):
-            return last
+        if others and is_vertical(re.sub("(?<=[a-z])(?=[A-Z])", " ", last)) and last not in ("u", "v"):
+            return "vertical"
     if direction := _field(r"direction|orientation|component|comp\.?|channel", header):
         return direction[:40]
     found = _AFTER_STATION.search(header) or _BEFORE_COMPONENT.search(header)

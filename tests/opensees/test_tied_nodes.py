@@ -98,6 +98,17 @@ def test_variable_steps_are_those_of_opensees():
     assert with_few_iterations("equalDOF", *arguments) == pytest.approx(with_few_iterations(None, *arguments), rel=1e-7)
 
 
+def test_variable_steps_end_without_iterations_and_where_they_cannot_shrink():
+    springs("equalDOF")
+    load()
+    set_up(("Newmark", 0.5, 0.25), "VariableTransient")
+    ops.algorithm("Linear")
+    assert (ops.analyze(4, DT, DT / 4, DT, 4), ops.getTime()) == (0, pytest.approx(4 * DT))
+    ops.algorithm("Newton")
+    ops.test("NormDispIncr", -1.0, 2)
+    assert ops.analyze(4, DT, DT / 4, DT, 10) < 0
+
+
 def test_subdivided_steps_are_those_of_opensees():
     arguments = ("Transient", "-numSubLevels", 4, "-numSubSteps", 5), (20, DT)
     found = with_few_iterations("equalDOF", *arguments)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rbdo
-from tests.helpers import raises
+from tests.helpers import raises, warns
 
 import openseespy.opensees as ops
 
@@ -34,13 +34,14 @@ def by_path(*arguments):
     ops.pattern("UniformExcitation", 7, 1, "-accel", 7)
 
 
-@pytest.fixture(params=["apply_motion", "values", "times", "file"])
+@pytest.fixture(params=["apply_motion", "values", "other spelling", "times", "file"])
 def excitation(request, tmp_path):
     values = LATE.acceleration.tolist()
     np.savetxt(tmp_path / "late.txt", values)
     return {
         "apply_motion": lambda v: rbdo.apply_motion(LATE, 1.0),
         "values": lambda v: by_path("-dt", 0.02, "-values", *values),
+        "other spelling": lambda v: by_path("-dT", 0.02, "-values", *values),
         "times": lambda v: by_path("-time", *(0.02 * i for i in range(100)), "-values", *values),
         "file": lambda v: by_path("-dt", 0.02, "-filePath", str(tmp_path / "late.txt")),
     }[request.param]
@@ -73,17 +74,20 @@ def test_the_longest_record_of_a_suite_is_tried_before_the_study():
     state = rbdo.LimitState("g", lambda v: 0.02 - v["u"], target_rate=1e-3)
     problem = rbdo.Problem([quake], [state], model=model(lambda v: rbdo.apply_motion(quake.motion(v), 1.0), steps=50))
     with raises("bad-model", "1.98 s"):
-        rbdo.sample(problem, run_budget=4, workers=1)
+        rbdo.sample(problem, run_budget=6, workers=1)
 
 
-def problem_with_script(seconds):
+def problem_with_script(seconds, settles_first=False):
     quake = rbdo.Earthquake("q", [SHORT] * 30 + [LATE], rbdo.Hazard([0.1, 1], [1e-2, 1e-4]), 1.0)
 
     def script(v):
         oscillator(v)
+        ops.analysis("Transient", "-noWarnings")
+        if settles_first:
+            ops.analyze(5, 1.0)
+            ops.loadConst("-time", 0.0)
         motion = quake.motion(v)
         rbdo.apply_motion(motion, 1.0)
-        ops.analysis("Transient", "-noWarnings")
         peak = 0.0
         for _ in range(round(seconds(motion) / motion.dt)):
             ops.analyze(1, motion.dt)
@@ -97,9 +101,10 @@ def problem_with_script(seconds):
     return rbdo.Problem([quake], [state], model=rbdo.OpenSeesModel(script))
 
 
-def test_a_script_that_stops_within_the_strong_motion_of_some_record_is_refused():
-    with raises("bad-model", "1.2 s", "1.98 s", "motion.steps"):
-        rbdo.check(problem_with_script(lambda motion: 1.2), workers=1)
+@pytest.mark.parametrize("settles_first", [False, True])
+def test_a_script_that_stops_within_the_strong_motion_of_some_record_gets_a_warning(settles_first):
+    with warns("record-cut", "1.2 s", "'late'", "motion.steps"):
+        rbdo.check(problem_with_script(lambda motion: 1.2, settles_first), workers=1)
 
 
 def test_a_script_may_leave_out_the_quiet_end_and_stop_at_its_limit():

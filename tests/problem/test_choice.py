@@ -37,6 +37,8 @@ def test_mappings_frames_and_workbooks_give_the_same_table(tmp_path):
     ("old", "new", "code", "fact"),
     [
         ("39.1", "", "bad-data", "row 3"),
+        ("28.5,1943", "tbd,tbd", "bad-data", "row 2"),
+        ("28.5,1943", "1/2,1/8", "bad-data", "row 2"),
         ("54.3", "n/a", "bad-data", "row 4"),
         ("HEB 160", "IPE 200", "duplicate-name", "IPE 200"),
         ("IPE 240", "IPE240", "unknown-name", "IPE240"),
@@ -46,6 +48,11 @@ def test_a_faulty_file_is_refused(old, new, code, fact, tmp_path):
     (tmp_path / "s.csv").write_text(FILES["plain"].replace(old, new))
     with raises(code, fact):
         rows(tmp_path / "s.csv")
+
+
+def test_the_label_of_a_bar_begins_no_comment(tmp_path):
+    (tmp_path / "s.csv").write_text("#1 edition\nname,A\n#4@12,0.2\nIPE 240,1\n#9 bundled,2\n")
+    assert list(rows(tmp_path / "s.csv")) == ["#4@12", "IPE 240", "#9 bundled"]
 
 
 def test_a_row_without_a_property_is_refused():

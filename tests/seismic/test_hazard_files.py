@@ -98,7 +98,10 @@ HAZARDS = {
     "percent in the cells": table("Sa,PoE in 50 yr (%)", LEVELS, [f"{100 * each}%" for each in IN_50]),
     "hertz": table("g,SA 1 Hz,SA 5 Hz", LEVELS, RATES, IN_50),
     "damping": table('"Sa (5%, T=1.0s) (g)",Annual rate', LEVELS, RATES),
-    "a note about something else": table("# The MCE is 2% in 50 years\nSa (g),Annual rate", LEVELS, RATES),
+    "a note about something else": table("# Des Moines, IA, 2014\nSa (g),Annual rate", LEVELS, RATES),
+    "a merged header": table("Sa (g),PGA,SA(1.0)\n,PoE/50yr,", LEVELS, RATES, IN_50),
+    "a merged unit": table("Return period,PGA,SA(1.0)\n(yr),(gal),", [100, 400], [50, 99], [98.0665, 196.133]),
+    "aligned by spaces": table("Sa (g),Annual rate", LEVELS, RATES).replace(",", "    "),
     "a title that is a header": table("Probability of exceedance in 50 years\nSa,PGA,1 s", LEVELS, RATES, IN_50),
     "a title with a comma": table("Hazard curve, Los Angeles\nSa (g),Annual rate", LEVELS, RATES),
     "a row of units": table("Sa,Rate\nm/s2,1/yr", [9.80665 * each for each in LEVELS], RATES),
@@ -141,10 +144,14 @@ def test_a_table_may_be_saved_in_any_way(name, delimiter, encoding, line_end, tm
         (table("", RATES[:3], LEVELS[:3]), "headers"),
         (table("Sa,log10 rate", LEVELS, RATES), "log10"),
         (table("Sa,Rate per 1000 years", LEVELS, RATES), "per"),
-        (table("Sa,Rate in 50 years", LEVELS, RATES), "years="),
+        (table("Sa,Rate in 50 years", LEVELS, RATES), "number of years"),
         (table("Sa,Non-exceedance probability in 50 years", LEVELS, IN_50), "non"),
         (table("Sa,Std of annual rate", LEVELS, RATES), "standard deviation"),
-        (table("Sa (%g),Annual rate", LEVELS, RATES), "%g"),
+        (table("Sa (%g),Annual rate", LEVELS, RATES), "fraction of g"),
+        (table("Accelerations in % g\nSa,Annual rate", LEVELS, RATES), "fraction of g"),
+        (table("Vertical PGA\nSa,Annual rate", LEVELS, RATES), "vertical"),
+        (table("Sa (g),PGA,Sa (g),SA(1.0)", LEVELS, RATES, LEVELS, RATES), "which column"),
+        (table("PGA (g),Rate,SA(1.0) (g),Rate", LEVELS, RATES, LEVELS, RATES), "which column"),
         (table("Sa,SA10", LEVELS, RATES), "SA10"),
         (table("PGV (cm/s),Annual rate", LEVELS, RATES), "PGV"),
         (table("Hazard of PGV at site 4\nIM,Annual rate", LEVELS, RATES), "PGV"),
@@ -178,6 +185,7 @@ def test_a_doubtful_hazard_is_refused(text, fact, tmp_path):
         (table("Sa,Prozent", LEVELS, [100 * each for each in IN_50]), {"values": "percentages", "years": 50}),
         (table("# The MCE is 2% in 50 years\nSa (g),PGA,SA(1.0)", LEVELS, IN_50, RATES), {"values": "rates"}),
         (table("Beschleunigung,rate", [980.665 * each for each in LEVELS], RATES), {"unit": "gal"}),
+        (table("no,SA(1.0),Annual rate", range(3, 7), LEVELS, RATES), {"curve": "Annual rate"}),
         (table("Sa,mean rate,median rate", LEVELS, RATES, IN_50), {"curve": "mean rate"}),
         (f"{HAZARDS['nshmp-haz']}\nOther,-118.0,35.0,{joined(IN_50)}", {"curve": "Site"}),
         (f"{HAZARDS['OpenQuake 2']}\n1,2,0,{joined(RATES)}", {"curve": "12.5, 41.6"}),
@@ -209,6 +217,10 @@ def test_a_keyword_that_contradicts_the_file_is_refused(name, options, tmp_path)
     [
         (table("", LEVELS, RATES), "hazard-unlabelled"),
         (table("Standort Basel\nSa,PGA,SA(1.0)", LEVELS, IN_50, RATES), "hazard-unlabelled"),
+        (table("Rates x 1000\nSa (g),Rate", LEVELS, RATES), "hazard-unlabelled"),
+        (table("Expected number of exceedances in 50 years\nSa (g),Rate", LEVELS, RATES), "hazard-unlabelled"),
+        (table("Site A at 2% damping\nSa(1.0) (g),Rate", LEVELS, RATES), "hazard-unlabelled"),
+        (table("Site A 84%ile\nSa (g),Rate", LEVELS, RATES), "hazard-not-mean"),
         (HAZARDS["OpenQuake"].replace("imt=", "kind='quantile-0.05', imt="), "hazard-not-mean"),
         (HAZARDS["OpenQuake"].replace("imt=", "kind='rlz-001', imt="), "hazard-not-mean"),
         (HAZARDS["OpenQuake 3.1"].replace("mean", "quantile-0.1"), "hazard-not-mean"),
@@ -224,6 +236,10 @@ def test_a_doubt_is_a_warning_of_the_reader_and_of_the_study(text, code, tmp_pat
     state = rbdo.LimitState("g", lambda v: 0.3 - v["quake.intensity"], target_rate=0.01)
     with warns(code, "site.csv"):
         rbdo.check(rbdo.Problem([quake], [state]))
+
+
+def test_a_title_may_name_the_period(tmp_path):
+    assert read(tmp_path, table("Los Angeles site at Sa(0.2 s)\nSa (g),Annual rate", LEVELS, RATES)).periods == (0.2,)
 
 
 def test_the_folder_of_nshmp_haz_names_the_measure(tmp_path):

@@ -20,6 +20,9 @@ RECORDS = {
     + "".join(f"{980.665 * each:.6f}\n" for each in VALUES),
     "columns": "Time[s]\tAccel[m/s²]\n"
     + "".join(f"{i / 100:.2f}\t{9.80665 * each:.6f}\n" for i, each in enumerate(VALUES)),
+    "count": "dt = 0.01 s\nunit: cm/s2\n6\n" + "".join(f"{980.665 * each:.6f}\n" for each in VALUES),
+    "a peak in another unit": "PGA (g): 0.25\nFile: a\nTime\tAcc (gal)\n"
+    + "".join(f"{i / 100:.2f}\t{980.665 * each:.6f}\n" for i, each in enumerate(VALUES)),
     "count and step": "A motion in g\n6 0.0100\n" + "".join(f"{each}\n" for each in VALUES),
 }
 SAVED = {
@@ -65,6 +68,17 @@ def test_k_net_counts_lose_their_mean(tmp_path):
         ("0.1\n0.2\nlost\n0.3\n0.1\n0.2\n0.1\n", {"unit": "g", "dt": 0.01}, "line 3"),
         ("0.1\n0.2\n0.3\n0.1\n# second component\n0.2\n0.1\n", {"unit": "g", "dt": 0.01}, "row 5"),
         ("0.1\n0.2\n0.3\n", {"unit": "g"}, "dt="),
+        ("0.1\n0.2\n\n0.3\n0.1\n", {"unit": "g", "dt": 0.01}, "line 3"),
+        ("Original dt = 0.005, resampled dt = 0.01\n0.1\n0.2\n", {"unit": "g"}, "dt="),
+        ("PGA (g): 0.03\n0.1\n0.3\n", {"dt": 0.01}, "unit="),
+        ("Acc (g/10)\n0.1\n0.3\n", {"unit": "g", "dt": 0.01}, "fraction of g"),
+        (RECORDS["columns"].replace("Accel[m/s²]", "Velocity"), {"unit": "m/s2"}, "velocity"),
+        pytest.param(
+            "\n".join(",".join(f"{math.sin(i / 9 + 2 * k):.4f}" for k in range(5)) for i in range(50)),
+            {"unit": "g", "dt": 0.01},
+            "5 columns",
+            id="a record in each column",
+        ),
         ("0.1\n0.2\nnan\n0.3\n0.1\n", {"unit": "g", "dt": 0.01}, "line 3"),
     ],
 )
@@ -132,6 +146,13 @@ K_NET = (
         ("a.txt", "Component: Z\n" + RECORDS["columns"]),
         ("a.txt", "El Centro, vertical component\n" + RECORDS["columns"]),
         ("a.txt", RECORDS["columns"].replace("Accel", "acc_z ")),
+        ("a.txt", RECORDS["columns"].replace("Accel", "AccZ ")),
+        ("a.txt", RECORDS["columns"].replace("Accel", "Acc U-D ")),
+        ("a.txt", "# Kobe 1995 (UP)\n" + RECORDS["columns"]),
+        ("a.txt", "# Kobe 1995 Z component\n" + RECORDS["columns"]),
+        ("a.txt", "Chan 2: Up\n" + RECORDS["columns"]),
+        ("TCU068-V.txt", RECORDS["columns"]),
+        ("Kobe_UD_acc.txt", RECORDS["columns"]),
         ("MUL-UP.txt", RECORDS["columns"]),
         ("HMCDWN.txt", RECORDS["columns"]),
     ],
@@ -156,7 +177,7 @@ def test_a_borehole_and_the_surface_above_it_make_two_pairs(tmp_path):
     [
         (["Quake, 1/2/2003, Hill, 0", "Quake, 1/2/2003, Dam, 90"], "Hill"),
         (["Quake, 1/2/2003, Hill, 0", "Aftershock, 1/3/2003, Hill, 90"], "Hill"),
-        (["Quake, 1/2/2003, Hill, 90", "Quake, 1/2/2003, Hill, 90"], "direction 90"),
+        (["Quake, 1/2/2003, Hill, 90", "Quake, 01/02/2003, Hill, 270"], "direction 90"),
     ],
 )
 def test_what_is_no_pair_is_refused(lines, fact, tmp_path):
@@ -182,6 +203,20 @@ def test_an_index_table_gives_directions_and_pairs(tmp_path):
     with warns("vertical-component", "A-V"):
         pairs = rbdo.read_records(tmp_path, unit="g", dt=0.01, pairs=True)
     assert [each.name for each in pairs] == ["a + d", "b + e"]
+
+
+@pytest.mark.parametrize("index", ["file\na.AT2\nb.AT2", "file,unit\na.AT2,g\nb.AT2,g", "id,file\n#1,a.AT2\n#2,b.AT2"])
+def test_an_index_table_without_numbers_loses_no_row(index, tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.AT2").write_text(RECORDS["new PEER"])
+    (tmp_path / "index.csv").write_text(index)
+    assert [each.name for each in rbdo.read_records(tmp_path)] == ["a", "b"]
+
+
+def test_five_values_in_a_row_without_a_header_are_one_record(tmp_path):
+    values = np.sin(np.arange(250) / 9).round(4)
+    np.savetxt(tmp_path / "a.txt", values.reshape(-1, 5))
+    assert rbdo.read_records(tmp_path / "a.txt", unit="g", dt=0.01)[0].acceleration.tolist() == values.tolist()
 
 
 def test_a_record_in_one_row_is_read_and_one_past_the_limit_is_refused(tmp_path):

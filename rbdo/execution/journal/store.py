@@ -173,6 +173,7 @@ class Journal:
             failure,
             parameter_map=content.get("plan", ""),
             sketch=content.get("sketch", {}),
+            duration=content.get("duration"),
             seconds=content["seconds"],
         )
 
@@ -192,6 +193,7 @@ class Journal:
             "sensitivities": run.sensitivities,
             "plan": run.parameter_map,
             "sketch": run.sketch,
+            "duration": run.duration,
         }
         content: dict[str, Any] = {"values": request.values, "seconds": run.seconds} | {
             name: part for name, part in parts.items() if part
@@ -246,4 +248,5 @@ def _changed_parts(stored: Sequence[dict[str, str]], parts: dict[str, str]) -> s
 
 def _key(request: Request) -> str:
     rest = repr((request.by, request.trials, request.repeat)).encode() + b"sketch" * request.is_sketch
+    rest += b"timing" * request.is_timing
     return hashlib.blake2b(struct.pack(f"<{len(request.values)}d", *request.values) + rest, digest_size=16).hexdigest()

@@ -1,7 +1,6 @@
 """How long the ground motions of a model last, as its commands say."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -9,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.errors import ProblemError
+from rbdo.opensees.session import Session
 from rbdo.opensees.tracing.commands import Arguments, Call
 from rbdo.opensees.tracing.structure import numbers_after
-from rbdo.seismic.record import last_strong_step
 
 
 class Motion(NamedTuple):
@@ -28,38 +26,34 @@ class Motion(NamedTuple):
         return float(self.times[changes.max(initial=0)])
 
 
+def is_path(call: Call) -> bool:
+    return call.name == "timeSeries" and call.arguments[0] in ("Path", "Series")
+
+
 def motions_in(calls: Sequence[Call]) -> list[Motion]:
     moving: set[int] = set()
     for call in calls:
         if call.name == "groundMotion" or (call.name == "pattern" and call.arguments[0] == "UniformExcitation"):
             for option in ("-accel", "-vel", "-disp"):
                 moving.update(numbers_after(option, call.arguments)[:1])
-    series = [call.arguments for call in calls if call.name == "timeSeries" and call.arguments[0] == "Path"]
-    motions = [_motion(each) for each in series if each[1] in moving]
+    motions = [_motion(call.arguments) for call in calls if is_path(call) and call.arguments[1] in moving]
     return [each for each in motions if len(each.values)]
 
 
-def check_script_covers(calls: Sequence[Call], reached: float) -> None:
-    """Refuses a script that has stopped within the strong motion of a record that was too weak to do any harm.
-
-    A script may leave out the quiet end of a record, as many do on purpose.
-    """
-    with suppress(OSError):  # the script has deleted the record's file
-        for motion in motions_in(calls):
-            strong_end = motion.times[last_strong_step(motion.values)]
-            if reached < strong_end:
-                raise ProblemError(
-                    f"The script's time history ends after {reached:.4g} s, but its record shakes strongly until "
-                    f"{strong_end:.4g} s and lasts {motion.end:.4g} s. Analyse each record for its own "
-                    "`motion.steps * motion.dt` seconds.",
-                    code="bad-model",
-                )
+def duration_analysed(session: Session) -> float | None:
+    """Gives the longest time history that has followed a time series "Path", or None if there is no time history."""
+    if not session.time_steps:
+        return None
+    starts = [i for i, call in enumerate(session.calls) if is_path(call)] or [0]
+    calls, lengths = np.transpose(list(session.time_steps.items()))
+    # The first sum is that of the steps before any such series.
+    return float(np.bincount(np.searchsorted(starts, calls, side="right"), lengths)[1:].max(initial=0.0))
 
 
 def _motion(series: Arguments) -> Motion:
     values = _numbers(series, "-values", "-filePath")
-    if "-dt" in series:
-        (dt,) = numbers_after("-dt", series)[:1]
+    if steps := numbers_after("-dt", series) or numbers_after("-dT", series):
+        dt = steps[0]
         (start,) = numbers_after("-startTime", series)[:1] or (0.0,)
         return Motion(start + dt * np.arange(len(values)), values)
     times = _numbers(series, "-time", "-fileTime")

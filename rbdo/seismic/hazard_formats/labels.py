@@ -27,8 +27,8 @@ _COMPONENTS: dict[Component, str] = {
     "geometric mean": r"geo(?:metric)?[ .-]*mean",
 }
 _DEVIATION = r"std(?:[ .]*dev)?|stdev|sigma|standard deviation|variance|cov"
-_QUANTILE = r"(?:[\d.]+ ?(?:th|st|nd|rd|%)?[ -]?)?(?:percentile|fractile|quantile)(?:[ -]?[\d.]+%?)?|median"
-_OTHER_MEASURE = r"pg[vd]|p?s[vd]|cav|ia|ai|arias|mmi|velocity|displacement|duration"
+_QUANTILE = r"(?:[\d.]+ ?(?:th|st|nd|rd|%)?[ -]?)?(?:percentile|fractile|quantile|%?ile)(?:[ -]?[\d.]+%?)?|median"
+_OTHER_MEASURE = r"pg[vd]|^(?:p?s[vd]|ia|ai)|cav|arias|mmi|velocity|displacement|duration|vertical"
 _AVERAGE = rf"(?:(?:avg|average)[ .]*{_SA}|sa[ ,]*(?:avg|ave|average)\d?)(?: ?\([^)]*\))?"
 _PERIODS = (
     rf"(?:t1? ?= ?)?{_NUMBER}[ -]?(?:s|secs?|seconds?)",
@@ -51,6 +51,7 @@ class Label:
     text: str
     facts: Facts
     names_intensity: bool  # by a word or a period
+    speaks_of_exceedance: bool
     unknown: str  # the words that are not understood
 
     @property
@@ -99,7 +100,8 @@ def read_label(text: str) -> Label:
     unit = _unit(phrases)
     measure = _measure(phrases)
     is_percent = bool(phrases.take(r"percent(?:age)?|pct|(?<!\d)%"))
-    years = phrases.take_numbers(rf"(?<!/){_NUMBER}[ -]?{_YEARS}")
+    years = phrases.take_numbers(rf"{_NUMBER}[ -]?{_YEARS}")
+    speaks_of_exceedance = phrases.has("exceed")
     quantity = _quantity(phrases, years, is_return_period=is_return_period, is_percent=is_percent)
     names_intensity = bool(phrases.take(_INTENSITY)) or measure is not None
     phrases.take(_FILLERS)
@@ -112,7 +114,7 @@ def read_label(text: str) -> Label:
         statistic=statistic,
         component=component,
     )
-    return Label(text, facts, names_intensity, phrases.unknown)
+    return Label(text, facts, names_intensity, speaks_of_exceedance or quantity is not None, phrases.unknown)
 
 
 def measure_named(name: str) -> float | str:
@@ -125,9 +127,12 @@ def measure_named(name: str) -> float | str:
 
 def _unit(phrases: _Phrases) -> str | None:
     units = {f"{length}/s2" for length in phrases.take(PER_SECOND_SQUARED)}
+    units |= {f"{length}/s2" for length in phrases.take(r"(mm|cm|m)[ .·]?s ?\^?[-\u2212]2")}
+    if phrases.take(r"(?:%|percent) ?(?:of )?g|milli-?g|mg"):
+        units.add("a fraction of g")
     if phrases.take("gals?"):
         units.add("cm/s2")
-    if not phrases.has(r"% ?(of )?g\b") and phrases.take("g(?:'?s)?"):
+    if phrases.take("g(?:'?s)?"):
         units.add("g")
     return phrases.only(units)
 

@@ -1,15 +1,17 @@
 """What the titles and comments around a hazard table say.
 
 A note that is understood word for word counts as a header does. Any other may be about something else, as "The MCE
-is 2% in 50 years" is. If it would change the reading, the user must say which holds.
+is 2% in 50 years" is. Where the headers are silent and it would change the reading, the user must say which holds.
+Where it may only qualify them, there is a warning.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from rbdo.io.rows import Row
 from rbdo.seismic.hazard_formats.labels import Label, read_label
-from rbdo.seismic.hazard_formats.stated import AVERAGE_SA, Facts, Unclear
+from rbdo.seismic.hazard_formats.stated import Facts, Unclear
 
 
 def notes_in(rows: Iterable[Row]) -> list[Label]:
@@ -32,6 +34,18 @@ def with_notes(facts: Facts, given: Facts, notes: Sequence[Label]) -> Facts:
     return facts
 
 
+def unheeded_note(facts: Facts, given: Facts, notes: Sequence[Label]) -> str:
+    """Gives a note that is not understood and may bear on the curve, as "Rates x 1000" does, or "" if there is none."""
+    for note in (each for each in notes if not is_understood(each)):
+        has_figure = note.facts.years is not None or re.search(r"\d|thousand|million|century|log", note.unknown)
+        may_bear_on_values = facts.quantity is None or (note.speaks_of_exceedance and has_figure)
+        if may_bear_on_values and given.quantity is None and given.years is None:
+            return note.text
+        if not note.facts.is_acceleration and given.unit is None:
+            return note.text
+    return ""
+
+
 def _check_doubtful_note(facts: Facts, given: Facts, note: Label) -> None:
     said = note.facts
     start = f"the note {note.text[:60]!r} may mean that the table holds"
@@ -50,8 +64,8 @@ def _check_doubtful_note(facts: Facts, given: Facts, note: Label) -> None:
 def _with_cautions(facts: Facts, note: Label) -> Facts:
     """Takes over what changes no rate, but only adds a check or a warning."""
     said = note.facts
-    if facts.measure is None and said.measure == AVERAGE_SA:
-        facts = replace(facts, measure=AVERAGE_SA)
+    if facts.measure is None and said.is_acceleration:
+        facts = replace(facts, measure=said.measure)
     if facts.statistic is None and said.statistic is not None:
         facts = replace(facts, statistic=f"{said.statistic}, if the note {note.text[:60]!r} is about it")
     return replace(facts, component=facts.component or said.component)

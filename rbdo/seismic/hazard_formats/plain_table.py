@@ -1,7 +1,7 @@
 """A hazard table that a user has made, with a column or a row for the intensities and for each curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from rbdo.io.layout import Layout
 from rbdo.io.numerals import stands_for_number
 from rbdo.io.rows import Row
 from rbdo.seismic.hazard_formats.labels import Label, read_label
-from rbdo.seismic.hazard_formats.notes import is_understood, notes_in, with_notes
+from rbdo.seismic.hazard_formats.notes import notes_in, unheeded_note, with_notes
 from rbdo.seismic.hazard_formats.stated import Facts, StatedCurve, Unclear, series_of
 
 _EXAMPLE = "'Sa(1.0) (g)' and 'Annual rate'"
@@ -58,9 +58,24 @@ def curves_of_table(layout: Layout, rows: Sequence[Row], given: Facts, chosen: s
     others = _chosen([each for each in table.columns if each is not shared], chosen)
     for own in others:
         if len(others) > 1 and own.label.facts.measure is None:
-            advice = "To read one curve alone, give its header as curve="
-            raise Unclear(f"{own.place} names no period, as 'PGA' or 'SA(1.0)' do. {advice}")
-    return [_curve(layout, shared, own, given, table.notes) for own in others]
+            advice = ". To read one curve alone, give its header as curve=" if own.label.text else ""
+            raise Unclear(f"{own.place} names no period, as 'PGA' or 'SA(1.0)' do{advice}")
+    common = _common_facts(others if chosen is None else [*others, *_with_periods(table.columns)])
+    return [_curve(layout, shared, own, common, given, table.notes) for own in others]
+
+
+def _with_periods(columns: Sequence[_Column]) -> list[_Column]:
+    return [each for each in columns if each.label.facts.measure is not None]
+
+
+def _common_facts(columns: Sequence[_Column]) -> Facts:
+    """What one period's header says of the numbers holds for all periods, since its cell may be merged across them."""
+    common = Facts()
+    for column in columns:
+        if column.label.facts.is_acceleration:
+            said = replace(column.label.facts, measure=None, statistic=None)
+            common = common.joined(said, f"{column.place} and the other headers")
+    return common
 
 
 def _table(layout: Layout, rows: Sequence[Row]) -> _Table:
@@ -108,7 +123,13 @@ def _columns(headers: Sequence[Row], body: Sequence[Row]) -> list[_Column]:
     for i in range(max(row.width for row in (*headers, *body))):
         text = " ".join(filter(None, (row.cell(i) for row in headers)))
         cells = [Cell(row.cell(i), row.number, text or i + 1) for row in body]
-        columns.append(_Column(read_label(text), f"the header {text!r} of column {i + 1}", cells))
+        columns.append(
+            _Column(
+                read_label(text),
+                f"the header {text!r} of column {i + 1}" if text else f"the top of column {i + 1}",
+                cells,
+            )
+        )
     return columns
 
 
@@ -126,15 +147,22 @@ def _transposed(body: Sequence[Row]) -> list[_Column]:
 
 
 def _shared_column(columns: Sequence[_Column]) -> _Column:
-    """Gives the column that all curves have in common. It is the first, unless the labels single out another."""
+    """Gives the column that all curves have in common. It is the first if no label tells."""
     of_values = [each for each in columns if each.holds_values]
     rest = [each for each in columns if not each.holds_values]
-    if of_values and len(rest) == 1:
-        return rest[0]
-    if len(of_values) == 1 and all(each.label.facts.measure is not None for each in rest):
+    of_intensities = [each for each in rest if each.label.is_of_intensity]
+    # The name of a period alone may also stand above rates.
+    without_period = [each for each in of_intensities if each.label.facts.measure is None]
+    if len(of_values) == 1 and len(of_intensities) > 1 and not without_period:
         return of_values[0]
-    without_period = [each for each in rest if each.label.is_of_intensity and each.label.facts.measure is None]
-    return without_period[0] if len(without_period) == 1 else columns[0]
+    candidates = without_period or (of_intensities or rest if of_values else columns[:1])
+    if len(candidates) != 1:
+        headers = ", ".join(repr(each.label.text) for each in (candidates or columns)[:4])
+        raise Unclear(
+            f"it is not clear which column holds the intensities, among {headers}. "
+            f"Keep one, and head the columns {_EXAMPLE}"
+        )
+    return candidates[0]
 
 
 def _chosen(columns: list[_Column], chosen: str | None) -> list[_Column]:
@@ -146,13 +174,16 @@ def _chosen(columns: list[_Column], chosen: str | None) -> list[_Column]:
     return found
 
 
-def _curve(layout: Layout, shared: _Column, own: _Column, given: Facts, notes: Sequence[Label]) -> StatedCurve:
+def _curve(
+    layout: Layout, shared: _Column, own: _Column, common: Facts, given: Facts, notes: Sequence[Label]
+) -> StatedCurve:
     intensities, values = (own, shared) if shared.holds_values else (shared, own)
     if intensities.holds_values:
         raise Unclear(f"no header is that of the intensities alone. Write them as {_EXAMPLE}")
     facts = intensities.label.facts.joined(values.label.facts, f"{intensities.place} and {values.place}")
     if facts.is_acceleration:
-        facts = with_notes(facts, given, [*notes, read_label(layout.source.sheet or "")])
+        facts = facts.joined(common, f"{own.place} and the other headers")
+        facts = with_notes(facts, given, [*notes, read_label(layout.source.sheet)])
         _check_intensities(intensities, given)
         _check_values(values, facts, given)
     return StatedCurve(
@@ -161,7 +192,7 @@ def _curve(layout: Layout, shared: _Column, own: _Column, given: Facts, notes: S
         intensities=series_of(layout, intensities.cells),
         values=series_of(layout, values.cells),
         is_order_assumed=not (intensities.label.is_of_intensity or values.holds_values),
-        has_unread_note=not all(map(is_understood, notes)),
+        unheeded_note=unheeded_note(facts, given, notes),
     )
 
 

@@ -64,7 +64,7 @@ class StatedCurve:
     intensities: Series
     values: Series
     is_order_assumed: bool = False  # no header says which series holds the intensities
-    has_unread_note: bool = False  # a title or a comment is not understood
+    unheeded_note: str = ""  # a title or a comment that may bear on it, but is not understood
 
 
 def series_of(layout: Layout, cells: Sequence[Cell]) -> Series:
