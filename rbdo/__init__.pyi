@@ -1,7 +1,12 @@
 """The whole public interface."""
 
 from . import plots as plots, validation as validation
-from .api.optimization import cost_curve as cost_curve, most_reliable as most_reliable, optimize as optimize
+from .api.optimization import (
+    cost_curve as cost_curve,
+    most_reliable as most_reliable,
+    optimize as optimize,
+    trade_off as trade_off,
+)
 from .api.reliability import check as check, form as form, inverse_form as inverse_form, sample as sample, sorm as sorm
 from .errors import (
     Error as Error,
@@ -33,7 +38,7 @@ from .optimization.context import OptimizationContext as OptimizationContext
 from .optimization.decoupled.method import DSOptimizationAnalysis as DSOptimizationAnalysis
 from .optimization.method import Candidate as Candidate, Method as Method
 from .optimization.sborm.method import SBORM as SBORM
-from .optimization.surrogate.method import SurrogateOptimization as SurrogateOptimization
+from .optimization.search.surrogate import SurrogateOptimization as SurrogateOptimization
 from .problem.choice import Choice as Choice
 from .problem.correlation import Correlation as Correlation
 from .problem.data import Data as Data
@@ -98,6 +103,7 @@ from .results.reliability import (
     InverseResult as InverseResult,
     ReliabilityResult as ReliabilityResult,
 )
+from .results.trade_off import TradeOffResult as TradeOffResult
 from .seismic.hazard import Hazard as Hazard
 from .seismic.hazard_file import read_hazard as read_hazard
 from .seismic.record import Record as Record

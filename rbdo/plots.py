@@ -16,6 +16,7 @@ from rbdo.results.base import Result, Sketch
 from rbdo.results.optimization import CurveResult, OptimizationResult, estimates_of, main_target
 from rbdo.results.reliability import InverseResult, ReliabilityResult
 from rbdo.results.tables import interval
+from rbdo.results.trade_off import TradeOffResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,7 @@ __all__ = [
     "risk",
     "spectra",
     "t_history",
+    "trade_off",
 ]
 
 # These limits keep a figure readable at the width of a page. They are judgements.
@@ -242,6 +244,25 @@ def cost_curve(result: CurveResult, ax: "Axes | None" = None) -> "Axes":
         ax.plot(targets, initial, "o--", color=GREY, label="Initial cost", zorder=1)
         ax.legend(frameon=False)
     ax.set(xlabel="Target reliability index", ylabel="Cost")
+    return ax
+
+
+def trade_off(result: TradeOffResult, ax: "Axes | None" = None) -> "Axes":
+    """Draws the cost of each design against its second objective, with the design's number.
+
+    Args:
+        result: The result of `rbdo.trade_off`.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The axes.
+    """
+    ax = axes(ax, result.points, "designs")
+    ax.plot(result.values, result.costs, "o:", color=BLUE)
+    for number, place in enumerate(zip(result.values, result.costs, strict=True), start=1):
+        ax.annotate(f"{number}", place, xytext=(5, 5), textcoords="offset points")
+    ax.margins(0.08)
+    ax.set(xlabel=literal(result.name), ylabel="Total expected cost")
     return ax
 
 

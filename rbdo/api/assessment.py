@@ -9,7 +9,7 @@ from rbdo.errors import NotConverged
 from rbdo.evaluation.analysis import run_analysis
 from rbdo.evaluation.constraints import broken_constraints
 from rbdo.evaluation.study import Study
-from rbdo.problem.problem import Design, Problem, design_vector, has_rate, targets_of
+from rbdo.problem.problem import Design, Problem, chosen_target, design_vector, has_rate, targets_of
 from rbdo.results.base import Runs
 from rbdo.results.reliability import ReliabilityResult
 
@@ -21,6 +21,8 @@ def assess(
 
     `analyse` is `form`, `sorm` or `sample` with its own arguments, and `options` are those of every call.
     """
+    if not problem.limit_states:
+        chosen_target(problem, None)  # refuses it
     first, *others = (target.name for target in targets_of(problem))
     # Those with a rate share their runs, in one call.
     has_rates = any(has_rate(problem, each) for each in targets_of(problem))

@@ -21,6 +21,7 @@ from rbdo.problem.problem import (
     check_continuous,
     check_distributions,
     check_probability,
+    choices_of,
     chosen_design,
     chosen_target,
     data_of,
@@ -253,9 +254,15 @@ def inverse_form(
     """
     execution, chosen = settings_of(problem, effort, workers, journal, options)
     check_distributions(problem, "Inverse FORM")
-    check_continuous(problem, "Inverse FORM", takes_choices=True)
+    check_continuous(problem, "Inverse FORM")
     target, x, finder = chosen_target(problem, limit_state), design_vector(problem, design), chosen_search(search)
     places = {each.name: i for i, each in enumerate(problem.design_variables) if not isinstance(each, Property)}
+    if any(each.name == solve_for for each in choices_of(problem)):
+        raise ProblemError(
+            f"Inverse FORM cannot solve for the Choice {solve_for!r}, whose rows have nothing between them. "
+            "Give the problem a cost, and `optimize` finds the cheapest row that meets the target.",
+            code="unsupported",
+        )
     position = choice(solve_for, places, "design variable")
     name, variable = "automatic" if method is None else method, problem.design_variables[position]
     choice(name, INVERSE_METHODS, "inverse method")

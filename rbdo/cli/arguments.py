@@ -6,8 +6,7 @@ from pathlib import Path
 
 from rbdo.evaluation.effort import EFFORTS
 from rbdo.execution.settings import ON_FAILURE
-from rbdo.optimization.analysis import METHODS
-from rbdo.optimization.decoupled.method import VARIANTS
+from rbdo.optimization.selection import METHODS, STUDY_METHODS
 from rbdo.reliability.form.searches.automatic import SEARCHES
 from rbdo.reliability.inverse.analysis import INVERSE_METHODS
 from rbdo.reliability.sampling.selection import SAMPLERS
@@ -27,14 +26,27 @@ def parser() -> argparse.ArgumentParser:
 
     optimizing = commands.add_parser("optimize", help="find the cheapest design that meets the targets")
     curving = commands.add_parser("curve", help="find the cost for each of several target indices")
-    for command, methods in ((optimizing, METHODS), (curving, VARIANTS)):
-        command.add_argument("--method", choices=list(methods), default="dsa-mooa", help="(default: %(default)s)")
+    trading = commands.add_parser(
+        "trade-off", help="find the designs from the least cost to the least of something else"
+    )
+    for command, methods in ((optimizing, METHODS), (curving, STUDY_METHODS)):
+        command.add_argument("--method", choices=list(methods), default="automatic", help="(default: %(default)s)")
+    for command in (optimizing, curving, trading):
         command.add_argument("--reliability", choices=reliability, help=f"how the targets are verified {suits}")
         command.add_argument(
-            "--cov", type=float, help="c.o.v. to sample to (default: 0.02, and 0.05 for s-borm or a rate)"
+            "--cov", type=float, help="c.o.v. to sample to (default: 0.02, and 0.05 for data, s-borm or a rate)"
         )
     curving.add_argument("--targets", type=float, nargs="+", required=True, metavar="INDEX", help="such as 2.5 3 3.5")
-    curving.add_argument("--limit-state", metavar="NAME", help="whose target varies (default: the system's, else all)")
+    curving.add_argument(
+        "--limit-state",
+        action="append",
+        metavar="NAME",
+        help="whose target varies; may be repeated (default: the systems', else all)",
+    )
+    trading.add_argument(
+        "--objective", required=True, metavar="NAME", help="the second objective: a function of v in the study's file"
+    )
+    trading.add_argument("--points", type=int, default=5, metavar="N", help="the most designs (default: %(default)s)")
     optimizing.add_argument(
         "--budget", type=float, metavar="COST", help="find the most reliable design within it instead"
     )
@@ -70,16 +82,16 @@ def parser() -> argparse.ArgumentParser:
             help="a change to the start design, or the result.json that holds a design; may be repeated",
         )
         command.add_argument("--limit-state", metavar="NAME", help="needed if there are several and no system")
-    for command in (optimizing, curving, assessing, inverting):
+    for command in (optimizing, curving, trading, assessing, inverting):
         command.add_argument(
             "--search", choices=list(SEARCHES), default="automatic", help="for design points (default: %(default)s)"
         )
         command.add_argument(
             "--probes", type=int, metavar="N", help="for other design points (default: 32 if frugal, 200 if thorough)"
         )
-    for command in (optimizing, curving, assessing):
+    for command in (optimizing, curving, trading, assessing):
         command.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
-    analyses = (optimizing, curving, assessing, inverting, checking)
+    analyses = (optimizing, curving, trading, assessing, inverting, checking)
     for command in (*analyses, replaying):
         command.add_argument(
             "target", metavar="TARGET", help="study.py (defining `problem`), study.py:name or package.module:name"

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from rbdo.api.assessment import assess
-from rbdo.api.optimization import cost_curve, most_reliable, optimize
+from rbdo.api.optimization import cost_curve, most_reliable, optimize, trade_off
 from rbdo.api.reliability import check, form, inverse_form, sample, sorm
 from rbdo.cli.arguments import parser
-from rbdo.cli.load import load_problem
+from rbdo.cli.load import load
 from rbdo.cli.progress import progress
 from rbdo.errors import Error, FunctionError, Interrupted, NotConverged, ProblemError, StudyWarning
 from rbdo.execution.backends.mpi import on_root, set_exit_status
@@ -60,7 +60,10 @@ def _command(options: argparse.Namespace) -> int:
     if options.command == "report":
         folder = options.folder if options.folder.is_dir() else options.folder.parent
         return _report(folder, *load_with_reason(options.folder))
-    problem = load_problem(options.target)
+    loaded = load(options.target)
+    problem = loaded.problem
+    if options.command == "trade-off":
+        options.function = loaded.function(options.objective)
     return _replay(problem, options) if options.command == "replay" else _study(problem, options)
 
 
@@ -150,6 +153,12 @@ def _curve(problem: Problem, options: argparse.Namespace) -> Result:
     )
 
 
+def _trade_off(problem: Problem, options: argparse.Namespace) -> Result:
+    shared: dict[str, Any] = {name: getattr(options, name) for name in ("reliability", "cov", "seed")}
+    shared |= {"search": _search(options), **_execution(options)}
+    return trade_off(problem, options.function, options.points, name=options.objective, **shared)
+
+
 def _assess(problem: Problem, options: argparse.Namespace) -> Result:
     search = _search(options)
     if options.method == "form":
@@ -200,4 +209,11 @@ def _design(problem: Problem, entries: Sequence[str]) -> dict[str, float | str]:
     return design
 
 
-_ANALYSES = {"optimize": _optimize, "curve": _curve, "assess": _assess, "inverse": _inverse, "check": _check}
+_ANALYSES = {
+    "optimize": _optimize,
+    "curve": _curve,
+    "trade-off": _trade_off,
+    "assess": _assess,
+    "inverse": _inverse,
+    "check": _check,
+}

@@ -7,14 +7,29 @@ import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rbdo.errors import Error, ProblemError, suggestion
 from rbdo.evaluation.analysis import being_loaded
 from rbdo.problem.problem import Problem
+from rbdo.problem.values import UserFunction
 
 
-def load_problem(target: str) -> Problem:
+class Loaded(NamedTuple):
+    problem: Problem
+    source: str
+    names: dict[str, Any]  # all that the source defines
+
+    def function(self, name: str) -> UserFunction:
+        functions = [key for key, value in self.names.items() if callable(value) and not key.startswith("_")]
+        if not callable(self.names.get(name)):
+            text = f"{self.source} defines no function {name!r}. {suggestion(name, functions)}"
+            raise ProblemError(text, code="unknown-name")
+        function: UserFunction = self.names[name]
+        return function
+
+
+def load(target: str) -> Loaded:
     """Loads `study.py`, `study.py:name` or `package.module:name`, which is a Problem or a function that returns one."""
     source, _, name = target.rpartition(":")
     if not source or not name.isidentifier():
@@ -28,7 +43,7 @@ def load_problem(target: str) -> Problem:
         raise ProblemError(
             f"{name!r} in {source} is no rbdo.Problem, and does not return one: {found!r}.", code="cannot-load"
         )
-    return found
+    return Loaded(found, source, names)
 
 
 def _names_in(source: str) -> dict[str, Any]:
@@ -52,9 +67,9 @@ def _names_in(source: str) -> dict[str, Any]:
         raise
 
 
-def _guarded(what: str, load: Callable[[], Any]) -> Any:
+def _guarded(what: str, work: Callable[[], Any]) -> Any:
     try:
-        return load()
+        return work()
     except Error:
         raise
     except Exception as error:

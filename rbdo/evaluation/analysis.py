@@ -31,6 +31,7 @@ from rbdo.problem import description
 from rbdo.problem.problem import Problem
 from rbdo.results.base import Result
 from rbdo.results.optimization import CurveResult, OptimizationResult
+from rbdo.results.trade_off import TradeOffResult
 
 T = TypeVar("T", bound=Result)
 
@@ -122,7 +123,7 @@ def wants_sketches(study: Study, execution: Execution) -> bool:
 def _with_warnings(result: T, shared: Sequence[Diagnostic]) -> T:
     """Puts the study's warnings before the result's own, as plain text beside their codes."""
     changes: dict[str, Any] = {}
-    if isinstance(result, CurveResult):
+    if isinstance(result, CurveResult | TradeOffResult):
         changes["points"] = tuple(_with_warnings(point, shared) for point in result.points)
     if isinstance(result, OptimizationResult) and result.continuous is not None:
         changes["continuous"] = _with_warnings(result.continuous, shared)

@@ -54,7 +54,7 @@ class ChainRule:
         for name, read in dependences_of(problem).items():
             self._behind[name] = set(read).union(*(self._behind.get(each, ()) for each in read))
         parameters = set(self.space.names) & set().union(*self._behind.values())
-        self._parameters = [i for i, name in enumerate(self.space.names) if name in parameters]
+        self.parameters = [i for i, name in enumerate(self.space.names) if name in parameters]
         followers = [i for i, name in enumerate(self.names) if parameters & self._behind.get(name, set())]
         self._moved_by_design = [*range(len(self.space.names)), *followers]
         self._discrete = [self.names.index(name) for name in held_names(problem)]
@@ -75,7 +75,7 @@ class ChainRule:
 
     def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
         try:
-            row = self._row(x, u)
+            row = self.row(x, u)
         except RunFailed as failure:
             return failed(failure.failure)
         value = self._values([function], [key := tuple(row.tolist())], keep=True)[0][0]
@@ -121,17 +121,22 @@ class ChainRule:
     ) -> Array:
         """Gives the gradient by x, with the part that acts through distributions that depend on the design."""
         point, wanted = self.point(x, u), list(range(len(x)) if only is None else only)
-        if not self._parameters:
+        if not self.parameters:
             return self._partials(function, point, wanted)
+        tangents = self.tangents(x, u)[wanted]
+        moving = np.flatnonzero((tangents != 0).any(axis=0)).tolist()
+        return np.asarray(tangents[:, moving] @ self._partials(function, point, moving))
+
+    def tangents(self, x: Array, u: Array | None) -> Array:
+        """Gives a row for each design variable: how all variables move with it while u stays."""
+
+        def row_with(i: int, value: float) -> Array:
+            return self.row(np.r_[x[:i], value, x[i + 1 :]], u)
+
         tangents = np.eye(len(x), len(self.names))
-        for i in set(self._parameters).intersection(wanted):
-            tangents[i] = self._difference(
-                point,
-                i,
-                lambda value, i=i: self._row(np.r_[x[:i], value, x[i + 1 :]], u),  # type: ignore[misc]
-            )
-        moving = np.flatnonzero((tangents[wanted] != 0).any(axis=0)).tolist()
-        return np.asarray(tangents[wanted][:, moving] @ self._partials(function, point, moving))
+        for i in self.parameters:
+            tangents[i] = self._difference(self.point(x, u), i, partial(row_with, i))
+        return tangents
 
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
         """Has the model give its own derivatives along with the value that is about to be asked for, in one run."""
@@ -140,13 +145,13 @@ class ChainRule:
 
     def needs_run(self, function: ProblemFunction, x: Array) -> bool:
         try:
-            self.readers.apply(function, self._row(x, None).tolist(), {})
+            self.readers.apply(function, self.row(x, None).tolist(), {})
         except ResponseNeeded:
             return True
         return False
 
     def design_variables_read(self, function: ProblemFunction, x: Array) -> list[int]:
-        read = self.readers.apply(function, self._row(x, None).tolist(), {})[1]
+        read = self.readers.apply(function, self.row(x, None).tolist(), {})[1]
         return self.design_variables_behind(read)
 
     def design_variables_behind(self, read: set[str]) -> list[int]:
@@ -157,7 +162,7 @@ class ChainRule:
         return [self.differentiators[i] for i in self.readers.models_of(state)]
 
     def transformation(self, x: Array) -> Transformation:
-        return self._transformation(tuple(x[self._parameters].tolist()))
+        return self._transformation(tuple(x[self.parameters].tolist()))
 
     def hold_whole(self, variables: list[int]) -> None:
         self.whole = variables
@@ -170,24 +175,24 @@ class ChainRule:
         x, u = np.array(design), None if standard is None else np.array(standard)
         free = np.full(self.dimension, math.inf)
         spreads = self.transformation(x).local_stds(np.zeros(self.dimension) if u is None else u)
-        values, held = self._row(x, u), [*self.whole, *self._discrete]
+        values, held = self.row(x, u), [*self.whole, *self._discrete]
         least, most = np.r_[self.space.least, -free], np.r_[self.space.most, free]
         least[held] = most[held] = values[held]
         return Point(values, np.r_[_DESIGN_SCALE * self.space.slopes(x), spreads], least, most)
 
     def _build_transformation(self, parameters: tuple[float, ...]) -> Transformation:
-        names = [self.names[i] for i in self._parameters]
+        names = [self.names[i] for i in self.parameters]
         return transformation_of(self.problem, dict(zip(names, parameters, strict=True)) | dict(self._outcome))
 
     def has_distributions(self, x: Array) -> bool:
         try:
-            self._row(x, None)
+            self.row(x, None)
         except RunFailed as failure:
             failed(failure.failure)
             return False
         return True
 
-    def _row(self, x: Array, u: Array | None) -> Array:
+    def row(self, x: Array, u: Array | None) -> Array:
         try:
             transformation = self.transformation(x)
         except ProblemError as error:

@@ -19,7 +19,7 @@ from rbdo.execution.runs import Request
 from rbdo.execution.stopping import Stopped
 from rbdo.problem.earthquake import Shaking, hazard_at, measure_of, parts_of
 from rbdo.problem.functions import LimitState, has_any_target, has_target, target_beta_of
-from rbdo.problem.problem import discrete_names, earthquake_of, functions_of, has_rate
+from rbdo.problem.problem import discrete_names, earthquake_of, functions_of, has_rate, systems_of, systems_with
 from rbdo.problem.values import WithArrays
 from rbdo.results.check import CheckResult
 
@@ -62,7 +62,7 @@ def run_check(study: Study) -> CheckResult:
         gradients=methods,
         enters=_places(study),
         reasons=reasons,
-        step=max(model.step for model in study.chain.differentiators),
+        step=max((model.step for model in study.chain.differentiators), default=0.0),
         shaking=shaking,
         shaken_responses=WithArrays(shaken),
         tail_points=len(tails),
@@ -110,12 +110,11 @@ def _places(study: Study) -> dict[str, tuple[str, ...]]:
 def _missing_targets(study: Study) -> Iterator[Diagnostic]:
     problem, ending = study.problem, "has no target, so the problem can be assessed but not optimized."
     for state in problem.limit_states:
-        if not (
-            has_any_target(state) or state.failure_cost or (problem.system and state.name in problem.system.members)
-        ):
+        if not (has_any_target(state) or state.failure_cost or systems_with(problem, state)):
             yield Diagnostic("missing-target", f"The {state.label} {ending}")
-    if problem.system is not None and not (has_any_target(problem.system) or problem.system.failure_cost):
-        yield Diagnostic("missing-target", f"The system {ending}")
+    for system in systems_of(problem):
+        if not (has_any_target(system) or system.failure_cost):
+            yield Diagnostic("missing-target", f"The {system.label} {ending}")
 
 
 def _tails(study: Study, gradients: dict[LimitState, Array]) -> dict[str, Failure | None]:

@@ -35,6 +35,10 @@ class DesignSpace:
     def coordinates(self, design: Array) -> Array:
         return np.asarray((self._straighten(design) - self._origin) / self.unit)
 
+    def logarithms(self, design: Array) -> Array:
+        """Gives the coordinates as they are without their `unit`, which narrow bounds make smaller."""
+        return np.asarray(self._straighten(design) - self._origin)
+
     def design(self, coordinates: Array) -> Array:
         straight = self._origin + coordinates * self.unit
         with np.errstate(over="ignore"):

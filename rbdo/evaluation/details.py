@@ -24,12 +24,13 @@ from rbdo.problem.problem import Problem, dependences_of, earthquake_of, labels_
 from rbdo.results.base import Details, Result, designs_to_plot
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import CurveResult, Iteration, OptimizationResult
+from rbdo.results.trade_off import TradeOffResult
 
 T = TypeVar("T", bound=Result)
 Labelled = TypeVar("Labelled", bound=Result | Iteration)
 
 _PERIODS, _MOST_SPECTRA = tuple(np.geomspace(0.05, 5, 25).round(3).tolist()), 100
-_OF_THE_WHOLE_PROBLEM = (CheckResult, CurveResult, OptimizationResult)
+_OF_THE_WHOLE_PROBLEM = (CheckResult, CurveResult, OptimizationResult, TradeOffResult)
 
 
 def detailed(study: Study, result: T, *, is_finished: bool = False, with_sketches: bool = False) -> T:

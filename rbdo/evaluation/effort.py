@@ -59,7 +59,6 @@ class Effort:
     presamples: bool
     overdesign_errors: float  # standard errors by which task A3 accepts a design that is too safe
     tolerated_system_error: float | None  # in t, below which a system's members are not sampled one by one
-    discrete_trials_by_differences: int  # allowed designs that are tried where a gradient takes a run a variable
 
     # S-BORM. benchmarks/sborm.py solves its paper's examples.
     max_plain_draws: int
@@ -105,7 +104,6 @@ FRUGAL = Effort(
     presamples=True,
     overdesign_errors=3.0,
     tolerated_system_error=0.03,
-    discrete_trials_by_differences=6,
     max_plain_draws=50_000,
     samples_plainly=False,
     scans_each_cut_set=False,
@@ -144,7 +142,6 @@ THOROUGH = Effort(
     presamples=False,
     overdesign_errors=2.0,
     tolerated_system_error=None,
-    discrete_trials_by_differences=25,
     max_plain_draws=20_000_000,
     samples_plainly=True,
     scans_each_cut_set=True,

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rbdo.arrays import Array, Mask
 from rbdo.errors import Diagnostic
+from rbdo.evaluation.approximation import Approximation
 from rbdo.evaluation.design_space import DesignSpace
 from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.limit_state_function import LimitStateFunction
@@ -48,6 +49,15 @@ class Evaluator(ABC):
     def gradient_x(self, function: ProblemFunction, x: Array, u: Array | None = None) -> Array: ...
 
     @abstractmethod
+    def approximation(
+        self, function: ProblemFunction, x: Array, u: Array | None = None, within: float = 0.0
+    ) -> Approximation | None:
+        """Expands the responses that the function reads. None says that a run failed.
+
+        An earlier expansion at this design serves again, if it is `within` so many standard deviations of u.
+        """
+
+    @abstractmethod
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
         """Gives a row for each limit state, at points that will not be asked for again."""
 
@@ -62,6 +72,11 @@ class Evaluator(ABC):
     @abstractmethod
     def is_read(self, name: str) -> bool:
         """Says whether the model or a limit state has read this variable in any run."""
+
+    @property
+    @abstractmethod
+    def used_design_variables(self) -> list[int]:
+        """The positions of those that the model or a limit state has read, also through a distribution."""
 
     @abstractmethod
     def unread_design_variables(self) -> Iterator[Diagnostic]:
@@ -85,8 +100,8 @@ class Evaluator(ABC):
 
     @property
     @abstractmethod
-    def has_direct_gradients(self) -> bool:
-        """Whether any derivatives come with the runs, as by DDM."""
+    def takes_any_values(self) -> bool:
+        """Whether the functions can be run between the allowed values of all design variables."""
 
     @abstractmethod
     def cost_of_gradient_x(self, state: LimitState) -> float:

@@ -43,6 +43,16 @@ def recording_failures() -> Iterator[Failures]:
         _recording.reset(token)
 
 
+@contextmanager
+def unrecorded_failures() -> Iterator[None]:
+    """Hides failures that are those of no run, as where a function is applied to approximated responses."""
+    token = _recording.set(())
+    try:
+        yield
+    finally:
+        _recording.reset(token)
+
+
 def failed(failure: Failure) -> float:
     """Reports a failure to all who are recording, and gives the NaN that stands for the missing value."""
     for failures in _recording.get():

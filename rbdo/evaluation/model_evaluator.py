@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rbdo.arrays import Array, Mask
 from rbdo.errors import Diagnostic, listing
+from rbdo.evaluation.approximation import Anchors, Approximation
 from rbdo.evaluation.chain_rule import ChainRule
 from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.evaluator import Evaluator
@@ -29,6 +30,7 @@ class ModelEvaluator(Evaluator):
         self._chain, self._trust, self._scheduler = chain, trust, scheduler
         self._between = Interpolation(chain)
         self._screenings = defaultdict[LimitState, Screening](Screening)
+        self._anchors = Anchors()
 
     @property
     def runs(self) -> Runs:
@@ -37,7 +39,9 @@ class ModelEvaluator(Evaluator):
     def given(self, outcome: Mapping[str, float]) -> Evaluator:
         if not outcome:
             return self
-        return ModelEvaluator(self._chain.given(outcome), self._trust, self._scheduler, self.effort, self.precision)
+        fixed = ModelEvaluator(self._chain.given(outcome), self._trust, self._scheduler, self.effort, self.precision)
+        fixed._anchors = self._anchors
+        return fixed
 
     def transformation(self, x: Array) -> Transformation:
         return self._chain.transformation(x)
@@ -53,6 +57,11 @@ class ModelEvaluator(Evaluator):
     def gradient_x(self, function: ProblemFunction, x: Array, u: Array | None = None) -> Array:
         return self._between.gradient_x(function, x, u)
 
+    def approximation(
+        self, function: ProblemFunction, x: Array, u: Array | None = None, within: float = 0.0
+    ) -> Approximation | None:
+        return self._anchors.approximation(self._chain, function, x, u, within)
+
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
         return self._between.sample(states, x, points)
 
@@ -65,16 +74,23 @@ class ModelEvaluator(Evaluator):
     def is_read(self, name: str) -> bool:
         return name in self._chain.readers.names_read
 
+    @property
+    def used_design_variables(self) -> list[int]:
+        return self._chain.design_variables_behind(self._chain.readers.names_read)
+
     def unread_design_variables(self) -> Iterator[Diagnostic]:
         # A choice is read if any of its properties is.
         owners = [each.choice if isinstance(each, Property) else each.name for each in self.problem.design_variables]
-        used = {owners[i] for i in self._chain.design_variables_behind(self._chain.readers.names_read)}
+        used = {owners[i] for i in self.used_design_variables}
         varying = (owner for owner, name in zip(owners, self.space.names, strict=True) if name in self._trust.varying)
         if unread := [name for name in dict.fromkeys(varying) if name not in used]:
             readers = "Neither the model nor a limit state" if self.problem.model else "No limit state"
+            effect = "no probability"
+            if not self.problem.limit_states:
+                readers, effect = readers.replace("limit state", "constraint"), "no check"
             yield Diagnostic(
                 "unread-design-variable",
-                f"{readers} reads design variable {listing(unread)}, so no probability depends on its value.",
+                f"{readers} reads design variable {listing(unread)}, so {effect} depends on its value.",
             )
 
     def runs_per_point(self, states: Sequence[LimitState]) -> int:
@@ -87,8 +103,8 @@ class ModelEvaluator(Evaluator):
         return self._chain.design_variables_read(function, self._between.nearest(x))
 
     @property
-    def has_direct_gradients(self) -> bool:
-        return any(each.direct for each in self._chain.differentiators)
+    def takes_any_values(self) -> bool:
+        return not self._chain.whole
 
     def cost_of_gradient_x(self, state: LimitState) -> float:
         return max((each.cost_for(self.space.names) for each in self._chain.differentiators_of(state)), default=0.0)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from rbdo.errors import RunFailed
 from rbdo.evaluation.failures import failed
 from rbdo.execution.runs import Models, Run, apply
-from rbdo.problem.functions import LimitState, ProblemFunction
+from rbdo.problem.functions import ConstraintFunction, LimitState, ProblemFunction
 from rbdo.problem.problem import Problem
 from rbdo.problem.values import ResponseNeeded, Values
 
@@ -23,6 +23,7 @@ class Readers:
         self._read: dict[ProblemFunction, set[str]] = defaultdict(set)
         self.response_names: tuple[str, ...] = ()  # of a model that stands alone
         self.names_read: set[str] = set()  # by a model or a limit state
+        self._checks = LimitState if problem.limit_states else ConstraintFunction
         self._has_one_model = not (models.are_formulas or models.prefixes)
 
     def models_of(self, function: ProblemFunction) -> list[int]:
@@ -67,6 +68,6 @@ class Readers:
             self._cases[function].update(i for i, each in enumerate(self._prefixes) if needed.args[0].startswith(each))
             raise
         self._read[function].update(values.read.intersection(responses))
-        if isinstance(function, LimitState):
+        if isinstance(function, self._checks):
             self.names_read.update(values.read)
         return value, values.read

@@ -58,7 +58,7 @@ class Differentiator:
         self.checks = 0  # so far; it seeds the direction of the next
         self.crash: Failure | None = None
         self._differenced: set[str] = set()
-        self._read: Collection[str] = ()  # by the first run
+        self.read: Collection[str] = ()  # by the first run
 
     def is_direct_for(self, names: Collection[str]) -> bool:
         """Says whether differences are needed for at most a tenth of those among these variables that runs have read.
@@ -73,7 +73,7 @@ class Differentiator:
         On the fibre frames, DDM by a variable takes a quarter to a third of a run.
         """
         direct = len(self.direct.intersection(names)) * self._has_dear_derivatives
-        return len(set(names).intersection(self._read) - self.direct) + direct / 4
+        return len(set(names).intersection(self.read) - self.direct) + direct / 4
 
     def direct_for(self, used: Collection[str]) -> frozenset[str]:
         """Gives the variables by which the model differentiates all these responses."""
@@ -94,7 +94,7 @@ class Differentiator:
         """Asks for the derivatives by these variables, and remembers which the model does not give."""
         self.direct = set(wanted)
         run = self.run_with_sensitivities(point, wanted)
-        self._read = run.read
+        self.read = run.read
         self.gaps = {
             name: {response: derivative for response, derivative in derivatives.items() if isinstance(derivative, str)}
             for name, derivatives in run.sensitivities.items()

@@ -13,8 +13,7 @@ from rbdo.execution.runs import Models, Request
 from rbdo.execution.scheduler import Scheduler
 from rbdo.problem.earthquake import AT_REST, parts_of
 from rbdo.problem.functions import LimitState, ProblemFunction
-from rbdo.problem.problem import earthquake_of, has_rate
-from rbdo.problem.system import System
+from rbdo.problem.problem import earthquake_of, has_rate, systems_with
 from rbdo.seismic.record import Record
 
 # A function is tried at the first of these intensities, in g, at which the structure stands.
@@ -37,9 +36,9 @@ def check_shaking(chain: ChainRule, x: Array, functions: Sequence[ProblemFunctio
     def value(function: ProblemFunction, intensity: float) -> float:
         return shaken.value(function, x, math.log(intensity) * np.eye(chain.dimension)[column])
 
-    members = problem.system.members if isinstance(problem.system, System) else []
     for function in functions:
         if isinstance(function, LimitState) and has_rate(problem, function):
+            members = [name for system in systems_with(problem, function) for name in system.members]
             # One member that feels it is enough for a system.
             group = [each for each in functions if isinstance(each, LimitState) and each.name in members]
             if not any(map(feels, group if function.name in members else [function])):

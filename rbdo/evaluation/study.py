@@ -65,7 +65,8 @@ class Study:
         self.trust.varying = {name for name in varying if is_free[name]}
         self._first_values = dict(zip(chain.names, point.values.tolist(), strict=True))
         states = [function for function in functions if isinstance(function, LimitState)]
-        self._start(sorted({i for state in states for i in chain.readers.models_of(state)}), point, varying)
+        readers = states or (functions if self.problem.model else ())
+        self._start(sorted({i for each in readers for i in chain.readers.models_of(each)}), point, varying)
         if self.models.prefixes:
             self._start_load_cases(functions, point, varying, every_case=every_case)
         for function in functions:

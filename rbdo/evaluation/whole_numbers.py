@@ -29,7 +29,7 @@ def whole_variables(chain: ChainRule, x: Array, functions: Sequence[ProblemFunct
         return np.array([chain.value(e, design, origin if isinstance(e, LimitState) else None) for e in functions])
 
     def is_whole(i: int) -> bool:
-        low, high = _cell(chain, i, x[i])
+        low, high = cell_around(chain, i, x[i])
         try:
             near, far = together([partial(values, i, low + share * (high - low)) for share in _BETWEEN])
         except ProblemError:
@@ -50,7 +50,7 @@ def whole_variables(chain: ChainRule, x: Array, functions: Sequence[ProblemFunct
     return [i for i, verdict in zip(places, together([partial(is_whole, i) for i in places]), strict=True) if verdict]
 
 
-def _cell(chain: ChainRule, i: int, value: float) -> tuple[float, float]:
+def cell_around(chain: ChainRule, i: int, value: float) -> tuple[float, float]:
     """Gives the two neighbouring allowed values around this one, or the last two before it."""
     near = allowed_near(chain.problem.design_variables[i], value, 2)
     above = int(np.clip(np.searchsorted(near, value, side="right"), 1, len(near) - 1))
@@ -73,18 +73,18 @@ class Interpolation:
         return corners[int(weights.argmax())]
 
     def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
-        return float(self._between(x, lambda corner: self._chain.value(function, corner, u)))
+        return float(self.between(x, lambda corner: self._chain.value(function, corner, u)))
 
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
-        return self._between(x, lambda corner: self._chain.sample(states, corner, points))
+        return self.between(x, lambda corner: self._chain.sample(states, corner, points))
 
     def gradient_u(self, state: LimitState, x: Array, u: Array) -> Array:
-        return self._between(x, lambda corner: self._chain.gradient_u(state, corner, u))
+        return self.between(x, lambda corner: self._chain.gradient_u(state, corner, u))
 
     def gradient_x(
         self, function: ProblemFunction, x: Array, u: Array | None = None, only: Sequence[int] | None = None
     ) -> Array:
-        gradient = self._between(x, lambda corner: self._chain.gradient_x(function, corner, u, only))
+        gradient = self.between(x, lambda corner: self._chain.gradient_x(function, corner, u, only))
         if not self._chain.whole:
             return gradient
         (corners, _, order), wanted = self._simplex(x), list(range(len(x)) if only is None else only)
@@ -94,7 +94,8 @@ class Interpolation:
                 gradient[wanted.index(i)] = (values[step + 1] - values[step]) / (corners[-1][i] - corners[0][i])
         return gradient
 
-    def _between(self, x: Array, at: Callable[[Array], Array | float]) -> Array:
+    def between(self, x: Array, at: Callable[[Array], Array | float]) -> Array:
+        """Interpolates any function that takes only allowed designs."""
         if not self._chain.whole:
             return np.asarray(at(x))
         corners, weights, _ = self._simplex(x)
@@ -103,7 +104,7 @@ class Interpolation:
 
     def _simplex(self, x: Array) -> tuple[list[Array], Array, list[int]]:
         """Gives the corners and their weights. From each corner to the next, one variable steps up, in this order."""
-        cells = {i: _cell(self._chain, i, x[i]) for i in self._chain.whole}
+        cells = {i: cell_around(self._chain, i, x[i]) for i in self._chain.whole}
         shares = {i: (x[i] - low) / (high - low) for i, (low, high) in cells.items()}
         order, corners = sorted(shares, key=lambda i: -shares[i]), [x.copy()]
         corners[0][list(cells)] = [low for low, _ in cells.values()]

@@ -16,6 +16,7 @@ from rbdo.results.base import Result
 from rbdo.results.check import CheckResult
 from rbdo.results.optimization import CurveResult, OptimizationResult
 from rbdo.results.reliability import InverseResult, ReliabilityResult
+from rbdo.results.trade_off import TradeOffResult
 
 FORMAT = 1
 
@@ -25,6 +26,7 @@ _RESULTS = {
     "inverse": InverseResult,
     "check": CheckResult,
     "curve": CurveResult,
+    "trade-off": TradeOffResult,
 }
 # The first release did not write these fields, which have no default.
 _ADDED_LATER: dict[type, dict[str, Any]] = {

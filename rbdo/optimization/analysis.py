@@ -1,31 +1,21 @@
 """The analysis behind the call `optimize`, and what it shares with the design studies."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 
 from rbdo.errors import NotConverged
 from rbdo.evaluation.evaluator import Evaluator
-from rbdo.optimization.approximate.method import SequentialApproximation
+from rbdo.evaluation.failures import recording_failures
 from rbdo.optimization.conclusion import conclude
 from rbdo.optimization.context import OptimizationContext
-from rbdo.optimization.decoupled.method import DSOptimizationAnalysis
-from rbdo.optimization.handover import WithHandover
 from rbdo.optimization.method import Method
 from rbdo.optimization.results import best_so_far
-from rbdo.optimization.sborm.method import SBORM
-from rbdo.optimization.surrogate.method import SurrogateOptimization
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.reliability.form.searches.automatic import AutomaticSearch
 from rbdo.results.optimization import OptimizationResult, governing_limit_state
 
-METHODS: dict[str, Callable[[], Method]] = {
-    "dsa-mooa": WithHandover,
-    "dsa-s": partial(DSOptimizationAnalysis, "dsa-s"),
-    "sao": SequentialApproximation,
-    "s-borm": SBORM,
-    "surrogate": SurrogateOptimization,
-}
+_FOUND_NOTHING = ("infeasible", "no-allowed-design", "not-settled", "not-verified")
 
 
 def run_method(method: Method, context: OptimizationContext) -> OptimizationResult:
@@ -35,6 +25,21 @@ def run_method(method: Method, context: OptimizationContext) -> OptimizationResu
         if not isinstance(error.result, OptimizationResult):  # a reliability analysis on the way has refused
             error.result = best_so_far(context)
         raise
+
+
+@contextmanager
+def errors_of_the_model_first() -> Iterator[None]:
+    """Begins a refusal with an error that the user's code has raised, since that is the likeliest cause."""
+    with recording_failures() as failures:
+        try:
+            yield
+        except NotConverged as error:
+            if error.code in _FOUND_NOTHING and (failure := failures.latest.get("exception")) is not None:
+                error.args = (
+                    f"In some runs {failure}. Each such run counts as a failure of the structure. "
+                    f"If that is not meant, mend the model. {error}",
+                )
+            raise
 
 
 def with_start_design_point(evaluator: Evaluator, result: OptimizationResult) -> OptimizationResult:

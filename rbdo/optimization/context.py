@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, fields
 
 from rbdo.arrays import Array
@@ -74,6 +75,7 @@ class OptimizationContext:
         self.problem, self.seed = evaluator.problem, verification.options.seed
         self.evaluator, self.verification, self.method = evaluator, verification, method
         self.history: list[Iteration] = []
+        self.reason = ""  # why the method is not the one that is usual, or that was asked for
 
     def cost(self, design: Mapping[str, float]) -> float:
         """Evaluates the initial cost, without that of failure.
@@ -121,7 +123,7 @@ class OptimizationContext:
             design: The values of the design variables, by name.
 
         Returns:
-            A `LimitStateResult` for all that has a target or a failure cost, by name. A system's name is "system".
+            A `LimitStateResult` for all that has a target or a failure cost, by name. A system is there under its own.
 
         Raises:
             NotConverged: Where there is no estimate, as for a design that cannot fail.
@@ -139,6 +141,20 @@ class OptimizationContext:
         whole = chosen_design(self.problem, design)
         self.history.append(Iteration(loop=1, cost=cost, design=whole, beta={}, t={}, kept_points=0, runs=runs))
         log.info("iteration %d: cost %.6g, %d runs", len(self.history), cost, runs)
+
+
+def with_problem(context: OptimizationContext, problem: Problem) -> OptimizationContext:
+    """Gives a context for `Method.check` to look at a problem that differs only in its targets."""
+    other = copy(context)
+    other.problem = problem
+    return other
+
+
+def change_method(context: OptimizationContext, method: str, reason: str) -> None:
+    """Notes for the result that another method has taken over. The reason is a sentence."""
+    context.method = method
+    context.reason = reason
+    log.info("%s The method %r takes over.", reason, method)
 
 
 def analyse(evaluator: Evaluator, verification: Verification, x: Array) -> dict[str, ReliabilityResult]:

@@ -10,6 +10,7 @@ from rbdo.evaluation.evaluator import Evaluator
 from rbdo.problem.functions import ConstraintFunction, LimitState
 
 NO_RESPONSE = "No limit state responds to any random variable. Is the model loaded and analysed?"
+_IMPLAUSIBLE = 10.0  # as the beta of a cheapest design; codes ask for at most about 5
 
 
 def sign_of_g(evaluator: Evaluator, states: Iterable[LimitState]) -> Iterator[Diagnostic]:
@@ -21,6 +22,29 @@ def sign_of_g(evaluator: Evaluator, states: Iterable[LimitState]) -> Iterator[Di
                 f"The {each.label} fails at the start with the variables at their medians, yet no target holds the "
                 "optimum. Check its sign: failure is g <= 0, as for resistance minus load.",
             )
+
+
+def held_by_no_target(betas: Sequence[tuple[float, float]]) -> Iterator[Diagnostic]:
+    """Takes each index of an optimum beside its target."""
+    if betas and all(beta > max(_IMPLAUSIBLE, target + 1) for beta, target in betas):
+        yield Diagnostic(
+            "implausible-beta",
+            f"No target holds this design: the lowest index is {min(betas)[0]:.1f}. Check the units and the loads.",
+        )
+
+
+def maybe_not_cheapest(reason: str) -> Diagnostic:
+    return Diagnostic("maybe-not-cheapest", f"The design meets its targets but may not be the cheapest: {reason}")
+
+
+def given_as_a_bound(label: str, beta: float) -> Diagnostic:
+    text = f"No failure of {label} was found up to index {beta:.2f}, which is given as a bound."
+    return Diagnostic("beta-is-bound", text)
+
+
+def capped(beta: float) -> Diagnostic:
+    text = f"The search ends at index {beta:.3g}. The budget may buy more, or this may cost less."
+    return Diagnostic("beta-capped", text)
 
 
 def unbounded(names: Sequence[str]) -> Diagnostic:

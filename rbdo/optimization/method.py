@@ -1,13 +1,13 @@
 """What an optimization method promises."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from rbdo.errors import ProblemError
 from rbdo.optimization.context import OptimizationContext
-from rbdo.problem.functions import least_beta_of
+from rbdo.problem.functions import ConstraintFunction, least_beta_of
 from rbdo.problem.problem import Problem, check_distributions, targets_of
 from rbdo.results.optimization import ActiveConstraint, LimitStateResult, OptimizationResult
 from rbdo.validation import checks_keywords, set_frozen
@@ -82,9 +82,29 @@ class Method(ABC):
         """
 
 
-def check_targets_and_cost(problem: Problem) -> None:
+class Sweep(ABC):
+    """One of rbdo's own methods at work. It keeps what it has learned, so that a study can ask for several optima."""
+
+    @abstractmethod
+    def optimum(self) -> Candidate: ...
+
+    @abstractmethod
+    def retarget(self, names: Collection[str], beta: float) -> None:
+        """Gives these limit states or systems another target."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """It asks for the highest index of the limit state or system with this `name`. The `limit` is on the cost."""
+
+    name: str
+    limit: ConstraintFunction
+
+
+def check_targets_and_cost(problem: Problem, *, takes_buffered: bool = False) -> None:
     for target in targets_of(problem):
-        least_beta_of(target)
+        if not (takes_buffered and target.target_buffered_pf is not None):
+            least_beta_of(target)
     if problem.cost is None and not problem.objective.failure_costs:
         raise ProblemError(
             "The problem has nothing to minimize. Give it a cost, or a limit state a failure_cost.",
@@ -92,10 +112,7 @@ def check_targets_and_cost(problem: Problem) -> None:
         )
 
 
-def check_series(problem: Problem, what: str) -> None:
-    if problem.system is not None and not problem.system.is_series:
-        raise ProblemError(
-            f"{what} takes a series system, whose cut-sets each hold one limit state. "
-            "For other systems, use the method 'surrogate' or 's-borm'.",
-            code="unsupported",
-        )
+def check_costs(context: OptimizationContext) -> None:
+    for name, cost in context.problem.objective.failure_costs.items():
+        if context.evaluator.value(cost, context.evaluator.space.start) < 0:
+            raise ProblemError(f"The failure cost of {name!r} is negative at the start.")

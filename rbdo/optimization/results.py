@@ -1,6 +1,7 @@
 """Assembles the result of an optimization."""
 
 import math
+from dataclasses import astuple, replace
 from functools import partial
 
 import numpy as np
@@ -10,21 +11,26 @@ from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.method import Candidate
 from rbdo.probability.beta import pf_from_beta
 from rbdo.problem.functions import expected_total, has_target, target_beta_of, target_rate_of
+from rbdo.problem.problem import systems_of
+from rbdo.results.base import Runs
 from rbdo.results.optimization import Iteration, LimitStateResult, OptimizationResult
 
 
 def optimization_result(context: OptimizationContext, candidate: Candidate, *, converged: bool) -> OptimizationResult:
     assert candidate.findings is not None
     evaluator, findings, states = context.evaluator, candidate.findings, candidate.findings.estimates
-    objective, system = context.problem.objective, context.problem.system
+    objective = context.problem.objective
+    systems = {each.name: states[each.name] for each in systems_of(context.problem)}
     value_of = partial(evaluator.value, x=np.array(list(candidate.design.values())))
     return OptimizationResult(
         method=context.method,
         design=dict(candidate.design),
         cost=expected_total(objective, value_of, {name: state.rate or state.pf for name, state in states.items()}),
         initial_cost=value_of(objective.initial_cost),
-        limit_states={name: state for name, state in states.items() if system is None or name != system.name},
-        system=None if system is None else states[system.name],
+        limit_states={name: state for name, state in states.items() if name not in systems},
+        system=next(iter(systems.values()), None),
+        systems=systems,
+        method_reason=context.reason,
         constraints={each.name: value_of(each) for each in evaluator.problem.constraints},
         history=tuple(context.history),
         seed=context.seed,
@@ -36,14 +42,20 @@ def optimization_result(context: OptimizationContext, candidate: Candidate, *, c
     )
 
 
+def since(result: OptimizationResult, runs: Runs | None, iterations: int) -> OptimizationResult:
+    """Gives one point of a study, with only the runs and the iterations that it has added to these."""
+    added = (now - before for now, before in zip(astuple(result.runs), astuple(runs or Runs()), strict=True))
+    return replace(result, runs=Runs(*added), history=result.history[iterations:])
+
+
 def best_so_far(context: OptimizationContext) -> OptimizationResult:
     """Gives a stopped study's latest design that met its targets to first order, or else its latest."""
     problem, evaluator = context.problem, context.evaluator
-    owners = [*problem.limit_states, *filter(None, [problem.system])]
+    owners = [*problem.limit_states, *systems_of(problem)]
     targets = {owner.name: target_beta_of(owner) for owner in owners if has_target(owner) or target_rate_of(owner)}
 
     def beta_of(entry: Iteration, name: str) -> float:
-        is_member = problem.system is None or name != problem.system.name
+        is_member = name not in (each.name for each in systems_of(problem))
         return entry.beta.get(name, math.nan) / (entry.t.get(name, 1.0) if is_member else 1.0)
 
     start = Iteration(
@@ -70,12 +82,15 @@ def best_so_far(context: OptimizationContext) -> OptimizationResult:
         )
         for owner in owners
     }
+    systems = {each.name: states.pop(each.name) for each in systems_of(problem)}
     return OptimizationResult(
         method=context.method,
+        method_reason=context.reason,
         design=best.design,
         cost=best.cost,
         initial_cost=math.nan if problem.objective.failure_costs else best.cost,
-        system=None if problem.system is None else states.pop(problem.system.name),
+        system=next(iter(systems.values()), None),
+        systems=systems,
         limit_states=states,
         history=tuple(history),
         seed=context.seed,

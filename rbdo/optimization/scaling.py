@@ -21,7 +21,7 @@ def finite_bounds(space: DesignSpace) -> tuple[Array, Array]:
 
 def runaways(space: DesignSpace, z: Array) -> list[str]:
     """Gives the variables that only a missing bound has let go this far. z begins with the design's coordinates."""
-    return [name for name, each in zip(space.names, z, strict=False) if abs(each) == _OUT_OF_SIGHT]
+    return [name for name, each in zip(space.names, z, strict=False) if abs(each) > _OUT_OF_SIGHT - 1e-6]
 
 
 def cost_scale(

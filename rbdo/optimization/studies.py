@@ -1,82 +1,64 @@
 """The design studies: cost against reliability, and the most reliable design within a budget."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple, replace
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 from rbdo.errors import Diagnostic, NotConverged, ProblemError, code_of
-from rbdo.optimization.approximate.method import SequentialApproximation, needs_approximations, search_of
 from rbdo.optimization.conclusion import conclude
-from rbdo.optimization.context import OptimizationContext
-from rbdo.optimization.decoupled.continuation import Continuation
-from rbdo.optimization.decoupled.design_program import HIGHEST_BETA
-from rbdo.optimization.decoupled.method import VARIANTS, DSOptimizationAnalysis, optimum, start
-from rbdo.optimization.method import Candidate, Method
-from rbdo.optimization.results import best_so_far
-from rbdo.problem.functions import LEAST_BETA, ConstraintFunction, LimitState
-from rbdo.problem.problem import Problem, chosen_target, earthquake_of
-from rbdo.problem.system import System
-from rbdo.results.base import Runs
-from rbdo.results.optimization import CurveResult, OptimizationResult, estimates_of
-from rbdo.validation import choice, items_of, number
+from rbdo.optimization.context import OptimizationContext, with_problem
+from rbdo.optimization.method import Budget, Method
+from rbdo.optimization.requirements.rate import MOST_RATE
+from rbdo.optimization.results import best_so_far, since
+from rbdo.optimization.selection import sweep_of
+from rbdo.probability.beta import pf_from_beta
+from rbdo.problem.functions import LEAST_BETA, ConstraintFunction
+from rbdo.problem.problem import Problem, chosen_target, has_rate, systems_of
+from rbdo.problem.system import System, Target
+from rbdo.results.optimization import CurveResult, OptimizationResult
+from rbdo.validation import items_of, number
 
 log = logging.getLogger("rbdo")
 
-_NO_TARGET: dict[str, Any] = {"target_beta": None, "target_pf": None, "target_buffered_pf": None}
+_NO_TARGET: dict[str, Any] = dict.fromkeys(["target_beta", "target_pf", "target_buffered_pf", "target_rate", "years"])
 _BUDGET = "cost budget"
-
-
-def study_method(method: str | DSOptimizationAnalysis, problem: Problem) -> Method:
-    if method == "dsa-mooa" and needs_approximations(problem):
-        return SequentialApproximation()
-    if isinstance(method, DSOptimizationAnalysis):
-        return method
-    choice(method, dict.fromkeys(VARIANTS), "method for a design study:")
-    return DSOptimizationAnalysis(method)
 
 
 class CostCurve:
     """The study behind `cost_curve`. Its `problem` is the given one with the lowest of the targets."""
 
-    def __init__(self, problem: Problem, targets: Sequence[float], limit_state: str | None, method: Method) -> None:
+    def __init__(self, problem: Problem, targets: Sequence[float], varied: str | Sequence[str] | None) -> None:
         self._betas = sorted({number(each, "A target") for each in items_of(targets, (Real,), "targets")})
         if not self._betas:
             raise ProblemError("targets needs at least one reliability index.")
-        _check_cost(problem)
-        has_one = limit_state is not None or problem.system is not None
-        owners = [chosen_target(problem, limit_state)] if has_one else problem.limit_states
-        self._names = names = tuple(each.name for each in owners)
-        _changed(problem, names, **_NO_TARGET | {"target_beta": self._betas[-1]})  # refuses a target that is too high
-        self.problem = _changed(problem, names, **_NO_TARGET | {"target_beta": self._betas[0]})
-        self._method = method
+        _check_problem(problem)
+        owners: Sequence[Target] = systems_of(problem) or problem.limit_states
+        if varied is not None:
+            names = items_of([varied] if isinstance(varied, str) else varied, (str,), "limit_state")
+            if not names:
+                raise ProblemError("limit_state needs at least one name.")
+            owners = [chosen_target(problem, name) for name in dict.fromkeys(names)]
+        self._names = tuple(each.name for each in owners)
+        self.problem = _with_targets(problem, owners, self._betas[0])
+        self._hardest_problem = _with_targets(problem, owners, self._betas[-1])
         self._points: list[OptimizationResult] = []
 
-    def _candidates(self, context: OptimizationContext) -> Iterator[Candidate]:
-        if isinstance(self._method, DSOptimizationAnalysis):
-            continuation = Continuation(state := start(context, self._method), self._names)
-            for beta in self._betas:
-                continuation.retarget(beta)
-                yield optimum(state)
-            return
-        search = search_of(context)
-        for beta in self._betas:
-            for each in (each for each in search.requirements if each.is_reliability and each.name in self._names):
-                each.retarget(beta)
-            yield search.optimum()
-
-    def solve(self, context: OptimizationContext) -> CurveResult:
-        candidates, spent, iterations = self._candidates(context), Runs(), 0
+    def solve(self, method: Method, context: OptimizationContext) -> CurveResult:
+        method.check(with_problem(context, self._hardest_problem))
+        sweep = sweep_of(method, context)
+        runs, iterations = None, 0
         for beta in self._betas:
             log.info("target index %g", beta)
+            sweep.retarget(self._names, beta)
             try:
-                point = conclude(context, next(candidates))
+                point = conclude(context, sweep.optimum())
             except NotConverged as error:
                 raise NotConverged(f"At index {beta:g}: {error}", self.so_far(context), code=error.code) from None
-            own = Runs(*(now - before for now, before in zip(astuple(point.runs), astuple(spent), strict=True)))
-            self._points.append(replace(point, runs=own, history=point.history[iterations:]))
-            spent, iterations = point.runs, len(point.history)
+            self._points.append(since(point, runs, iterations))
+            runs, iterations = point.runs, len(point.history)
         return self.so_far(context)
 
     def so_far(self, context: OptimizationContext) -> CurveResult:
@@ -101,68 +83,90 @@ class MostReliable:
     Its `problem` is the given one turned round: the cost is a constraint, and one beta is the objective.
     """
 
-    def __init__(self, problem: Problem, budget: float, method: Method) -> None:
-        _check_cost(problem)
-        self._budget, self._method = number(budget, "budget"), method
-        self._limit = ConstraintFunction(_BUDGET, problem.objective.initial_cost, upper=self._budget)
-        names = [state.name for state in problem.limit_states]
-        problem = _changed(problem, names, failure_cost=None, **({} if problem.system else _NO_TARGET))
-        if problem.system is None and len(names) > 1:
-            problem = replace(problem, system=System([[name] for name in names]))
-        self._name = chosen_target(problem, None).name
-        # Any failure cost makes a beta a variable of task B3. Its size plays no part here.
-        problem = _changed(problem, [self._name], failure_cost=1.0, **_NO_TARGET | {"target_beta": LEAST_BETA})
-        self.problem = replace(problem, cost=None, constraints=[*problem.constraints, self._limit])
+    def __init__(self, problem: Problem, budget: float) -> None:
+        _check_problem(problem)
+        self._amount = number(budget, "budget")
+        limit = ConstraintFunction(_BUDGET, problem.objective.initial_cost, upper=self._amount)
+        problem, failure = _with_one_failure(problem)
+        self._budget = Budget(failure.name, limit)
+        # Every design must reach this much, so that the methods have a design point to work with.
+        is_rate = failure.target_rate is not None
+        self._least = f"a rate below {MOST_RATE:g} a year" if is_rate else f"an index of {LEAST_BETA:g} at least"
+        self.problem = replace(problem, constraints=[*problem.constraints, limit])
 
-    def solve(self, context: OptimizationContext) -> OptimizationResult:
+    def solve(self, method: Method, context: OptimizationContext) -> OptimizationResult:
         try:
-            if isinstance(self._method, DSOptimizationAnalysis):
-                candidate = optimum(start(context, self._method, self._limit))
-            else:
-                candidate = self._method.solve(context)
-            return self._in_its_own_terms(conclude(context, candidate))
+            return self._in_its_own_terms(conclude(context, sweep_of(method, context, self._budget).optimum()))
         except NotConverged as error:
-            reason = f"Within a budget of {self._budget:g}, which must buy an index of {LEAST_BETA:g} at least: {error}"
-            raise NotConverged(reason, self._in_its_own_terms(error.result), code=error.code) from None
+            reason = f"Within a budget of {self._amount:g}, which must buy {self._least}: {error}"
+            result = error.result if isinstance(error.result, OptimizationResult) else best_so_far(context)
+            raise NotConverged(reason, self._in_its_own_terms(result), code=error.code) from None
 
     def so_far(self, context: OptimizationContext) -> OptimizationResult:
         return self._in_its_own_terms(best_so_far(context))
 
     def _in_its_own_terms(self, result: OptimizationResult) -> OptimizationResult:
         cost = result.constraints.get(_BUDGET, result.cost)  # a study that was stopped has it from its history
-        states = {
-            name: replace(state, target_beta=None, target_pf=None) if name == self._name else state
-            for name, state in estimates_of(result).items()
-        }
-        is_capped = result.converged and states[self._name].form_beta > 0.99 * HIGHEST_BETA
-        remark = f"The search ends at index {HIGHEST_BETA:g}. The budget may buy more, or this may cost less."
+        name = self._budget.name
+        states, systems = dict(result.limit_states), dict(result.systems)
+        estimates = systems if name in systems else states
+        estimates[name] = replace(estimates[name], target_beta=None, target_pf=None, target_rate=None)
         return replace(
             result,
             cost=cost,
             initial_cost=cost,
-            budget=self._budget,
-            system=None if result.system is None else states.pop("system"),
+            budget=self._amount,
+            system=next(iter(systems.values()), None),
+            systems=systems,
             limit_states=states,
             continuous=result.continuous and self._in_its_own_terms(result.continuous),
-            warnings=(*result.warnings, *[Diagnostic("beta-capped", remark)] * is_capped),
         )
 
 
-def _check_cost(problem: Problem) -> None:
-    if earthquake_of(problem) is not None:
-        raise ProblemError(
-            "A design study takes no Earthquake. Call `optimize` for each target rate.", code="unsupported"
-        )
+def _check_problem(problem: Problem) -> None:
     if problem.cost is None:
         raise ProblemError("A design study needs a problem with a cost.", code="nothing-to-optimize")
+    if not problem.limit_states:
+        raise ProblemError("This study needs a limit state. A design to constraints alone comes from `optimize`.")
 
 
-def _changed(problem: Problem, names: Sequence[str], **changes: Any) -> Problem:
-    """Gives the problem with other fields for these limit states, or for the system."""
-    states: list[LimitState] = [
-        replace(each, **changes) if each.name in names else each for each in problem.limit_states
+def _with_one_failure(problem: Problem) -> tuple[Problem, Target]:
+    """Sets all failure costs aside, and joins the systems, or else the limit states, into one failure.
+
+    A rate and a probability do not add up. So beside a rate, whatever has a probability keeps its target.
+    """
+    systems = systems_of(problem)
+    owners: Sequence[Target] = systems or problem.limit_states
+    is_rate = any(has_rate(problem, each) for each in owners)
+    owners = [each for each in owners if has_rate(problem, each) == is_rate]
+    least: dict[str, Any] = {"target_rate": MOST_RATE} if is_rate else {"target_beta": LEAST_BETA}
+    states = [replace(each, failure_cost=None) for each in problem.limit_states]
+    states = [
+        replace(new, **_NO_TARGET) if old in owners else new
+        for old, new in zip(problem.limit_states, states, strict=True)
     ]
-    system = problem.system
-    return replace(
-        problem, limit_states=states, system=replace(system, **changes) if system and system.name in names else system
-    )
+    others = [replace(each, failure_cost=None) for each in systems if each not in owners]
+    if not systems and len(owners) == 1:
+        place = [each.name for each in states].index(owners[0].name)
+        states[place] = replace(states[place], **least)
+        return replace(problem, limit_states=states), states[place]
+    cut_sets = [cut for each in owners for cut in (each.cut_sets if isinstance(each, System) else [[each.name]])]
+    failure = System(cut_sets, name=" or ".join(each.name for each in owners) if systems else "system", **least)
+    return replace(problem, limit_states=states, system=[failure, *others]), failure
+
+
+def _with_targets(problem: Problem, owners: Sequence[Target], beta: float) -> Problem:
+    """Gives these the index as their target. A rate stays a rate, and a buffered target stays buffered."""
+
+    def changed(owner: Any) -> Any:
+        if owner not in owners:
+            return owner
+        target = {"target_beta": beta}
+        if has_rate(problem, owner):
+            target = {"target_rate": -math.log1p(-pf_from_beta(beta))}
+        elif owner.target_buffered_pf is not None:
+            target = {"target_buffered_pf": pf_from_beta(beta)}
+        return replace(owner, **_NO_TARGET | target)
+
+    states = [changed(each) for each in problem.limit_states]
+    return replace(problem, limit_states=states, system=[changed(each) for each in systems_of(problem)])

@@ -74,7 +74,8 @@ class Nataf(Transformation):
 
     def _from_normal(self, z: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.array([each.from_normal(z[:, i]) for i, each in enumerate(self._marginals)]).T
+            columns = [each.from_normal(z[:, i]) for i, each in enumerate(self._marginals)]
+        return np.reshape(columns, z.shape[::-1]).T
 
     def _normal_correlations(self, wanted: Array) -> Array:
         rows, columns = np.nonzero(np.tril(wanted, -1))
@@ -123,7 +124,7 @@ def start_in(marginal: Marginal, name: str, given: object) -> float:
 def square_root(matrix: Array, names: Sequence[str], what: str) -> Array:
     """Gives a factor L with L L' = matrix, or an error that names the variables whose correlations contradict."""
     with suppress(np.linalg.LinAlgError):
-        if (lower := np.linalg.cholesky(matrix)).diagonal().min() > _SINGULAR:
+        if (lower := np.linalg.cholesky(matrix)).diagonal().min(initial=1.0) > _SINGULAR:
             return np.asarray(lower, dtype=float)
     # Correlations of 1, and smooth fields, leave some variables no freedom of their own.
     values, vectors = np.linalg.eigh(matrix)

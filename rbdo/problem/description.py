@@ -13,7 +13,7 @@ from rbdo.problem.design_variables import DesignVariable
 from rbdo.problem.discrete import Discrete
 from rbdo.problem.earthquake import Earthquake, Shaking, hazard_at, intensity_of, measure_of
 from rbdo.problem.families import Beta, Normal, Uniform
-from rbdo.problem.problem import Problem, choices_of, earthquake_of, named_variables
+from rbdo.problem.problem import Problem, choices_of, earthquake_of, named_variables, systems_of
 from rbdo.problem.random_variables import ByMoments, Derived, RandomVariable, Uncertain, Variable
 from rbdo.problem.source import code_of_function
 from rbdo.results.shaking import EarthquakeDetails, RecordDetails
@@ -35,9 +35,9 @@ def of_variables(problem: Problem) -> dict[str, str]:
 def of_failures(problem: Problem) -> dict[str, str]:
     """Gives each limit state's code, and the system's members."""
     found = {each.name: code_of_function(each.function) for each in problem.limit_states}
-    if problem.system is not None:
-        cut_sets = (" and ".join(each) for each in problem.system.cut_sets)
-        found[problem.system.name] = f"It fails if any of these does: {'; '.join(cut_sets)}"
+    for system in systems_of(problem):
+        cut_sets = (" and ".join(each) for each in system.cut_sets)
+        found[system.name] = f"It fails if any of these does: {'; '.join(cut_sets)}"
     return found
 
 

@@ -260,7 +260,7 @@ class ObjectiveFunction:
 
     Attributes:
         initial_cost: The cost of building.
-        failure_costs: The cost of each failure, by the name of its limit state or "system".
+        failure_costs: The cost of each failure, by the name of its limit state or system.
     """
 
     initial_cost: CostFunction

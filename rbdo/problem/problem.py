@@ -58,8 +58,9 @@ class Problem:
 
     Attributes:
         variables: The design variables, any `Choice` and the random variables, in any order, and at most one `Data`
-            or `Earthquake`. At least one must be random.
-        limit_states: The `LimitState` of each way to fail. There must be at least one.
+            or `Earthquake`.
+        limit_states: The `LimitState` of each way to fail. They need a random variable. A design to a code has none,
+            and only `constraints`.
         correlations: Any `Correlation` between the random variables. By default they are independent.
         cost: The cost of building: a function of `v`, a number or a `CostFunction`. Only an optimization needs it.
         constraints: A `ConstraintFunction` for each deterministic requirement on the design.
@@ -67,7 +68,8 @@ class Problem:
             of responses to numbers or arrays. The other functions find these responses in `v`. Several load cases are
             a mapping of such models, as in `{"wind": ..., "snow": ...}`, and their responses are then read as
             `v["wind.drift"]`. Without a model, each limit state computes all that it needs.
-        system: A `System` that joins limit states into one failure. By default each stands alone.
+        system: A `System` that joins limit states into one failure, or a list of them. By default each limit state
+            stands alone.
         title: What the report is headed by, such as the name of the building.
         descriptions: What the report says of variables, responses and limit states, by name. Put their units here, as
             in `{"H": "wind load on a floor, kN"}`.
@@ -80,7 +82,7 @@ class Problem:
     cost: CostFunction | None = None
     constraints: Sequence[ConstraintFunction] = ()
     model: ModelFunction | Mapping[str, ModelFunction] | None = None
-    system: System | None = None
+    system: System | Sequence[System] | None = None
     title: str = ""
     descriptions: Mapping[str, str] = field(default_factory=dict)
 
@@ -100,10 +102,13 @@ class Problem:
             raise ProblemError(f"descriptions maps names to texts, and is not {self.descriptions!r}.")
         items_of([self.title, *self.descriptions, *self.descriptions.values()], (str,), "title and descriptions")
         set_frozen(self, descriptions=dict(self.descriptions))
-        if not self.limit_states:
-            raise ProblemError("The problem needs at least one limit state.")
-        if not self.random_variables:
-            raise ProblemError("The problem needs at least one random variable.")
+        if not (self.limit_states or self.constraints):
+            raise ProblemError("The problem needs at least one limit state, or a constraint.")
+        if self.limit_states and not self.random_variables:
+            raise ProblemError(
+                "A limit state needs at least one random variable. With nothing random, give each check as a "
+                "ConstraintFunction among the constraints, and no limit state."
+            )
         self._check_distribution_parameters()
         self._check_system()
         self._check_data()
@@ -141,7 +146,7 @@ class Problem:
             )
 
     def _check_earthquake(self) -> None:
-        owners: list[Target] = [*self.limit_states, *filter(None, [self.system])]
+        owners: list[Target] = [*self.limit_states, *systems_of(self)]
         if (quake := earthquake_of(self)) is None:
             for owner in (each for each in owners if target_rate_of(each) is not None):
                 raise ProblemError(
@@ -170,14 +175,18 @@ class Problem:
         if self.system is None:
             return
         if not isinstance(self.system, System):
-            raise ProblemError(f"system must be an rbdo.System, not {self.system!r}.")
+            if not (isinstance(self.system, list | tuple) and all(isinstance(each, System) for each in self.system)):
+                raise ProblemError(f"system must be an rbdo.System or a list of them, not {self.system!r}.")
+            set_frozen(self, system=tuple(self.system) if len(self.system) > 1 else next(iter(self.system), None))
+        check_unique((each.name for each in systems_of(self)), "systems")
         states = {state.name: state for state in self.limit_states}
-        if self.system.name in states:
-            raise ProblemError(
-                f"In a problem with a system, no limit state may be named {self.system.name!r}.", code="duplicate-name"
-            )
-        for name in (name for cut_set in self.system.cut_sets for name in cut_set):
-            choice(name, states, "limit state in the system:")
+        for system in systems_of(self):
+            if system.name in states:
+                raise ProblemError(
+                    f"In a problem with a system, no limit state may be named {system.name!r}.", code="duplicate-name"
+                )
+            for name in (name for cut_set in system.cut_sets for name in cut_set):
+                choice(name, states, "limit state in the system:")
 
     def _check_distribution_parameters(self) -> None:
         listed = set(self.design_variables)
@@ -211,7 +220,7 @@ class Problem:
     @property
     def objective(self) -> ObjectiveFunction:
         """The total expected cost, assembled from `cost` and the failure costs."""
-        owners: list[Target] = [*self.limit_states, *filter(None, [self.system])]
+        owners: list[Target] = [*self.limit_states, *systems_of(self)]
         costs = {owner.name: _failure_cost(self, owner) for owner in owners}
         priced = {name: cost for name, cost in costs.items() if cost is not None}
         return ObjectiveFunction(self.cost or CostFunction(0.0), MappingProxyType(priced))
@@ -231,6 +240,15 @@ def _failure_cost(problem: Problem, owner: Target) -> CostFunction | None:
     return CostFunction(lambda v: discounted_years(quake) * cost(v))
 
 
+def systems_of(problem: Problem) -> list[System]:
+    return [problem.system] if isinstance(problem.system, System) else list(problem.system or ())
+
+
+def systems_with(problem: Problem, state: Target) -> list[System]:
+    """Gives the systems that it is a member of."""
+    return [each for each in systems_of(problem) if state.name in each.members]
+
+
 def earthquake_of(problem: Problem) -> Earthquake | None:
     return next((item for item in problem.variables if isinstance(item, Earthquake)), None)
 
@@ -239,8 +257,8 @@ def has_rate(problem: Problem, target: Target) -> bool:
     """Says whether its failure has a rate. Beside an earthquake all have one, unless their target is a probability."""
     if has_any_target(target):
         return target_rate_of(target) is not None
-    if problem.system is not None and target.name in problem.system.members:
-        return has_rate(problem, problem.system)
+    if systems := systems_with(problem, target):
+        return any(has_rate(problem, each) for each in systems)
     return earthquake_of(problem) is not None
 
 
@@ -282,9 +300,8 @@ def functions_of(problem: Problem) -> tuple[ProblemFunction, ...]:
 
 def absorbed_members(problem: Problem) -> list[LimitState]:
     """Gives the members that ask nothing themselves, and fail the system only where a smaller cut-set has done so."""
-    if problem.system is None:
-        return []
-    names = {name for cut_set in problem.system.cut_sets for name in cut_set}.difference(problem.system.members)
+    names = {name for each in systems_of(problem) for cut_set in each.cut_sets for name in cut_set}
+    names -= {name for each in systems_of(problem) for name in each.members}
     return [
         state
         for state in problem.limit_states
@@ -299,14 +316,14 @@ def limit_states_of(problem: Problem, target: Target) -> list[LimitState]:
 
 
 def targets_of(problem: Problem) -> list[Target]:
-    """Gives all that need a target in an optimization: the system, and each limit state that is not only its member."""
-    members, absorbed = [] if problem.system is None else problem.system.members, absorbed_members(problem)
+    """Gives all that need a target in an optimization: the systems, and each limit state that is not only a member."""
+    absorbed = absorbed_members(problem)
     states = [
         state
         for state in problem.limit_states
-        if has_any_target(state) or not (state.name in members or state in absorbed)
+        if has_any_target(state) or not (systems_with(problem, state) or state in absorbed)
     ]
-    return [*filter(None, [problem.system]), *states]
+    return [*systems_of(problem), *states]
 
 
 def sampled_targets_of(problem: Problem) -> list[Target]:
@@ -366,7 +383,7 @@ def check_distributions(problem: Problem, what: str) -> None:
     if (data := data_of(problem)) is not None:
         raise ProblemError(
             f"{what} needs distributions, but {listing(data.names)} are given by data. "
-            "Data can be used by `sample`, and by `optimize` with the method 's-borm'.",
+            "Data can be used by `sample`, and by `optimize` with its default method or 's-borm'.",
             code="unsupported",
         )
 
@@ -380,14 +397,13 @@ def check_probability(problem: Problem, target: Target, what: str) -> None:
         )
 
 
-def check_continuous(problem: Problem, what: str, *, takes_choices: bool = False) -> None:
-    """Refuses discrete random variables and choices, between whose values nothing can be interpolated."""
+def check_continuous(problem: Problem, what: str) -> None:
+    """Refuses random variables between whose values nothing can be interpolated."""
     if earthquake_of(problem) is not None:
         raise ProblemError(f"{what} takes no Earthquake. Use `optimize` with its default method.", code="unsupported")
-    if names := [*discrete_names(problem), *(each.name for each in choices_of(problem) if not takes_choices)]:
+    if names := discrete_names(problem):
         raise ProblemError(
-            f"{what} takes no Discrete variable{'' if takes_choices else ' and no Choice'}, such as {names[0]!r}. "
-            "Use `optimize` with its default method.",
+            f"{what} takes no Discrete variable, such as {names[0]!r}. Use `optimize` with its default method.",
             code="unsupported",
         )
 
@@ -417,11 +433,12 @@ def design_vector(problem: Problem, changes: Design | None) -> Array:
 
 def chosen_target(problem: Problem, name: str | None) -> Target:
     """Gives what a reliability analysis is about."""
-    states = {state.name: state for state in problem.limit_states}
-    if problem.system is not None and name in (None, problem.system.name):
-        return problem.system
+    targets: list[Target] = [*problem.limit_states, *systems_of(problem)]
+    if not targets:
+        raise ProblemError("The problem has no limit state, and so no probability. `optimize` finds its design.")
     if name is not None:
-        return choice(name, states, "limit state")
-    if len(states) > 1:
-        raise ProblemError(f"Say which limit state to analyse: {listing(states)}.")
-    return problem.limit_states[0]
+        return choice(name, {each.name: each for each in targets}, "limit state")
+    candidates = systems_of(problem) or targets
+    if len(candidates) > 1:
+        raise ProblemError(f"Say which limit state to analyse: {listing(each.name for each in candidates)}.")
+    return candidates[0]

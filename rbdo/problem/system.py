@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 from rbdo.errors import ProblemError
 from rbdo.problem.functions import CostFunction, LimitState, Targeted
-from rbdo.validation import checks_keywords, items_of, positive, set_frozen
+from rbdo.validation import check_name, checks_keywords, items_of, positive, set_frozen
 
 
 @checks_keywords
@@ -26,6 +26,7 @@ class System(Targeted):
             `CostFunction`. The total expected cost holds it times the failure probability. By default there is none.
         target_rate: The most failures a year that an `Earthquake` may cause, such as 2e-4.
         years: With this, `target_pf` or `target_beta` is for failure by an `Earthquake` in so many years.
+        name: Its name in results, by default "system". Each of a problem's systems needs its own.
     """
 
     cut_sets: Sequence[Sequence[str]]
@@ -36,10 +37,10 @@ class System(Targeted):
     failure_cost: CostFunction | float | None = None
     target_rate: float | None = None
     years: float | None = None
-
-    name = "system"
+    name: str = "system"
 
     def __post_init__(self) -> None:
+        check_name(self.name, "System")
         cut_sets = tuple(_filled(cut_set) for cut_set in _filled(self.cut_sets))
         for name in (name for cut_set in cut_sets for name in cut_set):
             if not isinstance(name, str):
@@ -50,7 +51,7 @@ class System(Targeted):
     @property
     def label(self) -> str:
         """Its name in messages."""
-        return "system"
+        return "system" if self.name == "system" else f"system {self.name!r}"
 
     @cached_property
     def minimal_cut_sets(self) -> list[tuple[str, ...]]:
@@ -74,6 +75,11 @@ Target = LimitState | System  # what has a failure probability
 
 def cut_sets_of(target: Target) -> list[tuple[str, ...]]:
     return target.minimal_cut_sets if isinstance(target, System) else [(target.name,)]
+
+
+def parallel_members(target: Target) -> int:
+    """Gives the most limit states that must fail together for it to fail."""
+    return max(len(cut_set) for cut_set in cut_sets_of(target))
 
 
 @checks_keywords

@@ -23,11 +23,13 @@ from rbdo.results.optimization import ActiveConstraint, CurveResult, Optimizatio
 from rbdo.results.reliability import InverseResult, ReliabilityResult, is_unacceptable, most_important
 from rbdo.results.shaking import inputs_as_read
 from rbdo.results.tables import Block, Table, as_html, as_text, design_table, figure
+from rbdo.results.trade_off import TradeOffResult
 from rbdo.validation import checks_keywords
 
 _TITLES = {
     OptimizationResult: "Reliability-based design",
     CurveResult: "Cost against reliability",
+    TradeOffResult: "Trade-off between two objectives",
     ReliabilityResult: "Reliability analysis",
     InverseResult: "Inverse reliability analysis",
     CheckResult: "Check of a problem",
@@ -110,10 +112,11 @@ def _with_svg(section: Section) -> Section:
 
 
 def _is_sampled(result: Result) -> bool:
-    if isinstance(result, CurveResult):
+    if isinstance(result, CurveResult | TradeOffResult):
         return all(map(_is_sampled, result.points))
     if isinstance(result, OptimizationResult):
-        return any(state.cov is not None for state in estimates_of(result).values())
+        estimates = estimates_of(result).values()
+        return not estimates or any(state.cov is not None for state in estimates)
     return isinstance(result, CheckResult) or getattr(result, "cov", None) is not None
 
 
@@ -136,6 +139,9 @@ def _sections(result: Result) -> Iterator[Section]:
         yield Section(
             "The price of safety", note, [Picture(3.2, partial(plots.cost_curve, result)), *map(_html, _steps(result))]
         )
+    if isinstance(result, TradeOffResult):
+        note = f"No design was found that is both cheaper than one of these, and lower in {result.name}."
+        yield Section("The trade-off", note, [Picture(3.2, partial(plots.trade_off, result))])
     if isinstance(result, OptimizationResult):
         yield from _of_an_optimization(result)
     if isinstance(result, ReliabilityResult | InverseResult):

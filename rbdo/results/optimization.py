@@ -1,8 +1,9 @@
 """What the optimizations return."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from rbdo.errors import listing
 from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
 from rbdo.results.rates import Rated, rate_tables
 from rbdo.results.reliability import exceeds, partial_factors
@@ -117,7 +118,9 @@ class OptimizationResult(Result):
         cost: The total expected cost: `initial_cost` plus each failure cost times its probability.
         initial_cost: The cost of building alone.
         limit_states: The reliability of the design for each limit state, by name.
-        system: Its reliability as a system, or None if the problem has none.
+        system: Its reliability as a system, or None if the problem has none. Of several, it is the first.
+        systems: Its reliability for each system, by name.
+        method_reason: Why this method ran in the place of DSA-MOOA or DSA-S, or "" if it did not.
         history: The iterations, beginning with the start design.
         seed: The seed of the random numbers.
         converged: Whether the design can be used. It is False only in the `result` of an error.
@@ -145,10 +148,26 @@ class OptimizationResult(Result):
     budget: float | None = None
     start_design_point: dict[str, float] = field(default_factory=dict, repr=False)
     choices: dict[str, str] = field(default_factory=dict)
+    systems: dict[str, LimitStateResult] = field(default_factory=dict, repr=False)
+    method_reason: str = field(default="", repr=False)
+
+
+def systems_in(result: OptimizationResult) -> dict[str, LimitStateResult]:
+    """A result from an earlier release has only its `system`."""
+    return result.systems or ({} if result.system is None else {"system": result.system})
+
+
+def how_verified(points: Sequence[OptimizationResult]) -> str:
+    estimates = [state for point in points for state in estimates_of(point).values()]
+    if not estimates:
+        return "with nothing random"
+    if any(state.cov is not None for state in estimates):
+        return "each design verified by sampling"
+    return "to first order only: not verified by sampling"
 
 
 def estimates_of(result: OptimizationResult) -> dict[str, LimitStateResult]:
-    return result.limit_states | ({} if result.system is None else {"system": result.system})
+    return result.limit_states | systems_in(result)
 
 
 def governing_limit_state(result: OptimizationResult) -> str | None:
@@ -163,7 +182,7 @@ def governing_limit_state(result: OptimizationResult) -> str | None:
 
 
 def main_target(result: OptimizationResult) -> str | None:
-    return governing_limit_state(result) if result.system is None else "system"
+    return next(iter(systems_in(result)), None) or governing_limit_state(result)
 
 
 @designs_to_plot.register
@@ -180,7 +199,14 @@ def _designs_of_optimization(result: OptimizationResult) -> list[DesignToPlot]:
 def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
     yield _verdict(result)
     yield _design_table(result)
-    yield from _buffered_states(estimates_of(result)) if result.method == "s-borm" else _states(estimates_of(result))
+    if not estimates_of(result):
+        limits = result.details.limits
+        rows = [(name, f"{value:.4g}", limits.get(name, "")) for name, value in result.constraints.items()]
+        yield Table(("constraint", "value", "limit"), rows)
+    has_buffered = any(each.target_buffered_pf is not None for each in estimates_of(result).values())
+    if has_buffered:
+        yield from _buffered_states(estimates_of(result))
+    yield from _plain_states(estimates_of(result)) if result.method == "s-borm" else _states(estimates_of(result))
     yield from hazard_table(result.details.earthquake)
     yield from failed_samples(estimates_of(result))
     yield from partial_factors({name: each.partial_factors for name, each in estimates_of(result).items()})
@@ -194,6 +220,8 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
         extra = result.cost - continuous.cost
         share = f" ({extra / abs(continuous.cost):+.1%})" if continuous.cost else ""
         yield f"The allowed values add {extra:.3g}{share} to the continuous optimum of {continuous.cost:.5g}."
+    if result.method_reason:
+        yield f"{result.method_reason} That is why the method is {result.method!r}."
 
 
 def is_missed(estimate: LimitStateResult) -> bool:
@@ -211,9 +239,13 @@ def _verdict(result: OptimizationResult) -> str:
     if not result.converged:
         return "NOT CONVERGED. This is where the search stopped, unverified. Do not use it as a design."
     if any(state.method == "data" for state in states):
-        return "Optimal design by S-BORM for the given data. There is no other sample to confirm it on."
+        return (
+            f"{kind} design by {result.method.upper()} for the given data. There is no other sample to confirm it on."
+        )
     if result.method not in ("dsa-mooa", "dsa-s", "s-borm", "surrogate", "sao"):
         kind = "Feasible"  # nothing shows that a user's own method has found the optimum
+    if not states:
+        return f"{kind} design by {result.method.upper()}. It meets all constraints, and has no probability to verify."
     if any(state.cov is not None for state in states):
         return f"{kind} design by {result.method.upper()}, verified by sampling."
     return f"{kind} design by {result.method.upper()}, to first order only: not verified by sampling."
@@ -232,7 +264,7 @@ class CurveResult(Result):
     Attributes:
         targets: The target reliability indices, in ascending order.
         points: The optimum at each target. Its `runs` and `history` are those that it added.
-        limit_states: The names of the limit states whose target was varied, or "system".
+        limit_states: The names of the limit states or systems whose target was varied.
         seed: The seed of the random numbers.
         converged: Whether all targets were reached. It is False only in the `result` of an error.
     """
@@ -253,10 +285,9 @@ class CurveResult(Result):
 def _summary_of_curve(result: CurveResult) -> Iterator[Block]:
     if not result.converged:
         yield f"NOT CONVERGED. Only the {len(result.points)} of {len(result.targets)} points below were found."
-    elif any(state.cov is not None for point in result.points for state in estimates_of(point).values()):
-        yield "Cost against target reliability, each design verified by sampling."
     else:
-        yield "Cost against target reliability, to first order only: not verified by sampling."
+        yield f"Cost against target reliability, {how_verified(result.points)}."
+    yield f"The target is that of {listing(result.limit_states, len(result.limit_states))}. Any others keep their own."
     rows = []
     for target, point in zip(result.targets, result.points, strict=False):
         worst = max((estimates_of(point)[name] for name in result.limit_states), key=lambda state: state.pf)
@@ -293,6 +324,9 @@ def _buffered_states(states: Mapping[str, LimitStateResult]) -> Iterator[Block]:
     ]
     if rows:
         yield Table(("limit state", "target", "buffered pf", "95% interval"), rows)
+
+
+def _plain_states(states: Mapping[str, LimitStateResult]) -> Iterator[Block]:
     yield Table(
         ("limit state", "method", "pf", "95% interval"),
         [(name, s.method, *with_interval(s.pf, s.cov)) for name, s in states.items()],

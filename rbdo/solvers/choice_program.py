@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,17 @@ from rbdo.arrays import Array, Indices, Mask
 
 Tables = Sequence[Array]  # for each variable, a number for each of its candidates; NaN forbids the candidate
 
-# The limit is on nodes and not on time, so that the answer is the same on every machine. Both values trade time against
-# the quality of a proposal, which is checked afterwards. They are judgements.
-_OPTIONS = {"mip_rel_gap": 0.05, "node_limit": 300}
-_KERNEL = 250  # candidates. With three times as many, a solution took ten times as long.
+
+@dataclass(frozen=True)
+class Thoroughness:
+    """These trade time against the quality of a proposal, which is checked afterwards.
+
+    The limit is on nodes and not on time, so that the answer is the same on every machine.
+    """
+
+    gap: float = 0.05  # relative to the cost
+    nodes: int = 300
+    kernel: int = 250  # candidates. With three times as many, a solution took ten times as long.
 
 
 class ChoiceProgram:
@@ -34,7 +42,7 @@ class ChoiceProgram:
         self._count = len(singles)
         self._costs = np.concatenate([*singles, *(table.ravel() for table in pairs.values())])
         self._is_forbidden = np.isnan(self._costs)
-        self._rows: list[tuple[Indices, Array, float, float, bool]] = []  # columns, their factors, limits, softness
+        self._rows: list[tuple[Indices, Array, float, float]] = []  # columns, their factors, and both limits
         for i in range(self._count):
             self._add(self._columns(i), 1.0, 1.0, 1.0)
         # A pair's shares add up to the choices of both its variables.
@@ -44,15 +52,12 @@ class ChoiceProgram:
                 for choice, line in zip(self._columns(variable), lines, strict=True):
                     self._add(np.r_[line, choice], np.r_[np.ones(len(line)), -1.0], 0.0, 0.0)
 
-    def limit(self, tables: Tables, most: float, *, is_soft: bool = False) -> None:
-        """Limits the sum of the chosen entries. A soft limit is lowered by the margin of `solve`."""
+    def limit(self, tables: Tables, most: float) -> None:
+        """Limits the sum of the chosen entries."""
         factors = np.concatenate(tables)
         self._is_forbidden[: len(factors)] |= np.isnan(factors)
         columns = np.flatnonzero(np.nan_to_num(factors))
-        self._add(columns, factors[columns], -np.inf, most, is_soft)
-
-    def cut(self, slopes: Array, most: float) -> None:
-        self.limit([slope * each for slope, each in zip(slopes, self._candidates, strict=True)], most, is_soft=True)
+        self._add(columns, factors[columns], -np.inf, most)
 
     def exclude(self, values: Array, among: Iterable[int] | None = None) -> None:
         """Forbids these variables, by default the discrete ones, to all have these values again."""
@@ -61,47 +66,50 @@ class ChoiceProgram:
         if all(map(len, places)):
             self._add(np.array([each[0] for each in places], dtype=int), 1.0, -np.inf, len(places) - 1)
 
-    def solve(self, margin: float = 0.0, below: float = math.inf) -> Array | None:
-        """With `below`, dearer solutions are of no interest, and only the most promising candidates are searched."""
+    def solve(self, thoroughness: Thoroughness, below: float = math.inf) -> Array | None:
+        """With `below`, dearer solutions are of no interest, and the most promising candidates are searched first."""
+        limits = self._limits()
+        kernels = [~self._is_forbidden]
+        if below < math.inf:
+            least_costs = self._least_costs(limits)
+            if least_costs is None or least_costs.min() > below:
+                return None
+            ranked = np.sort(least_costs[self._is_whole & ~self._is_forbidden])
+            ends = np.unique(np.minimum([ranked[: thoroughness.kernel].max(initial=-np.inf), np.inf], below))
+            kernels = [~(self._is_forbidden | (self._is_whole & (least_costs > end))) for end in ends]
+        for kernel in kernels:
+            solution = self._solution(limits, kernel, thoroughness)
+            if solution is not None and np.nan_to_num(self._costs) @ solution <= below:
+                return np.array([self._value(i, solution) for i in range(self._count)])
+        return None
+
+    @property
+    def _is_whole(self) -> Mask:
+        is_whole = np.repeat(self._is_discrete, [*map(len, self._candidates)])
+        return np.pad(is_whole, (0, len(self._costs) - len(is_whole)))
+
+    def _limits(self) -> Any:
         from scipy import optimize, sparse
 
-        columns, factors, least, most, is_soft = zip(*self._rows, strict=True)
+        columns, factors, least, most = zip(*self._rows, strict=True)
         starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
         entries = (np.concatenate(factors), np.concatenate(columns).astype(np.int32), starts)
         matrix = sparse.csr_array(entries, shape=(len(columns), len(self._costs)))
-        limits = optimize.LinearConstraint(matrix, least, np.array(most) - margin * np.array(is_soft))
-        is_whole = np.repeat(self._is_discrete, [*map(len, self._candidates)])
-        is_whole = np.pad(is_whole, (0, len(self._costs) - len(is_whole)))
-        is_out = self._is_forbidden
-        if below < math.inf:
-            if (least_costs := self._least_costs(limits)) is None or least_costs.min() > below:
-                return None
-            below = min(below, np.sort(least_costs[is_whole & ~is_out])[:_KERNEL].max(initial=-np.inf))
-            is_out = is_out | (is_whole & (least_costs > below))
+        return optimize.LinearConstraint(matrix, least, most)
+
+    def _solution(self, limits: Any, is_allowed: Mask, thoroughness: Thoroughness) -> Array | None:
+        from scipy import optimize
+
         with _no_output():
             found = optimize.milp(
                 np.nan_to_num(self._costs),
-                integrality=is_whole,
-                bounds=optimize.Bounds(0.0, np.where(is_out, 0.0, 1.0)),
+                integrality=self._is_whole,
+                bounds=optimize.Bounds(0.0, is_allowed.astype(float)),
                 constraints=limits,
-                options=dict(_OPTIONS),
+                options={"mip_rel_gap": thoroughness.gap, "node_limit": thoroughness.nodes},
             )
-        return None if found.x is None else np.array([self._value(i, found.x) for i in range(self._count)])
-
-    def swaps(self, values: Array) -> list[Array]:
-        """Gives the solutions that differ from these discrete values in one variable, the cheapest first."""
-        chosen = np.array([self._columns(i)[self._candidates[i] == each][0] for i, each in enumerate(values)])
-        owners = np.repeat(np.arange(self._count), [*map(len, self._candidates)])
-        holds = ~self._is_forbidden[: len(owners)]
-        for columns, factors, least, most, _ in self._rows:
-            if least == -np.inf:
-                row = np.bincount(columns, factors, len(owners))
-                holds &= row[chosen].sum() + row - row[chosen][owners] <= most
-        columns, everything = np.flatnonzero(holds), np.concatenate(self._candidates)
-        columns = columns[
-            np.argsort((self._costs[: len(owners)] - self._costs[chosen][owners])[columns], kind="stable")
-        ]
-        return [np.where(np.arange(self._count) == owners[each], everything[each], values) for each in columns]
+        solution: Array | None = found.x
+        return solution
 
     def _least_costs(self, limits: Any) -> Array | None:
         """Gives a bound on the cost of any solution with each candidate, by the reduced costs of the relaxation."""
@@ -125,8 +133,8 @@ class ChoiceProgram:
     def _columns(self, i: int) -> Indices:
         return np.arange(self._starts[i], self._starts[i + 1])
 
-    def _add(self, columns: Indices, factors: Array | float, least: float, most: float, is_soft: bool = False) -> None:
-        self._rows.append((columns, np.broadcast_to(factors, len(columns)), least, most, is_soft))
+    def _add(self, columns: Indices, factors: Array | float, least: float, most: float) -> None:
+        self._rows.append((columns, np.broadcast_to(factors, len(columns)), least, most))
 
 
 @contextmanager

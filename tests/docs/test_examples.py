@@ -8,7 +8,7 @@ import pytest
 
 import rbdo
 from rbdo.cli import main
-from rbdo.cli.load import load_problem
+from rbdo.cli.load import load
 from tests.helpers import ROOT, may_warn, run
 
 
@@ -18,7 +18,7 @@ from tests.helpers import ROOT, may_warn, run
 def test_an_example_runs_by_the_command_in_its_docstring(path, tmp_path, monkeypatch, capsys):
     names = runpy.run_path(str(path))
     words = re.search(r"Run: rbdo (.*)", names["__doc__"])[1].replace("examples/", f"{ROOT}/examples/").split()
-    is_slow = load_problem(str(path)).model is not None and path.stem != "truss"
+    is_slow = load(str(path)).problem.model is not None and path.stem != "truss"
     monkeypatch.chdir(tmp_path)
     status = main([*words, *(["--run-budget", "6"] if is_slow else ["--cov", "0.15"])])
     assert (status, "budget of 6 runs" in capsys.readouterr().err) == (int(is_slow), is_slow)

@@ -70,6 +70,25 @@ def series_with_one_curved_member():
     return Case(rbdo.Problem(problem.variables, states, cost=problem.cost, system=system), best, nothing, None, 0.01)
 
 
+def two_bars():
+    """One limit state holds two bars, of which one is far dearer. That one should take most of the risk."""
+    sizes = {"d": (6, 0.1, 20), "e": (6, 0.1, 20)}
+    return study(sizes, "uw", lambda v: min(v["d"] - v["u"], v["e"] - v["w"]), lambda v: v["d"] + 30 * v["e"])
+
+
+TWO_BARS = min(
+    stats.norm.ppf(stats.norm.cdf(3) / stats.norm.cdf(e)) + 30 * e for e in np.linspace(3.001, 3.3, 300).tolist()
+)
+
+
+def hanger():
+    """Nothing announces that the run fails where w exceeds e."""
+    sizes = {"d": (6, 0.1, 20), "e": (6, 0.1, 20)}
+    return study(sizes, "uw", lambda v: v["d"] - v["u"] if v["w"] + 3 < v["e"] else math.nan, lambda v: v["d"] + v["e"])
+
+
+HANGER = 3 + 2 * stats.norm.ppf(stats.norm.cdf(3) ** 0.5)
+
 CASES = {
     "leave_flat_origin": lambda: Case(
         study({"d": (125, 1, 200)}, "uw", lambda v: v["d"] - v["u"] ** 4),
@@ -164,6 +183,9 @@ CASES = {
     "bound_remote_failure": lambda: Case(
         capacity_problem(others=[rbdo.LimitState("never", lambda v: 1 + v["U"] ** 2, target_beta=3)]), 16, nothing
     ),
+    "leave_several_modes_to_the_search": lambda: Case(two_bars(), TWO_BARS, nothing, None, 0.004),
+    "leave_jumping_points_to_the_search": lambda: Case(two_bars(), TWO_BARS, nothing, None, 0.004),
+    "step_back_from_collapse": lambda: Case(hanger(), HANGER, nothing, None, 0.02),
     "restart_from_nearer_points": lambda: Case(
         capacity_problem(lambda v: min(margin(v), 3 * (v["d"] - 10 - 3 * v["U"]))), 19, nothing
     ),

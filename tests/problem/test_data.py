@@ -51,7 +51,7 @@ def test_weights_count_by_their_ratios(saved):
         (lambda: rbdo.Data(TABLE, NAMES), "bad-value", ["first argument"]),
         (lambda: problem_on(rbdo.Data("d", [1, 2])), "duplicate-name", ["'d'"]),
         (lambda: rbdo.form(problem_on(rbdo.Data("S", [1, 2]))), "unsupported", ["FORM", "'S'"]),
-        (lambda: rbdo.optimize(problem_on(rbdo.Data("S", [1, 2]))), "unsupported", ["decoupled", "'S'"]),
+        (lambda: rbdo.optimize(problem_on(rbdo.Data("S", [1, 2])), "dsa-s"), "unsupported", ["decoupled", "'S'"]),
         (lambda: rbdo.sample(problem_on(rbdo.Data("S", [1, 2])), "line"), "unsupported", ["'line'", "'S'"]),
     ],
 )

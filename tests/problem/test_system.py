@@ -22,7 +22,7 @@ from tests.reliability.systems import on_two_normals, priced_series, sharing_a_l
         (lambda: replace(on_two_normals([["a"]], a=abs), system=[["a"]]), "bad-value", ["rbdo.System"]),
         (lambda: rbdo.optimize(priced_series([1, 1], 0.0)), "missing-target", ["system"]),
         (
-            lambda: rbdo.optimize(sharing_a_load([["a", "b"]], [1, 1], 0, target_beta=3)),
+            lambda: rbdo.optimize(sharing_a_load([["a", "b"]], [1, 1], 0, target_beta=3), "dsa-s"),
             "unsupported",
             ["series system"],
         ),

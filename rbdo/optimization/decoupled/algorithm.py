@@ -4,35 +4,35 @@ It minimizes the cost c0(x) + sum of c(x) a, over the design x and an auxiliary 
 limit state, which may not exceed its target. The limit state must hold on the ball of radius beta t in standard normal
 space. That is exact for a flat limit state with t = 1. For any other, the factor t is corrected until sampling agrees.
 
-The calls of `safeguards`, of `modes` and of the `ConvergenceMonitor` are not in the paper.
+The calls of `safeguards` and of the `ConvergenceMonitor` are not in the paper.
 """
 
 from functools import partial
 
 from rbdo.evaluation.failures import recording_failures
 from rbdo.execution.concurrency import together
-from rbdo.optimization.decoupled import diagnostics, modes, safeguards
-from rbdo.optimization.decoupled.design_step import DesignStep
+from rbdo.optimization.decoupled import diagnostics, safeguards
 from rbdo.optimization.decoupled.monitor import ConvergenceMonitor, Outcome
 from rbdo.optimization.decoupled.state import State
 
 
-def decoupled_sequential(state: State, design_step: DesignStep) -> Outcome:
+def decoupled_sequential(state: State) -> Outcome:
     """Repeats tasks A1 to A3 until the design is verified, or raises `NotConverged`."""
     for loop in range(1, int(state.settings.max_loops) + 1):
-        outcome = task_a1(state, design_step, loop)
-        has_estimates = task_a2(state, outcome, design_step)
-        is_verified = has_estimates and task_a3(state, outcome, design_step)
+        outcome = task_a1(state, loop)
+        has_estimates = task_a2(state, outcome)
+        is_verified = has_estimates and task_a3(state, outcome)
         if is_verified:
             return outcome
     raise state.refusal(diagnostics.unsettled(state))
 
 
-def task_a1(state: State, design_step: DesignStep, loop: int) -> Outcome:
+def task_a1(state: State, loop: int) -> Outcome:
     """Optimization analysis: repeats tasks B1 to B3 until every limit state holds on its whole ball."""
     monitor = ConvergenceMonitor(state)
     for _ in range(int(state.settings.max_iterations)):
-        violation = task_b1(state, monitor.b1_tolerance, loop, design_step.is_discrete)
+        violation = task_b1(state, monitor.b1_tolerance, loop)
+        safeguards.leave_jumping_points_to_the_search(state)
         if safeguards.recheck_gradients_where_b1_stalls(state):
             monitor.start_over()
             continue
@@ -46,7 +46,7 @@ def task_a1(state: State, design_step: DesignStep, loop: int) -> Outcome:
             continue
         task_b2(state)
         monitor.before_b3(violation)
-        converged = task_b3(state, design_step, monitor.b3_tolerance, is_final=monitor.is_b3_final)
+        converged = task_b3(state, monitor.b3_tolerance, is_final=monitor.is_b3_final)
         monitor.after_b3(converged)
         if not converged and safeguards.recheck_gradients_where_b3_stalls(state):
             continue
@@ -55,7 +55,7 @@ def task_a1(state: State, design_step: DesignStep, loop: int) -> Outcome:
     return monitor.out_of_iterations()
 
 
-def task_b1(state: State, tolerance: float, loop: int, is_discrete: bool) -> float:
+def task_b1(state: State, tolerance: float, loop: int) -> float:
     """Minimizes each limit-state function within its ball, and gives the largest violation, in units of beta.
 
     This is the inverse reliability problem of the performance measure approach (PMA).
@@ -65,9 +65,8 @@ def task_b1(state: State, tolerance: float, loop: int, is_discrete: bool) -> flo
         return 0.0
     x, solver = state.program.x, state.settings.ball_solver
     together([partial(mode.minimize_within_ball, x, solver, tolerance) for mode in state.modes])
-    modes.share_what_was_seen(state, may_add=not is_discrete)
-    for union in state.unions:
-        union.follow_worst_points()
+    if state.series is not None:
+        state.series.follow_worst_points()
     state.record_iteration(loop)
     return max(each.violation for each in state.requirements)
 
@@ -86,29 +85,41 @@ def task_b2(state: State) -> None:
         mode.keep(x, kept, newest=n)
 
 
-def task_b3(state: State, design_step: DesignStep, tolerance: float, *, is_final: bool) -> bool:
+def task_b3(state: State, tolerance: float, *, is_final: bool) -> bool:
     """Deterministic constrained optimization: minimizes the cost, with each kept point as a constraint.
 
     `state.program` is that problem. Says whether the solver converged.
     """
+    program, solver = state.program, state.settings.design_solver
     with recording_failures() as failures:
-        converged = design_step.solve(tolerance, is_final=is_final)
+        program.clip_to_bounds()
+        program.rescale()
+        converged = program.descend(solver, tolerance)
+        program.has_feasible_design = converged or program.largest_violation(program.z) <= tolerance**2
+        if not program.has_feasible_design:
+            converged = safeguards.restart_if_infeasible(program, solver, tolerance)
+        if converged:
+            safeguards.try_cheaper_valley(program, solver, tolerance)
+            if is_final:
+                safeguards.restart_small_variables(program, solver, tolerance)
+            converged = safeguards.follow_falling_cost(program, solver, tolerance)
+        program.move_to(program.z)
     state.blocked_by = failures.last
     return converged
 
 
-def task_a2(state: State, outcome: Outcome, design_step: DesignStep) -> bool:
+def task_a2(state: State, outcome: Outcome) -> bool:
     """Reliability analysis: estimates each failure probability p, by FORM and then by sampling.
 
     False means that task A1 must be repeated first.
     """
     if outcome is Outcome.BLOCKED and state.blocked_by is not None:
-        modes.step_back_from_collapse(state)
+        safeguards.step_back_from_collapse(state)
     state.assess_by_form()
-    if not design_step.is_discrete and outcome is not Outcome.OSCILLATES and modes.follow_each_mode(state):
-        return False
+    if outcome is not Outcome.OSCILLATES:
+        safeguards.leave_several_modes_to_the_search(state)
     if outcome is Outcome.BLOCKED:
-        state.looks_for_modes &= state.program.is_at_its_reach
+        state.looks_for_modes = False
         return False
     if not outcome.is_feasible:
         if outcome is Outcome.INFEASIBLE and safeguards.sample_before_giving_up(state):
@@ -119,12 +130,13 @@ def task_a2(state: State, outcome: Outcome, design_step: DesignStep) -> bool:
     diagnostics.require_estimates(state)
     state.sample(state.required)
     diagnostics.require_estimates(state)
-    return design_step.is_discrete or not modes.follow_each_mode(state)  # the samples may have shown another
+    safeguards.leave_several_modes_to_the_search(state)  # the samples may have shown another
+    return True
 
 
-def task_a3(state: State, outcome: Outcome, design_step: DesignStep) -> bool:
+def task_a3(state: State, outcome: Outcome) -> bool:
     """Update: multiplies each t by Phi^-1(a) / Phi^-1(p). True means that every p agrees with its a already."""
-    agrees = outcome.is_feasible and all(state.agrees(each, design_step.is_discrete) for each in state.required)
+    agrees = outcome.is_feasible and all(state.agrees(each) for each in state.required)
     if agrees and state.has_corrected_members:
         return True
     members_changed = safeguards.correct_members(state)

@@ -12,12 +12,11 @@ from rbdo.arrays import Array
 from rbdo.errors import Diagnostic
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.optimization.decoupled import safeguards
-from rbdo.optimization.decoupled.parts import EdgeMode
 from rbdo.optimization.decoupled.requirements import FailureMode, corrected_t
 from rbdo.optimization.decoupled.safeguards import NEGLIGIBLE_BETA
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.probability.beta import beta_from_pf, pf_from_beta
-from rbdo.problem.functions import LimitState, has_target, target_beta_of
+from rbdo.problem.functions import has_target, target_beta_of
 from rbdo.problem.system import System
 from rbdo.reliability.form.design_points import find_design_points
 from rbdo.reliability.form.first_order import FirstOrder
@@ -65,10 +64,16 @@ class Assessment(ABC):
     def _rough_estimate(self, sampler: Sampler | None, options: SamplingOptions) -> Estimate | None:
         """Gives a quick estimate, if that shows a target to be met so amply that a closer one would decide nothing."""
         target_pf, state = pf_from_beta(self.requirement.target_beta), self.requirement.target
-        if state.failure_cost or not has_target(state) or not self.found.pf < _AMPLE * target_pf:
+        if self.requirement.is_priced or not has_target(state) or not self.found.pf < _AMPLE * target_pf:
             return None
         rough = estimate(self.first.event, self.found, sampler, replace(options, cov=_ROUGH_COV, is_rough=True))
         return rough if rough.failure_reason is None and rough.pf < 5 * _AMPLE * target_pf else None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has been sampled, and FORM's error is that of smooth limit states with one mode each."""
+        has_one_mode = all(len(each.points) == 1 and not each.has_corners for each in self.first.members.values())
+        return self.sampled is not None and has_one_mode and math.isfinite(self.form_beta - self.beta)
 
     @property
     def misses_target(self) -> bool:
@@ -149,11 +154,11 @@ class Assessment(ABC):
 
 
 class ModeAssessment(Assessment):
+    requirement: FailureMode
+
     def __init__(
         self,
-        evaluator: Evaluator,
-        state: LimitState,
-        requirement: FailureMode | SeriesTarget,
+        ball: FailureMode,
         x: Array,
         search: DesignPointSearch,
         solver: NonlinSingleIneqOpt,
@@ -161,27 +166,22 @@ class ModeAssessment(Assessment):
         beta: float,
         gradient_error: float,
     ) -> None:
-        self.state, self.requirement, g = state, requirement, evaluator.limit_state(state, x).roughly(gradient_error)
-        self.balls = requirement.members if isinstance(requirement, SeriesTarget) else [requirement]
-        ball = min(self.balls, key=lambda each: (isinstance(each, EdgeMode), each.radius - each.violation))
+        self.state = ball.target
+        self.requirement = ball
+        g = ball.evaluator.limit_state(ball.target, x).roughly(gradient_error)
         found = find_design_points(g, search, ball.radius * ball.worst, earlier, beta)
-        super().__init__(FirstOrder(evaluator, state, x, g, found))
-        if found.trouble is not None and ball is requirement and ball.violation < 0:
-            self.bound = (
-                safeguards.bound_remote_failure(ball, x, solver) if ball.is_required or found.constant == 0 else None
-            )
+        super().__init__(FirstOrder(ball.evaluator, ball.target, x, g, found))
+        may_be_remote = found.trouble is not None and ball.violation < 0
+        if may_be_remote and (ball.is_required or found.constant == 0):
+            self.bound = safeguards.bound_remote_failure(ball, x, solver)
 
     @property
-    def ball_betas(self) -> list[float]:
-        """The index of each ball's mode, after the correction by its t."""
-        if isinstance(self.requirement, SeriesTarget):
-            return [(each.radius - each.violation) / each.t for each in self.balls]
-        return [self.requirement.beta if math.isnan(self.form_beta) else self.form_beta / self.requirement.t]
+    def corrected_beta(self) -> float:
+        """The first-order index, after the correction by t."""
+        return self.requirement.beta if math.isnan(self.form_beta) else self.form_beta / self.requirement.t
 
     @property
     def ball_beta(self) -> float:
-        if isinstance(self.requirement, SeriesTarget):
-            return self.requirement.exact_beta(np.array(self.ball_betas))
         return self.form_beta
 
     @property
@@ -207,7 +207,7 @@ class SeriesAssessment(Assessment):
 
     def __init__(self, evaluator: Evaluator, series: SeriesTarget, x: Array, modes: Sequence[ModeAssessment]) -> None:
         self.requirement, event = series, SystemEvent(evaluator, cast(System, series.target), x)
-        self._members = [each for each in modes if each.balls[0] in series.members]
+        self._members = [each for each in modes if each.requirement in series.members]
         found = {
             each.requirement.target.name: each.found if each.bound is None else replace(each.found, constant=0.0)
             for each in self._members
@@ -218,22 +218,16 @@ class SeriesAssessment(Assessment):
 
     @property
     def ball_beta(self) -> float:
-        found = {ball: beta for each in self._members for ball, beta in zip(each.balls, each.ball_betas, strict=True)}
+        found = {each.requirement: each.corrected_beta for each in self._members}
         betas = [min(found[ball], max(self.requirement.largest_beta, ball.beta)) for ball in self.requirement.members]
         return self.requirement.exact_beta(np.array(betas))
 
     @property
     def members_that_matter(self) -> list[ModeAssessment]:
         """Those that are sampled for no reason of their own, and are near enough to failure to share the risk."""
-        return [
-            each
-            for each in self._members
-            if not each.requirement.is_required
-            and isinstance(each.requirement, FailureMode)
-            and 0
-            < each.form_beta / each.requirement.t
-            < max(self.beta, self.requirement.target_beta) + _SHARES_THE_RISK
-        ]
+        farthest = max(self.beta, self.requirement.target_beta) + _SHARES_THE_RISK
+        unsampled = [each for each in self._members if not each.requirement.is_required]
+        return [each for each in unsampled if 0 < each.form_beta / each.requirement.t < farthest]
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from rbdo.arrays import Array, Mask, finite, length
+from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
-from rbdo.optimization.decoupled.local_solution import LocalSolution
-from rbdo.optimization.decoupled.move_limits import MoveLimits
-from rbdo.optimization.decoupled.parts import Part
 from rbdo.optimization.decoupled.requirements import FailureMode, KeptPoint
 from rbdo.optimization.decoupled.series import SeriesTarget
+from rbdo.optimization.local_solution import LocalSolution
+from rbdo.optimization.method import Budget
+from rbdo.optimization.requirements.base import Index
 from rbdo.optimization.scaling import ConstraintRows, cost_scale, finite_bounds
 from rbdo.probability.beta import normal_density, pf_from_beta
 from rbdo.problem.functions import ConstraintFunction, costs_of, expected_total, has_target
@@ -24,41 +24,31 @@ from rbdo.results.optimization import ActiveConstraint
 from rbdo.solvers.base import NonlinMultiIneqOpt
 from rbdo.solvers.sqp import SQPNonlinMultiIneqOpt
 
-HIGHEST_BETA = 9.0  # its probability, 1e-19, is lost in the round-off of any cost
-# A variable that no known mode responds to may be held by another, which must show before the structure is far too
-# weak. So it first moves at most this far in its coordinate, which is a judgement.
-_FIRST_REACH = 0.2
 _DEAR = 8  # a gradient that costs so many plain runs is worth a few of them to spare; a judgement
 
 
 class DesignProgram:
-    """z holds the design's coordinates, then the index of each limit state with a failure cost or in a union.
+    """z holds the design's coordinates, then the index of each limit state with a failure cost or in the system.
 
-    The rows are the objective, each limit of a constraint, each kept point of each limit state, and each union.
+    The rows are the objective, each limit of a constraint, each kept point of each limit state, and the system.
     """
 
     minimizes_cost = True
 
-    def __init__(self, evaluator: Evaluator, modes: Sequence[FailureMode], unions: Sequence[SeriesTarget]) -> None:
+    def __init__(self, evaluator: Evaluator, modes: Sequence[FailureMode], series: SeriesTarget | None) -> None:
         self._evaluator, self._space, self._objective = evaluator, evaluator.space, evaluator.problem.objective
         self._size = len(self._space.names)
-        self.z: Array = np.zeros(self._size)
-        self.moves = MoveLimits(self._size)
-        self.hold(modes, unions)
+        self._modes = list(modes)
+        self._unions = [] if series is None else [series]
+        self._priced = [mode for mode in modes if mode.is_priced]
+        self._free = [mode for mode in modes if mode in self._priced or (series and mode in series.members)]
+        self.z: Array = np.r_[np.zeros(self._size), [mode.beta for mode in self._free]]
+        self.memory: Any = None
         self._limits = ConstraintRows(evaluator)
         self._cost_scale = math.inf
         self.cost_is_free = not any(evaluator.needs_run(cost, self.x) for cost in costs_of(self._objective))
         self.has_enlarged_in_vain = False
         self.has_feasible_design = False  # for the kept points, wherever the solver then ended
-
-    def hold(self, modes: Sequence[FailureMode], unions: Sequence[SeriesTarget]) -> None:
-        """Makes these the requirements, and keeps the design."""
-        self._modes, self._unions = list(modes), list(unions)
-        self._priced = [m for m in modes if m.target.name in self._objective.failure_costs and not m.is_part]
-        self._free = [mode for mode in modes if mode in self._priced or any(mode in each.members for each in unions)]
-        self.z = np.r_[self.z[: self._size], [mode.beta for mode in self._free]]
-        self.memory: Any = None
-        self._reach, self.is_at_its_reach = _FIRST_REACH, False
 
     @property
     def x(self) -> Array:
@@ -76,32 +66,12 @@ class DesignProgram:
     def _upper(self) -> Array:
         def highest(mode: FailureMode) -> float:
             unions = [each for each in self._unions if mode in each.members]
-            usual = max(mode.target_beta + 1, HIGHEST_BETA, *(each.radius + 2 for each in unions))
+            usual = max(mode.target_beta + 1, Index.highest, *(each.radius + 2 for each in unions))
             if mode in self._priced:
                 return usual
             return max(mode.target_beta, min(usual, max(each.largest_beta for each in unions)))
 
         return np.asarray(np.r_[finite_bounds(self._space)[1], [*map(highest, self._free)]])
-
-    @property
-    def has_planes(self) -> bool:
-        """Whether some rows hold only near the present design."""
-        return any(mode.is_part for mode in self._modes)
-
-    def descend_near(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
-        """Descends, within move limits. `is_at_its_reach` says if they stopped a variable that no plane holds."""
-        is_held = np.any([mode.plane.by_z != 0 for mode in self._modes if isinstance(mode, Part)], axis=0)
-        reach = np.r_[np.where(is_held, self.moves.limits, self._reach), np.full(len(self._free), np.inf)]
-        before = self.z
-        bounds = np.maximum(self._lower, before - reach), np.minimum(self._upper, before + reach)
-        converged = self.descend(solver, tolerance, bounds)
-        is_stopped = (np.abs(self.z - before) > 0.999 * reach)[: self._size]
-        self.is_at_its_reach = bool((is_stopped & ~is_held).any())
-        self._reach *= 1.3 if self.is_at_its_reach else 1
-        self.moves.note((self.z - before)[: self._size], is_stopped)
-        for union in self._unions if self.moves.is_on_its_way else ():
-            union.start_over()  # damping a design that is still on its way would end it short of the optimum
-        return converged or bool(is_stopped.any())
 
     def clip_to_bounds(self) -> None:
         self.z = np.clip(self.z, self._lower, self._upper)
@@ -113,11 +83,6 @@ class DesignProgram:
         self.z = z
         for mode, beta in zip(self._free, z[self._size :].tolist(), strict=True):
             mode.beta = beta
-
-    def refined(self, z: Array, solver: NonlinMultiIneqOpt, tolerance: float, pinned: Mask) -> Array:
-        """Gives z with the entries that are not `pinned` at their optimum, if the solver finds it."""
-        self.z, bounds = z, (np.where(pinned, z, self._lower), np.where(pinned, z, self._upper))
-        return self.z if self.descend(solver, tolerance, bounds) else z
 
     @property
     def owners(self) -> list[ConstraintFunction | FailureMode | SeriesTarget]:
@@ -136,7 +101,7 @@ class DesignProgram:
             elif owner not in self._free:
                 rate = 1.0 if isinstance(owner, SeriesTarget) else owner.t * owner.kept[-1].slope * factors[row]
                 relaxations["target", owner.target.name, "lower", owner.target_beta][row] = rate
-        for mode in filter(lambda mode: has_target(mode.target) and not mode.is_part, self._free):
+        for mode in filter(lambda mode: has_target(mode.target), self._free):
             relaxations["target", mode.target.name, "lower", mode.target_beta][len(owners) + self._place(mode)] = 1.0
         for side, first in (("lower", len(owners)), ("upper", len(owners) + len(self.z))):
             for i, (name, slope) in enumerate(zip(self._space.names, self._space.slopes(x), strict=True)):
@@ -174,7 +139,7 @@ class DesignProgram:
         ]
         together(jobs)
 
-    def descend(self, solver: NonlinMultiIneqOpt, tolerance: float, bounds: tuple[Array, Array] | None = None) -> bool:
+    def descend(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
         if (is_dear := self._has_dear_gradients) and isinstance(solver, SQPNonlinMultiIneqOpt):
             solver = replace(solver, has_dear_gradients=True)
 
@@ -183,14 +148,14 @@ class DesignProgram:
                 self.prefetch_gradients(z)
             return self._values(z)
 
-        bounds = bounds or (self._lower, self._upper)
+        bounds = (self._lower, self._upper)
         solution = solver.solve(values, self._gradients, self.z.copy(), *bounds, tolerance, self.memory)
         self.z, self.memory = np.clip(solution.point, *bounds), solution.memory
         return solution.converged
 
     @property
     def _has_dear_gradients(self) -> bool:
-        return any(not m.is_part and self._evaluator.cost_of_gradient_x(m.target) >= _DEAR for m in self._modes)
+        return any(self._evaluator.cost_of_gradient_x(m.target) >= _DEAR for m in self._modes)
 
     def _values(self, z: Array) -> Array:
         x = self._design(z)
@@ -225,7 +190,7 @@ class DesignProgram:
     def _betas(self, z: Array) -> dict[str, tuple[float, Array]]:
         """Gives the beta of all that has a failure cost, with its gradient by z."""
         betas = {m.target.name: (z[self._place(m)], np.eye(len(z))[self._place(m)]) for m in self._priced}
-        priced = (each for each in self._unions if each.target.name in self._objective.failure_costs)
+        priced = (each for each in self._unions if each.is_priced)
         return betas | {each.target.name: self._union_beta(each, z) for each in priced}
 
     def _place(self, mode: FailureMode) -> int:
@@ -294,7 +259,7 @@ class DesignProgram:
 
 
 class BudgetProgram(DesignProgram):
-    """Maximizes the beta of what has a failure cost. The cost is then the constraint `budget`, one of the problem's."""
+    """Maximizes one beta. The cost is then limited by one of the problem's constraints."""
 
     minimizes_cost = False
 
@@ -302,11 +267,11 @@ class BudgetProgram(DesignProgram):
         self,
         evaluator: Evaluator,
         modes: Sequence[FailureMode],
-        unions: Sequence[SeriesTarget],
-        budget: ConstraintFunction,
+        series: SeriesTarget | None,
+        budget: Budget,
     ) -> None:
-        super().__init__(evaluator, modes, unions)
-        self._budget = budget
+        super().__init__(evaluator, modes, series)
+        self._budget = budget.limit
 
     @property
     def cost(self) -> float:

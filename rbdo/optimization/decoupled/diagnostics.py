@@ -1,16 +1,25 @@
 """Says in words why an optimization did not end, or may not have ended, at the optimum."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from rbdo.errors import Diagnostic, listing
+from rbdo.errors import Diagnostic, code_of, listing
 from rbdo.optimization.decoupled.monitor import Outcome
 from rbdo.optimization.decoupled.state import State
-from rbdo.optimization.diagnostics import NO_RESPONSE, out_of_reach, sign_of_g, unbounded, within
+from rbdo.optimization.diagnostics import (
+    NO_RESPONSE,
+    capped,
+    held_by_no_target,
+    maybe_not_cheapest,
+    out_of_reach,
+    sign_of_g,
+    unbounded,
+    within,
+)
+from rbdo.optimization.requirements.base import Index
 from rbdo.optimization.scaling import runaways
 from rbdo.problem.functions import ConstraintFunction
 
 _LARGE_CORRECTION = 0.1  # of t; the frames of the papers need a fifth of it
-_IMPLAUSIBLE = 10.0  # as the beta of a cheapest design; codes ask for at most about 5
 _ROUGH = " A function may have a kink or noise there. Give each mode of failure its own limit state."
 
 
@@ -30,34 +39,32 @@ def explain(outcome: Outcome, state: State) -> Diagnostic:
     )
 
 
-def implausible(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
-    """Says why an optimum may answer another question than was meant."""
-    is_remote = all(each.beta > max(_IMPLAUSIBLE, each.requirement.target_beta + 1) for each in state.required)
-    if is_remote and outcome is Outcome.OPTIMAL and state.program.minimizes_cost:
-        yield Diagnostic(
-            "implausible-beta",
-            f"No target holds this design: the lowest index is {min(each.beta for each in state.required):.1f}. "
-            "Check the units and the loads.",
-        )
+def about_the_optimum(warnings: Iterable[str]) -> list[str]:
+    """Gives those that say that an optimum may answer another question than was meant."""
+    return [each for each in warnings if code_of(each) in ("implausible-beta", "sign-of-g")]
 
 
-def wrong_sign(state: State) -> Iterator[Diagnostic]:
-    is_held = any(each.beta < each.requirement.target_beta + 0.1 for each in state.required)
-    if not is_held and state.program.minimizes_cost:
-        yield from sign_of_g(state.evaluator, state.by_limit_state)
+def _implausible(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
+    if not state.program.minimizes_cost:
+        if any(each.requirement.is_priced and each.form_beta > 0.99 * Index.highest for each in state.required):
+            yield capped(Index.highest)
+        return
+    if not any(each.beta < each.requirement.target_beta + 0.1 for each in state.required):
+        yield from sign_of_g(state.evaluator, [mode.target for mode in state.modes])
+    if outcome is Outcome.OPTIMAL:
+        yield from held_by_no_target([(each.beta, each.requirement.target_beta) for each in state.required])
 
 
 def doubts(outcome: Outcome, state: State) -> Iterator[Diagnostic]:
-    """Says why a verified design may still cost too much."""
-    opening = "The design meets its targets but may not be the cheapest"
+    """Says why a verified design may still cost too much, or answer another question than was meant."""
+    yield from _implausible(outcome, state)
     if outcome is Outcome.STALLED:
         cause = _blocked(state) or _ROUGH
-        yield Diagnostic("maybe-not-cheapest", f"{opening}: the optimizer could not go on.{cause}")
+        yield maybe_not_cheapest(f"the optimizer could not go on.{cause}")
     for mode in state.requirements:
         if abs(mode.t - 1) > _LARGE_CORRECTION and mode.violation > -0.01 and len(state.program.x) > 1:
-            yield Diagnostic(
-                "maybe-not-cheapest",
-                f"{opening}: FORM is far off for {mode.target.label} (t = {mode.t:.2f}), and the method "
+            yield maybe_not_cheapest(
+                f"FORM is far off for {mode.target.label} (t = {mode.t:.2f}), and the method "
                 "does not see how that error changes with the design.",
             )
 
@@ -81,7 +88,8 @@ def require_estimates(state: State) -> None:
 
 def _infeasible(state: State) -> Diagnostic:
     violated = [owner for owner, violation in state.program.violations().items() if violation > state.tolerance]
-    violated += [each for each in state.unions if any(m in violated and not m.is_required for m in each.members)]
+    if state.series is not None and any(mode in violated and not mode.is_required for mode in state.series.members):
+        violated.append(state.series)
     sentences = []
     for each in state.required:
         if (requirement := each.requirement) in violated:

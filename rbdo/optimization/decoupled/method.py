@@ -1,19 +1,12 @@
 """The decoupled method as `optimize` takes it: its settings, its checks, and its candidate."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 
-from rbdo.errors import NotConverged, ProblemError
+from rbdo.errors import ProblemError
 from rbdo.optimization.context import OptimizationContext
-from rbdo.optimization.decoupled import diagnostics
-from rbdo.optimization.decoupled.algorithm import decoupled_sequential
-from rbdo.optimization.decoupled.design_step import ContinuousStep
-from rbdo.optimization.decoupled.state import State
-from rbdo.optimization.discrete.rounding import NoAllowedDesign, Rounding
-from rbdo.optimization.method import Candidate, Method, check_series, check_targets_and_cost
-from rbdo.optimization.results import optimization_result
-from rbdo.problem.design_variables import is_discrete
-from rbdo.problem.functions import ConstraintFunction
-from rbdo.problem.problem import check_continuous, check_distributions
+from rbdo.optimization.decoupled.sweep import DecoupledSweep
+from rbdo.optimization.method import Candidate, Method, check_targets_and_cost
+from rbdo.optimization.scope import beyond_the_decoupled_method, check_takes
 from rbdo.solvers.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 from rbdo.solvers.quasi_newton_ball import SQPNonlinSingleIneqOpt
 from rbdo.solvers.sqp import SQPNonlinMultiIneqOpt
@@ -62,43 +55,9 @@ class DSOptimizationAnalysis(Method):
 
     def check(self, context: OptimizationContext) -> None:
         """Raises `ProblemError` unless the problem in `context` has distributions, and at most a series system."""
-        check_distributions(problem := context.problem, "The decoupled method")
-        check_continuous(problem, "The decoupled method")
-        check_series(problem, "The decoupled method")
-        check_targets_and_cost(problem)
+        check_takes("The decoupled method", beyond_the_decoupled_method(context.problem))
+        check_targets_and_cost(context.problem)
 
     def solve(self, context: OptimizationContext) -> Candidate:
         """Gives the optimum of the problem in `context`, with the estimates of its last task A2."""
-        return optimum(start(context, self))
-
-
-def start(
-    context: OptimizationContext, settings: DSOptimizationAnalysis, budget: ConstraintFunction | None = None
-) -> State:
-    for name, cost in context.problem.objective.failure_costs.items():
-        if context.evaluator.value(cost, context.evaluator.space.start) < 0:
-            raise ProblemError(f"The failure cost of {name!r} is negative at the start.")
-    return State(context, settings, budget)
-
-
-def optimum(state: State) -> Candidate:
-    """Gives the continuous optimum or, if variables have allowed values, a design of those near it."""
-    program, solver = state.program, state.settings.design_solver
-    outcome = decoupled_sequential(state, ContinuousStep(program, solver))
-    # It is judged here, since coarse steps alone can make a design very safe.
-    implausible = [*diagnostics.wrong_sign(state), *diagnostics.implausible(outcome, state)]
-    doubts = [*implausible, *diagnostics.doubts(outcome, state)]
-    active = tuple(program.active()) if program.minimizes_cost else ()
-    candidate = state.candidate(doubts, active=active)
-    if not any(map(is_discrete, state.context.problem.design_variables)):
-        return candidate
-    continuous, z = optimization_result(state.context, candidate, converged=True), program.z
-    try:
-        outcome = decoupled_sequential(state, Rounding(state.evaluator, program, solver))
-        return state.candidate(
-            [*implausible, *diagnostics.doubts(outcome, state)], active=active, continuous=continuous
-        )
-    except NoAllowedDesign as error:
-        raise NotConverged(str(error), replace(continuous, converged=False), code="no-allowed-design") from None
-    finally:
-        program.move_to(z)  # a curve goes on from there
+        return DecoupledSweep(context, self).optimum()

@@ -20,7 +20,6 @@ _LOOSEST_B3, _NEAR_B3 = 0.3, 0.04
 _NO_MOVE = 1e-4  # in the design's coordinates; no drawing shows so small a change
 # Tasks B3 in a row that do not halve the infeasibility. Twice as many are allowed if a feasible design was seen.
 _VAIN_ATTEMPTS = 3
-_AT_REST = 0.02  # in the design's coordinates; the cost is then within about its square of the optimum
 _TURN = 0.7  # a worst point that turns by more than this cosine has gone over to another mode; a judgement
 
 
@@ -31,7 +30,7 @@ class Outcome(Enum):
     UNBOUNDED = auto()
     OSCILLATES = auto()
     UNFINISHED = auto()
-    BLOCKED = auto()  # by failed runs or a kink, which may be a mode of failure that has no ball yet
+    BLOCKED = auto()  # by failed runs or a kink, which may be a further mode of failure
 
     @property
     def is_feasible(self) -> bool:
@@ -42,7 +41,7 @@ class ConvergenceMonitor:
     """Neither task is solved more closely than the other's remaining error warrants."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._path = state, [self._position(state)]
+        self._state, self._path = state, [state.program.z]
         self.b1_tolerance = _LOOSEST_B1 if state.history else _FIRST_B1
         self.b3_tolerance = _LOOSEST_B3
         self._has_been_near = bool(state.history) or not state.program.minimizes_cost
@@ -50,13 +49,8 @@ class ConvergenceMonitor:
         self._has_moved, self._b3_converged = True, False
         self._infeasibility_before, self._vain_attempts, self._blocked_searches = math.inf, 0, 0
         self._worst: dict[FailureMode, Array] = {}
-        for union in state.unions:
-            union.start_over()
-
-    @staticmethod
-    def _position(state: State) -> Array:
-        """Gives the design's coordinates, with the betas unless their number may change."""
-        return state.program.z[: len(state.program.x) if state.program.has_planes else None]
+        if state.series is not None:
+            state.series.start_over()
 
     def start_over(self) -> None:
         """Something has changed under the latest task B3, so another is needed."""
@@ -89,23 +83,17 @@ class ConvergenceMonitor:
         return self.b3_tolerance == self._finest_b3
 
     def after_b3(self, converged: bool) -> None:
-        self._path.append(self._position(self._state))
+        self._path.append(self._state.program.z)
         self._has_moved, self._b3_converged = length(self._path[-1] - self._path[-2]) > _NO_MOVE, converged
-        is_last = self.is_b3_final and not self._state.program.is_at_its_reach
-        # Planes lead to the optimum only once the design rests.
-        if (program := self._state.program).has_planes:
-            is_last &= np.abs(self._path[-1] - self._path[-2]).max() < _AT_REST and not program.moves.is_on_its_way
-        self._outcome = Outcome.OPTIMAL if converged and is_last else None
+        self._outcome = Outcome.OPTIMAL if converged and self.is_b3_final else None
 
     def dead_end(self) -> Outcome | None:
         """Gives the reason, if more iterations are of no use."""
         state = self._state
         self._blocked_searches += any(mode.is_blocked for mode in state.modes)
-        worst = {mode: mode.worst for mode in state.modes if length(mode.worst) > 0.99 and not mode.is_part}
+        worst = {mode: mode.worst for mode in state.modes if length(mode.worst) > 0.99}
         has_turned = any(self._worst.get(mode, point) @ point < _TURN for mode, point in worst.items())
         self._worst = worst
-        if state.program.is_at_its_reach:
-            return Outcome.BLOCKED
         if state.looks_for_modes and (
             self._blocked_searches >= 2 or (has_turned and not self._can_oscillate) or not self._b3_converged
         ):

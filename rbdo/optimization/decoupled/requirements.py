@@ -14,6 +14,7 @@ from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.execution.concurrency import together
 from rbdo.optimization.decoupled import safeguards
 from rbdo.problem.functions import LimitState, has_target, least_beta_of
+from rbdo.problem.problem import systems_with
 from rbdo.problem.system import Target
 from rbdo.reliability.form.geometry import scale_at
 from rbdo.solvers.base import NonlinSingleIneqOpt
@@ -27,6 +28,7 @@ class Requirement:
     def __init__(self, target: Target, target_beta: float) -> None:
         self.target, self.target_beta = target, target_beta
         self.is_required = has_target(target) or bool(target.failure_cost)
+        self.is_priced = bool(target.failure_cost)  # then its index matters beyond the target
         self._t = 1.0
 
     @property
@@ -34,8 +36,13 @@ class Requirement:
         return self._t
 
     def correct_t(self, form_beta: float, beta: float) -> None:
-        """Only this changes t. `beta` is the true one of a design for which FORM gives `form_beta`."""
+        """`beta` is the true one of a design for which FORM gives `form_beta`."""
         self._t = corrected_t(self._t, form_beta, beta)
+
+    def retarget(self, beta: float) -> None:
+        """FORM's error stays about the same as a difference of indices."""
+        self._t = 1 + (self._t - 1) * self.target_beta / beta
+        self.target_beta = beta
 
 
 def corrected_t(t: float, form_beta: float, beta: float) -> float:
@@ -61,21 +68,17 @@ class FailureMode(Requirement):
 
     target: LimitState
 
-    def __init__(self, evaluator: Evaluator, state: LimitState, *, is_part: bool = False) -> None:
-        """With `is_part`, it is one of several modes of the limit state, which share its target."""
+    def __init__(self, evaluator: Evaluator, state: LimitState) -> None:
         # A member of a system needs no target of its own, only some floor for its beta.
-        system = evaluator.problem.system
-        is_only_a_member = system is not None and state.name in system.members and not has_target(state)
-        super().__init__(state, least_beta_of(system) / 2 if system and is_only_a_member else least_beta_of(state))
-        self.target_beta /= 2 if is_part else 1
-        self.evaluator, self.is_part = evaluator, is_part
-        self.is_required &= not is_part
+        systems = [] if has_target(state) else systems_with(evaluator.problem, state)
+        super().__init__(state, least_beta_of(systems[0]) / 2 if systems else least_beta_of(state))
+        self.evaluator = evaluator
         self.beta = self.target_beta
         self.kept: list[KeptPoint] = []
         # What the latest task B1 has found.
         self.worst = np.zeros(evaluator.dimension)  # in the unit ball
+        self.searches: list[tuple[Array, Array]] = []  # each design with its worst point, in standard normal space
         self.violation = math.inf  # of the worst point, in units of beta
-        self.searched_at = np.empty(0), 0.0  # the design, and the radius
         self.scale = 1.0  # of the limit state, per unit of beta
         self.search_converged = self.stalled = self.is_blocked = False
         self._margin = self._slope = self._gradient_error = 0.0
@@ -103,7 +106,6 @@ class FailureMode(Requirement):
         # A direction that is off by this angle misses the worst point by the tolerance.
         self._gradient_error = min(math.sqrt(2 * tolerance / max(self.radius, 1.0)), _ROUGHEST_GRADIENT)
         g, radius = self.function(x), self.radius
-        self.searched_at = x, radius
         start = self.worst if self.worst.any() else safeguards.leave_flat_origin(g, radius)
         unit = radius * scale_at(g, radius * start)
         values = []
@@ -116,18 +118,13 @@ class FailureMode(Requirement):
             value, lambda u: g.gradient(radius * u) * radius / unit, start, tolerance / radius, self.memory
         )
         self.worst, self.search_converged, self.memory = solution.point, solution.converged, solution.memory
+        self.searches.append((x, radius * self.worst))
         self.scale = scale_at(g, radius * self.worst)
         self._slope = float(g.gradient(radius * self.worst) @ self.worst)
         self.stalled = not solution.converged and finite(*values)
         self.is_blocked = not solution.converged and not finite(*values)
         self._margin = safeguards.margin_for_hidden_part(g, self) if self.is_blocked else 0.0
         self.violation = self._margin - g.value(radius * self.worst) / self.scale
-
-    def widened(self, by: float) -> "FailureMode":
-        """Gives the same limit state with a larger ball, and with nothing known but the worst point."""
-        wider = FailureMode(self.evaluator, self.target)
-        wider.beta, wider.worst = self.radius + by, self.worst
-        return wider
 
     def older_points(self) -> list[KeptPoint]:
         """Gives the kept points that the newest does not repeat. One with a margin served only its own iteration."""

@@ -17,6 +17,7 @@ import numpy as np
 from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.execution.concurrency import together
+from rbdo.optimization.remote import bound_on_beta
 from rbdo.probability.beta import beta_from_pf, normal_density
 from rbdo.reliability.form.geometry import Tangent, start_near
 from rbdo.reliability.sampling.lines import LineSampling, rough_pf
@@ -31,10 +32,16 @@ log = logging.getLogger("rbdo")
 
 _APART = 0.3  # in the unit ball; points that are this far apart, about 17 degrees, belong to different sides
 NEGLIGIBLE_BETA = 1e-3  # it changes a probability by under half a percent
-_REMOTE = 3.0  # a limit state that holds this far beyond its ball has under a hundredth of its target
+_TURNED = 0.75  # two directions that are this far apart, about 45 degrees, may be those of two modes
+_BISECTIONS = 4  # a turn that lies within a sixteenth of a step counts as a jump
+_SHARES_THE_RISK = 1.3  # a mode that is farther than this beyond the target has under 1% of the risk
 # These two are judgements of what a rough sample is worth. They change run counts, which benchmarks/speed.py shows.
 _SHAPES_THE_DESIGN = 0.1  # a limit state that is farther from its ball, in beta, is not worth a rough sample
 _LARGEST_PRESAMPLED_CHANGE = 0.2  # a larger change of t waits for the checks of task A2
+
+
+class NeedsSearch(Exception):
+    """The problem is not of the kind that one ball for each limit state can solve. The message says why."""
 
 
 # Task B1
@@ -52,6 +59,37 @@ def margin_for_hidden_part(g: LimitStateFunction, mode: FailureMode) -> float:
     """
     gradient = g.gradient(mode.radius * mode.worst)
     return mode.radius * (length(gradient) + float(gradient @ mode.worst)) / mode.scale if finite(gradient) else 0.0
+
+
+def leave_jumping_points_to_the_search(state: State) -> None:
+    """Prevents task B3 from spending its runs at a kink, where the worst point has gone over to another mode."""
+    if state.settings.variant == "dsa-s" or state.verification.is_first_order:
+        return
+    for mode in state.modes:
+        if len(mode.searches) > 1 and length(mode.worst) > 0.99 and _has_jumped(mode):
+            raise NeedsSearch(f"The {mode.target.label} fails in several modes.")
+
+
+def _has_jumped(mode: FailureMode) -> bool:
+    """Bisects the last step of the design. Within one mode, the worst point's direction turns gradually."""
+    space = mode.evaluator.space
+    designs = [space.coordinates(x) for x, _ in mode.searches[-2:]]
+    points = [u for _, u in mode.searches[-2:]]
+    alphas = [u / (length(u) or 1.0) for u in points]
+    whole = length(alphas[0] - alphas[1])
+    if whole < _TURNED or not points[0].any():
+        return False
+    for _ in range(_BISECTIONS):
+        z, u = np.mean(designs, axis=0), np.mean(points, axis=0)
+        halfway = Tangent.at(mode.function(space.design(z)), u)
+        if halfway is None or not halfway.gradient_norm:
+            return False
+        gaps = [length(alpha - halfway.alpha) for alpha in alphas]
+        if max(gaps) < whole / 2 or (min(gaps) > whole / 4 and sum(gaps) < 1.2 * whole):
+            return False
+        nearer = int(np.argmin(gaps))
+        designs[nearer], points[nearer], alphas[nearer] = z, u, halfway.alpha
+    return True
 
 
 # Task B2
@@ -134,7 +172,7 @@ def presample(state: State) -> None:
     """Prevents a second loop of tasks A1 to A3, by taking a first t from a rough sample near the optimum."""
     verification = state.verification
     samples_lines = isinstance(verification.sampler, LineSampling | None) and not verification.is_first_order
-    if not (state.evaluator.effort.presamples and samples_lines) or state.unions:
+    if not (state.evaluator.effort.presamples and samples_lines) or state.series is not None:
         return
     active = [mode for mode in state.modes if abs(mode.violation) < _SHAPES_THE_DESIGN]
     errors = together([partial(_presample_mode, state, mode) for mode in active])
@@ -161,23 +199,49 @@ def _presample_mode(state: State, mode: FailureMode) -> float:
 # Task A2
 
 
+def leave_several_modes_to_the_search(state: State) -> None:
+    """Prevents a design that is too dear where one limit state fails in several modes, or none where it collapses.
+
+    One ball holds all modes to the same index. The cheapest design shares the risk out among them.
+    """
+    for each in state.assessed_modes:
+        if each.found.trouble is not None:
+            continue
+        needed = max(ball.radius for ball in (each.requirement, state.series) if ball is not None)
+        reach = (max(needed, each.form_beta) if each.requirement.is_priced else needed) + _SHARES_THE_RISK
+        points = [point for point in each.found.points if 0 < point.beta < reach]
+        if any(point.faces for point in points):
+            raise NeedsSearch(f"The {each.state.label} fails by a collapse or a jump, which has no gradient.")
+        # FORM alone counts only the nearest mode, which one ball does too.
+        if len(points) > 1 and not state.verification.is_first_order:
+            raise NeedsSearch(f"The {each.state.label} fails in several modes.")
+
+
+def step_back_from_collapse(state: State) -> None:
+    """Prevents a refusal where a collapse has stopped task B3, by moving towards the start until it can be located."""
+    program, evaluator = state.program, state.evaluator
+    origin = np.zeros(evaluator.dimension)
+    for _ in range(4):
+        z = program.z.copy()
+        z[: len(program.x)] *= 0.8
+        program.move_to(z)
+        if all(finite(evaluator.value(mode.target, program.x, origin)) for mode in state.modes):
+            return
+
+
 def bound_remote_failure(mode: FailureMode, x: Array, solver: NonlinSingleIneqOpt) -> float | None:
     """Prevents a refusal for a limit state that cannot fail, and so has no design point. Gives a bound on beta."""
-    wider = mode.widened(by=_REMOTE)
-    wider.minimize_within_ball(x, solver, NEGLIGIBLE_BETA)
-    return wider.radius if wider.search_converged and wider.violation < 0 else None
+    return bound_on_beta(mode.evaluator.limit_state(mode.target, x), mode.radius, mode.worst, solver)
 
 
 def restart_from_nearer_points(state: State) -> bool:
     """Prevents task B1 from following one mode while FORM finds another inside the ball. Says whether it did."""
     missed = False
     for each in state.assessed_modes:
-        if (
-            len(each.balls) == 1
-            and each.form_beta < (ball := each.balls[0]).radius - NEGLIGIBLE_BETA - state.overlooked
-            and not ball.is_part
-        ):
-            ball.worst, missed = each.found.nearest.u / ball.radius, True
+        ball = each.requirement
+        if each.form_beta < ball.radius - NEGLIGIBLE_BETA - state.overlooked:
+            ball.worst = each.found.nearest.u / ball.radius
+            missed = True
     return missed
 
 

@@ -1,4 +1,4 @@
-"""The target and failure cost of a union of modes, as a function of their balls."""
+"""The target and failure cost of a series system, as a function of its members' balls."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _UNSETTLED = 1e-3  # the loosest tolerance of task A1, so that it goes on after 
 
 
 class SeriesTarget(Requirement):
-    """A series system, or a limit state that fails in several modes.
+    """A series system.
 
     Each member's index is a variable of task B3, so the risk goes to the members where safety costs most. For that
     task the union's probability is a power mean of the members'. That is smooth and convex, exact for independent
@@ -33,11 +33,8 @@ class SeriesTarget(Requirement):
 
     def __init__(self, target: Target, target_beta: float, members: Sequence[FailureMode]) -> None:
         super().__init__(target, target_beta)
-        self.take(members)
         for mode in members:
             mode.beta = max(mode.target_beta, beta_from_pf(pf_from_beta(self.target_beta) / len(members)))
-
-    def take(self, members: Sequence[FailureMode]) -> None:
         self.members = list(members)
         self._anchor = np.zeros((len(members), 1))  # the worst points for which the mean was fitted
         self._log_pf, self._log_members, self._elasticities = 0.0, np.zeros(len(members)), np.ones(len(members))
@@ -52,7 +49,7 @@ class SeriesTarget(Requirement):
 
     @property
     def largest_beta(self) -> float:
-        if self.target.failure_cost:
+        if self.is_priced:
             return math.inf
         return beta_from_pf(_IDLE_SHARE * pf_from_beta(self.radius) / len(self.members))
 

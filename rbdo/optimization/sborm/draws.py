@@ -9,17 +9,17 @@ from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, ProblemError
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.samples import plain_count
 from rbdo.probability.beta import beta_from_pf
-from rbdo.problem.data import columns_of
 from rbdo.problem.functions import buffered_target_of
-from rbdo.problem.problem import Problem, data_of, has_only_data, targets_of
+from rbdo.problem.problem import Problem, data_of, targets_of
 from rbdo.problem.system import Target
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.reliability.form.geometry import DesignPoint
 from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.sampling.base import WeightedSampler
-from rbdo.reliability.sampling.fixed_sample import Draws, rows_needed
+from rbdo.reliability.sampling.fixed_sample import Draws
 from rbdo.reliability.sampling.importance import ImportanceSampling
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 
@@ -32,18 +32,14 @@ _WEIGHTED_VARIANCE = 2.5
 _FEWEST_WEIGHTED_DRAWS = 200
 
 
-def plain_count(problem: Problem, targets: Sequence[Target], cov: float) -> int:
-    """Gives the size of a plain sample. With data, it is such that each row is used equally often."""
-    needed = rows_needed(min(buffered_target_of(target) for target in targets), cov)
-    if (data := data_of(problem)) is None:
-        return needed
-    return len(data) * (1 if has_only_data(problem) else math.ceil(needed / len(data)))
+def least_buffered_target(problem: Problem) -> float:
+    return min(buffered_target_of(target) for target in targets_of(problem))
 
 
 def chosen_draws(context: OptimizationContext) -> WeightedSampler:
     """Gives the call's sampler. By default it is plain sampling where that is quick, or where there are data."""
     problem, verification, effort = context.problem, context.verification, context.evaluator.effort
-    count = plain_count(problem, targets_of(problem), verification.options.cov)
+    count = plain_count(problem, least_buffered_target(problem), verification.options.cov)
     if (sampler := verification.sampler) is None and not verification.is_first_order:
         single_calls = count * sum(not each.vectorized for each in problem.limit_states)
         is_quick = effort.samples_plainly and count <= effort.max_plain_draws and single_calls <= _MOST_SINGLE_CALLS
@@ -58,40 +54,6 @@ def chosen_draws(context: OptimizationContext) -> WeightedSampler:
             "The size of S-BORM's samples follows from cov. Leave out the sampler's max_runs.", code="unsupported"
         )
     return sampler
-
-
-def check_plain_count(context: OptimizationContext) -> None:
-    problem, targets, cov = context.problem, targets_of(context.problem), context.verification.options.cov
-    data, count = data_of(problem), plain_count(problem, targets, cov)
-    buffered_target = min(buffered_target_of(target) for target in targets)
-    if data is not None:
-        # Weights, or distributions beside the data, may put more rows into the tail. That shows only at the end.
-        is_plain = has_only_data(problem) and columns_of(data)[0].weights is None
-        if len(data) < (
-            rows_needed(buffered_target, cov) if is_plain else min(rows_needed(buffered_target, cov), 1 / cov**2)
-        ):
-            raise too_few_rows(problem, buffered_target, cov, rows_needed(buffered_target, cov))
-    most = context.evaluator.effort.max_plain_draws
-    if count > max(most, 0 if data is None else len(data)):
-        remedy = "Raise cov" + (", or leave reliability at its default" if data is None else "")
-        raise ProblemError(
-            f"A target of {buffered_target:g} takes {count:,} plain samples at a c.o.v. of {cov:.1%}, and the limit is "
-            f"{most:,}. {remedy}.",
-            code="too-many-samples",
-        )
-
-
-def too_few_rows(problem: Problem, buffered_target: float, cov: float, needed: int) -> ProblemError:
-    data = data_of(problem)
-    assert data is not None
-    rows = len(data)
-    possible = math.ceil(100 * cov * math.sqrt(needed / rows)) / 100
-    advice = f" These rows allow cov={possible:g}." if possible <= 0.5 else ""
-    return ProblemError(
-        f"A target of {buffered_target:g} needs {needed:,} rows for a c.o.v. of {cov:.1%}, and there are {rows:,} in "
-        f"{columns_of(data)[0].source}.{advice}",
-        code="too-few-rows",
-    )
 
 
 class Centres:

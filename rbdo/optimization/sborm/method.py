@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from rbdo.errors import ProblemError, listing
+from rbdo.errors import ProblemError
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.method import Candidate, Method
-from rbdo.optimization.sborm.draws import check_plain_count, chosen_draws
+from rbdo.optimization.samples import check_plain_count
+from rbdo.optimization.sborm.draws import chosen_draws, least_buffered_target
 from rbdo.optimization.sborm.run import SBORMRun
-from rbdo.problem.design_variables import is_discrete
-from rbdo.problem.problem import check_continuous, check_distributions
+from rbdo.optimization.scope import beyond_sborm, check_takes
+from rbdo.problem.problem import check_distributions
 from rbdo.solvers.base import LinMultiIneqOpt
 from rbdo.solvers.cvxpy_solver import CvxpyLinMultiIneqOpt
 from rbdo.validation import checks_keywords, items_of, positive, whole
@@ -57,16 +58,11 @@ class SBORM(Method):
             ProblemError: Unless the problem is continuous, and has buffered targets, a cost and enough samples.
         """
         problem = context.problem
-        check_continuous(problem, "S-BORM")
-        if discrete := [variable.name for variable in problem.design_variables if is_discrete(variable)]:
-            raise ProblemError(
-                f"S-BORM takes continuous design variables only, but {listing(discrete)} have allowed values.",
-                code="unsupported",
-            )
+        check_takes("S-BORM", beyond_sborm(problem))
         if chosen_draws(context).needs_design_points:
             check_distributions(problem, "Importance sampling")
         else:
-            check_plain_count(context)
+            check_plain_count(context, least_buffered_target(problem))
         if problem.cost is None:
             raise ProblemError("The problem has nothing to minimize. Give it a cost.", code="nothing-to-optimize")
 

@@ -11,7 +11,7 @@ from rbdo.optimization.sborm.descent import End
 from rbdo.optimization.scaling import ConstraintRows, runaways
 from rbdo.probability.beta import beta_from_pf
 from rbdo.problem.functions import buffered_target_of
-from rbdo.problem.problem import Problem
+from rbdo.problem.problem import Problem, systems_of
 from rbdo.problem.system import Target
 from rbdo.reliability.sampling.buffered import Probabilities
 from rbdo.reliability.sampling.fixed_sample import Scan
@@ -27,7 +27,7 @@ def limit_state_results(
 ) -> dict[str, LimitStateResult]:
     """Gives each limit state's result, and the system's."""
     results = {}
-    owners: list[Target] = [*problem.limit_states, *filter(None, [problem.system])]
+    owners: list[Target] = [*problem.limit_states, *systems_of(problem)]
     for owner in owners:
         is_target = any(owner is target for target in targets)
         estimate = Probabilities(math.nan, math.nan)

@@ -13,8 +13,9 @@ from rbdo.errors import Diagnostic, NotConverged
 from rbdo.optimization.conclusion import refusal
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.method import Candidate, Findings
+from rbdo.optimization.samples import plain_count, too_few_rows
 from rbdo.optimization.sborm import outcome
-from rbdo.optimization.sborm.draws import Centres, chosen_draws, plain_count, too_few_rows
+from rbdo.optimization.sborm.draws import Centres, chosen_draws, least_buffered_target
 from rbdo.optimization.sborm.sample_problem import SampleProblem
 from rbdo.optimization.scaling import runaways
 from rbdo.problem.functions import buffered_target_of
@@ -97,13 +98,18 @@ class SBORMRun:
 
     @property
     def _may_sample_plainly(self) -> bool:
-        effort, count = self._evaluator.effort, plain_count(self._context.problem, self._targets, self._options.cov)
-        return effort.samples_plainly and count <= effort.max_plain_draws
+        effort = self._evaluator.effort
+        return effort.samples_plainly and self._plain_count <= effort.max_plain_draws
+
+    @property
+    def _plain_count(self) -> int:
+        problem = self._context.problem
+        return plain_count(problem, least_buffered_target(problem), self._options.cov)
 
     def _draws(self, number: int) -> Draws:
         seed, cov = (self._options.seed, 2, number), self._options.cov
         if self._centres is None:
-            return Draws(self._evaluator, self._sampler, plain_count(self._evaluator.problem, self._targets, cov), seed)
+            return Draws(self._evaluator, self._sampler, self._plain_count, seed)
         self._centres.move_to(self._problem.x)
         return self._centres.draws(self._sampler, cov, seed)
 

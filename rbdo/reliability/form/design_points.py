@@ -98,6 +98,11 @@ def _from_safe_origin(
         best = exploration.points[0]
         trouble = f"the best has index {best.beta:.3f}, but the sign changes within distance {length(failing):.3f}"
         return _without_design_point(g, Search(best, Ending.STUCK, trouble), looked=True)
+    if (nearest := exploration.points[0]).beta > FARTHEST and g.sign > 0:
+        text = f"Failure of {g.label} lies {nearest.beta:.3g} standard deviations away, which is as good as impossible."
+        return DesignPoints(
+            (nearest,), exploration.active, trouble=Diagnostic("failure-impossible", text), constant=0.0
+        )
     return _found_by(exploration, g, may_learn=may_look)
 
 

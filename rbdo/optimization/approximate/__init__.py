@@ -1,1 +1,0 @@
-"""Sequential approximate optimization (SAO), for catalogues and discrete random variables."""

@@ -1,1 +1,0 @@
-"""Task B3 of the decoupled method for design variables with allowed values."""

@@ -1,0 +1,1 @@
+"""What a design must meet, as the search approximates it."""

@@ -1,0 +1,268 @@
+"""The failure probability of a limit state or of any system, by the tangent planes of its modes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice, product
+
+import numpy as np
+
+from rbdo.arrays import Array, Mask
+from rbdo.execution.concurrency import together
+from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.requirements.base import Handover, Requirement, Verdict
+from rbdo.optimization.requirements.calibration import beta_error
+from rbdo.optimization.requirements.estimator import Estimator
+from rbdo.optimization.requirements.mode_set import ModeSet
+from rbdo.optimization.requirements.modes import Mode
+from rbdo.optimization.requirements.union import Union
+from rbdo.probability.beta import beta_from_pf, normal_density, pf_from_beta
+from rbdo.problem.discrete import outcomes_of
+from rbdo.problem.functions import least_beta_of
+from rbdo.problem.problem import limit_states_of
+from rbdo.problem.system import Target, cut_sets_of, parallel_members
+
+_FOLLOWED = 1.3  # a mode this far beyond its system has under 1% of the risk, and its point goes no farther out
+_WORTH_A_SAMPLE = 0.15  # a mode with this share of the allowed probability is calibrated
+_SLIGHT = 0.05  # a change of the index that the offset can make up for
+_MOST_COMBINATIONS = 64  # of the modes within one cut-set
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """The modes for one outcome of the discrete random variables. `places` are theirs among all components."""
+
+    probability: float
+    places: slice
+    union: Union
+
+    @property
+    def is_one_plane(self) -> bool:
+        return len(self.union.alphas) == 1
+
+
+class Probability(Requirement):
+    """Its index is beta, and its components are the betas of all modes in all outcomes."""
+
+    def __init__(self, context: OptimizationContext, target: Target) -> None:
+        super().__init__(target.name, target.label, least_beta_of(target))
+        self._context = context
+        self._target = target
+        self.parallel_members = parallel_members(target)
+        outcomes = outcomes_of(context.problem.random_variables)
+        self._probabilities = [each.probability for each in outcomes]
+        states = limit_states_of(context.problem, target)
+        self._sets_by_outcome = [
+            [ModeSet(evaluator, state) for state in states]
+            for evaluator in (context.evaluator.given(each.values) for each in outcomes)
+        ]
+        self._sets = list(chain.from_iterable(self._sets_by_outcome))
+        self._estimator = Estimator(context, target, self._sets_by_outcome)
+        self._is_calibrated = False
+        self._arrange()
+
+    @property
+    def approximated(self) -> Mask:
+        return np.asarray(np.any([each.approximated for each in self._sets], axis=0))
+
+    def components(self, x: Array, *, is_optimistic: bool = False) -> Array:
+        return np.array([beta for each in self._sets for beta in each.betas(x, is_optimistic=is_optimistic)])
+
+    def table(self, designs: Array, *, is_optimistic: bool = False) -> Array:
+        return np.hstack([each.table(designs, is_optimistic=is_optimistic) for each in self._sets])
+
+    def gradients(self, x: Array, *, is_optimistic: bool = False) -> Array:
+        return np.array([slopes for each in self._sets for slopes in each.slopes(x, is_optimistic=is_optimistic)])
+
+    def indices(self, components: Array) -> Array:
+        """Gives the beta of the whole, and bounds on it by single modes and single outcomes.
+
+        The bounds show the way where a rare outcome fails so surely that the whole does not respond to a small step.
+        """
+        indices = []
+        betas = [each.union.beta(components[each.places]) for each in self._outcomes]
+        for outcome, beta in zip(self._outcomes, betas, strict=True):
+            if (allowance := self._allowance(outcome)) is not None:
+                indices += [components[place] + allowance for place in _single_modes(outcome)]
+                indices += [] if outcome.is_one_plane else [beta + allowance]
+        if len(self._outcomes) > 1:
+            indices.append(self._total(betas))
+        return np.array(indices)
+
+    def weights(self, components: Array) -> Array:
+        units = np.eye(len(components))
+        by_outcome = [each.union.weights(components[each.places]) @ units[each.places] for each in self._outcomes]
+        rows = []
+        for outcome, weights in zip(self._outcomes, by_outcome, strict=True):
+            if self._allowance(outcome) is not None:
+                rows += [units[place] for place in _single_modes(outcome)]
+                rows += [] if outcome.is_one_plane else [weights]
+        if len(self._outcomes) > 1:
+            betas = [each.union.beta(components[each.places]) for each in self._outcomes]
+            densities = np.multiply(self._probabilities, [normal_density(beta) for beta in betas])
+            rows.append(densities @ by_outcome / normal_density(self._total(betas)))
+        return np.array(rows)
+
+    def measure(self, x: Array) -> None:
+        self.record(x, self._measured_betas(x))
+
+    def learn(self, x: Array, near: float) -> None:
+        together([partial(each.begin, x, self.level) for each in self._sets if not (each.modes or each.edges)])
+        self._arrange()
+        betas = self._measured_betas(x)
+        index = float(self.indices(betas).min())
+        aim = self._aim(index)
+        # The points go where the modes would be if all moved alike, until the design had the index that it should.
+        radii = np.clip(betas + aim - index, 0.0, aim + _FOLLOWED)
+        is_near = betas < aim + (_FOLLOWED if index < aim + near and len(betas) > 1 else near)
+        jobs = [
+            partial(each.learn, x, radii[places].tolist(), is_near[places].tolist())
+            for each, places in zip(self._sets, _slices(self._sets), strict=True)
+        ]
+        together(jobs)
+        self._arrange()
+        self.measure(x)
+
+    def take_over(self, handover: Handover, x: Array) -> None:
+        if (first := handover.analyses.get(self.name)) is None:
+            return
+        self._estimator.go_on_from(first)
+        farthest = self._aim(first.found.beta) + _FOLLOWED
+        together([partial(each.adopt, x, found, farthest) for each, found in self._estimator.findings()])
+        self._is_calibrated = self.name in handover.offsets
+        self.offset = handover.offsets.get(self.name, 0.0)
+
+    def calibrate(self, x: Array) -> None:
+        """Checks the gradients of the modes that matter, and corrects their betas by a rough sample."""
+        if self._is_calibrated:
+            return
+        farthest = self._aim(self.index(x)) + _FOLLOWED
+        if not all(together([partial(each.confirms_gradients, x, farthest) for each in self._sets])):
+            self.learn(x, _FOLLOWED)
+        betas = self.components(x)
+        index = float(self.indices(betas).min())
+        allowed = pf_from_beta(self._aim(index))
+        places, jobs = [], []
+        for probability, mode_set, place in self._lone_modes():
+            if betas[place] > 0 and probability * pf_from_beta(betas[place]) > _WORTH_A_SAMPLE * allowed:
+                places.append(place)
+                jobs.append(partial(self._error, mode_set, mode_set.modes[0]))
+        betas[places] += np.array(together(jobs))
+        self.offset = index - float(self.indices(betas).min())
+        if any(len(each) > 1 or each.edges for each in self._sets):
+            self.offset += self._caution
+
+    def drops_hidden_modes(self, x: Array) -> bool:
+        farthest = self._aim(self.index(x)) + _FOLLOWED / 2
+        dropped = [each.drops_hidden_modes(x, farthest) for each in self._sets]
+        if any(dropped):
+            self._arrange()
+            self.measure(x)
+        return any(dropped)
+
+    def finds_new_modes(self, x: Array) -> bool:
+        self._estimator.search(x, self.level)
+        return self._adopt(x)
+
+    def verify(self, x: Array) -> Verdict:
+        verdict = self._estimator.estimate(self.level, may_be_rough=not self.is_in_objective)
+        self._adopt(x)  # the samples may have shown further modes
+        estimate = verdict.estimates[self.name]
+        # Far beyond the level, the modes are not followed closely enough to be corrected.
+        is_near = self.is_in_objective or estimate.beta < self.level + 1
+        if math.isfinite(estimate.beta) and is_near and estimate.method != "bound":
+            self.offset += self.index(x) - estimate.beta
+        return verdict
+
+    @property
+    def _caution(self) -> float:
+        """The offset where no rough sample has set one. Aiming one standard error safer often saves a verification."""
+        verification = self._context.verification
+        is_dear = self._context.evaluator.effort.presamples and not verification.is_first_order
+        # Among discrete designs it could cost a whole step of a size.
+        if not is_dear or self.has_only_discrete_designs:
+            return 0.0
+        return verification.options.cov / max(self.level, 1.0)
+
+    def _aim(self, index: float) -> float:
+        """Gives the first-order index that the optimum is expected to have."""
+        least = self.level + self.offset
+        return max(least, min(index, self.highest)) if self.is_in_objective else least
+
+    def _adopt(self, x: Array) -> bool:
+        """Takes up what the verification has found. Says whether that changes the picture."""
+        index = self.index(x)
+        count = len(self.components(x))
+        farthest = self._aim(index) + _FOLLOWED
+        jobs = [partial(each.adopt, x, found, farthest) for each, found in self._estimator.findings()]
+        if not any(together(jobs)):
+            return False
+        self._arrange()
+        self.learn(x, _FOLLOWED)
+        if len(self.components(x)) <= count and abs(self.index(x) - index) < _SLIGHT:
+            return False
+        self.forget_successes()
+        self.measure(x)
+        self.offset = self._caution  # the old one may have stood for these modes
+        return True
+
+    def _measured_betas(self, x: Array) -> Array:
+        count = sum(len(each) for each in self._sets)
+        betas = np.concatenate(together([partial(each.measure, x) for each in self._sets]))
+        if len(betas) > count:
+            self._arrange()
+            self.forget_successes()
+        return betas
+
+    def _error(self, mode_set: ModeSet, mode: Mode) -> float:
+        verification = self._context.verification
+        if verification.is_first_order:
+            return 0.0
+        return beta_error(mode_set.evaluator, mode_set.state, mode, verification.options)
+
+    def _lone_modes(self) -> Iterator[tuple[float, ModeSet, int]]:
+        """Yields each limit state that has one smooth mode, with its outcome's probability and its place."""
+        probabilities = [p for p, sets in zip(self._probabilities, self._sets_by_outcome, strict=True) for _ in sets]
+        for probability, each, places in zip(probabilities, self._sets, _slices(self._sets), strict=True):
+            if len(each.modes) == 1 and not each.edges:
+                yield probability, each, places.start
+
+    def _allowance(self, outcome: _Outcome) -> float | None:
+        """Gives how far below the level an outcome's own beta may be, since it is not certain to occur.
+
+        None says that it is too rare to break the target by itself.
+        """
+        if len(self._outcomes) == 1:
+            return 0.0
+        allowed = pf_from_beta(self.level) / outcome.probability
+        return self.level - beta_from_pf(allowed) if allowed < 0.9 else None
+
+    def _total(self, betas: list[float]) -> float:
+        pf = float(np.dot(self._probabilities, [pf_from_beta(beta) for beta in betas]))
+        return beta_from_pf(min(max(pf, 1e-100), 1 - 1e-15))
+
+    def _arrange(self) -> None:
+        """Lays out the planes, after their number or their directions have changed."""
+        self._outcomes: list[_Outcome] = []
+        first = 0
+        for probability, sets in zip(self._probabilities, self._sets_by_outcome, strict=True):
+            places = {each.state.name: range(s.start, s.stop) for each, s in zip(sets, _slices(sets), strict=True)}
+            cut_sets = [
+                combination
+                for names in cut_sets_of(self._target)
+                for combination in islice(product(*(places[name] for name in names)), _MOST_COMBINATIONS)
+            ]
+            alphas = np.array([alpha for each in sets for alpha in each.alphas])
+            self._outcomes.append(_Outcome(probability, slice(first, first + len(alphas)), Union(alphas, cut_sets)))
+            first += len(alphas)
+
+
+def _single_modes(outcome: _Outcome) -> list[int]:
+    """Gives the places of the modes that fail the system by themselves."""
+    return [outcome.places.start + cut_set[0] for cut_set in outcome.union.cut_sets if len(cut_set) == 1]
+
+
+def _slices(sets: list[ModeSet]) -> list[slice]:
+    ends = np.cumsum([len(each) for each in sets]).tolist()
+    return [slice(end - len(each), end) for each, end in zip(sets, ends, strict=True)]

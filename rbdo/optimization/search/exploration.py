@@ -1,0 +1,138 @@
+"""Tries designs that no small step would reach, so that "cheapest" and "infeasible" are more than local findings."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rbdo.optimization.requirements.base import Index
+from rbdo.optimization.search.descent import NEAR, Descent
+from rbdo.optimization.search.entries import Design
+from rbdo.optimization.search.outer_approximation import OuterApproximation, consistent_cuts
+from rbdo.optimization.search.program import DesignProgram
+from rbdo.optimization.search.trust_region import TrustRegion
+
+_FAR_TRIALS = 8  # so many proposals of one kind may fail
+_OTHER_STARTS = 6
+
+
+@dataclass(frozen=True)
+class _Omission:
+    """A design in which one entry has gone to an end of its range."""
+
+    entry: int
+    design: Design
+    cost: float
+
+
+class Exploration:
+    def __init__(self, descent: Descent) -> None:
+        self._descent = descent
+        self._entries = descent.entries
+        self._trials = descent.trials
+        self._failures = Counter[str]()  # by the kind of proposal
+        self._omitted: list[int] = []  # entries
+
+    def look_for_cheaper(self) -> None:
+        self._omit_parallel_members()
+        if self._entries.has_discrete:
+            self._try_all(self._any_feasible, _FAR_TRIALS)
+        # The rows of a table differ in many properties at once, so that a better design may differ in several rows.
+        if self._entries.has_choices:
+            self._try_all(self._cheaper_anywhere, _FAR_TRIALS)
+            self._try_all(self._cheaper_on_the_safe_side, _FAR_TRIALS)
+        if self._entries.has_discrete:
+            self._try_all(self._cheaper_by_one_entry, _FAR_TRIALS)
+
+    def look_for_feasible(self) -> None:
+        """The descent may have ended at a local peak of reliability, or where all is flat."""
+        self._try_all(self._any_feasible, _FAR_TRIALS)
+        if not self._trials.is_without_hope():
+            return
+        before = self._trials.least_infeasible()
+        for design in self._entries.far_apart(_OTHER_STARTS):
+            if design not in self._trials:
+                self._descent.try_design(design)
+        if (design := self._trials.least_infeasible()) != before:
+            self._descent.move_to(design)
+            self._descent.descend()
+            self.look_for_cheaper()
+
+    def _omit_parallel_members(self) -> None:
+        """In a parallel system, other members may do the work of a dear one. So it is left out, one at a time."""
+        count = max(each.parallel_members for each in self._descent.requirements)
+        while count > 1 and len(self._omitted) < count:
+            centre = self._trials.best() or self._descent.centre
+            omission = min(self._omissions(centre), key=lambda each: each.cost, default=None)
+            if omission is None or not omission.cost < self._cost_of_building(centre):
+                return
+            self._omitted.append(omission.entry)
+            with self._trials.set_aside():
+                self._descent.restart_from(omission.design, held=omission.entry)
+
+    def _omissions(self, centre: Design) -> list[_Omission]:
+        omissions = []
+        for end in self._entries.far_apart(2):
+            for entry in sorted(set(range(len(centre.entries))).difference(self._omitted)):
+                design = self._entries.changed(centre, entry, end.entries[entry])
+                omissions.append(_Omission(entry, design, self._cost_of_building(design)))
+        return omissions
+
+    def _cost_of_building(self, design: Design) -> float:
+        cost = self._descent.program.objective.cost_of_building(design.x)
+        return math.inf if math.isnan(cost) else cost
+
+    def _try_all(self, propose: Callable[[], Design | None], most_failures: int) -> None:
+        """Tries one proposal after another, and descends from each. One that fails leaves a cut."""
+        descent = self._descent
+        while descent.designs_left > 0 and self._failures[propose.__name__] < most_failures:
+            if (design := propose()) is None:
+                return
+            best = self._trials.best()
+            descent.try_design(design)
+            is_best = design == self._trials.best()
+            # A design that fails needs only the gradients of what it misses.
+            descent.move_to(design, NEAR if is_best else 0.0)
+            descent.descend()
+            if self._trials.best() == best:
+                self._failures[propose.__name__] += 1
+
+    def _any_feasible(self) -> Design | None:
+        """Cuts alone lead out of a tie between two checks in one function, which no change of one entry can mend."""
+        if self._best is not None:
+            return None
+        return self._descent.propose(self._optimistic_program(has_only_cuts=True), TrustRegion(math.inf))
+
+    def _cheaper_anywhere(self) -> Design | None:
+        if (best := self._best) is None:
+            return None
+        step = self._descent.mixed_integer_step(self._optimistic_program(), TrustRegion(math.inf), best)
+        return step.minimize_cost(self._trials.to_beat())
+
+    def _cheaper_on_the_safe_side(self) -> Design | None:
+        if (best := self._best) is None:
+            return None
+        self._descent.return_to(best)
+        return self._descent.propose(self._descent.program, TrustRegion(math.inf))
+
+    def _cheaper_by_one_entry(self) -> Design | None:
+        if (best := self._best) is None:
+            return None
+        self._descent.return_to(best)
+        step = self._descent.mixed_integer_step(self._optimistic_program(), TrustRegion(math.inf), best)
+        return step.change_one_entry(self._trials.to_beat())
+
+    @property
+    def _best(self) -> Design | None:
+        return self._trials.best() or self._trials.verified
+
+    def _optimistic_program(self, *, has_only_cuts: bool = False) -> DesignProgram:
+        descent, space = self._descent, self._entries.space
+        indices: list[Index] = []
+        for each in descent.requirements:
+            if has_only_cuts or each.approximated.any():
+                cuts = consistent_cuts(descent.cuts[each], each, space, self._trials.measured)
+                indices.append(OuterApproximation(each, cuts, space, has_only_cuts=has_only_cuts))
+            else:
+                indices.append(each)
+        return DesignProgram(descent.program.objective, indices, is_optimistic=True)

@@ -1,0 +1,124 @@
+"""The search: it improves a design on approximations of the model, and has the real model verify the best one.
+
+1. The `Descent` is a trust-region method. It tries what the approximations propose, and moves there if that is better.
+2. The `Exploration` then tries far designs, which no small step would reach.
+3. `verify` samples the best design. Its estimates correct the approximations.
+
+The three are repeated until no design is left that seems cheaper than the cheapest verified one.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from functools import partial
+
+from rbdo.arrays import Array
+from rbdo.errors import Diagnostic
+from rbdo.execution.concurrency import together
+from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.method import Candidate, Sweep
+from rbdo.optimization.requirements.base import Requirement
+from rbdo.optimization.search.descent import Descent
+from rbdo.optimization.search.entries import Design, Entries
+from rbdo.optimization.search.exploration import Exploration
+from rbdo.optimization.search.objective import Objective
+from rbdo.optimization.search.outcome import candidate_of, infeasible, refusal
+from rbdo.optimization.search.verification import verify
+
+_MOST_LOOPS = 15
+
+
+class Search(Sweep):
+    def __init__(
+        self,
+        context: OptimizationContext,
+        entries: Entries,
+        requirements: Sequence[Requirement],
+        objective: Objective,
+        start: Array,
+        most_designs: int = 300,
+    ) -> None:
+        """It begins at the allowed design that is nearest to `start`."""
+        self._context = context
+        self._requirements = requirements
+        self._objective = objective
+        self._descent = Descent(context, entries, requirements, objective, entries.nearest(start), most_designs)
+        self._trials = self._descent.trials
+
+    def optimum(self) -> Candidate:
+        """Gives the cheapest verified design for the requirements' present levels."""
+        candidate = self.optimum_below(math.inf)
+        assert candidate is not None
+        return candidate
+
+    def optimum_below(self, cost: float) -> Candidate | None:
+        """Gives None where the optimum is not cheaper than this, and so is not worth verifying."""
+        descent, trials = self._descent, self._trials
+        exploration = Exploration(descent)
+        verified: Candidate | None = None
+        descent.begin()
+        self._calibrate()
+        for descent.loop in range(1, _MOST_LOOPS + 1):
+            descent.follow_corrections()
+            exploration.look_for_cheaper()
+            if trials.is_without_hope():
+                exploration.look_for_feasible()
+            if trials.is_without_hope():
+                raise refusal(descent, infeasible(descent))
+            if descent.loop == 1 and self.keeps_to_allowed_values and (near_miss := trials.near_miss()) is not None:
+                self._calibrate_at(near_miss)
+                continue
+            best = trials.best()
+            if verified is not None and best is None:
+                return verified
+            if verified is None and best is not None and trials.cost(best) >= cost:
+                return None
+            # Only sampling can tell whether the best of the infeasible designs really is.
+            verified = self._verified(best or trials.least_infeasible()) or verified
+        if verified is None:
+            text = f"No design met its targets when it was sampled, in {_MOST_LOOPS} loops."
+            raise refusal(descent, Diagnostic("not-settled", text))
+        return verified
+
+    def retarget(self, names: Collection[str], beta: float) -> None:
+        for each in self._requirements:
+            if each.is_reliability and each.name in names:
+                each.level = each.level_for(beta)
+
+    @property
+    def keeps_to_allowed_values(self) -> bool:
+        return self._descent.entries.has_discrete
+
+    def with_allowed_values(self) -> "Search":
+        """Gives a search that goes on from this one's relaxed optimum, with the same approximations."""
+        entries = Entries(self._context.evaluator)
+        return Search(self._context, entries, self._requirements, self._objective, self._descent.centre.x)
+
+    def _calibrate(self) -> None:
+        """Corrects the approximations with few runs, so that one verification will usually do."""
+        if self._descent.is_blocked:  # perhaps by a mode that is not known yet
+            self._finds_new_modes(self._descent.centre)
+        elif (best := self._trials.best()) is not None:
+            self._calibrate_at(best)
+
+    def _calibrate_at(self, design: Design) -> None:
+        self._descent.return_to(design)
+        together([partial(each.calibrate, design.x) for each in self._requirements])
+
+    def _finds_new_modes(self, design: Design) -> bool:
+        return any(together([partial(each.finds_new_modes, design.x) for each in self._requirements]))
+
+    def _verified(self, design: Design) -> Candidate | None:
+        """Gives the design as a candidate, unless the real model shows that the search must go on."""
+        descent, program = self._descent, self._descent.program
+        seemed_feasible = program.is_feasible(design.x)
+        descent.return_to(design)
+        if seemed_feasible and not program.is_feasible(design.x):
+            return None
+        if self._finds_new_modes(design):
+            return None
+        self._trials.note_sampled(design)
+        verdict = verify(self._context, self._requirements, design.x, is_one_of_many=self.keeps_to_allowed_values)
+        descent.end_history_with(design)
+        if not (verdict.is_met and self._trials.takes_as_verified(design)):
+            return None
+        return candidate_of(descent, design, verdict)

@@ -1,0 +1,211 @@
+"""The best rows and allowed values on the approximations, by mixed-integer linear programming.
+
+The program sees each index as a sum of tables, which hold its change with each entry alone. Where a solution proves to
+miss an index, that is tabulated again around the solution, and the program is solved anew.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from rbdo.arrays import Array, finite
+from rbdo.evaluation.evaluator import Evaluator
+from rbdo.optimization.requirements.base import Index
+from rbdo.optimization.requirements.limit import Limit
+from rbdo.optimization.search.continuous import ContinuousStep
+from rbdo.optimization.search.entries import Design, Entries
+from rbdo.optimization.search.program import DesignProgram
+from rbdo.optimization.search.tabulation import Tabulation
+from rbdo.optimization.search.trust_region import TrustRegion
+from rbdo.solvers.choice_program import ChoiceProgram, Thoroughness
+
+_MOST_SOLUTIONS = 20
+_MOST_COMBINATIONS = 6  # of discrete entries, for which the continuous ones are optimized
+_NEAR = 1.0  # an index with more than this to spare is tabulated only once a solution misses it
+_HEAD_START = 0.03  # of the cost. The solver's gap is relative, and would be too fine for a saving near 0.
+_COARSE = 0.02  # of the cost: by so much the grid of a continuous entry may make a design seem dearer than it is
+_AUXILIARY_GRID = np.r_[np.linspace(-1.5, 1.5, 21), 2.0, 3.0, 5.0]
+
+Pairs = dict[tuple[int, int], Array]
+
+
+@dataclass(frozen=True)
+class MixedIntegerStep:
+    """The program's variables w are the entries, the auxiliary variables, and a slack by which all may fall short.
+
+    No step gives a design that has been `tried`.
+    """
+
+    program: DesignProgram
+    entries: Entries
+    evaluator: Evaluator
+    region: TrustRegion
+    centre: Design
+    tried: Collection[Design]
+
+    def minimize_cost(self, to_beat: float) -> Design | None:
+        """Gives the cheapest feasible design that it finds, if that is cheaper than this."""
+        candidates = self._candidates(most_slack=0.0)
+        found = list(self._solutions(candidates, to_beat))
+        if self._is_mixed:
+            found.append(self._with_best_continuous(self.centre))
+        else:
+            # The tables are not exact, so the solution's neighbours are judged by the approximations themselves.
+            found += self._neighbours(found[-1] if found else self.centre, candidates)
+        return self._cheapest(found, to_beat)
+
+    def change_one_entry(self, to_beat: float) -> Design | None:
+        """Does the same among the designs that differ from the centre in one discrete entry."""
+        return self._cheapest(self._neighbours(self.centre, self._candidates(most_slack=0.0)), to_beat)
+
+    def minimize_violation(self) -> Design | None:
+        """Gives a design that falls less short than the centre."""
+        violation = self.program.violation(self.centre.x)
+        candidates = self._candidates(most_slack=min(violation, 100.0))
+        costs = [0.01 * each for each in self._costs(candidates)[0]]
+        choices = self._choices(candidates, [*costs[:-1], candidates[-1]], {})
+        for each in self.program.indices:
+            self._add_rows(choices, candidates, each, self.centre)
+        for _ in range(_MOST_SOLUTIONS):
+            if (w := choices.solve(self._thoroughness)) is None:
+                return None
+            design = self._with_best_continuous(self._design(w))
+            if self._is_new(design) and self.program.violation(design.x) < violation:
+                return design
+            choices.exclude(w)
+        return None
+
+    @property
+    def _is_mixed(self) -> bool:
+        return not self.entries.is_discrete.all()
+
+    @property
+    def _thoroughness(self) -> Thoroughness:
+        """The solution of an optimistic program is no more than a place to look."""
+        return Thoroughness(gap=0.5, nodes=30, kernel=100) if self.program.is_optimistic else Thoroughness()
+
+    def _cheapest(self, designs: list[Design], to_beat: float) -> Design | None:
+        costs = {design: self.program.cost(design.x) for design in designs}
+        left = sorted((design for design in costs if costs[design] < to_beat), key=costs.__getitem__)
+        # The index that is nearest to its level rules out most designs, which the others then need not judge.
+        for index in sorted(self.program.indices, key=lambda each: -each.shortfall(self.centre.x)):
+            if left:
+                left = list(compress(left, index.is_met_by_each(np.array([design.x for design in left]))))
+        return next(filter(self._is_new, left), None)
+
+    def _solutions(self, candidates: list[Array], to_beat: float) -> Iterator[Design]:
+        """Yields the cheapest solution that meets the approximations, or several if some entries are continuous."""
+        singles, pairs = self._costs(candidates)
+        singles[0] = singles[0] - _HEAD_START
+        choices = self._choices(candidates, singles, pairs)
+        tabulated = [each for each in self.program.indices if self._is_near(each)]
+        for each in tabulated:
+            self._add_rows(choices, candidates, each, self.centre)
+        below = self._scaled_saving(to_beat) - _HEAD_START
+        combinations = _MOST_COMBINATIONS if self._is_mixed else 1
+        for _ in range(_MOST_SOLUTIONS):
+            if not combinations or (w := choices.solve(self._thoroughness, below)) is None:
+                return
+            choices.exclude(w)
+            design = self._with_best_continuous(self._design(w))
+            missed = [each for each in self.program.indices if each.is_missed_by(design.x)]
+            if not missed:
+                combinations -= 1
+                yield design
+            for each in missed:
+                if isinstance(each, Limit) and each.is_exact:
+                    self._exclude_breach(choices, each, w)
+                else:
+                    self._add_rows(choices, candidates, each, design if each in tabulated else self.centre)
+                    tabulated.append(each)
+
+    def _scaled_saving(self, to_beat: float) -> float:
+        """Gives the change of the cost, in the program's tables, above which a solution is of no interest."""
+        x = self.centre.x
+        here = self.program.objective.value(x, self.program.auxiliaries(x))
+        has_grids = self._is_mixed or bool(self.program.in_objective)
+        return (to_beat - here) / self.program.scale(x) + (_COARSE if has_grids else 0.0)
+
+    def _neighbours(self, design: Design, candidates: list[Array]) -> list[Design]:
+        discrete = np.flatnonzero(self.entries.is_discrete).tolist()
+        return [self.entries.changed(design, i, value) for i in discrete for value in candidates[i]]
+
+    def _is_new(self, design: Design) -> bool:
+        return not any(np.allclose(design.x, each.x, rtol=1e-6, atol=0) for each in self.tried)
+
+    def _is_near(self, index: Index) -> bool:
+        is_exact = isinstance(index, Limit) and index.is_exact
+        return is_exact or index.is_in_objective or index.shortfall(self.centre.x) > -_NEAR
+
+    def _design(self, w: Array) -> Design:
+        return self.entries.design(w[: len(self.centre.entries)])
+
+    def _with_best_continuous(self, design: Design) -> Design:
+        if not self._is_mixed:
+            return design
+        return ContinuousStep(self.program, self.entries, self.region, self.centre, design).best()
+
+    def _candidates(self, most_slack: float) -> list[Array]:
+        limited = np.any([each.approximated for each in self.program.indices], axis=0)
+        candidates = self.entries.candidates(self.centre, self.region.radius, limited)
+        if (held := self.region.held) is not None:
+            candidates[held] = np.array([self.centre.entries[held]])
+        for each, value in zip(self.program.in_objective, self.program.auxiliaries(self.centre.x), strict=True):
+            candidates.append(np.unique(np.clip(value + _AUXILIARY_GRID, each.level, max(each.level, each.highest))))
+        return [*candidates, np.unique([0.0, most_slack])]
+
+    def _tabulation(self, candidates: list[Array]) -> Tabulation:
+        return Tabulation(np.r_[self.centre.entries, self.program.auxiliaries(self.centre.x), 0.0], candidates)
+
+    def _costs(self, candidates: list[Array]) -> tuple[list[Array], Pairs]:
+        size = len(self.centre.entries)
+        scale = self.program.scale(self.centre.x)
+
+        def cost(w: Array) -> float:
+            return self.program.objective.value(self._design(w).x, w[size:-1].tolist()) / scale
+
+        return self._tabulation(candidates).cost(cost)
+
+    def _choices(self, candidates: list[Array], singles: list[Array], pairs: Pairs) -> ChoiceProgram:
+        is_discrete = np.pad(self.entries.is_discrete, (0, len(candidates) - len(self.centre.entries)))
+        choices = ChoiceProgram(candidates, is_discrete, singles, pairs)
+        if not self._is_mixed:
+            for design in self.tried:
+                choices.exclude(np.array(design.entries))
+        return choices
+
+    def _add_rows(self, choices: ChoiceProgram, candidates: list[Array], index: Index, around: Design) -> None:
+        has_slack = candidates[-1].any()
+        if isinstance(index, Limit) and index.is_exact and not has_slack:
+            self._add_exact_rows(choices, candidates, index)
+            return
+        components = index.components(around.x)
+        if not finite(components):
+            return
+        size = len(around.entries)
+        changes = [index.table(self.entries.along(around, i, candidates[i])) - components for i in range(size)]
+        auxiliaries = zip(self.program.in_objective, candidates[size:-1], strict=True)
+        rest = [*(values * (each is index) for each, values in auxiliaries), -candidates[-1]]
+        level = index.offset + (0.0 if index.is_in_objective else index.level - index.tolerance)
+        for value, weights in zip(index.indices(components), index.weights(components), strict=True):
+            tables = [-np.clip(each @ weights, -1e3, 1e3) for each in changes]
+            choices.limit([*tables, *rest], value - level)
+
+    def _add_exact_rows(self, choices: ChoiceProgram, candidates: list[Array], limit: Limit) -> None:
+        """A constraint that takes no run may be a product, whose designs right at the limit a sum would lose."""
+
+        def value(w: Array) -> float:
+            return self.evaluator.value(limit.constraint, self._design(w).x)
+
+        for tables, most in self._tabulation(candidates).limits(limit.constraint, value, self._entries_read(limit)):
+            choices.limit(tables, most)
+
+    def _exclude_breach(self, choices: ChoiceProgram, limit: Limit, w: Array) -> None:
+        among = self._entries_read(limit)
+        if self.entries.is_discrete[among].all():
+            choices.exclude(w, among)
+
+    def _entries_read(self, limit: Limit) -> list[int]:
+        return self.entries.holding(self.evaluator.design_variables_read(limit.constraint, self.centre.x))

@@ -1,0 +1,70 @@
+"""What the search tells of its design: its doubts, what holds it, or why there is none."""
+
+from collections.abc import Iterable, Iterator
+
+from rbdo.errors import Diagnostic, NotConverged
+from rbdo.evaluation.constraints import broken_constraints
+from rbdo.optimization import diagnostics
+from rbdo.optimization.method import Candidate, Findings
+from rbdo.optimization.requirements.base import Verdict
+from rbdo.optimization.results import best_so_far
+from rbdo.optimization.search.active import active_constraints
+from rbdo.optimization.search.descent import Descent
+from rbdo.optimization.search.entries import Design
+from rbdo.optimization.search.objective import HighestIndex
+from rbdo.results.optimization import ActiveConstraint
+
+
+def candidate_of(descent: Descent, design: Design, verdict: Verdict) -> Candidate:
+    active: Iterable[ActiveConstraint] = ()
+    if not (descent.entries.has_discrete or isinstance(descent.program.objective, HighestIndex)):
+        active = active_constraints(descent.program, descent.requirements, descent.entries, design.x)
+    return Candidate(
+        descent.entries.space.named(design.x),
+        warnings=[*verdict.warnings, *_doubts(descent, design)],
+        findings=Findings(verdict.estimates, tuple(active)),
+    )
+
+
+def infeasible(descent: Descent) -> Diagnostic:
+    evaluator = descent.context.evaluator
+    x = descent.trials.least_infeasible().x
+    sentences = [
+        f"The target of {each.label} cannot be met within {diagnostics.within(evaluator)}: "
+        f"the best design found {each.reached(each.index(x))}."
+        for each in descent.requirements
+        if each.is_reliability and each.is_missed_by(x)
+    ]
+    sentences += diagnostics.out_of_reach(evaluator, x, broken_constraints(evaluator, x))
+    return Diagnostic("infeasible", " ".join(sentences))
+
+
+def refusal(descent: Descent, reason: Diagnostic) -> NotConverged:
+    descent.end_history_with(descent.trials.best() or descent.trials.least_infeasible())
+    return NotConverged(reason, best_so_far(descent.context))
+
+
+def _doubts(descent: Descent, design: Design) -> Iterator[Diagnostic]:
+    if descent.designs_left <= 0:
+        yield diagnostics.maybe_not_cheapest(f"the search was ended after {descent.most_designs} designs.")
+    if descent.is_blocked:
+        yield diagnostics.maybe_not_cheapest(
+            "the optimizer could not go on. A function may have a kink or noise there."
+        )
+    if isinstance(descent.program.objective, HighestIndex):
+        (highest,) = [each for each in descent.requirements if each.is_in_objective]
+        if highest.index(design.x) > 0.99 * highest.highest:
+            yield diagnostics.capped(highest.beta(highest.highest))
+    else:
+        yield from _held_by_nothing(descent, design)
+
+
+def _held_by_nothing(descent: Descent, design: Design) -> Iterator[Diagnostic]:
+    targets = [each for each in descent.requirements if each.is_reliability]
+    yield from diagnostics.held_by_no_target(
+        [(each.beta(each.index(design.x)), each.beta(each.level)) for each in targets]
+    )
+    has_much_to_spare = all(each.shortfall(design.x) < -1 for each in descent.requirements)
+    if has_much_to_spare and descent.trials.cost(design) < descent.trials.cost(descent.entries.start):
+        evaluator = descent.context.evaluator
+        yield from diagnostics.sign_of_g(evaluator, evaluator.problem.limit_states)

@@ -1,0 +1,133 @@
+"""An optimistic view of a requirement, by outer approximation (Duran and Grossmann 1986).
+
+The reciprocal approximation errs on the safe side, and so hides designs that lie far off, as where one member takes
+over from another. The stiffness of a structure is concave in those of its members. So a tangent that is linear in the
+design variables themselves rules out no design that is feasible. Each design that was tried adds such a cut.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from rbdo.arrays import Array, Mask, finite
+from rbdo.evaluation.design_space import DesignSpace
+from rbdo.evaluation.expansion import LINEAR, powered
+from rbdo.optimization.requirements.base import Index, Requirement
+from rbdo.optimization.search.entries import Design
+
+_ERROR = 0.1  # the cuts leave this room, since a stress is not quite convex, and an index is only approximated
+_FARTHEST = 4.0  # in logarithms, at which the boundary is looked for
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A tangent of an index at the design whose logarithms are z."""
+
+    z: Array
+    index: float
+    slopes: Array
+
+    def at(self, z: Array) -> Array:
+        """Gives the index for each row of logarithms."""
+        return np.asarray(self.index + powered(self._gains(z), LINEAR) @ np.abs(self.slopes))
+
+    def gradient(self, z: Array) -> Array:
+        return np.asarray(self.slopes * np.exp(np.minimum(self._gains(z), 30.0)))
+
+    def _gains(self, z: Array) -> Array:
+        return np.asarray(np.sign(self.slopes) * (z - self.z))
+
+
+def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
+    """Gives the tangent where this design, scaled up or down, has the level (Veinott 1967). It cuts deepest there."""
+    if requirement.parallel_members > 1:  # the index of a parallel system lies above its tangents
+        return None
+    cut = _tangent(requirement, space, x)
+    if cut is None or requirement.is_in_objective:
+        return cut
+    start, direction = cut.z, np.sign(cut.slopes)
+
+    def scaled(distance: float) -> Array:
+        return space.design((start + distance * direction) / space.unit)
+
+    def shortfall(distance: float) -> float:
+        return float(np.clip(requirement.shortfall(scaled(distance)), -100, 100))
+
+    far = _FARTHEST * np.sign(shortfall(0.0))
+    if shortfall(0.0) * shortfall(far) >= 0:
+        return cut
+    return _tangent(requirement, space, scaled(scipy.optimize.brentq(shortfall, 0.0, far, xtol=2e-3)))
+
+
+def consistent_cuts(
+    cuts: Sequence[Cut], requirement: Requirement, space: DesignSpace, tried: Sequence[Design]
+) -> list[Cut]:
+    """Raises each cut until it rules out no design that was found to meet the requirement."""
+    feasible = [space.logarithms(each.x) for each in tried if not requirement.is_missed_by(each.x)]
+    if not feasible:
+        return list(cuts)
+    least = requirement.level + requirement.offset + _ERROR
+    return [replace(cut, index=cut.index + max(least - cut.at(np.array(feasible)).min(), 0.0)) for cut in cuts]
+
+
+def _tangent(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
+    components = requirement.components(x)
+    if not finite(components):
+        return None
+    indices = requirement.indices(components)
+    least = int(np.argmin(indices))
+    slopes = requirement.weights(components)[least] @ requirement.gradients(x)
+    if not slopes.any():
+        return None
+    return Cut(space.logarithms(x), float(indices[least]) + _ERROR, slopes)
+
+
+class OuterApproximation(Index):
+    """Its components are those of the requirement at their most optimistic, and then the cuts."""
+
+    def __init__(self, inner: Requirement, cuts: list[Cut], space: DesignSpace, *, has_only_cuts: bool) -> None:
+        super().__init__(inner.name, inner.level)
+        self._inner = inner
+        self._cuts = cuts
+        self._space = space
+        self._has_only_cuts = has_only_cuts and bool(cuts)
+        self.offset = inner.offset
+        self.highest = inner.highest
+        self.tolerance = inner.tolerance
+        self.is_in_objective = inner.is_in_objective
+
+    @property
+    def approximated(self) -> Mask:
+        return self._inner.approximated
+
+    def components(self, x: Array) -> Array:
+        return np.asarray(self.table(x[None])[0])
+
+    def table(self, designs: Array) -> Array:
+        z = self._space.logarithms(designs)
+        columns = [cut.at(z) for cut in self._cuts]
+        if not self._has_only_cuts:
+            columns.insert(0, self._inner.table(designs, is_optimistic=True))
+        return np.column_stack(columns)
+
+    def gradients(self, x: Array) -> Array:
+        z = self._space.logarithms(x)
+        cuts = [cut.gradient(z) for cut in self._cuts]
+        if self._has_only_cuts:
+            return np.array(cuts)
+        return np.array([*self._inner.gradients(x, is_optimistic=True), *cuts])
+
+    def indices(self, components: Array) -> Array:
+        if self._has_only_cuts:
+            return components
+        count = len(components) - len(self._cuts)
+        return np.concatenate([self._inner.indices(components[:count]), components[count:]])
+
+    def weights(self, components: Array) -> Array:
+        by_cuts = np.eye(len(self._cuts))
+        if self._has_only_cuts:
+            return by_cuts
+        own = self._inner.weights(components[: len(components) - len(self._cuts)])
+        return np.asarray(scipy.linalg.block_diag(own, by_cuts) if self._cuts else own)

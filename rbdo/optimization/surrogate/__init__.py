@@ -1,1 +1,0 @@
-"""Optimization on a surrogate, in a trust region."""
