@@ -107,7 +107,7 @@ def test_one_place_writes_t():
         for path, node in nodes("rbdo/optimization")
         if isinstance(node, ast.Attribute) and node.attr in ("t", "_t") and isinstance(node.ctx, ast.Store)
     }
-    assert writers == {"requirements.py"}
+    assert writers == {"balls.py"}
 
 
 def test_importing_rbdo_loads_nothing_heavy():

@@ -8,7 +8,7 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 from rbdo.optimization.decoupled.algorithm import task_b2
-from rbdo.optimization.decoupled.requirements import FailureMode, KeptPoint, Requirement
+from rbdo.optimization.decoupled.balls import Ball, KeptPoint, Requirement
 from tests.helpers import capacity_problem
 
 
@@ -16,7 +16,7 @@ def kept_by_b2(variant, violations):
     """Gives the iterations whose points stay. The design is so safe that no point holds it any longer."""
     problem, safe = capacity_problem(), SimpleNamespace(value=lambda u: 100.0, roughly=lambda _: safe)
     evaluator = SimpleNamespace(problem=problem, dimension=2, limit_state=lambda *_: safe)
-    mode = FailureMode(evaluator, problem.limit_states[0])
+    mode = Ball(evaluator, problem.limit_states[0])
     mode.kept = [KeptPoint(np.array([np.cos(j), np.sin(j)]), j, each, 0, 0) for j, each in enumerate(violations, 1)]
     settings, history = SimpleNamespace(variant=variant, rho=0.5), [None] * (len(violations) + 1)
     task_b2(SimpleNamespace(program=SimpleNamespace(x=None), settings=settings, history=history, modes=[mode]))

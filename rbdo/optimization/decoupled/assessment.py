@@ -12,7 +12,7 @@ from rbdo.arrays import Array
 from rbdo.errors import Diagnostic
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.optimization.decoupled import safeguards
-from rbdo.optimization.decoupled.requirements import FailureMode, corrected_t
+from rbdo.optimization.decoupled.balls import Ball, corrected_t
 from rbdo.optimization.decoupled.safeguards import NEGLIGIBLE_BETA
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.probability.beta import beta_from_pf, pf_from_beta
@@ -41,7 +41,7 @@ _SHARES_THE_RISK = 1.5  # a member that is farther than this beyond its system, 
 class Assessment(ABC):
     """It holds FORM's estimate when made, which `sample` then refines."""
 
-    requirement: FailureMode | SeriesTarget
+    requirement: Ball | SeriesTarget
 
     def __init__(self, first: FirstOrder) -> None:
         self.first, self.found = first, first.found
@@ -154,11 +154,11 @@ class Assessment(ABC):
 
 
 class ModeAssessment(Assessment):
-    requirement: FailureMode
+    requirement: Ball
 
     def __init__(
         self,
-        ball: FailureMode,
+        ball: Ball,
         x: Array,
         search: DesignPointSearch,
         solver: NonlinSingleIneqOpt,

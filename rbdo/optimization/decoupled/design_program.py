@@ -12,7 +12,7 @@ import numpy as np
 from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
-from rbdo.optimization.decoupled.requirements import FailureMode, KeptPoint
+from rbdo.optimization.decoupled.balls import Ball, KeptPoint
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.optimization.local_solution import LocalSolution
 from rbdo.optimization.method import Budget
@@ -35,7 +35,7 @@ class DesignProgram:
 
     minimizes_cost = True
 
-    def __init__(self, evaluator: Evaluator, modes: Sequence[FailureMode], series: SeriesTarget | None) -> None:
+    def __init__(self, evaluator: Evaluator, modes: Sequence[Ball], series: SeriesTarget | None) -> None:
         self._evaluator, self._space, self._objective = evaluator, evaluator.space, evaluator.problem.objective
         self._size = len(self._space.names)
         self._modes = list(modes)
@@ -64,7 +64,7 @@ class DesignProgram:
 
     @property
     def _upper(self) -> Array:
-        def highest(mode: FailureMode) -> float:
+        def highest(mode: Ball) -> float:
             unions = [each for each in self._unions if mode in each.members]
             usual = max(mode.target_beta + 1, Index.highest, *(each.radius + 2 for each in unions))
             if mode in self._priced:
@@ -85,7 +85,7 @@ class DesignProgram:
             mode.beta = beta
 
     @property
-    def owners(self) -> list[ConstraintFunction | FailureMode | SeriesTarget]:
+    def owners(self) -> list[ConstraintFunction | Ball | SeriesTarget]:
         """What each row after the objective belongs to."""
         return [*self._limits.owners, *(mode for mode, _ in self._kept()), *self._unions]
 
@@ -111,7 +111,7 @@ class DesignProgram:
             if finite(saving):
                 yield ActiveConstraint(kind=kind, name=name, side=side, limit=limit, saving=saving)
 
-    def violations(self) -> dict[ConstraintFunction | FailureMode | SeriesTarget, float]:
+    def violations(self) -> dict[ConstraintFunction | Ball | SeriesTarget, float]:
         largest = dict.fromkeys(self.owners, 0.0)
         for owner, value in zip(self.owners, self._values(self.z)[1:].tolist(), strict=True):
             largest[owner] = max(largest[owner], value)
@@ -174,7 +174,7 @@ class DesignProgram:
         gradients = np.array(together(jobs)) * self._factors()[:, None]
         return np.vstack([gradients, *(-self._union_beta(each, z)[1] for each in self._unions)])
 
-    def _differentiated(self, z: Array) -> Iterator[tuple[FailureMode, KeptPoint]]:
+    def _differentiated(self, z: Array) -> Iterator[tuple[Ball, KeptPoint]]:
         """Yields each kept point or, where gradients are dear, one whose gradient will do for it."""
         x, is_dear = self._design(z), self._has_dear_gradients
         for mode in self._modes:
@@ -193,20 +193,20 @@ class DesignProgram:
         priced = (each for each in self._unions if each.is_priced)
         return betas | {each.target.name: self._union_beta(each, z) for each in priced}
 
-    def _place(self, mode: FailureMode) -> int:
+    def _place(self, mode: Ball) -> int:
         return self._size + self._free.index(mode)
 
     def _factors(self) -> Array:
         by_point = [-1 / mode.scale for mode, _ in self._kept()]
         return np.asarray(np.r_[1 / self._cost_scale, self._limits.factors, by_point])
 
-    def _kept(self) -> list[tuple[FailureMode, KeptPoint]]:
+    def _kept(self) -> list[tuple[Ball, KeptPoint]]:
         return [(mode, point) for mode in self._modes for point in mode.kept]
 
     def _design(self, z: Array) -> Array:
         return self._space.design(z[: self._size])
 
-    def _radius(self, mode: FailureMode, z: Array) -> float:
+    def _radius(self, mode: Ball, z: Array) -> float:
         return mode.t * (z[self._place(mode)] if mode in self._free else mode.target_beta)
 
     def _by_z(self, z: Array, by_design: Array, by_betas: Array | None = None) -> Array:
@@ -230,7 +230,7 @@ class DesignProgram:
             gradient -= self._evaluator.value(objective.failure_costs[name], x) * normal_density(beta) * by_z
         return gradient
 
-    def _point_gradient(self, mode: FailureMode, point: KeptPoint, z: Array) -> Array:
+    def _point_gradient(self, mode: Ball, point: KeptPoint, z: Array) -> Array:
         evaluator, x, radius, unit = self._evaluator, self._design(z), self._radius(mode, z), point.unit
         by_design = partial(mode.gradient_x, x, radius * unit)
         if mode not in self._free:
@@ -266,7 +266,7 @@ class BudgetProgram(DesignProgram):
     def __init__(
         self,
         evaluator: Evaluator,
-        modes: Sequence[FailureMode],
+        modes: Sequence[Ball],
         series: SeriesTarget | None,
         budget: Budget,
     ) -> None:

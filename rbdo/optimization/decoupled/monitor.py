@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from rbdo.arrays import Array, length
-from rbdo.optimization.decoupled.requirements import FailureMode
+from rbdo.optimization.decoupled.balls import Ball
 from rbdo.optimization.decoupled.state import State
 from rbdo.optimization.scaling import runaways
 
@@ -48,7 +48,7 @@ class ConvergenceMonitor:
         self._outcome: Outcome | None = None  # of the latest task B3, if it could be the last
         self._has_moved, self._b3_converged = True, False
         self._infeasibility_before, self._vain_attempts, self._blocked_searches = math.inf, 0, 0
-        self._worst: dict[FailureMode, Array] = {}
+        self._worst: dict[Ball, Array] = {}
         if state.series is not None:
             state.series.start_over()
 

@@ -24,8 +24,8 @@ from rbdo.reliability.sampling.lines import LineSampling, rough_pf
 from rbdo.solvers.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 
 if TYPE_CHECKING:
+    from rbdo.optimization.decoupled.balls import Ball, KeptPoint
     from rbdo.optimization.decoupled.design_program import DesignProgram
-    from rbdo.optimization.decoupled.requirements import FailureMode, KeptPoint
     from rbdo.optimization.decoupled.state import State
 
 log = logging.getLogger("rbdo")
@@ -52,7 +52,7 @@ def leave_flat_origin(g: LimitStateFunction, radius: float) -> Array:
     return start_near(g, np.zeros(g.dimension)) / max(radius, 1.0)
 
 
-def margin_for_hidden_part(g: LimitStateFunction, mode: FailureMode) -> float:
+def margin_for_hidden_part(g: LimitStateFunction, mode: Ball) -> float:
     """Prevents task B3 from accepting a design whose ball reaches into failed runs, beyond the point that B1 got to.
 
     It gives what the linearized function would still lose in the rest of the ball, in units of beta.
@@ -70,7 +70,7 @@ def leave_jumping_points_to_the_search(state: State) -> None:
             raise NeedsSearch(f"The {mode.target.label} fails in several modes.")
 
 
-def _has_jumped(mode: FailureMode) -> bool:
+def _has_jumped(mode: Ball) -> bool:
     """Bisects the last step of the design. Within one mode, the worst point's direction turns gradually."""
     space = mode.evaluator.space
     designs = [space.coordinates(x) for x, _ in mode.searches[-2:]]
@@ -95,7 +95,7 @@ def _has_jumped(mode: FailureMode) -> bool:
 # Task B2
 
 
-def keep_other_sides(mode: FailureMode, x: Array, dropped: Sequence[KeptPoint]) -> list[KeptPoint]:
+def keep_other_sides(mode: Ball, x: Array, dropped: Sequence[KeptPoint]) -> list[KeptPoint]:
     """Prevents the paper's rule from dropping a point that still holds the design, which must then be found again."""
     apart = [point for point in dropped if length(point.unit - mode.worst) > _APART]
     return [point for point, value in zip(apart, mode.values_at(x, apart), strict=True) if value < mode.scale]
@@ -158,7 +158,7 @@ def recheck_gradients_at_the_optimum(state: State) -> bool:
     return _replace_faulty_gradients(state, state.modes, again=False)
 
 
-def _replace_faulty_gradients(state: State, modes: Sequence[FailureMode], *, again: bool) -> bool:
+def _replace_faulty_gradients(state: State, modes: Sequence[Ball], *, again: bool) -> bool:
     x = state.program.x
     held = [mode.function(x).verify_gradient(mode.radius * mode.worst, again=again) for mode in modes]
     if not all(held):  # the solvers have learned their curvatures from it
@@ -183,7 +183,7 @@ def presample(state: State) -> None:
         state.overlooked = min(error / 4, 2 * NEGLIGIBLE_BETA)
 
 
-def _presample_mode(state: State, mode: FailureMode) -> float:
+def _presample_mode(state: State, mode: Ball) -> float:
     """Gives the error that sampling will leave in beta."""
     g, options = mode.function(state.program.x), state.verification.options
     if (tangent := Tangent.at(g, mode.radius * mode.worst)) is None:
@@ -229,7 +229,7 @@ def step_back_from_collapse(state: State) -> None:
             return
 
 
-def bound_remote_failure(mode: FailureMode, x: Array, solver: NonlinSingleIneqOpt) -> float | None:
+def bound_remote_failure(mode: Ball, x: Array, solver: NonlinSingleIneqOpt) -> float | None:
     """Prevents a refusal for a limit state that cannot fail, and so has no design point. Gives a bound on beta."""
     return bound_on_beta(mode.evaluator.limit_state(mode.target, x), mode.radius, mode.worst, solver)
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rbdo.arrays import Array, unit_rows
-from rbdo.optimization.decoupled.requirements import FailureMode, Requirement
+from rbdo.optimization.decoupled.balls import Ball, CorrectedTarget
 from rbdo.probability.beta import beta_from_pf, normal_density, pf_from_beta
 from rbdo.problem.system import Target
 from rbdo.reliability.form.geometry import perturbation_direction
@@ -22,7 +22,7 @@ _MOST_POWER, _LEAST_EXCLUSIVE = 4.0, 1e-3
 _UNSETTLED = 1e-3  # the loosest tolerance of task A1, so that it goes on after a change
 
 
-class SeriesTarget(Requirement):
+class SeriesTarget(CorrectedTarget):
     """A series system.
 
     Each member's index is a variable of task B3, so the risk goes to the members where safety costs most. For that
@@ -31,7 +31,7 @@ class SeriesTarget(Requirement):
     own t corrects its part, and the union's `t` the rest.
     """
 
-    def __init__(self, target: Target, target_beta: float, members: Sequence[FailureMode]) -> None:
+    def __init__(self, target: Target, target_beta: float, members: Sequence[Ball]) -> None:
         super().__init__(target, target_beta)
         for mode in members:
             mode.beta = max(mode.target_beta, beta_from_pf(pf_from_beta(self.target_beta) / len(members)))

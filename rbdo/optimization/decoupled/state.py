@@ -15,8 +15,8 @@ from rbdo.execution.concurrency import together
 from rbdo.optimization.conclusion import refusal
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.decoupled.assessment import Assessment, ModeAssessment, SeriesAssessment
+from rbdo.optimization.decoupled.balls import Ball
 from rbdo.optimization.decoupled.design_program import BudgetProgram, DesignProgram
-from rbdo.optimization.decoupled.requirements import FailureMode
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.optimization.method import Budget, Candidate, Findings
 from rbdo.optimization.requirements.base import Handover
@@ -47,7 +47,7 @@ class State:
         self.tolerance = settings.tolerance or self.evaluator.precision.task_a1
         self.overlooked = 0.0  # a further shortfall in beta that task A1 may leave, since sampling cannot tell it
         absorbed = absorbed_members(problem)
-        self.modes = [FailureMode(self.evaluator, each) for each in problem.limit_states if each not in absorbed]
+        self.modes = [Ball(self.evaluator, each) for each in problem.limit_states if each not in absorbed]
         self.earlier_points: dict[LimitState, Sequence[DesignPoint]] = {}  # of the latest task A2
         self.series = None
         for system in systems_of(problem):  # there is at most one
@@ -71,7 +71,7 @@ class State:
         self.assessed_system: SeriesAssessment | None = None
 
     @property
-    def requirements(self) -> list[FailureMode | SeriesTarget]:
+    def requirements(self) -> list[Ball | SeriesTarget]:
         return [*self.modes, *filter(None, [self.series])]
 
     @property
@@ -107,7 +107,7 @@ class State:
         if self.series is not None:
             self.assessed_system = SeriesAssessment(self.evaluator, self.series, x, self.assessed_modes)
 
-    def _assessed(self, requirement: FailureMode, search: DesignPointSearch) -> ModeAssessment:
+    def _assessed(self, requirement: Ball, search: DesignPointSearch) -> ModeAssessment:
         state = requirement.target
         # Modes that lie far beyond what the design must meet change no decision.
         needed = [each.radius for each in (requirement, self.series) if each and each.is_required]

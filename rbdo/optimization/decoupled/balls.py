@@ -22,7 +22,7 @@ from rbdo.solvers.base import NonlinSingleIneqOpt
 _ROUGHEST_GRADIENT = 0.3  # its relative error; a judgement
 
 
-class Requirement:
+class CorrectedTarget:
     """A limit state or a series system, with the target that task A1 holds it to."""
 
     def __init__(self, target: Target, target_beta: float) -> None:
@@ -60,7 +60,7 @@ class KeptPoint:
     slope: float  # of the limit state along the radius, when it was found
 
 
-class FailureMode(Requirement):
+class Ball(CorrectedTarget):
     """The limit state must hold on the ball of radius `beta` times `t`.
 
     `beta` stands for the paper's auxiliary probability a = Phi(-beta), which it scales far better.
