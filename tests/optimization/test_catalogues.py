@@ -6,10 +6,12 @@ import math
 import runpy
 
 import pytest
+from hypothesis import given, strategies as st
 from scipy import optimize, stats
 
 import rbdo
 from benchmarks.catalogue import measure
+from fe_models import steel_shapes
 from rbdo.cli import main
 from tests.helpers import ROOT, may_warn, raises, warns
 
@@ -37,6 +39,28 @@ def test_the_lightest_row_that_meets_the_target_is_chosen(start, reliability):
     assert result.choices == {"a": lightest(16)}
     assert result.limit_states["g"].pf == pytest.approx(pf(result.design["a.strength"]), rel=0.01)
     assert lightest(16) in str(result)
+
+
+@given(st.sampled_from(["IPE", "HEA", "HEB", "W"]), st.integers(0, 999), st.floats(1.5, 4.5), st.floats(10, 250))
+def test_one_member_gets_the_exact_row_from_any_start_table_and_target(series, start, target, moment):
+    table = steel_shapes(series, "m")
+    problem = rbdo.Problem(
+        [
+            rbdo.Choice("beam", table, list(table)[start % len(table)]),
+            rbdo.Lognormal.from_median("fy", 380e3, 0.08),
+            rbdo.Lognormal.from_median("M", moment, 0.25),
+        ],
+        [rbdo.LimitState("g", lambda v: v["fy"] * v["beam.Zx"] - v["M"], target_beta=target)],
+        cost=lambda v: v["beam.mass"],
+    )
+
+    def least_mass(beta):
+        needed = moment / 380e3 * math.exp(beta * math.hypot(0.08, 0.25))
+        return min(row["mass"] for row in table.values() if row["Zx"] >= needed)
+
+    with may_warn("implausible-beta"):  # the lightest row may be far stronger than is needed
+        result = rbdo.optimize(problem)
+    assert least_mass(target - 0.002) <= result.cost <= least_mass(target + 0.002)
 
 
 @pytest.mark.slow

@@ -57,6 +57,15 @@ def test_the_curve_of_a_system_and_of_one_limit_state():
     assert reached == pytest.approx([2, 3.5], abs=0.01)
 
 
+@pytest.mark.parametrize("method", ["automatic", "sao"])
+def test_a_curve_over_some_targets_keeps_the_others(method):
+    shear = rbdo.LimitState("shear", lambda v: v["d"] - 13 - v["U"], target_beta=1)
+    sag = rbdo.LimitState("sag", lambda v: v["d"] - 11 - 3 * v["U"], target_beta=1.5)
+    curve = rbdo.cost_curve(capacity_problem(others=[shear, sag]), [2, 2.75, 4], method, limit_state=["g", "shear"])
+    assert curve.costs == pytest.approx((15.5, 15.75, 18), rel=1e-3)
+    assert {point.limit_states["sag"].target_beta for point in curve.points} == {1.5}
+
+
 def test_a_curve_keeps_the_points_below_a_target_that_is_out_of_reach():
     with raises("infeasible", "index 5") as raised:
         rbdo.cost_curve(capacity_problem(start=17, upper=19), [3, 4, 5])
