@@ -31,7 +31,7 @@ from rbdo.problem.problem import (
     targets_of,
     transformation_of,
 )
-from rbdo.problem.system import System
+from rbdo.problem.system import System, Target
 from rbdo.reliability.form.analysis import form_result
 from rbdo.reliability.form.searches.automatic import chosen_search
 from rbdo.reliability.form.searches.base import DesignPointSearch
@@ -191,17 +191,16 @@ def sample(
         NotConverged: If the c.o.v. is not reached, or the method needs a design point and none is found.
     """
     execution, chosen = settings_of(problem, effort, workers, journal, options)
-    rated = [each for each in targets_of(problem) if has_rate(problem, each) and limit_state is None]
-    target = rated[0] if rated else chosen_target(problem, limit_state)
-    x, sampler, finder = design_vector(problem, design), chosen_sampler(method), chosen_search(search)
-    targets = rated or [target]
-    cov = (DEFAULT_COV if has_rate(problem, target) else 0.02) if cov is None else cov
+    targets = _sampled_targets(problem, limit_state)
+    target = targets[0]
+    x = design_vector(problem, design)
+    sampler = chosen_sampler(method)
+    finder = chosen_search(search)
+    if cov is None:
+        cov = DEFAULT_COV if has_rate(problem, target) else 0.02
     sampling = sampling_options(cov, seed, execution, max_runs)
     if sampler is not None:
-        check_probability(problem, target, f"The method {sampler.name!r}")
-    if sampler is not None and not isinstance(sampler, MonteCarlo):
-        check_distributions(problem, f"The method {sampler.name!r}")
-        check_sampler(sampler, problem)
+        _check_takes(sampler, problem, target)
 
     def work(study: Study) -> ReliabilityResult:
         study.trust.will_differentiate = sampler is None or sampler.needs_design_points
@@ -219,6 +218,18 @@ def sample(
         return sample_distributions(study.evaluator, target, x, affordable, sampler, left)
 
     return run_analysis(problem, x, execution, chosen, work, partial(stopped_result, target, x))
+
+
+def _sampled_targets(problem: Problem, name: str | None) -> list[Target]:
+    rated = [each for each in targets_of(problem) if has_rate(problem, each)]
+    return rated if rated and name is None else [chosen_target(problem, name)]
+
+
+def _check_takes(sampler: Sampler, problem: Problem, target: Target) -> None:
+    check_probability(problem, target, f"The method {sampler.name!r}")
+    if not isinstance(sampler, MonteCarlo):
+        check_distributions(problem, f"The method {sampler.name!r}")
+        check_sampler(sampler, problem)
 
 
 @public_call

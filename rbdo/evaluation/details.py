@@ -95,11 +95,17 @@ def gradient_methods(study: Study) -> tuple[dict[str, str], dict[str, str]]:
             mixed = "DDM in part" if study.problem.model else "finite differences"
             methods[name] = mixed if len(kinds) > 1 else kinds.pop()
             known = {i: _reason(study, i, name, notes[i][name]) for i in by_model if name in notes[i]}
-            if len(distinct := set(known.values())) == 1:
-                reasons[name] = distinct.pop()
-            elif known:
-                reasons[name] = "\n".join(f"In {study.models.owners[i]}: {text}" for i, text in known.items())
+            if known:
+                reasons[name] = _joined(study, known)
     return methods, reasons
+
+
+def _joined(study: Study, reasons: dict[int, str]) -> str:
+    """Names the load cases only where their reasons differ."""
+    distinct = set(reasons.values())
+    if len(distinct) == 1:
+        return distinct.pop()
+    return "\n".join(f"In {study.models.owners[i]}: {text}" for i, text in reasons.items())
 
 
 def _method(study: Study, i: int, name: str) -> str:

@@ -1,11 +1,13 @@
 """Finds the variables whose DDM, or given gradient, disagrees with differences."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from rbdo.arrays import Array, finite
+from rbdo.arrays import Array, Mask, finite
 from rbdo.evaluation.sensitivities import Differentiator, Point, own_derivatives, random_move, response_array
+from rbdo.execution.runs import Run
 
 # The step is in units of each variable's scale. It is that of a model's differences in `precision.NOISY`.
 _STEP = 1e-4
@@ -14,6 +16,13 @@ _STEP = 1e-4
 _TOLERANCE = 1e-3
 # A difference below this share of the response is taken for a solver's round-off. It is a judgement.
 _ROUND_OFF = 1e-11
+
+
+class _Group(NamedTuple):
+    """Variables that move together, and by how much the change of each response misses what their derivatives say."""
+
+    variables: list[int]
+    error: Array
 
 
 def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed: int) -> list[str] | None:
@@ -26,42 +35,63 @@ def disagreeing(model: Differentiator, point: Point, used: Collection[str], seed
     if run.failure is not None:
         return None
     counted = np.array([name in used for name in run.responses], dtype=bool)
-    own = {i: own_derivatives(run, name, direct) for i, name in enumerate(model.names) if name in run.read}
-    own = {i: np.where(counted, row, 0.0) for i, row in own.items() if point.least[i] < point.most[i]}
-    if not (own := {i: row for i, row in own.items() if finite(row)}):
+    derivatives = {}
+    for i, name in enumerate(model.names):
+        if name in run.read and point.least[i] < point.most[i]:
+            row = np.where(counted, own_derivatives(run, name, direct), 0.0)
+            if finite(row):
+                derivatives[i] = row
+    if not derivatives:
         return []
-    move = max(_STEP, model.step) * random_move(point, seed)
-    ends = [np.clip(point.values + side * move, point.least, point.most) for side in (-1, 1)]
-    predicted = {i: row * (ends[1][i] - ends[0][i]) for i, row in own.items()}
-    allowed = _TOLERANCE * np.linalg.norm(list(predicted.values()), axis=0)
-    allowed += _ROUND_OFF * np.abs(response_array(run, run))
-
-    def agrees(error: Array) -> bool:
-        return bool((np.abs(error) <= allowed)[counted].all())
-
-    def errors(groups: list[list[int]]) -> list[Array]:
-        members = [np.isin(np.arange(len(model.names)), group) for group in groups]
-        runs = model.run_at([np.where(member, end, point.values) for member in members for end in ends])
-        return [
-            response_array(above, run) - response_array(below, run) - sum(predicted[i] for i in group)
-            for group, below, above in zip(groups, runs[::2], runs[1::2], strict=True)
-        ]
-
-    (error,) = errors([list(own)])
-    if not finite(error):
+    comparison = _Comparison(model, point, run, derivatives, counted, seed)
+    (whole,) = comparison.measured([list(derivatives)])
+    if not finite(whole.error):
         return None
-    suspects, wrong = [(list(own), error)], []
-    while suspects := [(group, e) for group, e in suspects if not agrees(e)]:
-        wrong += [group[0] for group, _ in suspects if len(group) == 1]
-        suspects = [(group, e) for group, e in suspects if len(group) > 1]
-        halves = [group[: len(group) // 2] for group, _ in suspects]
-        split = []
-        for (group, whole), half, first in zip(suspects, halves, errors(halves), strict=True):
-            # Errors add up, so the second half needs no runs.
-            parts = [(half, first), (group[len(half) :], whole - first)]
-            # A mismatch that neither half has alone is spread over all of them.
-            if all(agrees(e) for _, e in parts):
-                wrong += group
-            split += parts
-        suspects = split
-    return [model.names[i] for i in sorted(wrong)]
+    return [model.names[i] for i in sorted(comparison.culprits(whole))]
+
+
+class _Comparison:
+    """Central differences along one random direction."""
+
+    def __init__(
+        self, model: Differentiator, point: Point, run: Run, derivatives: Mapping[int, Array], counted: Mask, seed: int
+    ) -> None:
+        self._model = model
+        self._values = point.values
+        self._run = run
+        self._counted = counted
+        move = max(_STEP, model.step) * random_move(point, seed)
+        self._ends = [np.clip(point.values + side * move, point.least, point.most) for side in (-1, 1)]
+        span = self._ends[1] - self._ends[0]
+        self._predicted = {i: row * span[i] for i, row in derivatives.items()}
+        self._allowed = _TOLERANCE * np.linalg.norm(list(self._predicted.values()), axis=0)
+        self._allowed += _ROUND_OFF * np.abs(response_array(run, run))
+
+    def measured(self, groups: list[list[int]]) -> list[_Group]:
+        masks = [np.isin(np.arange(len(self._values)), group) for group in groups]
+        runs = self._model.run_at([np.where(mask, end, self._values) for mask in masks for end in self._ends])
+        found = []
+        for group, below, above in zip(groups, runs[::2], runs[1::2], strict=True):
+            change = response_array(above, self._run) - response_array(below, self._run)
+            found.append(_Group(group, change - sum(self._predicted[i] for i in group)))
+        return found
+
+    def culprits(self, whole: _Group) -> list[int]:
+        wrong: list[int] = []
+        groups = [whole]
+        while suspects := [each for each in groups if not self._agrees(each)]:
+            wrong += [each.variables[0] for each in suspects if len(each.variables) == 1]
+            suspects = [each for each in suspects if len(each.variables) > 1]
+            first_halves = self.measured([each.variables[: len(each.variables) // 2] for each in suspects])
+            groups = []
+            for group, first in zip(suspects, first_halves, strict=True):
+                # Errors add up, so the second half needs no runs.
+                second = _Group(group.variables[len(first.variables) :], group.error - first.error)
+                # A mismatch that neither half has alone is spread over all of them.
+                if self._agrees(first) and self._agrees(second):
+                    wrong += group.variables
+                groups += [first, second]
+        return wrong
+
+    def _agrees(self, group: _Group) -> bool:
+        return bool((np.abs(group.error) <= self._allowed)[self._counted].all())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from rbdo.execution.runs import Models, Request
 from rbdo.execution.scheduler import Scheduler
 from rbdo.problem.earthquake import AT_REST, parts_of
 from rbdo.problem.functions import LimitState, ProblemFunction
-from rbdo.problem.problem import earthquake_of, has_rate, systems_with
+from rbdo.problem.problem import Problem, earthquake_of, has_rate, systems_with
 from rbdo.seismic.record import Record
 
 # A function is tried at the first of these intensities, in g, at which the structure stands.
@@ -38,25 +39,28 @@ def check_shaking(chain: ChainRule, x: Array, functions: Sequence[ProblemFunctio
 
     for function in functions:
         if isinstance(function, LimitState) and has_rate(problem, function):
-            members = [name for system in systems_with(problem, function) for name in system.members]
-            # One member that feels it is enough for a system.
-            group = [each for each in functions if isinstance(each, LimitState) and each.name in members]
-            if not any(map(feels, group if function.name in members else [function])):
+            if not any(map(feels, _with_its_systems(problem, function, functions))):
                 raise ProblemError(
                     f"The {function.label} does not depend on the earthquake, so it has no rate. Its model must call "
                     "`motion(v)`. If no earthquake bears on it, give it a target_pf or a target_beta.",
                     code="bad-model",
                 )
         elif feels(function):
-            strong = next(
-                (each for each in (value(function, each) for each in _TRIED) if math.isfinite(each)), math.nan
-            )
+            strong = next(filter(math.isfinite, map(partial(value, function), _TRIED)), math.nan)
             if not math.isclose(strong, value(function, AT_REST), rel_tol=1e-6):
                 raise ProblemError(
                     f"The {function.label} depends on the earthquake's intensity. Only a limit state with a rate may: "
                     "give it target_rate, or target_pf with years.",
                     code="bad-model",
                 )
+
+
+def _with_its_systems(problem: Problem, state: LimitState, functions: Sequence[ProblemFunction]) -> list[LimitState]:
+    """Gives all members of its systems, since one that feels the earthquake is enough to give a system a rate."""
+    members = [name for system in systems_with(problem, state) for name in system.members]
+    if state.name not in members:
+        return [state]
+    return [each for each in functions if isinstance(each, LimitState) and each.name in members]
 
 
 def cut_records(

@@ -52,29 +52,20 @@ class Study:
         self, x: Array, functions: Sequence[ProblemFunction], *, design_varies: bool, every_case: bool = False
     ) -> None:
         """Runs the model once and tries every function, so that bad input shows before any long work."""
-        chain, origin = self.chain, np.zeros(self.chain.dimension)
+        chain = self.chain
+        origin = np.zeros(chain.dimension)
         point = chain.point(x, origin)
-        varying = chain.names if design_varies else chain.names[len(x) :]
-        # A rate takes no derivative, and DDM through a time history would be dear.
-        with_rates = [each for each in functions if isinstance(each, LimitState) and has_rate(self.problem, each)]
-        if with_rates and all(
-            each in with_rates or not isinstance(each, LimitState | ConstraintFunction) for each in functions
-        ):
-            varying, self.trust.will_differentiate = [], False
-        is_free = dict(zip(chain.names, point.least < point.most, strict=True))
-        self.trust.varying = {name for name in varying if is_free[name]}
-        self._first_values = dict(zip(chain.names, point.values.tolist(), strict=True))
         states = [function for function in functions if isinstance(function, LimitState)]
-        readers = states or (functions if self.problem.model else ())
-        self._start(sorted({i for each in readers for i in chain.readers.models_of(each)}), point, varying)
-        if self.models.prefixes:
-            self._start_load_cases(functions, point, varying, every_case=every_case)
+        # A rate takes no derivative, and DDM through a time history would be dear.
+        without_rates = [each for each in functions if not self._has_rate(each)]
+        varying = chain.names if design_varies else chain.names[len(x) :]
+        needs_gradients = any(isinstance(each, LimitState | ConstraintFunction) for each in without_rates)
+        if states and not needs_gradients:
+            varying = []
+            self.trust.will_differentiate = False
+        self._make_first_runs(functions, states, point, varying, every_case=every_case)
         for function in functions:
-            with recording_failures() as failures:
-                if not finite(chain.value(function, x, origin if isinstance(function, LimitState) else None)):
-                    raise ProblemError(
-                        f"The {function.label} has no value at the start: {failures}", code="first-run-failed"
-                    )
+            self._check_has_value(function, x)
         check_shaking(chain, x, functions, self.first_runs)
         self._cut_records = cut_records(chain, self.models, self.scheduler, point.values, self.first_runs)
         self.has_begun = True
@@ -83,10 +74,37 @@ class Study:
             x = Interpolation(chain).nearest(x)
         self.repeatability.remember(point.values.tolist(), self.first_runs, functions)
         for i in self.first_runs:
-            self.trust.verify(i, [each for each in functions if each not in with_rates], chain.point(x, origin))
+            self.trust.verify(i, without_rates, chain.point(x, origin))
         for state in states:
-            if state.vectorized and self.problem.model is None:
-                self._try_vectorized(state, x)
+            self._try_vectorized(state, x)
+
+    def _has_rate(self, function: ProblemFunction) -> bool:
+        return isinstance(function, LimitState) and has_rate(self.problem, function)
+
+    def _make_first_runs(
+        self,
+        functions: Sequence[ProblemFunction],
+        states: Sequence[LimitState],
+        point: Point,
+        varying: Sequence[str],
+        *,
+        every_case: bool,
+    ) -> None:
+        chain = self.chain
+        is_free = dict(zip(chain.names, point.least < point.most, strict=True))
+        self.trust.varying = {name for name in varying if is_free[name]}
+        self._first_values = dict(zip(chain.names, point.values.tolist(), strict=True))
+        readers = states or (functions if self.problem.model else ())
+        self._start(sorted({i for each in readers for i in chain.readers.models_of(each)}), point, varying)
+        if self.models.prefixes:
+            self._start_load_cases(functions, point, varying, every_case=every_case)
+
+    def _check_has_value(self, function: ProblemFunction, x: Array) -> None:
+        medians = np.zeros(self.chain.dimension) if isinstance(function, LimitState) else None
+        with recording_failures() as failures:
+            if not finite(self.chain.value(function, x, medians)):
+                text = f"The {function.label} has no value at the start: {failures}"
+                raise ProblemError(text, code="first-run-failed")
 
     def _start(self, models: Sequence[int], point: Point, varying: Sequence[str]) -> None:
         for i, run in zip(models, together([partial(self._first_run, i, point, varying) for i in models]), strict=True):
@@ -136,6 +154,8 @@ class Study:
 
         A sum or a maximum over the wrong axis mixes the points of a block, and raises no error.
         """
+        if not state.vectorized or self.problem.model is not None:
+            return
         chain, points = self.chain, np.random.default_rng(0).standard_normal((2, self.chain.dimension))
         # The tails, at a usual beta, try the branches that only matter near failure.
         tails = chain.transformation(x).joint_tail(4.0)

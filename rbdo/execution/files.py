@@ -1,4 +1,4 @@
-"""Hears which files a run names, from Python's audit events: for the journal, and for a worker to copy."""
+"""Watches which files a run names, from Python's audit events: for the journal, and for a worker to copy."""
 
 import builtins
 import io
@@ -44,7 +44,7 @@ class FileWatch:
     def __init__(self) -> None:
         self._scratch: Scratch | None = None
         self._backups: Backups | None = None
-        self._is_on = self._is_deaf = False
+        self._is_on = self._is_paused = False
         self.has_changed_scratch = False  # whether Python may have, or the current folder
         self._opened: dict[tuple[str, int], None] = {}
         self._words: set[tuple[str, str]] = set()
@@ -52,7 +52,7 @@ class FileWatch:
         self.last: Files | None = None  # of the latest run
         # For each file that an OpenSees command may have meant: that word as a path, and the file's state then.
         self._watched: dict[str, tuple[str, Signature]] = {}
-        sys.addaudithook(self._hear)
+        sys.addaudithook(self._on_audit)
 
     def redirect(self, scratch: Scratch, backups: Backups) -> None:
         """Makes this process a worker, whose files are copied as they are named."""
@@ -65,20 +65,20 @@ class FileWatch:
         os.chdir = self._staying_in_scratch(os.chdir)
         builtins.open = io.open = self._appending_to_originals(io.open)
 
-    def unheard(self, action: Callable[..., Any], *arguments: Any) -> Any:
-        """Does our own work on files."""
-        before, self._is_deaf = self._is_deaf, True
+    def unwatched(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        """Does our own work on files, which is not the run's."""
+        before, self._is_paused = self._is_paused, True
         try:
             return action(*arguments)
         finally:
-            self._is_deaf = before
+            self._is_paused = before
 
     def begin(self) -> None:
         self._opened, self._words, self._watched, self._stale, self._is_on = {}, set(), {}, [], True
 
     def end(self) -> Files | None:
         self._is_on = False
-        self.unheard(self._settle_words)
+        self.unwatched(self._classify_opensees_files)
         inputs, read_back, written = [], [], dict[str, int]()
         for path, flags in self._opened:
             if path.endswith(".pyc") and "__pycache__" in path:
@@ -99,14 +99,14 @@ class FileWatch:
     def _original(self, path: str) -> str:
         return path if self._scratch is None else self._scratch.original(path)
 
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in _EVENTS or self._is_deaf or not (self._is_on or self._scratch):
+    def _on_audit(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event not in _EVENTS or self._is_paused or not (self._is_on or self._scratch):
             return
         if event != WORD_EVENT:
-            self.unheard(self._on_event, event, arguments, sys._getframe(1).f_code)
+            self.unwatched(self._on_event, event, arguments, sys._getframe(1).f_code)
         elif arguments not in self._words:
             self._words.add(arguments)
-            self.unheard(self._on_word, arguments[1])
+            self.unwatched(self._on_opensees_argument, arguments[1])
 
     def _on_event(self, event: str, arguments: tuple[Any, ...], caller: Any) -> None:
         if event == "os.chdir":
@@ -118,7 +118,7 @@ class FileWatch:
         if path is None or not self._is_on:
             return
         if event == "open":
-            self._settle(path)
+            self._note_if_written(path)
             self._opened[path, arguments[2]] = None
         elif event == "glob.glob":
             self._opened[path, os.O_RDONLY] = None
@@ -131,6 +131,7 @@ class FileWatch:
             self._opened[os.path.join(path, "*"), os.O_RDONLY] = None
 
     def _prepare(self, scratch: Scratch, event: str, path: str | None, arguments: tuple[Any, ...]) -> None:
+        """Brings what an operation is about to use into the scratch folder."""
         flags = arguments[2] if event == "open" else 0
         if event in _PROGRAMS or event == "os.chdir":
             self.has_changed_scratch = True
@@ -141,8 +142,11 @@ class FileWatch:
                 scratch.fetch(folder)
         elif event in _PROGRAMS:
             self._before_program(scratch, repr(arguments[:3]))
-        if path is None or event in ("import", *_PROGRAMS, *_PATTERNS) or _is_within_an_open_folder(event, arguments):
-            return
+        elif path is not None and event not in _PATTERNS and not _is_within_an_open_folder(event, arguments):
+            self._before_file_operation(scratch, event, path, arguments)
+
+    def _before_file_operation(self, scratch: Scratch, event: str, path: str, arguments: tuple[Any, ...]) -> None:
+        flags = arguments[2] if event == "open" else 0
         if event in _REMOVALS or (flags & _WRITES and not flags & os.O_APPEND):
             self._save(path)
         if event == "open" and not is_installed(path):
@@ -157,7 +161,7 @@ class FileWatch:
             scratch.fetch(target, with_content=False)
 
     def _before_program(self, scratch: Scratch, command: str) -> None:
-        """Another program is not heard, so it gets the current folder and all that its command line names."""
+        """Another program raises no audit event, so it gets the current folder and all that its command line names."""
         scratch.fetch_entries(here := os.getcwd())
         for path in filter(None, map(_absolute, re.findall(_WORD, command))):
             scratch.fetch_entries(path) if path.startswith(here) else scratch.fetch(path)
@@ -171,7 +175,7 @@ class FileWatch:
         is_used = any(each == path for each, _ in self._opened) or path in self._watched
         return bool(self._scratch and self._scratch.holds(path) and not is_used and self._scratch.is_unchanged(path))
 
-    def _on_word(self, word: str) -> None:
+    def _on_opensees_argument(self, word: str) -> None:
         """OpenSees does not say which words are files, or what it does with them. So their states are compared."""
         if (path := _absolute(word)) is None:
             return
@@ -186,7 +190,7 @@ class FileWatch:
             if signature(member):
                 self._save(member)
             self._reconcile(member, may_be_read=True, may_be_written=True)
-            self._settle(member)
+            self._note_if_written(member)
             self._watched[member] = path, signature(member)
 
     def _save(self, path: str) -> None:
@@ -202,17 +206,18 @@ class FileWatch:
         elif may_be_written:
             scratch.forget(copy)
 
-    def _settle(self, path: str) -> None:
+    def _note_if_written(self, path: str) -> None:
         """Notes a file as written, if it has changed since OpenSees was given its name."""
         if path in self._watched and signature(path) != self._watched[path][1]:
             self._opened[path, os.O_WRONLY | os.O_TRUNC] = None
 
-    def _settle_words(self) -> None:
+    def _classify_opensees_files(self) -> None:
+        """Notes each file that an OpenSees command has named as read or as written."""
         for word in {word for word, _ in self._watched.values() if self._original(word) == word}:
             for member in family(word, by_stem(os.path.dirname(word))):
                 self._watched.setdefault(member, (word, None))
         for path, (word, before) in self._watched.items():
-            self._settle(path)
+            self._note_if_written(path)
             # What OpenSees has not changed, it has read. It also reads a database, whose files have names of its own.
             if (now := signature(path)) is not None and (now == before or path != word):
                 self._opened.pop((path, os.O_RDONLY), None)
@@ -221,8 +226,8 @@ class FileWatch:
     def _fetching(self, function: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(function)
         def fetching(path: Any, *arguments: Any, **options: Any) -> Any:
-            if self._scratch and not self._is_deaf and options.get("dir_fd") is None and (whole := _absolute(path)):
-                self.unheard(self._scratch.fetch, whole)
+            if self._scratch and not self._is_paused and options.get("dir_fd") is None and (whole := _absolute(path)):
+                self.unwatched(self._scratch.fetch, whole)
             return function(path, *arguments, **options)
 
         return fetching
@@ -244,7 +249,7 @@ class FileWatch:
         @wraps(function)
         def opening(file: Any, mode: str = "r", *arguments: Any, **options: Any) -> Any:
             if self._scratch and "a" in mode and "+" not in mode and self._is_a_log(path := _absolute(file) or ""):
-                self.unheard(self._scratch.forget, path)
+                self.unwatched(self._scratch.forget, path)
                 file = self._scratch.original(path)
             return function(file, mode, *arguments, **options)
 

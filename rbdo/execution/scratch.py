@@ -12,8 +12,8 @@ from urllib.parse import quote, unquote
 
 Signature = tuple[int, int] | None  # a file's size and time, which change when it is written
 
-# Compiled libraries open files unheard, so the nearest files are copied in advance. Each is looked at after every run.
-# The limits are a judgement between that cost and the size of a usual project.
+# Compiled libraries open files without an audit event, so the nearest files are copied in advance. Each is looked at
+# after every run. The limits are a judgement between that cost and the size of a usual project.
 _ENTRIES_IN_ADVANCE, _BYTES_IN_ADVANCE = 100, 20e6
 
 _stat = os.stat  # a worker replaces that by one that copies the file first

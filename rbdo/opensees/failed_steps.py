@@ -37,28 +37,43 @@ def _reason(script: UserFunction, values: Mapping[str, float], responses: Respon
         return "a step did not converge, which the print flag of the script's test hides from analyze"
     if not (failed := [step for step in session.steps if step.status]):
         return ""
-    calls, last = session.calls, session.steps[-1]
-    ideal, true = _AllStepsSucceed(calls), _GoingOn(calls, last.call + 1)
+    ideal = _AllStepsSucceed(session.calls)
+    true = _GoingOn(session.calls, session.steps[-1].call + 1)
     for replay in (true, ideal):
         with suppress(Untraceable):  # what it covered before it left the record still counts
             replay.play(script, values)
     for stage in dict.fromkeys(step.stage for step in failed):
-        steps, reached = [step for step in session.steps if step.stage == stage], session.progress[stage]
-        wanted = max(ideal.progress[stage], *(step.aim for step in steps if step.status))
-        ends_the_run = bool(last.status) and last.stage == stage
-        if not ends_the_run and reached >= (1 - _ROUND_OFF) * wanted:
-            continue
-        if _ends_by_a_result(script, values, calls, steps) or _is_past_its_peak(
-            script, values, responses, calls, steps
-        ):
-            continue
-        if ends_the_run:
-            return f"the script's last call of analyze returned {last.status}"
-        measure = "steps" if stage.control is None else "displacement" if stage.control else "time or load factor"
-        return f"a call of analyze failed, and the script went on to cover only {reached:g} of {wanted:g} in {measure}"
+        if reason := _shortfall(script, values, responses, session, stage, ideal.progress[stage]):
+            return reason
     if not true.has_left_the_record:
         return "a call of analyze failed, and the script cannot be called twice to see whether it made up for that"
     return ""
+
+
+def _shortfall(
+    script: UserFunction,
+    values: Mapping[str, float],
+    responses: Responses,
+    session: Session,
+    stage: Stage,
+    planned: float,
+) -> str:
+    """Says how a stage with a failed step has fallen short of what it would have covered without one."""
+    last = session.steps[-1]
+    steps = [step for step in session.steps if step.stage == stage]
+    reached = session.progress[stage]
+    wanted = max(planned, *(step.aim for step in steps if step.status))
+    ends_the_run = bool(last.status) and last.stage == stage
+    if not ends_the_run and reached >= (1 - _ROUND_OFF) * wanted:
+        return ""
+    if _ends_by_a_result(script, values, session.calls, steps):
+        return ""
+    if _is_past_its_peak(script, values, responses, session.calls, steps):
+        return ""
+    if ends_the_run:
+        return f"the script's last call of analyze returned {last.status}"
+    measure = "steps" if stage.control is None else "displacement" if stage.control else "time or load factor"
+    return f"a call of analyze failed, and the script went on to cover only {reached:g} of {wanted:g} in {measure}"
 
 
 def _ends_by_a_result(script: UserFunction, values: Mapping[str, float], calls: list[Call], steps: list[Step]) -> bool:

@@ -15,9 +15,9 @@ from rbdo.optimization.requirements.rate import MOST_RATE
 from rbdo.optimization.results import best_so_far, since
 from rbdo.optimization.selection import sweep_of
 from rbdo.probability.beta import pf_from_beta
-from rbdo.problem.functions import LEAST_BETA, ConstraintFunction
+from rbdo.problem.functions import LEAST_BETA, ConstraintFunction, LimitState
 from rbdo.problem.problem import Problem, chosen_target, has_rate, systems_of
-from rbdo.problem.system import System, Target
+from rbdo.problem.system import System, Target, cut_sets_of
 from rbdo.results.optimization import CurveResult, OptimizationResult
 from rbdo.validation import items_of, number
 
@@ -140,19 +140,21 @@ def _with_one_failure(problem: Problem) -> tuple[Problem, Target]:
     is_rate = any(has_rate(problem, each) for each in owners)
     owners = [each for each in owners if has_rate(problem, each) == is_rate]
     least: dict[str, Any] = {"target_rate": MOST_RATE} if is_rate else {"target_beta": LEAST_BETA}
-    states = [replace(each, failure_cost=None) for each in problem.limit_states]
-    states = [
-        replace(new, **_NO_TARGET) if old in owners else new
-        for old, new in zip(problem.limit_states, states, strict=True)
-    ]
-    others = [replace(each, failure_cost=None) for each in systems if each not in owners]
+    states = [_set_aside(each, owners) for each in problem.limit_states]
     if not systems and len(owners) == 1:
         place = [each.name for each in states].index(owners[0].name)
         states[place] = replace(states[place], **least)
         return replace(problem, limit_states=states), states[place]
-    cut_sets = [cut for each in owners for cut in (each.cut_sets if isinstance(each, System) else [[each.name]])]
-    failure = System(cut_sets, name=" or ".join(each.name for each in owners) if systems else "system", **least)
+    cut_sets = [cut for each in owners for cut in cut_sets_of(each)]
+    name = " or ".join(each.name for each in owners) if systems else "system"
+    failure = System(cut_sets, name=name, **least)
+    others = [replace(each, failure_cost=None) for each in systems if each not in owners]
     return replace(problem, limit_states=states, system=[failure, *others]), failure
+
+
+def _set_aside(state: LimitState, owners: Sequence[Target]) -> LimitState:
+    """Takes away its failure cost and, if it is one of the `owners`, its target."""
+    return replace(state, failure_cost=None, **(_NO_TARGET if state in owners else {}))
 
 
 def _with_targets(problem: Problem, owners: Sequence[Target], beta: float) -> Problem:

@@ -34,6 +34,10 @@ log = logging.getLogger("rbdo")
 _TIE_BREAK = 0.003  # the weight of the cost beside the second objective, so that of equal designs the cheaper wins
 
 
+class _SecondObjective(CostFunction):
+    label = "second objective"
+
+
 class TradeOff:
     def __init__(self, problem: Problem, objective: UserFunction, points: int, name: str | None) -> None:
         if problem.cost is None:
@@ -43,7 +47,7 @@ class TradeOff:
         self._name = name or (own_name if own_name.isidentifier() else "second objective")
         check_name(self._name, "the second objective")
         self._count = whole(points, "points", least=2)
-        self.second = CostFunction(objective)
+        self.second = _SecondObjective(objective)
         self._found: list[tuple[OptimizationResult, float]] = []  # each design with its second objective
 
     def solve(self, context: OptimizationContext) -> TradeOffResult:

@@ -148,28 +148,26 @@ class Problem:
     def _check_earthquake(self) -> None:
         owners: list[Target] = [*self.limit_states, *systems_of(self)]
         if (quake := earthquake_of(self)) is None:
-            for owner in (each for each in owners if target_rate_of(each) is not None):
-                raise ProblemError(
-                    f"The target of {owner.label} is a rate, which needs an Earthquake among the variables."
-                )
+            for owner in owners:
+                if target_rate_of(owner) is not None:
+                    text = f"The target of {owner.label} is a rate, which needs an Earthquake among the variables."
+                    raise ProblemError(text)
             return
         if sum(isinstance(item, Data | Earthquake) for item in self.variables) > 1:
             raise ProblemError("A problem takes one Earthquake, and no Data beside it.", code="unsupported")
         hazard_at(quake, {each.name: each.start for each in self.design_variables})
-        dependent = (name for read in dependences_of(self).values() for name in read)
-        for name in {each.name for each in parts_of(quake)} & {
-            *dependent,
-            *(n for e in self.correlations for n in e.variables),
-        }:
-            raise ProblemError(
-                f"No random variable may be correlated with {name!r}, or depend on it.", code="unsupported"
-            )
-        for owner in (each for each in owners if each.failure_cost and has_rate(self, each)):
-            discounted_years(quake)
-            if isinstance(owner.failure_cost, CostFunction) and owner.failure_cost.interest_rate is not None:
-                raise ProblemError(
-                    f"The Earthquake discounts the loss of {owner.label}, so give that no rates of its own."
-                )
+        self._check_is_independent(quake)
+        for owner in owners:
+            if owner.failure_cost and has_rate(self, owner):
+                _check_discounting(quake, owner)
+
+    def _check_is_independent(self, quake: Earthquake) -> None:
+        tied = {name for read in dependences_of(self).values() for name in read}
+        correlated = {name for each in self.correlations for name in each.variables}
+        for part in parts_of(quake):
+            if part.name in tied or part.name in correlated:
+                text = f"No random variable may be correlated with {part.name!r}, or depend on it."
+                raise ProblemError(text, code="unsupported")
 
     def _check_system(self) -> None:
         if self.system is None:
@@ -230,6 +228,12 @@ class Problem:
             f"<Problem: {len(self.design_variables)} design and {len(self.random_variables)} random "
             f"variables, limit states {listing(state.name for state in self.limit_states)}>"
         )
+
+
+def _check_discounting(quake: Earthquake, owner: Target) -> None:
+    discounted_years(quake)
+    if isinstance(owner.failure_cost, CostFunction) and owner.failure_cost.interest_rate is not None:
+        raise ProblemError(f"The Earthquake discounts the loss of {owner.label}, so give that no rates of its own.")
 
 
 def _failure_cost(problem: Problem, owner: Target) -> CostFunction | None:

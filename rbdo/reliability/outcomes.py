@@ -1,9 +1,11 @@
 """Discrete random variables: each of their outcomes is analysed on its own, and the total probability adds them up."""
 
 import math
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from rbdo.arrays import Array
@@ -71,48 +73,79 @@ def total(parts: Sequence[Given], analyse: Callable[[Given], ReliabilityResult],
 
 def _sum(outcomes: Sequence[Outcome], results: Sequence[ReliabilityResult]) -> ReliabilityResult:
     """The design point and what belongs to it are those of the outcome with the largest part."""
-    pairs = [(outcome.probability, result) for outcome, result in zip(outcomes, results, strict=True)]
+    weights = [outcome.probability for outcome in outcomes]
 
-    def mean(of: Callable[[ReliabilityResult], float]) -> float:
-        return min(math.fsum(probability * of(result) for probability, result in pairs), 1.0)
+    def mean(probabilities: Sequence[float]) -> float:
+        return min(math.fsum(map(operator.mul, weights, probabilities)), 1.0)
 
-    def beta(of: Callable[[ReliabilityResult], float]) -> float:
-        return _beta(mean(lambda each: pf_from_beta(of(each))))
+    def joint_beta(betas: Sequence[float]) -> float:
+        return _beta(mean([pf_from_beta(beta) for beta in betas]))
 
-    def sensitivity(name: str) -> float:
-        rates = (p * normal_density(e.beta) * e.sensitivities[name] for p, e in pairs if name in e.sensitivities)
-        return math.fsum(rates) / normal_density(_beta(pf))
-
-    main = max(pairs, key=lambda pair: (pair[1].samples > 0 or bool(pair[1].design_point), pair[0] * pair[1].pf))[1]
-    pf, is_sampled = mean(lambda each: each.pf), any(each.cov is not None for each in results)
-    error = math.hypot(*(probability * each.pf * (each.cov or 0.0) for probability, each in pairs))
+    main = _main(weights, results)
+    pf = mean([each.pf for each in results])
+    cov = pf_if_failed_safe = None
+    if any(each.cov is not None for each in results):
+        cov = _standard_error(weights, results) / pf if pf else math.inf
+        pf_if_failed_safe = mean([_pf_if_failed_safe(each) for each in results])
+    main_first = sorted(results, key=lambda each: each is not main)
     return replace(
         main,
         pf=pf,
         beta=_beta(pf),
-        cov=(error / pf if pf else math.inf) if is_sampled else None,
-        form_beta=beta(lambda each: each.form_beta),
+        cov=cov,
+        form_beta=joint_beta([each.form_beta for each in results]),
         samples=sum(each.samples for each in results),
         failed_samples=sum(each.failed_samples for each in results),
-        pf_if_failed_safe=mean(lambda e: e.pf if e.pf_if_failed_safe is None else e.pf_if_failed_safe)
-        if is_sampled
-        else None,
+        pf_if_failed_safe=pf_if_failed_safe,
         buffered_pf=None,
         buffered_cov=None,
-        design_points=tuple(
-            point for each in sorted(results, key=lambda each: each is not main) for point in each.design_points
-        ),
-        sensitivities={name: sensitivity(name) for name in main.sensitivities},
-        components={name: beta(lambda e, name=name: e.components.get(name, e.form_beta)) for name in main.components},  # type: ignore[misc]
+        design_points=tuple(chain.from_iterable(each.design_points for each in main_first)),
+        sensitivities={name: _sensitivity(name, weights, results, pf) for name in main.sensitivities},
+        components={
+            name: joint_beta([each.components.get(name, each.form_beta) for each in results])
+            for name in main.components
+        },
         runs=max((each.runs for each in results), key=lambda runs: runs.total),
-        warnings=tuple(
-            Diagnostic(code_of(text), f"Where {outcome.label}: {text}")
-            for outcome, each in zip(outcomes, results, strict=True)
-            for text in each.warnings
-        ),
+        warnings=tuple(_warnings(outcomes, results)),
         converged=True,
     )
 
 
+def _main(weights: Sequence[float], results: Sequence[ReliabilityResult]) -> ReliabilityResult:
+    """Gives the outcome with the largest part of pf, among those that were analysed."""
+
+    def rank(i: int) -> tuple[bool, float]:
+        was_analysed = results[i].samples > 0 or bool(results[i].design_point)
+        return was_analysed, weights[i] * results[i].pf
+
+    return results[max(range(len(results)), key=rank)]
+
+
+def _standard_error(weights: Sequence[float], results: Sequence[ReliabilityResult]) -> float:
+    return math.hypot(*(weight * each.pf * (each.cov or 0.0) for weight, each in zip(weights, results, strict=True)))
+
+
+def _pf_if_failed_safe(result: ReliabilityResult) -> float:
+    return result.pf if result.pf_if_failed_safe is None else result.pf_if_failed_safe
+
+
+def _sensitivity(name: str, weights: Sequence[float], results: Sequence[ReliabilityResult], pf: float) -> float:
+    """Gives that of the total's beta, by the chain rule through the probabilities."""
+    slopes = [
+        weight * normal_density(each.beta) * each.sensitivities[name]
+        for weight, each in zip(weights, results, strict=True)
+        if name in each.sensitivities
+    ]
+    return math.fsum(slopes) / normal_density(_beta(pf))
+
+
+def _warnings(outcomes: Sequence[Outcome], results: Sequence[ReliabilityResult]) -> Iterator[Diagnostic]:
+    for outcome, result in zip(outcomes, results, strict=True):
+        for text in result.warnings:
+            yield Diagnostic(code_of(text), f"Where {outcome.label}: {text}")
+
+
 def _beta(pf: float) -> float:
-    return math.copysign(math.inf, 0.5 - pf) if pf in (0, 1) else beta_from_pf(pf) if 0 < pf < 1 else math.nan
+    if pf in (0, 1):
+        return math.copysign(math.inf, 0.5 - pf)
+    return beta_from_pf(pf) if 0 < pf < 1 else math.nan

@@ -69,6 +69,11 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
     if result.failed_tail_points:
         *_, last = result.failed_tail_points.values()
         yield f"Runs fail at {', '.join(result.failed_tail_points)}. The last: {last}"
+    yield _gradients(result)
+    yield from _forecast(result)
+
+
+def _gradients(result: CheckResult) -> str:
     groups = defaultdict(list)
     for name, method in result.gradients.items():
         groups[method, result.reasons.get(name, "")].append(name)
@@ -82,7 +87,10 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
             lines += [indented(f"{name:{width}}  {text}", 6, hanging=width + 2) for name, text in places.items()]
     if result.reasons and any(method != "DDM" for method in map(result.gradients.get, result.reasons)):
         lines.append(f"  The step of finite differences is {result.step:.1g} of a variable's scale.")
-    yield "\n".join(lines)
+    return "\n".join(lines)
+
+
+def _forecast(result: CheckResult) -> Iterator[Block]:
     if result.expected_runs:
         rows = [
             (call, f"{float(f'{runs:.2g}'):,.0f}", _duration(result.expected_seconds[call]))

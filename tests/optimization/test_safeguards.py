@@ -11,6 +11,7 @@ from scipy import integrate, optimize, stats
 
 import rbdo
 from benchmarks.problems.exact import through_a_model
+from benchmarks.problems.modes import draw
 from rbdo.optimization.decoupled import safeguards
 from tests.helpers import capacity_problem, margin
 
@@ -24,6 +25,7 @@ class Case(NamedTuple):
     # For a safeguard against wasted runs.
     max_iterations: float = math.inf
     max_loops: float = math.inf
+    max_runs: float = math.inf
 
 
 def nothing(*_):
@@ -70,15 +72,9 @@ def series_with_one_curved_member():
     return Case(rbdo.Problem(problem.variables, states, cost=problem.cost, system=system), best, nothing, None, 0.01)
 
 
-def two_bars():
-    """One limit state holds two bars, of which one is far dearer. That one should take most of the risk."""
-    sizes = {"d": (6, 0.1, 20), "e": (6, 0.1, 20)}
-    return study(sizes, "uw", lambda v: min(v["d"] - v["u"], v["e"] - v["w"]), lambda v: v["d"] + 30 * v["e"])
-
-
-TWO_BARS = min(
-    stats.norm.ppf(stats.norm.cdf(3) / stats.norm.cdf(e)) + 30 * e for e in np.linspace(3.001, 3.3, 300).tolist()
-)
+def members_in_one_function():
+    case = draw("utilizations", 1)
+    return Case(case.problem, case.least_cost, nothing, None, 0.01, max_runs=2800)
 
 
 def hanger():
@@ -183,9 +179,8 @@ CASES = {
     "bound_remote_failure": lambda: Case(
         capacity_problem(others=[rbdo.LimitState("never", lambda v: 1 + v["U"] ** 2, target_beta=3)]), 16, nothing
     ),
-    "leave_several_modes_to_the_search": lambda: Case(two_bars(), TWO_BARS, nothing, None, 0.004),
-    "leave_jumping_points_to_the_search": lambda: Case(two_bars(), TWO_BARS, nothing, None, 0.004),
-    "step_back_from_collapse": lambda: Case(hanger(), HANGER, nothing, None, 0.02),
+    "leave_several_modes_to_the_search": lambda: Case(hanger(), HANGER, nothing, None, 0.02),
+    "leave_jumping_points_to_the_search": members_in_one_function,
     "restart_from_nearer_points": lambda: Case(
         capacity_problem(lambda v: min(margin(v), 3 * (v["d"] - 10 - 3 * v["U"]))), 19, nothing
     ),
@@ -201,6 +196,7 @@ def is_solved(case):
         except rbdo.NotConverged:
             return False
     is_quick = len(result.history) <= case.max_iterations and result.history[-1].loop <= case.max_loops
+    is_quick = is_quick and result.runs.total <= case.max_runs
     return is_quick and result.cost == pytest.approx(case.cost, rel=case.tolerance)
 
 

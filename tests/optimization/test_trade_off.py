@@ -75,7 +75,7 @@ def test_a_target_out_of_reach_is_refused():
         ((3.0,), "bad-value", "second objective"),
         ((carbon, 1), "bad-value", "points"),
         ((lambda v: v["c"],), "unknown-name", "'c'"),
-        ((lambda v: float("nan"),), "function-error", "second objective"),
+        ((lambda v: float("nan"),), "first-run-failed", "second objective"),
     ],
 )
 def test_bad_input(arguments, code, fact):

@@ -113,18 +113,19 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         is_named = _attribute(module, item.__qualname__, None) is item
         if is_named and module is not None:
             self._reach(module)
-        if isinstance(item, type):
-            if not (is_named and _is_users(module)):
-                return None
-            self._add(item)
-            return _attribute, (module, item.__qualname__)
+        if not isinstance(item, type):
+            return self._of_function(item, module, is_named=is_named)
+        if not (is_named and _is_users(module)):
+            return None
+        self._add(item)
+        return _attribute, (module, item.__qualname__)
+
+    def _of_function(self, item: Any, module: Any, *, is_named: bool) -> Any:
+        """It `is_named` if its module has it under its own name."""
         home = sys.modules.get(item.__globals__.get("__name__"))
         if not (home and _is_users(home) and vars(home) is item.__globals__):
-            if (
-                is_dynamic(item.__code__)
-                and not is_installed(item.__code__.co_filename)
-                and (not is_named or _is_main(module))
-            ):
+            travels_whole = not is_named or _is_main(module)
+            if travels_whole and is_dynamic(item.__code__) and not is_installed(item.__code__.co_filename):
                 self._add(item, id(item.__globals__))
             return None
         if home.__name__ not in self.modules:

@@ -112,7 +112,7 @@ class Runner:
         if os.environ != self._environment:
             os.environ.clear()
             os.environ.update(self._environment)
-        file_watch().unheard(self._scratch.reset)
+        file_watch().unwatched(self._scratch.reset)
         self._load()
 
     def _divert_messages(self) -> None:
@@ -126,7 +126,7 @@ class Runner:
 
     def prepare(self) -> None:
         """Makes ready for a first run, in this process or in a fork of it."""
-        file_watch().unheard(self._scratch.reset)
+        file_watch().unwatched(self._scratch.reset)
         self.snapshot = self.snapshot or Snapshot(self._models)
         issued.clear()
         file_watch().has_changed_scratch = False
@@ -139,7 +139,7 @@ class Runner:
             supervisor.send(None)  # a time limit does not count the loading
         while True:
             for request in supervisor.recv():
-                run, size = self._run(request), file_watch().unheard(process.memory_info).rss
+                run, size = self._run(request), file_watch().unwatched(process.memory_info).rss
                 first_size = first_size or size
                 is_spent = size > first_size + _LEAKED_BYTES or has_leftovers(is_strict=self._setup.forks)
                 assert self.snapshot is not None

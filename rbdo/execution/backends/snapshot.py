@@ -97,6 +97,9 @@ class Snapshot:
             return ()
         if type(item).__module__ in ("typing", "collections.abc"):
             return ()
+        return self._of_instance(item)
+
+    def _of_instance(self, item: Any) -> Iterable[object]:
         for base in type(item).__mro__:
             is_compiled = isinstance(vars(base).get("__new__"), types.BuiltinFunctionType)
             if base not in _TRANSPARENT and (is_compiled or not base.__flags__ & _IS_HEAP_TYPE):

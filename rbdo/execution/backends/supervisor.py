@@ -40,9 +40,9 @@ def main(handle: int, folder: str) -> NoReturn:
     finally:
         if children is not None:
             children.end()
-        file_watch().unheard(restore_backups, folder)
-        file_watch().unheard(os.chdir, tempfile.gettempdir())  # Windows removes no folder that is in use
-        file_watch().unheard(shutil.rmtree, folder, True)
+        file_watch().unwatched(restore_backups, folder)
+        file_watch().unwatched(os.chdir, tempfile.gettempdir())  # Windows removes no folder that is in use
+        file_watch().unwatched(shutil.rmtree, folder, True)
     os._exit(0)
 
 

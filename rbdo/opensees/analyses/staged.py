@@ -46,11 +46,7 @@ class Staged:
         self, values: Values, positioners: Sequence[Positioner], by: Collection[str]
     ) -> tuple[Responses, Sensitivities]:
         by_positioner = [(each, partials(each, values.unrecorded, by)) for each in positioners]
-        refused: dict[str, None] = {}
-        if isinstance(self.analysis, Pushover) and self.analysis.control is not None:
-            # A parameter in a load would spoil the others.
-            loads = [found for each, found in by_positioner if any(path[0] == "loadPattern" for path in each.paths)]
-            refused = {name: None for found in loads for name in found}
+        refused = self._without_ddm(by_positioner)
         wanted = [(each, found) for each, found in by_positioner if found.keys() - refused.keys()]
         parameters = Parameters([each for each, _ in wanted])
         session, gaps = Session(parameters), dict[str, None]()
@@ -63,22 +59,22 @@ class Staged:
 
         readings: dict[str, Array] = session.run(script)
         parameters.attach(more_loads_follow=False)
-        total: dict[str, Array] = {}
-        for (_, found), derivatives in zip(wanted, np.transpose(list(readings.values()))[1:], strict=True):
-            for name, partial_derivative in found.items():
-                _check_read(name, values)
-                total[name] = total.get(name, 0.0) + derivatives * partial_derivative
+        total = _by_variable([found for _, found in wanted], readings, values)
         gap = " ".join(gaps) or "OpenSees' DDM gave NaN."
-        sensitivities: dict[str, Mapping[str, float | str]] = {
-            name: {
-                key: derivative if math.isfinite(derivative) else gap
-                for key, derivative in zip(readings, row.tolist(), strict=True)
-            }
-            for name, row in total.items()
-        }
+        sensitivities: dict[str, Mapping[str, float | str]] = {}
+        for name, row in total.items():
+            derivatives = [each if math.isfinite(each) else gap for each in row.tolist()]
+            sensitivities[name] = dict(zip(readings, derivatives, strict=True))
         for name in refused:
             sensitivities[name] = dict.fromkeys(readings, inexact("by a load under DisplacementControl"))
         return {name: float(reading[0]) for name, reading in readings.items()}, sensitivities
+
+    def _without_ddm(self, by_positioner: Sequence[tuple[Positioner, Mapping[str, float]]]) -> dict[str, None]:
+        """Gives the variables in the loads of a push. A parameter in such a load would spoil the others."""
+        if not isinstance(self.analysis, Pushover) or self.analysis.control is None:
+            return {}
+        loads = [found for each, found in by_positioner if any(path[0] == "loadPattern" for path in each.paths)]
+        return {name: None for found in loads for name in found}
 
     def _begin(self, v: Mapping[str, float]) -> None:
         self.build(v)
@@ -94,6 +90,18 @@ class Staged:
                 if name not in largest or not reading[0] <= largest[name][0]:
                     largest[name] = reading
         return {name: largest[name] if name in peaks else each.read(ask) for name, each in self.responses.items()}
+
+
+def _by_variable(
+    by_parameter: Sequence[Mapping[str, float]], readings: Mapping[str, Array], values: Values
+) -> dict[str, Array]:
+    """Applies the chain rule, from each parameter's derivatives by the variables to those of the responses."""
+    total: dict[str, Array] = {}
+    for found, derivatives in zip(by_parameter, np.transpose(list(readings.values()))[1:], strict=True):
+        for name, partial_derivative in found.items():
+            _check_read(name, values)
+            total[name] = total.get(name, 0.0) + derivatives * partial_derivative
+    return total
 
 
 def _values_only(query: Callable[..., Any], *arguments: Any) -> Array:

@@ -1,7 +1,7 @@
 """Keeps DDM on through a run, and gives the derivatives of those queries for which it is exact at the time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rbdo.errors import ProblemError
@@ -17,6 +17,7 @@ Derivatives = tuple[list[list[float]] | None, str]
 
 _SYSTEMS = ("BandGeneral", "BandSPD", "ProfileSPD", "FullGeneral", "SparseGeneral", "SparseSYM", "UmfPack", "Mumps")
 _MOTIONS = {"nodeDisp": "sensNodeDisp", "nodeVel": "sensNodeVel", "nodeAccel": "sensNodeAccel"}
+_CLOCKS = ("getTime", "getLoadFactor")
 # This share of a derivative may be lost to the sway under gravity. It is a judgement: a fifth of what the gradient
 # check tolerates.
 _NEGLIGIBLE = 2e-4
@@ -105,28 +106,31 @@ class DirectDifferentiation:
                 raise
             self.block(str(error))
 
-    def _faults_of_settings(self, analyzed: Arguments) -> list[str]:
-        settings, structure, faults = self._settings, self._structure, []
+    def _faults_of_settings(self, analyzed: Arguments) -> Iterator[str]:
+        settings = self._settings
         if (handler := settings.kind("constraints", "Plain")) not in ("Plain", "Transformation"):
-            faults.append(inexact(f"with the constraints {handler}, which crash with it", substitute="Transformation"))
+            yield inexact(f"with the constraints {handler}, which crash with it", substitute="Transformation")
         if (system := settings.kind("system", "ProfileSPD")) not in _SYSTEMS:
-            faults.append(inexact(f"with the system {system}", substitute="BandGeneral"))
+            yield inexact(f"with the system {system}", substitute="BandGeneral")
         if settings.is_transient:
-            if settings.integrator != "Newmark" or len(settings.get("integrator", ())) > 3 or len(analyzed) > 3:
-                faults.append(inexact(f"with the integrator {settings.integrator} here", substitute="plain Newmark"))
-            if self._has_static_integrator:
-                faults.append(inexact("while a static integrator exists", substitute="wipeAnalysis after gravity"))
-            _, current, initial, committed = structure.damping
-            if current or committed or (initial and any(e.kind in BEAMS[1:] for e in structure.elements.values())):
-                substitute = "damping by mass or, with dispBeamColumn, by initial stiffness"
-                faults.append(inexact("with this stiffness-proportional damping", substitute=substitute))
+            yield from self._faults_of_a_transient(analyzed)
         elif settings.integrator not in ("LoadControl", "DisplacementControl"):
-            faults.append(inexact(f"with the integrator {settings.integrator}", substitute="LoadControl"))
+            yield inexact(f"with the integrator {settings.integrator}", substitute="LoadControl")
         if self.has_pushed and (settings.control, self._direction_of(analyzed)) != (self._control, self._direction):
-            faults.append(inexact("once a push under DisplacementControl reverses or gives way to another analysis"))
+            yield inexact("once a push under DisplacementControl reverses or gives way to another analysis")
         if settings.control and any(self._parameters.paths("loadPattern")):
-            faults.append(inexact(f"by loads {_PUSHED}"))
-        return faults
+            yield inexact(f"by loads {_PUSHED}")
+
+    def _faults_of_a_transient(self, analyzed: Arguments) -> Iterator[str]:
+        settings = self._settings
+        if settings.integrator != "Newmark" or len(settings.get("integrator", ())) > 3 or len(analyzed) > 3:
+            yield inexact(f"with the integrator {settings.integrator} here", substitute="plain Newmark")
+        if self._has_static_integrator:
+            yield inexact("while a static integrator exists", substitute="wipeAnalysis after gravity")
+        _, current, initial, committed = self._structure.damping
+        if current or committed or (initial and any(e.kind in BEAMS[1:] for e in self._structure.elements.values())):
+            substitute = "damping by mass or, with dispBeamColumn, by initial stiffness"
+            yield inexact("with this stiffness-proportional damping", substitute=substitute)
 
     def _direction_of(self, analyzed: Arguments) -> float:
         return math.copysign(1.0, self._settings.increment(analyzed) or 0.0)
@@ -156,31 +160,43 @@ class DirectDifferentiation:
 
     def derivatives(self, name: str, arguments: Arguments, result: Any) -> Derivatives:
         """Gives the derivatives of a query that has just returned this result, a number or a list of them."""
-        count = len(result) if isinstance(result, list) else 1
-        items = list(range(1, count + 1)) if isinstance(result, list) else [arguments[-1] if arguments else 0]
+        items = list(range(1, len(result) + 1)) if isinstance(result, list) else [arguments[-1] if arguments else 0]
         if name == "nodeCoord":
-            paths = set(self._parameters.paths("node"))
-            wanted = [("node", arguments[0], "coord", axis) for axis in items]
-            return [[float((tag - 1, path) in paths) for tag in self._parameters.tags] for path in wanted], ""
-        if name in ("getTime", "getLoadFactor") and self._follows_the_clock():
+            return self._of_coordinates(arguments[0], items)
+        if name in _CLOCKS and self._follows_the_clock():
             return [self._zeros()], ""
-        if name not in (*_MOTIONS, "sectionForce", "getTime", "getLoadFactor", "base_shear"):
-            advice = "getLoadFactor times the load, for a base shear" if name == "nodeReaction" else ""
-            return None, inexact(f"for {name}", substitute=advice)
-        if self.blockers:
-            return None, " ".join(self.blockers)
+        if reason := self._why_not(name):
+            return None, reason
         if not self._steps:
-            return [self._zeros()] * count, ""
-        if self._steps == 1 and self._steels:
-            return None, inexact("with SteelMP after a single step", substitute="two steps")
+            return [self._zeros()] * len(items), ""
         if name == "base_shear":
             return self._of_base_shear(arguments[0])
-        if name in ("getTime", "getLoadFactor"):
+        if name in _CLOCKS:
             return self._of_load_factor(*arguments)
-        if self.has_pushed:
-            if name == "nodeDisp" and (arguments[0], *items) == self._control:
-                return [self._sway], ""
-            return None, inexact(f"for {name} {_PUSHED}, only for the load factor", substitute="LoadControl")
+        if not self.has_pushed:
+            return self._of_response(name, arguments, items)
+        if name == "nodeDisp" and (arguments[0], *items) == self._control:
+            return [self._sway], ""
+        return None, inexact(f"for {name} {_PUSHED}, only for the load factor", substitute="LoadControl")
+
+    def _why_not(self, query: str) -> str:
+        """Gives the reason why this query has no exact derivatives now, whatever its arguments."""
+        if query not in (*_MOTIONS, *_CLOCKS, "sectionForce", "base_shear"):
+            advice = "getLoadFactor times the load, for a base shear" if query == "nodeReaction" else ""
+            return inexact(f"for {query}", substitute=advice)
+        if self.blockers:
+            return " ".join(self.blockers)
+        if self._steps == 1 and self._steels:
+            return inexact("with SteelMP after a single step", substitute="two steps")
+        return ""
+
+    def _of_coordinates(self, node: int, axes: list[int]) -> Derivatives:
+        paths = set(self._parameters.paths("node"))
+        wanted = [("node", node, "coord", axis) for axis in axes]
+        return [[float((tag - 1, path) in paths) for tag in self._parameters.tags] for path in wanted], ""
+
+    def _of_response(self, name: str, arguments: Arguments, items: list[int]) -> Derivatives:
+        """Gives those of a node's motion or a section's force."""
         if name == "sectionForce":
             if not support.has_section_force_ddm(self._structure, arguments[0]):
                 return None, inexact("for the sectionForce of an inelastic section")

@@ -5,7 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -74,40 +74,68 @@ def trace_parameters(
     script: UserFunction, values: Values, responses: Responses, session: Session, trials: Trials
 ) -> str:
     """Gives the parameter map as text, after a run of the script in this session."""
-    known, structure = values.unrecorded, session.structure
-    moves: dict[str, list[dict[Slot, float]]] = {name: [] for name in trials if name in values.read}
-    enters: dict[str, list[str]] = {name: [] for name in moves}
-    reasons: dict[str, list[str]] = {name: [] for name in moves}
-    common = [_why_untraceable(script, known, responses, session)]
-    for name in moves if not common[0] else ():
-        replays, reasons[name] = _tried(script, known, name, trials[name], session)
-        moves[name] = [replay.moves for replay in replays]
-        others = {command: None for replay in replays for command in replay.others}
-        enters[name] = [*_described(structure, sorted(set().union(*moves[name]))), *others]
-        reasons[name] += [inexact(f"by an argument of {command}") for command in others]
-    # A script that keeps something from call to call, such as a list of results, shows that only after the trials.
-    common[0] = common[0] or _why_untraceable(script, known, responses, session)
-    common += [*obstacles(session), _why_from_files(script, known, responses, session) if not common[0] else ""]
-    places: dict[Slot, Place] = {}
-    asymmetric_sections = support.asymmetric_sections(structure, [moved for each in moves.values() for moved in each])
-    for name, each in moves.items():
-        for slot in sorted(set().union(*each)):
-            place = places.get(slot) or _place(session, slot)
-            if slot[0] in asymmetric_sections:
-                reasons[name].append(inexact("by the sizes of an RCSection2d whose top and bottom bars may differ"))
-            elif isinstance(place, str):
-                reasons[name].append(place)
-            else:
-                places[slot] = place
-        reasons[name] = list(dict.fromkeys(filter(None, [*common, *reasons[name]])))
+    known = values.unrecorded
+    variables = {name: _Variable() for name in trials if name in values.read}
+    untraceable = _why_untraceable(script, known, responses, session)
+    if not untraceable:
+        variables = {name: _traced(script, known, name, trials[name], session) for name in variables}
+        # A script that keeps something from call to call, such as a list of results, shows that only after the trials.
+        untraceable = _why_untraceable(script, known, responses, session)
+    common = [untraceable, *obstacles(session)]
+    if not untraceable:
+        common.append(_why_from_files(script, known, responses, session))
+    places = _places(session, list(variables.values()))
+    for variable in variables.values():
+        variable.reasons = list(dict.fromkeys(filter(None, [*common, *variable.reasons])))
+    exact = {name: variable.moves for name, variable in variables.items() if not variable.reasons}
     return json.dumps(
         {
-            "notes": {name: (enters[name], "\n".join(reasons[name])) for name in moves},
-            "scales": {name: max(abs(trial - known[name]) for trial in trials[name]) for name in moves},
-            "found": list(_grouped(structure, {name: moves[name] for name in moves if not reasons[name]}, places)),
-            "outline": topology_hash(structure),
+            "notes": {name: (each.enters, "\n".join(each.reasons)) for name, each in variables.items()},
+            "scales": {name: max(abs(trial - known[name]) for trial in trials[name]) for name in variables},
+            "found": list(_grouped(session.structure, exact, places)),
+            "outline": topology_hash(session.structure),
         }
     )
+
+
+@dataclass
+class _Variable:
+    """What the replays show of one variable."""
+
+    moves: list[dict[Slot, float]] = field(default_factory=list)  # of the arguments, in each replay
+    enters: list[str] = field(default_factory=list)  # where, in words
+    reasons: list[str] = field(default_factory=list)  # against DDM
+
+    @property
+    def slots(self) -> list[Slot]:
+        return sorted(set().union(*self.moves))
+
+
+def _traced(
+    script: UserFunction, known: Mapping[str, float], name: str, trials: Sequence[float], session: Session
+) -> _Variable:
+    replays, reasons = _tried(script, known, name, trials, session)
+    variable = _Variable([replay.moves for replay in replays], reasons=reasons)
+    others = {command: None for replay in replays for command in replay.others}
+    variable.enters = [*_described(session.structure, variable.slots), *others]
+    variable.reasons += [inexact(f"by an argument of {command}") for command in others]
+    return variable
+
+
+def _places(session: Session, variables: Sequence[_Variable]) -> dict[Slot, Place]:
+    """Gives where OpenSees keeps each argument that has exact DDM. Any other adds a reason to its variable."""
+    places: dict[Slot, Place] = {}
+    asymmetric = support.asymmetric_sections(session.structure, [moved for each in variables for moved in each.moves])
+    for variable in variables:
+        for slot in variable.slots:
+            place = places.get(slot) or _place(session, slot)
+            if slot[0] in asymmetric:
+                variable.reasons.append(inexact("by the sizes of an RCSection2d whose top and bottom bars may differ"))
+            elif isinstance(place, str):
+                variable.reasons.append(place)
+            else:
+                places[slot] = place
+    return places
 
 
 def _why_untraceable(script: UserFunction, known: Mapping[str, float], responses: Responses, session: Session) -> str:

@@ -118,12 +118,22 @@ def _obstacles_of(structure: Structure, element: Element) -> Iterator[str]:
         if element.rule not in _RULES:
             yield inexact(f"with the integration {element.rule}", substitute="Lobatto or Legendre")
             return
-    for kind, _, *rest in (structure.sections[tag] for tag in structure.nested(element)):
+    yield from _obstacles_of_sections(structure, element)
+    yield from _obstacles_of_materials(structure, element)
+
+
+def _obstacles_of_sections(structure: Structure, element: Element) -> Iterator[str]:
+    for tag in structure.nested(element):
+        kind, _, *rest = structure.sections[tag]
         if kind not in _SECTIONS:
             yield inexact(f"with the section {kind}")
         elif kind == "Elastic" and len(rest) > len(_ELASTIC_SECTIONS[structure.dimensions]):
             yield inexact("with shear in a section Elastic", substitute="an Aggregator")
-    for kind, _, *rest in (structure.materials[tag] for tag in structure.materials_of(element)):
+
+
+def _obstacles_of_materials(structure: Structure, element: Element) -> Iterator[str]:
+    for tag in structure.materials_of(element):
+        kind, _, *rest = structure.materials[tag]
         places, feature = _MUST_BE_ZERO.get(kind, ((), ""))
         if kind == "Elastic" and rest[2:] == rest[:1]:
             rest = rest[:2]  # the second modulus is spelled out, at its default

@@ -113,8 +113,6 @@ def task_a2(state: State, outcome: Outcome) -> bool:
 
     False means that task A1 must be repeated first.
     """
-    if outcome is Outcome.BLOCKED and state.blocked_by is not None:
-        safeguards.step_back_from_collapse(state)
     state.assess_by_form()
     if outcome is not Outcome.OSCILLATES:
         safeguards.leave_several_modes_to_the_search(state)

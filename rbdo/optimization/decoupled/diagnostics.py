@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from rbdo.errors import Diagnostic, code_of, listing
+from rbdo.optimization.decoupled.assessment import Assessment
 from rbdo.optimization.decoupled.monitor import Outcome
 from rbdo.optimization.decoupled.state import State
 from rbdo.optimization.diagnostics import (
@@ -90,21 +91,23 @@ def _infeasible(state: State) -> Diagnostic:
     violated = [owner for owner, violation in state.program.violations().items() if violation > state.tolerance]
     if state.series is not None and any(mode in violated and not mode.is_required for mode in state.series.members):
         violated.append(state.series)
-    sentences = []
-    for each in state.required:
-        if (requirement := each.requirement) in violated:
-            kind = "first-order index" if each.sampled is None else "index"
-            reached = f"has {kind} {each.beta:.3f}" if each.found.trouble is None else "falls short"
-            sentences.append(
-                f"The target of {requirement.target.label} (index {requirement.target_beta:.3f}) cannot be met "
-                f"within {within(state.evaluator)}: the best design found {reached}."
-            )
+    sentences = [_missed(state, each) for each in state.required if each.requirement in violated]
     constraints = [owner for owner in violated if isinstance(owner, ConstraintFunction)]
     sentences += out_of_reach(state.evaluator, state.program.x, constraints)
     spreads = {each.name: getattr(each, "cov", None) for each in state.evaluator.problem.random_variables}
     if wide := [name for name, cov in spreads.items() if isinstance(cov, float) and cov > 2]:
         sentences.append(f"The cov of {listing(wide)} is above 2. If it is meant in percent, divide it by 100.")
     return Diagnostic("infeasible", " ".join(sentences) + _blocked(state))
+
+
+def _missed(state: State, assessment: Assessment) -> str:
+    requirement = assessment.requirement
+    kind = "first-order index" if assessment.sampled is None else "index"
+    reached = f"has {kind} {assessment.beta:.3f}" if assessment.found.trouble is None else "falls short"
+    return (
+        f"The target of {requirement.target.label} (index {requirement.target_beta:.3f}) cannot be met "
+        f"within {within(state.evaluator)}: the best design found {reached}."
+    )
 
 
 def _blocked(state: State) -> str:

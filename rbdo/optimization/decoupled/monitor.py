@@ -90,13 +90,7 @@ class ConvergenceMonitor:
     def dead_end(self) -> Outcome | None:
         """Gives the reason, if more iterations are of no use."""
         state = self._state
-        self._blocked_searches += any(mode.is_blocked for mode in state.modes)
-        worst = {mode: mode.worst for mode in state.modes if length(mode.worst) > 0.99}
-        has_turned = any(self._worst.get(mode, point) @ point < _TURN for mode, point in worst.items())
-        self._worst = worst
-        if state.looks_for_modes and (
-            self._blocked_searches >= 2 or (has_turned and not self._can_oscillate) or not self._b3_converged
-        ):
+        if self._may_have_met_another_mode() and state.looks_for_modes:
             return Outcome.BLOCKED
         if self._b3_converged:
             if runaways(state.evaluator.space, state.program.z):
@@ -112,6 +106,15 @@ class ConvergenceMonitor:
         elif not self._has_moved:
             self._outcome = Outcome.STALLED
         return Outcome.OSCILLATES if self._can_oscillate and _returns(self._path) else None
+
+    def _may_have_met_another_mode(self) -> bool:
+        """A task that is stopped, or a worst point that turns sharply, may show a collapse or a kink."""
+        modes = self._state.modes
+        self._blocked_searches += any(mode.is_blocked for mode in modes)
+        worst = {mode: mode.worst for mode in modes if length(mode.worst) > 0.99}
+        has_turned = any(self._worst.get(mode, point) @ point < _TURN for mode, point in worst.items())
+        self._worst = worst
+        return self._blocked_searches >= 2 or (has_turned and not self._can_oscillate) or not self._b3_converged
 
     def out_of_iterations(self) -> Outcome:
         return Outcome.OSCILLATES if self._can_oscillate and _zigzags(self._path) else Outcome.UNFINISHED

@@ -27,7 +27,7 @@ from rbdo.reliability.sampling.analysis import sample_distributions
 from rbdo.reliability.sampling.base import Contributions, GiveUp, SamplingContext
 from rbdo.reliability.surrogate.event import SurrogateEvent
 from rbdo.reliability.surrogate.guard import Guard
-from rbdo.reliability.surrogate.learning import BATCH, Doubt, doubt_of, enrich, first_points, learn
+from rbdo.reliability.surrogate.learning import BATCH, Candidates, candidates_of, enrich, first_points, learn
 from rbdo.reliability.surrogate.sampler import SurrogateSampling, prepared, tolerable
 from rbdo.reliability.surrogate.training import Surrogate
 from rbdo.results.optimization import LimitStateResult
@@ -78,10 +78,10 @@ class Learning:
         batch = self.context.verification.options.batch
         for done in range(1 + (len(x) + 1) // 3):
             self.refit(x)
-            doubts, errors = zip(*(each.doubt(x, self._around(x, 7)) for each in self.members), strict=True)
+            groups, errors = zip(*(each.candidates(x, self._around(x, 7)) for each in self.members), strict=True)
             if done and max(errors) < _SHARP:
                 return
-            enrich(doubts, errors, math.ceil(BATCH / batch) * batch)
+            enrich(groups, errors, math.ceil(BATCH / batch) * batch)
         self.refit(x)
 
     def refit(self, x: Array) -> None:
@@ -148,14 +148,14 @@ class Learned(Requirement):
         # The sample covers only so much of a change.
         self._expected = float(np.clip(self.components(x)[0], self._beta - 0.7, min(self._beta + 0.7, self.highest)))
 
-    def doubt(self, x: Array, around: list[Array]) -> tuple[Doubt, float]:
+    def candidates(self, x: Array, around: list[Array]) -> tuple[Candidates, float]:
         """Also gives the margin's error over its change among these designs, if it may hold the design."""
         event = self._event
-        doubt = doubt_of(event, [x, *around])
-        margins = np.array([event.margins(each, doubt.points[:15]).mean() for each in (x, *around)])
+        candidates = candidates_of(event, [x, *around])
+        margins = np.array([event.margins(each, candidates.points[:15]).mean() for each in (x, *around)])
         change = length(margins[1:] - margins[0]) * math.sqrt(3 / len(around))
-        may_hold = float(scipy.special.ndtr(1 - event.level / (2 * doubt.error + 0.3 * change + 0.05)))
-        return doubt, (may_hold * doubt.error + 1e-9) / max(change, 0.3)
+        may_hold = float(scipy.special.ndtr(1 - event.level / (2 * candidates.error + 0.3 * change + 0.05)))
+        return candidates, (may_hold * candidates.error + 1e-9) / max(change, 0.3)
 
     def measure(self, x: Array) -> None:
         if self is self._learning.members[0]:
@@ -193,7 +193,7 @@ class Learned(Requirement):
                 learn(self._event, x, tolerable(cov), _LEARNING_RUNS, options.batch)
         else:
             self._event.adapt(x, pf_from_beta(self.aim + 1))
-            enrich([doubt_of(self._event, [x])], [1.0], 2)
+            enrich([candidates_of(self._event, [x])], [1.0], 2)
         guard = Guard(self._event, x, self.aim + 0.5)
         if guard.finds_new_modes():
             return True  # and the probes are repeated, to see that it has been learned

@@ -18,22 +18,24 @@ from rbdo.problem.functions import target_rate_of
 from rbdo.problem.system import Target, parallel_members
 from rbdo.reliability.rates.analysis import IncrementalAnalysis
 from rbdo.reliability.rates.capacities import Forecast
+from rbdo.reliability.rates.curve import ROUGH
 from rbdo.reliability.rates.estimate import estimate, guarded
-from rbdo.reliability.rates.line import ROUGH
 from rbdo.results.optimization import is_missed
 from rbdo.results.reliability import ReliabilityResult
 
 T = TypeVar("T")
 
 # All are judgements, which benchmarks/earthquake.py tries against known optima.
-_SCATTER = 0.19  # of the designs at which lines are traced, in logarithms
-_LINES, _MOST_ROUNDS, _PROBES = 8, 3, 10  # lines at once, how often for one design, and designs that judge the need
-_DOUBT = 0.3  # of the c.o.v. It may remain in the change of a capacity from a design to those around it.
-_LINES_PER_VARIABLE = 35  # after which more doubt may remain, so that the search ends
+_SCATTER = 0.19  # of the designs at which curves are traced, in logarithms
+_CURVES = 8  # traced at once
+_MOST_ROUNDS = 3  # for one design
+_PROBES = 10  # designs at which the need for more curves is judged
+_ALLOWED_ERROR = 0.3  # of the c.o.v. It may remain in the change of a capacity from a design to those around it.
+_CURVES_PER_VARIABLE = 35  # after which more error may remain, so that the search ends
 _SLOPE = 2.5  # of a usual hazard curve in log-log
 _AMPLE, _ROUGH_COV = 0.5, 0.15  # a rate below this share of its target is sampled only to this c.o.v.
 MOST_RATE = 0.1  # a year, of a failure that has only a cost
-_USUAL_DOUBT = 0.08  # of a mean capacity, below which it is hardly held against a design
+_USUAL_ERROR = 0.08  # of a mean capacity, below which it is hardly held against a design
 _CAUTION = 0.3  # standard errors, by which a forecast is lowered away from the designs that were measured
 _STEP = 1e-4  # of a difference, in the design's coordinates
 
@@ -46,7 +48,7 @@ class Rates:
         self.analysis = IncrementalAnalysis(evaluator, targets, context.verification.options, evaluator.space.start)
         self.members = [Rate(self, each) for each in targets]
         self._entries, self._random = Entries(evaluator), np.random.default_rng([context.seed, 2])
-        self._estimates = self._lines = 0
+        self._estimates = self._curves = 0
 
     def _guarded(self, x: Array, work: Callable[[], T]) -> T:
         found = guarded(self.analysis, x, work)
@@ -58,40 +60,40 @@ class Rates:
         self._guarded(x, partial(self._learn, x))
 
     def _learn(self, x: Array) -> None:
-        """Traces lines at designs around this one, until the capacities are known well enough there."""
+        """Traces curves at designs around this one, until the capacities are known well enough there."""
         analysis, scattered = self.analysis, partial(self._entries.scattered, x, _SCATTER)
         probes = scattered(np.random.default_rng(0), _PROBES)
         for _ in range(_MOST_ROUNDS):
             for each in self.members:
                 each.refresh(x)
             if not (
-                wanting := [each.target for each in self.members if not self._lines or each.is_in_doubt(x, probes)]
+                wanting := [each.target for each in self.members if not self._curves or each.needs_curves(x, probes)]
             ):
                 return
             shares = np.mean([analysis.shares(each, x) for each in wanting], axis=0)
-            count = math.ceil(_LINES / analysis.options.batch) * analysis.options.batch
+            count = math.ceil(_CURVES / analysis.options.batch) * analysis.options.batch
             picks = np.searchsorted(
                 np.cumsum(shares).round(6), (np.arange(count) + self._random.random()) / count * 0.999999
             )
-            lines = [
-                analysis.line(i, design, self._values())
+            curves = [
+                analysis.curve(i, design, self._values())
                 for i, design in zip(picks.tolist(), scattered(self._random, count), strict=True)
             ]
             for target in (each for each in analysis.targets if each in wanting):
-                analysis.trace(target, lines, ROUGH)
-            self._lines += count
+                analysis.trace(target, curves, ROUGH)
+            self._curves += count
 
     def _values(self) -> Array:
         """Gives random variables near their medians, which blur the design's effect little and still show their own."""
         return 0.5 * self._random.standard_normal(len(self.analysis.varying))
 
     @property
-    def allowed_doubt(self) -> float:
-        usual = _LINES_PER_VARIABLE * (len(self._entries.start.entries) + 1) * max(0.05 / self.analysis.options.cov, 1)
-        return _DOUBT * min(self.analysis.options.cov, 0.1) * max(1.0, self._lines / usual) ** 2
+    def allowed_error(self) -> float:
+        usual = _CURVES_PER_VARIABLE * (len(self._entries.start.entries) + 1) * max(0.05 / self.analysis.options.cov, 1)
+        return _ALLOWED_ERROR * min(self.analysis.options.cov, 0.1) * max(1.0, self._curves / usual) ** 2
 
     def sampled(self, x: Array) -> dict[str, ReliabilityResult]:
-        """Estimates each rate by lines of its own, on which no design was chosen, and corrects the forecasts."""
+        """Estimates each rate by curves of its own, on which no design was chosen, and corrects the forecasts."""
         options = replace(self.analysis.options, seed=self.analysis.options.seed + 1000 * self._estimates)
         self._estimates += 1
         covs = {each.target: max(_ROUGH_COV, options.cov) for each in self.members if each.is_ample(x)}
@@ -150,7 +152,7 @@ class Rate(Requirement):
         self.offset = 0.0
         if self._estimates:
             latest = self._estimates[-1][0]
-            weights = [1 / (cov**2 + (_SLOPE * self._doubt(x, latest)) ** 2) for x, _, cov in self._estimates]
+            weights = [1 / (cov**2 + (_SLOPE * self._standard_error(x, latest)) ** 2) for x, _, cov in self._estimates]
             self.offset = float(
                 np.average([self._cautious(x) - index for x, index, _ in self._estimates], weights=weights)
             )
@@ -160,14 +162,16 @@ class Rate(Requirement):
         forecast = Forecast(medians, *self._forecast[1:])
         return -math.log(self._analysis.priors @ forecast.rates(self._analysis.hazard(x), forecast.dispersion) + 1e-300)
 
-    def _doubt(self, x: Array, since: Array) -> float:
-        return self._analysis.capacities[self.target].doubt(self._analysis.z(x), self._shares, self._analysis.z(since))
+    def _standard_error(self, x: Array, since: Array) -> float:
+        return self._analysis.capacities[self.target].standard_error(
+            self._analysis.z(x), self._shares, self._analysis.z(since)
+        )
 
-    def is_in_doubt(self, x: Array, probes: Sequence[Array]) -> bool:
+    def needs_curves(self, x: Array, probes: Sequence[Array]) -> bool:
         """Far from the level, a rough idea will do."""
         distance = 0.0 if self.is_in_objective else abs(self._expected(x) - self.offset - self.level) / _SLOPE
-        doubt = math.sqrt(np.mean([self._doubt(each, x) ** 2 for each in probes]))
-        return doubt > self._rates.allowed_doubt + min(0.15 * distance, 0.04)
+        error = math.sqrt(np.mean([self._standard_error(each, x) ** 2 for each in probes]))
+        return error > self._rates.allowed_error + min(0.15 * distance, 0.04)
 
     def is_ample(self, x: Array) -> bool:
         return not self.is_in_objective and self._expected(x) - self.offset > self.level - math.log(_AMPLE)
@@ -192,8 +196,8 @@ class Rate(Requirement):
         return slopes[None]
 
     def _cautious(self, x: Array) -> float:
-        doubt = self._analysis.capacities[self.target].doubt(self._analysis.z(x), self._shares)
-        return self._expected(x) - _CAUTION * _SLOPE * (math.hypot(doubt, _USUAL_DOUBT) - _USUAL_DOUBT)
+        error = self._analysis.capacities[self.target].standard_error(self._analysis.z(x), self._shares)
+        return self._expected(x) - _CAUTION * _SLOPE * (math.hypot(error, _USUAL_ERROR) - _USUAL_ERROR)
 
     def risk(self, index: float) -> float:
         return math.exp(-index)
@@ -212,7 +216,7 @@ class Rate(Requirement):
             self._rates.measure(x)
 
     def learn(self, x: Array, near: float) -> None:
-        """Has nothing to add, since the lines of `measure` lie around the design and so give the slopes too."""
+        """Has nothing to add, since the curves of `measure` lie around the design and so give the slopes too."""
 
     def verify(self, x: Array) -> Verdict:
         if self is not self._rates.members[0]:

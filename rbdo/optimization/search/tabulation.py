@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from rbdo.solvers.choice_program import Tables
 _INTERACTION, _LARGEST_PAIR = 3e-3, 10_000
 # A limit may be passed by this share of it, which is round-off.
 _ROUND_OFF = 1e-9
+
+
+class _Fit(NamedTuple):
+    """A constraint as a sum of tables, in units of their whole range."""
+
+    tables: list[Array]
+    limits: list[float | None]  # the lower and the upper one
+    misfit: float
+    is_finite: bool
 
 
 class Tabulation:
@@ -67,36 +77,47 @@ class Tabulation:
 
         `function` gives its value, which depends on the entries `among`.
         """
-        candidates = self._candidates
-        corners = [[-((k * i + j) % 2) for i in range(len(candidates))] for j in (0, 1) for k in (0, 1)]
-        fits = []
-        for straighten in (float, _logarithm):
-
-            def value(z: Array, straighten: Callable[[float], float] = straighten) -> float:
-                return straighten(function(z))
-
-            tables, base = self.singles(value, among), value(self._centre)
-            misfit = np.max(
-                [
-                    abs(
-                        value(self._moved({i: candidates[i][ends[i]] for i in among}))
-                        - base
-                        - sum(tables[i][ends[i]] for i in among)
-                    )
-                    for ends in corners
-                ]
-            )
-            limits = [
-                None if limit is None else straighten(limit) - base for limit in (constraint.lower, constraint.upper)
-            ]
-            scale = sum(np.ptp(np.nan_to_num(table)) for table in tables) or 1.0
-            if straighten is float or finite(misfit, *tables, *filter(None, limits)):
-                fits.append((np.nan_to_num(misfit / scale), [table / scale for table in tables], limits, scale))
-        misfit, tables, limits, scale = min(fits, key=lambda fit: fit[0])
-        for sign, limit in zip((-1, 1), limits, strict=True):
+        fit = self._fit(constraint, function, among, float)
+        product = self._fit(constraint, function, among, _logarithm)
+        if product.is_finite and product.misfit < fit.misfit:
+            fit = product
+        for sign, limit in zip((-1, 1), fit.limits, strict=True):
             if limit is not None:
                 # What the misfit lets through is excluded when it is met.
-                yield [sign * table for table in tables], sign * limit / scale + misfit + _ROUND_OFF
+                yield [sign * table for table in fit.tables], sign * limit + fit.misfit + _ROUND_OFF
+
+    def _fit(
+        self,
+        constraint: ConstraintFunction,
+        function: Callable[[Array], float],
+        among: Sequence[int],
+        transform: Callable[[float], float],
+    ) -> _Fit:
+        def value(z: Array) -> float:
+            return transform(function(z))
+
+        tables = self.singles(value, among)
+        base = value(self._centre)
+        misfit = self._misfit(value, tables, among)
+        scale = sum(np.ptp(np.nan_to_num(table)) for table in tables) or 1.0
+        ends = (constraint.lower, constraint.upper)
+        limits = [None if end is None else (transform(end) - base) / scale for end in ends]
+        return _Fit(
+            tables=[table / scale for table in tables],
+            limits=limits,
+            misfit=float(np.nan_to_num(misfit / scale)),
+            is_finite=finite(misfit, *tables, *filter(None, limits)),
+        )
+
+    def _misfit(self, function: Callable[[Array], float], tables: Sequence[Array], among: Sequence[int]) -> float:
+        """Gives the largest error of the tables' sum, at four corners of the candidates."""
+        base = function(self._centre)
+        errors = []
+        for pattern in ((0, 0), (0, -1), (-1, -1), (-1, 0)):
+            ends = {i: pattern[i % 2] for i in among}
+            corner = self._moved({i: self._candidates[i][end] for i, end in ends.items()})
+            errors.append(abs(function(corner) - base - sum(tables[i][end] for i, end in ends.items())))
+        return float(np.max(errors))
 
 
 def _logarithm(value: float) -> float:

@@ -5,6 +5,7 @@ It needs only to know which points fail. The region is bounded by a few planes, 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,55 +71,94 @@ def shrunk(fails: Fails, point: Array) -> Array:
     return point
 
 
+class _Face(NamedTuple):
+    plane: DesignPoint
+    is_smooth: bool  # whether g passes through 0 there, and does not jump
+
+
 def locate(g: ObservedFunction, inside: Array, reach: float) -> tuple[DesignPoint, bool]:
     """Gives the nearest point of the region that holds `inside`, and whether all its faces are smooth.
 
     It cuts the space by one plane after another, and ends early where that point is farther than `reach`.
     """
-    faces: list[tuple[DesignPoint, bool]] = []
-    safe, failing = np.zeros(len(inside)), inside
+    faces: list[_Face] = []
+    safe = np.zeros(len(inside))
+    failing = inside
     for cut in range(_MOST_CUTS):
-        safe, failing = bisect(g.fails, safe, failing, _PRECISION)
-        smooth = smooth_face(g, safe, failing)
-        faces = _with(faces, smooth or _jump(g, safe, failing), is_smooth=smooth is not None)
-        nearest, within = (nearest_within([face for face, _ in faces], depth) for depth in (0.0, _INSIDE))
+        faces = _with(faces, _face_between(g, safe, failing))
+        nearest = nearest_within(_planes(faces), 0.0)
+        within = nearest_within(_planes(faces), _INSIDE)
         if not (length(nearest) < reach and finite(within)):  # a thin region has no room inside
             break
         if not g.fails(within):
             # The next ray should meet another face, and not the corner with this one.
-            if (last := faces[-1][0]).depth(inside) < _OFFSET and g.fails(inside + last.alpha):
+            last = faces[-1].plane
+            if last.depth(inside) < _OFFSET and g.fails(inside + last.alpha):
                 inside = inside + last.alpha
-            safe, failing = within, inside
+            safe = within
+            failing = inside
             continue
         inside = within
-        # Behind a jump, the structure must usually still be overloaded. That is a face too, wherever it lies.
-        if (
-            not all(is_smooth for _, is_smooth in faces)
-            and (tangent := Tangent.at(g, within))
-            and tangent.gradient_norm
-        ):
-            faces = _with(faces, tangent.projection, is_smooth=True) if tangent.projection.beta > -2 else faces
-        stale = [face for face, is_smooth in faces if length(face.u - nearest) > _NEARBY and face.depth(nearest) < 0.01]
-        if not stale or cut >= _MOST_CUTS - 2:
+        faces = _with_overload(g, faces, inside)
+        bracket = _bracket_to_refit(g, faces, nearest, inside) if cut < _MOST_CUTS - 2 else None
+        if bracket is None:
             break
-        if (back := crossing(g.fails, within, stale[0].alpha, 0.2)) is None:
-            break
-        safe, failing = (within + min(back + side, 0.0) * stale[0].alpha for side in (-0.15, 0.15))
-        if g.fails(safe) or not g.fails(failing):
-            break
-    planes = [face for face, _ in faces]
-    nearest = nearest_within(planes, 0.0)
-    if not length(nearest) < np.inf or (length(nearest) < reach and not g.fails(nearest_within(planes, _INSIDE))):
+        safe, failing = bracket
+    planes = _final_planes(g, faces, inside, reach)
+    return piece(planes, abs(g.value(0 * inside))), all(face.is_smooth for face in faces)
+
+
+def _planes(faces: Sequence[_Face]) -> list[DesignPoint]:
+    return [face.plane for face in faces]
+
+
+def _face_between(g: ObservedFunction, safe: Array, failing: Array) -> _Face:
+    safe, failing = bisect(g.fails, safe, failing, _PRECISION)
+    smooth = smooth_face(g, safe, failing)
+    return _Face(smooth or _jump(g, safe, failing), is_smooth=smooth is not None)
+
+
+def _with_overload(g: ObservedFunction, faces: list[_Face], inside: Array) -> list[_Face]:
+    """Behind a jump, the structure must usually still be overloaded. That is a face too, wherever it lies."""
+    if all(face.is_smooth for face in faces):
+        return faces
+    tangent = Tangent.at(g, inside)
+    if tangent is None or not tangent.gradient_norm or not tangent.projection.beta > -2:
+        return faces
+    return _with(faces, _Face(tangent.projection, is_smooth=True))
+
+
+def _bracket_to_refit(
+    g: ObservedFunction, faces: Sequence[_Face], nearest: Array, inside: Array
+) -> tuple[Array, Array] | None:
+    """Gives a safe and a failing point across a face that holds the nearest point, but was fitted far from it."""
+    stale = [each for each in _planes(faces) if length(each.u - nearest) > _NEARBY and each.depth(nearest) < 0.01]
+    if not stale:
+        return None
+    alpha = stale[0].alpha
+    back = crossing(g.fails, inside, alpha, 0.2)
+    if back is None:
+        return None
+    safe = inside + min(back - 0.15, 0.0) * alpha
+    failing = inside + min(back + 0.15, 0.0) * alpha
+    return None if g.fails(safe) or not g.fails(failing) else (safe, failing)
+
+
+def _final_planes(g: ObservedFunction, faces: Sequence[_Face], inside: Array, reach: float) -> list[DesignPoint]:
+    planes = _planes(faces)
+    distance = length(nearest_within(planes, 0.0))
+    is_in_reach = distance < reach
+    if not distance < np.inf or (is_in_reach and not g.fails(nearest_within(planes, _INSIDE))):
         # The planes do not describe it. Sampling can still be centred on the nearest point that is known to fail.
-        nearest = bisect(g.fails, 0 * inside, inside, _PRECISION)[1]
-        planes = [DesignPoint(nearest, -nearest / length(nearest))]
-    elif length(nearest) < reach:
-        sharper = [
-            face if is_smooth else moved(face, _sharpening(g, planes, i)) for i, (face, is_smooth) in enumerate(faces)
-        ]
-        # The faces of a thin region may have passed each other.
-        planes = sharper if length(nearest_within(sharper, 0.0)) < np.inf else planes
-    return piece(planes, abs(g.value(0 * inside))), all(is_smooth for _, is_smooth in faces)
+        _, nearest = bisect(g.fails, 0 * inside, inside, _PRECISION)
+        return [DesignPoint(nearest, -nearest / length(nearest))]
+    if not is_in_reach:
+        return planes
+    sharper = [
+        face.plane if face.is_smooth else moved(face.plane, _sharpening(g, planes, i)) for i, face in enumerate(faces)
+    ]
+    # The faces of a thin region may have passed each other.
+    return sharper if length(nearest_within(sharper, 0.0)) < np.inf else planes
 
 
 def piece(faces: Sequence[DesignPoint], value_at_origin: float) -> DesignPoint:
@@ -183,10 +223,8 @@ def _jump(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:
     return replace(face, u=failing - face.depth(failing) * face.alpha)
 
 
-def _with(
-    faces: list[tuple[DesignPoint, bool]], new: DesignPoint, *, is_smooth: bool
-) -> list[tuple[DesignPoint, bool]]:
-    return [*(each for each in faces if each[0].alpha @ new.alpha < _SAME_FACE), (new, is_smooth)]
+def _with(faces: list[_Face], new: _Face) -> list[_Face]:
+    return [*(each for each in faces if each.plane.alpha @ new.plane.alpha < _SAME_FACE), new]
 
 
 def _edge(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:

@@ -134,8 +134,8 @@ def _with_checked_gradients(g: ObservedFunction, search: DesignPointSearch, star
         return found._replace(trouble="the search ended on the far side of a region, and missed its near side")
     # Both depths lie beyond the search's tolerance. The lesser one finds a thin failure region.
     depths = (2 * tolerance + 0.01, 3 * tolerance)
-    is_in_doubt = g.effort.always_confirms_crossing or g.nearest_failure is None
-    if is_in_doubt and all(g.value(point.u + depth * point.alpha) > 0 for depth in depths):
+    needs_confirming = g.effort.always_confirms_crossing or g.nearest_failure is None
+    if needs_confirming and all(g.value(point.u + depth * point.alpha) > 0 for depth in depths):
         return found._replace(trouble=f"it comes close to 0 at distance {point.beta:.3g} without crossing it")
     return found
 

@@ -1,4 +1,4 @@
-"""Incremental dynamic analysis of several targets, which remembers its lines from design to design."""
+"""Incremental dynamic analysis of several targets, which remembers its curves from design to design."""
 
 import logging
 import math
@@ -17,7 +17,7 @@ from rbdo.problem.earthquake import failure_rates_at, parts_of
 from rbdo.problem.problem import dependences_of, earthquake_of, held_names, limit_states_of
 from rbdo.problem.system import Target
 from rbdo.reliability.rates.capacities import Capacities, Forecast
-from rbdo.reliability.rates.line import Line, Search, margin_of
+from rbdo.reliability.rates.curve import IDACurve, Search, margin_of
 from rbdo.reliability.sampling.base import GiveUp
 from rbdo.reliability.sampling.options import SamplingOptions, counting_samples
 from rbdo.seismic.hazard import Curve
@@ -26,13 +26,13 @@ log = logging.getLogger("rbdo")
 
 # All are judgements, which benchmarks/earthquake.py tries against full analyses.
 _LEAST_INTENSITY, _MOST_INTENSITY, _LEAST_RATE = 0.001, 30.0, 1e-9  # in g, and a year
-_FIRST_GUESS = 0.01  # the rate at whose intensity the very first line starts
-_TOLERANCE = 0.18  # on a capacity's level, for a c.o.v. of 5%. Its errors cancel among the lines.
+_FIRST_GUESS = 0.01  # the rate at whose intensity the very first curve starts
+_TOLERANCE = 0.18  # on a capacity's level, for a c.o.v. of 5%. Its errors cancel among the curves.
 _CAPPED = 0.04  # of the margin at rest. Failing margins that stay within this are those of runs that were stopped.
 _JITTER, _GOLDEN = 0.175, (5**0.5 - 1) / 2  # half a step, and the ratio whose multiples spread most evenly
-_AUDITED = 12  # one line in so many is also scanned finely
-# Such scans are then made on all lines, if a third of them find a level this much lower, or if all together add so
-# many times the hazard of one line.
+_AUDITED = 12  # one curve in so many is also scanned finely
+# Such scans are then made on all curves, if a third of them find a level this much lower, or if all together add so
+# many times the hazard of one curve.
 _HIDDEN, _MUCH_HAZARD = 0.15, 6.0
 
 
@@ -69,7 +69,7 @@ class IncrementalAnalysis:
 
     def forget(self) -> None:
         self.capacities = {each: Capacities(self.records, self.outcomes) for each in self.targets}
-        self.traced: dict[Target, dict[Line, float]] = {each: {} for each in self.targets}
+        self.traced: dict[Target, dict[IDACurve, float]] = {each: {} for each in self.targets}
         self._audits: list[tuple[float, float]] = []  # by how much each lowered the level, and raised the hazard
 
     def z(self, x: Array) -> Array:
@@ -86,16 +86,16 @@ class IncrementalAnalysis:
         highest = min(float(self.hazard(x).logarithm(_LEAST_RATE)), math.log(_MOST_INTENSITY))
         return round(math.log(_LEAST_INTENSITY), 3), round(highest, 3)
 
-    def line(self, stratum: int, x: Array, u: Array | None = None) -> Line:
-        return Line(stratum, x, np.zeros(len(self.varying)) if u is None else np.round(u, 3), self._run)
+    def curve(self, stratum: int, x: Array, u: Array | None = None) -> IDACurve:
+        return IDACurve(stratum, x, np.zeros(len(self.varying)) if u is None else np.round(u, 3), self._run)
 
-    def _run(self, line: Line, level: float) -> Mapping[str, float]:
+    def _run(self, curve: IDACurve, level: float) -> Mapping[str, float]:
         if self.evaluator.runs.total >= self.most_runs:
             raise GiveUp
         point = np.zeros(self.evaluator.dimension)
-        point[self.varying], point[self.columns] = line.u, (self.records[line.stratum], level)
+        point[self.varying], point[self.columns] = curve.u, (self.records[curve.stratum], level)
         with counting_samples(self.options) as failures:
-            values = self._shaken[self.outcomes[line.stratum]].sample(self._states, line.x, point[None])
+            values = self._shaken[self.outcomes[curve.stratum]].sample(self._states, curve.x, point[None])
         self.failures |= failures.latest
         return {state.name: float(value) for state, (value,) in zip(self._states, values, strict=True)}
 
@@ -105,21 +105,21 @@ class IncrementalAnalysis:
     def shares(self, target: Target, x: Array) -> Array:
         """Gives each stratum's share of the rate, as forecast."""
         forecast = self.forecast(target, x)
-        rates = self.priors * forecast.rates(self.hazard(x), np.hypot(forecast.dispersion, forecast.doubts))
+        rates = self.priors * forecast.rates(self.hazard(x), np.hypot(forecast.dispersion, forecast.errors))
         return np.asarray(rates / rates.sum())
 
-    def trace(self, target: Target, lines: Sequence[Line], tolerance: float | None = None) -> Array:
-        """Finds these lines' capacities side by side, and learns from them."""
+    def trace(self, target: Target, curves: Sequence[IDACurve], tolerance: float | None = None) -> Array:
+        """Finds these curves' capacities side by side, and learns from them."""
         tolerance = tolerance or _TOLERANCE * min(math.sqrt(self.options.cov / 0.05), 1.0)
-        forecasts = {line.x.tobytes(): line.x for line in lines if len(self.capacities[target])}
+        forecasts = {curve.x.tobytes(): curve.x for curve in curves if len(self.capacities[target])}
         known = {key: self.forecast(target, x) for key, x in forecasts.items()}
         jobs, overshoots = [], [each.overshoot(target) for each in list(self.traced[target])[:40]]
         is_capped = len(overshoots) < 2 or np.median(overshoots) > -_CAPPED * abs(self._at_rest[target])
-        for count, line in enumerate(lines, len(self.traced[target])):
-            expected, spread = float(self.hazard(line.x).logarithm(_FIRST_GUESS)), 0.0
-            if forecast := known.get(line.x.tobytes()):
-                expected = forecast.medians[line.stratum] + forecast.slopes @ line.u
-                spread = min(float(forecast.doubts[line.stratum]), 0.5)
+        for count, curve in enumerate(curves, len(self.traced[target])):
+            expected, spread = float(self.hazard(curve.x).logarithm(_FIRST_GUESS)), 0.0
+            if forecast := known.get(curve.x.tobytes()):
+                expected = forecast.medians[curve.stratum] + forecast.slopes @ curve.u
+                spread = min(float(forecast.errors[curve.stratum]), 0.5)
             # The steps fall anywhere about a capacity, or a good forecast would bias all brackets alike.
             expected += _JITTER * (count * _GOLDEN % 1 - 0.35)
             search = Search(
@@ -128,28 +128,28 @@ class IncrementalAnalysis:
                 expected,
                 spread,
                 tolerance,
-                *self.limits(line.x),
+                *self.limits(curve.x),
                 self.is_fine,
                 bool(is_capped),
             )
             is_audited = count < 2 or (count % _AUDITED == 1 and not search.is_rough)
-            jobs.append(partial(self._capacity, line, search, is_audited=is_audited))
+            jobs.append(partial(self._capacity, curve, search, is_audited=is_audited))
         found = together(jobs)
-        for line, capacity in zip(lines, found, strict=True):
-            self.traced[target][line] = capacity
-            self.capacities[target].add(line.stratum, self.z(line.x), line.u, capacity)
+        for curve, capacity in zip(curves, found, strict=True):
+            self.traced[target][curve] = capacity
+            self.capacities[target].add(curve.stratum, self.z(curve.x), curve.u, capacity)
         hidden, added = sum(drop > _HIDDEN for drop, _ in self._audits), sum(more for _, more in self._audits)
         if not self.is_fine and (added > _MUCH_HAZARD or hidden >= max(3, len(self._audits) / 3)):
-            log.info("%s fails below intensities that it stands, so all lines are now scanned finely", target.label)
+            log.info("%s fails below intensities that it stands, so all curves are now scanned finely", target.label)
             self.is_fine = True
             raise HiddenFailures
         return np.array(found)
 
-    def _capacity(self, line: Line, search: Search, *, is_audited: bool) -> float:
-        capacity = line.capacity(search)
+    def _capacity(self, curve: IDACurve, search: Search, *, is_audited: bool) -> float:
+        capacity = curve.capacity(search)
         if is_audited and not search.is_fine:
-            capacity, coarse = line.capacity(search._replace(is_fine=True, expected=capacity)), capacity
-            rates = self.hazard(line.x).rate(np.array([capacity, coarse]))
+            capacity, coarse = curve.capacity(search._replace(is_fine=True, expected=capacity)), capacity
+            rates = self.hazard(curve.x).rate(np.array([capacity, coarse]))
             self._audits.append((coarse - capacity, rates[0] / rates[1] - 1))
         return capacity
 
@@ -157,13 +157,13 @@ class IncrementalAnalysis:
         """Traces each record with the other variables at their medians, and a few in each further outcome."""
         count = len(self.quake.records)
         strata = [i for i, record in enumerate(self.records) if i < count or record < 3 or not self.varying]
-        lines = [self.line(i, x) for i in strata]
-        # The first lines tell the others where to start.
+        curves = [self.curve(i, x) for i in strata]
+        # The first curves tell the others where to start.
         for target in self.targets:
-            self.trace(target, lines[:2], tolerance)
+            self.trace(target, curves[:2], tolerance)
         # Runs at low intensities also tell of the stronger limit states.
         self.targets.sort(key=lambda each: self.forecast(each, x).medians.mean())
-        for part in filter(None, (lines[2:10], lines[10:])):
+        for part in filter(None, (curves[2:10], curves[10:])):
             for target in self.targets:
                 self.trace(target, part, tolerance)
         log.info("%d records traced, %d runs", count, self.evaluator.runs.total)

@@ -16,7 +16,7 @@ from rbdo.seismic.hazard import Curve
 _USUAL = {
     "record": 0.35,
     "slope": 0.15,
-    "line": 0.08,
+    "curve": 0.08,
     "noise": 0.04,
     "bend": 0.2,
     "own bend": 0.1,
@@ -24,12 +24,12 @@ _USUAL = {
     "along": 0.25,
 }
 _TREND, _OUTCOME = 0.6, 0.3  # those of a slope by the design, and of an outcome of the discrete variables
-_MOST_KEPT, _MOST_FITTED = 900, 250  # lines. They bound the time of the linear algebra.
+_MOST_KEPT, _MOST_FITTED = 900, 250  # curves. They bound the time of the linear algebra.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
 class Places(NamedTuple):
-    """A row for each line."""
+    """A row for each curve."""
 
     records: Indices
     outcomes: Indices
@@ -41,7 +41,7 @@ class Forecast(NamedTuple):
     """The capacities at one design."""
 
     medians: Array  # of each stratum
-    doubts: Array  # their standard errors
+    errors: Array  # their standard errors
     slopes: Array  # by u
     scatter: float  # that these leave
 
@@ -58,7 +58,7 @@ class Forecast(NamedTuple):
 class Capacities:
     def __init__(self, records: Indices, outcomes: Indices) -> None:
         self._records, self._outcomes = records, outcomes  # of each stratum
-        self._lines: list[tuple[int, Array, Array, float]] = []
+        self._curves: list[tuple[int, Array, Array, float]] = []
         self._sizes, self._fitted_at, self._added = dict(_USUAL), 0, 0
         self._solved: tuple[Places, Array, Array, float] | None = None
 
@@ -66,12 +66,12 @@ class Capacities:
         return self._added
 
     def add(self, stratum: int, z: Array, u: Array, capacity: float) -> None:
-        self._lines.append((stratum, z, u, capacity))
-        # The first lines are those that cover every record.
-        if len(self._lines) > len(self._records) + _MOST_KEPT:
-            del self._lines[len(self._records)]
+        self._curves.append((stratum, z, u, capacity))
+        # The first curves are those that cover every record.
+        if len(self._curves) > len(self._records) + _MOST_KEPT:
+            del self._curves[len(self._records)]
         self._added += 1
-        # Among many lines, a few more teach little.
+        # Among many curves, a few more teach little.
         if self._added < _MOST_KEPT or self._added % 100 == 0:
             self._solved = None
 
@@ -80,7 +80,7 @@ class Capacities:
         between, sizes = self._covariance(self._at(z), places, self._sizes), self._sizes
         explained = scipy.linalg.solve_triangular(factor, between.T, lower=True, check_finite=False)
         variances = np.diag(self._covariance(self._at(z), self._at(z), sizes)) - (explained**2).sum(axis=0)
-        scatter = float(np.hypot(sizes["line"], sizes["noise"])) * bool(places.u.any())
+        scatter = float(np.hypot(sizes["curve"], sizes["noise"])) * bool(places.u.any())
         slopes = sizes["slope"] ** 2 * weights @ places.u
         return Forecast(mean + between @ weights, np.sqrt(np.maximum(variances, 0)), slopes, scatter)
 
@@ -89,7 +89,7 @@ class Capacities:
         places, _, weights, mean = self._solution()
         return np.asarray(mean + self._covariance(self._at(z), places, self._sizes) @ weights)
 
-    def doubt(self, z: Array, shares: Array, since: Array | None = None) -> float:
+    def standard_error(self, z: Array, shares: Array, since: Array | None = None) -> float:
         """Gives the standard error of the strata's weighted mean capacity, or of its change since another design."""
         places, factor, _, _ = self._solution()
         ends = [self._at(each) for each in ([z] if since is None else [z, since])]
@@ -105,7 +105,7 @@ class Capacities:
 
     def _at(self, z: Array) -> Places:
         count = len(self._records)
-        return Places(self._records, self._outcomes, np.tile(z, (count, 1)), np.zeros((count, len(self._lines[0][2]))))
+        return Places(self._records, self._outcomes, np.tile(z, (count, 1)), np.zeros((count, len(self._curves[0][2]))))
 
     @staticmethod
     def _covariance(one: Places, other: Places, sizes: dict[str, float]) -> Array:
@@ -124,12 +124,12 @@ class Capacities:
 
     def _factor(self, places: Places, sizes: dict[str, float]) -> Array:
         is_same = (places.records[:, None] == places.records) & (scipy.spatial.distance.cdist(places.u, places.u) == 0)
-        own = sizes["line"] ** 2 * is_same * bool(places.u.any()) + (sizes["noise"] ** 2 + 1e-6) * np.eye(len(is_same))
+        own = sizes["curve"] ** 2 * is_same * bool(places.u.any()) + (sizes["noise"] ** 2 + 1e-6) * np.eye(len(is_same))
         return np.linalg.cholesky(self._covariance(places, places, sizes) + own)
 
     def _solution(self) -> tuple[Places, Array, Array, float]:
         if self._solved is None:
-            strata, z, u, capacities = map(np.array, zip(*self._lines, strict=True))
+            strata, z, u, capacities = map(np.array, zip(*self._curves, strict=True))
             places, mean = Places(self._records[strata], self._outcomes[strata], z, u), float(capacities.mean())
             if self._added > max(1.4 * self._fitted_at, 7) and self._fitted_at < _MOST_KEPT:
                 rows = np.unique(np.linspace(0, len(strata) - 1, _MOST_FITTED).astype(int))

@@ -21,7 +21,7 @@ from rbdo.problem.system import Target
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.reliability.rates.analysis import HiddenFailures, IncrementalAnalysis
 from rbdo.reliability.rates.capacities import Forecast
-from rbdo.reliability.rates.line import Line
+from rbdo.reliability.rates.curve import IDACurve
 from rbdo.reliability.rates.sampler import Draws, RateSampler, Shaken, weak_tails
 from rbdo.reliability.results import reliability_result
 from rbdo.reliability.sampling.base import GiveUp
@@ -39,7 +39,7 @@ DEFAULT_COV = 0.05
 # All are judgements.
 _SMALL_SUITE, _MUCH = 20, 0.1  # records, and a share of a rate
 _SURVEY_TOLERANCE = 0.34
-_UNSCANNED = 0.25  # the share of the c.o.v. that is kept for what the steps along the lines leave
+_UNSCANNED = 0.25  # the share of the c.o.v. that is kept for what the steps along the curves leave
 _POINTS, _MOST_CURVES = 60, 100  # of a stored fragility
 
 
@@ -92,15 +92,15 @@ def estimate(
             own = replace(options, cov=wanted * math.sqrt(1 - _UNSCANNED**2))
             found = run_sampler(sampler, Shaken(analysis, target), None, own)
             rate, cov, trouble = found.pf * unit, math.hypot(found.cov, _UNSCANNED * wanted), found.failure_reason
-            weighted = [(line, weight / len(sampler.weighted)) for line, weight in sampler.weighted]
+            weighted = [(curve, weight / len(sampler.weighted)) for curve, weight in sampler.weighted]
             forecast = analysis.forecast(target, x)
         else:
             # Without other random variables, the records are the whole population.
-            lines = list(analysis.traced[target])[-len(analysis.priors) :]
-            levels = np.array([analysis.traced[target][line] for line in lines])
+            curves = list(analysis.traced[target])[-len(analysis.priors) :]
+            levels = np.array([analysis.traced[target][curve] for curve in curves])
             forecast = Forecast(levels, 0 * levels, forecast.slopes, 0.0)
             weighted, parts = (
-                list(zip(lines, analysis.priors.tolist(), strict=True)),
+                list(zip(curves, analysis.priors.tolist(), strict=True)),
                 analysis.priors * hazard.rate(levels),
             )
             rate = float(parts.sum())
@@ -117,7 +117,7 @@ def _result(
     target: Target,
     x: Array,
     forecast: Forecast,
-    weighted: Sequence[tuple[Line, float]],
+    weighted: Sequence[tuple[IDACurve, float]],
     rate: float,
     cov: float,
     seed: int,
@@ -125,11 +125,11 @@ def _result(
 ) -> ReliabilityResult:
     hazard, count = analysis.hazard(x), len(analysis.quake.records)
     levels, weights = (
-        np.array([analysis.traced[target][line] for line, _ in weighted]),
+        np.array([analysis.traced[target][curve] for curve, _ in weighted]),
         np.array([each for _, each in weighted]),
     )
     parts = weights * hazard.rate(levels)
-    collapses = np.array([line.collapses_first(target) for line, _ in weighted], dtype=bool)
+    collapses = np.array([curve.collapses_first(target) for curve, _ in weighted], dtype=bool)
     by_record = np.bincount(analysis.records, analysis.priors * forecast.rates(hazard, forecast.dispersion))
     has_records = analysis.evaluator.is_read(parts_of(analysis.quake)[0].name)
     record_cov = float(by_record.std(ddof=1) / by_record.mean()) / math.sqrt(count) if count > 1 else math.nan
@@ -205,14 +205,16 @@ def _doubts(
 
 def _fragility(analysis: IncrementalAnalysis, target: Target, x: Array, forecast: Forecast) -> Fragility:
     quake, priors, design = analysis.quake, analysis.priors, analysis.evaluator.space.named(x)
-    spreads = np.hypot(math.hypot(forecast.dispersion, quake.added_dispersion), forecast.doubts)
+    spreads = np.hypot(math.hypot(forecast.dispersion, quake.added_dispersion), forecast.errors)
     middle = float(priors @ forecast.medians)
     dispersion = math.sqrt(priors @ ((forecast.medians - middle) ** 2 + spreads**2))
     levels = middle + max(dispersion, 0.25) * np.linspace(-4, 4, _POINTS)
     curves: dict[int, tuple[tuple[float, ...], ...]] = {}
-    for line in (each for each in analysis.traced[target] if (each.x == x).all() and len(curves) < _MOST_CURVES):
-        points = tuple((math.exp(level), margin) for level, margin in line.margins(target).items())
-        record = int(analysis.records[line.stratum])
+    for curve in analysis.traced[target]:
+        if (curve.x != x).any() or len(curves) >= _MOST_CURVES:
+            continue
+        points = tuple((math.exp(level), margin) for level, margin in curve.margins(target).items())
+        record = int(analysis.records[curve.stratum])
         curves[record] = max(curves.get(record, ()), points, key=len)
     return Fragility(
         measure=measure_of(quake, design),

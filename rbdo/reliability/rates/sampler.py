@@ -1,4 +1,4 @@
-"""The rate of failure as the mean hazard at the capacities of random lines.
+"""The rate of failure as the mean hazard at the capacities of random curves.
 
 Weak records and weak structures are drawn more often, and the forecast of the capacities is a control variate.
 """
@@ -17,26 +17,26 @@ from rbdo.evaluation.limit_state_function import FailureEvent
 from rbdo.execution.concurrency import together
 from rbdo.problem.system import Target
 from rbdo.reliability.rates.analysis import IncrementalAnalysis
-from rbdo.reliability.rates.line import Line
+from rbdo.reliability.rates.curve import IDACurve
 from rbdo.reliability.sampling.base import Contributions, Sampler, SamplingContext
 
 # All are judgements, which benchmarks/earthquake.py tries against full analyses.
-_LEAST_LINES, _LINES_AT_ONCE = 32, 8
-_DEFENSIVE = 0.12  # the share of lines that is drawn without regard to the forecast
+_LEAST_CURVES, _CURVES_AT_ONCE = 32, 8
+_DEFENSIVE = 0.12  # the share of curves that is drawn without regard to the forecast
 _TAIL, _SURPRISE = 3.0, 0.8  # a probe lies so far out, and so far below its forecast level
 _MOST_SHIFT = 3.0
-_UNSEEN = 0.1  # a line may yet come that adds so many times the rate
+_UNSEEN = 0.1  # a curve may yet come that adds so many times the rate
 
 
 class Draws:
-    """The lines of one estimate, which its targets share. Each is drawn by what is known when it is first wanted."""
+    """The curves of one estimate, which its targets share. Each is drawn by what is known when it is first wanted."""
 
     def __init__(self, analysis: IncrementalAnalysis, x: Array, tails: Sequence[Array]) -> None:
         self.analysis, self.x, self._tails = analysis, x, list(tails)
-        self._drawn: list[tuple[Line, float]] = []
+        self._drawn: list[tuple[IDACurve, float]] = []
 
-    def get(self, first: int, normals: Array) -> list[tuple[Line, float]]:
-        """Gives the lines from this position on, with their weights."""
+    def get(self, first: int, normals: Array) -> list[tuple[IDACurve, float]]:
+        """Gives the curves from this position on, with their weights."""
         if len(fresh := normals[len(self._drawn) - first :]):
             self._draw(fresh)
         return self._drawn[first : first + len(normals)]
@@ -66,13 +66,13 @@ class Draws:
                 min(int(np.searchsorted(np.cumsum(each), scipy.special.ndtr(row[column]))), len(each) - 1)
                 for each, column in zip((chances, parts), analysis.columns, strict=True)
             )
-            line = analysis.line(stratum, self.x, row[analysis.varying] + centres[part])
-            density = parts @ np.exp(centres @ line.u - (centres**2).sum(axis=1) / 2)
-            self._drawn.append((line, float(analysis.priors[stratum] / chances[stratum] / density)))
+            curve = analysis.curve(stratum, self.x, row[analysis.varying] + centres[part])
+            density = parts @ np.exp(centres @ curve.u - (centres**2).sum(axis=1) / 2)
+            self._drawn.append((curve, float(analysis.priors[stratum] / chances[stratum] / density)))
 
 
 def weak_tails(analysis: IncrementalAnalysis, x: Array) -> list[Array]:
-    """Gives the tails of the random variables in which a structure fails early. Few lines would miss them."""
+    """Gives the tails of the random variables in which a structure fails early. Few curves would miss them."""
     groups = np.array_split(analysis.likely, max(min(len(analysis.likely), analysis.evaluator.effort.probes // 2), 1))
     tails: list[Array] = [
         np.where(np.isin(np.arange(len(analysis.varying)), each), sign * _TAIL, 0.0)
@@ -84,8 +84,8 @@ def weak_tails(analysis: IncrementalAnalysis, x: Array) -> list[Array]:
     for target in analysis.targets:
         medians = analysis.forecast(target, x).medians
         stratum = int(np.argsort(medians[analysis.outcomes == 0])[len(analysis.quake.records) // 2])
-        lines = [analysis.line(stratum, x, u) for u in tails]
-        margins = together([partial(line.margin, target, medians[stratum] - _SURPRISE) for line in lines])
+        curves = [analysis.curve(stratum, x, u) for u in tails]
+        margins = together([partial(curve.margin, target, medians[stratum] - _SURPRISE) for curve in curves])
         weak += [
             u * min(1, _MOST_SHIFT / length(u)) for u, margin in zip(tails, margins, strict=True) if not margin > 0
         ]
@@ -93,11 +93,11 @@ def weak_tails(analysis: IncrementalAnalysis, x: Array) -> list[Array]:
 
 
 class Shaken(FailureEvent):
-    """What the shared loop knows of a target. Its lines make their own runs."""
+    """What the shared loop knows of a target. Its curves make their own runs."""
 
     def __init__(self, analysis: IncrementalAnalysis, target: Target) -> None:
         super().__init__(analysis.evaluator.dimension)
-        # Lines are too dear to outweigh one that stands out, and the c.o.v. allows for it.
+        # Curves are too dear to outweigh one that stands out, and the c.o.v. allows for it.
         self.label, self.effort = target.label, replace(analysis.evaluator.effort, outweighs_dominant_samples=False)
 
     def values(self, points: Array) -> Array:
@@ -111,12 +111,12 @@ class RateSampler(Sampler):
     draws: Draws
     target: Target
     unit: float
-    weighted: list[tuple[Line, float]]  # it is filled with the lines that were used
+    weighted: list[tuple[IDACurve, float]]  # it is filled with the curves that were used
 
     name: ClassVar[str] = "ida"
 
     def min_samples(self, context: SamplingContext) -> int:
-        return _LEAST_LINES if context.options.cov < 0.1 else _LEAST_LINES // 2
+        return _LEAST_CURVES if context.options.cov < 0.1 else _LEAST_CURVES // 2
 
     def prepare(self, context: SamplingContext) -> Contributions:
         context.unseen = _UNSEEN
@@ -124,7 +124,7 @@ class RateSampler(Sampler):
         def contributions(normals: Array) -> Array:
             parts, runs = [], self.draws.analysis.evaluator.runs.total
             while len(normals):
-                count = context.whole_batches(max(_LINES_AT_ONCE, len(self.weighted) // 8))
+                count = context.whole_batches(max(_CURVES_AT_ONCE, len(self.weighted) // 8))
                 parts.append(self._contributions(normals[:count]))
                 normals = normals[count:]
             context.runs += self.draws.analysis.evaluator.runs.total - runs
@@ -135,10 +135,10 @@ class RateSampler(Sampler):
     def _contributions(self, normals: Array) -> Array:
         analysis, x = self.draws.analysis, self.draws.x
         drawn, hazard = self.draws.get(len(self.weighted), normals), analysis.hazard(x)
-        # The forecast is made before these lines are traced, which keeps the estimate unbiased.
-        forecast, (lines, weights) = analysis.forecast(self.target, x), zip(*drawn, strict=True)
+        # The forecast is made before these curves are traced, which keeps the estimate unbiased.
+        forecast, (curves, weights) = analysis.forecast(self.target, x), zip(*drawn, strict=True)
         mean = analysis.priors @ forecast.rates(hazard, length(forecast.slopes))
-        expected = np.array([forecast.medians[line.stratum] + forecast.slopes @ line.u for line in lines])
-        found = analysis.trace(self.target, lines)
+        expected = np.array([forecast.medians[curve.stratum] + forecast.slopes @ curve.u for curve in curves])
+        found = analysis.trace(self.target, curves)
         self.weighted.extend(drawn)
         return np.asarray(mean + np.array(weights) * (hazard.rate(found) - hazard.rate(expected)))

@@ -58,7 +58,7 @@ class SamplingContext:
         self.failed = 0
         self.failures: dict[FailureKind, Failure] = {}  # the last of each kind
         self.pf_from_failed_runs = 0.0  # the part of the contributions that rests on failed runs, summed
-        self.doubt: str | None = None  # how the limit state has broken the sampler's assumptions
+        self.broken_assumption: str | None = None  # how the limit state has broken the sampler's assumptions
         self.missed_failure = False
         self.surprise: tuple[float, Array] | None = None  # the failure that lies farthest from what is known, by depth
         # A sample may contribute this many times pf more than any so far. It keeps the c.o.v. of equal samples honest.
@@ -128,7 +128,9 @@ class SamplingContext:
                     self.surprise = float(depths.min()), failing[depths.argmin()]
             nearest = np.linalg.norm(failing, axis=1).min(initial=np.inf)
             if nearest < self._found.nearest.beta - _CLEARLY_NEARER:
-                self.doubt = f"a sample fails at distance {nearest:.2f}, nearer than any design point that FORM found"
+                self.broken_assumption = (
+                    f"a sample fails at distance {nearest:.2f}, nearer than any design point that FORM found"
+                )
                 self.missed_failure = True
         return values
 

@@ -104,7 +104,7 @@ def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> 
         if not searching.any():
             break
     else:
-        context.doubt = context.doubt or "the crossing of some lines was not found"
+        context.broken_assumption = context.broken_assumption or "the crossing of some lines was not found"
     is_bounded_by_it = has_failed_run & (failing <= position + 2 * tolerance)
     if_safe = np.where(is_bounded_by_it | (has_failed_run & (position == -np.inf)), seen_failing, position)
     return Crossings(position, errors, if_safe, guessed, survival_probabilities)

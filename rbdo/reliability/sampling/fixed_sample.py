@@ -4,16 +4,17 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, starmap
 
 import numpy as np
 
 from rbdo.arrays import Array, Indices, by_severity, is_failure
-from rbdo.errors import Diagnostic
+from rbdo.errors import Diagnostic, Failure
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.problem.data import Recorded
 from rbdo.problem.functions import buffered_target_of
 from rbdo.problem.problem import data_of
-from rbdo.problem.system import System, Target, cut_sets_of
+from rbdo.problem.system import Target, cut_sets_of
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.base import WeightedSampler
 from rbdo.reliability.sampling.buffered import Probabilities, probabilities, tail_shares, with_failed_runs
@@ -116,44 +117,52 @@ class FixedSample:
 
     def scan(self, x: Array, targets: Sequence[Target], share_by_cut_set: float = 0.0) -> Scan:
         evaluator = self.parts[0].evaluator
-        listed = [target.cut_sets if isinstance(target, System) else [[target.name]] for target in targets]
-        needed = {name for cut_sets in listed for cut in cut_sets for name in cut}
+        needed = set(chain.from_iterable(cut for target in targets for cut in cut_sets_of(target)))
         states = [state for state in evaluator.problem.limit_states if state.name in needed]
+        names = [state.name for state in states]
         values = {target.name: np.empty(self.count) for target in targets}
-        all_weights, moments = np.empty(self.count), np.zeros((2, len(states)))
-        worst, first, failed = [np.empty(0, dtype=np.intp)], 0, 0
+        all_weights = np.empty(self.count)
+        moments = np.zeros((len(states), 2))
+        worst = [np.empty(0, dtype=np.intp)]
+        first = failed = 0
         last_failure = None
         for u, weights in self._chunks():
             with counting_samples(self.options) as failures:
-                here, rows = slice(first, first + len(u)), evaluator.sample(states, x, u)
-            failed, last_failure = failed + int(np.isnan(rows).any(axis=0).sum()), failures.last or last_failure
-            moments += np.transpose(
-                [(failing.sum(), failing @ failing) for failing in (weights[is_failure(row)] for row in rows)]
-            )
-            by_name = dict(zip((state.name for state in states), rows, strict=True))
+                rows = evaluator.sample(states, x, u)
+            failed += int(np.isnan(rows).any(axis=0).sum())
+            last_failure = failures.last or last_failure
+            moments += [_moments(weights[is_failure(row)]) for row in rows]
+            here = slice(first, first + len(u))
             for target in targets:
-                by_cut_set = cut_set_values(by_name, cut_sets_of(target))
+                by_cut_set = cut_set_values(dict(zip(names, rows, strict=True)), cut_sets_of(target))
                 values[target.name][here] = by_cut_set.min(axis=0)
                 worst += [first + _lowest(by_severity(row), share_by_cut_set) for row in by_cut_set if share_by_cut_set]
-            all_weights[here], first = weights, first + len(u)
-        failure = Diagnostic(
-            "failed-samples",
-            f"{failed} of {self.count} samples had a run that failed, and were counted as the worst failures. "
-            f"The last: {last_failure}",
-        )
-        members = {
-            state.name: Probabilities(
-                min(pf, 1.0), math.sqrt(max(squares / pf**2 - 1 / self.count, 0.0)) if pf else math.inf
-            )
-            for state, (pf, squares) in zip(states, moments.T.tolist(), strict=True)
-        }
+            all_weights[here] = weights
+            first += len(u)
+        members = dict(zip(names, starmap(self._probability, moments.tolist()), strict=True))
         data = data_of(evaluator.problem)
         records = None if data is None else len(data)
-        return Scan(values, all_weights, records, members, np.concatenate(worst), failed, (failure,) if failed else ())
+        warnings = self._about_failed_runs(failed, last_failure)
+        return Scan(values, all_weights, records, members, np.concatenate(worst), failed, warnings)
+
+    def _probability(self, pf: float, squares: float) -> Probabilities:
+        cov = math.sqrt(max(squares / pf**2 - 1 / self.count, 0.0)) if pf else math.inf
+        return Probabilities(min(pf, 1.0), cov)
+
+    def _about_failed_runs(self, failed: int, last: Failure | None) -> tuple[Diagnostic, ...]:
+        if not failed:
+            return ()
+        text = f"{failed} of {self.count} samples had a run that failed, and were counted as the worst failures."
+        return (Diagnostic("failed-samples", f"{text} The last: {last}"),)
 
     def _chunks(self) -> Iterator[tuple[Array, Array]]:
         for part in self.parts:
             yield from ((u, weights / self.count) for u, weights in part.chunks())
+
+
+def _moments(weights: Array) -> tuple[float, float]:
+    """Gives their sum, and the sum of their squares."""
+    return float(weights.sum()), float(weights @ weights)
 
 
 def _lowest(values: Array, share: float) -> Indices:

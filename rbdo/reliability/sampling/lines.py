@@ -52,7 +52,7 @@ class LineSampling(Sampler):
 
     def prepare(self, context: SamplingContext) -> Contributions:
         if len(context.found.points) > 1 and context.found.nearest.beta < 0:
-            context.doubt = "the origin fails and there are several design points"
+            context.broken_assumption = "the origin fails and there are several design points"
         context.unseen = _UNSEEN
         return _contributions(context, is_rough=False)
 
@@ -88,9 +88,9 @@ def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions
         roulette_draws = np.ones(count) if is_rough else roulette.random(count) * context.effort.plays_roulette
         found, errors, if_safe, guessed, survival_probabilities = crossings(context, lines, roulette_draws)
         if np.mean((found == np.inf) / survival_probabilities) > _MOST_WITHOUT_ROOT:
-            context.doubt = context.doubt or "many lines never reach the failure region"
+            context.broken_assumption = context.broken_assumption or "many lines never reach the failure region"
         elif is_first_batch and not is_rough and not cross_once(context, lines, found):
-            context.doubt = context.doubt or "some lines cross the surface more than once"
+            context.broken_assumption = context.broken_assumption or "some lines cross the surface more than once"
         weights, ratio = 1 / (mixture.shares[chosen] * mixture.widening(bases)), context.expected / flat_pf
         context.numerical_error += float(
             (weights * errors / survival_probabilities) @ np.exp(-(found**2) / 2)

@@ -27,8 +27,8 @@ _LARGEST_BATCH = 20_000
 _DOMINANT = 0.2
 # Collapsed runs get a warning if they change pf by this many standard errors. It is a judgement.
 _MATTERS = 0.5
-# A failure this far on the safe side of all planes is worth a search, and so many searches are. Both are judgements.
-_UNEXPLAINED, _MOST_LESSONS = 0.4, 5
+_UNEXPLAINED = 0.4  # a failure this far on the safe side of all planes is worth a search for its design point
+_MOST_RESTARTS = 5
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Estimate:
     samples: int
     runs: int
     failure_reason: Diagnostic | None  # why the requested c.o.v. was not reached
-    doubt: str | None  # how the limit state broke the method's assumptions
-    missed_failure: bool  # whether the doubt concerns every method that relies on the design points
+    broken_assumption: str | None  # how the limit state broke the method's assumptions
+    missed_failure: bool  # whether that concerns every method that relies on the design points
     warnings: tuple[Diagnostic, ...]
     buffered: Probabilities | None = None
     failed: int = 0  # points without a value, which count as failures
@@ -55,87 +55,132 @@ def run_sampler(
     found: DesignPoints | None,
     options: SamplingOptions,
     *,
-    stop_on_doubt: bool = False,
+    stops_if_unfit: bool = False,
 ) -> Estimate:
     """Gives the estimate. Where the samples show a mode that the design points lack, it starts again with that."""
     spent = 0
-    for restarts in range(_MOST_LESSONS + 1):
-        outcome = _run(sampler, event, found, options.after(spent), stop_on_doubt, restarts)
-        if isinstance(outcome, Estimate):
+    for restarts in range(_MOST_RESTARTS + 1):
+        attempt = _Attempt(sampler, event, found, options.after(spent), stops_if_unfit, restarts)
+        wants_restart = attempt.draw()
+        if not wants_restart:
             break
-        found, spent = outcome[0], spent + outcome[1]
-    assert isinstance(outcome, Estimate)
-    return replace(outcome, runs=outcome.runs + spent)
+        found = attempt.found
+        spent += attempt.context.runs
+    estimate = attempt.estimate()
+    return replace(estimate, runs=estimate.runs + spent)
 
 
-def _run(
-    sampler: Sampler,
-    event: FailureEvent,
-    found: DesignPoints | None,
-    options: SamplingOptions,
-    stop_on_doubt: bool,
-    restarts: int,
-) -> Estimate | tuple[DesignPoints | None, int]:
-    """Gives the estimate, or the design points to start again with and the runs that are lost."""
-    limits = [int(limit) for limit in (options.max_runs, sampler.max_runs) if limit is not None]
-    max_runs = min(limits, default=event.effort.max_points * event.runs_per_point)
-    context = SamplingContext(event, found if sampler.needs_design_points else None, options, max_runs)
-    context.restarts = restarts
-    context.may_restart = may_learn = restarts < _MOST_LESSONS
-    # One stream is read row by row, so that a sample depends only on the seed and its position.
-    stream = np.random.default_rng(options.seed)
-    tally, reason, from_failed_runs = Tally(sampler.min_samples(context), sampler.min_hits), "", 0.0
-    try:
-        contributions = sampler.prepare(context)
+class _Attempt:
+    """One sample, drawn around one set of design points."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        event: FailureEvent,
+        found: DesignPoints | None,
+        options: SamplingOptions,
+        stops_if_unfit: bool,
+        restarts: int,
+    ) -> None:
+        limits = [int(limit) for limit in (options.max_runs, sampler.max_runs) if limit is not None]
+        max_runs = min(limits, default=event.effort.max_points * event.runs_per_point)
+        self.found = found
+        self.context = SamplingContext(event, found if sampler.needs_design_points else None, options, max_runs)
+        self.context.restarts = restarts
+        self.context.may_restart = restarts < _MOST_RESTARTS
+        self._sampler = sampler
+        self._has_given_limit = bool(limits)
+        self._stops_if_unfit = stops_if_unfit
+        self._may_search = self.context.may_restart
+        self._tally = Tally(sampler.min_samples(self.context), sampler.min_hits)
+        self._reason = ""  # why it gave up
+        self._pf_from_failed_runs = 0.0
+
+    def draw(self) -> bool:
+        """Says whether sampling must start again, around what is now `found`."""
+        try:
+            return self._draw_batches()
+        except GiveUp as error:
+            self._reason = str(error)
+            return False
+        except Stopped as stop:
+            tally = self._tally
+            figures = {"pf": tally.pf, "beta": beta_from_pf(tally.pf), "cov": tally.cov, "samples": tally.count}
+            stop.estimate = {"method": self._sampler.name, "seed": self.context.options.seed, **figures}
+            raise
+
+    def _draw_batches(self) -> bool:
+        context = self.context
+        tally = self._tally
+        cov = context.options.cov
+        # One stream is read row by row, so that a sample depends only on the seed and its position.
+        stream = np.random.default_rng(context.options.seed)
+        contributions = self._sampler.prepare(context)
         if not callable(contributions):
-            raise _faulty(sampler, f"must return a function from `prepare`, not {contributions!r}")
+            raise _faulty(self._sampler, f"must return a function from `prepare`, not {contributions!r}")
         preparation = context.runs
-        batch = min(context.whole_batches(tally.fewest), (max_runs - preparation) // event.runs_per_point)
-        while batch > 0 and not (stop_on_doubt and context.doubt):
+        affordable = (context.max_runs - preparation) // context.event.runs_per_point
+        batch = min(context.whole_batches(tally.fewest), affordable)
+        while batch > 0 and not (self._stops_if_unfit and context.broken_assumption):
             normals = stream.standard_normal((batch, context.dimension))
-            tally.add(_checked(contributions(normals), batch, sampler), context.numerical_error, context.unseen)
-            from_failed_runs, context.expected = context.pf_from_failed_runs / tally.count, tally.pf
-            log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", event.label, tally.pf, 100 * tally.cov, tally.count)
-            if context.may_restart and context.wants_restart:
-                return found, context.runs
-            if may_learn and (surprise := _surprise(tally, context)) is not None:
-                if (learned := context.found.learn(surprise)) is not None:
-                    return learned, context.runs
-                may_learn = False
-            if _is_enough(tally, context, stop_on_doubt):
+            self._add(_checked(contributions(normals), batch, self._sampler))
+            if (context.may_restart and context.wants_restart) or self._finds_a_new_mode():
+                return True
+            if _is_enough(tally, context, self._stops_if_unfit):
                 break
-            affordable = (max_runs - context.runs) * tally.count // max(context.runs - preparation, 1)
-            if not limits and tally.least_need(options.cov) > tally.count + affordable:
-                reason = f"It stopped early, since it would need more than {max_runs} runs."
-                break
-            batch = min(context.whole_batches(min(tally.next_batch(options.cov), _LARGEST_BATCH)), affordable)
-    except GiveUp as error:
-        reason = str(error)
-    except Stopped as stop:
-        figures = {"pf": tally.pf, "beta": beta_from_pf(tally.pf), "cov": tally.cov, "samples": tally.count}
-        stop.estimate = {"method": sampler.name, "seed": options.seed, **figures}
-        raise
-    is_strict = event.effort.outweighs_dominant_samples or tally.cov > options.cov
-    if context.doubt is None and is_strict and tally.is_degenerate(options.cov):
-        context.doubt = "the weights are degenerate: one sample makes most of the variance"
-        context.missed_failure = True
-    if_safe = max(tally.pf - from_failed_runs, 0.0) if tally.count else math.nan
-    return Estimate(
-        sampler.name,
-        tally.pf,
-        tally.cov,
-        tally.count,
-        context.runs,
-        _shortfall(event.label, tally, context, reason),
-        context.doubt,
-        context.missed_failure,
-        tuple(_about_failed_runs(event.label, context, tally.pf, if_safe)),
-        context.buffered(),
-        context.failed,
-        if_safe,
-        found if sampler.needs_design_points else None if found else context.own_points,
-        reason or None,
-    )
+            affordable = (context.max_runs - context.runs) * tally.count // max(context.runs - preparation, 1)
+            if not self._has_given_limit and tally.least_need(cov) > tally.count + affordable:
+                raise GiveUp(f"It stopped early, since it would need more than {context.max_runs} runs.")
+            batch = min(context.whole_batches(min(tally.next_batch(cov), _LARGEST_BATCH)), affordable)
+        return False
+
+    def _add(self, contributions: Array) -> None:
+        context = self.context
+        tally = self._tally
+        tally.add(contributions, context.numerical_error, context.unseen)
+        self._pf_from_failed_runs = context.pf_from_failed_runs / tally.count
+        context.expected = tally.pf
+        log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", context.event.label, tally.pf, 100 * tally.cov, tally.count)
+
+    def _finds_a_new_mode(self) -> bool:
+        surprise = _surprise(self._tally, self.context) if self._may_search else None
+        if surprise is None:
+            return False
+        learned = self.context.found.learn(surprise)
+        if learned is None:
+            self._may_search = False
+            return False
+        self.found = learned
+        return True
+
+    def estimate(self) -> Estimate:
+        context = self.context
+        tally = self._tally
+        cov = context.options.cov
+        is_strict = context.effort.outweighs_dominant_samples or tally.cov > cov
+        if context.broken_assumption is None and is_strict and tally.is_degenerate(cov):
+            context.broken_assumption = "the weights are degenerate: one sample makes most of the variance"
+            context.missed_failure = True
+        if_safe = max(tally.pf - self._pf_from_failed_runs, 0.0) if tally.count else math.nan
+        found = self.found
+        if not self._sampler.needs_design_points:
+            found = None if found else context.own_points
+        return Estimate(
+            method=self._sampler.name,
+            pf=tally.pf,
+            cov=tally.cov,
+            samples=tally.count,
+            runs=context.runs,
+            failure_reason=_shortfall(context.event.label, tally, context, self._reason),
+            broken_assumption=context.broken_assumption,
+            missed_failure=context.missed_failure,
+            warnings=tuple(_about_failed_runs(context.event.label, context, tally.pf, if_safe)),
+            buffered=context.buffered(),
+            failed=context.failed,
+            pf_if_failed_safe=if_safe,
+            found=found,
+            reason=self._reason or None,
+        )
 
 
 def _checked(contributions: Array, count: int, sampler: Sampler) -> Array:
@@ -164,12 +209,12 @@ def _surprise(tally: Tally, context: SamplingContext) -> Array | None:
     )
 
 
-def _is_enough(tally: Tally, context: SamplingContext, stop_on_doubt: bool) -> bool:
+def _is_enough(tally: Tally, context: SamplingContext, stops_if_unfit: bool) -> bool:
     cov, is_early = context.options.cov, tally.count < SAMPLES_TO_OUTWEIGH
     is_dominated = context.effort.outweighs_dominant_samples and tally.largest_share > _DOMINANT
     if tally.cov <= cov and not (is_dominated and is_early):
         return True
-    return stop_on_doubt and not is_early and tally.is_degenerate(cov)
+    return stops_if_unfit and not is_early and tally.is_degenerate(cov)
 
 
 def _about_failed_runs(label: str, context: SamplingContext, pf: float, if_safe: float) -> Iterator[Diagnostic]:

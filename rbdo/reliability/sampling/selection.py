@@ -47,37 +47,30 @@ def estimate(
         if type(sampler) not in map(type, SAMPLERS.values()):
             try_on_a_plane(sampler, event.dimension, found)
         return _with_warning(event, run_sampler(_plain_if_origin_fails(sampler, found), event, found, options))
+    assert found is not None
+    return _by_the_first_that_fits(event, found, options)
+
+
+def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: SamplingOptions) -> Estimate:
+    """Tries line sampling, importance sampling and subset simulation. Each needs more runs, and assumes less."""
     spent = 0
 
     def attempt(method: Sampler, *, is_last: bool) -> Estimate:
         nonlocal spent, found
-        result = run_sampler(method, event, found, options.after(spent), stop_on_doubt=not is_last)
+        result = run_sampler(method, event, found, options.after(spent), stops_if_unfit=not is_last)
         spent, found = spent + result.runs, result.found or found
         return result
 
     def is_settled(result: Estimate) -> bool:
         may_go_on = options.max_runs is None and event.effort.falls_back_on_subset
-        return result.doubt is None and not (result.failure_reason and may_go_on)
+        return result.broken_assumption is None and not (result.failure_reason and may_go_on)
 
-    assert found is not None
     lines = None if found.has_corners else attempt(LineSampling(), is_last=False)
     if lines is not None and is_settled(lines):
         return lines
-    has_planes = all(point.faces or not point.is_corner for point in found.points)
-    importance = _plain_if_origin_fails(
-        ControlledImportanceSampling() if has_planes and found.has_corners else ImportanceSampling(), found
-    )
+    result = lines if lines and lines.missed_failure else attempt(_importance_sampler(found), is_last=False)
     if not event.effort.falls_back_on_subset:
-        # Subset simulation would take far more runs than anyone expects without asking for it.
-        result = lines if lines and lines.missed_failure else attempt(importance, is_last=False)
-        if result.doubt is None:
-            return result
-        reason = (
-            f"The design points of {event.label} do not cover its failure, because {result.doubt}. "
-            "Use the method 'subset', which needs none but takes far more runs."
-        )
-        return replace(result, failure_reason=Diagnostic("uncovered-failure", reason))
-    result = lines if lines and lines.missed_failure else attempt(importance, is_last=False)
+        return _refused_if_unfit(event, result)
     if is_settled(result):
         return result
     subset = replace(_with_warning(event, attempt(SubsetSimulation(), is_last=True)), found=found)
@@ -85,9 +78,27 @@ def estimate(
         return subset
     warning = Diagnostic(
         "method-changed",
-        f"The design points of {event.label} are an incomplete picture, so subset simulation was used: {result.doubt}.",
+        f"The design points of {event.label} are an incomplete picture, so subset simulation was used: "
+        f"{result.broken_assumption}.",
     )
     return replace(subset, warnings=(*subset.warnings, warning))
+
+
+def _importance_sampler(found: DesignPoints) -> Sampler:
+    has_planes = all(point.faces or not point.is_corner for point in found.points)
+    sampler = ControlledImportanceSampling() if has_planes and found.has_corners else ImportanceSampling()
+    return _plain_if_origin_fails(sampler, found)
+
+
+def _refused_if_unfit(event: FailureEvent, result: Estimate) -> Estimate:
+    """Subset simulation would take far more runs than anyone expects without asking for it."""
+    if result.broken_assumption is None:
+        return result
+    reason = (
+        f"The design points of {event.label} do not cover its failure, because {result.broken_assumption}. "
+        "Use the method 'subset', which needs none but takes far more runs."
+    )
+    return replace(result, failure_reason=Diagnostic("uncovered-failure", reason))
 
 
 def _by_surrogate(
@@ -116,13 +127,13 @@ def _plain_if_origin_fails(sampler: Sampler, found: DesignPoints | None) -> Samp
 
 
 def _with_warning(event: FailureEvent, result: Estimate) -> Estimate:
-    if result.doubt is None:
+    if result.broken_assumption is None:
         return result
     sturdier = {"line": "subset" if result.missed_failure else "importance", "importance": "subset"}
     remedy = sturdier.get(result.method, "monte-carlo")
     warning = Diagnostic(
         "sampling-doubtful",
-        f"The {result.method} sampling of {event.label} may be wrong, because {result.doubt}. "
+        f"The {result.method} sampling of {event.label} may be wrong, because {result.broken_assumption}. "
         f"Use the method {remedy!r}.",
     )
     return replace(result, warnings=(*result.warnings, warning))

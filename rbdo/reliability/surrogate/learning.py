@@ -23,7 +23,7 @@ _HOPELESS = 0.4  # of pf is misjudged, which would take a sample of about a thou
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Candidates:
     """Points of which the surrogate cannot tell whether they fail, drawn by their probability."""
 
     event: SurrogateEvent
@@ -35,10 +35,10 @@ class Doubt:
     error: float  # of the margin there, in units of beta
 
 
-def doubt_of(event: SurrogateEvent, designs: Sequence[Array]) -> Doubt:
+def candidates_of(event: SurrogateEvent, designs: Sequence[Array]) -> Candidates:
     """Each of the designs gets an equal part of the points."""
-    parts = [_doubt_at(event, x, _SAMPLES // len(designs), _CANDIDATES // len(designs)) for x in designs]
-    return Doubt(
+    parts = [_candidates_at(event, x, _SAMPLES // len(designs), _CANDIDATES // len(designs)) for x in designs]
+    return Candidates(
         event,
         [x for part in parts for x in part.designs],
         np.vstack([part.points for part in parts]),
@@ -47,7 +47,7 @@ def doubt_of(event: SurrogateEvent, designs: Sequence[Array]) -> Doubt:
     )
 
 
-def _doubt_at(event: SurrogateEvent, x: Array, samples: int, count: int) -> Doubt:
+def _candidates_at(event: SurrogateEvent, x: Array, samples: int, count: int) -> Candidates:
     points, weights = event.proposal.draw(samples)
     prediction = event.predict(x, points)
     scores = event.scores(prediction, event.level)[0]
@@ -58,16 +58,18 @@ def _doubt_at(event: SurrogateEvent, x: Array, samples: int, count: int) -> Doub
     chosen = np.argsort(-keys)[:count]
     stds, noises = prediction.stds[deciding[chosen], chosen], event.noises[deciding[chosen]]
     by_noise = float(np.mean(noises / np.hypot(noises, stds)))
-    return Doubt(event, [x] * count, points[chosen], deciding[chosen], float(misjudged), by_noise, float(stds.mean()))
+    return Candidates(
+        event, [x] * count, points[chosen], deciding[chosen], float(misjudged), by_noise, float(stds.mean())
+    )
 
 
-def enrich(doubts: Sequence[Doubt], urgencies: Sequence[float], count: int) -> None:
+def enrich(groups: Sequence[Candidates], urgencies: Sequence[float], count: int) -> None:
     """Runs the points that, one after the other, remove most of the variance at all the others."""
-    surrogate = doubts[0].event.surrogate
-    designs, points = [x for each in doubts for x in each.designs], np.vstack([each.points for each in doubts])
+    surrogate = groups[0].event.surrogate
+    designs, points = [x for each in groups for x in each.designs], np.vstack([each.points for each in groups])
     inputs = np.vstack([surrogate.inputs(x, u[None]) for x, u in zip(designs, points, strict=True)])
-    owners = [each.event.processes[row] for each in doubts for row in each.deciding]
-    urgency = np.repeat(urgencies, [len(each.points) for each in doubts])
+    owners = [each.event.processes[row] for each in groups for row in each.deciding]
+    urgency = np.repeat(urgencies, [len(each.points) for each in groups])
     processes: list[Process] = list({id(each): each for each in owners}.values())
     covariances = [each.covariance(inputs) for each in processes]
     variances = [np.maximum(each.diagonal(), 1e-13) for each in covariances]
@@ -75,7 +77,8 @@ def enrich(doubts: Sequence[Doubt], urgencies: Sequence[float], count: int) -> N
         urgency * [owner is each for owner in owners] / variance
         for each, variance in zip(processes, variances, strict=True)
     ]
-    # A sign tells less than a value, and only where it is in doubt.
+    # A classifier learns only whether a run collapses. That counts as a noisy value at the points that it decides, and
+    # as nothing at the others.
     noises = [
         each.noise**2 + 1e-13 + each.is_classifier * variance * np.where(own > 0, 0.6, 1e3)
         for each, variance, own in zip(processes, variances, worth, strict=True)
@@ -98,25 +101,25 @@ def first_points(count: int, dimension: int, distance: float, random: np.random.
     return np.asarray(directions * distance * random.uniform(0.6, 1.1, (count, 1)))
 
 
-def learn(event: SurrogateEvent, x: Array, misjudged: float, most_runs: int, batch: int) -> Doubt:
+def learn(event: SurrogateEvent, x: Array, misjudged: float, most_runs: int, batch: int) -> Candidates:
     """Enriches until at most this share of pf is misjudged, or further runs are better spent on the sample."""
     surrogate, spent, beta, settled = event.surrogate, 0, math.inf, 0
     lately = 0.0
     while True:
         surrogate.fit(min(beta, max(np.linalg.norm(event.proposal.centres, axis=1).min(), 3.0) + 1))
         event.adapt(x)
-        doubt, before, beta = doubt_of(event, [x]), beta, event.beta(x)
-        log.debug("surrogate: index %.3f, %.0f%% misjudged, %d runs", beta, 100 * doubt.misjudged, len(surrogate))
+        candidates, before, beta = candidates_of(event, [x]), beta, event.beta(x)
+        log.debug("surrogate: index %.3f, %.0f%% misjudged, %d runs", beta, 100 * candidates.misjudged, len(surrogate))
         # The sample grows with the square of what is misjudged, and learning has diminishing returns.
         allowed = misjudged * math.sqrt(max(1.0, spent / 20))
-        is_sharp = doubt.misjudged <= allowed or (doubt.by_noise > 0.9 and doubt.misjudged < 0.8)
+        is_sharp = candidates.misjudged <= allowed or (candidates.by_noise > 0.9 and candidates.misjudged < 0.8)
         # Only new runs that bear the surrogate out show that it is not merely sure of itself.
         settled = settled + 1 if is_sharp else 0
         if (settled and abs(beta - before) < 0.1) or settled > 2 or spent >= most_runs:
-            return doubt
-        lately += (doubt.misjudged - lately) / 3
+            return candidates
+        lately += (candidates.misjudged - lately) / 3
         if lately > _HOPELESS and spent > 30 + 10 * surrogate.evaluator.dimension:
             raise GiveUp(f"The surrogate has not learned the shape of {event.target.label} in {len(surrogate)} runs.")
         count = min(math.ceil(max(BATCH, spent // 8) / batch) * batch, _CANDIDATES // 2, most_runs - spent)
-        enrich([doubt], [1.0], count)
+        enrich([candidates], [1.0], count)
         spent += count

@@ -97,7 +97,7 @@ def prepared(
     evaluator, options = event.surrogate.evaluator, context.options
     last = len(evaluator.visited()) + most_runs
     for _ in range(_MOST_ROUNDS):
-        doubt = learn(event, x, tolerable(options.cov), last - len(evaluator.visited()), options.batch)
+        candidates = learn(event, x, tolerable(options.cov), last - len(evaluator.visited()), options.batch)
         if event.level > 0:
             raise GiveUp(f"The surrogate finds no failure of {event.target.label} that is likelier than {RAREST:g}.")
         if known is not None or event.predicted(x).value(np.zeros(context.dimension)) <= 0:
@@ -109,7 +109,7 @@ def prepared(
     else:
         raise GiveUp(f"Probes keep finding failure of {event.target.label} that the surrogate does not know.")
     return _corrected(
-        event, x, context, doubt.misjudged, may_learn=context.may_restart and len(evaluator.visited()) < last
+        event, x, context, candidates.misjudged, may_learn=context.may_restart and len(evaluator.visited()) < last
     )
 
 
@@ -137,8 +137,8 @@ def _corrected(
         prediction = event.predict(x, points)
         scores = event.scores(prediction, 0.0)[0]
         chances = scipy.special.ndtr(-scores)
-        doubts = (scores / 1.5, event.scores(prediction, 0.0, blur=0.1 * min(distrust, 2.0))[0] / 2)
-        parts = np.array([*(weights * scipy.special.ndtr(-np.abs(each)) for each in doubts), weights * chances])
+        widened = (scores / 1.5, event.scores(prediction, 0.0, blur=0.1 * min(distrust, 2.0))[0] / 2)
+        parts = np.array([*(weights * scipy.special.ndtr(-np.abs(each)) for each in widened), weights * chances])
         # A part that these points hardly meet gives its share away, since its weights would be needlessly large.
         parts = np.vstack(
             [parts / np.maximum(parts.sum(axis=1), 0.01 * pf * count)[:, None], np.full(count, 1 / count)]

@@ -9,7 +9,6 @@ from itertools import islice, product
 import numpy as np
 
 from rbdo.arrays import Array, length
-from rbdo.codes import Code
 from rbdo.errors import Diagnostic, listing
 from rbdo.probability.beta import beta_from_pf, normal_density, pf_from_beta
 from rbdo.reliability.form.design_points import DesignPoints
@@ -58,75 +57,84 @@ class SystemPoints(DesignPoints):
 
 
 def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> SystemPoints:
+    """Joins the design points of the members into those of their system."""
     event.measure(members)
     active = np.any([found.active for found in members.values()], axis=0)
-    # Where a member's origin fails, only its nearest point is used.
-    least = min((found.beta for found in members.values() if not found.trouble), default=math.inf)
-    warnings = [
-        text
-        for found in members.values()
-        for text in (found.warnings if found.beta < 0 else found.doubts)
-        if text.code != "no-gradient" or found.beta < least + FURTHER
-    ]
-    warnings += [found.trouble for found in members.values() if found.trouble and found.constant is not None]
     result = partial(SystemPoints, active=active, members=members, learn=partial(_learn, event, members))
-    cut_sets = [
-        [name for name in cut if members[name].constant is None]
-        for cut in event.cut_sets
-        if all(members[name].constant != 0 for name in cut)
-    ]
-    if not cut_sets or not all(cut_sets):
-        opening = f"Failure of the system appears to be {'certain' if cut_sets else 'impossible'}."
-        code: Code = "failure-certain" if cut_sets else "failure-impossible"
-        return result((), trouble=Diagnostic(code, " ".join([opening, *warnings])), constant=float(bool(cut_sets)))
+    warnings = _warnings_of_members(members)
+    cut_sets = _possible_cut_sets(event, members)
+    if not cut_sets:
+        text = " ".join(["Failure of the system appears to be impossible.", *warnings])
+        return result((), trouble=Diagnostic("failure-impossible", text), constant=0.0)
+    if not all(cut_sets):
+        text = " ".join(["Failure of the system appears to be certain.", *warnings])
+        return result((), trouble=Diagnostic("failure-certain", text), constant=1.0)
+
     unresolved = {name: members[name] for cut in cut_sets for name in cut if members[name].trouble}
-    cut_sets = [cut for cut in cut_sets if unresolved.keys().isdisjoint(cut)]
-    pieces: list[Piece] = []
-    largest = 0.0
-    for cut in sorted(cut_sets, key=lambda cut: max(members[name].beta for name in cut)):
-        if len(cut) > 1 and min(members[name].pf for name in cut) < _NEGLIGIBLE * largest:
-            continue
-        if not (new := _pieces(event, {name: members[name] for name in cut})):
-            text = f"No point was found at which {listing(cut)} all fail. That cut-set is taken to be safe."
-            warnings.append(Diagnostic("left-out-of-system", text))
-        if math.prod(len(_modes(members[name])) for name in cut) > _MOST_COMBINATIONS and len(cut) > 1:
-            warnings.append(
-                Diagnostic(
-                    "uncovered-failure",
-                    f"{listing(cut)} can fail together in more than {_MOST_COMBINATIONS} ways, and the others are left "
-                    "out. The probability may be too low; use the method 'subset'.",
-                )
-            )
-        pieces += new
-        largest = max([largest, *(union_probability([piece.polyhedron], 0.1)[0] for piece in new)])
-    pieces.sort(key=lambda piece: piece.point.beta)
+    resolved = [cut for cut in cut_sets if unresolved.keys().isdisjoint(cut)]
+    pieces = _pieces_of_all(event, members, resolved, warnings)
     troubles = [str(found.trouble) for found in unresolved.values() if not _is_masked(found, pieces)]
     if troubles or not pieces:
-        return result(
-            (),
-            trouble=Diagnostic(
-                "no-design-point", " ".join(["FORM could not analyse the system.", *troubles, *warnings])
-            ),
-        )
-    warnings += [
-        Diagnostic("left-out-of-system", f"{found.trouble} The system has failed before, so it is left out.")
-        for found in unresolved.values()
-    ]
+        text = " ".join(["FORM could not analyse the system.", *troubles, *warnings])
+        return result((), trouble=Diagnostic("no-design-point", text))
+    for found in unresolved.values():
+        text = f"{found.trouble} The system has failed before, so it is left out."
+        warnings.append(Diagnostic("left-out-of-system", text))
+    beta = _beta_of_union(pieces, warnings)
+    return result(tuple(piece.point for piece in pieces), beta=beta, doubts=tuple(warnings), pieces=tuple(pieces))
+
+
+def _warnings_of_members(members: Mapping[str, DesignPoints]) -> list[Diagnostic]:
+    least = min((found.beta for found in members.values() if not found.trouble), default=math.inf)
+    warnings: list[Diagnostic] = []
+    for found in members.values():
+        # Where a member's origin fails, only its nearest point is used.
+        own = found.warnings if found.beta < 0 else found.doubts
+        is_near = found.beta < least + FURTHER
+        warnings += [text for text in own if is_near or text.code != "no-gradient"]
+    return warnings + [found.trouble for found in members.values() if found.trouble and found.constant is not None]
+
+
+def _possible_cut_sets(event: SystemEvent, members: Mapping[str, DesignPoints]) -> list[list[str]]:
+    """Leaves out each cut-set with a member that cannot fail, and each member that always does."""
+    possible = [cut for cut in event.cut_sets if all(members[name].constant != 0 for name in cut)]
+    return [[name for name in cut if members[name].constant is None] for cut in possible]
+
+
+def _pieces_of_all(
+    event: SystemEvent, members: Mapping[str, DesignPoints], cut_sets: list[list[str]], warnings: list[Diagnostic]
+) -> list[Piece]:
+    """Gives them with the nearest first, and adds to the warnings."""
+    pieces: list[Piece] = []
+    largest = 0.0
+    for names in sorted(cut_sets, key=lambda names: max(members[name].beta for name in names)):
+        cut = {name: members[name] for name in names}
+        is_parallel = len(cut) > 1
+        if is_parallel and min(found.pf for found in cut.values()) < _NEGLIGIBLE * largest:
+            continue
+        new = _pieces(event, cut)
+        if not new:
+            text = f"No point was found at which {listing(names)} all fail. That cut-set is taken to be safe."
+            warnings.append(Diagnostic("left-out-of-system", text))
+        if is_parallel and math.prod(len(_modes(found)) for found in cut.values()) > _MOST_COMBINATIONS:
+            text = (
+                f"{listing(names)} can fail together in more than {_MOST_COMBINATIONS} ways, and the others are left "
+                "out. The probability may be too low; use the method 'subset'."
+            )
+            warnings.append(Diagnostic("uncovered-failure", text))
+        for piece in new:
+            pieces.append(piece)
+            largest = max(largest, union_probability([piece.polyhedron], 0.1)[0])
+    return sorted(pieces, key=lambda piece: piece.point.beta)
+
+
+def _beta_of_union(pieces: Sequence[Piece], warnings: list[Diagnostic]) -> float:
     pf, error = union_probability([piece.polyhedron for piece in pieces])
     # An error of 1%, by judgement, begins to show beside that of FORM itself.
     if error > 0.01 * pf:
-        warnings.append(
-            Diagnostic(
-                "integration-error",
-                f"The first-order probability of the system has a numerical error of {error / pf:.0%}.",
-            )
-        )
-    return result(
-        tuple(piece.point for piece in pieces),
-        beta=beta_from_pf(pf) if 0 < pf < pf_from_beta(-7) else pieces[0].point.beta,
-        doubts=tuple(warnings),
-        pieces=tuple(pieces),
-    )
+        text = f"The first-order probability of the system has a numerical error of {error / pf:.0%}."
+        warnings.append(Diagnostic("integration-error", text))
+    return beta_from_pf(pf) if 0 < pf < pf_from_beta(-7) else pieces[0].point.beta
 
 
 def _learn(event: SystemEvent, members: Mapping[str, DesignPoints], failing: Array) -> SystemPoints | None:

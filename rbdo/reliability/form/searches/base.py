@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdo.arrays import Array, length
-from rbdo.evaluation.failures import recording_failures
+from rbdo.evaluation.failures import Failures, recording_failures
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent
 from rbdo.validation import checks_keywords, positive, whole
@@ -124,16 +124,9 @@ class UpdateRule(DesignPointSearch):
                 return Search(DesignPoint(start, 0 * start), Ending.BLOCKED, f"it has no gradient: {failures}")
         steps, path, residuals = self.steps(g, here), [], []
         for _ in range(int(self.max_iterations) + 1):
-            end, distance = DesignPoint(here.u, here.gradient), length(here.u)
-            if distance > FARTHEST:
-                return Search(end, Ending.LOST, f"the search ran off to distance {distance:.3g}")
-            # With a gradient this small, the linearized surface lies a billion standard deviations away.
-            if here.gradient_norm <= 1e-9 * abs(here.value) or not here.gradient_norm:
-                return Search(
-                    end,
-                    Ending.LOST,
-                    f"the search ended at distance {distance:.3g}, where it is flat or its values are rounded",
-                )
+            end = DesignPoint(here.u, here.gradient)
+            if trouble := _why_lost(here):
+                return Search(end, Ending.LOST, trouble)
             path.append(here.u)
             residuals.append(length(here.hlrf_step))
             if residuals[-1] <= tolerance:
@@ -152,12 +145,26 @@ class UpdateRule(DesignPointSearch):
                 is_on_the_surface = abs(here.value) <= tolerance * here.gradient_norm
                 if is_near or (residuals[-1] <= _GOOD_ENOUGH_AT_A_KINK and is_on_the_surface):
                     return Search(here.projection)
-                stalled = f"the search {'cycles' if cycles else 'stalled'} at distance {distance:.3g}"
-                if failures:
-                    return Search(end, Ending.BLOCKED, f"{stalled}, where runs fail ({failures})")
-                return Search(end, Ending.STUCK, f"{stalled}, where the optimality conditions do not hold")
+                return _given_up(end, failures, cycles=cycles)
             here = there
         return Search(end, Ending.STUCK, f"the search did not settle in {self.max_iterations} iterations")
+
+
+def _why_lost(here: Tangent) -> str:
+    distance = length(here.u)
+    if distance > FARTHEST:
+        return f"the search ran off to distance {distance:.3g}"
+    # With a gradient this small, the linearized surface lies a billion standard deviations away.
+    if here.gradient_norm <= 1e-9 * abs(here.value) or not here.gradient_norm:
+        return f"the search ended at distance {distance:.3g}, where it is flat or its values are rounded"
+    return ""
+
+
+def _given_up(end: DesignPoint, failures: Failures, *, cycles: bool) -> Search:
+    stalled = f"the search {'cycles' if cycles else 'stalled'} at distance {length(end.u):.3g}"
+    if failures:
+        return Search(end, Ending.BLOCKED, f"{stalled}, where runs fail ({failures})")
+    return Search(end, Ending.STUCK, f"{stalled}, where the optimality conditions do not hold")
 
 
 def _cycles(path: Sequence[Array], residuals: Sequence[float], patience: int) -> bool:

@@ -21,13 +21,10 @@ def corner_search(g: LimitStateFunction, u: Array, tolerance: float, max_iterati
     gap = 20 * tolerance
     faces: list[Tangent] = []
     for _ in range(max_iterations):
-        if (
-            governing := Tangent.at(g, u + gap / 10 * perturbation_direction(len(u)))
-        ) is None or not governing.gradient_norm:
+        governing = Tangent.at(g, u + gap / 10 * perturbation_direction(len(u)))
+        if governing is None or not governing.gradient_norm:
             return None
-        if len(faces) > 1 and any(face.alpha @ governing.alpha > _FAMILIAR for face in faces):
-            faces = [face for i in range(len(faces)) if (face := _taken_again(g, faces, i, u, gap))]
-        faces = [face for face in faces if face.alpha @ governing.alpha < _DISTINCT] + [governing]
+        faces = _with_face(g, faces, governing, u, gap)
         nearest, weights = nearest_beyond([face.projection for face in faces])
         faces = [face for face, weight in zip(faces, weights, strict=True) if weight > 0]
         if not faces or not length(nearest) < FARTHEST:
@@ -37,6 +34,13 @@ def corner_search(g: LimitStateFunction, u: Array, tolerance: float, max_iterati
             return DesignPoint(nearest, -gradient_norm * nearest / length(nearest), is_corner=len(faces) > 1)
         u = u + (nearest - u) * min(1.0, _LONGEST_STEP / max(length(nearest - u), tolerance))
     return None
+
+
+def _with_face(g: LimitStateFunction, faces: list[Tangent], new: Tangent, u: Array, gap: float) -> list[Tangent]:
+    """A face that has been met before shows that the point is at the kink. All planes are then taken there."""
+    if len(faces) > 1 and any(face.alpha @ new.alpha > _FAMILIAR for face in faces):
+        faces = [face for i in range(len(faces)) if (face := _taken_again(g, faces, i, u, gap))]
+    return [face for face in faces if face.alpha @ new.alpha < _DISTINCT] + [new]
 
 
 def _taken_again(g: LimitStateFunction, faces: list[Tangent], i: int, u: Array, gap: float) -> Tangent | None:

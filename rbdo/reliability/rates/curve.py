@@ -6,6 +6,7 @@ A level is the logarithm of an intensity in g, and a capacity is the level of th
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from rbdo.problem.system import Target, cut_sets_of
 _STEP, _LONGEST_STEP = 0.35, 0.8  # between two safe runs. The second is for a structure that is far from its limit.
 _LEAST_DEPTH = 0.12  # the lowest safe run lies this far below a capacity at least
 _FINE_STEP, _FINE_DEPTH = 0.14, 1.4
-ROUGH = 0.25  # a tolerance from which on a line enters no estimate
+ROUGH = 0.25  # a tolerance from which on a curve enters no estimate
 _AGREEMENT = 0.2  # of the tolerance, between two estimates of a crossing
 _DIGITS = 3  # of a level. Round-off then changes no run, and a journal finds them all again.
 
@@ -44,15 +45,20 @@ class Search(NamedTuple):
         """Such a capacity only guides other runs, so any bracket will do."""
         return self.tolerance >= ROUGH and not self.is_fine
 
+    @property
+    def start(self) -> float:
+        """The first level to run, which should be safe."""
+        return self.expected - (self.tolerance / 2 if self.is_rough else max(0.28, self.spread))
+
 
 @dataclass(eq=False)
-class Line:
+class IDACurve:
     """A record, a design and values of the other random variables. Its runs serve all limit states."""
 
     stratum: int
     x: Array
     u: Array
-    run: Callable[["Line", float], Mapping[str, float]]
+    run: Callable[["IDACurve", float], Mapping[str, float]]
     values: dict[float, Mapping[str, float]] = field(default_factory=dict)  # by level
 
     def margins(self, target: Target) -> dict[float, float]:
@@ -74,39 +80,50 @@ class Line:
     def capacity(self, search: Search) -> float:
         """Steps up from below, since a structure may fail at one intensity and stand at a higher one."""
         while True:
-            level, is_found = _next(search, self.margins(search.target))
-            if is_found or round(level, _DIGITS) in self.values:
+            level, is_capacity = _next(search, self.margins(search.target))
+            if is_capacity or round(level, _DIGITS) in self.values:
                 return level
             self.margin(search.target, level)
 
 
-def _next(search: Search, margins: dict[float, float]) -> tuple[float, bool]:
-    """Gives the level to run next, or else the capacity."""
+class _Next(NamedTuple):
+    """The level to run next, or else the capacity."""
+
+    level: float
+    is_capacity: bool = False
+
+
+def _next(search: Search, margins: dict[float, float]) -> _Next:
     high = next((level for level, margin in margins.items() if not margin > 0), math.inf)
-    safe, start = [level for level in margins if level < high], search.expected - max(0.28, search.spread)
-    if search.is_rough:
-        start = search.expected - search.tolerance / 2
+    safe = [level for level in margins if level < high]
     if not safe:
-        return max(
-            min(start, high - (search.tolerance if search.is_rough else _STEP) * len(margins), search.ceiling),
-            search.floor,
-        ), False
+        step_down = search.tolerance if search.is_rough else _STEP
+        return _Next(max(min(search.start, high - step_down * len(margins), search.ceiling), search.floor))
     low = safe[-1]
     if high == math.inf and low < search.ceiling:
+        step_up = search.tolerance if search.is_rough else _step(search, margins[low])
         # Far above all that was expected, the hazard is too low to be worth short steps.
-        step = max(search.tolerance if search.is_rough else _step(search, margins[low]), 0.7 * (low - search.expected))
-        return min(max(low + step, start), search.ceiling), False
-    if search.is_fine:
-        bottom = max(min(high, search.ceiling, search.expected + 2) - _FINE_DEPTH, search.floor)
-        for below, above in zip([bottom - _FINE_STEP, *safe], [*safe, min(high, low + 2 * _FINE_STEP)], strict=True):
-            if above - max(below, bottom - _FINE_STEP) > 1.5 * _FINE_STEP and below < search.expected + 2:
-                return max(below + _FINE_STEP, bottom), False
+        step_up = max(step_up, 0.7 * (low - search.expected))
+        return _Next(min(max(low + step_up, search.start), search.ceiling))
+    if search.is_fine and (level := _in_a_gap(search, safe, high)) is not None:
+        return _Next(level)
     if high == math.inf:
-        return search.ceiling, True
-    level, is_found = _within(search, low, high, margins)
-    if is_found and not search.is_rough and level - safe[0] < _LEAST_DEPTH and safe[0] > search.floor:
-        return max(safe[0] - _STEP, search.floor), False
-    return level, is_found
+        return _Next(search.ceiling, is_capacity=True)
+    found = _within(search, low, high, margins)
+    is_shallow = found.level - safe[0] < _LEAST_DEPTH and safe[0] > search.floor
+    if found.is_capacity and is_shallow and not search.is_rough:
+        return _Next(max(safe[0] - _STEP, search.floor))
+    return found
+
+
+def _in_a_gap(search: Search, safe: list[float], high: float) -> float | None:
+    """Gives a level in the lowest gap between the safe runs that is too wide for a fine scan."""
+    bottom = max(min(high, search.ceiling, search.expected + 2) - _FINE_DEPTH, search.floor)
+    top = min(high, safe[-1] + 2 * _FINE_STEP)
+    for below, above in pairwise([bottom - _FINE_STEP, *safe, top]):
+        if above - max(below, bottom - _FINE_STEP) > 1.5 * _FINE_STEP and below < search.expected + 2:
+            return max(below + _FINE_STEP, bottom)
+    return None
 
 
 def _usage(search: Search, margin: float) -> float:
@@ -119,14 +136,14 @@ def _step(search: Search, margin: float) -> float:
     return float(np.clip(-math.log(usage) / 2.5, _STEP, _LONGEST_STEP)) if 0.02 < usage < 1 else _STEP
 
 
-def _within(search: Search, low: float, high: float, margins: dict[float, float]) -> tuple[float, bool]:
+def _within(search: Search, low: float, high: float, margins: dict[float, float]) -> _Next:
     """Narrows a bracket. In a wide one, interpolation is believed only if the safe side alone foretells the same."""
     width, below, above = high - low, _usage(search, margins[low]), _usage(search, margins[high])
     is_narrow, is_telling = width <= 1.02 * search.tolerance, 0.02 < below < 1
     if search.is_capped or math.isnan(margins[high]) or (is_telling and above / below > math.exp(5 * width)):
-        return low + width / 2, is_narrow
+        return _Next(low + width / 2, is_capacity=is_narrow)
     crossing = low + math.log1p(margins[low] / (margins[low] - margins[high]) * math.expm1(width))
     is_foretold = is_telling and abs(low - math.log(below) - crossing) < _AGREEMENT * search.tolerance
     if is_narrow or (is_foretold and width < 1.1 * _STEP):
-        return crossing, True
-    return float(np.clip(crossing, low + 0.45 * width, high - 0.45 * width)), False
+        return _Next(crossing, is_capacity=True)
+    return _Next(float(np.clip(crossing, low + 0.45 * width, high - 0.45 * width)))
