@@ -74,8 +74,10 @@ class Frame:
         elements_per_member: int = 4,
         integration_points: int = 4,
     ) -> None:
-        widths, heights = _lengths(bays, "bays"), _lengths(storeys, "storeys")
-        self._lines, self._floors = range(1, len(widths) + 2), range(1, len(heights) + 1)
+        widths = _lengths(bays, "bays")
+        heights = _lengths(storeys, "storeys")
+        self._lines = range(1, len(widths) + 2)
+        self._floors = range(1, len(heights) + 1)
         self._transformation = choice(geometry, {"linear": "Linear", "corotational": "Corotational"}, "geometry")
         self._divisions = whole(elements_per_member, "elements_per_member")
         self._points = whole(integration_points, "integration_points", least=2)
@@ -197,7 +199,8 @@ class Frame:
 
     def _force(self, elements: Sequence[_Element], component: int, at: float) -> MemberForce:
         place = min(int(at * len(elements)), len(elements) - 1)
-        element, within = elements[place], at * len(elements) - place if component == 2 else 0.5
+        element = elements[place]
+        within = at * len(elements) - place if component == 2 else 0.5
         return MemberForce(element.tag, self._points_of(element.section), component, within)
 
     def _joint(self, line: int, floor: int) -> int:
@@ -244,11 +247,14 @@ class Frame:
         return by_floor
 
     def _divide(self, member: Member) -> list[_Element]:
-        first, last = self._joint(*member.start), self._joint(*member.end)
-        (x0, y0), (x1, y1) = self._coordinates[first], self._coordinates[last]
+        first = self._joint(*member.start)
+        last = self._joint(*member.end)
+        (x0, y0) = self._coordinates[first]
+        (x1, y1) = self._coordinates[last]
         count = 1 if self._is_linear(member.section) else self._divisions
         load = self._beam_loads.get(member.end[1]) if y0 == y1 else None
-        count, nodes = count if load is None else count + count % 2, [first]
+        count = count if load is None else count + count % 2
+        nodes = [first]
         for k in range(1, count):
             nodes.append(len(self._coordinates) + 1)
             self._coordinates[nodes[-1]] = (x0 + (x1 - x0) * k / count, y0 + (y1 - y0) * k / count)

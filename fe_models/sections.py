@@ -50,7 +50,8 @@ class Concrete:
             tag: The OpenSees tag that it gets.
             v: The values of the variables, by name.
         """
-        modulus, strength = size(self.modulus, v, "a modulus"), size(self.strength, v, "a strength")
+        modulus = size(self.modulus, v, "a modulus")
+        strength = size(self.strength, v, "a strength")
         ops.uniaxialMaterial("ElasticPPGap", tag, modulus, -strength, 0.0, 0.0, "damage")
 
     def places(self, tag: int) -> Iterator[Place]:
@@ -92,7 +93,8 @@ class Steel:
             tag: The OpenSees tag that it gets.
             v: The values of the variables, by name.
         """
-        modulus, strength = size(self.modulus, v, "a modulus"), size(self.strength, v, "a strength")
+        modulus = size(self.modulus, v, "a modulus")
+        strength = size(self.strength, v, "a strength")
         ops.uniaxialMaterial("SteelMP", tag, strength, modulus, float(self.hardening))
 
     def places(self, tag: int) -> Iterator[Place]:
@@ -253,7 +255,8 @@ class ReinforcedConcreteSection(Section):
             material.define(material_tag, v)
         materials = (10 * tag + (0 if self.core is None else 2), 10 * tag, 10 * tag + 1)
         # OpenSees puts two bars of the given area on each face.
-        bar, layers = steel_area / 2, (int(self.core_layers), int(self.cover_layers), 2)
+        bar = steel_area / 2
+        layers = (int(self.core_layers), int(self.cover_layers), 2)
         ops.section("RCSection2d", tag, *materials, depth, width, cover, bar, bar, 0.0, *layers)
 
     def places(self, tag: int) -> Iterator[Place]:

@@ -27,7 +27,8 @@ def steel_shapes(series: str, unit: str) -> dict[str, dict[str, float]]:
         `tw`. About the strong axis it has the second moment of area `Ix`, the plastic modulus `Zx`, the elastic modulus
         `Sx` and the radius of gyration `rx`. `Iy`, `Zy`, `Sy` and `ry` are those about the weak axis.
     """
-    metres, groups = choice(unit, _METRES, "unit of length"), dict[str, dict[str, dict[str, float]]]()
+    metres = choice(unit, _METRES, "unit of length")
+    groups = dict[str, dict[str, dict[str, float]]]()
     for file, own_unit, properties in (("w.csv", "in", _american), ("european.csv", "mm", _european)):
         for label, given in _rows(file).items():
             found = properties(**given)
@@ -52,10 +53,13 @@ def _american(**given: float) -> dict[str, float]:
 def _european(**given: float) -> dict[str, float]:
     """The properties follow from two flanges, a web and four fillets."""
     d, bf, tw, tf, r = (given[name] for name in ("d", "bf", "tw", "tf", "r"))
-    web, fillet = d - 2 * tf, (1 - math.pi / 4) * r**2
+    web = d - 2 * tf
+    fillet = (1 - math.pi / 4) * r**2
     offset = r * (10 - 3 * math.pi) / (12 - 3 * math.pi)  # of a fillet's centroid from its straight sides
     own = (1 - 5 * math.pi / 16) * r**4 - fillet * offset**2
-    area, up, across = 2 * bf * tf + web * tw + 4 * fillet, web / 2 - offset, tw / 2 + offset
+    area = 2 * bf * tf + web * tw + 4 * fillet
+    up = web / 2 - offset
+    across = tw / 2 + offset
     strong = (bf * d**3 - (bf - tw) * web**3) / 12 + 4 * (own + fillet * up**2)
     weak = (2 * tf * bf**3 + web * tw**3) / 12 + 4 * (own + fillet * across**2)
     return given | {

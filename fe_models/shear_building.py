@@ -55,7 +55,9 @@ class ShearBuilding:
             for each in entries:
                 check_quantity(each, f"Each entry of {name}")
         check_quantity(damping, "damping")
-        self._g, self._hardening, self._damping = positive(g, "g"), number(hardening, "hardening"), damping
+        self._g = positive(g, "g")
+        self._hardening = number(hardening, "hardening")
+        self._damping = damping
         self._damping_period = None if damping_period is None else positive(damping_period, "damping_period")
 
     def period(self, v: Mapping[str, float]) -> float:
@@ -95,7 +97,8 @@ class ShearBuilding:
         ops.node(0, 0.0)
         ops.fix(0, 1)
         for i, (stiffness, strength) in enumerate(zip(self._stiffnesses, self._strengths, strict=True)):
-            floor, tag = i + 1, 3 * i + 1
+            floor = i + 1
+            tag = 3 * i + 1
             ops.node(floor, 0.0, "-mass", masses[i])
             ops.uniaxialMaterial(
                 "Steel01", tag, size(strength, v, "a strength"), size(stiffness, v, "a stiffness"), self._hardening

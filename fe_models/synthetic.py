@@ -19,10 +19,13 @@ def synthetic_records(count: int = 40, seed: int = 0) -> tuple[rbdo.Record, ...]
         Records named "synthetic 1", "synthetic 2", ..., each with a peak of 0.3 g and 12 to 24 s long. Each two in a
         row stand for the components of one event.
     """
-    random, records = np.random.default_rng(whole(seed, "seed", least=0)), []
+    random = np.random.default_rng(whole(seed, "seed", least=0))
+    records = []
     for i in range(whole(count, "count")):
-        steps, ground = round(random.uniform(12, 24) / _DT), random.lognormal(np.log(2.0), 0.35)
-        hertz, time = np.fft.rfftfreq(steps, _DT), np.linspace(0, 5, steps)
+        steps = round(random.uniform(12, 24) / _DT)
+        ground = random.lognormal(np.log(2.0), 0.35)
+        hertz = np.fft.rfftfreq(steps, _DT)
+        time = np.linspace(0, 5, steps)
         soil = (1 + 1.2j * hertz / ground) / (1 - (hertz / ground) ** 2 + 1.2j * hertz / ground)
         without_drift = hertz**2 / (hertz**2 + 0.2**2)
         noise = np.fft.irfft(np.fft.rfft(random.standard_normal(steps)) * soil * without_drift, steps)

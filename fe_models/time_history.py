@@ -40,7 +40,8 @@ def peak_drifts(
     ops.algorithm("Newton")
     ops.integrator("Newmark", 0.5, 0.25)
     ops.analysis("Transient")
-    peaks, start = [0.0] * len(heights), ops.getTime()
+    peaks = [0.0] * len(heights)
+    start = ops.getTime()
     with redirect_stderr(io.StringIO()):  # a step that is retried is no news
         for step in range(1, motion.steps + 1):
             if ops.analyze(1, motion.dt):
@@ -48,7 +49,8 @@ def peak_drifts(
             below = 0.0
             for i, height in enumerate(heights):
                 sway = ops.nodeDisp(floors[i + 1], 1)
-                peaks[i], below = max(peaks[i], abs(sway - below) / height), sway
+                peaks[i] = max(peaks[i], abs(sway - below) / height)
+                below = sway
             if max(peaks) >= collapse_drift:
                 break
     return {"drift": max(peaks)} | {f"drift{i}": peak for i, peak in enumerate(peaks, 1)}

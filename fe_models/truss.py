@@ -64,7 +64,8 @@ class Truss:
         if unknown := set(failed).difference(range(1, len(self.members) + 1)):
             raise rbdo.ProblemError(f"The truss has no member {unknown.pop()!r}.")
         stretches = np.zeros((len(self.members), len(self.nodes), 2))
-        load, free = np.zeros((len(self.nodes), 2)), np.ones((len(self.nodes), 2), dtype=bool)
+        load = np.zeros((len(self.nodes), 2))
+        free = np.ones((len(self.nodes), 2), dtype=bool)
         for i, ((start, end), length) in enumerate(zip(self.members, self.lengths, strict=True)):
             axis = np.subtract(self.nodes[end - 1], self.nodes[start - 1]) / length
             stretches[i, [start - 1, end - 1]] = np.array([-axis, axis]) * (i + 1 not in failed)
@@ -110,7 +111,8 @@ class Truss:
         """
         if not len(areas) == len(strengths) == len(self.members):
             raise rbdo.ProblemError(f"Give an area and a strength for each of the {len(self.members)} members.")
-        states, cut_sets = {}, []
+        states = {}
+        cut_sets = []
         for sequence in self.failure_sequences():
             cut_sets.append([f"member {member} under {abs(force):.6g}" for member, force in sequence])
             for name, (member, force) in zip(cut_sets[-1], sequence, strict=True):

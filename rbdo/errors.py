@@ -109,7 +109,8 @@ class Interrupted(_Coded, KeyboardInterrupt):
 
     def __init__(self, message: str, result: Any = None, signal: int = 2) -> None:
         super().__init__(message)
-        self.result, self.signal = result, signal
+        self.result = result
+        self.signal = signal
 
 
 FailureKind = Literal["collapse", "exception", "bug", "crash", "killed", "timeout"]

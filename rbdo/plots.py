@@ -141,7 +141,8 @@ def importance(
                 f"Unknown limit state {name!r}. {suggestion(name, estimates_of(result))}", code="unknown-name"
             )
         shares = estimates_of(result)[name].importance
-    ax, bars = axes(ax, shares, "importances"), _families(shares)
+    ax = axes(ax, shares, "importances")
+    bars = _families(shares)
     for row, parts in enumerate(bars.values()):
         ax.barh(row, parts, left=np.cumsum([0, *parts[:-1]]), height=0.7, color=BLUE, edgecolor="white", linewidth=0.5)
         ax.annotate(f"{sum(parts):.1%}", (sum(parts), row), (4, 0), textcoords="offset points", va="center")
@@ -191,8 +192,10 @@ def frame(result: Result, ax: "Axes | None" = None, design: str | None = None) -
     """
     sketches = [each for each in result.details.sketches if each.members and design in (None, each.design)]
     ax = axes(ax, sketches, "drawing")
-    members, colour = np.array(sketches[-1].members), GREY if sketches[-1].design == "start" else BLUE
-    starts, ends = members[:, :2], members[:, 2:4]
+    members = np.array(sketches[-1].members)
+    colour = GREY if sketches[-1].design == "start" else BLUE
+    starts = members[:, :2]
+    ends = members[:, 2:4]
     along = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True)
     half = members[:, 4:] / 2 * along[:, ::-1] * [-1, 1]
     outlines: Any = np.stack([starts - half, ends - half, ends + half, starts + half], axis=1)
@@ -238,7 +241,8 @@ def cost_curve(result: CurveResult, ax: "Axes | None" = None) -> "Axes":
     Returns:
         The axes.
     """
-    ax, targets = axes(ax, result.points, "points"), result.targets[: len(result.points)]
+    ax = axes(ax, result.points, "points")
+    targets = result.targets[: len(result.points)]
     ax.plot(targets, result.costs, "o-", color=BLUE, label="Total expected cost")
     if (initial := tuple(point.initial_cost for point in result.points)) != result.costs:
         ax.plot(targets, initial, "o--", color=GREY, label="Initial cost", zorder=1)

@@ -57,7 +57,8 @@ def _with(result: ReliabilityResult, other: ReliabilityResult) -> ReliabilityRes
 
 def _with_constraints(problem: Problem, result: ReliabilityResult, options: dict[str, Any]) -> ReliabilityResult:
     effort, workers, journal = (options.pop(name) for name in ("effort", "workers", "journal"))
-    x, empty = design_vector(problem, result.design), replace(result, warnings=(), warning_codes=())
+    x = design_vector(problem, result.design)
+    empty = replace(result, warnings=(), warning_codes=())
 
     def work(study: Study) -> ReliabilityResult:
         study.begin(x, [problem.limit_states[0], *problem.constraints], design_varies=False)

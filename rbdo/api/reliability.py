@@ -84,12 +84,12 @@ def form(
     """
     execution, chosen = settings_of(problem, effort, workers, journal, options)
     check_distributions(problem, "FORM")
-    search, target, values = chosen_search(method), chosen_target(problem, limit_state), chosen_design(problem, design)
+    search = chosen_search(method)
+    target = chosen_target(problem, limit_state)
+    values = chosen_design(problem, design)
     check_probability(problem, target, "FORM")
-    x, u = (
-        design_vector(problem, values),
-        None if start is None else transformation_of(problem, values).to_standard(start),
-    )
+    x = design_vector(problem, values)
+    u = None if start is None else transformation_of(problem, values).to_standard(start)
     free = {
         each.name: i
         for i, each in enumerate(problem.design_variables)
@@ -136,7 +136,9 @@ def sorm(
     execution, chosen = settings_of(problem, effort, workers, journal, options)
     check_distributions(problem, "SORM")
     choice(method, FORMULAS, "SORM formula")
-    finder, target, x = chosen_search(search), chosen_target(problem, limit_state), design_vector(problem, design)
+    finder = chosen_search(search)
+    target = chosen_target(problem, limit_state)
+    x = design_vector(problem, design)
     check_probability(problem, target, "SORM")
     if isinstance(target, System) and not target.is_series:
         raise ProblemError(
@@ -266,7 +268,9 @@ def inverse_form(
     execution, chosen = settings_of(problem, effort, workers, journal, options)
     check_distributions(problem, "Inverse FORM")
     check_continuous(problem, "Inverse FORM")
-    target, x, finder = chosen_target(problem, limit_state), design_vector(problem, design), chosen_search(search)
+    target = chosen_target(problem, limit_state)
+    x = design_vector(problem, design)
+    finder = chosen_search(search)
     places = {each.name: i for i, each in enumerate(problem.design_variables) if not isinstance(each, Property)}
     if any(each.name == solve_for for each in choices_of(problem)):
         raise ProblemError(
@@ -275,7 +279,8 @@ def inverse_form(
             code="unsupported",
         )
     position = choice(solve_for, places, "design variable")
-    name, variable = "automatic" if method is None else method, problem.design_variables[position]
+    name = "automatic" if method is None else method
+    variable = problem.design_variables[position]
     choice(name, INVERSE_METHODS, "inverse method")
     target_beta_of(target)
     if variable.lower == variable.upper:

@@ -32,7 +32,10 @@ from rbdo.reliability.sorm import FORMULAS
 from rbdo.results.base import Result
 
 # These are the exit statuses. As in a shell, that after a signal is 128 plus the signal's number.
-_DONE, _NOT_CONVERGED, _BAD_INPUT, _BY_A_SIGNAL = 0, 1, 2, 128
+_DONE = 0
+_NOT_CONVERGED = 1
+_BAD_INPUT = 2
+_BY_A_SIGNAL = 128
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -76,11 +79,13 @@ def _study(problem: Problem, options: argparse.Namespace) -> int:
         try:
             result = _ANALYSES[options.command](problem, options)
         except (NotConverged, Interrupted) as error:
-            result, ending = error.result, error
+            result = error.result
+            ending = error
         except FunctionError as error:
             if error.result is None:
                 raise
-            result, ending = error.result, error
+            result = error.result
+            ending = error
     result = replace(result, details=replace(result.details, source=Path(options.target).name))
     reason = None if ending is None else str(ending)
     try:

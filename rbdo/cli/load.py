@@ -33,7 +33,8 @@ def load(target: str) -> Loaded:
     """Loads `study.py`, `study.py:name` or `package.module:name`, which is a Problem or a function that returns one."""
     source, _, name = target.rpartition(":")
     if not source or not name.isidentifier():
-        source, name = target, "problem"
+        source = target
+        name = "problem"
     names = _guarded(source, lambda: _names_in(source))
     if name not in names:
         candidates = [key for key, value in names.items() if isinstance(value, Problem) or _is_factory(value)]

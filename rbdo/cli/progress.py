@@ -19,7 +19,8 @@ class _Handler(logging.Handler):
 @contextmanager
 def progress() -> Iterator[None]:
     """Shows progress as plain lines on standard error. A terminal also gets a live line below them."""
-    logger, started = logging.getLogger("rbdo"), time.time()
+    logger = logging.getLogger("rbdo")
+    started = time.time()
 
     def line(record: logging.LogRecord) -> str:
         return f"[{record.created - started:6.1f} s] {record.getMessage()}"

@@ -54,7 +54,8 @@ def run_analysis(
             logging.getLogger("rbdo").warning("%s starts a study of its own as it is loaded. %s", source, advice)
         for hint in description.hints(problem):
             logging.getLogger("rbdo").warning("%s", hint)
-        monitor, models = StopMonitor(execution.time_budget), Models(problem)
+        monitor = StopMonitor(execution.time_budget)
+        models = Models(problem)
         with monitor.listening(), monitor.deferring(), ExitStack() as stack:
             backend = stack.enter_context(open_backend(models, execution, monitor))
             path = execution.journal_path

@@ -37,7 +37,8 @@ class ChainRule:
     """
 
     def __init__(self, problem: Problem, models: Models, scheduler: Scheduler, step: float) -> None:
-        self.problem, self._scheduler = problem, scheduler
+        self.problem = problem
+        self._scheduler = scheduler
         self.space = DesignSpace(problem.design_variables)
         self.names = models.names
         self.dimension = len(problem.random_variables)
@@ -69,7 +70,8 @@ class ChainRule:
     def given(self, outcome: Mapping[str, float]) -> "ChainRule":
         """Gives the same with the discrete random variables fixed. It shares the runs, and what is known of them."""
         fixed = copy(self)
-        fixed._outcome, fixed.visited = outcome, {}
+        fixed._outcome = outcome
+        fixed.visited = {}
         fixed._clear_caches()
         return fixed
 
@@ -88,7 +90,8 @@ class ChainRule:
             return np.full((len(states), len(points)), math.nan)
         # Column by column in memory, as a vectorized function reads them.
         rows = np.empty((len(points), len(self.names)), order="F")
-        rows[:, : len(x)], rows[:, len(x) :] = x, self.transformation(x).to_physical(points)
+        rows[:, : len(x)] = x
+        rows[:, len(x) :] = self.transformation(x).to_physical(points)
         values = {state: self._by_blocks(state, rows) for state in states if state in self.takes_blocks}
         if others := [state for state in states if state not in values]:
             values.update(zip(others, self._by_rows(others, rows), strict=True))
@@ -101,7 +104,9 @@ class ChainRule:
                 partial(self.gradient_x, states[i], x, points[j]) for i, j in zip(rows.tolist(), columns, strict=True)
             ]
             return np.reshape(together(jobs), (len(jobs), len(x)))
-        used, centre, gradients = wanted.any(axis=0), self.point(x, None), np.zeros((len(rows), len(x)))
+        used = wanted.any(axis=0)
+        centre = self.point(x, None)
+        gradients = np.zeros((len(rows), len(x)))
         for i in range(len(x)):
             ends = centre.room(i, _CENTRAL_STEP)
             if ends[0] < ends[1]:
@@ -120,7 +125,8 @@ class ChainRule:
         self, function: ProblemFunction, x: Array, u: Array | None = None, only: Sequence[int] | None = None
     ) -> Array:
         """Gives the gradient by x, with the part that acts through distributions that depend on the design."""
-        point, wanted = self.point(x, u), list(range(len(x)) if only is None else only)
+        point = self.point(x, u)
+        wanted = list(range(len(x)) if only is None else only)
         if not self.parameters:
             return self._partials(function, point, wanted)
         tangents = self.tangents(x, u)[wanted]
@@ -172,11 +178,14 @@ class ChainRule:
         return self._point(tuple(x.tolist()), None if u is None else tuple(u.tolist()))
 
     def _build_point(self, design: tuple[float, ...], standard: tuple[float, ...] | None) -> Point:
-        x, u = np.array(design), None if standard is None else np.array(standard)
+        x = np.array(design)
+        u = None if standard is None else np.array(standard)
         free = np.full(self.dimension, math.inf)
         spreads = self.transformation(x).local_stds(np.zeros(self.dimension) if u is None else u)
-        values, held = self.row(x, u), [*self.whole, *self._discrete]
-        least, most = np.r_[self.space.least, -free], np.r_[self.space.most, free]
+        values = self.row(x, u)
+        held = [*self.whole, *self._discrete]
+        least = np.r_[self.space.least, -free]
+        most = np.r_[self.space.most, free]
         least[held] = most[held] = values[held]
         return Point(values, np.r_[_DESIGN_SCALE * self.space.slopes(x), spreads], least, most)
 
@@ -201,7 +210,8 @@ class ChainRule:
         return np.concatenate([x, transformation.means if u is None else transformation.to_physical(u)])
 
     def _by_blocks(self, state: LimitState, rows: Array) -> Array:
-        (model,), starts = self.readers.models_of(state), range(0, len(rows), ROWS_PER_BLOCK)
+        (model,) = self.readers.models_of(state)
+        starts = range(0, len(rows), ROWS_PER_BLOCK)
         blocks = [VectorRequest(model, rows[first : first + ROWS_PER_BLOCK]) for first in starts]
         parts = [np.empty(0)]
         for block, run in zip(blocks, self._scheduler.run(blocks, keep=False), strict=True):
@@ -233,14 +243,16 @@ class ChainRule:
 
     def _runs_for(self, function: ProblemFunction, point: Point, indices: Sequence[int]) -> dict[int, Run]:
         """Gives the run of each model that the function reads, with the model's own derivatives."""
-        models, used = self.readers.models_of(function), self.readers.responses(function)
+        models = self.readers.models_of(function)
+        used = self.readers.responses(function)
         used = used if self.problem.model else set()
         jobs = [partial(self.differentiators[i].run_for, point, indices, used) for i in models]
         return dict(zip(models, together(jobs), strict=True))
 
     def _partials(self, function: ProblemFunction, point: Point, indices: Sequence[int]) -> Array:
         """Gives the total derivatives by the variables, through the responses too."""
-        row, runs = point.values.tolist(), dict[int, Run]()
+        row = point.values.tolist()
+        runs = dict[int, Run]()
         while True:
             with suppress(ResponseNeeded):
                 value, read = self.readers.apply(function, row, runs)
@@ -255,7 +267,8 @@ class ChainRule:
 
         def along(place: int, moved: float) -> float:
             """Gives the function with one variable moved and the responses following it linearly."""
-            i, followed = indices[place], {}
+            i = indices[place]
+            followed = {}
             for model, run in runs.items():
                 change = (derivatives[model][place] * (moved - row[i])).tolist()
                 followed[model] = Run({name: r + d for (name, r), d in zip(run.responses.items(), change, strict=True)})

@@ -37,8 +37,10 @@ def unfinished_check(evaluator: Evaluator, stop: Stopped) -> CheckResult:
 
 
 def run_check(study: Study) -> CheckResult:
-    problem, evaluator = study.problem, study.evaluator
-    x, origin = evaluator.space.start, np.zeros(evaluator.dimension)
+    problem = study.problem
+    evaluator = study.evaluator
+    x = evaluator.space.start
+    origin = np.zeros(evaluator.dimension)
     study.begin(x, functions_of(problem), design_varies=True, every_case=True)
     with recording_failures() as failures:
         gradients = {
@@ -84,7 +86,8 @@ def _shaken(study: Study) -> tuple[str, dict[str, float]]:
     """Gives a run under a real earthquake in words, and its responses. The first run had next to no shaking."""
     if (quake := earthquake_of(study.problem)) is None:
         return "", {}
-    chain, design = study.chain, study.chain.space.named(study.chain.space.start)
+    chain = study.chain
+    design = study.chain.space.named(study.chain.space.start)
     intensity = float(f"{np.exp(hazard_at(quake, design).logarithm(1 / _RETURN_PERIOD)):.3g}")
     values = chain.point(chain.space.start, np.zeros(chain.dimension)).values.tolist()
     values[chain.names.index(parts_of(quake)[1].name)] = intensity
@@ -108,7 +111,8 @@ def _places(study: Study) -> dict[str, tuple[str, ...]]:
 
 
 def _missing_targets(study: Study) -> Iterator[Diagnostic]:
-    problem, ending = study.problem, "has no target, so the problem can be assessed but not optimized."
+    problem = study.problem
+    ending = "has no target, so the problem can be assessed but not optimized."
     for state in problem.limit_states:
         if not (has_any_target(state) or state.failure_cost or systems_with(problem, state)):
             yield Diagnostic("missing-target", f"The {state.label} {ending}")
@@ -119,8 +123,10 @@ def _missing_targets(study: Study) -> Iterator[Diagnostic]:
 
 def _tails(study: Study, gradients: dict[LimitState, Array]) -> dict[str, Failure | None]:
     """Runs points towards each failure, and single variables in their tails. Gives each one's failure, by its name."""
-    x, names = study.chain.space.start, study.chain.names[len(study.chain.space.names) :]
-    points, weights = {}, np.zeros(len(names))
+    x = study.chain.space.start
+    names = study.chain.names[len(study.chain.space.names) :]
+    points = {}
+    weights = np.zeros(len(names))
     for state, gradient in gradients.items():
         if gradient.any():
             beta = target_beta_of(state) if has_target(state) else _BETA_WITHOUT_TARGET

@@ -29,7 +29,8 @@ from rbdo.results.trade_off import TradeOffResult
 T = TypeVar("T", bound=Result)
 Labelled = TypeVar("Labelled", bound=Result | Iteration)
 
-_PERIODS, _MOST_SPECTRA = tuple(np.geomspace(0.05, 5, 25).round(3).tolist()), 100
+_PERIODS = tuple(np.geomspace(0.05, 5, 25).round(3).tolist())
+_MOST_SPECTRA = 100
 _OF_THE_WHOLE_PROBLEM = (CheckResult, CurveResult, OptimizationResult, TradeOffResult)
 
 
@@ -79,7 +80,8 @@ def gradient_methods(study: Study) -> tuple[dict[str, str], dict[str, str]]:
     """Gives each variable's method and, for those that an OpenSees model reads, the reason for it."""
     if not study.first_runs:
         return {}, {}
-    methods, reasons = {}, {}
+    methods = {}
+    reasons = {}
     properties = {each.name for each in study.problem.design_variables if isinstance(each, Property)}
     notes = {i: study.notes(i) for i in study.first_runs}
     for name in study.chain.names:
@@ -134,7 +136,8 @@ def _notes(study: Study) -> Iterator[str]:
 
 
 def _reason(study: Study, i: int, name: str, note: Note) -> str:
-    model, used = study.chain.differentiators[i], set().union(*study.chain.readers.all_responses(i))
+    model = study.chain.differentiators[i]
+    used = set().union(*study.chain.readers.all_responses(i))
     if _method(study, i, name) == "DDM":
         return "It agrees with finite differences." if model.is_checked else "It could not be checked."
     if name in model.rejected:

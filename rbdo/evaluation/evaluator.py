@@ -23,7 +23,9 @@ class Evaluator(ABC):
     """
 
     def __init__(self, problem: Problem, effort: Effort, precision: Precision) -> None:
-        self.problem, self.effort, self.precision = problem, effort, precision
+        self.problem = problem
+        self.effort = effort
+        self.precision = precision
         self.space = DesignSpace(problem.design_variables)
         self.dimension = len(problem.random_variables)
 

@@ -6,14 +6,17 @@ from rbdo.evaluation.study import Study
 from rbdo.problem.problem import earthquake_of, has_rate
 
 # These are typical of the examples. The first two count gradients.
-_PER_SEARCH, _PER_OPTIMIZATION = 7, 12
+_PER_SEARCH = 7
+_PER_OPTIMIZATION = 12
 _RUNS_PER_LINE = 3  # with those of a second batch
 _RUNS_PER_CURVE, _CURVES = 4, 50  # for a rate
 
 
 def forecast(study: Study) -> tuple[dict[str, int], dict[str, float]]:
     """Gives the runs by call, and their seconds on one core."""
-    chain, effort, count = study.chain, study.evaluator.effort, len(study.chain.space.names)
+    chain = study.chain
+    effort = study.evaluator.effort
+    count = len(study.chain.space.names)
     design, random = (study.trust.varying.intersection(names) for names in (chain.names[:count], chain.names[count:]))
     # Each cost is a pair of runs and seconds.
     plain, with_ddm = (np.array([1, study.scheduler.usual_seconds(has_gradient=each)]) for each in (False, True))
@@ -21,9 +24,11 @@ def forecast(study: Study) -> tuple[dict[str, int], dict[str, float]]:
     states = [each for each in study.problem.limit_states if not has_rate(study.problem, each)]
     if (quake := earthquake_of(study.problem)) and (rated := len(study.problem.limit_states) - len(states)):
         lines = rated * _RUNS_PER_CURVE * (len(quake.records) + _CURVES) * plain
-        costs["sample"], costs["optimize"] = lines, (2 + count / 3) * lines
+        costs["sample"] = lines
+        costs["optimize"] = (2 + count / 3) * lines
     for state, i in ((each, i) for each in states for i in chain.readers.models_of(each)):
-        model, first = chain.differentiators[i], study.first_runs[i]
+        model = chain.differentiators[i]
+        first = study.first_runs[i]
         direct = model.direct_for(chain.readers.responses(state))
         by_random, by_design = (
             (with_ddm if names & direct else plain)

@@ -20,7 +20,8 @@ class GradientTrust:
     """Checks a model's own derivatives against finite differences, and drops those that disagree."""
 
     def __init__(self, chain: ChainRule, models: Models) -> None:
-        self._chain, self._models = chain, models
+        self._chain = chain
+        self._models = models
         self.varying: set[str] = set()  # the variables whose derivatives the study needs
         self._confirmed: set[LimitState] = set()
         self.will_differentiate = True  # if not, noise does not matter
@@ -38,12 +39,14 @@ class GradientTrust:
             self._confirmed.add(state)
         if not chain.has_distributions(x):
             return True
-        point, models = chain.point(x, u), self._chain.readers.models_of(state)
+        point = chain.point(x, u)
+        models = self._chain.readers.models_of(state)
         verdicts = [self.verify(i, [state], point, again=again) for i in models]
         return all(verdicts)
 
     def verify(self, i: int, functions: Sequence[ProblemFunction], point: Point, *, again: bool = False) -> bool:
-        model, groups = self._chain.differentiators[i], defaultdict[frozenset[str], set[str]](set)
+        model = self._chain.differentiators[i]
+        groups = defaultdict[frozenset[str], set[str]](set)
         for function in functions:
             if used := self._chain.readers.responses(function, i):
                 groups[model.direct_for(used)] |= used
@@ -54,13 +57,15 @@ class GradientTrust:
             if self._is_noise_in_question(i, point, used, wrong, again=again) and fit_step_to_noise(
                 model, point, used, model.checks
             ):
-                holds, wrong = False, disagreeing(model, point, used, model.checks) if direct else []
+                holds = False
+                wrong = disagreeing(model, point, used, model.checks) if direct else []
             # A fault seldom comes alone, and smaller ones may have cancelled along that direction.
             while wrong:
                 model.rejected += wrong
                 model.direct -= set(wrong)
                 model.checks += 1
-                holds, wrong = False, disagreeing(model, point, used, model.checks) if model.direct_for(used) else []
+                holds = False
+                wrong = disagreeing(model, point, used, model.checks) if model.direct_for(used) else []
             if wrong is None:
                 # A stalled search often ends where runs fail, which does not undo a check at the design point.
                 model.is_checked &= again
@@ -76,11 +81,13 @@ class GradientTrust:
         It is measured where it may explain trouble and, if there are differences, at the start and at a design point,
         where the model has yielded. A model without a solver is first given a quicker look.
         """
-        model, has_solver = self._chain.differentiators[i], self._models.members[i].has_solver_noise
+        model = self._chain.differentiators[i]
+        has_solver = self._models.members[i].has_solver_noise
         is_early = self.will_differentiate and self._noise_measures[i] < (2 if has_solver else 1)
         if not (has_solver or again or (is_early and self._chain.problem.model is not None)):
             return False
-        direct, (run,) = model.direct_for(used), model.run_at([point.values])
+        direct = model.direct_for(used)
+        (run,) = model.run_at([point.values])
         has_differences = not direct.issuperset(self.varying.intersection(run.read))
         self._noise_measures[i] += has_differences
         if not has_solver:

@@ -27,7 +27,9 @@ class ModelEvaluator(Evaluator):
         self, chain: ChainRule, trust: GradientTrust, scheduler: Scheduler, effort: Effort, precision: Precision
     ) -> None:
         super().__init__(chain.problem, effort, precision)
-        self._chain, self._trust, self._scheduler = chain, trust, scheduler
+        self._chain = chain
+        self._trust = trust
+        self._scheduler = scheduler
         self._between = Interpolation(chain)
         self._screenings = defaultdict[LimitState, Screening](Screening)
         self._anchors = Anchors()
@@ -48,7 +50,9 @@ class ModelEvaluator(Evaluator):
 
     def limit_state(self, state: LimitState, x: Array) -> LimitStateFunction:
         g = ModelFunction(self._chain, self._trust, self._screenings[state], state, x)
-        g.effort, g.precision, g.source = self.effort, self.precision, (self, state, x)
+        g.effort = self.effort
+        g.precision = self.precision
+        g.source = (self, state, x)
         return g
 
     def value(self, function: ProblemFunction, x: Array, u: Array | None = None) -> float:
@@ -87,7 +91,8 @@ class ModelEvaluator(Evaluator):
             readers = "Neither the model nor a limit state" if self.problem.model else "No limit state"
             effect = "no probability"
             if not self.problem.limit_states:
-                readers, effect = readers.replace("limit state", "constraint"), "no check"
+                readers = readers.replace("limit state", "constraint")
+                effect = "no check"
             yield Diagnostic(
                 "unread-design-variable",
                 f"{readers} reads design variable {listing(unread)}, so {effect} depends on its value.",

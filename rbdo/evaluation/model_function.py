@@ -21,8 +21,13 @@ class ModelFunction(LimitStateFunction):
         self, chain: ChainRule, trust: GradientTrust, screening: Screening, state: LimitState, x: Array
     ) -> None:
         super().__init__(chain.dimension)
-        self._chain, self._trust, self._screening, self._state, self._x = chain, trust, screening, state, x
-        self.label, self._between = state.label, Interpolation(chain)
+        self._chain = chain
+        self._trust = trust
+        self._screening = screening
+        self._state = state
+        self._x = x
+        self.label = state.label
+        self._between = Interpolation(chain)
         self._error = 0.0  # that a gradient may have
         self._beside: tuple[Array, Array] | None = None
 
@@ -84,7 +89,8 @@ class ModelFunction(LimitStateFunction):
 
     def _with_error(self, error: float, beside: tuple[Array, Array] | None) -> "ModelFunction":
         other = copy(self)
-        other._error, other._beside = error, beside
+        other._error = error
+        other._beside = beside
         return other
 
     def _place(self, u: Array) -> bytes:

@@ -32,12 +32,15 @@ def looks_noisy(model: Differentiator, point: Point, used: Collection[str], seed
 def fit_step_to_noise(model: Differentiator, point: Point, used: Collection[str], seed: int) -> bool:
     """Lengthens the step until it outweighs the noise, or as long as that helps. Says whether it did."""
     best: dict[str, tuple[float, float]] = {}  # the error and the step, by response
-    pending, before, flat = set(used), model.step, set()
+    pending = set(used)
+    before = model.step
+    flat = set()
     for step in (step for step in _STEPS if step >= before):
         if not pending or (values := _along_a_line(model, point, step, seed, _OFFSETS)) is None:
             break
         for name in pending.intersection(values):
-            error, least = _error(values[name]), best.get(name, (_UNRESOLVED, step))[0]
+            error = _error(values[name])
+            least = best.get(name, (_UNRESOLVED, step))[0]
             if not np.ptp(values[name]):
                 flat.add(name)
             elif name in flat:

@@ -17,7 +17,8 @@ class Readers:
     """A model here is a member of `Models`: the problem's only model, a load case, or a limit state that has none."""
 
     def __init__(self, problem: Problem, models: Models) -> None:
-        self._names, self._prefixes = models.names, models.prefixes
+        self._names = models.names
+        self._prefixes = models.prefixes
         self._own = {state: i for i, state in enumerate(problem.limit_states)} if models.are_formulas else {}
         self._cases: dict[ProblemFunction, set[int]] = defaultdict(set)
         self._read: dict[ProblemFunction, set[str]] = defaultdict(set)

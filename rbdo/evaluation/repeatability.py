@@ -18,22 +18,29 @@ from rbdo.problem.values import ResponseNeeded
 
 # The repeats come after so many runs, then after that factor more, and at the end. The first comes before any long
 # work, and all together take about 1% of a study's runs.
-_FIRST_AFTER, _FACTOR = 50, 20
+_FIRST_AFTER = 50
+_FACTOR = 20
 # This share of a limit state at the medians changes beta by less than a search resolves. It lets a warm start pass.
 _TOLERANCE = 1e-4
 
 
 class Repeatability:
     def __init__(self, readers: Readers, scheduler: Scheduler, owners: Sequence[str]) -> None:
-        self._readers, self._scheduler, self._owners = readers, scheduler, owners
+        self._readers = readers
+        self._scheduler = scheduler
+        self._owners = owners
         self._first: dict[int, Run] = {}  # by model
         self._functions: Sequence[ProblemFunction] = ()
         self._row: tuple[float, ...] = ()
-        self._count, self._checked_at, self._due = 0, 0, float(_FIRST_AFTER)
+        self._count = 0
+        self._checked_at = 0
+        self._due = float(_FIRST_AFTER)
         scheduler.after_batch = self._check_if_due
 
     def remember(self, row: Sequence[float], runs: ByModel, functions: Sequence[ProblemFunction]) -> None:
-        self._row, self._first, self._functions = tuple(row), dict(runs), functions
+        self._row = tuple(row)
+        self._first = dict(runs)
+        self._functions = functions
 
     def most_runs(self, total: int) -> int:
         """Gives the most runs that the repeats take, of a study with this total."""
@@ -43,7 +50,8 @@ class Repeatability:
         """Raises `Stopped`, which no search takes for a mere failed run."""
         if not self._first or self._checked_at == self._scheduler.counts.total:
             return
-        self._count, self._due = self._count + 1, math.inf
+        self._count = self._count + 1
+        self._due = math.inf
         runs = self._scheduler.run([Request(i, self._row, repeat=self._count) for i in self._first], keep=False)
         self._checked_at = self._scheduler.counts.total
         self._due = max(_FACTOR * self._checked_at, _FIRST_AFTER)

@@ -49,18 +49,22 @@ class Screening:
         """
         if not (self.known or may_refine):
             return None
-        size, self._seed = len(u), self._seed + 1
+        size = len(u)
+        self._seed = self._seed + 1
         earlier = unit_rows(np.reshape([each.gradient for each in self.known.values()], (-1, size)))
         checks = unit_rows(np.random.default_rng(self._seed).standard_normal((_CHECKS, size)))
-        directions, idle = _span(earlier, u, error), self._idle(checks[0]) if error >= _CLOSE else checks[:0]
+        directions = _span(earlier, u, error)
+        idle = self._idle(checks[0]) if error >= _CLOSE else checks[:0]
         measured = slopes(np.vstack([checks, idle, directions]))
         checked, by_idle, along = np.split(measured, [_CHECKS, _CHECKS + len(idle)])
-        waiting, wanted = np.argsort(-(earlier**2).sum(axis=0), kind="stable"), error
+        waiting = np.argsort(-(earlier**2).sum(axis=0), kind="stable")
+        wanted = error
         while finite(checked, by_idle, along):
             gradient: Array = np.linalg.lstsq(directions, along, rcond=1e-3)[0].astype(float)
             # Round-off must not make an idle variable seem to matter.
             gradient[np.abs(gradient) < 1e-9 * length(gradient)] = 0.0
-            unit, missing = scale or length(gradient), math.sqrt(size / _CHECKS) * length(checked - checks @ gradient)
+            unit = scale or length(gradient)
+            missing = math.sqrt(size / _CHECKS) * length(checked - checks @ gradient)
             # Another mode of failure may differ from a known one by little more than its own variables.
             if length(by_idle) * math.sqrt(np.count_nonzero(idle)) > 0.1 * error * unit > 0:
                 break
@@ -72,7 +76,8 @@ class Screening:
             count = max(_FIRST_BATCH, (size - len(waiting)) // 2) if len(waiting) > size / 2 else size
             batch, waiting = np.split(waiting, [count])
             axes = 1.0 * (batch[:, None] == np.arange(size))
-            directions, along = np.vstack([directions, axes]), np.r_[along, slopes(axes)]
+            directions = np.vstack([directions, axes])
+            along = np.r_[along, slopes(axes)]
         return None
 
     def _idle(self, direction: Array) -> Array:

@@ -135,7 +135,8 @@ class Differentiator:
 
     def derivatives(self, point: Point, run: Run, indices: Sequence[int], used: Collection[str]) -> Array:
         """Gives a row of the responses' derivatives for each variable. Only those that are `used` are sought."""
-        counted, direct = np.array([name in used for name in run.responses], dtype=bool), self.direct_for(used)
+        counted = np.array([name in used for name in run.responses], dtype=bool)
+        direct = self.direct_for(used)
         rows = {i: own_derivatives(run, self.names[i], direct) for i in indices}
         unknown = [i for i, row in rows.items() if not finite(row[counted])]
         self._differenced.update(self.names[i] for i in unknown)
@@ -153,7 +154,8 @@ class Differentiator:
         """Differences backward for side 0, forward for side 1, and centrally for both. It adds to the `failures`."""
         moved: dict[int, list[tuple[float, ...]]] = {}
         # The cache keeps every row, so they share the numbers that they have in common.
-        fixed, here = {}, tuple(point.values.tolist())
+        fixed = {}
+        here = tuple(point.values.tolist())
         for i in indices:
             below, above = room = point.room(i, self.step)
             if below == above:
@@ -192,7 +194,8 @@ def own_derivatives(run: Run, name: str, direct: Collection[str]) -> Array:
 
 def random_move(point: Point, seed: int) -> Array:
     """Gives a move of each variable by a half to a whole of its scale."""
-    random, count = np.random.default_rng(seed), len(point.values)
+    random = np.random.default_rng(seed)
+    count = len(point.values)
     return np.asarray(random.uniform(0.5, 1, count) * random.choice([-1, 1], count) * point.scales)
 
 

@@ -22,11 +22,14 @@ _TRIED = (1.0, 0.2, 2 * AT_REST)
 
 
 def check_shaking(chain: ChainRule, x: Array, functions: Sequence[ProblemFunction], first: ByModel) -> None:
-    problem, origin = chain.problem, np.zeros(chain.dimension)
+    problem = chain.problem
+    origin = np.zeros(chain.dimension)
     if (quake := earthquake_of(problem)) is None:
         return
-    name, row = parts_of(quake)[1].name, chain.point(x, origin).values.tolist()
-    column, shaken = chain.names.index(name) - len(x), chain.given({quake.name: 1.0})
+    name = parts_of(quake)[1].name
+    row = chain.point(x, origin).values.tolist()
+    column = chain.names.index(name) - len(x)
+    shaken = chain.given({quake.name: 1.0})
 
     def feels(function: ProblemFunction) -> bool:
         read = chain.readers.apply(function, row, first)[1]

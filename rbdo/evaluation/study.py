@@ -36,7 +36,9 @@ from rbdo.problem.values import ResponseNeeded
 class Study:
     def __init__(self, problem: Problem, models: Models, scheduler: Scheduler, effort: Effort) -> None:
         precision = EXACT if problem.model is None else NOISY
-        self.problem, self.models, self.scheduler = problem, models, scheduler
+        self.problem = problem
+        self.models = models
+        self.scheduler = scheduler
         self.chain = ChainRule(problem, models, scheduler, precision.difference_step)
         self.trust = GradientTrust(self.chain, models)
         self.evaluator: Evaluator = ModelEvaluator(self.chain, self.trust, scheduler, effort, precision)
@@ -124,7 +126,8 @@ class Study:
         self, functions: Sequence[ProblemFunction], point: Point, varying: Sequence[str], *, every_case: bool
     ) -> None:
         """Starts each when a function first asks for it, so that one which none reads costs no run."""
-        readers, wanted = self.chain.readers, set(range(len(self.models.members)) if every_case else ())
+        readers = self.chain.readers
+        wanted = set(range(len(self.models.members)) if every_case else ())
         while True:
             self._start(sorted(wanted - self.first_runs.keys()), point, varying)
             for function in functions:
@@ -135,7 +138,8 @@ class Study:
                 return
 
     def _first_run(self, i: int, point: Point, varying: Sequence[str]) -> Run:
-        differentiator, model = self.chain.differentiators[i], self.models.members[i]
+        differentiator = self.chain.differentiators[i]
+        model = self.models.members[i]
         if not model.needs_tracing:
             return differentiator.start(point, varying if model.offers_derivatives else ())
         if (run := differentiator.trace(point, varying if model.offers_derivatives else ())).failure is not None:
@@ -156,7 +160,8 @@ class Study:
         """
         if not state.vectorized or self.problem.model is not None:
             return
-        chain, points = self.chain, np.random.default_rng(0).standard_normal((2, self.chain.dimension))
+        chain = self.chain
+        points = np.random.default_rng(0).standard_normal((2, self.chain.dimension))
         # The tails, at a usual beta, try the branches that only matter near failure.
         tails = chain.transformation(x).joint_tail(4.0)
         try:

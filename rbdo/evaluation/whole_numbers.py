@@ -87,7 +87,8 @@ class Interpolation:
         gradient = self.between(x, lambda corner: self._chain.gradient_x(function, corner, u, only))
         if not self._chain.whole:
             return gradient
-        (corners, _, order), wanted = self._simplex(x), list(range(len(x)) if only is None else only)
+        (corners, _, order) = self._simplex(x)
+        wanted = list(range(len(x)) if only is None else only)
         values = together([partial(self._chain.value, function, corner, u) for corner in corners])
         for step, i in enumerate(order):
             if i in wanted:
@@ -106,7 +107,8 @@ class Interpolation:
         """Gives the corners and their weights. From each corner to the next, one variable steps up, in this order."""
         cells = {i: cell_around(self._chain, i, x[i]) for i in self._chain.whole}
         shares = {i: (x[i] - low) / (high - low) for i, (low, high) in cells.items()}
-        order, corners = sorted(shares, key=lambda i: -shares[i]), [x.copy()]
+        order = sorted(shares, key=lambda i: -shares[i])
+        corners = [x.copy()]
         corners[0][list(cells)] = [low for low, _ in cells.values()]
         for i in order:
             corners.append(np.r_[corners[-1][:i], cells[i][1], corners[-1][i + 1 :]])

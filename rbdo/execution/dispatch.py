@@ -14,7 +14,10 @@ class Dispatch:
     def __init__(
         self, backend: Backend, names: Sequence[str], journal: Journal | None, monitor: StopMonitor, budget: int | None
     ) -> None:
-        self._backend, self._journal, self._monitor, self._budget = backend, journal, monitor, budget
+        self._backend = backend
+        self._journal = journal
+        self._monitor = monitor
+        self._budget = budget
         self._names = names  # of the variables
         self._spent = 0
 
@@ -52,7 +55,8 @@ class Dispatch:
 
     def _stream(self, requests: Sequence[Request | VectorRequest]) -> Iterator[list[tuple[int, Run]]]:
         """Yields the runs as they end. A kill from outside says nothing about a run, so it gets one more try."""
-        places, is_last_try = list(range(len(requests))), False
+        places = list(range(len(requests)))
+        is_last_try = False
         self._monitor.check()
         while places:
             killed: list[int] = []
@@ -61,7 +65,8 @@ class Dispatch:
                 killed += [places[i] for i in again]
                 yield [(places[i], run) for i, run in ended if i not in again]
                 self._monitor.check()
-            places, is_last_try = sorted(killed), True
+            places = sorted(killed)
+            is_last_try = True
 
     def _made_again(self, request: Request) -> Run:
         """Repeats a run of the journal. It was counted and paid for when it was stored."""

@@ -56,7 +56,8 @@ class FileWatch:
 
     def redirect(self, scratch: Scratch, backups: Backups) -> None:
         """Makes this process a worker, whose files are copied as they are named."""
-        self._scratch, self._backups = scratch, backups
+        self._scratch = scratch
+        self._backups = backups
         for name in ("stat", "lstat", "access"):  # these have no audit event
             setattr(os, name, self._fetching(getattr(os, name)))
         for name in ("exists", "lexists", "isfile", "isdir"):  # on Windows these do not go through `os.stat`
@@ -67,22 +68,30 @@ class FileWatch:
 
     def unwatched(self, action: Callable[..., Any], *arguments: Any) -> Any:
         """Does our own work on files, which is not the run's."""
-        before, self._is_paused = self._is_paused, True
+        before = self._is_paused
+        self._is_paused = True
         try:
             return action(*arguments)
         finally:
             self._is_paused = before
 
     def begin(self) -> None:
-        self._opened, self._words, self._watched, self._stale, self._is_on = {}, set(), {}, [], True
+        self._opened = {}
+        self._words = set()
+        self._watched = {}
+        self._stale = []
+        self._is_on = True
 
     def end(self) -> Files | None:
         self._is_on = False
         self.unwatched(self._classify_opensees_files)
-        inputs, read_back, written = [], [], dict[str, int]()
+        inputs = []
+        read_back = []
+        written = dict[str, int]()
         for path, flags in self._opened:
             if path.endswith(".pyc") and "__pycache__" in path:
-                path, flags = source_from_cache(path), os.O_RDONLY
+                path = source_from_cache(path)
+                flags = os.O_RDONLY
             if is_installed(source := self._original(path)):
                 continue
             if flags & _WRITES:

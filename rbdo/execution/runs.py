@@ -72,20 +72,23 @@ class Models:
             return [self._observed(request) for request in requests]
 
     def _observed(self, request: Request | VectorRequest) -> Run:
-        started, watch = time.perf_counter(), file_watch() if self.watches_files else None
+        started = time.perf_counter()
+        watch = file_watch() if self.watches_files else None
         if watch is not None:
             watch.begin()
         try:
             run = self._run(request)
         finally:
             files = None if watch is None else watch.end()
-        run.seconds, run.files = time.perf_counter() - started, files
+        run.seconds = time.perf_counter() - started
+        run.files = files
         return run
 
     def _run(self, request: Request | VectorRequest) -> Run:
         if isinstance(request, VectorRequest):
             return Run(block=block_values(self._states[request.model], self.names, request.rows))
-        model, owner = self.members[request.model], self.owners[request.model]
+        model = self.members[request.model]
+        owner = self.owners[request.model]
         values = Values(dict(zip(self.names, request.values, strict=True)))
         try:
             if request.is_sketch:
@@ -132,7 +135,8 @@ class _LimitStateAlone(Model):
     """A limit state as a model with one response, named after it."""
 
     def __init__(self, state: LimitState) -> None:
-        self._state, self.offers_derivatives = state, state.gradient is not None
+        self._state = state
+        self.offers_derivatives = state.gradient is not None
 
     def definition(self) -> object:
         return self._state.name, self._state.function, self._state.gradient, self._state.vectorized

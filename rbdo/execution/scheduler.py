@@ -40,7 +40,8 @@ class Scheduler:
     def _cached(self, request: Request | VectorRequest) -> Run | None:
         """Gives the cached run, or None. One that succeeded also answers a request for fewer sensitivities."""
         assert isinstance(request, Request), "blocks are not kept"
-        wanted, runs = frozenset(request.by), self._cache[Request(*request[:2])]
+        wanted = frozenset(request.by)
+        runs = self._cache[Request(*request[:2])]
         return runs.get(wanted) or next((run for by, run in runs.items() if wanted < by and not run.failure), None)
 
     def _batch(self, entries: list[tuple[Request | VectorRequest, bool]]) -> list[Run]:

@@ -14,7 +14,8 @@ Signature = tuple[int, int] | None  # a file's size and time, which change when 
 
 # Compiled libraries open files without an audit event, so the nearest files are copied in advance. Each is looked at
 # after every run. The limits are a judgement between that cost and the size of a usual project.
-_ENTRIES_IN_ADVANCE, _BYTES_IN_ADVANCE = 100, 20e6
+_ENTRIES_IN_ADVANCE = 100
+_BYTES_IN_ADVANCE = 20e6
 
 _stat = os.stat  # a worker replaces that by one that copies the file first
 
@@ -23,7 +24,8 @@ class Scratch:
     """Its `root` stands for the root of the file system, so that a path with ".." works too."""
 
     def __init__(self, root: str, folder: str) -> None:
-        self._root, self._anchor = root, os.path.splitdrive(folder)[0]
+        self._root = root
+        self._anchor = os.path.splitdrive(folder)[0]
         self._folder = root + os.path.splitdrive(folder)[1].rstrip(os.sep)
         self._signatures: dict[str, Signature] = {}  # of the copies when they were made
         self._families: dict[str, dict[str, list[str]]] = {}
@@ -139,7 +141,9 @@ class Scratch:
         return self._families[folder]
 
     def _nearest(self) -> list[str]:
-        found, size, folders = [self._folder], 0, deque([self._folder])
+        found = [self._folder]
+        size = 0
+        folders = deque([self._folder])
         while folders and len(found) < _ENTRIES_IN_ADVANCE:
             with suppress(OSError):
                 for name in sorted(os.listdir(self.original(folder := folders.popleft()))):
@@ -160,7 +164,8 @@ class Backups:
     """Saves the files of the user's project that a run names by an absolute path, so that they can be put back."""
 
     def __init__(self, store: str, projects: list[str], started: float) -> None:
-        self._store, self._started = store, started
+        self._store = store
+        self._started = started
         self._projects = tuple(os.path.join(folder, "") for folder in projects)
 
     def covers(self, path: str) -> bool:

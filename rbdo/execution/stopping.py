@@ -21,14 +21,16 @@ class Stopped(BaseException):
 
     def __init__(self, code: Code, reason: str, number: int | None = None) -> None:
         super().__init__(reason)
-        self.code, self.signal = code, number
+        self.code = code
+        self.signal = number
         self.finished: dict[Any, Any] = {}  # the runs of the batch that was under way
         self.estimate: Any = None  # of the sampling that was under way
 
 
 class StopMonitor:
     def __init__(self, time_budget: float | None) -> None:
-        self._budget, self._started = time_budget, time.monotonic()
+        self._budget = time_budget
+        self._started = time.monotonic()
         self._signal: int | None = None
         self._is_deferring = False
 
@@ -61,7 +63,8 @@ class StopMonitor:
     @contextmanager
     def deferring(self, *, wanted: bool = True) -> Iterator[None]:
         """Defers signals while it lasts, so that one stops the study only at the next `check`."""
-        before, self._is_deferring = self._is_deferring, wanted
+        before = self._is_deferring
+        self._is_deferring = wanted
         try:
             yield
         finally:

@@ -33,7 +33,8 @@ def spectra(result: Result, ax: "Axes | None" = None) -> "Axes":
     Returns:
         The axes.
     """
-    ax, details = axes(ax, result.details.spectra, "spectra"), result.details
+    ax = axes(ax, result.details.spectra, "spectra")
+    details = result.details
     ax.loglog(details.periods, np.transpose(details.spectra), color=GREY, linewidth=0.5)
     ax.loglog(details.periods, np.exp(np.log(details.spectra).mean(axis=0)), color=BLUE, linewidth=2)
     ax.set(xlabel="Period, s", ylabel="Sa at 5% damping, g")
@@ -97,7 +98,8 @@ def risk(result: Result, ax: "Axes | None" = None) -> "Axes":
     """
     ax = axes(ax, found := fragilities_of(result), "hazard")
     for i, (name, each) in enumerate(found.items()):
-        intensities, rates = np.array(each.intensities), np.array(each.hazard)
+        intensities = np.array(each.intensities)
+        rates = np.array(each.hazard)
         shares = np.cumsum(each.probabilities * -np.gradient(rates))
         is_main = np.abs(shares / shares[-1] - 0.5) <= 0.4
         ax.loglog(intensities, rates, color=GREY, linewidth=1)

@@ -97,7 +97,8 @@ def read_columns(layout: Layout, names: Sequence[str], most_rows: int) -> Column
 
 def _check_split(layout: Layout, columns: Sequence[int]) -> None:
     """Refuses a header such as "snow, kN", which has the name before a comma where the rows have a decimal one."""
-    source, rows = layout.source, layout.first_body_rows
+    source = layout.source
+    rows = layout.first_body_rows
     if source.delimiter != "," or not rows:
         return
     is_cut = any(re.search(r"\d[;\t]-?\d", cell) for row in rows for cell in row.cells[: max(columns) + 2])

@@ -204,7 +204,8 @@ def header_with(columns_of: Callable[[Row], Sequence[int] | None], *, may_have_u
         for row in rows:
             for version in _versions_of_header(row, len(rows[-1].cells)):
                 if (found := columns_of(version)) is not None:
-                    header, columns = version, found
+                    header = version
+                    columns = found
                     break
             else:
                 if header is not None and _begins_body(row, header, columns):

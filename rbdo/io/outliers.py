@@ -11,7 +11,8 @@ from rbdo.errors import Diagnostic, ProblemError
 _FEWEST = 10  # distinct values, below which none can be called far from the rest
 # A gap of this many times the range of the other values makes a code of nines, or any value, suspect. In a lognormal
 # sample with a c.o.v. of 1, the second is passed in about one of a hundred. Both are judgements.
-_FOR_A_CODE, _FOR_ANY = 0.3, 2.0
+_FOR_A_CODE = 0.3
+_FOR_ANY = 2.0
 _NINES = re.compile(r"-?9{3,}\.?9*|-9{1,2}\.?9*|99\.9+|1e\+(20|30)")
 
 
@@ -34,7 +35,8 @@ def check_column(values: Array, rows: Array, name: str, owner: str) -> Iterator[
     # A file may have two codes, or a code beside an outlier.
     extent = distinct[-3] - distinct[2]
     for inner, outer in ((-3, -2), (-2, -1), (2, 1), (1, 0)):
-        gap, value = abs(distinct[outer] - distinct[inner]) / extent, float(distinct[outer])
+        gap = abs(distinct[outer] - distinct[inner]) / extent
+        value = float(distinct[outer])
         beyond = distinct[outer:] if outer < 0 else distinct[: outer + 1]
         for code in (each for each in beyond if gap > _FOR_A_CODE and _NINES.fullmatch(f"{each:.10g}")):
             raise ProblemError(

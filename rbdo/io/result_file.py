@@ -148,7 +148,8 @@ def _typed(kind: Any, value: Any) -> Any:
 
     Keys of later releases are passed over, and those that an earlier one lacked get their defaults.
     """
-    origin, inner = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    inner = get_args(kind)
     if origin in (UnionType, Union):
         return None if value is None else _typed(inner[0], value)
     if isinstance(kind, type) and is_dataclass(kind):

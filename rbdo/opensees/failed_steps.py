@@ -121,7 +121,9 @@ class _GoingOn(Replay):
 
     def __init__(self, calls: list[Call], start: int, *, follows_trend: bool = False) -> None:
         super().__init__(calls[:start])
-        self._recorded, self._follows_trend, self._settings = start, follows_trend, Settings()
+        self._recorded = start
+        self._follows_trend = follows_trend
+        self._settings = Settings()
         self._answers: dict[tuple[str, str], tuple[Any, Any]] = {}  # the latest, and the one before that differed
         for place, call in enumerate(calls):
             known = self._answers.get(key := (call.name, repr(call.arguments)))
@@ -194,7 +196,8 @@ class _AllStepsSucceed(Replay):
         return self._positions.get(arguments) if name == "nodeDisp" else self._answers.get((name, repr(arguments)))
 
     def _advance(self, analyzed: Arguments) -> int:
-        stage, step = self._settings.plan(analyzed).stage, self._settings.increment(analyzed) or 1.0
+        stage = self._settings.plan(analyzed).stage
+        step = self._settings.increment(analyzed) or 1.0
         if self._settings.increment(analyzed) == 0 or self._settings.integrator == "GimmeMCK":
             return 0
         self._positions[stage.control or ()] += analyzed[0] * step

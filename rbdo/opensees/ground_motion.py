@@ -21,7 +21,8 @@ def apply_motion(motion: Record, g: float, *, directions: Sequence[int] | None =
             second axis is vertical needs `(1, 3)`.
         tag: The tag of the time series and of the load pattern. A second component takes the next.
     """
-    (motion,), ops = items_of([motion], (Record,), "motion"), opensees()
+    (motion,) = items_of([motion], (Record,), "motion")
+    ops = opensees()
     rows = np.atleast_2d(motion.acceleration)
     dofs = range(1, len(rows) + 1) if directions is None else [whole(each, "A direction") for each in directions]
     if len(dofs) != len(rows):

@@ -170,7 +170,8 @@ class _Adapter(Model):
         return f"OpenSees {binary_version()}"
 
     def trace(self, values: Values, trials: Trials) -> tuple[Responses, str]:
-        script, session = self._given._staged or self._given.run, self._session([] if self._given.ddm else None)
+        script = self._given._staged or self._given.run
+        session = self._session([] if self._given.ddm else None)
         responses = self._listened(script, values, session)
         if all(call.name == "wipe" for call in session.calls):
             raise ProblemError(

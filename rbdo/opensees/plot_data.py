@@ -26,7 +26,8 @@ def sketch(script: Callable[[], object]) -> dict[str, Any]:
     sketcher = _Sketcher()
     with suppress(RunFailed), listening(sketcher), importing_afresh():  # a curve may end in collapse
         script()
-    structure, marks = sketcher.structure, dict[str, Any]()
+    structure = sketcher.structure
+    marks = dict[str, Any]()
     with suppress(*support.UNREADABLE):
         marks = {"supports": list(_supports(structure)), "loads": _loads(structure)}
     return {"members": list(_members(structure)), **marks, **sketcher.curve()}
@@ -34,15 +35,18 @@ def sketch(script: Callable[[], object]) -> dict[str, Any]:
 
 class _Sketcher:
     def __init__(self) -> None:
-        self.structure, self._settings = Structure(), Settings()
+        self.structure = Structure()
+        self._settings = Settings()
         self._states: list[list[tuple[float, float]]] = []  # by step and horizontal axis: top displacement, base shear
-        self._is_static, self._weight = True, 0.0
+        self._is_static = True
+        self._weight = 0.0
 
     def __call__(self, name: str, function: Callable[..., Any], arguments: Arguments) -> Any:
         note_importers()
         self._settings.note(name, arguments)
         if name == "model" and self._states:  # the script builds it again
-            self.structure, self._states = Structure(), []
+            self.structure = Structure()
+            self._states = []
         if name in DEFINING:
             with suppress(*support.UNREADABLE):
                 self.structure.add(name, arguments)
@@ -58,7 +62,8 @@ class _Sketcher:
         return 0
 
     def _note(self) -> None:
-        nodes, axes = self.structure.nodes, range(1, self.structure.dimensions)
+        nodes = self.structure.nodes
+        axes = range(1, self.structure.dimensions)
         if nodes and axes:
             height = max(place[-1] for place in nodes.values())
             top = [raw_ops.nodeDisp(node) for node, place in nodes.items() if place[-1] == height]

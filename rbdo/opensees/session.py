@@ -30,7 +30,8 @@ _NO_QUERIES = ("parameter", "addToParameter", "updateParameter", "setParameter",
 
 # A step that has failed this often in the same way, with no progress between, is in an endless loop. No ladder of
 # fallbacks repeats itself so often. A script that handles failed steps itself may count on a long loop's end.
-_MOST_REPEATS, _MOST_HANDLED_REPEATS = 100, 10_000
+_MOST_REPEATS = 100
+_MOST_HANDLED_REPEATS = 10_000
 
 
 class Step(NamedTuple):
@@ -104,7 +105,9 @@ class Session:
     def _analyze(self, function: Callable[..., int], arguments: Arguments) -> int:
         self.has_analyzed = True
         plan = self._settings.plan(arguments)
-        stage, increment, before = plan.stage, plan.increment, [_position(each) for each in plan.measures]
+        stage = plan.stage
+        increment = plan.increment
+        before = [_position(each) for each in plan.measures]
         status = self._solve(function, arguments, goes_on=plan.goes_on)
         if plan.only_forms_matrix:
             return status
@@ -139,7 +142,8 @@ class Session:
 
     def _note(self, name: str, arguments: Arguments) -> None:
         if name == "logFile" and arguments:
-            self._log, self._has_echo = arguments[0], False
+            self._log = arguments[0]
+            self._has_echo = False
         elif name in ("wipe", "reset", "restore"):
             self._repeats.clear()
         self._settings.note(name, arguments)

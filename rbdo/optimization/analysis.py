@@ -48,7 +48,8 @@ def with_start_design_point(evaluator: Evaluator, result: OptimizationResult) ->
     if not states:
         return result
     # This tolerance, a judgement, is close enough for a drawing. The start's last search has left its gradient.
-    rough, x = AutomaticSearch(tolerance=0.2, probes=0), evaluator.space.start
+    rough = AutomaticSearch(tolerance=0.2, probes=0)
+    x = evaluator.space.start
     known = [u for design, u in evaluator.visited() if (design == x).all() and u.any()]
     starts = {states[0].name: known[-1]} if known and len(evaluator.problem.limit_states) == 1 else None
     first = FirstOrder.search(evaluator, states[0], x, rough, starts)

@@ -26,7 +26,8 @@ def conclude(context: OptimizationContext, candidate: Candidate) -> Optimization
         )
     candidate = _with_estimates(context, candidate) if candidate.findings is None else candidate
     assert candidate.findings is not None
-    opening, estimates = f"The design of the method {context.method!r} is refused.", candidate.findings.estimates
+    opening = f"The design of the method {context.method!r} is refused."
+    estimates = candidate.findings.estimates
     if shortfalls := [*_missed_targets(context.problem, estimates), *_broken_constraints(context, candidate.design)]:
         raise refusal(context, candidate, Diagnostic("target-missed", " ".join([opening, *shortfalls])))
     doubts = [text for text in candidate.warnings if code_of(text) in _UNCOVERED]
@@ -47,7 +48,8 @@ def _held_by_nothing(problem: Problem, estimates: Mapping[str, LimitStateResult]
 
 
 def _with_estimates(context: OptimizationContext, candidate: Candidate) -> Candidate:
-    problem, verification = context.problem, context.verification
+    problem = context.problem
+    verification = context.verification
     design = chosen_design(problem, candidate.design)
     _complete_history(context, design)
     # The method may have chosen its design for the luck of its own random numbers.
@@ -82,7 +84,8 @@ def _missed_targets(problem: Problem, estimates: Mapping[str, LimitStateResult])
 
 
 def _broken_constraints(context: OptimizationContext, design: Mapping[str, float]) -> Iterator[str]:
-    evaluator, x = context.evaluator, design_vector(context.problem, design)
+    evaluator = context.evaluator
+    x = design_vector(context.problem, design)
     for constraint in broken_constraints(evaluator, x):
         yield f"The {constraint.label} does not hold: it is {evaluator.value(constraint, x):.6g}."
     for variable in filter(is_discrete, context.problem.design_variables):

@@ -72,8 +72,11 @@ class OptimizationContext:
     """
 
     def __init__(self, evaluator: Evaluator, verification: Verification, method: str) -> None:
-        self.problem, self.seed = evaluator.problem, verification.options.seed
-        self.evaluator, self.verification, self.method = evaluator, verification, method
+        self.problem = evaluator.problem
+        self.seed = verification.options.seed
+        self.evaluator = evaluator
+        self.verification = verification
+        self.method = method
         self.history: list[Iteration] = []
         self.reason = ""  # why the method is not the one that is usual, or that was asked for
 
@@ -137,7 +140,8 @@ class OptimizationContext:
         Args:
             design: The values of the design variables, by name.
         """
-        cost, runs = self.cost(design), self.evaluator.runs.total
+        cost = self.cost(design)
+        runs = self.evaluator.runs.total
         whole = chosen_design(self.problem, design)
         self.history.append(Iteration(loop=1, cost=cost, design=whole, beta={}, t={}, kept_points=0, runs=runs))
         log.info("iteration %d: cost %.6g, %d runs", len(self.history), cost, runs)
@@ -159,7 +163,8 @@ def change_method(context: OptimizationContext, method: str, reason: str) -> Non
 
 def analyse(evaluator: Evaluator, verification: Verification, x: Array) -> dict[str, ReliabilityResult]:
     """Runs a whole reliability analysis of everything that has a target or a failure cost."""
-    problem, search = evaluator.problem, verification.search
+    problem = evaluator.problem
+    search = verification.search
 
     def of(target: Target) -> ReliabilityResult:
         if verification.is_first_order:

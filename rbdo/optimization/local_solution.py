@@ -69,20 +69,23 @@ class LocalSolution:
         """
         from scipy.optimize import linprog, nnls
 
-        slopes, unit = self.gradients(self.z), np.eye(len(self.z))
+        slopes = self.gradients(self.z)
+        unit = np.eye(len(self.z))
         is_active = np.r_[self.values(self.z)[1:] > 5 * _ACTIVE, self.z <= self.lower, self.z >= self.upper]
         if not (is_active.any() and np.isfinite(slopes).all()):
             return np.full(len(relaxations), np.nan)
         normals = np.vstack([slopes[1:], -unit, unit])[is_active]
         lengths = row_lengths(normals)
-        normals, relaxations = (normals / lengths[:, None]).T, relaxations[:, is_active] / lengths
+        normals = (normals / lengths[:, None]).T
+        relaxations = relaxations[:, is_active] / lengths
         multipliers = nnls(normals, -slopes[0], maxiter=100 * len(is_active))[0]
         multipliers[multipliers < 1e-6] = 0.0
         savings = np.where(relaxations @ multipliers > 0, relaxations @ multipliers, np.nan)
         if np.linalg.matrix_rank(normals, _TIED) == len(multipliers):
             return savings
         # Among ties the multipliers are not unique. Relaxing one saves the least that its own can be.
-        pull, slack = normals @ multipliers, _TIED * 0.1 * multipliers.max()
+        pull = normals @ multipliers
+        slack = _TIED * 0.1 * multipliers.max()
         balance = (np.vstack([normals, -normals]), np.r_[pull + slack, slack - pull])
         for i in np.flatnonzero(relaxations.any(axis=1)):
             size = np.abs(relaxations[i]).max()

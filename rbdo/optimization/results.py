@@ -18,7 +18,9 @@ from rbdo.results.optimization import Iteration, LimitStateResult, OptimizationR
 
 def optimization_result(context: OptimizationContext, candidate: Candidate, *, converged: bool) -> OptimizationResult:
     assert candidate.findings is not None
-    evaluator, findings, states = context.evaluator, candidate.findings, candidate.findings.estimates
+    evaluator = context.evaluator
+    findings = candidate.findings
+    states = candidate.findings.estimates
     objective = context.problem.objective
     systems = {each.name: states[each.name] for each in systems_of(context.problem)}
     value_of = partial(evaluator.value, x=np.array(list(candidate.design.values())))
@@ -50,7 +52,8 @@ def since(result: OptimizationResult, runs: Runs | None, iterations: int) -> Opt
 
 def best_so_far(context: OptimizationContext) -> OptimizationResult:
     """Gives a stopped study's latest design that met its targets to first order, or else its latest."""
-    problem, evaluator = context.problem, context.evaluator
+    problem = context.problem
+    evaluator = context.evaluator
     owners = [*problem.limit_states, *systems_of(problem)]
     targets = {owner.name: target_beta_of(owner) for owner in owners if has_target(owner) or target_rate_of(owner)}
 

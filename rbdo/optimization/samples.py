@@ -32,7 +32,8 @@ def plain_count(problem: Problem, probability: float, cov: float) -> int:
 
 
 def check_plain_count(context: OptimizationContext, probability: float) -> None:
-    problem, cov = context.problem, context.verification.options.cov
+    problem = context.problem
+    cov = context.verification.options.cov
     data = data_of(problem)
     needed = rows_needed(probability, cov)
     if data is not None:
@@ -89,9 +90,13 @@ def sampled_estimate(problem: Problem, target: Target, scan: Scan) -> LimitState
 def too_scattered(target: Target, estimate: LimitStateResult, cov: float) -> Iterator[Diagnostic]:
     """Yields a warning if the scatter of an estimate could hide a missed target, or a failure cost."""
     if estimate.target_buffered_pf is not None:
-        kind, pf, scatter = "buffered probability", estimate.buffered_pf, estimate.buffered_cov
+        kind = "buffered probability"
+        pf = estimate.buffered_pf
+        scatter = estimate.buffered_cov
     else:
-        kind, pf, scatter = "probability", estimate.pf, estimate.cov
+        kind = "probability"
+        pf = estimate.pf
+        scatter = estimate.cov
     allowed = estimate.target_buffered_pf or estimate.target_pf or 0.0
     if (scatter or 0.0) > 3 * cov and (pf or 0.0) >= allowed / 2:
         yield Diagnostic(

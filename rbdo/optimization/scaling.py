@@ -28,7 +28,8 @@ def cost_scale(
     cost: Callable[[Array], float], z: Array, gradient_norm: float, bounds: tuple[Array, Array] | None
 ) -> float:
     """Gives how much a unit step changes the cost. With `bounds`, neighbours are tried, as they take no run."""
-    here, sizes = cost(z), [gradient_norm]
+    here = cost(z)
+    sizes = [gradient_norm]
     if bounds is not None:
         # At the cost's own minimum, its gradient says nothing about its scale.
         moves = _NEIGHBOURHOOD * np.vstack([np.eye(len(z)), -np.eye(len(z))])

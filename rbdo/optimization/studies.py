@@ -49,7 +49,8 @@ class CostCurve:
     def solve(self, method: Method, context: OptimizationContext) -> CurveResult:
         method.check(with_problem(context, self._hardest_problem))
         sweep = sweep_of(method, context)
-        runs, iterations = None, 0
+        runs = None
+        iterations = 0
         for beta in self._betas:
             log.info("target index %g", beta)
             sweep.retarget(self._names, beta)
@@ -58,7 +59,8 @@ class CostCurve:
             except NotConverged as error:
                 raise NotConverged(f"At index {beta:g}: {error}", self.so_far(context), code=error.code) from None
             self._points.append(since(point, runs, iterations))
-            runs, iterations = point.runs, len(point.history)
+            runs = point.runs
+            iterations = len(point.history)
         return self.so_far(context)
 
     def so_far(self, context: OptimizationContext) -> CurveResult:
@@ -108,7 +110,8 @@ class MostReliable:
     def _in_its_own_terms(self, result: OptimizationResult) -> OptimizationResult:
         cost = result.constraints.get(_BUDGET, result.cost)  # a study that was stopped has it from its history
         name = self._budget.name
-        states, systems = dict(result.limit_states), dict(result.systems)
+        states = dict(result.limit_states)
+        systems = dict(result.systems)
         estimates = systems if name in systems else states
         estimates[name] = replace(estimates[name], target_beta=None, target_pf=None, target_rate=None)
         return replace(

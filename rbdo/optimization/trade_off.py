@@ -97,7 +97,8 @@ class TradeOff:
         """Goes on from the latest design, and gives the second objective of the one that it finds."""
         context = self._context
         log.info("Looking for the design with %s", aim)
-        runs, iterations = context.evaluator.runs, len(context.history)
+        runs = context.evaluator.runs
+        iterations = len(context.history)
         search = Search(context, self._entries, requirements, objective, self._x)
         try:
             point = conclude(context, search.optimum())

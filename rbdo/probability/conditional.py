@@ -20,7 +20,8 @@ class Conditional(Transformation):
     """In `base`, a dependent variable is an uncorrelated standard normal, which its own distribution then maps."""
 
     def __init__(self, base: Nataf, dependences: Mapping[str, Dependence]) -> None:
-        self.names, self._base = base.names, base
+        self.names = base.names
+        self._base = base
         place = {name: i for i, name in enumerate(self.names)}
         self._dependences = {
             place[name]: ([place[each] for each in parents], given) for name, (parents, given) in dependences.items()
@@ -47,7 +48,10 @@ class Conditional(Transformation):
         return u
 
     def standard_gradient(self, u: Array, gradient: Array) -> Array:
-        row, normals, stds, total = self.to_physical(u), self._base.to_physical(u), self.local_stds(u), gradient.copy()
+        row = self.to_physical(u)
+        normals = self._base.to_physical(u)
+        stds = self.local_stds(u)
+        total = gradient.copy()
         # From the last to the first, each variable passes its part on to those that it depends on.
         for i, (parents, _) in reversed(self._dependences.items()):
             for j in (j for j in parents if stds[j]):
@@ -60,7 +64,9 @@ class Conditional(Transformation):
         return self._base.standard_gradient(u, total)
 
     def local_stds(self, u: Array) -> Array:
-        row, normals, stds = self.to_physical(u), self._base.to_physical(u), self._base.local_stds(u)
+        row = self.to_physical(u)
+        normals = self._base.to_physical(u)
+        stds = self._base.local_stds(u)
         for i in self._dependences:
             below, above = self._marginal(i, row).from_normal(normals[i] + np.array([-_STEP, _STEP]))
             stds[i] = (above - below) / (2 * _STEP)

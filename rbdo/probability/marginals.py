@@ -30,7 +30,8 @@ class Marginal:
 def discrete(probabilities: Mapping[float, float]) -> Marginal:
     values = np.array(sorted(probabilities))
     shares = np.array([probabilities[each] for each in values])
-    below, above = np.cumsum(shares)[:-1], np.cumsum(shares[::-1])[::-1][1:]
+    below = np.cumsum(shares)[:-1]
+    above = np.cumsum(shares[::-1])[::-1][1:]
     steps = np.where(below < 0.5, scipy.special.ndtri(below), -scipy.special.ndtri(above))
     std = math.sqrt(shares @ (values - shares @ values) ** 2)
     return Marginal(lambda z: values[np.searchsorted(steps, z)], float(values[shares.argmax()]), std, is_discrete=True)
@@ -43,7 +44,8 @@ def maximum(base: Marginal, count: float) -> Marginal:
 
 def truncated(base: Marginal, lower: float, upper: float) -> Marginal:
     """Raises `ValueError` if the limits leave next to no probability."""
-    low, high = z_of(base, lower), z_of(base, upper)
+    low = z_of(base, lower)
+    high = z_of(base, upper)
     if not low < high or low > 8 or high < -8:
         raise ValueError
     cut = scipy.stats.truncnorm(low, high)
@@ -65,7 +67,8 @@ def z_of(marginal: Marginal, value: float) -> float:
 
 def _with_moments(from_normal: FromNormal) -> Marginal:
     z = np.linspace(-9, 9, 181)
-    weights, values = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum(), from_normal(z)
+    weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+    values = from_normal(z)
     mean = float(weights @ values)
     return Marginal(from_normal, mean, math.sqrt(weights @ (values - mean) ** 2))
 
@@ -76,7 +79,8 @@ def empirical(values: Array, weights: Array | None) -> tuple[Marginal, Array]:
     Here z counts the distinct values from the median, in steps of a power of 2. It is only a key, and not normal.
     """
     distinct, ranks = np.unique(values, return_inverse=True)
-    middle, per_unit = int(np.median(ranks)), 2.0 ** (len(distinct).bit_length() - 2)
+    middle = int(np.median(ranks))
+    per_unit = 2.0 ** (len(distinct).bit_length() - 2)
     gaps = np.diff(distinct, append=distinct[-1])
 
     def from_key(z: Array) -> Array:
@@ -134,7 +138,8 @@ def uniform(mean: float, std: float) -> FromNormal:
 
 
 def gamma(mean: float, std: float) -> FromNormal:
-    shape, scale = (mean / std) ** 2, std**2 / mean
+    shape = (mean / std) ** 2
+    scale = std**2 / mean
     return _by_tail(
         lambda p: scale * scipy.special.gammaincinv(shape, p), lambda p: scale * scipy.special.gammainccinv(shape, p)
     )
@@ -143,7 +148,8 @@ def gamma(mean: float, std: float) -> FromNormal:
 def beta(mean: float, std: float, lower: float, upper: float) -> FromNormal:
     width = upper - lower
     total = (mean - lower) * (upper - mean) / std**2 - 1
-    a, b = total * (mean - lower) / width, total * (upper - mean) / width
+    a = total * (mean - lower) / width
+    b = total * (upper - mean) / width
     return _by_tail(
         lambda p: lower + width * scipy.special.betaincinv(a, b, p),
         lambda p: upper - width * scipy.special.betaincinv(b, a, p),
@@ -152,15 +158,19 @@ def beta(mean: float, std: float, lower: float, upper: float) -> FromNormal:
 
 def from_scipy(distribution: Any) -> Marginal:
     if hasattr(distribution, "ppf"):
-        from_normal, std = _by_tail(distribution.ppf, distribution.isf), distribution.std()
+        from_normal = _by_tail(distribution.ppf, distribution.isf)
+        std = distribution.std()
     else:
-        from_normal, std = _by_tail(distribution.icdf, distribution.iccdf), distribution.standard_deviation()
+        from_normal = _by_tail(distribution.icdf, distribution.iccdf)
+        std = distribution.standard_deviation()
     return Marginal(from_normal, float(distribution.mean()), float(std))
 
 
 def _by_tail(lower_quantile: FromNormal, upper_quantile: FromNormal) -> FromNormal:
     def from_normal(z: Array) -> Array:
-        tail, lower, values = scipy.special.ndtr(-np.abs(z)), z < 0, np.empty_like(z)
+        tail = scipy.special.ndtr(-np.abs(z))
+        lower = z < 0
+        values = np.empty_like(z)
         for side, quantile in ((lower, lower_quantile), (~lower, upper_quantile)):
             if side.any():
                 values[side] = quantile(tail[side])

@@ -28,7 +28,8 @@ class Nataf(Transformation):
     """A normal copula, whose correlations are those that give the variables themselves the wanted ones."""
 
     def __init__(self, marginals: Mapping[str, Marginal], correlations: Array) -> None:
-        self.names, self._marginals = list(marginals), list(marginals.values())
+        self.names = list(marginals)
+        self._marginals = list(marginals.values())
         self.means = np.array([each.mean for each in self._marginals])
         self._is_discrete = np.array([each.is_discrete for each in self._marginals])
         self._factor = square_root(
@@ -49,7 +50,8 @@ class Nataf(Transformation):
     def to_standard(self, values: Mapping[str, float]) -> Array:
         if not isinstance(values, Mapping):
             raise ProblemError(f"start must map names of random variables to numbers, not be {values!r}.")
-        rows, normals = [], []
+        rows = []
+        normals = []
         for name, given in values.items():
             rows.append(choice(name, {name: i for i, name in enumerate(self.names)}, "random variable"))
             normals.append(start_in(self._marginals[rows[-1]], name, given))
@@ -68,7 +70,8 @@ class Nataf(Transformation):
 
     def local_stds(self, u: Array) -> Array:
         # The step balances curvature against the round-off of scipy's quantiles. It is a judgement.
-        z, step = self._factor @ u, 1e-4
+        z = self._factor @ u
+        step = 1e-4
         below, above = self._from_normal(np.array([z - step, z + step]))
         return np.where(self._is_discrete, 0.0, (above - below) / (2 * step))
 
@@ -88,26 +91,33 @@ class Nataf(Transformation):
         series = series[: np.flatnonzero(np.abs(series).max(axis=1) > 1e-8).max() + 1]
         normal = np.eye(len(wanted))
         for first in range(0, len(rows), _PAIRS):
-            i, j = rows[first : first + _PAIRS], columns[first : first + _PAIRS]
+            i = rows[first : first + _PAIRS]
+            j = columns[first : first + _PAIRS]
             normal[i, j] = normal[j, i] = self._solve_pairs(series[:, i] * series[:, j], wanted[i, j], i, j)
         return normal
 
     def _solve_pairs(self, powers: Array, targets: Array, rows: Indices, columns: Indices) -> Array:
         """By Mehler's formula, two variables' correlation is a power series in that of their normals."""
-        least, most, is_whole = (-1.0) ** np.arange(len(powers)) @ powers, powers.sum(axis=0), np.abs(targets) == 1
+        least = (-1.0) ** np.arange(len(powers)) @ powers
+        most = powers.sum(axis=0)
+        is_whole = np.abs(targets) == 1
         for k in np.flatnonzero(((targets < least - 1e-9) | (targets > most + 1e-9)) & ~is_whole):
             raise ProblemError(
                 f"The distributions of {self.names[columns[k]]!r} and {self.names[rows[k]]!r} allow a "
                 f"correlation between {least[k]:.4f} and {most[k]:.4f}, not {targets[k]:g}.",
                 code="bad-correlation",
             )
-        goals, slopes = np.clip(targets, least, most), polynomial.polyder(powers)
-        low, high, found = -np.ones(len(goals)), np.ones(len(goals)), targets
+        goals = np.clip(targets, least, most)
+        slopes = polynomial.polyder(powers)
+        low = -np.ones(len(goals))
+        high = np.ones(len(goals))
+        found = targets
         for _ in range(60):  # Newton's method, with bisection where it leaves its bracket
             excess = polynomial.polyval(found, powers, tensor=False) - goals
             if np.abs(excess).max() < 1e-14:
                 break
-            low, high = np.where(excess < 0, found, low), np.where(excess > 0, found, high)
+            low = np.where(excess < 0, found, low)
+            high = np.where(excess > 0, found, high)
             step = found - excess / np.maximum(polynomial.polyval(found, slopes, tensor=False), 1e-12)
             found = np.where((low <= step) & (step <= high), step, (low + high) / 2)
         return np.where(is_whole, targets, found)

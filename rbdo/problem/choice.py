@@ -61,7 +61,9 @@ class Choice:
         sheet: str | None = None,
     ) -> None:
         check_name(name, "Choice")
-        self.name, self.start, owner = name, str(start).strip(), f"the table of {name!r}"
+        self.name = name
+        self.start = str(start).strip()
+        owner = f"the table of {name!r}"
         wanted = None if properties is None else list(items_of(properties, (str,), f"properties of {name!r}"))
         if isinstance(table, str | os.PathLike):
             labels, columns, self._values = read_catalogue(
@@ -74,7 +76,8 @@ class Choice:
         check_unique(columns, f"columns in {owner}")
         if not columns:
             raise ProblemError(f"There is no column of numbers in {owner}.", code="bad-data")
-        self.labels, self.properties = tuple(labels), tuple(columns)
+        self.labels = tuple(labels)
+        self.properties = tuple(columns)
         first = row_of(self, self.start)
         self._variables = tuple(
             # A model may take a count, as of bars, only as a whole number.

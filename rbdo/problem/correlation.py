@@ -77,7 +77,8 @@ def correlation_matrix(correlations: Sequence[Correlation], names: Sequence[str]
                     code="unknown-name",
                 )
         members = [position[str(name)] for name in correlation.variables]
-        place, block = np.ix_(members, members), np.clip(np.array(correlation.coefficient, dtype=float), -1, 1)
+        place = np.ix_(members, members)
+        block = np.clip(np.array(correlation.coefficient, dtype=float), -1, 1)
         differs = np.triu(np.abs(matrix[place] - block) > 1e-12, 1)
         for owner in np.unique(owners[place][differs]):
             if not set(correlation.variables) < set(groups[owner].variables):
@@ -87,7 +88,8 @@ def correlation_matrix(correlations: Sequence[Correlation], names: Sequence[str]
                     f"{matrix[place][i, j]:g} and {np.broadcast_to(block, differs.shape)[i, j]:g}.",
                     code="bad-correlation",
                 )
-        matrix[place], owners[place] = block, number
+        matrix[place] = block
+        owners[place] = number
     matrix = np.nan_to_num(matrix)
     np.fill_diagonal(matrix, 1.0)
     square_root(matrix, names, "The correlation matrix")

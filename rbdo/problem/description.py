@@ -84,7 +84,8 @@ def hints(problem: Problem) -> Iterator[str]:
     """Yields remarks on inputs that are valid, but look like a slip."""
     depths = {e.name: e.start for e in problem.design_variables if isinstance(e, Property) and e.name.endswith(".d")}
     if depths and max(depths.values()) > 15 * min(depths.values()):
-        least, most = min(depths, key=depths.__getitem__), max(depths, key=depths.__getitem__)
+        least = min(depths, key=depths.__getitem__)
+        most = max(depths, key=depths.__getitem__)
         yield (
             f"At the start, {least!r} is {depths[least]:g} and {most!r} is {depths[most]:g}. "
             "Are the tables of both choices in the same unit?"
@@ -135,7 +136,8 @@ def _of_kind(variable: Variable) -> str:
         words = [_of_distribution(variable)]
     else:
         assert isinstance(variable, Recorded)
-        values, mean = variable.values, variable.marginal({}).mean
+        values = variable.values
+        mean = variable.marginal({}).mean
         words = [f"Data, {len(values)} rows", *["weighted"] * (variable.weights is not None)]
         words += [f"least {values.min():g}", f"mean {mean:g}", f"greatest {values.max():g}"]
     return ", ".join(words)

@@ -69,7 +69,8 @@ class Discrete(Uncertain):
 
     def maximum_of(self, count: float) -> "Discrete":
         """Gives the largest of `count` independent outcomes."""
-        checked, values = positive(count, f"The number of outcomes of {self.name!r}"), sorted(self.values)
+        checked = positive(count, f"The number of outcomes of {self.name!r}")
+        values = sorted(self.values)
         up_to = [min(sum(share for each, share in _possible(self) if each <= value), 1) ** checked for value in values]
         shares = [above - below for below, above in pairwise([0.0, *up_to])]
         return Discrete(self.name, values, shares, characteristic=self.characteristic)

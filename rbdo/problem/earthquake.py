@@ -87,7 +87,8 @@ class Earthquake:
         interest_rate: float = 0.0,
     ) -> None:
         check_name(name, "Earthquake")
-        self.name, self.records = name, items_of(records, (Record,), f"records of {name!r}")
+        self.name = name
+        self.records = items_of(records, (Record,), f"records of {name!r}")
         (self.hazard,) = items_of([hazard], (Hazard,), f"hazard of {name!r}")
         if len({each.acceleration.ndim for each in self.records}) != 1:
             raise ProblemError(f"Earthquake {name!r} needs records, either all pairs or all single components.")
@@ -223,7 +224,8 @@ def _failure_rates(hazard: Hazard, period: float, dispersion: float) -> Curve:
 
 
 def _period_of_hazard(quake: Earthquake, design: Mapping[str, float], is_trial: bool) -> float:
-    period, known = periods_of(quake, design)[0], quake.hazard.periods
+    period = periods_of(quake, design)[0]
+    known = quake.hazard.periods
     return float(np.clip(period, known[0], known[-1])) if is_trial and known else period
 
 

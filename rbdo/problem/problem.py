@@ -238,7 +238,8 @@ def _check_discounting(quake: Earthquake, owner: Target) -> None:
 
 def _failure_cost(problem: Problem, owner: Target) -> CostFunction | None:
     """Gives what the probability is multiplied by, or the rate."""
-    cost, quake = as_cost(owner.failure_cost or None), earthquake_of(problem)
+    cost = as_cost(owner.failure_cost or None)
+    quake = earthquake_of(problem)
     if cost is None or quake is None or not has_rate(problem, owner):
         return cost
     return CostFunction(lambda v: discounted_years(quake) * cost(v))
@@ -345,7 +346,8 @@ def has_only_data(problem: Problem) -> bool:
 
 def dependences_of(problem: Problem) -> dict[str, list[str]]:
     """Gives the variables that each random variable's distribution depends on, if there are any."""
-    variables, dependences = problem.random_variables, {}
+    variables = problem.random_variables
+    dependences = {}
     known = {each.name: each.start for each in problem.design_variables}
     has_functions = any(callable(each) for variable in variables for each in parameters_of(variable))
     for i, variable in enumerate(variables):
@@ -415,7 +417,8 @@ def check_continuous(problem: Problem, what: str) -> None:
 def chosen_design(problem: Problem, changes: Design | None) -> dict[str, float]:
     """Gives the start design with some or all of its values replaced. A choice is given by its label or its row."""
     variables = {variable.name: variable for variable in problem.design_variables}
-    design, choices = {name: each.start for name, each in variables.items()}, {e.name: e for e in choices_of(problem)}
+    design = {name: each.start for name, each in variables.items()}
+    choices = {e.name: e for e in choices_of(problem)}
     if not isinstance(changes, Mapping | None):
         raise ProblemError(f"design must map names to numbers, not be {changes!r}.")
     for name, value in sorted((changes or {}).items(), key=lambda item: item[0] in choices):

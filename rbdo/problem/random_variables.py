@@ -175,10 +175,8 @@ class ByMoments(Uncertain):
         """
         if not 0 < number(probability, f"The probability of {name!r}") < 1:
             raise ProblemError(f"The probability of {name!r} is a fraction, such as 0.05, not {probability:g}.")
-        z, sign = (
-            np.array([scipy.special.ndtri(probability)]),
-            math.copysign(1, number(value, f"The value of {name!r}")),
-        )
+        z = np.array([scipy.special.ndtri(probability)])
+        sign = math.copysign(1, number(value, f"The value of {name!r}"))
         # With a fixed c.o.v., a family's fractiles grow in proportion to its mean, unless it has limits of its own.
         with suppress(ProblemError):
             mean = sign * value / float(cls(name, sign, cov=cov).marginal({}).from_normal(z)[0])

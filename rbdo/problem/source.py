@@ -16,7 +16,8 @@ def code_of_function(function: object) -> str:
         return f"{code_of_function(function.func)}\nwith the arguments {', '.join(given)}"
     with suppress(OSError, TypeError, SyntaxError, ValueError):
         if isinstance(function, FunctionType) and (node := _node(function)) is not None:
-            text, known = ast.unparse(node), inspect.getclosurevars(function)
+            text = ast.unparse(node)
+            known = inspect.getclosurevars(function)
             defaults = {name: each.default for name, each in inspect.signature(function).parameters.items()}
             values = {**known.globals, **known.nonlocals, **defaults}
             plain = [f"{name} = {_short(each)}" for name, each in values.items() if isinstance(each, int | float | str)]
@@ -33,7 +34,8 @@ def _short(value: object) -> str:
 
 def _node(function: FunctionType) -> ast.AST | None:
     """Finds the innermost definition that holds all of its instructions, since a line may have several lambdas."""
-    code, found = function.__code__, None
+    code = function.__code__
+    found = None
     linecache.checkcache(code.co_filename)  # `inspect` would do the same, after a slow search of all modules
     for node in ast.walk(ast.parse("".join(linecache.getlines(code.co_filename, function.__globals__)))):
         if isinstance(node, ast.Lambda | ast.FunctionDef) and getattr(node, "name", "<lambda>") == code.co_name:
@@ -43,5 +45,6 @@ def _node(function: FunctionType) -> ast.AST | None:
 
 def _holds(node: ast.Lambda | ast.FunctionDef, code: CodeType) -> bool:
     places = [(line, start or 0) for line, _, start, end in code.co_positions() if line and end]
-    first, last = (node.lineno, node.col_offset), (node.end_lineno or 0, node.end_col_offset or 0)
+    first = (node.lineno, node.col_offset)
+    last = (node.end_lineno or 0, node.end_col_offset or 0)
     return bool(places) and all(first <= each <= last for each in places)

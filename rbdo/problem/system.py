@@ -116,7 +116,8 @@ def limit_on_largest(
         The list of limit states, each named after its response, and the `System` that carries the target. Give both to
         the `Problem`.
     """
-    names, bound = items_of(responses, (str,), "responses"), positive(limit, "limit")
+    names = items_of(responses, (str,), "responses")
+    bound = positive(limit, "limit")
     if not names:
         raise ProblemError("limit_on_largest needs the name of at least one response.")
     system = System(

@@ -58,7 +58,9 @@ class Values(Mapping[str, float]):
     __slots__ = ("_cases", "_known", "_pending", "read")
 
     def __init__(self, known: Mapping[str, Any], pending: Collection[str] = (), cases: tuple[str, ...] = ()) -> None:
-        self._known, self._pending, self._cases = known, pending, cases
+        self._known = known
+        self._pending = pending
+        self._cases = cases
         self.read: set[str] = set()
 
     def __getitem__(self, name: str) -> float:

@@ -32,7 +32,8 @@ def stopped_result(target: Target, x: Array, evaluator: Evaluator, stop: Stopped
 
 
 def _by_form(first: FirstOrder, warnings: Sequence[Diagnostic], *, converged: bool) -> ReliabilityResult:
-    evaluator, target = first.evaluator, first.target
+    evaluator = first.evaluator
+    target = first.target
     return ReliabilityResult(
         limit_state=target.name,
         method="form",

@@ -90,7 +90,8 @@ def _paraboloid(g: LimitStateFunction, point: DesignPoint, found: DesignPoints, 
     if not finite(curvatures):
         raise _DoesNotApply(f"it has no curvature at a design point ({failures or 'a kink'})")
     # Where the origin fails, the formulas hold for the safe side.
-    side, distance = (1 if point.beta >= 0 else -1), abs(point.beta)
+    side = 1 if point.beta >= 0 else -1
+    distance = abs(point.beta)
     factors: Array = 1 + FORMULAS[formula](distance) * side * curvatures
     least = float(factors.min(initial=1.0))
     spherical = "its surface bends towards the origin about as much as a sphere around it"
@@ -118,7 +119,8 @@ def _log_beyond_paraboloid(distance: float, curvatures: Array) -> float:
     def excess(s: float) -> float:
         return s - float((curvatures / (1 + s * curvatures)).sum()) / 2 - distance
 
-    low, high = -1 / curvatures.max(initial=1e-4), -1 / curvatures.min(initial=-1e-4)
+    low = -1 / curvatures.max(initial=1e-4)
+    high = -1 / curvatures.min(initial=-1e-4)
     s = brentq(excess, low * (1 - 1e-9), high * (1 - 1e-9))
     # Near s = 0 the formula is 0 / 0, and the probability is about a half.
     if abs(s) < 1e-3:

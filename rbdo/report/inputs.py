@@ -44,7 +44,8 @@ def other_modes(result: Result) -> str:
 
 
 def variables(result: Result) -> Iterator[Table]:
-    details, alike = result.details, defaultdict(list)
+    details = result.details
+    alike = defaultdict(list)
     for name, text in details.variables.items():
         alike[text].append(_described(result, name))
     if alike:

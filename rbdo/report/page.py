@@ -197,7 +197,8 @@ def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
     yield Section("Convergence", note, [Picture(height, *(partial(plot, result) for plot in histories))])
     holding = [each.name for each in result.active if each.kind == "target"]
     for name in list(dict.fromkeys(filter(None, [main_target(result), *holding])))[:_MOST_TARGETS]:
-        state, picture = estimates_of(result)[name], Picture(None, partial(plots.importance, result, limit_state=name))
+        state = estimates_of(result)[name]
+        picture = Picture(None, partial(plots.importance, result, limit_state=name))
         tables = map(_html, most_important(state.importance, state.design_point))
         yield Section(f"What matters for {name}", f"{_SHARES}. {_FAMILIES}", [picture, *tables])
 

@@ -28,12 +28,14 @@ class Picture:
     """Drawings side by side. Without a height, that follows from the number of rows."""
 
     def __init__(self, height: float | None, *drawings: Callable[..., object]) -> None:
-        self.height, self.drawings = height, drawings
+        self.height = height
+        self.drawings = drawings
 
 
 def drawn(picture: Picture) -> Markup:
     """Gives it as SVG, or as nothing if it has nothing to draw."""
-    height, drawings = picture.height, picture.drawings
+    height = picture.height
+    drawings = picture.drawings
     if not drawings:
         return Markup()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]

@@ -227,7 +227,8 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
 def is_missed(estimate: LimitStateResult) -> bool:
     """Says whether an estimate is above its target by more than its error allows."""
     if estimate.target_buffered_pf is not None:
-        pf, cov = estimate.buffered_pf, estimate.buffered_cov
+        pf = estimate.buffered_pf
+        cov = estimate.buffered_cov
         return pf is None or exceeds(pf, cov, estimate.target_buffered_pf)
     return estimate.target_pf is not None and exceeds(estimate.pf, estimate.cov, estimate.target_pf)
 

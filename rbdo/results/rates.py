@@ -59,6 +59,7 @@ def rate_tables(states: Mapping[str, tuple[Rated, float | None]]) -> Iterator[Bl
 
 
 def _fragility_row(name: str, fragility: Fragility) -> tuple[str, ...]:
-    total, added = fragility.dispersion, fragility.added_dispersion
+    total = fragility.dispersion
+    added = fragility.added_dispersion
     dispersions = (math.sqrt(max(total**2 - added**2, 0.0)), added, total)
     return (name, fragility.measure, f"{fragility.median:.3g}", *(f"{each:.2f}" for each in dispersions))

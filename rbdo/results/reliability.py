@@ -111,9 +111,12 @@ def is_unacceptable(result: ReliabilityResult) -> bool:
 
 def misses_target(result: ReliabilityResult) -> bool:
     """Says whether pf passes its target by more than two standard errors or, without sampling, a search's tolerance."""
-    pf, cov, target = result.pf, result.cov, result.target_pf or result.target_buffered_pf
+    pf = result.pf
+    cov = result.cov
+    target = result.target_pf or result.target_buffered_pf
     if result.target_buffered_pf is not None and result.buffered_pf is not None:
-        pf, cov = result.buffered_pf, result.buffered_cov
+        pf = result.buffered_pf
+        cov = result.buffered_cov
     return target is not None and exceeds(pf, cov, target)
 
 
@@ -148,7 +151,8 @@ def _what_is_missed(result: ReliabilityResult) -> Iterator[str]:
 
 
 def _probabilities(result: ReliabilityResult) -> Iterator[Block]:
-    headings, rows = ["limit state", "method", "pf", "95% interval", "index", "FORM index"], []
+    headings = ["limit state", "method", "pf", "95% interval", "index", "FORM index"]
+    rows = []
     for each in (each for each in (result, *result.others) if each.rate is None):
         row = [each.limit_state, each.method, *with_interval(each.pf, each.cov)]
         row += [figure(each.beta, ".4f"), figure(each.form_beta, ".4f")]

@@ -24,7 +24,8 @@ class Curve:
     """A hazard curve in logarithms. It is straight between its points, and keeps its slopes beyond its ends."""
 
     def __init__(self, intensities: Array, rates: Array) -> None:
-        self.intensities, self.rates = intensities, rates
+        self.intensities = intensities
+        self.rates = rates
 
     def rate(self, logarithm: Array | float) -> Array:
         """Takes the logarithm of an intensity."""
@@ -135,7 +136,8 @@ def origin_of(hazard: Hazard) -> Origin:
 
 
 def curve_of(hazard: Hazard, period: float | None) -> Curve:
-    periods, curves = hazard.periods, hazard._curves
+    periods = hazard.periods
+    curves = hazard._curves
     if not periods or (period is None and len(periods) == 1):
         return curves[0]
     known = ", ".join(f"{each:g}" for each in periods)
@@ -168,7 +170,8 @@ class BadPoint(Exception):
 
     def __init__(self, text: str, position: int | None = None, *, is_intensity: bool = False) -> None:
         super().__init__(text)
-        self.position, self.is_intensity = position, is_intensity
+        self.position = position
+        self.is_intensity = is_intensity
 
 
 def checked_curve(intensities: Array, values: Array, years: float | None) -> Curve:

@@ -70,7 +70,8 @@ def read_hazard(
         years=None if years is None else positive(years, "years"),
         unit=None if unit is None else unit_named(unit),
     )
-    file, name = Path(path), None if curve is None else str(curve)
+    file = Path(path)
+    name = None if curve is None else str(curve)
     try:
         stated = _stated_curves(file, FileOptions(decimal, sheet=sheet), given, name)
         curves = [_completed(each, given) for each in _of_one_site(_of_accelerations(stated), name)]

@@ -52,7 +52,8 @@ def index_layout(path: Path, sheet: str | None) -> Layout | None:
 
 def entries_of(layout: Layout, given: Stated) -> Iterator[Entry]:
     """`given` holds the step and the unit of the rows that have none."""
-    folder, columns = layout.source.path.parent, _columns(layout.headers)
+    folder = layout.source.path.parent
+    columns = _columns(layout.headers)
     for header in layout.headers:
         if re.fullmatch(r"file(name)?(\d|h\d|[xyab])", plain(header)):
             raise layout.source.fault(f"there is a second column of files, {header!r}. Give each file its own row")

@@ -76,7 +76,8 @@ class Record:
         checked = [number(each, "A period") for each in np.atleast_1d(periods).tolist()]
         if min(checked, default=0) < 0 or not 0 <= number(damping, "damping") < 1:
             raise ProblemError("A spectrum needs periods from 0 up, and a damping ratio below 1, such as 0.05.")
-        kind, rows = component_named(component), np.atleast_2d(self.acceleration)
+        kind = component_named(component)
+        rows = np.atleast_2d(self.acceleration)
         if kind in ("RotD50", "RotD100") and len(rows) == 1:
             raise ProblemError(f"{kind} needs a pair, and record {self.name!r} is a single component.")
         return np.array([_peak(_responses(rows, self.dt, period, damping), kind) for period in checked])

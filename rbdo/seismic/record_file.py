@@ -224,13 +224,16 @@ def _unit_in(header: str) -> str | None:
 def _of_columns(content: _Content, given: Stated) -> tuple[Array, Stated]:
     """The values stand one after the other, with any number in a row, or each beside its time."""
     stated = _stated_in(content, given)
-    rows, values = content.rows, content.numbers
+    rows = content.rows
+    values = content.numbers
     if _begins_with_count_and_step(content):
         stated = replace(stated, count=int(values[0]), dt=float(values[1]))
-        rows, values = rows[1:], values[2:]
+        rows = rows[1:]
+        values = values[2:]
     elif len(rows[0].cells) == 1 and values[0] == len(values) - 1:
         stated = replace(stated, count=int(values[0]))
-        rows, values = rows[1:], values[1:]
+        rows = rows[1:]
+        values = values[1:]
     if stated.count == len(values):
         return values, stated
     widths = np.array([len(row.cells) for row in rows])

@@ -54,7 +54,8 @@ def _field(name: str, header: str) -> str:
 
 
 def _of_k_net(header: str) -> Recording | None:
-    direction, station = _field(r"dir\.", header), _field("station code", header)
+    direction = _field(r"dir\.", header)
+    station = _field("station code", header)
     if not (direction and station):
         return None
     if direction in ("1", "2", "3"):

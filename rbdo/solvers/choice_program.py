@@ -37,7 +37,8 @@ class ChoiceProgram:
     def __init__(
         self, candidates: Tables, is_discrete: Mask, singles: Tables, pairs: Mapping[tuple[int, int], Array]
     ) -> None:
-        self._candidates, self._is_discrete = candidates, is_discrete
+        self._candidates = candidates
+        self._is_discrete = is_discrete
         self._starts = np.cumsum([0, *map(len, singles), *(table.size for table in pairs.values())])
         self._count = len(singles)
         self._costs = np.concatenate([*singles, *(table.ravel() for table in pairs.values())])
@@ -125,7 +126,8 @@ class ChoiceProgram:
         return np.asarray(found.fun + found.lower.marginals) if found.success else np.full(len(most), -np.inf)
 
     def _value(self, i: int, solution: Array) -> float:
-        shares, values = solution[self._columns(i)], self._candidates[i]
+        shares = solution[self._columns(i)]
+        values = self._candidates[i]
         if self._is_discrete[i] or shares.max() > 1 - 1e-6:
             return float(values[shares.argmax()])
         return float(np.clip(shares @ values, values.min(), values.max()))
@@ -140,7 +142,8 @@ class ChoiceProgram:
 @contextmanager
 def _no_output() -> Iterator[None]:
     """Hides the line that HiGHS prints when it repairs a solution, whatever its options."""
-    flush, kept = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush, os.dup(1)
+    flush = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush
+    kept = os.dup(1)
     try:
         flush(None)
         with open(os.devnull, "wb") as nowhere:

@@ -10,7 +10,8 @@ from rbdo.solvers.base import LinMultiIneqOpt
 
 # These bound the proximal parameter t, for variables that are scaled. They, the bundle's size and the factors that
 # update t trade short steps against null steps, and are judgements.
-_LEAST_T, _MOST_T = 0.1, 100.0
+_LEAST_T = 0.1
+_MOST_T = 100.0
 
 
 class Split(NamedTuple):
@@ -34,13 +35,17 @@ def minimize_difference(
     Each step minimizes the first function's cutting planes minus the second's tangent.
     """
     size = len(lower)
-    centre, t, streak = np.zeros(size), 1.0, 0
+    centre = np.zeros(size)
+    t = 1.0
+    streak = 0
     here = split(centre)
     # A bundle of fixed size lets the solver reuse its program. It starts with copies, which are replaced first.
     slopes = np.tile(here.first_slope, (min(5 * size, 100), 1))
-    offsets, idle = np.full(len(slopes), here.first), np.r_[0, np.full(len(slopes) - 1, most)]
+    offsets = np.full(len(slopes), here.first)
+    idle = np.r_[0, np.full(len(slopes) - 1, most)]
     for _ in range(most):
-        tilted, gaps = slopes - here.second_slope, here.first - offsets - slopes @ centre
+        tilted = slopes - here.second_slope
+        gaps = here.first - offsets - slopes @ centre
         reach = float(np.abs(tilted).max(axis=0) @ (upper - lower)) + 1
         solved = solver.solve(
             np.diag(np.r_[np.full(size, 1 / t), 0.0]),
@@ -56,13 +61,13 @@ def minimize_difference(
         there = split(centre + step)
         idle = np.where((solved[1] > 1e-6) & (idle < most), 0, idle + 1)
         oldest = int(np.argmax(idle))
-        slopes[oldest], offsets[oldest], idle[oldest] = (
-            there.first_slope,
-            there.first - there.first_slope @ (centre + step),
-            0,
-        )
+        slopes[oldest] = there.first_slope
+        offsets[oldest] = there.first - there.first_slope @ (centre + step)
+        idle[oldest] = 0
         if there.value <= here.value - 0.01 * (step @ step) / (2 * _MOST_T):
-            centre, here, streak = centre + step, there, max(streak, 0) + 1
+            centre = centre + step
+            here = there
+            streak = max(streak, 0) + 1
             t = min(1.25 * t, _MOST_T) if streak >= 4 else t
         else:
             streak = min(streak, 0) - 1

@@ -55,7 +55,9 @@ class _PolakHe:
         move: Callable[[Array, Array], Array],
         point: Array,
     ) -> Solution:
-        here, slopes, size = values(point), gradients(point), 1.0
+        here = values(point)
+        slopes = gradients(point)
+        size = 1.0
         for _ in range(self.max_iterations):
             offsets = self._offsets(here)
             found = direction(point, offsets, slopes) if finite(here, slopes) else None
@@ -75,7 +77,9 @@ class _PolakHe:
                 there = values(trial)
                 enough = (offsets + there - here).max() <= size * self.alpha * theta
                 if enough and finite(slopes_there := gradients(trial)):
-                    point, here, slopes = trial, there, slopes_there
+                    point = trial
+                    here = there
+                    slopes = slopes_there
                     break
                 size *= self.beta if finite(there) else 0.5
             else:

@@ -42,10 +42,14 @@ class SQPNonlinSingleIneqOpt(NonlinSingleIneqOpt):
         memory: Any = None,
     ) -> Solution:
         identity = np.eye(len(start))
-        on_sphere, inside = identity if memory is None else memory, 0 * identity
-        point, here, slope = start, value(start), gradient(start)
+        on_sphere = identity if memory is None else memory
+        inside = 0 * identity
+        point = start
+        here = value(start)
+        slope = gradient(start)
         # The shares that accept a step and change the move limit are judgements, of the usual size for a trust region.
-        move_limit, failures = 1.0, 0
+        move_limit = 1.0
+        failures = 0
         for _ in range(self.max_iterations):
             if not finite(slope) or failures >= _MOST_FAILURES or move_limit < 1e-6:
                 break
@@ -68,7 +72,9 @@ class SQPNonlinSingleIneqOpt(NonlinSingleIneqOpt):
                 turn = slope_there / length(slope_there) - slope / length(slope)
                 on_sphere = damped_bfgs(on_sphere, step, step + turn)
             move_limit = max(move_limit, 2 * length(step)) if here - there > predicted / 2 else length(step)
-            point, here, slope = trial, there, slope_there
+            point = trial
+            here = there
+            slope = slope_there
         return Solution(point, False)
 
 
@@ -79,7 +85,8 @@ def _presses_on_sphere(point: Array, slope: Array) -> bool:
 def _limited_step(hessian: Array, slope: Array, point: Array, move_limit: float) -> Array:
     """Gives the model's minimum in the ball, with as much of a pull towards `point` as the move limit needs."""
     curvatures, axes = np.linalg.eigh(hessian)
-    local_slope, local_point = axes.T @ slope, axes.T @ point
+    local_slope = axes.T @ slope
+    local_point = axes.T @ point
     pull = 0.0
     while True:
         pulled = curvatures + pull
@@ -94,7 +101,8 @@ def _minimum_in_ball(curvatures: Array, slope: Array) -> Array:
     if curvatures[0] > 0 and length(inside := -slope / curvatures) <= 1:
         return inside
     shifted = curvatures - min(curvatures[0], 0.0)
-    low, high = 0.0, length(slope) + 1e-100
+    low = 0.0
+    high = length(slope) + 1e-100
     # This many bisections reach round-off.
     for _ in range(60):
         middle = (low + high) / 2

@@ -68,11 +68,16 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         tolerance: float,
         memory: Any = None,
     ) -> Solution:
-        point, here, slopes = start, values(start), gradients(start)
+        point = start
+        here = values(start)
+        slopes = gradients(start)
         learned = memory if isinstance(memory, LagrangianHessian) else LagrangianHessian(memory)
-        move_limit, penalties, gain = self.move_limit, np.zeros(len(here) - 1), np.inf
+        move_limit = self.move_limit
+        penalties = np.zeros(len(here) - 1)
+        gain = np.inf
         for _ in range(self.max_iterations):
-            hessian, room = learned.matrix(slopes[0]), (lower - point, upper - point)
+            hessian = learned.matrix(slopes[0])
+            room = (lower - point, upper - point)
             box = np.maximum(room[0], -move_limit), np.minimum(room[1], move_limit)
             step = self._step(hessian, slopes, here[1:], box) if finite(here, slopes) else None
             if step is None:
@@ -105,7 +110,9 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
                 learned = learned.after(trial - point, change)
             if agreement > 0.6:
                 move_limit = min(max(move_limit, 2 * size), max(1.0, self.move_limit))
-            point, here, slopes = trial, there, slopes_there
+            point = trial
+            here = there
+            slopes = slopes_there
         return Solution(point, False)
 
     def _corrected(
@@ -119,7 +126,9 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         enough: float,
     ) -> tuple[Array, Array]:
         """Aims again where the constraints' curvature spoils a good step. Gives the best move, and the values there."""
-        best, size, steepness = (step.move, there), np.abs(step.move).max(), np.ones(len(weights))
+        best = (step.move, there)
+        size = np.abs(step.move).max()
+        steepness = np.ones(len(weights))
         for _ in range(_MOST_CORRECTIONS if self.has_dear_gradients else 1):
             misses = np.where(step.multipliers > 1e-6, np.abs(there[1:]), np.maximum(there[1:], 0.0))
             if not finite(there) or weights @ misses < enough:
@@ -129,7 +138,9 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
             change = again.move - step.move
             if not 1e-6 * size < np.abs(change).max() < (np.inf if self.has_dear_gradients else 0.5 * size):
                 break
-            before, step, there = there[1:], again, values_after(again.move)
+            before = there[1:]
+            step = again
+            there = values_after(again.move)
             # A constraint may be far steeper out there than its gradient here says. The bounds are judgements.
             expected = slopes[1:] @ change
             has_moved = np.abs(expected) > 0.1 * np.abs(before / steepness)
@@ -147,7 +158,8 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         solved = self.direction_solver.solve(hessian, slopes[0], normals, limits, *box)
         if solved is not None and solved[1].max() < _RESTORING_PENALTY:
             return _Step(solved[0], solved[1] / lengths, False)
-        size, count = len(hessian), len(limits)
+        size = len(hessian)
+        count = len(limits)
         solved = self.direction_solver.solve(
             np.pad(hessian, (0, count)) / _RESTORING_PENALTY,
             np.r_[slopes[0] / _RESTORING_PENALTY, np.ones(count)],

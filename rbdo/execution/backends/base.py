@@ -20,7 +20,9 @@ class InProcessBackend(Backend):
     """Makes the runs in the calling process. `one_by_one` lets a journal or a deadline act between two of them."""
 
     def __init__(self, models: Models, monitor: StopMonitor, *, one_by_one: bool) -> None:
-        self._models, self._monitor, self._one_by_one = models, monitor, one_by_one
+        self._models = models
+        self._monitor = monitor
+        self._one_by_one = one_by_one
 
     def stream(self, requests: Sequence[Request | VectorRequest]) -> Iterator[list[tuple[int, Run]]]:
         size = 1 if self._one_by_one else len(requests)

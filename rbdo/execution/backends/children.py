@@ -21,7 +21,8 @@ class Children(ABC):
 
     connection: processes.Connection = None  # to that child, if there is one
     is_loading = False  # then the child says when it is ready
-    _pid, _started = 0, 0.0
+    _pid = 0
+    _started = 0.0
 
     @abstractmethod
     def start(self) -> None: ...
@@ -48,7 +49,8 @@ class Forked(Children):
 
     def __init__(self, setup: Setup, folder: Path, study: processes.Connection) -> None:
         processes.die_with_parent()  # while it loads, it would not notice
-        self._runner, self._study = Runner(setup, folder), study
+        self._runner = Runner(setup, folder)
+        self._study = study
         processes.die_with_parent(wanted=False)
         self._tried: set[str] = set()
         self._status: int | None = None
@@ -58,7 +60,8 @@ class Forked(Children):
         self.connection, theirs = Pipe()
         sys.stdout.flush()
         gc.freeze()  # or a collection in the child would copy all of our memory
-        self._pid, self._status = os.fork(), None
+        self._pid = os.fork()
+        self._status = None
         if self._pid:
             theirs.close()
             with suppress(ProcessLookupError):
@@ -94,10 +97,12 @@ class Spawned(Children):
     """Each child is a new Python, which loads the model itself."""
 
     def __init__(self, setup: Setup, folder: Path) -> None:
-        self._setup, self._folder = setup, folder
+        self._setup = setup
+        self._folder = folder
 
     def start(self) -> None:
-        self._started, self.is_loading = time.time(), True
+        self._started = time.time()
+        self.is_loading = True
         self._process, self.connection = processes.start(Runner.__module__, sys.path, str(self._folder))
         self._pid = self._process.pid
         with suppress(OSError):  # its end shows later

@@ -104,7 +104,9 @@ class _RankWorkers:
     """The workers of an MPI job, each with the number of its rank. Worker 0 is this rank's own."""
 
     def __init__(self, comm: Any, own: LocalWorkers, monitor: StopMonitor) -> None:
-        self._comm, self._own, self._monitor = comm, own, monitor
+        self._comm = comm
+        self._own = own
+        self._monitor = monitor
         self._usual_wait = 0.0
         self._owed: Counter[int] = Counter()  # runs, by the other ranks
 
@@ -119,7 +121,8 @@ class _RankWorkers:
             self._owed[rank] += len(requests)
 
     def receive(self, timeout: float) -> list[tuple[int, Run]]:
-        started, ended = time.monotonic(), self._own.receive(0.0)
+        started = time.monotonic()
+        ended = self._own.receive(0.0)
         while True:
             while (message := _next_message(self._comm)) is not None:
                 rank, kind, content = message.recv()
@@ -155,7 +158,8 @@ def rank_workers(setup: Setup, monitor: StopMonitor) -> Iterator[_RankWorkers]:
             yield _RankWorkers(comm, own, monitor)
         finally:
             # Runs that are still on their way must not reach the next study.
-            endings, working = [comm.isend(("end", None), rank) for rank in range(1, comm.size)], comm.size - 1
+            endings = [comm.isend(("end", None), rank) for rank in range(1, comm.size)]
+            working = comm.size - 1
             while working:
                 working -= _await(partial(_next_message, comm)).recv()[1] == "ended"
             _await(lambda: all(ending.Test() for ending in endings))
@@ -189,7 +193,8 @@ def _serve(comm: Any) -> Any:
 
 def _work(comm: Any, setup: Setup, signals: list[int]) -> None:
     with local_workers(setup, 1, cores_of_a_rank()) as own:
-        awaited, idle_since = 0, time.monotonic()
+        awaited = 0
+        idle_since = time.monotonic()
         while True:
             if signals:
                 comm.send((comm.rank, "signal", signals.pop()), 0)
@@ -205,7 +210,8 @@ def _work(comm: Any, setup: Setup, signals: list[int]) -> None:
                 while more := own.receive(0.0):
                     ended += more
                 _await(comm.isend((comm.rank, "runs", [run for _, run in ended]), 0).Test)
-                awaited, idle_since = awaited - len(ended), time.monotonic()
+                awaited = awaited - len(ended)
+                idle_since = time.monotonic()
     _await(comm.isend((comm.rank, "ended", None), 0).Test)
 
 

@@ -75,7 +75,8 @@ class WorkerBackend(Backend):
     def stream(self, requests: Sequence[Request | VectorRequest]) -> Iterator[list[tuple[int, Run]]]:
         """Yields the runs with their places, as they end, and at least once every `PATIENCE` seconds."""
         self._awaited = [deque([None] * len(places)) for places in self._awaited]
-        sent, left = self._hand_out(requests, 0), len(requests)
+        sent = self._hand_out(requests, 0)
+        left = len(requests)
         while left:
             ended = []
             for number, run in self._workers.receive(PATIENCE):
@@ -87,7 +88,8 @@ class WorkerBackend(Backend):
                 if not self._awaited[number]:
                     heapq.heappush(self._idle, number)
             # The workers get more before the caller stores these runs, so that none waits for that.
-            sent, left = self._hand_out(requests, sent), left - len(ended)
+            sent = self._hand_out(requests, sent)
+            left = left - len(ended)
             yield ended
 
     def _hand_out(self, requests: Sequence[Request | VectorRequest], sent: int) -> int:

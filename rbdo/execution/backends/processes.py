@@ -62,7 +62,8 @@ def kill_family(pid: int, since: float) -> None:
     import psutil
 
     # Windows keeps a parent's number after its end. The time keeps out a process that had the number before.
-    parents, family = {each: each.info["ppid"] for each in psutil.process_iter(["ppid"])}, [pid]
+    parents = {each: each.info["ppid"] for each in psutil.process_iter(["ppid"])}
+    family = [pid]
     members = [each for each in parents if each.pid == pid]
     for member in family:
         for child in (each for each, parent in parents.items() if parent == member and each.pid not in family):

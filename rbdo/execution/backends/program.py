@@ -51,7 +51,8 @@ def dumps(model: object) -> bytes:
 
 def loads(program: bytes, original: Callable[[str], str]) -> Any:
     """Gives the model. `original` turns a path in the worker's scratch folder into the study's."""
-    unpickler, unsent = pickle.Unpickler(io.BytesIO(program)), []
+    unpickler = pickle.Unpickler(io.BytesIO(program))
+    unsent = []
     model = unpickler.load()
     while part := unpickler.load():
         owner, entries, marks = part
@@ -82,7 +83,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._is_trial = is_trial
         self._seen: set[int] = set()
         self._cells: dict[int, _Cell] = {}
-        self.modules, self.detached = set(modules), set[str]()
+        self.modules = set(modules)
+        self.detached = set[str]()
         self.pending: list[Any] = []  # modules, classes, and functions that stand for their globals
         self.words: set[str] = set()  # the names in all code that is sent
 
@@ -215,7 +217,8 @@ def _is_main(module: object) -> bool:
 
 def _source_of(name: str) -> str | None:
     """Finds the file of a user's module without importing anything."""
-    path, spec = None, None
+    path = None
+    spec = None
     for part in name.split("."):
         if (spec := PathFinder.find_spec(part, path)) is None:
             return None

@@ -80,7 +80,8 @@ def with_messages(failure: str, folder: Path) -> str:
 
 class Runner:
     def __init__(self, setup: Setup, folder: Path) -> None:
-        self._setup, self._folder = setup, folder
+        self._setup = setup
+        self._folder = folder
         self._models: Models | str  # or why they could not be loaded
         self.snapshot: Snapshot | None = None
         if setup.shows_messages:
@@ -92,11 +93,14 @@ class Runner:
         self._scratch = Scratch(str(folder / "scratch"), setup.folder)
         projects = [each for each in (setup.folder, *setup.path) if not is_installed(os.path.join(each, ""))]
         file_watch().redirect(self._scratch, Backups(str(folder / "backups"), projects, setup.started))
-        self._modules, self._path, self._environment = set(sys.modules), list(sys.path), dict(os.environ)
+        self._modules = set(sys.modules)
+        self._path = list(sys.path)
+        self._environment = dict(os.environ)
         self._load()
 
     def _load(self) -> None:
-        sys.argv[:], self.snapshot = self._setup.argv, None
+        sys.argv[:] = self._setup.argv
+        self.snapshot = None
         try:
             self._models = program.loads(self._setup.models, self._scratch.original)
             self._models.watches_files = True
@@ -133,13 +137,16 @@ class Runner:
 
     def work(self, supervisor: processes.Connection) -> None:
         """Makes runs until this process must be replaced."""
-        count, first_size, process = len(sys.modules), 0, psutil.Process()
+        count = len(sys.modules)
+        first_size = 0
+        process = psutil.Process()
         if not self._setup.forks:
             self.prepare()
             supervisor.send(None)  # a time limit does not count the loading
         while True:
             for request in supervisor.recv():
-                run, size = self._run(request), file_watch().unwatched(process.memory_info).rss
+                run = self._run(request)
+                size = file_watch().unwatched(process.memory_info).rss
                 first_size = first_size or size
                 is_spent = size > first_size + _LEAKED_BYTES or has_leftovers(is_strict=self._setup.forks)
                 assert self.snapshot is not None

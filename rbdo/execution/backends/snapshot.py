@@ -42,7 +42,8 @@ _TRANSPARENT = {
 }
 _IS_HEAP_TYPE = 1 << 9
 # Comparing more than these would take as long as a fork.
-_MOST_OBJECTS, _MOST_BYTES = 200_000, 50e6
+_MOST_OBJECTS = 200_000
+_MOST_BYTES = 50e6
 
 
 class _Opaque(Exception):
@@ -56,7 +57,8 @@ class Snapshot:
         self._spaces: dict[int, object] = {}  # the globals of functions
         self._module_count = len(sys.modules)
         self._referents: list[object] | None = None
-        seen, stack = dict[int, object](), [model]
+        seen = dict[int, object]()
+        stack = [model]
         try:
             while stack:
                 if not isinstance(item := stack.pop(), _CONSTANTS) and id(item) not in seen:
@@ -120,7 +122,8 @@ class Snapshot:
         ]
 
     def _of_function(self, function: types.FunctionType) -> list[object]:
-        code, space = function.__code__, function.__globals__
+        code = function.__code__
+        space = function.__globals__
         parts: list[object] = [function.__defaults__, function.__kwdefaults__, function.__closure__, vars(function)]
         if code.co_filename == "<string>" and function.__name__.startswith("__"):  # a dataclass has made it
             return []

@@ -25,7 +25,8 @@ from rbdo.execution.vectorized import VectorRequest
 
 def main(handle: int, folder: str) -> NoReturn:
     """Serves until the study closes the connection, which it also does by dying."""
-    study, children = processes.connection_of(handle), None
+    study = processes.connection_of(handle)
+    children = None
     ignore_signals()
     try:
         setup: Setup = pickle.loads(study.recv_bytes())
@@ -54,16 +55,21 @@ class _Lost(Exception):
     """The child has given no answer."""
 
     def __init__(self, text: str, kind: FailureKind) -> None:
-        self.text, self.kind = text, kind
+        self.text = text
+        self.kind = kind
 
 
 class _Supervisor:
     def __init__(self, study: processes.Connection, children: Children, timeout: float | None, folder: Path) -> None:
-        self._study, self._children, self._timeout, self._folder = study, children, timeout, folder
+        self._study = study
+        self._children = children
+        self._timeout = timeout
+        self._folder = folder
 
     def serve(self, requests: Sequence[Request | VectorRequest]) -> None:
         """Sends each run as soon as it has ended."""
-        left, children = deque(requests), self._children
+        left = deque(requests)
+        children = self._children
         while left:
             if children.connection is None:
                 children.start()
@@ -88,7 +94,8 @@ class _Supervisor:
             children.start()  # while the study thinks
 
     def _next_run(self, request: Request | VectorRequest) -> Answer:
-        started, more = time.monotonic(), 0
+        started = time.monotonic()
+        more = 0
         # A derivative may take as long as its finite differences would.
         if isinstance(request, Request):
             more = len(request.by) + (2 * len(request.trials) + 3 if request.trials else 0)
@@ -100,7 +107,8 @@ class _Supervisor:
         return answer
 
     def _next_message(self, timeout: float | None) -> Any:
-        started, children = time.monotonic(), self._children
+        started = time.monotonic()
+        children = self._children
         # A process that the model has started may keep the connection open after the child's end. So the child is also
         # looked at every 0.2 s, which is a judgement of what delays a failure little.
         while (

@@ -50,7 +50,8 @@ class Worker:
     """One worker process, which is started at once. `connection` is readable when `receive` has a run."""
 
     def __init__(self, setup: Setup, cores: int) -> None:
-        self._setup, self._cores = setup, cores
+        self._setup = setup
+        self._cores = cores
         self.pending: deque[Request | VectorRequest] = deque()
         self._relaunches = 0
         self._launch()
@@ -60,7 +61,8 @@ class Worker:
         # Another node may have its packages in other folders.
         path = list(dict.fromkeys([*self._setup.path, *map(os.path.abspath, sys.path)]))
         try:
-            self._folder, self._started = os.path.realpath(tempfile.mkdtemp(prefix="rbdo-")), time.time()
+            self._folder = os.path.realpath(tempfile.mkdtemp(prefix="rbdo-"))
+            self._started = time.time()
             self._process, self.connection = processes.start(
                 supervisor.__name__,
                 path,

@@ -91,7 +91,8 @@ def stored_runs(path: str | os.PathLike[str], *, failed_only: bool = False) -> I
         for model, key, failed, text, crc in database.execute(
             "SELECT model, key, failed, content, crc32 FROM runs ORDER BY rowid"
         ):
-            content, (name, variables) = verified(text, crc), models[model]
+            content = verified(text, crc)
+            (name, variables) = models[model]
             if "plan" in content:
                 parameter_maps[model] = content["plan"]
             if failed or not failed_only:

@@ -41,8 +41,11 @@ def fingerprint(*parts: object) -> str:
 
 def fingerprint_by_part(*parts: tuple[object, str]) -> tuple[str, dict[str, str]]:
     """Takes each part with a name. Gives the hash, and a short one for each named function and variable within."""
-    digest, seen = hashlib.sha256(), dict[int, tuple[int, object]]()
-    stack, words, names = list(parts), set[object](), set[str]()
+    digest = hashlib.sha256()
+    seen = dict[int, tuple[int, object]]()
+    stack = list(parts)
+    words = set[object]()
+    names = set[str]()
     by_name: dict[str, int] = defaultdict(int)
 
     def add(data: bytes, owner: str) -> None:

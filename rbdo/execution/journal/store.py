@@ -31,14 +31,17 @@ RUN_VERSION = 2
 
 # Formulas may be called millions of times, and quicker than they could be stored. So only this many calls are kept of
 # those that take less than these seconds. Both values are judgements.
-_QUICK, _MOST_QUICK_RUNS = 1e-3, 10_000
+_QUICK = 1e-3
+_MOST_QUICK_RUNS = 10_000
 # The runs that confirm a model are chosen among so many from each end of the journal. It bounds the time to read them.
 _RUNS_LOOKED_AT = 500
 
 
 class Journal:
     def __init__(self, path: Path, models: Models, timeout: float | None) -> None:
-        self._path, self._models, self._timeout = path, models, timeout
+        self._path = path
+        self._models = models
+        self._timeout = timeout
         self.warnings: list[Diagnostic] = []
         self._statements: list[tuple[str, tuple[Any, ...]]] = []  # not yet saved
         self._next_save = self._seconds_per_save = 0.0
@@ -82,7 +85,9 @@ class Journal:
 
     def _identify(self, place: int, run_again: Callable[[Request], Run]) -> int:
         """Gives the number of this model, which is a new one if its code, its files or its answers have changed."""
-        database, change, (name, mark) = self._database, "", self._marks[place]
+        database = self._database
+        change = ""
+        (name, mark) = self._marks[place]
         alike = "SELECT model FROM fingerprints WHERE fingerprint = ? ORDER BY model DESC"
         for (model,) in database.execute(alike, (mark,)).fetchall():
             files = dict(database.execute("SELECT path, sha256 FROM files WHERE model = ?", (model,)))
@@ -122,7 +127,8 @@ class Journal:
         if not count:
             return None
         stored = self._database.execute(f"SELECT fingerprint FROM fingerprints {of_this_name} ORDER BY id", (name,))
-        marks, (digest, ours, solver, parts) = [text.split(";", 3) for (text,) in stored], mark.split(";", 3)
+        marks = [text.split(";", 3) for (text,) in stored]
+        (digest, ours, solver, parts) = mark.split(";", 3)
         comparable = [each for each in marks if each[1:2] == [ours] and len(each) == 4]
         ending = f"Its {count} earlier runs are kept there, but not used."
         if not comparable:

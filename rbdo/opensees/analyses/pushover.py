@@ -95,7 +95,9 @@ class Pushover:
             if self.steps == 1 and not gravity_comes_first:
                 before_a_single_step()
             return steps
-        node, dof, target = self.control.node, self.control.dof, self.target or 0.0
+        node = self.control.node
+        dof = self.control.dof
+        target = self.target or 0.0
 
         def by_displacement(start: float, end: float) -> tuple[int]:
             aim(node, dof, target, (end - start) / (1 - start))
@@ -165,7 +167,8 @@ def march(aim: Aim, steps: int, tolerance: float, failure: str, push: float = 0.
     """
     # Progress is counted in whole units, so that the increments add up to exactly the whole stage.
     whole = size = 2**_MOST_HALVINGS
-    done, total = 0, steps * whole
+    done = 0
+    total = steps * whole
     yield
     while done < total:
         if _step(lambda: aim(done / total, (done + size) / total), tolerance, push):  # noqa: B023

@@ -29,7 +29,8 @@ class Response(ABC):
 
     def __post_init__(self) -> None:
         for field in fields(self):  # type: ignore[arg-type]
-            value, what = getattr(self, field.name), f"The {field.name} of a {type(self).__name__}"
+            value = getattr(self, field.name)
+            what = f"The {field.name} of a {type(self).__name__}"
             if field.type is int:
                 set_frozen(self, **{field.name: whole(value, what, least=0 if field.name in _TAGS else 1)})
             elif field.type is float:
@@ -102,7 +103,8 @@ class DriftRatio(Response):
     def check(self, name: str) -> None:
         for node in (self.lower, self.upper):
             _check_node(name, node, self.dof)
-        below, above = raw_ops.nodeCoord(self.lower), raw_ops.nodeCoord(self.upper)
+        below = raw_ops.nodeCoord(self.lower)
+        above = raw_ops.nodeCoord(self.upper)
         axis = len(below) if self.vertical is None else whole(self.vertical, f"The vertical of response {name!r}")
         if axis > len(below) or axis == self.dof or above[axis - 1] <= below[axis - 1]:
             raise ProblemError(

@@ -49,7 +49,8 @@ class Staged:
         refused = self._without_ddm(by_positioner)
         wanted = [(each, found) for each, found in by_positioner if found.keys() - refused.keys()]
         parameters = Parameters([each for each, _ in wanted])
-        session, gaps = Session(parameters), dict[str, None]()
+        session = Session(parameters)
+        gaps = dict[str, None]()
         ask = partial(_with_derivatives, session, len(wanted), gaps)
 
         def script() -> dict[str, Array]:
@@ -111,7 +112,8 @@ def _values_only(query: Callable[..., Any], *arguments: Any) -> Array:
 def _with_derivatives(
     session: Session, count: int, gaps: dict[str, None], query: Callable[..., Any], *arguments: Any
 ) -> Array:
-    values, call = _values_only(query, *arguments), session.calls[-1]
+    values = _values_only(query, *arguments)
+    call = session.calls[-1]
     derivatives = np.full((len(values), count), np.nan) if call.derivatives is None else np.array(call.derivatives)
     if call.gap and np.isnan(derivatives).any():
         gaps[call.gap] = None

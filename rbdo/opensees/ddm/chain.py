@@ -31,7 +31,8 @@ class _Linearized(Replay):
 
     def __init__(self, calls: Sequence[Call], columns: Mapping[Slot, tuple[int | None, float]], shaken: str) -> None:
         super().__init__(calls)
-        self._columns, self._shaken = columns, shaken
+        self._columns = columns
+        self._shaken = shaken
         self._changes: dict[int, float] = {}
         self._random = random.Random(0) if shaken else None
         self.gaps: dict[str, None] = {}
@@ -71,7 +72,9 @@ class Chain:
 
     def __init__(self, script: UserFunction, calls: Sequence[Call], found: Sequence[TracedParameter]) -> None:
         """Takes the record of a run whose parameters were the positioners of `found`, in this order."""
-        self._script, self._calls, self._found = script, calls, found
+        self._script = script
+        self._calls = calls
+        self._found = found
         self._columns: dict[Slot, tuple[int | None, float]] = {}
         columns = itertools.count()
         for each in found:
@@ -94,7 +97,8 @@ class Chain:
         return result
 
     def _by(self, known: Mapping[str, float], base: Responses, name: str, value: float) -> Mapping[str, float | str]:
-        values, replay = {**known, name: value}, _Linearized(self._calls, self._columns, "")
+        values = {**known, name: value}
+        replay = _Linearized(self._calls, self._columns, "")
         moved = replay.play(self._script, values)
         if not self._is_covered(replay):
             where = ", ".join(replay.others) or "the model"

@@ -37,7 +37,9 @@ class DirectDifferentiation:
     """
 
     def __init__(self, structure: Structure, settings: Settings, parameters: Parameters) -> None:
-        self._structure, self._settings, self._parameters = structure, settings, parameters
+        self._structure = structure
+        self._settings = settings
+        self._parameters = parameters
         self.blockers: dict[str, None] = {}
         self.has_pushed = self.has_shaken = False  # under displacement control; in a transient analysis
         self.aims_at_totals = False  # whether a push aims at displacements that do not depend on the variables
@@ -57,7 +59,8 @@ class DirectDifferentiation:
         self.blockers[reason] = None
 
     def analyze(self, function: Callable[..., int], *arguments: Any) -> int:
-        settings, tags = self._settings, self._parameters.tags
+        settings = self._settings
+        tags = self._parameters.tags
         for reason in filter(None, [support.crash(self._structure), *self._faults_of_settings(arguments)]):
             self.block(reason)
         if settings.control and not self.has_pushed:
@@ -82,7 +85,8 @@ class DirectDifferentiation:
 
     def strain_slightly(self) -> None:
         """Makes a tiny step before a ramp, since the DDM of SteelMP is wrong in the step that first strains it."""
-        structure, steels = self._structure, self._steels
+        structure = self._structure
+        steels = self._steels
         if not steels or any(structure.series_of(each) != "Linear" for each in structure.patterns):
             return
         raw_ops.test("NormDispIncr", 1e100, 1)  # so small a step need not be in equilibrium
@@ -153,7 +157,8 @@ class DirectDifferentiation:
         self.has_shaken |= self._settings.is_transient
         for pattern in {int(path[1]) for _, path in self._parameters.paths("loadPattern")}:
             if pattern in self._structure.patterns:
-                factor, before = raw_ops.getLoadFactor(pattern), self._factors.get(pattern, 0.0)
+                factor = raw_ops.getLoadFactor(pattern)
+                before = self._factors.get(pattern, 0.0)
                 is_ramp = self._structure.series_of(pattern) in ("Linear", "Constant") and factor >= before
                 is_held = pattern in self._structure.held or not self._settings.is_transient
                 self._factors[pattern] = factor if is_ramp and is_held else math.nan
@@ -238,7 +243,8 @@ class DirectDifferentiation:
         if support.has_concrete_in_force_beams(structure):
             return None, inexact(f"{_PUSHED} with concrete in a forceBeamColumn", substitute="dispBeamColumn")
         # OpenSees holds the total displacement fixed, but increments add to the sway under gravity.
-        travel, rise = raw_ops.nodeDisp(*self._control) - self._push_start[0], time - self._push_start[1]
+        travel = raw_ops.nodeDisp(*self._control) - self._push_start[0]
+        rise = time - self._push_start[1]
         derivatives = [
             derivative if abs(rise * sway) <= _NEGLIGIBLE * abs(derivative * travel) else math.nan
             for derivative, sway in zip(self._each(raw_ops.sensLambda, pushed[0]), self._sway, strict=True)

@@ -165,7 +165,8 @@ def _tried(
 
     One replay is enough, since a script may refuse a value on one side.
     """
-    replays, errors = [], []
+    replays = []
+    errors = []
     for trial in trials:
         try:
             (replay := Replay(session.calls)).play(script, {**known, name: trial})

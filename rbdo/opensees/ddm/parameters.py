@@ -56,7 +56,9 @@ class Parameters:
                 raw_ops.parameter(self.dummy_parameter)
         if not self._unattached:
             return
-        waiting, messages, patterns = [], io.StringIO(), raw_ops.getPatterns()
+        waiting = []
+        messages = io.StringIO()
+        patterns = raw_ops.getPatterns()
         with redirect_stderr(messages):
             for tag, positioner, path in self._unattached:
                 if more_loads_follow and path[0] == "loadPattern" and path[1] not in patterns:
@@ -78,14 +80,16 @@ class Parameters:
 
 def partials(positioner: Positioner, known: Mapping[str, float], by: Collection[str]) -> dict[str, float]:
     """Gives the derivatives of the positioned quantity by those variables in `by` that it depends on."""
-    quantity, owner = positioner.quantity, positioner.label
+    quantity = positioner.quantity
+    owner = positioner.label
     if isinstance(quantity, str):
         return {quantity: 1.0} if quantity in by else {}
 
     def at(name: str, value: float) -> float:
         return real(call(quantity, Values({**known, name: value}), owner), owner)
 
-    probe, found = Values(known), {}
+    probe = Values(known)
+    found = {}
     call(quantity, probe, owner)
     for name in sorted(probe.read.intersection(by)):
         # This is near the cube root of the round-off, which is the best step for a central difference.

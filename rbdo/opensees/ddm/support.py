@@ -232,7 +232,8 @@ def _of_material(structure: Structure, arguments: Arguments, index: int) -> Plac
         return Place("E", ())  # it equals the first modulus, whose parameter moves both
     if index >= len(names := _MATERIALS.get(kind, ())):
         return inexact(f"with {kind}", kind) if not names else None
-    name, paths = names[index], list[Path]()
+    name = names[index]
+    paths = list[Path]()
     for element in structure.elements.values():
         if tag in element.materials and element.kind in COROTATIONAL_TRUSSES:
             return inexact(f"by the material of a {element.kind}", element.kind)

@@ -59,7 +59,8 @@ class Settings(dict[str, Arguments]):
         return self._latest[1]
 
     def aim(self, integrator: Arguments) -> None:
-        self["integrator"], self._latest = integrator, None
+        self["integrator"] = integrator
+        self._latest = None
 
     def note(self, name: str, arguments: Arguments) -> None:
         self._latest = None

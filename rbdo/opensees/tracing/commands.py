@@ -46,7 +46,8 @@ class Call(NamedTuple):
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
     global _listener
-    previous, _listener = _listener, listener
+    previous = _listener
+    _listener = listener
     try:
         yield
     finally:

@@ -127,7 +127,8 @@ def _put_back(aside: Path, file: Path) -> None:
 @contextmanager
 def _keeping_nothing() -> Iterator[None]:
     """Keeps a replay's figures, which are not real, out of logs and out of files beyond the current folder."""
-    original, here = builtins.open, os.getcwd() + os.sep
+    original = builtins.open
+    here = os.getcwd() + os.sep
 
     def diverted(file: Any, mode: str = "r", *arguments: Any, **options: Any) -> Any:
         is_named = isinstance(file, str | os.PathLike)

@@ -23,7 +23,8 @@ def canonical(name: str, arguments: Arguments) -> Arguments:
     """Gives the arguments with the usual name of their kind, and without those that change nothing."""
     if not (arguments and isinstance(arguments[0], str)):
         return arguments
-    kind, rest = _ALIASES.get((name, arguments[0]), arguments[0]), arguments[1:]
+    kind = _ALIASES.get((name, arguments[0]), arguments[0])
+    rest = arguments[1:]
     words = [word for word in rest if isinstance(word, str)]
     if name == "algorithm" and kind in ("Newton", "ModifiedNewton", "Linear") and not words:
         rest = ()  # these read only options, and pass over numbers and booleans

@@ -69,7 +69,8 @@ class Structure:
         self._section = self._pattern = 0  # the latest of each
 
     def add(self, name: str, arguments: Arguments) -> None:
-        number, arguments = len(self.commands), canonical(name, arguments)
+        number = len(self.commands)
+        arguments = canonical(name, arguments)
         self.commands.append((name, arguments))
         if name == "element":
             self.elements[arguments[1]] = self._element(*arguments)
@@ -78,7 +79,8 @@ class Structure:
         elif name == "uniaxialMaterial":
             self.materials[arguments[1]] = arguments
         elif name == "section":
-            self._section, self.sections[arguments[1]] = arguments[1], arguments
+            self._section = arguments[1]
+            self.sections[arguments[1]] = arguments
         elif name in ("patch", "layer", "fiber"):
             self._fibres[self._section].add(arguments[3 if name == "fiber" else 1])
         elif name == "geomTransf":
@@ -88,7 +90,8 @@ class Structure:
         elif name == "timeSeries":
             self.series[arguments[1]] = arguments
         elif name == "pattern":
-            self._pattern, self.patterns[arguments[1]] = arguments[1], arguments
+            self._pattern = arguments[1]
+            self.patterns[arguments[1]] = arguments
         elif name == "load":
             pattern = next(iter(numbers_after("-pattern", arguments)), self._pattern)
             self.nodal_loads[number] = Load(pattern, arguments[:1], _numbers(arguments[1:]))
@@ -108,7 +111,8 @@ class Structure:
             self.dimensions = next(word for word in arguments if not isinstance(word, str))
 
     def _element(self, kind: str, tag: int, *rest: int) -> Element:
-        nodes, numbers = rest[:2], _numbers(rest[2:])
+        nodes = rest[:2]
+        numbers = _numbers(rest[2:])
         if kind == "nonlinearBeamColumn":
             rule = rest[rest.index("-integration") + 1] if "-integration" in rest else "Lobatto"  # type: ignore[comparison-overlap]
             return Element(kind, tag, nodes, numbers[2], str(rule), numbers[0], numbers[1])

@@ -63,7 +63,8 @@ def task_b1(state: State, tolerance: float, loop: int) -> float:
     if state.skips_b1:  # a cost curve goes on from the points of its last target
         state.skips_b1 = False
         return 0.0
-    x, solver = state.program.x, state.settings.ball_solver
+    x = state.program.x
+    solver = state.settings.ball_solver
     together([partial(mode.minimize_within_ball, x, solver, tolerance) for mode in state.modes])
     if state.series is not None:
         state.series.follow_worst_points()
@@ -77,7 +78,9 @@ def task_b2(state: State) -> None:
     DSA-S keeps only the newest. At iteration N, DSA-MOOA also keeps point j if its violation exceeded rho^j - rho^N.
     The paper's violation is -g; here that is divided by the gradient norm, so that units do not matter.
     """
-    x, rho, n = state.program.x, state.settings.rho, len(state.history)
+    x = state.program.x
+    rho = state.settings.rho
+    n = len(state.history)
     for mode in state.modes:
         older = mode.older_points() if state.settings.variant == "dsa-mooa" else []
         kept = [point for point in older if point.violation > rho**point.iteration - rho**n]
@@ -90,7 +93,8 @@ def task_b3(state: State, tolerance: float, *, is_final: bool) -> bool:
 
     `state.program` is that problem. Says whether the solver converged.
     """
-    program, solver = state.program, state.settings.design_solver
+    program = state.program
+    solver = state.settings.design_solver
     with recording_failures() as failures:
         program.clip_to_bounds()
         program.rescale()

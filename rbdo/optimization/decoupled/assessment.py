@@ -34,7 +34,8 @@ from rbdo.solvers.base import NonlinSingleIneqOpt
 _STANDARD_ERRORS = 2.0  # within which a target counts as met; the manual promises it
 _NEGLIGIBLE_COST = 1e-4  # of the total; far below the error of any cost model
 # A probability below this share of its target is sampled only to this c.o.v., which leaves ample room for its error.
-_AMPLE, _ROUGH_COV = 0.02, 0.25
+_AMPLE = 0.02
+_ROUGH_COV = 0.25
 _SHARES_THE_RISK = 1.5  # a member that is farther than this beyond its system, in beta, has under 1% of the risk
 
 
@@ -44,7 +45,8 @@ class Assessment(ABC):
     requirement: Ball | SeriesTarget
 
     def __init__(self, first: FirstOrder) -> None:
-        self.first, self.found = first, first.found
+        self.first = first
+        self.found = first.found
         self.bound: float | None = None
         self.sampled: Estimate | None = None
 
@@ -63,7 +65,8 @@ class Assessment(ABC):
 
     def _rough_estimate(self, sampler: Sampler | None, options: SamplingOptions) -> Estimate | None:
         """Gives a quick estimate, if that shows a target to be met so amply that a closer one would decide nothing."""
-        target_pf, state = pf_from_beta(self.requirement.target_beta), self.requirement.target
+        target_pf = pf_from_beta(self.requirement.target_beta)
+        state = self.requirement.target
         if self.requirement.is_priced or not has_target(state) or not self.found.pf < _AMPLE * target_pf:
             return None
         rough = estimate(self.first.event, self.found, sampler, replace(options, cov=_ROUGH_COV, is_rough=True))
@@ -206,7 +209,8 @@ class SeriesAssessment(Assessment):
     requirement: SeriesTarget
 
     def __init__(self, evaluator: Evaluator, series: SeriesTarget, x: Array, modes: Sequence[ModeAssessment]) -> None:
-        self.requirement, event = series, SystemEvent(evaluator, cast(System, series.target), x)
+        self.requirement = series
+        event = SystemEvent(evaluator, cast(System, series.target), x)
         self._members = [each for each in modes if each.requirement in series.members]
         found = {
             each.requirement.target.name: each.found if each.bound is None else replace(each.found, constant=0.0)

@@ -26,7 +26,8 @@ class CorrectedTarget:
     """A limit state or a series system, with the target that task A1 holds it to."""
 
     def __init__(self, target: Target, target_beta: float) -> None:
-        self.target, self.target_beta = target, target_beta
+        self.target = target
+        self.target_beta = target_beta
         self.is_required = has_target(target) or bool(target.failure_cost)
         self.is_priced = bool(target.failure_cost)  # then its index matters beyond the target
         self._t = 1.0
@@ -105,7 +106,8 @@ class Ball(CorrectedTarget):
         """Does task B1 for this limit state. The solver gets the unit ball, and a gradient norm of about 1."""
         # A direction that is off by this angle misses the worst point by the tolerance.
         self._gradient_error = min(math.sqrt(2 * tolerance / max(self.radius, 1.0)), _ROUGHEST_GRADIENT)
-        g, radius = self.function(x), self.radius
+        g = self.function(x)
+        radius = self.radius
         start = self.worst if self.worst.any() else safeguards.leave_flat_origin(g, radius)
         unit = radius * scale_at(g, radius * start)
         values = []
@@ -117,7 +119,9 @@ class Ball(CorrectedTarget):
         solution = solver.solve(
             value, lambda u: g.gradient(radius * u) * radius / unit, start, tolerance / radius, self.memory
         )
-        self.worst, self.search_converged, self.memory = solution.point, solution.converged, solution.memory
+        self.worst = solution.point
+        self.search_converged = solution.converged
+        self.memory = solution.memory
         self.searches.append((x, radius * self.worst))
         self.scale = scale_at(g, radius * self.worst)
         self._slope = float(g.gradient(radius * self.worst) @ self.worst)

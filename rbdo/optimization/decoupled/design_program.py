@@ -36,7 +36,9 @@ class DesignProgram:
     minimizes_cost = True
 
     def __init__(self, evaluator: Evaluator, modes: Sequence[Ball], series: SeriesTarget | None) -> None:
-        self._evaluator, self._space, self._objective = evaluator, evaluator.space, evaluator.problem.objective
+        self._evaluator = evaluator
+        self._space = evaluator.space
+        self._objective = evaluator.problem.objective
         self._size = len(self._space.names)
         self._modes = list(modes)
         self._unions = [] if series is None else [series]
@@ -91,12 +93,15 @@ class DesignProgram:
 
     def active(self) -> Iterator[ActiveConstraint]:
         """Yields what holds the optimum, by the multipliers from gradients that the solver has already had."""
-        owners, factors, x = self.owners, self._factors()[1:], self.x
+        owners = self.owners
+        factors = self._factors()[1:]
+        x = self.x
         relaxations: dict[tuple[str, str, str, float], Array]
         relaxations = defaultdict(lambda: np.zeros(len(owners) + 2 * len(self.z)))
         for row, owner in enumerate(owners):
             if isinstance(owner, ConstraintFunction):
-                side, limit = "upper" if factors[row] > 0 else "lower", float(self._limits.offsets[row])
+                side = "upper" if factors[row] > 0 else "lower"
+                limit = float(self._limits.offsets[row])
                 relaxations["constraint", owner.name, side, limit][row] = abs(factors[row])
             elif owner not in self._free:
                 rate = 1.0 if isinstance(owner, SeriesTarget) else owner.t * owner.kept[-1].slope * factors[row]
@@ -125,8 +130,10 @@ class DesignProgram:
 
     def try_from(self, start: Array, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
         """Descends from another start, and stays only if that ends cheaper. Says whether it stayed."""
-        before, cost = (self.z, self.memory), self._cost(self.z)
-        self.z, self.memory = start, None
+        before = (self.z, self.memory)
+        cost = self._cost(self.z)
+        self.z = start
+        self.memory = None
         if self.descend(solver, tolerance) and self._cost(self.z) < cost - 10 * tolerance**2 * self._cost_scale:
             return True
         self.z, self.memory = before
@@ -150,7 +157,8 @@ class DesignProgram:
 
         bounds = (self._lower, self._upper)
         solution = solver.solve(values, self._gradients, self.z.copy(), *bounds, tolerance, self.memory)
-        self.z, self.memory = np.clip(solution.point, *bounds), solution.memory
+        self.z = np.clip(solution.point, *bounds)
+        self.memory = solution.memory
         return solution.converged
 
     @property
@@ -176,14 +184,16 @@ class DesignProgram:
 
     def _differentiated(self, z: Array) -> Iterator[tuple[Ball, KeptPoint]]:
         """Yields each kept point or, where gradients are dear, one whose gradient will do for it."""
-        x, is_dear = self._design(z), self._has_dear_gradients
+        x = self._design(z)
+        is_dear = self._has_dear_gradients
         for mode in self._modes:
             points = mode.stand_ins(x, self._radius(mode, z)) if is_dear and len(mode.kept) > 1 else mode.kept
             yield from ((mode, point) for point in points)
 
     def _union_beta(self, union: SeriesTarget, z: Array) -> tuple[float, Array]:
         """Gives its beta, and the gradient of that by z."""
-        places, gradient = [self._place(mode) for mode in union.members], np.zeros(len(z))
+        places = [self._place(mode) for mode in union.members]
+        gradient = np.zeros(len(z))
         beta, gradient[places] = union.beta(z[places])
         return beta / union.t, gradient / union.t
 
@@ -222,7 +232,8 @@ class DesignProgram:
         )
 
     def _cost_gradient(self, z: Array) -> Array:
-        x, objective = self._design(z), self._objective
+        x = self._design(z)
+        objective = self._objective
         gradient = self._by_z(
             z, expected_total(objective, partial(self._evaluator.gradient_x, x=x), self._probabilities(z))
         )
@@ -231,7 +242,10 @@ class DesignProgram:
         return gradient
 
     def _point_gradient(self, mode: Ball, point: KeptPoint, z: Array) -> Array:
-        evaluator, x, radius, unit = self._evaluator, self._design(z), self._radius(mode, z), point.unit
+        evaluator = self._evaluator
+        x = self._design(z)
+        radius = self._radius(mode, z)
+        unit = point.unit
         by_design = partial(mode.gradient_x, x, radius * unit)
         if mode not in self._free:
             return self._by_z(z, by_design())
@@ -254,7 +268,8 @@ class DesignProgram:
         scale = cost_scale(self._cost, self.z, length(self._cost_gradient(self.z)), bounds)
         if 1 / 3 < scale / self._cost_scale < 3:
             return False
-        self._cost_scale, self.memory = scale, None
+        self._cost_scale = scale
+        self.memory = None
         return True
 
 

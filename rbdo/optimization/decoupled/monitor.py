@@ -16,7 +16,8 @@ from rbdo.optimization.scaling import runaways
 _FIRST_B1 = 0.5  # the design is about to change a lot
 _LOOSEST_B1 = 0.003
 _NEAR = 0.05
-_LOOSEST_B3, _NEAR_B3 = 0.3, 0.04
+_LOOSEST_B3 = 0.3
+_NEAR_B3 = 0.04
 _NO_MOVE = 1e-4  # in the design's coordinates; no drawing shows so small a change
 # Tasks B3 in a row that do not halve the infeasibility. Twice as many are allowed if a feasible design was seen.
 _VAIN_ATTEMPTS = 3
@@ -41,13 +42,17 @@ class ConvergenceMonitor:
     """Neither task is solved more closely than the other's remaining error warrants."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._path = state, [state.program.z]
+        self._state = state
+        self._path = [state.program.z]
         self.b1_tolerance = _LOOSEST_B1 if state.history else _FIRST_B1
         self.b3_tolerance = _LOOSEST_B3
         self._has_been_near = bool(state.history) or not state.program.minimizes_cost
         self._outcome: Outcome | None = None  # of the latest task B3, if it could be the last
-        self._has_moved, self._b3_converged = True, False
-        self._infeasibility_before, self._vain_attempts, self._blocked_searches = math.inf, 0, 0
+        self._has_moved = True
+        self._b3_converged = False
+        self._infeasibility_before = math.inf
+        self._vain_attempts = 0
+        self._blocked_searches = 0
         self._worst: dict[Ball, Array] = {}
         if state.series is not None:
             state.series.start_over()
@@ -84,7 +89,8 @@ class ConvergenceMonitor:
 
     def after_b3(self, converged: bool) -> None:
         self._path.append(self._state.program.z)
-        self._has_moved, self._b3_converged = length(self._path[-1] - self._path[-2]) > _NO_MOVE, converged
+        self._has_moved = length(self._path[-1] - self._path[-2]) > _NO_MOVE
+        self._b3_converged = converged
         self._outcome = Outcome.OPTIMAL if converged and self.is_b3_final else None
 
     def dead_end(self) -> Outcome | None:

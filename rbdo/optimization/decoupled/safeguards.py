@@ -80,7 +80,8 @@ def _has_jumped(mode: Ball) -> bool:
     if whole < _TURNED or not points[0].any():
         return False
     for _ in range(_BISECTIONS):
-        z, u = np.mean(designs, axis=0), np.mean(points, axis=0)
+        z = np.mean(designs, axis=0)
+        u = np.mean(points, axis=0)
         halfway = Tangent.at(mode.function(space.design(z)), u)
         if halfway is None or not halfway.gradient_norm:
             return False
@@ -88,7 +89,9 @@ def _has_jumped(mode: Ball) -> bool:
         if max(gaps) < whole / 2 or (min(gaps) > whole / 4 and sum(gaps) < 1.2 * whole):
             return False
         nearer = int(np.argmin(gaps))
-        designs[nearer], points[nearer], alphas[nearer] = z, u, halfway.alpha
+        designs[nearer] = z
+        points[nearer] = u
+        alphas[nearer] = halfway.alpha
     return True
 
 
@@ -185,7 +188,8 @@ def presample(state: State) -> None:
 
 def _presample_mode(state: State, mode: Ball) -> float:
     """Gives the error that sampling will leave in beta."""
-    g, options = mode.function(state.program.x), state.verification.options
+    g = mode.function(state.program.x)
+    options = state.verification.options
     if (tangent := Tangent.at(g, mode.radius * mode.worst)) is None:
         return 0.0
     pf, error = rough_pf(g, tangent.projection, options)
@@ -250,7 +254,8 @@ def correct_members(state: State) -> bool:
 
     Says whether a member's t has changed.
     """
-    system, tolerated = state.assessed_system, state.evaluator.effort.tolerated_system_error
+    system = state.assessed_system
+    tolerated = state.evaluator.effort.tolerated_system_error
     if system is None or system.sampled is None:
         return False
     if not (tolerated is None or state.has_corrected_members or abs(system.next_t - 1) > tolerated):

@@ -18,7 +18,8 @@ _IDLE_SHARE = 0.02
 _AT_REST = 0.01  # a smaller move of a worst point changes the system's beta by less than task A1 resolves
 _PRECISION = 5e-4  # of the union's probability, which is 1e-4 in beta
 # These keep the mean well scaled, and a member that others mask in sight. They are judgements.
-_MOST_POWER, _LEAST_EXCLUSIVE = 4.0, 1e-3
+_MOST_POWER = 4.0
+_LEAST_EXCLUSIVE = 1e-3
 _UNSETTLED = 1e-3  # the loosest tolerance of task A1, so that it goes on after a change
 
 
@@ -37,8 +38,12 @@ class SeriesTarget(CorrectedTarget):
             mode.beta = max(mode.target_beta, beta_from_pf(pf_from_beta(self.target_beta) / len(members)))
         self.members = list(members)
         self._anchor = np.zeros((len(members), 1))  # the worst points for which the mean was fitted
-        self._log_pf, self._log_members, self._elasticities = 0.0, np.zeros(len(members)), np.ones(len(members))
-        self._power, self._updates, self._has_just_changed = 1.0, 0, False
+        self._log_pf = 0.0
+        self._log_members = np.zeros(len(members))
+        self._elasticities = np.ones(len(members))
+        self._power = 1.0
+        self._updates = 0
+        self._has_just_changed = False
 
     def start_over(self) -> None:
         self._updates = 0
@@ -61,19 +66,23 @@ class SeriesTarget(CorrectedTarget):
 
     def follow_worst_points(self) -> None:
         """Fits the mean again, if the members' worst points have moved."""
-        directions, betas = self._directions, np.array([mode.beta for mode in self.members])
+        directions = self._directions
+        betas = np.array([mode.beta for mode in self.members])
         points = betas[:, None] * directions
         # The allowance grows, so that the rounds of task A1 end even if the points never rest.
         self._has_just_changed = bool(np.abs(points - self._anchor).max() > _AT_REST * 1.3**self._updates)
         if not self._has_just_changed:
             return
-        self._anchor, self._updates = points, self._updates + 1
+        self._anchor = points
+        self._updates += 1
         planes = self._planes(betas)
-        pf, members = union_probability(planes, _PRECISION)[0], scipy.special.ndtr(-betas)
+        pf = union_probability(planes, _PRECISION)[0]
+        members = scipy.special.ndtr(-betas)
         exclusive = np.array([density for density, _ in union_faces(planes)]) / [*map(normal_density, betas)]
         # The more the members overlap, the more the largest alone counts. The power also grows to damp the rounds.
         self._power = min(members.sum() / pf, _MOST_POWER) * 1.2 ** max(self._updates - 3, 0)
-        self._log_pf, self._log_members = math.log(pf), np.log(members)
+        self._log_pf = math.log(pf)
+        self._log_members = np.log(members)
         self._elasticities = np.maximum(exclusive, _LEAST_EXCLUSIVE) * members / pf
 
     def exact_beta(self, betas: Array, *, is_rough: bool = False) -> float:
@@ -90,7 +99,8 @@ class SeriesTarget(CorrectedTarget):
 
     def beta(self, betas: Array) -> tuple[float, Array]:
         """Gives a smooth stand-in for `exact_beta` near the present betas, and its derivatives by them."""
-        logs, total = scipy.special.log_ndtr(-betas), self._elasticities.sum()
+        logs = scipy.special.log_ndtr(-betas)
+        total = self._elasticities.sum()
         terms = np.log(self._elasticities / total) + self._power * (logs - self._log_members)
         pf = math.exp(min(self._log_pf + total / self._power * scipy.special.logsumexp(terms), -0.01))
         beta = beta_from_pf(max(pf, 1e-300))

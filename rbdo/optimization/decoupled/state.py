@@ -42,8 +42,12 @@ class State:
     def __init__(
         self, context: OptimizationContext, settings: "DSOptimizationAnalysis", budget: Budget | None = None
     ) -> None:
-        self.context, self.settings, self.verification = context, settings, context.verification
-        self.evaluator, self.history, problem = context.evaluator, context.history, context.problem
+        self.context = context
+        self.settings = settings
+        self.verification = context.verification
+        self.evaluator = context.evaluator
+        self.history = context.history
+        problem = context.problem
         self.tolerance = settings.tolerance or self.evaluator.precision.task_a1
         self.overlooked = 0.0  # a further shortfall in beta that task A1 may leave, since sampling cannot tell it
         absorbed = absorbed_members(problem)
@@ -99,7 +103,8 @@ class State:
         log.info("iteration %d: cost %.6g, index %s, %d runs", len(self.history), iteration.cost, shown, iteration.runs)
 
     def assess_by_form(self) -> None:
-        search, x = self.verification.search, self.program.x
+        search = self.verification.search
+        x = self.program.x
         if not self.verification.is_first_order:
             # As loose as task B1, whose point is then accepted without another run.
             search = replace(search, tolerance=search.tolerance or 2 * math.sqrt(self.tolerance))
@@ -114,7 +119,8 @@ class State:
         is_priced = requirement.is_priced or (self.series and self.series.is_priced)
         beta = math.inf if is_priced else max(needed, default=requirement.radius) + 0.5
         earlier = self.earlier_points.get(state, ())
-        solver, x = self.settings.ball_solver, self.program.x
+        solver = self.settings.ball_solver
+        x = self.program.x
         # Sampling needs no better direction than the search's tolerance allows.
         error = 0.0 if self.verification.is_first_order else (search.tolerance or 0.0) / 5
         assessment = ModeAssessment(requirement, x, search, solver, earlier, beta, error)
@@ -128,15 +134,14 @@ class State:
         together([partial(each.sample, self.verification.sampler, self.verification.options) for each in assessments])
         for each in assessments:
             if (sampled := each.sampled) is not None:
-                message, runs = (
-                    "sampling: %s has pf %.3e (c.o.v. %.1f%%, index %.4f), %d runs",
-                    self.evaluator.runs.total,
-                )
+                message = "sampling: %s has pf %.3e (c.o.v. %.1f%%, index %.4f), %d runs"
+                runs = self.evaluator.runs.total
                 log.info(message, each.requirement.target.name, sampled.pf, 100 * sampled.cov, each.beta, runs)
 
     def agrees(self, assessment: Assessment) -> bool:
         """Says whether task A3 may leave this t as it is."""
-        requirement, program = assessment.requirement, self.program
+        requirement = assessment.requirement
+        program = self.program
         cost = self.context.problem.objective.failure_costs.get(requirement.target.name)
         # The most reliable design would not follow a small change of t.
         if requirement.is_priced and not program.minimizes_cost and assessment.beta >= requirement.target_beta:
@@ -147,7 +152,8 @@ class State:
 
     def _is_too_dear(self, assessment: Assessment) -> bool:
         """Says whether the design is clearly safer than its target, at a price that matters."""
-        requirement, sampled = assessment.requirement, assessment.sampled
+        requirement = assessment.requirement
+        sampled = assessment.sampled
         if sampled is None or sampled.pf * (1 + 2 * sampled.cov) >= pf_from_beta(requirement.target_beta):
             return False
         targets = (each for each in self.program.active() if each.kind == "target")

@@ -89,7 +89,9 @@ class Estimator:
         )
 
     def _analysed(self, allowed: float) -> ReliabilityResult:
-        parts, sampler, options = self._parts, self._settings.sampler, self._settings.options
+        parts = self._parts
+        sampler = self._settings.sampler
+        options = self._settings.options
         try:
             if self._settings.is_first_order:
                 return total(parts, lambda each: form_result(each.first, {}))

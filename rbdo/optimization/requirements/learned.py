@@ -182,7 +182,8 @@ class Learned(Requirement):
 
     def sharpen(self, x: Array) -> bool:
         """Learns at this very design, and probes for further modes. Says whether it has found any."""
-        space, options = self._context.evaluator.space, self._context.verification.options
+        space = self._context.evaluator.space
+        options = self._context.verification.options
         known = self._probed_at
         if known is not None and np.abs(space.coordinates(x) - space.coordinates(known)).max() < _LEAST_RADIUS:
             return False
@@ -213,7 +214,8 @@ class Learned(Requirement):
         return verdict
 
     def verdict(self, x: Array) -> Verdict:
-        context, target = self._context, self._event.target
+        context = self._context
+        target = self._event.target
         spare = self._spare(x)
         if spare >= _REMOTE:
             return self._as_a_bound()

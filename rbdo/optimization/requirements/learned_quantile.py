@@ -28,7 +28,9 @@ class SmoothQuantile:
         self._margins = margins = event.margins(x, self._points)
         rough = quantile(margins, sample[1], pf := pf_from_beta(self._beta))
         near = np.abs(margins - rough) < 12 * blur
-        below, offsets, weights = self._weights[~near & (margins < rough)].sum(), margins[near], self._weights[near]
+        below = self._weights[~near & (margins < rough)].sum()
+        offsets = margins[near]
+        weights = self._weights[near]
 
         def excess(level: float) -> float:
             return float(below + weights @ scipy.special.ndtr((level - offsets) / blur) - pf)

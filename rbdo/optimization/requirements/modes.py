@@ -80,7 +80,8 @@ class Mode:
         # Between designs that are far apart, the slopes of one mode may differ as much as those of two.
         if cosine > _ALIGNED and self.approximation.distance_to(other.approximation) > _FAR_APART:
             return True
-        own, others = self._own_slopes, other._own_slopes
+        own = self._own_slopes
+        others = other._own_slopes
         return bool(own @ others >= _ALIKE * length(own) * length(others))
 
     def adapted(self, x: Array) -> "Mode":

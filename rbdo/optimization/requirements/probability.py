@@ -143,7 +143,8 @@ class Probability(Requirement):
         betas = self.components(x)
         index = float(self.indices(betas).min())
         allowed = pf_from_beta(self._aim(index))
-        places, jobs = [], []
+        places = []
+        jobs = []
         for probability, mode_set, place in self._lone_modes():
             if betas[place] > 0 and probability * pf_from_beta(betas[place]) > _WORTH_A_SAMPLE * allowed:
                 places.append(place)

@@ -110,7 +110,8 @@ class Quantile(Requirement):
         return True
 
     def verify(self, x: Array) -> Verdict:
-        problem, options = self._context.problem, self._context.verification.options
+        problem = self._context.problem
+        options = self._context.verification.options
         scan = self._scan
         if not has_only_data(problem):
             self._samples_drawn += 1

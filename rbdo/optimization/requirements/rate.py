@@ -33,7 +33,9 @@ _PROBES = 10  # designs at which the need for more curves is judged
 _ALLOWED_ERROR = 0.3  # of the c.o.v. It may remain in the change of a capacity from a design to those around it.
 _CURVES_PER_VARIABLE = 35  # after which more error may remain, so that the search ends
 _SLOPE = 2.5  # of a usual hazard curve in log-log
-_AMPLE, _ROUGH_COV = 0.5, 0.15  # a rate below this share of its target is sampled only to this c.o.v.
+# A rate below this share of its target is sampled only to this c.o.v.
+_AMPLE = 0.5
+_ROUGH_COV = 0.15
 MOST_RATE = 0.1  # a year, of a failure that has only a cost
 _USUAL_ERROR = 0.08  # of a mean capacity, below which it is hardly held against a design
 _CAUTION = 0.3  # standard errors, by which a forecast is lowered away from the designs that were measured
@@ -44,10 +46,12 @@ class Rates:
     """What the rates of one problem do together, since they share their runs."""
 
     def __init__(self, context: OptimizationContext, targets: Sequence[Target]) -> None:
-        self.context, evaluator = context, context.evaluator
+        self.context = context
+        evaluator = context.evaluator
         self.analysis = IncrementalAnalysis(evaluator, targets, context.verification.options, evaluator.space.start)
         self.members = [Rate(self, each) for each in targets]
-        self._entries, self._random = Entries(evaluator), np.random.default_rng([context.seed, 2])
+        self._entries = Entries(evaluator)
+        self._random = np.random.default_rng([context.seed, 2])
         self._estimates = self._curves = 0
 
     def _guarded(self, x: Array, work: Callable[[], T]) -> T:
@@ -61,7 +65,8 @@ class Rates:
 
     def _learn(self, x: Array) -> None:
         """Traces curves at designs around this one, until the capacities are known well enough there."""
-        analysis, scattered = self.analysis, partial(self._entries.scattered, x, _SCATTER)
+        analysis = self.analysis
+        scattered = partial(self._entries.scattered, x, _SCATTER)
         probes = scattered(np.random.default_rng(0), _PROBES)
         for _ in range(_MOST_ROUNDS):
             for each in self.members:
@@ -139,7 +144,8 @@ class Rate(Requirement):
         if self._known[0] is not capacities:  # all was learned anew
             self._estimates = []
         if self._known != (capacities, len(capacities)):
-            self._known, self._forecast = (capacities, len(capacities)), self._analysis.forecast(self.target, x)
+            self._forecast = self._analysis.forecast(self.target, x)
+            self._known = (capacities, len(capacities))
             self._shares = self._analysis.shares(self.target, x)
             self._calibrate()
 
@@ -190,7 +196,8 @@ class Rate(Requirement):
         slopes = np.zeros(len(x))
         for i in np.flatnonzero(self.approximated & (space.least < space.most)):
             move = _STEP * (np.arange(len(x)) == i)
-            below, above = space.design(coordinates - move), space.design(coordinates + move)
+            below = space.design(coordinates - move)
+            above = space.design(coordinates + move)
             distance = space.logarithms(above)[i] - space.logarithms(below)[i]
             slopes[i] = (self._cautious(above) - self._cautious(below)) / distance
         return slopes[None]

@@ -65,10 +65,12 @@ class Descent:
     def _converge(self, z: Array) -> End:
         """Uses SQP, which takes few steps. Where kinks stall it, the bundle method goes on."""
         if self.settings.refine:
-            program, slack = self.program, self._slack()
+            program = self.program
+            slack = self._slack()
             program.rescale(z)
             solver = SQPNonlinMultiIneqOpt(self.settings.direction_solver, move_limit=0.1, max_iterations=60)
-            bounds, hessian = (program.lower, program.upper), np.eye(len(z))
+            bounds = (program.lower, program.upper)
+            hessian = np.eye(len(z))
             solution = solver.solve(
                 lambda z: program.values(z) + slack, program.gradients, z, *bounds, self.tolerance, hessian
             )
@@ -78,11 +80,13 @@ class Descent:
         return self._end(*self._proximal(z, min(3 * self.tolerance, _NEARBY)))
 
     def _proximal(self, z: Array, tolerance: float) -> tuple[Array, bool]:
-        settings, is_optimal = self.settings, False
+        settings = self.settings
+        is_optimal = False
         for step in proximal_steps(
             self.program, z, settings.direction_solver, settings.active_ratio, tolerance, int(settings.max_iterations)
         ):
-            z, is_optimal = step.z, step.is_final
+            z = step.z
+            is_optimal = step.is_final
             self.report(z, step.active_samples)
         return z, is_optimal
 
@@ -96,7 +100,8 @@ class Descent:
 
     def _end(self, z: Array, is_optimal: bool) -> End:
         """Takes the shortest steps that make the design feasible."""
-        program, slack = self.program, self._slack()[1:]
+        program = self.program
+        slack = self._slack()[1:]
         for attempts_left in reversed(range(_MOST_RESTORING_STEPS)):
             rows = program.values(z)[1:]
             violations = np.where(rows + slack <= self.tolerance**2, 0.0, rows)

@@ -38,7 +38,9 @@ def least_buffered_target(problem: Problem) -> float:
 
 def chosen_draws(context: OptimizationContext) -> WeightedSampler:
     """Gives the call's sampler. By default it is plain sampling where that is quick, or where there are data."""
-    problem, verification, effort = context.problem, context.verification, context.evaluator.effort
+    problem = context.problem
+    verification = context.verification
+    effort = context.evaluator.effort
     count = plain_count(problem, least_buffered_target(problem), verification.options.cov)
     if (sampler := verification.sampler) is None and not verification.is_first_order:
         single_calls = count * sum(not each.vectorized for each in problem.limit_states)
@@ -60,7 +62,9 @@ class Centres:
     """The design points of all targets, at about the distance that they will have at the optimum."""
 
     def __init__(self, evaluator: Evaluator, targets: Sequence[Target], search: DesignPointSearch) -> None:
-        self._evaluator, self._targets, self._search = evaluator, targets, search
+        self._evaluator = evaluator
+        self._targets = targets
+        self._search = search
         self._analyses: list[FirstOrder | None] = [None] * len(targets)
         self._groups: tuple[DesignPoints, ...] = ()
         self._x: Array | None = None
@@ -74,7 +78,8 @@ class Centres:
             FirstOrder.search(self._evaluator, target, x, self._search, None, earlier)
             for target, earlier in zip(self._targets, self._analyses, strict=True)
         ]
-        self._x, self._analyses = x, list(analyses)
+        self._x = x
+        self._analyses = list(analyses)
         self.doubts = tuple(text for each in analyses for text in each.found.doubts)
         self.trouble = (
             " ".join(each.found.trouble for each in analyses if each.found.trouble and each.found.constant != 0) or None

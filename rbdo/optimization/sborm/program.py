@@ -36,13 +36,18 @@ class SampledProgram:
     """
 
     def __init__(self, evaluator: Evaluator, targets: Sequence[Target], points: Array, weights: Array) -> None:
-        self._evaluator, self._targets, self._points, self._weights = evaluator, targets, points, weights
+        self._evaluator = evaluator
+        self._targets = targets
+        self._points = points
+        self._weights = weights
         needed = {name for target in targets for cut in cut_sets_of(target) for name in cut}
         self._states = [state for state in evaluator.problem.limit_states if state.name in needed]
         self._cut_sets = [self._padded(cut_sets_of(target)) for target in targets]
         self._buffered_targets = [buffered_target_of(target) for target in targets]
-        self._cost, self.limits = evaluator.problem.objective.initial_cost, ConstraintRows(evaluator)
-        self._cost_scale, self._scales = 1.0, np.ones(len(targets))
+        self._cost = evaluator.problem.objective.initial_cost
+        self.limits = ConstraintRows(evaluator)
+        self._cost_scale = 1.0
+        self._scales = np.ones(len(targets))
         self.lower, self.upper = finite_bounds(evaluator.space)
         self.target_count = len(targets)
         self._members = lru_cache(3)(self._evaluate)
@@ -78,13 +83,15 @@ class SampledProgram:
         return np.asarray(np.r_[self.cost(z) / self._cost_scale, (limits - self.limits.offsets) * self.limits.factors])
 
     def deterministic_gradients(self, z: Array) -> Array:
-        evaluator, x = self._evaluator, self._evaluator.space.design(z)
+        evaluator = self._evaluator
+        x = self._evaluator.space.design(z)
         rows = np.array([evaluator.gradient_x(self._cost, x), *together(self.limits.gradient_jobs(x))])
         return np.asarray(rows * np.r_[1 / self._cost_scale, self.limits.factors][:, None] * evaluator.space.slopes(x))
 
     def rescale(self, z: Array) -> None:
         """Makes a unit step change each row by about 1."""
-        evaluator, x = self._evaluator, self._evaluator.space.design(z)
+        evaluator = self._evaluator
+        x = self._evaluator.space.design(z)
         self.limits.rescale(x)
         is_free = not evaluator.needs_run(self._cost, x)
         gradient_norm = length(evaluator.gradient_x(self._cost, x) * evaluator.space.slopes(x))
@@ -95,7 +102,8 @@ class SampledProgram:
 
     def active_samples(self, z: Array, ratio: float) -> list[Tail]:
         """Gives each target's worst samples, up to `ratio` times its probability. Only they need gradients."""
-        members, tails = self._members(tuple(z)), []
+        members = self._members(tuple(z))
+        tails = []
         for i, (cut_sets, buffered_target, scale) in enumerate(
             zip(self._cut_sets, self._buffered_targets, self._scales, strict=True)
         ):
@@ -125,7 +133,9 @@ class SampledProgram:
 
     def _differentiate(self, key: tuple[float, ...]) -> Array:
         """Gives each superquantile's gradient: that of the governing limit state, averaged over the tail."""
-        z, members, rows = np.array(key), by_severity(self._members(key)), []
+        z = np.array(key)
+        members = by_severity(self._members(key))
+        rows = []
         for i, cut_sets in enumerate(self._cut_sets):
             _, shares = self._ranked(tuple(z))[i]
             tail = np.flatnonzero(shares)
@@ -138,10 +148,12 @@ class SampledProgram:
 
     def _sample_gradients(self, z: Array, wanted: Mask) -> Array:
         """Gives a gradient for each wanted limit state and sample. A failed run has none."""
-        evaluator, x = self._evaluator, self._evaluator.space.design(z)
+        evaluator = self._evaluator
+        x = self._evaluator.space.design(z)
         gradients = evaluator.sample_gradients(self._states, x, self._points, wanted)
         return np.asarray(np.nan_to_num(gradients) * evaluator.space.slopes(x))
 
     def _padded(self, cut_sets: list[tuple[str, ...]]) -> Indices:
-        places, longest = {state.name: i for i, state in enumerate(self._states)}, max(map(len, cut_sets))
+        places = {state.name: i for i, state in enumerate(self._states)}
+        longest = max(map(len, cut_sets))
         return np.array([np.resize([places[name] for name in cut], longest) for cut in cut_sets])

@@ -13,7 +13,8 @@ from rbdo.solvers.dc_bundle import Split, minimize_difference
 
 # The first three lines are the paper's theta, lambda and kappa, for rows and variables that are scaled. All values
 # here, and the factors that update them, trade short steps against rejected ones, and are judgements.
-_FIRST_PENALTY, _MOST_PENALTY = 3.0, 1e5
+_FIRST_PENALTY = 3.0
+_MOST_PENALTY = 1e5
 _PROXIMITY = 1.0
 _ENOUGH_OF_THE_PREDICTION = 0.01
 _MOST_BUNDLE_STEPS = 40
@@ -40,13 +41,16 @@ class Subproblem:
     def split(self, w: Array) -> Split:
         """Follows its appendix A. The first part is the penalized cost plus the second, theta times Lambda."""
         size = self.gradients.shape[1]
-        step, rows = w[:size], self.values + self.gradients @ w[:size]
+        step = w[:size]
+        rows = self.values + self.gradients @ w[:size]
         factors = np.r_[1.0, self.penalty * (rows[1:] > 0)]
         value = float(factors @ rows + self.proximity * (w @ w) / 2)
         slope = self.proximity * w + np.r_[factors @ self.gradients, np.zeros(len(self.tails))]
-        second, second_slope = 0.0, np.zeros(len(w))
+        second = 0.0
+        second_slope = np.zeros(len(w))
         for i, tail in enumerate(self.tails):
-            gamma, samples = self.gammas[i] + w[size + i], np.arange(len(tail.weights))
+            gamma = self.gammas[i] + w[size + i]
+            samples = np.arange(len(tail.weights))
             losses = tail.losses + tail.slopes @ step
             weakest = np.take_along_axis(tail.cut_sets, losses[tail.cut_sets, samples].argmin(axis=1)[:, None], 1)[:, 0]
             by_cut_set = losses[weakest, samples]
@@ -74,15 +78,19 @@ def proximal_steps(
     Beyond the paper: gamma starts each step at its best value, the quantile, and the penalty grows only while the
     subproblem's solution violates a constraint. A penalty that is larger than needed keeps the steps short.
     """
-    penalty, proximity, tails = _FIRST_PENALTY, _PROXIMITY, None
+    penalty = _FIRST_PENALTY
+    proximity = _PROXIMITY
+    tails = None
     for _ in range(most):
         if tails is None:
             program.rescale(z)
-            tails, here = program.active_samples(z, active_ratio), program.values(z)
+            tails = program.active_samples(z, active_ratio)
+            here = program.values(z)
             # The stricter scale of a limit is for the final tolerance. As a penalty it would stall the bundle.
             gradients = program.deterministic_gradients(z)
             scales = np.r_[1.0, np.maximum(np.linalg.norm(gradients[1:], axis=1), 1.0), np.ones(len(tails))]
-            gammas, count = np.array([_quantile(tail) for tail in tails]), len(gradients)
+            gammas = np.array([_quantile(tail) for tail in tails])
+            count = len(gradients)
             reach = np.r_[np.full(len(z), _LONGEST_STEP), np.abs(gammas) + len(z)]
             lower = np.maximum(-reach, np.r_[program.lower - z, -reach[len(z) :]])
             upper = np.minimum(reach, np.r_[program.upper - z, reach[len(z) :]])
@@ -90,7 +98,8 @@ def proximal_steps(
             return
         model = Subproblem((here / scales)[:count], gradients / scales[:count, None], tails, gammas, penalty, proximity)
         w = minimize_difference(model.split, lower, upper, solver, tolerance / 3, _MOST_BUNDLE_STEPS)
-        trial, is_feasible = np.clip(z + w[: len(z)], program.lower, program.upper), model.violation(w) <= tolerance
+        trial = np.clip(z + w[: len(z)], program.lower, program.upper)
+        is_feasible = model.violation(w) <= tolerance
         active = sum(len(tail.weights) for tail in tails)
         if length(trial - z) <= tolerance and (is_feasible or penalty == _MOST_PENALTY):
             has_value = finite(program.values(trial))
@@ -98,7 +107,9 @@ def proximal_steps(
             return
         before, after = (_penalized(rows / scales, penalty) for rows in (here, program.values(trial)))
         if after <= before - _ENOUGH_OF_THE_PREDICTION * (before - model.split(w).value):
-            z, proximity, tails = trial, max(proximity / 2, _PROXIMITY), None
+            z = trial
+            proximity = max(proximity / 2, _PROXIMITY)
+            tails = None
             yield Step(z, active, False)
         else:
             proximity *= 2 if finite(after) else 8

@@ -40,15 +40,19 @@ _SETTLED = 0.1  # a move in the design's coordinates
 
 class SBORMRun:
     def __init__(self, context: OptimizationContext, settings: "SBORM") -> None:
-        self._context, self._evaluator, self._options = context, context.evaluator, context.verification.options
-        self._targets, self._sampler = targets_of(context.problem), chosen_draws(context)
+        self._context = context
+        self._evaluator = context.evaluator
+        self._options = context.verification.options
+        self._targets = targets_of(context.problem)
+        self._sampler = chosen_draws(context)
         self._centres = None
         if self._sampler.needs_design_points:
             self._centres = Centres(self._evaluator, self._targets, context.verification.search)
         self._problem = SampleProblem(context, settings)
 
     def solve(self) -> Candidate:
-        evaluator, problem = self._evaluator, self._context.problem
+        evaluator = self._evaluator
+        problem = self._context.problem
         if self._centres is not None:
             self._approach(self._centres)
         sample = self._sample(self._draws(0))
@@ -86,7 +90,8 @@ class SBORMRun:
         for _ in range(_MOST_RECENTRINGS):
             centres.move_to(self._problem.x)
             if not centres.exist and self._may_sample_plainly:
-                self._centres, self._sampler = None, MonteCarlo()
+                self._centres = None
+                self._sampler = MonteCarlo()
                 return
             if not centres.exist:
                 raise self._refusal(outcome.without_centres(str(centres.trouble)), None)
@@ -107,7 +112,8 @@ class SBORMRun:
         return plain_count(problem, least_buffered_target(problem), self._options.cov)
 
     def _draws(self, number: int) -> Draws:
-        seed, cov = (self._options.seed, 2, number), self._options.cov
+        seed = (self._options.seed, 2, number)
+        cov = self._options.cov
         if self._centres is None:
             return Draws(self._evaluator, self._sampler, self._plain_count, seed)
         self._centres.move_to(self._problem.x)
@@ -138,11 +144,13 @@ class SBORMRun:
 
     def _check_rows(self, scan: Scan) -> None:
         """Raises `ProblemError` unless each target's tail rests on enough rows of data."""
-        problem, cov = self._evaluator.problem, self._options.cov
+        problem = self._evaluator.problem
+        cov = self._options.cov
         if (data := data_of(problem)) is None:
             return
         for target in self._targets:
-            buffered_target, rows = buffered_target_of(target), scan.rows_in_the_tail(target)
+            buffered_target = buffered_target_of(target)
+            rows = scan.rows_in_the_tail(target)
             if rows < _LEAST_OF_THE_HITS * (1 - buffered_target) / cov**2:
                 # A tail of a few rows says nothing about how it would grow.
                 needed = max(len(data) / rows / cov**2, 0 if rows > 10 else rows_needed(buffered_target, cov))
@@ -152,7 +160,8 @@ class SBORMRun:
         return refusal(self._context, self._candidate(scan, ()), reason)
 
     def _candidate(self, scan: Scan | None, doubts: Iterable[Diagnostic]) -> Candidate:
-        problem, centres = self._context.problem, self._centres
+        problem = self._context.problem
+        centres = self._centres
         method = "data" if has_only_data(problem) else self._sampler.name
         return Candidate(
             self._evaluator.space.named(self._problem.x),

@@ -33,8 +33,11 @@ class SampleProblem:
     """The design carries over from one sample to the next."""
 
     def __init__(self, context: OptimizationContext, settings: "SBORM") -> None:
-        self._evaluator, self._settings, self._seed = context.evaluator, settings, context.seed
-        self._targets, self.history = targets_of(context.problem), context.history
+        self._evaluator = context.evaluator
+        self._settings = settings
+        self._seed = context.seed
+        self._targets = targets_of(context.problem)
+        self.history = context.history
         self._working: Indices = np.empty(0, dtype=np.intp)  # the samples that the iterations see
         self._has_started = False
         self.z = np.zeros(len(self._evaluator.space.names))
@@ -90,7 +93,8 @@ class SampleProblem:
             ends += together([partial(descent(False).from_afar, start) for start in starts])
             return min(ends, key=lambda end: end.rank)
 
-        main, bounds = descent(True), (self._evaluator.space.lower, self._evaluator.space.upper)
+        main = descent(True)
+        bounds = (self._evaluator.space.lower, self._evaluator.space.upper)
         if self._has_started:
             end = main.from_nearby(self.z)
         else:
@@ -99,19 +103,24 @@ class SampleProblem:
             end = best_of([end], [np.clip(bound, -2, 2) if np.isinf(bound).any() else bound for bound in bounds[::-1]])
         if length(end.z - self._evaluator.space.coordinates(np.array(list(self.history[-1].design.values())))) > 1e-9:
             self._report(end.z, 0)
-        self.z, self._has_started = end.z, True
+        self.z = end.z
+        self._has_started = True
         return end
 
     def _other_starts(self, count: int) -> list[Array]:
         """Gives a Latin hypercube within the bounds, or within a factor of 7 where there is none."""
-        space, random = self._evaluator.space, np.random.default_rng((int(self._seed), 3))
-        lower, upper = np.nan_to_num(space.lower, neginf=-2.0), np.nan_to_num(space.upper, posinf=2.0)
+        space = self._evaluator.space
+        random = np.random.default_rng((int(self._seed), 3))
+        lower = np.nan_to_num(space.lower, neginf=-2.0)
+        upper = np.nan_to_num(space.upper, posinf=2.0)
         strata = random.permuted(np.tile(np.arange(count), (len(lower), 1)), axis=1).T
         return list(lower + (upper - lower) * (strata + random.random(strata.shape)) / max(count, 1))
 
     def _report(self, z: Array, active_samples: int) -> None:
-        evaluator, x = self._evaluator, self._evaluator.space.design(z)
-        cost, runs = evaluator.value(evaluator.problem.objective.initial_cost, x), evaluator.runs.total
+        evaluator = self._evaluator
+        x = self._evaluator.space.design(z)
+        cost = evaluator.value(evaluator.problem.objective.initial_cost, x)
+        runs = evaluator.runs.total
         self.history.append(
             Iteration(
                 loop=self.round,

@@ -25,7 +25,8 @@ def active_constraints(
     by_objective = program.objective.gradient(x, program.auxiliaries(x)) / scale
     by_indices = iter(by_objective[len(x) :])
     cost_gradient = by_objective[: len(x)]
-    owners, slopes = [], []
+    owners = []
+    slopes = []
     for each in requirements:
         components = each.components(x)
         indices = each.indices(components)

@@ -138,7 +138,8 @@ class Descent:
             self._add_to_history(design)
 
     def _step_to(self, design: Design, region: TrustRegion) -> None:
-        program, space = self.program, self.entries.space
+        program = self.program
+        space = self.entries.space
         promised = Merit.of(program, design.x)
         self.try_design(design)
         length = float(np.abs(space.coordinates(design.x) - space.coordinates(self.centre.x)).max())
@@ -162,7 +163,8 @@ class Descent:
             raise NotConverged(unbounded(names), best_so_far(self.context))
 
     def _add_to_history(self, design: Design) -> None:
-        x, history = design.x, self.context.history
+        x = design.x
+        history = self.context.history
         iteration = Iteration(
             loop=self.loop,
             cost=self.program.objective.cost_to_show(x, self.program.cost(x)),

@@ -127,7 +127,8 @@ class Exploration:
         return self._trials.best() or self._trials.verified
 
     def _optimistic_program(self, *, has_only_cuts: bool = False) -> DesignProgram:
-        descent, space = self._descent, self._entries.space
+        descent = self._descent
+        space = self._entries.space
         indices: list[Index] = []
         for each in descent.requirements:
             if has_only_cuts or each.approximated.any():

@@ -52,7 +52,8 @@ class Search(Sweep):
 
     def optimum_below(self, cost: float) -> Candidate | None:
         """Gives None where the optimum is not cheaper than this, and so is not worth verifying."""
-        descent, trials = self._descent, self._trials
+        descent = self._descent
+        trials = self._trials
         exploration = Exploration(descent)
         verified: Candidate | None = None
         descent.begin()
@@ -109,7 +110,8 @@ class Search(Sweep):
 
     def _verified(self, design: Design) -> Candidate | None:
         """Gives the design as a candidate, unless the real model shows that the search must go on."""
-        descent, program = self._descent, self._descent.program
+        descent = self._descent
+        program = self._descent.program
         seemed_feasible = program.is_feasible(design.x)
         descent.return_to(design)
         if seemed_feasible and not program.is_feasible(design.x):

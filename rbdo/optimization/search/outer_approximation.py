@@ -47,7 +47,8 @@ def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cu
     cut = _tangent(requirement, space, x)
     if cut is None or requirement.is_in_objective:
         return cut
-    start, direction = cut.z, np.sign(cut.slopes)
+    start = cut.z
+    direction = np.sign(cut.slopes)
 
     def scaled(distance: float) -> Array:
         return space.design((start + distance * direction) / space.unit)

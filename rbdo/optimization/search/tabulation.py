@@ -13,7 +13,8 @@ from rbdo.solvers.choice_program import Tables
 
 # A pair is worth a table from this interaction on, relative to the cost's scale, and up to this size. Both are
 # judgements; tests/optimization/test_discrete.py compares the outcome with enumeration.
-_INTERACTION, _LARGEST_PAIR = 3e-3, 10_000
+_INTERACTION = 3e-3
+_LARGEST_PAIR = 10_000
 # A limit may be passed by this share of it, which is round-off.
 _ROUND_OFF = 1e-9
 
@@ -31,7 +32,8 @@ class Tabulation:
     """The tables hold changes from the `centre`, a vector with an entry for each list of `candidates`."""
 
     def __init__(self, centre: Array, candidates: Sequence[Array]) -> None:
-        self._centre, self._candidates = centre, candidates
+        self._centre = centre
+        self._candidates = candidates
 
     def _moved(self, changes: Mapping[int, float]) -> Array:
         z = self._centre.copy()
@@ -48,8 +50,10 @@ class Tabulation:
 
     def cost(self, cost: Callable[[Array], float]) -> tuple[list[Array], dict[tuple[int, int], Array]]:
         """Tabulates the cost for each entry, and for the pairs that act together most, such as a width and a depth."""
-        candidates, size = self._candidates, len(self._candidates)
-        base, singles = cost(self._centre), self.singles(cost, range(size))
+        candidates = self._candidates
+        size = len(self._candidates)
+        base = cost(self._centre)
+        singles = self.singles(cost, range(size))
 
         def together(i: int, j: int, first: int, second: int) -> float:
             both = cost(self._moved({i: candidates[i][first], j: candidates[j][second]}))

@@ -42,8 +42,10 @@ class Trials:
     @contextmanager
     def set_aside(self) -> Iterator[None]:
         """Lets a descent from another start go its way, however good the designs so far are."""
-        earlier, self._designs = self._designs, []
-        verified_cost, self._verified_cost = self._verified_cost, math.inf
+        earlier = self._designs
+        self._designs = []
+        verified_cost = self._verified_cost
+        self._verified_cost = math.inf
         yield
         self._designs += [each for each in earlier if each not in self._designs]
         self._verified_cost = verified_cost

@@ -35,7 +35,8 @@ def bisect(fails: Fails, safe: Array, failing: Array, precision: float) -> tuple
 
 def crossing(fails: Fails, base: Array, direction: Array, precision: float, step: float = 0.2) -> float | None:
     """Gives how far from `base` failure begins along the direction, or None if that is not within about 6."""
-    is_inside, near = fails(base), 0.0
+    is_inside = fails(base)
+    near = 0.0
     while step < 7:
         far = -step if is_inside else step
         if fails(base + far * direction) != is_inside:
@@ -43,7 +44,8 @@ def crossing(fails: Fails, base: Array, direction: Array, precision: float, step
                 fails, base + min(near, far) * direction, base + max(near, far) * direction, precision
             )
             return float(((safe + failing) / 2 - base) @ direction)
-        near, step = far, 2 * step
+        near = far
+        step = 2 * step
     return None
 
 
@@ -212,8 +214,10 @@ def _jump(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:
     """Fits the edge where g is clearly safe on one side and clearly fails on the other. A fit needs that room."""
     if (tangent := Tangent.at(g, failing)) is None or not tangent.gradient_norm:
         return _edge(g, safe, failing)
-    before, behind = g.value(safe) / tangent.gradient_norm, -tangent.value / tangent.gradient_norm
-    slide, direction = float(np.clip((before - behind) / 2, -1, 1)), (failing - safe) / length(failing - safe)
+    before = g.value(safe) / tangent.gradient_norm
+    behind = -tangent.value / tangent.gradient_norm
+    slide = float(np.clip((before - behind) / 2, -1, 1))
+    direction = (failing - safe) / length(failing - safe)
     if not min(before, behind) < 0.8:
         return _edge(g, safe, failing)
     base = failing + slide * tangent.alpha
@@ -229,7 +233,9 @@ def _with(faces: list[_Face], new: _Face) -> list[_Face]:
 
 def _edge(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:
     """Fits a plane to the edge between these two points."""
-    point, direction, random = (safe + failing) / 2, (failing - safe) / length(failing - safe), np.random.default_rng(0)
+    point = (safe + failing) / 2
+    direction = (failing - safe) / length(failing - safe)
+    random = np.random.default_rng(0)
 
     def stays(offset: Array, along: Array, slack: float) -> bool:
         return g.fails(point + offset + slack * along) and not g.fails(point + offset - slack * along)
@@ -240,7 +246,8 @@ def _edge(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:
         offsets -= np.outer(offsets @ tangent.alpha, tangent.alpha)
         if all(stays(_OFFSET * offset, tangent.alpha, 0.06) for offset in offsets):
             return DesignPoint(point, -tangent.alpha)
-    normal, outwards = np.zeros(len(point)), np.where(point < 0, -_OFFSET, _OFFSET)
+    normal = np.zeros(len(point))
+    outwards = np.where(point < 0, -_OFFSET, _OFFSET)
     groups: list[Indices] = [np.flatnonzero(direction == 0), *np.flatnonzero(direction)[:, None]]
     while groups:
         if not len(group := groups.pop()):

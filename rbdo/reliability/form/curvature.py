@@ -34,10 +34,12 @@ def principal_curvatures(g: LimitStateFunction, point: DesignPoint, active: Mask
 
 def concave_directions(g: LimitStateFunction, point: DesignPoint, most_gradients: int) -> list[Array]:
     """Gives unit vectors along the surface in which the point may be a saddle, by Lanczos' method."""
-    size, step = len(point.u), g.precision.curvature_step
+    size = len(point.u)
+    step = g.precision.curvature_step
     if size <= 2:
         return list(_tangent_axes(point.alpha, np.ones(size, dtype=bool)))
-    known, fresh = point.alpha[None], perturbation_direction(size)
+    known = point.alpha[None]
+    fresh = perturbation_direction(size)
     turns: list[Array] = []
     # A random direction sees about 1 / sqrt(size) of the largest curvature.
     least_turn = _CLEARLY_CONVEX / max(point.beta, 1e-3) / np.sqrt(size)
@@ -76,7 +78,8 @@ def _turn(g: LimitStateFunction, point: DesignPoint, axis: Array, step: float) -
 
 
 def _second_differences(g: LimitStateFunction, u: Array, axes: Array, steps: list[float]) -> Array:
-    size, step = len(axes), steps[0]
+    size = len(axes)
+    step = steps[0]
     centre = g.value(u)
     along = {side: g.values(u + side * axes) - centre for side in (step, -step)}
     hessian = np.diag(along[step] + along[-step])

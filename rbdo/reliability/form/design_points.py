@@ -80,7 +80,8 @@ def find_design_points(
 def _from_safe_origin(
     g: ObservedFunction, search: DesignPointSearch, start: Array, earlier: Sequence[DesignPoint], beta: float
 ) -> DesignPoints:
-    exploration, may_look = Exploration(g, search, beta), search.probes != 0 and finite(g.value(0 * start))
+    exploration = Exploration(g, search, beta)
+    may_look = search.probes != 0 and finite(g.value(0 * start))
     first = _with_checked_gradients(g, search, start_near(g, start))
     is_at_an_edge = first.ending is Ending.BLOCKED and g.nearest_collapse is not None
     for second_start in _second_starts(g) if first.trouble and may_look and not is_at_an_edge else ():
@@ -126,10 +127,12 @@ def _with_checked_gradients(g: ObservedFunction, search: DesignPointSearch, star
     found = search.search(g, start)
     again = found.trouble is not None
     while not g.verify_gradient(found.point.u, again=again):
-        found, again = search.search(g, start), True
+        found = search.search(g, start)
+        again = True
     if found.trouble is not None:
         return found
-    tolerance, point = search.tolerance_for(g), found.point
+    tolerance = search.tolerance_for(g)
+    point = found.point
     if point.beta < -tolerance:
         return found._replace(trouble="the search ended on the far side of a region, and missed its near side")
     # Both depths lie beyond the search's tolerance. The lesser one finds a thin failure region.
@@ -142,7 +145,9 @@ def _with_checked_gradients(g: ObservedFunction, search: DesignPointSearch, star
 
 def _second_starts(g: ObservedFunction) -> Iterator[Array]:
     """Yields points that fail. The first start may be flat or on a ridge, or downhill may lead away from failure."""
-    size, effort, random = g.dimension, g.effort, np.random.default_rng(0)
+    size = g.dimension
+    effort = g.effort
+    random = np.random.default_rng(0)
     axes = np.eye(size) if size <= effort.max_start_axes else np.empty((0, size))
     scattered = random.standard_normal((effort.random_start_directions, size))
     directions = unit_rows(np.vstack([axes, np.ones(size), scattered]))

@@ -41,7 +41,8 @@ _MARGIN = 0.7
 _FREE_FALSE_ALARMS = 3
 # Above this cosine, a plane is taken for one of a known mode, unless this share of their difference lies in variables
 # that the mode does not read.
-_ALIKE, _OWN_SHARE = 0.9, 0.4
+_ALIKE = 0.9
+_OWN_SHARE = 0.4
 # The error of a gradient that only has to tell that. It is a third of the angle between alike planes.
 _ROUGH_TANGENT = 0.15
 # This ends the search on a surface that has design points everywhere.
@@ -61,7 +62,10 @@ class Exploration:
     """
 
     def __init__(self, g: ObservedFunction, search: DesignPointSearch, beta: float = math.inf) -> None:
-        self._g, self._search, self._size, self._beta = g, search, g.dimension, beta
+        self._g = g
+        self._search = search
+        self._size = g.dimension
+        self._beta = beta
         self._probes = g.effort.probes_for(search.probes)
         self._random = np.random.default_rng(0)
         self._saddles: list[DesignPoint] = []
@@ -108,7 +112,8 @@ class Exploration:
 
         `follow` gives the plane of a probe that fails, and `to_safety` moves a probe to where the surrogate is safe.
         """
-        self._g, self._to_safety = g, to_safety
+        self._g = g
+        self._to_safety = to_safety
         with g.probing():
             self._probe(lambda failing: self._fences.append(follow(failing)))
 
@@ -134,7 +139,8 @@ class Exploration:
 
     def follow(self, failing: Array) -> bool:
         """Finds the mode in which this point fails, and says whether that has added a point or a plane."""
-        g, before = self._g, (*self.points, *self.planes)
+        g = self._g
+        before = (*self.points, *self.planes)
         with g.probing():
             face, edge = self._face_before(failing)
             if face is None:
@@ -148,7 +154,8 @@ class Exploration:
 
     def _face_before(self, failing: Array) -> tuple[DesignPoint | None, Array]:
         """Gives the plane, if it is smooth, that a ray from the origin meets, and a point that fails just behind it."""
-        g, rough = self._g, self._g.roughly(_ROUGH_TANGENT)
+        g = self._g
+        rough = self._g.roughly(_ROUGH_TANGENT)
         # Where a gradient takes few runs, it tells a mere bend of a known mode sooner than halving does.
         tangent = Tangent.at(rough, failing) if g.has_direct_gradient or rough is not g else None
         if tangent and 0 <= -tangent.value < tangent.gradient_norm and self._is_alike(tangent.projection):
@@ -175,7 +182,8 @@ class Exploration:
     def _try_idle_variables(self) -> None:
         """A variable may have no gradient and still bend the surface, as by its square."""
         if (idle := ~self.active).any():
-            inside, move = self.points[0].u + 0.02 * self.points[0].alpha, idle * perturbation_direction(self._size)
+            inside = self.points[0].u + 0.02 * self.points[0].alpha
+            move = idle * perturbation_direction(self._size)
             values = self._g.values(inside + np.outer([0, 1, -1], move / np.abs(move).max()))
             self._all_matter = not (values == values[0]).all()
 
@@ -191,7 +199,8 @@ class Exploration:
 
     def _probe(self, follow: Callable[[Array], object]) -> None:
         """Runs the probes until none fails. Each mode that one of them shows pushes the others back."""
-        first, served = self.points[0], list(self.points[:1])
+        first = self.points[0]
+        served = list(self.points[:1])
         levels = np.repeat(np.resize(_LEVELS, TAIL_PROBES // 2), 2).tolist() + [0] * self._probes
         pending = [_Probe(*each, first) for each in zip(self._patterns(self._probes), levels, strict=False)]
         while pending and len(self._fences) + len(self.planes) < 3 * _MOST_POINTS:
@@ -215,7 +224,8 @@ class Exploration:
     def _place(self, probe: _Probe) -> Array:
         # It is rounded, so that limit states with a like beta share their runs.
         tail = math.ceil(2 * (self._nearest + FURTHER)) / 2
-        u, alpha = tail * probe.pattern, probe.point.alpha
+        u = tail * probe.pattern
+        alpha = probe.point.alpha
         if probe.level and probe.point.beta < tail:
             u = u + ((probe.point.beta - _MARGIN if probe.level > 0 else -tail) - alpha @ u) * alpha
         return self._to_safety(self._pushed_back(u))
@@ -237,7 +247,8 @@ class Exploration:
         known = [*self.points, *self.planes, *self._fences]
         # Of a region with several faces, it is enough to leave one.
         planes = [min(each.planes, key=lambda plane: plane.depth(probe)) for each in known]
-        normals, limits = np.array([each.alpha for each in planes]), np.array([each.beta - margin for each in planes])
+        normals = np.array([each.alpha for each in planes])
+        limits = np.array([each.beta - margin for each in planes])
         for _ in range(5 * len(planes)):
             excess = normals @ probe - limits
             if excess.max() < 0.01:
@@ -258,8 +269,10 @@ class Exploration:
         )
 
     def _follow_smooth(self, face: DesignPoint, edge: Array) -> None:
-        g, within = self._g, (max(face.beta, 0.0) + 0.2) * face.alpha
-        is_real, is_nearer = g.fails(within), not self.points or face.beta < self.points[0].beta - 0.02
+        g = self._g
+        within = (max(face.beta, 0.0) + 0.2) * face.alpha
+        is_real = g.fails(within)
+        is_nearer = not self.points or face.beta < self.points[0].beta - 0.02
         is_alike = self._is_alike(face)
         if not is_alike or (is_real and is_nearer):
             # The edge may lie far out in variables that this mode does not read.

@@ -60,14 +60,16 @@ class FirstOrder:
 
         The points of an `earlier` design are the hints for this one, and the starts that are not given by name.
         """
-        unsearched, jobs = cls.unsearched(evaluator, target, x), []
+        unsearched = cls.unsearched(evaluator, target, x)
+        jobs = []
         for name, g in unsearched.functions.items():
             before = None if earlier is None else earlier.members[name]
             known = () if before is None or before.trouble else before.points
             first = known[0].u if known else start if isinstance(start, np.ndarray) else np.zeros(evaluator.dimension)
             first = start.get(name, first) if isinstance(start, Mapping) else first
             jobs.append(partial(find_design_points, g, search, first, known))
-        members, event = dict(zip(unsearched.functions, together(jobs), strict=True)), unsearched.event
+        members = dict(zip(unsearched.functions, together(jobs), strict=True))
+        event = unsearched.event
         found = system_points(event, members) if isinstance(event, SystemEvent) else members[target.name]
         return replace(unsearched, found=found)
 
@@ -120,11 +122,13 @@ class FirstOrder:
     @property
     def partial_factors(self) -> dict[str, float]:
         """The design point over the characteristic value for a load, and its inverse for a resistance."""
-        point, factors = self.design_point, {}
+        point = self.design_point
+        factors = {}
         medians = self._named(self._transformation.to_physical(np.zeros(self.evaluator.dimension)))
         for each in self.evaluator.problem.random_variables:
             if each.characteristic and point.get(each.name) and point[each.name] != medians[each.name]:
-                ratio, is_load = point[each.name] / each.characteristic, abs(point[each.name]) > abs(medians[each.name])
+                ratio = point[each.name] / each.characteristic
+                is_load = abs(point[each.name]) > abs(medians[each.name])
                 factors[each.name] = ratio if is_load == (self.found.beta > 0) else 1 / ratio
         return factors
 

@@ -25,8 +25,11 @@ class ObservedFunction(LimitStateFunction):
 
     def __init__(self, g: LimitStateFunction, sign: float = 1.0) -> None:
         super().__init__(g.dimension)
-        self._g, self.sign = g, sign
-        self.label, self.effort, self.precision = g.label, g.effort, g.precision
+        self._g = g
+        self.sign = sign
+        self.label = g.label
+        self.effort = g.effort
+        self.precision = g.precision
         self.nearest_failure: Array | None = None
         self.nearest_collapse: Array | None = None
         self._is_probing = False
@@ -37,7 +40,8 @@ class ObservedFunction(LimitStateFunction):
 
         Far from where a study is meant to go, even an IndexError means only that the function is undefined.
         """
-        before, self._is_probing = self._is_probing, True
+        before = self._is_probing
+        self._is_probing = True
         try:
             yield
         finally:

@@ -19,7 +19,8 @@ INVERSE_METHODS = {"automatic": FIRST_GUESS, **PUBLISHED}
 
 def solve_inverse(unknown: Unknown, target: Target, method: str, search: DesignPointSearch) -> InverseResult:
     """Takes the joint steps of the `method`, and confirms their value by a forward analysis."""
-    evaluator, target_beta = unknown.evaluator, target_beta_of(target)
+    evaluator = unknown.evaluator
+    target_beta = target_beta_of(target)
     pair = Pair(unknown.start, np.zeros(evaluator.dimension), 0, False)
     if isinstance(target, LimitState):
         pair = INVERSE_METHODS[method].solve(unknown, target, target_beta)

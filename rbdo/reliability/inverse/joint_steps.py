@@ -38,7 +38,8 @@ class JointSteps:
     only_to_the_sphere: bool = False
 
     def solve(self, unknown: Unknown, state: LimitState, target: float) -> Pair:
-        evaluator, value = unknown.evaluator, unknown.start
+        evaluator = unknown.evaluator
+        value = unknown.start
         tolerance = evaluator.precision.inverse_steps
 
         def g_at(value: float) -> LimitStateFunction:
@@ -57,7 +58,8 @@ class JointSteps:
         if here is None:
             return Pair(value, u, 0, False)
         identity = np.eye(evaluator.dimension)
-        inverse_hessian, learns = identity, True
+        inverse_hessian = identity
+        learns = True
         for iteration in range(self.max_iterations):
             derivative = float(g_at(value).design_gradient(here.u, [unknown.position])[0])
             to_sphere = target * here.alpha - here.u
@@ -81,7 +83,9 @@ class JointSteps:
             moved = there.u - here.u
             updated = _bfgs(inverse_hessian, moved, moved + multiplier * (there.gradient - here.gradient))
             learns = learns and self.keeps_update(inverse_hessian, updated)
-            here, value, inverse_hessian = there, value + size * change, updated if learns else identity
+            here = there
+            value = value + size * change
+            inverse_hessian = updated if learns else identity
         return Pair(value, here.u, iteration + 1, False)
 
     @staticmethod

@@ -26,8 +26,12 @@ class BetaEquation:
     """
 
     def __init__(self, unknown: Unknown, target: Target, target_beta: float, search: DesignPointSearch) -> None:
-        self._unknown, self._target, self._target_beta, self._search = unknown, target, target_beta, search
-        self._effort, precision = unknown.evaluator.effort, unknown.evaluator.precision
+        self._unknown = unknown
+        self._target = target
+        self._target_beta = target_beta
+        self._search = search
+        self._effort = unknown.evaluator.effort
+        precision = unknown.evaluator.precision
         self._tolerance = precision.inverse_root_of_a_system if isinstance(target, System) else precision.inverse_root
         self._latest: FirstOrder | None = None
         self.analyses: dict[float, FirstOrder] = {}

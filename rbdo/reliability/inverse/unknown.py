@@ -33,7 +33,8 @@ class Unknown:
     def stepped(self, value: float, step: float) -> float:
         lower, upper = self.bounds
         if lower > 0 and (factor := self.evaluator.effort.max_step_factor) is not None:
-            lower, upper = max(lower, value / factor), min(upper, value * factor)
+            lower = max(lower, value / factor)
+            upper = min(upper, value * factor)
         return min(max(value + step, lower), upper) if math.isfinite(step) else value
 
     def coordinate(self, value: float) -> float:

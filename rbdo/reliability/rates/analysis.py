@@ -33,7 +33,8 @@ _JITTER, _GOLDEN = 0.175, (5**0.5 - 1) / 2  # half a step, and the ratio whose m
 _AUDITED = 12  # one curve in so many is also scanned finely
 # Such scans are then made on all curves, if a third of them find a level this much lower, or if all together add so
 # many times the hazard of one curve.
-_HIDDEN, _MUCH_HAZARD = 0.15, 6.0
+_HIDDEN = 0.15
+_MUCH_HAZARD = 6.0
 
 
 class HiddenFailures(Exception):
@@ -44,9 +45,13 @@ class IncrementalAnalysis:
     """A stratum is a record, with an outcome of the discrete random variables."""
 
     def __init__(self, evaluator: Evaluator, targets: Sequence[Target], options: SamplingOptions, x: Array) -> None:
-        problem, quake = evaluator.problem, earthquake_of(evaluator.problem)
+        problem = evaluator.problem
+        quake = earthquake_of(evaluator.problem)
         assert quake is not None
-        self.evaluator, self.quake, self.targets, self.options = evaluator, quake, list(targets), options
+        self.evaluator = evaluator
+        self.quake = quake
+        self.targets = list(targets)
+        self.options = options
         self._states = list(dict.fromkeys(state for each in targets for state in limit_states_of(problem, each)))
         names = [each.name for each in problem.random_variables]
         self.columns = [names.index(each.name) for each in parts_of(quake)]
@@ -54,7 +59,8 @@ class IncrementalAnalysis:
         self.varying = [i for i, name in enumerate(names) if name not in held_names(problem)]
         parents = {name for read in dependences_of(problem).values() for name in read}
         self.likely = [k for k, i in enumerate(self.varying) if evaluator.is_read(names[i]) or names[i] in parents]
-        outcomes, count = outcomes_of(problem.random_variables), len(quake.records)
+        outcomes = outcomes_of(problem.random_variables)
+        count = len(quake.records)
         self._shaken = [evaluator.given(each.values | {quake.name: 1.0}) for each in outcomes]
         self.outcomes, self.records = np.divmod(np.arange(len(outcomes) * count), count)
         self.priors = np.array([outcomes[i].probability / count for i in self.outcomes])
@@ -93,7 +99,8 @@ class IncrementalAnalysis:
         if self.evaluator.runs.total >= self.most_runs:
             raise GiveUp
         point = np.zeros(self.evaluator.dimension)
-        point[self.varying], point[self.columns] = curve.u, (self.records[curve.stratum], level)
+        point[self.varying] = curve.u
+        point[self.columns] = (self.records[curve.stratum], level)
         with counting_samples(self.options) as failures:
             values = self._shaken[self.outcomes[curve.stratum]].sample(self._states, curve.x, point[None])
         self.failures |= failures.latest
@@ -113,10 +120,12 @@ class IncrementalAnalysis:
         tolerance = tolerance or _TOLERANCE * min(math.sqrt(self.options.cov / 0.05), 1.0)
         forecasts = {curve.x.tobytes(): curve.x for curve in curves if len(self.capacities[target])}
         known = {key: self.forecast(target, x) for key, x in forecasts.items()}
-        jobs, overshoots = [], [each.overshoot(target) for each in list(self.traced[target])[:40]]
+        jobs = []
+        overshoots = [each.overshoot(target) for each in list(self.traced[target])[:40]]
         is_capped = len(overshoots) < 2 or np.median(overshoots) > -_CAPPED * abs(self._at_rest[target])
         for count, curve in enumerate(curves, len(self.traced[target])):
-            expected, spread = float(self.hazard(curve.x).logarithm(_FIRST_GUESS)), 0.0
+            expected = float(self.hazard(curve.x).logarithm(_FIRST_GUESS))
+            spread = 0.0
             if forecast := known.get(curve.x.tobytes()):
                 expected = forecast.medians[curve.stratum] + forecast.slopes @ curve.u
                 spread = min(float(forecast.errors[curve.stratum]), 0.5)
@@ -138,7 +147,8 @@ class IncrementalAnalysis:
         for curve, capacity in zip(curves, found, strict=True):
             self.traced[target][curve] = capacity
             self.capacities[target].add(curve.stratum, self.z(curve.x), curve.u, capacity)
-        hidden, added = sum(drop > _HIDDEN for drop, _ in self._audits), sum(more for _, more in self._audits)
+        hidden = sum(drop > _HIDDEN for drop, _ in self._audits)
+        added = sum(more for _, more in self._audits)
         if not self.is_fine and (added > _MUCH_HAZARD or hidden >= max(3, len(self._audits) / 3)):
             log.info("%s fails below intensities that it stands, so all curves are now scanned finely", target.label)
             self.is_fine = True

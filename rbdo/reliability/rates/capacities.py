@@ -59,7 +59,9 @@ class Capacities:
     def __init__(self, records: Indices, outcomes: Indices) -> None:
         self._records, self._outcomes = records, outcomes  # of each stratum
         self._curves: list[tuple[int, Array, Array, float]] = []
-        self._sizes, self._fitted_at, self._added = dict(_USUAL), 0, 0
+        self._sizes = dict(_USUAL)
+        self._fitted_at = 0
+        self._added = 0
         self._solved: tuple[Places, Array, Array, float] | None = None
 
     def __len__(self) -> int:
@@ -77,7 +79,8 @@ class Capacities:
 
     def forecast(self, z: Array) -> Forecast:
         places, factor, weights, mean = self._solution()
-        between, sizes = self._covariance(self._at(z), places, self._sizes), self._sizes
+        between = self._covariance(self._at(z), places, self._sizes)
+        sizes = self._sizes
         explained = scipy.linalg.solve_triangular(factor, between.T, lower=True, check_finite=False)
         variances = np.diag(self._covariance(self._at(z), self._at(z), sizes)) - (explained**2).sum(axis=0)
         scatter = float(np.hypot(sizes["curve"], sizes["noise"])) * bool(places.u.any())
@@ -93,10 +96,8 @@ class Capacities:
         """Gives the standard error of the strata's weighted mean capacity, or of its change since another design."""
         places, factor, _, _ = self._solution()
         ends = [self._at(each) for each in ([z] if since is None else [z, since])]
-        both, shares = (
-            Places(*map(np.concatenate, zip(*ends, strict=True))),
-            np.r_[shares, -shares][: len(ends) * len(shares)],
-        )
+        both = Places(*map(np.concatenate, zip(*ends, strict=True)))
+        shares = np.r_[shares, -shares][: len(ends) * len(shares)]
         between = shares @ self._covariance(both, places, self._sizes)
         explained = scipy.linalg.solve_triangular(factor, between, lower=True, check_finite=False)
         return float(
@@ -130,7 +131,8 @@ class Capacities:
     def _solution(self) -> tuple[Places, Array, Array, float]:
         if self._solved is None:
             strata, z, u, capacities = map(np.array, zip(*self._curves, strict=True))
-            places, mean = Places(self._records[strata], self._outcomes[strata], z, u), float(capacities.mean())
+            places = Places(self._records[strata], self._outcomes[strata], z, u)
+            mean = float(capacities.mean())
             if self._added > max(1.4 * self._fitted_at, 7) and self._fitted_at < _MOST_KEPT:
                 rows = np.unique(np.linspace(0, len(strata) - 1, _MOST_FITTED).astype(int))
                 self._fit(Places(*(each[rows] for each in places)), capacities[rows] - mean)
@@ -151,7 +153,8 @@ class Capacities:
             whitened = scipy.linalg.solve_triangular(factor, capacities, lower=True, check_finite=False)
             return float(whitened @ whitened / 2 + np.log(np.diag(factor)).sum() + ((logarithms - usual) ** 2).sum())
 
-        start, bounds = np.log([self._sizes[name] for name in names]), np.column_stack([usual - 4, usual + 2])
+        start = np.log([self._sizes[name] for name in names])
+        bounds = np.column_stack([usual - 4, usual + 2])
         found = scipy.optimize.minimize(
             unlikeliness, start, method="L-BFGS-B", bounds=bounds, options={"maxiter": 8, "eps": 1e-4}
         )

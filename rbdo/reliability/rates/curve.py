@@ -17,7 +17,8 @@ from rbdo.problem.system import Target, cut_sets_of
 # All are judgements, which benchmarks/earthquake.py tries against full analyses. They are differences of levels.
 _STEP, _LONGEST_STEP = 0.35, 0.8  # between two safe runs. The second is for a structure that is far from its limit.
 _LEAST_DEPTH = 0.12  # the lowest safe run lies this far below a capacity at least
-_FINE_STEP, _FINE_DEPTH = 0.14, 1.4
+_FINE_STEP = 0.14
+_FINE_DEPTH = 1.4
 ROUGH = 0.25  # a tolerance from which on a curve enters no estimate
 _AGREEMENT = 0.2  # of the tolerance, between two estimates of a crossing
 _DIGITS = 3  # of a level. Round-off then changes no run, and a journal finds them all again.
@@ -138,8 +139,11 @@ def _step(search: Search, margin: float) -> float:
 
 def _within(search: Search, low: float, high: float, margins: dict[float, float]) -> _Next:
     """Narrows a bracket. In a wide one, interpolation is believed only if the safe side alone foretells the same."""
-    width, below, above = high - low, _usage(search, margins[low]), _usage(search, margins[high])
-    is_narrow, is_telling = width <= 1.02 * search.tolerance, 0.02 < below < 1
+    width = high - low
+    below = _usage(search, margins[low])
+    above = _usage(search, margins[high])
+    is_narrow = width <= 1.02 * search.tolerance
+    is_telling = 0.02 < below < 1
     if search.is_capped or math.isnan(margins[high]) or (is_telling and above / below > math.exp(5 * width)):
         return _Next(low + width / 2, is_capacity=is_narrow)
     crossing = low + math.log1p(margins[low] / (margins[low] - margins[high]) * math.expm1(width))

@@ -80,18 +80,23 @@ def estimate(
     is_surveyed: bool = False,
 ) -> dict[str, ReliabilityResult]:
     """Gives each target's result by name. `covs` holds those that need another c.o.v. than the options'."""
-    hazard, results = analysis.hazard(x, is_trial=False), {}
+    hazard = analysis.hazard(x, is_trial=False)
+    results = {}
     if not analysis.varying and not is_surveyed:
         analysis.survey(x, _tolerance(options))
     draws = Draws(analysis, x, weak_tails(analysis, x))
     for target in analysis.targets:
-        forecast, wanted, trouble = analysis.forecast(target, x), (covs or {}).get(target, options.cov), None
+        forecast = analysis.forecast(target, x)
+        wanted = (covs or {}).get(target, options.cov)
+        trouble = None
         if analysis.varying:
             unit = max(1.0, 100 * float(analysis.priors @ forecast.rates(hazard, forecast.dispersion)))
             sampler = RateSampler(draws=draws, target=target, unit=unit, weighted=[])
             own = replace(options, cov=wanted * math.sqrt(1 - _UNSCANNED**2))
             found = run_sampler(sampler, Shaken(analysis, target), None, own)
-            rate, cov, trouble = found.pf * unit, math.hypot(found.cov, _UNSCANNED * wanted), found.failure_reason
+            rate = found.pf * unit
+            cov = math.hypot(found.cov, _UNSCANNED * wanted)
+            trouble = found.failure_reason
             weighted = [(curve, weight / len(sampler.weighted)) for curve, weight in sampler.weighted]
             forecast = analysis.forecast(target, x)
         else:
@@ -99,10 +104,8 @@ def estimate(
             curves = list(analysis.traced[target])[-len(analysis.priors) :]
             levels = np.array([analysis.traced[target][curve] for curve in curves])
             forecast = Forecast(levels, 0 * levels, forecast.slopes, 0.0)
-            weighted, parts = (
-                list(zip(curves, analysis.priors.tolist(), strict=True)),
-                analysis.priors * hazard.rate(levels),
-            )
+            weighted = list(zip(curves, analysis.priors.tolist(), strict=True))
+            parts = analysis.priors * hazard.rate(levels)
             rate = float(parts.sum())
             # A capacity lies anywhere in its bracket, and no sampling error covers what the steps have missed.
             errors = analysis.priors * (hazard.rate(levels - _tolerance(options) / 4) - hazard.rate(levels))
@@ -123,11 +126,10 @@ def _result(
     seed: int,
     trouble: Diagnostic | None,
 ) -> ReliabilityResult:
-    hazard, count = analysis.hazard(x), len(analysis.quake.records)
-    levels, weights = (
-        np.array([analysis.traced[target][curve] for curve, _ in weighted]),
-        np.array([each for _, each in weighted]),
-    )
+    hazard = analysis.hazard(x)
+    count = len(analysis.quake.records)
+    levels = np.array([analysis.traced[target][curve] for curve, _ in weighted])
+    weights = np.array([each for _, each in weighted])
     parts = weights * hazard.rate(levels)
     collapses = np.array([curve.collapses_first(target) for curve, _ in weighted], dtype=bool)
     by_record = np.bincount(analysis.records, analysis.priors * forecast.rates(hazard, forecast.dispersion))
@@ -146,7 +148,8 @@ def _result(
                 f"A suite of only {count} records {effect}, which no run removes. Use {_SMALL_SUITE} or more.",
             )
         )
-    pf, target_rate = -math.expm1(-rate), target_rate_of(target)
+    pf = -math.expm1(-rate)
+    target_rate = target_rate_of(target)
     result = reliability_result(
         FirstOrder.unsearched(analysis.evaluator, target, x),
         None,
@@ -204,7 +207,9 @@ def _doubts(
 
 
 def _fragility(analysis: IncrementalAnalysis, target: Target, x: Array, forecast: Forecast) -> Fragility:
-    quake, priors, design = analysis.quake, analysis.priors, analysis.evaluator.space.named(x)
+    quake = analysis.quake
+    priors = analysis.priors
+    design = analysis.evaluator.space.named(x)
     spreads = np.hypot(math.hypot(forecast.dispersion, quake.added_dispersion), forecast.errors)
     middle = float(priors @ forecast.medians)
     dispersion = math.sqrt(priors @ ((forecast.medians - middle) ** 2 + spreads**2))

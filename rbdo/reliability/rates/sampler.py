@@ -21,7 +21,8 @@ from rbdo.reliability.rates.curve import IDACurve
 from rbdo.reliability.sampling.base import Contributions, Sampler, SamplingContext
 
 # All are judgements, which benchmarks/earthquake.py tries against full analyses.
-_LEAST_CURVES, _CURVES_AT_ONCE = 32, 8
+_LEAST_CURVES = 32
+_CURVES_AT_ONCE = 8
 _DEFENSIVE = 0.12  # the share of curves that is drawn without regard to the forecast
 _TAIL, _SURPRISE = 3.0, 0.8  # a probe lies so far out, and so far below its forecast level
 _MOST_SHIFT = 3.0
@@ -32,7 +33,9 @@ class Draws:
     """The curves of one estimate, which its targets share. Each is drawn by what is known when it is first wanted."""
 
     def __init__(self, analysis: IncrementalAnalysis, x: Array, tails: Sequence[Array]) -> None:
-        self.analysis, self.x, self._tails = analysis, x, list(tails)
+        self.analysis = analysis
+        self.x = x
+        self._tails = list(tails)
         self._drawn: list[tuple[IDACurve, float]] = []
 
     def get(self, first: int, normals: Array) -> list[tuple[IDACurve, float]]:
@@ -42,8 +45,10 @@ class Draws:
         return self._drawn[first : first + len(normals)]
 
     def _draw(self, normals: Array) -> None:
-        analysis, hazard = self.analysis, self.analysis.hazard(self.x)
-        by_target, shifts = [analysis.shares(each, self.x) for each in analysis.targets], list[Array]()
+        analysis = self.analysis
+        hazard = self.analysis.hazard(self.x)
+        by_target = [analysis.shares(each, self.x) for each in analysis.targets]
+        shifts = list[Array]()
         for target, shares in zip(analysis.targets, by_target, strict=True):
             forecast = analysis.forecast(target, self.x)
             # The hazard's slope tilts the normal density, here and again where that leads.
@@ -98,7 +103,8 @@ class Shaken(FailureEvent):
     def __init__(self, analysis: IncrementalAnalysis, target: Target) -> None:
         super().__init__(analysis.evaluator.dimension)
         # Curves are too dear to outweigh one that stands out, and the c.o.v. allows for it.
-        self.label, self.effort = target.label, replace(analysis.evaluator.effort, outweighs_dominant_samples=False)
+        self.label = target.label
+        self.effort = replace(analysis.evaluator.effort, outweighs_dominant_samples=False)
 
     def values(self, points: Array) -> Array:
         raise NotImplementedError
@@ -122,7 +128,8 @@ class RateSampler(Sampler):
         context.unseen = _UNSEEN
 
         def contributions(normals: Array) -> Array:
-            parts, runs = [], self.draws.analysis.evaluator.runs.total
+            parts = []
+            runs = self.draws.analysis.evaluator.runs.total
             while len(normals):
                 count = context.whole_batches(max(_CURVES_AT_ONCE, len(self.weighted) // 8))
                 parts.append(self._contributions(normals[:count]))
@@ -133,10 +140,13 @@ class RateSampler(Sampler):
         return contributions
 
     def _contributions(self, normals: Array) -> Array:
-        analysis, x = self.draws.analysis, self.draws.x
-        drawn, hazard = self.draws.get(len(self.weighted), normals), analysis.hazard(x)
+        analysis = self.draws.analysis
+        x = self.draws.x
+        drawn = self.draws.get(len(self.weighted), normals)
+        hazard = analysis.hazard(x)
         # The forecast is made before these curves are traced, which keeps the estimate unbiased.
-        forecast, (curves, weights) = analysis.forecast(self.target, x), zip(*drawn, strict=True)
+        forecast = analysis.forecast(self.target, x)
+        (curves, weights) = zip(*drawn, strict=True)
         mean = analysis.priors @ forecast.rates(hazard, length(forecast.slopes))
         expected = np.array([forecast.medians[curve.stratum] + forecast.slopes @ curve.u for curve in curves])
         found = analysis.trace(self.target, curves)

@@ -110,7 +110,8 @@ def _sample(
         event.scales = dict.fromkeys(event.members, 1.0)  # the buffer is in the limit states' own units
     sampled = estimate(first.event, found, sampler, options.after(evaluator.runs.total))
     if sampled.found is not None:  # the samples may have shown further modes
-        first, warnings = replace(first, found=sampled.found), (*sampled.found.warnings, *warnings)
+        first = replace(first, found=sampled.found)
+        warnings = (*sampled.found.warnings, *warnings)
     return _sampled_result(first, sampled, warnings, options), first
 
 
@@ -155,9 +156,11 @@ def within_max_runs(search: DesignPointSearch, effort: Effort, options: Sampling
 
 def sample_data(evaluator: Evaluator, target: Target, x: Array, options: SamplingOptions) -> ReliabilityResult:
     """Takes each row once or, beside distributions, as often as `max_runs` allows. The rows decide the c.o.v."""
-    first, is_data_alone = FirstOrder.unsearched(evaluator, target, x), has_only_data(evaluator.problem)
+    first = FirstOrder.unsearched(evaluator, target, x)
+    is_data_alone = has_only_data(evaluator.problem)
     rows = len(data_of(evaluator.problem) or ())
-    runs_per_pass, left = rows * first.event.runs_per_point, options.after(evaluator.runs.total).max_runs
+    runs_per_pass = rows * first.event.runs_per_point
+    left = options.after(evaluator.runs.total).max_runs
     if left is not None and left < runs_per_pass:
         raise ProblemError(
             f"The data take {runs_per_pass:,} runs, which max_runs does not allow.", code="too-many-samples"
@@ -165,7 +168,9 @@ def sample_data(evaluator: Evaluator, target: Target, x: Array, options: Samplin
     allowed = evaluator.effort.points_beside_data // rows if left is None else left // runs_per_pass
     count = rows * (1 if is_data_alone else max(1, allowed))
     scan = FixedSample((Draws(evaluator, MonteCarlo(), count, (options.seed, 4)),), options).scan(x, [target])
-    found, warnings, trouble = scan.probabilities(target), scan.warnings, None
+    found = scan.probabilities(target)
+    warnings = scan.warnings
+    trouble = None
     if not 0 < found.pf < 1 - 1e-12:
         text = f"{'All' if found.pf else 'None'} of the {count:,} samples fail, so they give no index."
         trouble = Diagnostic("cov-not-reached", text)

@@ -50,8 +50,12 @@ class SamplingContext:
     def __init__(
         self, event: FailureEvent, found: DesignPoints | None, options: SamplingOptions, max_runs: int
     ) -> None:
-        self.event, self._found = event, found
-        self.options, self.effort, self.dimension, self.max_runs = options, event.effort, event.dimension, max_runs
+        self.event = event
+        self._found = found
+        self.options = options
+        self.effort = event.effort
+        self.dimension = event.dimension
+        self.max_runs = max_runs
         self.random = np.random.default_rng([options.seed, 1])
         self.expected = math.nan if found is None else found.pf  # by the batches so far
         self.runs = 0
@@ -90,7 +94,8 @@ class SamplingContext:
             raise ProblemError(
                 f"A sampler has {len(u)} points, but weights of the shape {np.shape(weights)}.", code="function-error"
             )
-        values, weights = self.values(u), np.broadcast_to(weights, len(u))
+        values = self.values(u)
+        weights = np.broadcast_to(weights, len(u))
         if self._weighted is not None:
             self._weighted.append(np.array([values, weights]))
         self.pf_from_failed_runs += float(weights[~np.isfinite(values)].sum())

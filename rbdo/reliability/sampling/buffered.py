@@ -90,7 +90,8 @@ def probabilities(values: Array, weights: Array, records: int | None = None) -> 
         total = float(parts.sum()) * (len(parts) > 1)
         return math.sqrt(max(float(((parts / total) ** 2).sum()) - 1 / len(parts), 0.0)) if total else math.inf
 
-    fails, known = weights * is_failure(values), with_failed_runs(values)
+    fails = weights * is_failure(values)
+    known = with_failed_runs(values)
     buffered, edge = tail_buffer(known, weights)
     depths = np.maximum(edge - known, 0.0) if math.isfinite(edge) else np.ones(len(known))
     return Probabilities(min(float(fails.sum()), 1.0), cov(fails), buffered, cov(weights * depths))

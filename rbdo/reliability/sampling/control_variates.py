@@ -18,7 +18,8 @@ class ControlVariates:
         self._squares = self._squares + rows.T @ rows
         self._products = self._products + rows.T @ contributions
         inverse = np.linalg.pinv(self._squares, 1e-10, hermitian=True)
-        coefficients, pulls = inverse @ self._products, rows @ inverse
+        coefficients = inverse @ self._products
+        pulls = rows @ inverse
         leverages = (pulls * rows).sum(axis=1)
         # The others say too little about a row that alone sets a coefficient. The bound is a judgement.
         is_known = leverages < 0.9

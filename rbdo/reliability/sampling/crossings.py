@@ -52,19 +52,27 @@ def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> 
     below its survival probability. The bounds on the curvature, and the five steps before bisection begins, trade runs
     against the accuracy of a crossing. They are judgements.
     """
-    count, entries = len(lines.bases), lines.entries
-    nearest, farthest = np.minimum(lines.betas, 0.0) - _REACH, np.maximum(lines.betas, 0.0) + _REACH
+    count = len(lines.bases)
+    entries = lines.entries
+    nearest = np.minimum(lines.betas, 0.0) - _REACH
+    farthest = np.maximum(lines.betas, 0.0) + _REACH
     # An error in a crossing biases pf by beta times as much, which is kept to a tenth of the c.o.v.
     tolerance = 0.1 * min(context.options.cov, 0.02) / np.maximum(1.0, np.abs(lines.betas))
-    position, slope = np.maximum(lines.betas, entries), np.full(count, -1.0)
-    safe, failing = np.full(count, -np.inf), np.full(count, np.inf)
-    last_position, last_value = np.full(count, np.nan), np.full(count, np.nan)
-    searching, errors = entries < farthest - _REACH / 2, np.zeros(count)
-    seen_failing, has_failed_run = np.full(count, np.inf), np.zeros(count, dtype=bool)
+    position = np.maximum(lines.betas, entries)
+    slope = np.full(count, -1.0)
+    safe = np.full(count, -np.inf)
+    failing = np.full(count, np.inf)
+    last_position = np.full(count, np.nan)
+    last_value = np.full(count, np.nan)
+    searching = entries < farthest - _REACH / 2
+    errors = np.zeros(count)
+    seen_failing = np.full(count, np.inf)
+    has_failed_run = np.zeros(count, dtype=bool)
     for step_count in range(_MOST_STEPS):
         value = np.full(count, np.nan)
         value[searching] = lines.values(context, np.flatnonzero(searching), position[searching])
-        safe, failing = np.where(value > 0, position, safe), np.where(value <= 0, position, failing)
+        safe = np.where(value > 0, position, safe)
+        failing = np.where(value <= 0, position, failing)
         seen_failing = np.where(np.isfinite(value) & (value <= 0), np.minimum(seen_failing, position), seen_failing)
         # Only the nearest point that fails bounds the crossing.
         has_failed_run = np.where(value <= 0, value == -np.inf, has_failed_run)
@@ -92,7 +100,8 @@ def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> 
             found = error <= tolerance
         errors = np.where(searching & found, error, errors)
         proposal = np.select([safe >= farthest, failing <= nearest], [np.inf, -np.inf], proposal)
-        last_position, last_value = position, value
+        last_position = position
+        last_value = value
         position = np.where(searching, np.maximum(proposal, entries), position)
         searching &= ~found & np.isfinite(position)
         if step_count == 0:
@@ -118,7 +127,9 @@ def cross_once(context: SamplingContext, lines: Lines, found: Array) -> bool:
     places = [within + 1, np.minimum(within, 0.0) - np.abs(betas)]
     if context.effort.checks_lines_closely:
         places += [within + 0.4, within - 1, np.minimum(within, 0.0) - 0.1]
-    rows, positions = np.tile(np.arange(count), len(places)), np.concatenate(places)
+    rows = np.tile(np.arange(count), len(places))
+    positions = np.concatenate(places)
     counted = (positions > lines.entries[rows]) & (np.abs(positions - found[rows]) >= 0.05)
-    rows, positions = rows[counted], positions[counted]
+    rows = rows[counted]
+    positions = positions[counted]
     return bool(((lines.values(context, rows, positions) <= 0) == (positions > found[rows])).all())

@@ -51,7 +51,8 @@ class Draws:
 
     def chunks(self) -> Iterator[tuple[Array, Array]]:
         """Yields points in standard normal space, and weights whose expected value is 1."""
-        size, random = self.evaluator.dimension, np.random.default_rng(self.seed)
+        size = self.evaluator.dimension
+        random = np.random.default_rng(self.seed)
         step = _NUMBERS_PER_CHUNK // max(size, len(self.evaluator.problem.limit_states))
         source = self.sampler.weighted_points(self.around, np.random.default_rng((*self.seed, 1)))
         for first in range(0, self.count, step):
@@ -108,7 +109,8 @@ class FixedSample:
 
     def rows(self, chosen: Indices) -> tuple[Array, Array]:
         """Gives the points with these ascending numbers, and their probabilities."""
-        picked, first = [], 0
+        picked = []
+        first = 0
         for u, weights in self._chunks():
             own = chosen[(first <= chosen) & (chosen < first + len(u))] - first
             picked.append((u[own], weights[own]))

@@ -60,7 +60,8 @@ class ControlledImportanceSampling(ImportanceSampling):
         return 250
 
     def prepare(self, context: SamplingContext) -> Contributions:
-        mixture, found = Mixture([context.found], context.random, _WIDE_SHARE), context.found
+        mixture = Mixture([context.found], context.random, _WIDE_SHARE)
+        found = context.found
         regions = [Polyhedron.beyond(each.planes) for each in (*found.points, *found.planes)]
         flat_pf, flat_error = union_probability(regions, context.options.cov / 20)
         # Part of one more sample may lie on the other side of the planes, with the weight of a design point.

@@ -45,7 +45,8 @@ class LineSampling(Sampler):
     needs_design_points = True
 
     def min_samples(self, context: SamplingContext) -> int:
-        effort, has_small_scatter = context.effort, context.options.has_small_scatter
+        effort = context.effort
+        has_small_scatter = context.options.has_small_scatter
         lines = effort.min_lines_if_known_to_scatter_little if has_small_scatter else effort.min_lines
         lines = _ROUGH_LINES if context.options.is_rough else lines
         return lines * min(len(distinct(context.found)), 2)
@@ -78,10 +79,12 @@ def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions
     )
     gradient_norm = np.array([point.gradient_norm for point in mixture.points])
     roulette = context.random.spawn(1)[0]
-    bends, control = _bends(context.found), ControlVariates()
+    bends = _bends(context.found)
+    control = ControlVariates()
 
     def contributions(normals: Array) -> Array:
-        is_first_batch, count = context.runs == 0, len(normals)
+        is_first_batch = context.runs == 0
+        count = len(normals)
         chosen, _, bases = mixture.draw(normals)
         entries = _entries(mixture, chosen, bases)
         lines = Lines(bases, mixture.directions[chosen], entries, mixture.betas[chosen], gradient_norm[chosen])
@@ -91,12 +94,14 @@ def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions
             context.broken_assumption = context.broken_assumption or "many lines never reach the failure region"
         elif is_first_batch and not is_rough and not cross_once(context, lines, found):
             context.broken_assumption = context.broken_assumption or "some lines cross the surface more than once"
-        weights, ratio = 1 / (mixture.shares[chosen] * mixture.widening(bases)), context.expected / flat_pf
+        weights = 1 / (mixture.shares[chosen] * mixture.widening(bases))
+        ratio = context.expected / flat_pf
         context.numerical_error += float(
             (weights * errors / survival_probabilities) @ np.exp(-(found**2) / 2)
         ) / np.sqrt(2 * np.pi)
         context.numerical_error += count * ratio * flat_error
-        tails, guesses = _tail(found), _tail(guessed)
+        tails = _tail(found)
+        guesses = _tail(guessed)
         context.pf_from_failed_runs += float(weights / survival_probabilities @ (tails - _tail(if_safe)))
         # A line that was searched further stands for those that were not, which keeps the mean unbiased.
         tails = np.where(survival_probabilities == 1, tails, guesses + (tails - guesses) / survival_probabilities)

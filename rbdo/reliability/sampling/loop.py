@@ -210,7 +210,8 @@ def _surprise(tally: Tally, context: SamplingContext) -> Array | None:
 
 
 def _is_enough(tally: Tally, context: SamplingContext, stops_if_unfit: bool) -> bool:
-    cov, is_early = context.options.cov, tally.count < SAMPLES_TO_OUTWEIGH
+    cov = context.options.cov
+    is_early = tally.count < SAMPLES_TO_OUTWEIGH
     is_dominated = context.effort.outweighs_dominant_samples and tally.largest_share > _DOMINANT
     if tally.cov <= cov and not (is_dominated and is_early):
         return True

@@ -25,7 +25,8 @@ class Mixture:
 
     def __init__(self, groups: Sequence[DesignPoints], random: np.random.Generator, wide_share: float) -> None:
         """Each of the `groups` gets an equal part of the samples."""
-        self._random, self._wide_share = random, wide_share
+        self._random = random
+        self._wide_share = wide_share
         by_group = [distinct(found) for found in groups]
         self.points = [point for points in by_group for point in points]
         self.directions = np.array([point.alpha for point in self.points])

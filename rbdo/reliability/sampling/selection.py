@@ -58,7 +58,8 @@ def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: S
     def attempt(method: Sampler, *, is_last: bool) -> Estimate:
         nonlocal spent, found
         result = run_sampler(method, event, found, options.after(spent), stops_if_unfit=not is_last)
-        spent, found = spent + result.runs, result.found or found
+        spent = spent + result.runs
+        found = result.found or found
         return result
 
     def is_settled(result: Estimate) -> bool:
@@ -109,10 +110,12 @@ def _by_surrogate(
         result = _with_warning(event, run_sampler(sampler, event, found, options))
     if result.reason is None or event.source is None:
         return result
-    evaluator, before = event.source[0], event.source[0].runs.total
+    evaluator = event.source[0]
+    before = event.source[0].runs.total
     if found is None:
         first = FirstOrder.search(*event.source, AutomaticSearch())
-        event, found = first.event, first.found
+        event = first.event
+        found = first.found
     if found.trouble is not None:
         return replace(result, failure_reason=Diagnostic(found.trouble.code, f"{result.reason} {found.trouble}"))
     other = estimate(event, found, None, options.after(result.runs + evaluator.runs.total - before))

@@ -38,7 +38,9 @@ class SubsetSimulation(Sampler):
         levels = _pilot(context)
 
         def contributions(normals: Array) -> Array:
-            u, values, ancestors = normals, _levels_of(context, normals), np.arange(len(normals))
+            u = normals
+            values = _levels_of(context, normals)
+            ancestors = np.arange(len(normals))
             for level in levels:
                 inside = values <= level.threshold
                 u, values = level.chains(context, u[inside], values[inside])
@@ -63,7 +65,8 @@ class _Level:
             proposed = math.sqrt(1 - self.step**2) * u + self.step * context.random.standard_normal(u.shape)
             there = _levels_of(context, proposed)
             accepted = there <= self.threshold
-            u, values = np.where(accepted[:, None], proposed, u), np.where(accepted, there, values)
+            u = np.where(accepted[:, None], proposed, u)
+            values = np.where(accepted, there, values)
             states.append((u, values))
             if adapt:
                 # The gain, a judgement, only sets how fast the pilot adapts.
@@ -79,7 +82,9 @@ def _levels_of(context: SamplingContext, u: Array) -> Array:
 def _pilot(context: SamplingContext) -> list[_Level]:
     count = max(context.effort.subset_pilot_size, round(context.options.batch / _SURVIVING_SHARE))
     u = context.random.standard_normal((count, context.dimension))
-    values, step, reached = _levels_of(context, u), 0.7, 1.0
+    values = _levels_of(context, u)
+    step = 0.7
+    reached = 1.0
     levels: list[_Level] = []
     # On a plateau the threshold moves to just below it.
     while len(lower := np.sort(values[values < values.max()])):

@@ -14,22 +14,32 @@ _SAMPLES_TO_FORESEE = 1000
 
 class Tally:
     def __init__(self, fewest: int, fewest_hits: int) -> None:
-        self.fewest, self._fewest_hits = fewest, fewest_hits
-        self.count, self.hits = 0, 0
-        self.pf, self.cov, self.largest_share = math.nan, math.inf, 0.0
+        self.fewest = fewest
+        self._fewest_hits = fewest_hits
+        self.count = 0
+        self.hits = 0
+        self.pf = math.nan
+        self.cov = math.inf
+        self.largest_share = 0.0
         # Sums are relative to the first batch's size, since squares of small probabilities underflow.
-        self._unit, self._mean, self._squares, self._least, self._most = 0.0, 0.0, 0.0, math.inf, -math.inf
+        self._unit = 0.0
+        self._mean = 0.0
+        self._squares = 0.0
+        self._least = math.inf
+        self._most = -math.inf
 
     def add(self, contributions: Array, numerical_error: float, unseen: float = 0.0) -> None:
         self._unit = self._unit or float(np.abs(contributions).max())
-        new, before = contributions / (self._unit or 1.0), self.count
+        new = contributions / (self._unit or 1.0)
+        before = self.count
         self.count += len(new)
         self.hits += int(np.count_nonzero(new))
         shift = float(new.mean()) - self._mean
         self._mean += shift * len(new) / self.count
         self._squares += float(new.var()) * len(new) + shift**2 * before * len(new) / self.count
         self._least, self._most = min(self._least, new.min()), max(self._most, new.max())
-        self.pf, self.cov = float(np.clip(self._mean * self._unit, 0.0, 1.0)), math.inf
+        self.pf = float(np.clip(self._mean * self._unit, 0.0, 1.0))
+        self.cov = math.inf
         if self.pf > 0 and self.count >= self.fewest and min(self.hits, self.count - self.hits) >= self._fewest_hits:
             scatter = math.sqrt(self._squares / self.count / (self.count - 1)) / self._mean
             numerical = numerical_error / (self.pf * self.count)

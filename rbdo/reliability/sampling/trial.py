@@ -15,13 +15,15 @@ from rbdo.reliability.sampling.loop import run_sampler
 from rbdo.reliability.sampling.options import SamplingOptions
 
 # With these, an error of a quarter shows, and a right sampler is practically never refused.
-_OPTIONS, _STANDARD_ERRORS = SamplingOptions(cov=0.04, seed=0, max_runs=200_000), 6
+_OPTIONS = SamplingOptions(cov=0.04, seed=0, max_runs=200_000)
+_STANDARD_ERRORS = 6
 
 
 class _Plane(FailureEvent):
     def __init__(self, alpha: Array, beta: float) -> None:
         super().__init__(len(alpha))
-        self.alpha, self.beta = alpha, beta
+        self.alpha = alpha
+        self.beta = beta
 
     def values(self, points: Array) -> Array:
         return np.asarray(self.beta - points @ self.alpha)
@@ -35,7 +37,8 @@ def try_on_a_plane(sampler: Sampler, dimension: int, found: DesignPoints | None)
         plane = _Plane(found.nearest.alpha, found.nearest.beta)
         found = replace(found, points=(DesignPoint(found.nearest.u, -plane.alpha),), beta=plane.beta, planes=())
         found = replace(found, learn=lambda _: None)
-    estimate, exact = run_sampler(sampler, plane, found, _OPTIONS), pf_from_beta(plane.beta)
+    estimate = run_sampler(sampler, plane, found, _OPTIONS)
+    exact = pf_from_beta(plane.beta)
     if estimate.failure_reason is None and abs(estimate.pf / exact - 1) > _STANDARD_ERRORS * _OPTIONS.cov:
         raise ProblemError(
             f"The sampler {sampler.name!r} gives pf {estimate.pf:.3g} for a flat limit state whose pf is {exact:.3g}. "

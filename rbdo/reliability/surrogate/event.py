@@ -37,8 +37,11 @@ class SurrogateEvent:
     """
 
     def __init__(self, surrogate: Surrogate, target: Target, random: np.random.Generator) -> None:
-        self.surrogate, self.target, self.random = surrogate, target, random
-        self.proposal, self.level = Proposal(surrogate.evaluator.dimension, random), 0.0
+        self.surrogate = surrogate
+        self.target = target
+        self.random = random
+        self.proposal = Proposal(surrogate.evaluator.dimension, random)
+        self.level = 0.0
         self.processes: list[Process] = []
         self.scales = np.empty(0)
         self._rows: dict[str, list[int]] = {}  # of each member's processes
@@ -116,7 +119,9 @@ class _Predicted(LimitStateFunction):
     def __init__(self, margins: Callable[[Array], Array], event: SurrogateEvent) -> None:
         evaluator = event.surrogate.evaluator
         super().__init__(evaluator.dimension)
-        self._margins, self.label, self.effort = margins, event.target.label, evaluator.effort
+        self._margins = margins
+        self.label = event.target.label
+        self.effort = evaluator.effort
 
     def values(self, points: Array) -> Array:
         return self._margins(points)
@@ -141,7 +146,9 @@ class _Real(LimitStateFunction):
         evaluator = event.surrogate.evaluator
         super().__init__(evaluator.dimension)
         states = limit_states_of(evaluator.problem, event.target)
-        self.label, self.effort, self.precision = event.target.label, evaluator.effort, evaluator.precision
+        self.label = event.target.label
+        self.effort = evaluator.effort
+        self.precision = evaluator.precision
         self.runs_per_point = evaluator.runs_per_point(states)
         self._members = {state.name: evaluator.limit_state(state, x) for state in states}
         self._cut_sets: Sequence[Sequence[str]] = cut_sets_of(event.target)

@@ -28,7 +28,9 @@ class Guard:
     """It first finds the surrogate's own design points, which takes no run. Modes far beyond `beta` do not matter."""
 
     def __init__(self, event: SurrogateEvent, x: Array, beta: float = math.inf) -> None:
-        self._event, self._x, self._news = event, x, list[Array]()
+        self._event = event
+        self._x = x
+        self._news = list[Array]()
         self._predicted = g = ObservedFunction(event.predicted(x))
         self._real = ObservedFunction(event.real(x))
         probes = min(g.effort.probes, _PROBES_FOR_EACH_VARIABLE * g.dimension * math.ceil(g.effort.probes / 50))

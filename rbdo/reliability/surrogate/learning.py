@@ -18,7 +18,8 @@ log = logging.getLogger("rbdo")
 # So many runs are chosen at a time, whatever the workers. Larger batches waste runs, as each is chosen blind to the
 # others' values.
 BATCH = 4
-_SAMPLES, _CANDIDATES = 3000, 120
+_SAMPLES = 3000
+_CANDIDATES = 120
 _HOPELESS = 0.4  # of pf is misjudged, which would take a sample of about a thousand runs to correct
 
 
@@ -56,7 +57,8 @@ def _candidates_at(event: SurrogateEvent, x: Array, samples: int, count: int) ->
     scores, deciding = event.scores(prediction, event.level, blur=0.03)
     keys = np.log(weights) + scipy.special.log_ndtr(-np.abs(scores)) + event.random.gumbel(size=samples)
     chosen = np.argsort(-keys)[:count]
-    stds, noises = prediction.stds[deciding[chosen], chosen], event.noises[deciding[chosen]]
+    stds = prediction.stds[deciding[chosen], chosen]
+    noises = event.noises[deciding[chosen]]
     by_noise = float(np.mean(noises / np.hypot(noises, stds)))
     return Candidates(
         event, [x] * count, points[chosen], deciding[chosen], float(misjudged), by_noise, float(stds.mean())
@@ -66,7 +68,8 @@ def _candidates_at(event: SurrogateEvent, x: Array, samples: int, count: int) ->
 def enrich(groups: Sequence[Candidates], urgencies: Sequence[float], count: int) -> None:
     """Runs the points that, one after the other, remove most of the variance at all the others."""
     surrogate = groups[0].event.surrogate
-    designs, points = [x for each in groups for x in each.designs], np.vstack([each.points for each in groups])
+    designs = [x for each in groups for x in each.designs]
+    points = np.vstack([each.points for each in groups])
     inputs = np.vstack([surrogate.inputs(x, u[None]) for x, u in zip(designs, points, strict=True)])
     owners = [each.event.processes[row] for each in groups for row in each.deciding]
     urgency = np.repeat(urgencies, [len(each.points) for each in groups])
@@ -103,12 +106,17 @@ def first_points(count: int, dimension: int, distance: float, random: np.random.
 
 def learn(event: SurrogateEvent, x: Array, misjudged: float, most_runs: int, batch: int) -> Candidates:
     """Enriches until at most this share of pf is misjudged, or further runs are better spent on the sample."""
-    surrogate, spent, beta, settled = event.surrogate, 0, math.inf, 0
+    surrogate = event.surrogate
+    spent = 0
+    beta = math.inf
+    settled = 0
     lately = 0.0
     while True:
         surrogate.fit(min(beta, max(np.linalg.norm(event.proposal.centres, axis=1).min(), 3.0) + 1))
         event.adapt(x)
-        candidates, before, beta = candidates_of(event, [x]), beta, event.beta(x)
+        candidates = candidates_of(event, [x])
+        before = beta
+        beta = event.beta(x)
         log.debug("surrogate: index %.3f, %.0f%% misjudged, %d runs", beta, 100 * candidates.misjudged, len(surrogate))
         # The sample grows with the square of what is misjudged, and learning has diminishing returns.
         allowed = misjudged * math.sqrt(max(1.0, spent / 20))

@@ -66,8 +66,11 @@ class Regression:
     def fit(self, inputs: Array, values: Array) -> Process:
         from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-        centre, spread, size = inputs.mean(axis=0), _spread(inputs), inputs.shape[1]
-        points, units = (inputs - centre) / spread, np.r_[0.0, np.log(spread), 0.0, 0.0]
+        centre = inputs.mean(axis=0)
+        spread = _spread(inputs)
+        size = inputs.shape[1]
+        points = (inputs - centre) / spread
+        units = np.r_[0.0, np.log(spread), 0.0, 0.0]
         kernel = (
             kernels.ConstantKernel(0.3, (1e-6, 1e3)) * kernels.Matern([2 + 2 * size**0.5] * size, (0.05, 1e3), nu=2.5)
             + kernels.ConstantKernel(1.0, (1e-2, 1e2)) * kernels.DotProduct(2.0, "fixed")
@@ -140,8 +143,11 @@ def classify(inputs: Array, has_collapsed: Mask, safest: int) -> Process:
     """
     from sklearn.gaussian_process import kernels
 
-    centre, spread = inputs.mean(axis=0), _spread(inputs) * math.sqrt(inputs.shape[1])
-    points, signs, fits = (inputs - centre) / spread, np.where(has_collapsed, -1.0, 1.0), []
+    centre = inputs.mean(axis=0)
+    spread = _spread(inputs) * math.sqrt(inputs.shape[1])
+    points = (inputs - centre) / spread
+    signs = np.where(has_collapsed, -1.0, 1.0)
+    fits = []
     for waviness, handicap in _WAVINESS.items():
         kernel = kernels.DotProduct(1.0) + waviness * kernels.Matern(2.0, nu=2.5)
         score, weights, root = _propagate(kernel(points), signs, safest)
@@ -151,13 +157,16 @@ def classify(inputs: Array, has_collapsed: Mask, safest: int) -> Process:
 
 def _propagate(prior: Array, signs: Array, safest: int) -> tuple[float, Array, Array]:
     """Gives how well the other runs predict each run's sign, and the `weights` and `root` of a `Process`."""
-    precisions, shifts = np.full(len(signs), 1e-6), np.zeros(len(signs))
-    is_free, stray = np.arange(len(signs)) != safest, _STRAY * (signs < 0)
+    precisions = np.full(len(signs), 1e-6)
+    shifts = np.zeros(len(signs))
+    is_free = np.arange(len(signs)) != safest
+    stray = _STRAY * (signs < 0)
     precisions[safest] = shifts[safest] = 1e4
     for _ in range(20):
         lower = np.linalg.cholesky(prior + np.diag(1 / precisions))
         root = scipy.linalg.lapack.dtrtri(lower, lower=1)[0]
-        weights, known = root.T @ (root @ (shifts / precisions)), root @ prior
+        weights = root.T @ (root @ (shifts / precisions))
+        known = root @ prior
         variances = np.maximum(prior.diagonal() - (known**2).sum(axis=0), 1e-12)
         # What the other runs say of each run, and then what its own sign adds.
         others = 1 / np.maximum(1 / variances - precisions, 1e-3)

@@ -10,7 +10,9 @@ import scipy
 from rbdo.arrays import Array
 
 # These are judgements: they trade the surrogate's own time against the scatter of its probabilities.
-_CENTRES, _SAMPLES, _MOST_ROUNDS = 12, 1500, 12
+_CENTRES = 12
+_SAMPLES = 1500
+_MOST_ROUNDS = 12
 _WIDE_SHARE = 0.25  # around the origin, so that a new mode is noticed
 _ELITE = 0.1  # the share of a round's samples that leads to the next
 
@@ -19,11 +21,14 @@ class Proposal:
     """A mixture of standard normals around some centres, and a wide one around the origin."""
 
     def __init__(self, dimension: int, random: np.random.Generator) -> None:
-        self.centres, self.shares, self._random = np.zeros((1, dimension)), np.ones(1), random
+        self.centres = np.zeros((1, dimension))
+        self.shares = np.ones(1)
+        self._random = random
 
     def draw(self, count: int) -> tuple[Array, Array]:
         """Gives points, and weights that turn their means into those of the standard normal."""
-        size, squares = self.centres.shape[1], (self.centres**2).sum(axis=1)
+        size = self.centres.shape[1]
+        squares = (self.centres**2).sum(axis=1)
         stretch = math.sqrt(1 + max(float(self.shares @ squares), 4.0) / size)
         shares = np.r_[(1 - _WIDE_SHARE) * self.shares, _WIDE_SHARE]
         chosen = self._random.choice(len(shares), count, p=shares)
@@ -56,7 +61,8 @@ class Proposal:
         matters = masses > 1e-5 * masses.max()
         if not matters.any():
             return
-        points, masses = points[matters], masses[matters] / masses.max()
+        points = points[matters]
+        masses = masses[matters] / masses.max()
         count = int(np.clip(masses.sum() ** 2 / (masses @ masses) / 4, min(3, len(points)), _CENTRES))
         # The root gives a slight mode a centre of its own.
         with warnings.catch_warnings(action="ignore"):

@@ -22,7 +22,8 @@ from rbdo.validation import checks_keywords, whole
 MOST_VARIABLES = 20
 # The fewest real runs that correct the surrogate, and those for the order of magnitude. Both are judgements;
 # benchmarks/surrogate.py measures whether the c.o.v. stays honest.
-_FEWEST, _ROUGH = 30, 12
+_FEWEST = 30
+_ROUGH = 12
 # Where they are drawn: where the surrogate is in doubt, where it would be if it were too sure of itself, where it
 # says failure, and anywhere in the proposal. The last makes the estimate unbiased whatever the surrogate says.
 _SHARES = np.array([0.44, 0.42, 0.07, 0.07])
@@ -77,10 +78,8 @@ class SurrogateSampling(Sampler):
         evaluator, target, x = context.event.source
         random = np.random.default_rng([context.options.seed, len(evaluator.visited())])
         event = SurrogateEvent(Surrogate(evaluator, limit_states_of(evaluator.problem, target), x), target, random)
-        before, most = (
-            evaluator.runs.total,
-            min(self.training_runs, context.max_runs // context.event.runs_per_point // 2),
-        )
+        before = evaluator.runs.total
+        most = min(self.training_runs, context.max_runs // context.event.runs_per_point // 2)
         if not context.restarts:
             points = first_points(min(max(2 * context.dimension, 8), most + 1), context.dimension, 4.0, random)
             event.surrogate.run([x] * len(points), points)
@@ -94,7 +93,8 @@ def prepared(
     event: SurrogateEvent, x: Array, context: SamplingContext, most_runs: int, known: DesignPoints | None = None
 ) -> Contributions:
     """Learns, and probes for other modes unless the design points are `known`, until the probes bring no news."""
-    evaluator, options = event.surrogate.evaluator, context.options
+    evaluator = event.surrogate.evaluator
+    options = context.options
     last = len(evaluator.visited()) + most_runs
     for _ in range(_MOST_ROUNDS):
         candidates = learn(event, x, tolerable(options.cov), last - len(evaluator.visited()), options.batch)
@@ -103,7 +103,8 @@ def prepared(
         if known is not None or event.predicted(x).value(np.zeros(context.dimension)) <= 0:
             break
         guard = Guard(event, x)
-        is_complete, context.own_points = not guard.finds_new_modes(), guard.design_points
+        is_complete = not guard.finds_new_modes()
+        context.own_points = guard.design_points
         if is_complete:
             break
     else:

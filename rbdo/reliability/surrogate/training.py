@@ -30,15 +30,18 @@ class Surrogate:
     """It learns from every run that the study has made so far, whichever method asked for it."""
 
     def __init__(self, evaluator: Evaluator, states: Sequence[LimitState], x: Array) -> None:
-        self.evaluator, self.states = evaluator, list(states)
+        self.evaluator = evaluator
+        self.states = list(states)
         self.processes: dict[str, list[Process]] = {}  # a limit state fails where any of its own does
         self.centre, self.radius = x, 0.0  # of the designs that are of interest, in their coordinates
         self._regressions = {state.name: Regression() for state in states}
         self._runs: list[tuple[Array, Array]] = []  # x and u
         self._is_stray: dict[int, bool] = {}  # of the failed ones
-        self._seen, self._size = 0, len(x)
+        self._seen = 0
+        self._size = len(x)
         self._places = np.empty((0, len(x) + evaluator.dimension))  # the design's coordinates, and u
-        self._inputs, self._values = np.empty_like(self._places), np.empty((0, len(states)))
+        self._inputs = np.empty_like(self._places)
+        self._values = np.empty((0, len(states)))
         transformation = evaluator.transformation(x)
         low, median, high = (transformation.to_physical(transformation.joint_tail(each)) for each in (-4.0, 0.0, 4.0))
         # Structural responses are close to products of powers, so a variable enters as its logarithm if that is
@@ -59,18 +62,21 @@ class Surrogate:
 
     def responds(self, x: Array) -> bool:
         """Says whether any limit state changes with the random variables. It usually takes one run."""
-        value, signs = self.evaluator.value, np.sign(perturbation_direction(self.evaluator.dimension))
+        value = self.evaluator.value
+        signs = np.sign(perturbation_direction(self.evaluator.dimension))
         points = (3 * signs, -3 * signs, 5 * np.abs(signs), -5 * np.abs(signs))
         return any(value(state, x, u) != value(state, x, 0 * u) for u in points for state in self.states)
 
     def fit(self, beta: float) -> None:
         """Fits the runs near the designs of interest, but for those far beyond the index `beta`."""
         self._take_new_runs()
-        chosen, names = self._leave_out_strays(self._chosen(beta)), self.evaluator.transformation(self.centre).names
+        chosen = self._leave_out_strays(self._chosen(beta))
+        names = self.evaluator.transformation(self.centre).names
         is_read = [self.evaluator.is_read(name) for name in (*self.evaluator.space.names, *names)]
         varies = np.array(is_read) & (np.ptp(self._inputs[chosen], axis=0) > 0)
         self._used = np.flatnonzero(varies) if varies.any() else np.array([self._size])
-        inputs, distances = self._inputs[np.ix_(chosen, self._used)], self._distances[chosen]
+        inputs = self._inputs[np.ix_(chosen, self._used)]
+        distances = self._distances[chosen]
         classifiers: dict[bytes, Process] = {}
         for state, values in zip(self.states, self._values[chosen].T, strict=True):
             has_value = np.isfinite(values)
@@ -87,7 +93,8 @@ class Surrogate:
         return np.asarray(np.linalg.norm(self._places[:, self._size :], axis=1))
 
     def _chosen(self, beta: float) -> Indices:
-        size, dimension = self._size, self.evaluator.dimension
+        size = self._size
+        dimension = self.evaluator.dimension
         # Probes lie where no sample does, and their extreme values would spoil the fit where it matters.
         reach = math.sqrt((max(beta, 1.0) + 2) ** 2 + dimension + 2 * math.sqrt(2 * dimension))
         offsets = np.abs(self._places[:, :size] - self.evaluator.space.coordinates(self.centre)).max(axis=1, initial=0)

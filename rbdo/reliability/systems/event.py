@@ -28,9 +28,12 @@ class SystemEvent(FailureEvent):
     def __init__(self, evaluator: Evaluator, system: System, x: Array) -> None:
         super().__init__(evaluator.dimension)
         states = limit_states_of(evaluator.problem, system)
-        self.label, self.effort, self.cut_sets = system.label, evaluator.effort, system.minimal_cut_sets
+        self.label = system.label
+        self.effort = evaluator.effort
+        self.cut_sets = system.minimal_cut_sets
         self.members = {state.name: evaluator.limit_state(state, x) for state in states}
-        self.runs_per_point, self.source = evaluator.runs_per_point(states), (evaluator, system, x)
+        self.runs_per_point = evaluator.runs_per_point(states)
+        self.source = (evaluator, system, x)
         self._sample_members = partial(evaluator.sample, states, x)
         self.scales = dict.fromkeys(self.members, 1.0)  # of each limit state, per unit of beta
 

@@ -164,7 +164,8 @@ def _pieces(event: SystemEvent, cut: Mapping[str, DesignPoints]) -> list[Piece]:
             Piece(replace(point, gradient=point.gradient / event.scales[name]), {name: point})
             for point in _modes(found)
         ]
-    functions, scales = [event.members[name] for name in cut], [event.scales[name] for name in cut]
+    functions = [event.members[name] for name in cut]
+    scales = [event.scales[name] for name in cut]
     pieces: list[Piece] = []
     for start in _starts(list(cut.values()), event.effort.tries_more_cut_set_starts):
         u = joint_design_point(functions, scales, start)
@@ -192,7 +193,8 @@ def _starts(cut: Sequence[DesignPoints], tries_more: bool) -> Iterator[Array]:
 
 
 def _corner(event: SystemEvent, cut: Mapping[str, DesignPoints], u: Array) -> Piece:
-    planes, touching = {}, []
+    planes = {}
+    touching = []
     for name, found in cut.items():
         tangent = Tangent.at(event.members[name], u)
         own = max(found.points, key=lambda point: point.alpha @ u - point.beta)

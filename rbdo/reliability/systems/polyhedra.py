@@ -44,11 +44,13 @@ def union_probability(polyhedra: Sequence[Polyhedron], tolerance: float = 2e-4) 
     """Gives the probability, to a relative `tolerance` if moderate work reaches it, and its standard error."""
     if len(polyhedra) == 1 == len(polyhedra[0].offsets):
         return float(scipy.special.ndtr(-polyhedra[0].offsets[0])), 0.0
-    polyhedra, count = _in_their_span(polyhedra)[0], _FEWEST_POINTS
+    polyhedra = _in_their_span(polyhedra)[0]
+    count = _FEWEST_POINTS
     work = _REPEATS * len(polyhedra) * sum(len(each.offsets) for each in polyhedra)
     while True:
         uniforms = _sobol(polyhedra[0].normals.shape[1], count, _REPEATS)
-        total, normal = np.zeros(len(uniforms)), scipy.special.ndtri(uniforms)
+        total = np.zeros(len(uniforms))
+        normal = scipy.special.ndtri(uniforms)
         for i, own in enumerate(polyhedra):
             u, weights = _draw(own, uniforms, normal)
             is_inside = _depths(polyhedra, u) > -_ON_A_PLANE
@@ -98,20 +100,24 @@ def _sobol(size: int, count: int, repeats: int) -> Array:
 def _depths(polyhedra: Sequence[Polyhedron], u: Array) -> Array:
     """Gives how far each point lies inside each polyhedron, with a row for each of those."""
     normals, offsets = (np.concatenate(each) for each in zip(*polyhedra, strict=True))
-    beyond, firsts = normals @ u.T - offsets[:, None], np.cumsum([0, *(len(each.offsets) for each in polyhedra[:-1])])
+    beyond = normals @ u.T - offsets[:, None]
+    firsts = np.cumsum([0, *(len(each.offsets) for each in polyhedra[:-1])])
     return np.asarray(beyond if len(beyond) == len(polyhedra) else np.minimum.reduceat(beyond, firsts))
 
 
 def _draw(polyhedron: Polyhedron, uniforms: Array, normal: Array, face: int | None = None) -> tuple[Array, Array]:
     """Gives points inside the polyhedron or on one face, and weights whose mean is its probability or density."""
     axes, last_axis = _separating_axes(polyhedron, face)
-    rows, offsets = polyhedron.normals @ axes.T, polyhedron.offsets
-    y, weights = normal.copy(), np.ones(len(uniforms))
+    rows = polyhedron.normals @ axes.T
+    offsets = polyhedron.offsets
+    y = normal.copy()
+    weights = np.ones(len(uniforms))
     for axis in range(last_axis.max() + 1):
         bounding = last_axis == axis
         slopes = rows[bounding, axis]
         limits = (offsets[bounding] - y[:, :axis] @ rows[bounding, :axis].T) / slopes
-        low, high = limits[:, slopes > 0].max(axis=1), limits[:, slopes < 0].min(axis=1, initial=np.inf)
+        low = limits[:, slopes > 0].max(axis=1)
+        high = limits[:, slopes < 0].min(axis=1, initial=np.inf)
         if axis == 0 and face is not None:
             y[:, 0] = offsets[face] / rows[face, 0]
             weights *= normal_density(y[0, 0]) * (low - _ON_A_PLANE <= y[:, 0]) * (y[:, 0] <= high)
@@ -125,7 +131,8 @@ def _draw(polyhedron: Polyhedron, uniforms: Array, normal: Array, face: int | No
 
 def _separating_axes(polyhedron: Polyhedron, first: int | None) -> tuple[Array, np.typing.NDArray[np.int_]]:
     """Gives orthonormal axes that take the hardest plane first, and for each plane the last axis that it depends on."""
-    rest, needed = polyhedron.normals.copy(), polyhedron.offsets.copy()
+    rest = polyhedron.normals.copy()
+    needed = polyhedron.offsets.copy()
     axes: list[Array] = []
     last_axis = np.full(len(rest), -1)
     while (waiting := last_axis < 0).any():

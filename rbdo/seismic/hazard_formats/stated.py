@@ -43,7 +43,8 @@ class Facts:
         """Gives the facts of both. `owners` names those who state them, in case that they disagree."""
         joint = self
         for name in (each.name for each in fields(self)):
-            ours, theirs = getattr(self, name), getattr(other, name)
+            ours = getattr(self, name)
+            theirs = getattr(other, name)
             if ours is None:
                 joint = replace(joint, **{name: theirs})
             elif theirs not in (None, ours):

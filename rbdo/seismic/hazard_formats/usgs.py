@@ -29,7 +29,8 @@ def curves_of_json(text: str) -> list[StatedCurve]:
     except ValueError as error:
         raise Unclear(f"the JSON cannot be read: {error}") from None
     try:
-        response, request = answer["response"], answer.get("request", {})
+        response = answer["response"]
+        request = answer.get("request", {})
         entries = response if isinstance(response, list) else response["hazardCurves"]
         is_largest_direction = request.get("maxdir") is True
         return [curve for entry in entries for curve in _curves_of_entry(entry, is_largest_direction)]
@@ -51,11 +52,14 @@ def _curves_of_entry(entry: Any, is_largest_direction: bool) -> Iterator[StatedC
         if part.get("component", TOTAL) != TOTAL:
             continue
         if "values" in part:
-            intensities, rates = part["values"]["xs"], part["values"]["ys"]
+            intensities = part["values"]["xs"]
+            rates = part["values"]["ys"]
         elif "yvalues" in part:
-            intensities, rates = about["xvalues"], part["yvalues"]
+            intensities = about["xvalues"]
+            rates = part["yvalues"]
         else:
-            intensities, rates = about["xvals"], part["yvals"]
+            intensities = about["xvals"]
+            rates = part["yvals"]
         yield StatedCurve(
             name="",
             facts=facts,

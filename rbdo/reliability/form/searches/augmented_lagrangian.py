@@ -48,7 +48,9 @@ class AugmentedLagrangian(UpdateRule):
     def steps(self, g: LimitStateFunction, here: Tangent) -> Iterator[Tangent]:
         at_origin = length(g.gradient(0 * here.u))
         scale = at_origin if at_origin > 1e-4 * abs(g.value(0 * here.u)) else here.gradient_norm
-        multiplier, rho, tolerance = 1.0, 1.0, self.tolerance_for(g) / 3
+        multiplier = 1.0
+        rho = 1.0
+        tolerance = self.tolerance_for(g) / 3
         for _ in range(_MOST_ROUNDS):
             weight = rho * multiplier**2 if _PENALTIES[self.penalty] else rho
             if weight > _LARGEST_WEIGHT or abs(multiplier) > _LARGEST_WEIGHT:
@@ -72,7 +74,9 @@ def _barzilai_borwein(
     def merit_gradient(point: Tangent) -> Array:
         return point.u + (multiplier + weight * point.value) * point.gradient
 
-    recent, gradient, size = deque([merit(here.u)], _MEMORY), merit_gradient(here), 1.0
+    recent = deque([merit(here.u)], _MEMORY)
+    gradient = merit_gradient(here)
+    size = 1.0
     # While the point is off the surface, the multiplier is wrong and a closer minimum would be wasted.
     while length(gradient) > max(tolerance, min(0.1, 0.1 * abs(here.value) / here.gradient_norm)):
         size = min(size, _LONGEST_STEP / length(gradient))
@@ -87,7 +91,8 @@ def _barzilai_borwein(
             break  # against the edge of where the limit state is defined
         yield there
         curvature = float(gradient @ (gradient - merit_gradient(there)) / (size * (gradient @ gradient)))
-        here, gradient = there, merit_gradient(there)
+        here = there
+        gradient = merit_gradient(there)
         # The usual reset to a step as short as the gradient would take thousands of steps to leave a saddle.
         size = 1 / curvature if curvature > 1e-10 else 4 * size
         recent.append(merit(here.u))

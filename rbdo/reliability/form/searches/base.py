@@ -122,7 +122,9 @@ class UpdateRule(DesignPointSearch):
         with recording_failures() as failures:
             if (here := Tangent.at(g, start)) is None:
                 return Search(DesignPoint(start, 0 * start), Ending.BLOCKED, f"it has no gradient: {failures}")
-        steps, path, residuals = self.steps(g, here), [], []
+        steps = self.steps(g, here)
+        path = []
+        residuals = []
         for _ in range(int(self.max_iterations) + 1):
             end = DesignPoint(here.u, here.gradient)
             if trouble := _why_lost(here):

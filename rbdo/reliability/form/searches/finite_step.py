@@ -45,7 +45,8 @@ class FiniteStep(UpdateRule):
 
     def steps(self, g: LimitStateFunction, here: Tangent) -> Iterator[Tangent]:
         step_length = self.step_length or _DYNAMIC_LENGTH / here.gradient_norm
-        last, last_length = 0 * here.u, math.inf
+        last = 0 * here.u
+        last_length = math.inf
         while True:
             ray = here.u - step_length * here.gradient
             # The cosine, a judgement, rules out a ray that is nearly parallel to the plane.
@@ -58,4 +59,6 @@ class FiniteStep(UpdateRule):
             step = there.u - here.u
             if length(step) > last_length * (0.5 if step @ last < 0 else 1.0):
                 step_length /= _SHRINKING
-            here, last, last_length = there, step, length(step)
+            here = there
+            last = step
+            last_length = length(step)

@@ -30,7 +30,8 @@ class QuasiNewton(UpdateRule):
     """
 
     def steps(self, g: LimitStateFunction, here: Tangent) -> Iterator[Tangent]:
-        steps, hessian = MeritSteps(g, corrects=True), np.eye(len(here.u))
+        steps = MeritSteps(g, corrects=True)
+        hessian = np.eye(len(here.u))
         while True:
             inward, across = np.linalg.lstsq(hessian, np.column_stack([here.u, here.alpha]), rcond=None)[0].T
             multiplier = (here.value / here.gradient_norm + here.alpha @ inward) / (here.alpha @ across)

@@ -7,7 +7,8 @@ from rbdo.reliability.form.geometry import FARTHEST, Tangent
 # The longest step is a usual beta, and the halvings cut a step to 1e-4 of its length. Both are judgements, as are the
 # shares in `MeritSteps`: they trade runs in the line search against further iterations.
 _LONGEST_STEP = 3.0
-_MOST_HALVINGS, _HALVINGS_WHEN_NEAR = 14, 2
+_MOST_HALVINGS = 14
+_HALVINGS_WHEN_NEAR = 2
 
 
 def step_back(g: LimitStateFunction, here: Tangent, step: Array) -> Tangent | None:
@@ -26,11 +27,13 @@ class MeritSteps:
     """
 
     def __init__(self, g: LimitStateFunction, *, corrects: bool = False) -> None:
-        self._g, self._corrects = g, corrects
+        self._g = g
+        self._corrects = corrects
         self._share = 1.0
 
     def take(self, here: Tangent, step: Array) -> Tangent | None:
-        u, g = here.u, self._g
+        u = here.u
+        g = self._g
         price = 2 * max(length(u), min(length(u + step), FARTHEST)) / here.gradient_norm
         descent = u @ step - price * abs(here.value)
 
