@@ -12,6 +12,8 @@ import rbdo
 from rbdo.cli import main
 from tests.helpers import ROOT, capacity_problem, raises, run
 
+STORED = ROOT / "tests/data/stored"
+
 
 @pytest.mark.parametrize(
     ("command", "analysis"),
@@ -27,16 +29,29 @@ def test_results_load_back(command, analysis, tmp_path):
     assert rbdo.load_result(tmp_path / "result.json") == analysis(capacity_problem())
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests/data/stored").iterdir()), ids=lambda path: path.name)
-def test_what_a_release_has_stored_opens_whole(path):
-    if path.suffix == ".sqlite":
-        runs = rbdo.read_journal(path)
-        assert [each.responses for each in runs if not each.failure] == [
-            {"margin": each.values["d"] - each.values["S"]} for each in runs if each.values["S"] <= 16.5
-        ]
-        assert {each.kind for each in runs} == {None, "collapse"}
-        return
+@pytest.mark.parametrize(
+    ("name", "count", "margin"),
+    [
+        ("choices", 26, lambda v: v["bar.d"] - v["S"]),
+        ("rates", 128, lambda v: v["d"] - v["quake.intensity"] * (1 + v["quake.record"] / 20)),
+    ],
+)
+def test_a_released_journal_opens_whole(name, count, margin):
+    runs = rbdo.read_journal(STORED / f"{name}-journal-1.sqlite")
+    assert len(runs) == count
+    assert [each.responses for each in runs] == [{"margin": margin(each.values)} for each in runs]
 
+
+def test_a_released_journal_keeps_its_failed_runs():
+    runs = rbdo.read_journal(STORED / "journal-1.sqlite")
+    assert [each.responses for each in runs if not each.failure] == [
+        {"margin": each.values["d"] - each.values["S"]} for each in runs if each.values["S"] <= 16.5
+    ]
+    assert {each.kind for each in runs} == {None, "collapse"}
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.json")), ids=lambda path: path.name)
+def test_a_released_result_opens_whole(path):
     def holds(stored, loaded):
         if isinstance(stored, dict):
             return all(holds(part, loaded[key]) for key, part in stored.items())
@@ -46,7 +61,8 @@ def test_what_a_release_has_stored_opens_whole(path):
 
     content = json.loads(path.read_text())
     assert holds(
-        {key: content[key] for key in content.keys() - {"format", "command", "reason"}}, asdict(rbdo.load_result(path))
+        {key: content[key] for key in content.keys() - {"format", "command", "reason", "code"}},
+        asdict(rbdo.load_result(path)),
     )
 
 
