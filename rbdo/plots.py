@@ -34,7 +34,6 @@ __all__ = [
     "risk",
     "spectra",
     "t_history",
-    "trade_off",
 ]
 
 # These limits keep a figure readable at the width of a page. They are judgements.
@@ -231,17 +230,19 @@ def _mark(ax: "Axes", sketch: Sketch, size: float) -> None:
         ax.text(*place, literal(label), rotation=degrees, ha="center", va="center", size=6, bbox=box, in_layout=False)
 
 
-def cost_curve(result: CurveResult, ax: "Axes | None" = None) -> "Axes":
-    """Draws the cost against the target reliability index.
+def cost_curve(result: CurveResult | TradeOffResult, ax: "Axes | None" = None) -> "Axes":
+    """Draws the cost against the target reliability index, or against a second objective.
 
     Args:
-        result: The result of `rbdo.cost_curve`.
+        result: The result of `rbdo.cost_curve` or of `rbdo.trade_off`.
         ax: The matplotlib axes to draw on. By default it makes a new figure.
 
     Returns:
         The axes.
     """
     ax = axes(ax, result.points, "points")
+    if isinstance(result, TradeOffResult):
+        return _trade_off(result, ax)
     targets = result.targets[: len(result.points)]
     ax.plot(targets, result.costs, "o-", color=BLUE, label="Total expected cost")
     if (initial := tuple(point.initial_cost for point in result.points)) != result.costs:
@@ -251,17 +252,7 @@ def cost_curve(result: CurveResult, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def trade_off(result: TradeOffResult, ax: "Axes | None" = None) -> "Axes":
-    """Draws the cost of each design against its second objective, with the design's number.
-
-    Args:
-        result: The result of `rbdo.trade_off`.
-        ax: The matplotlib axes to draw on. By default it makes a new figure.
-
-    Returns:
-        The axes.
-    """
-    ax = axes(ax, result.points, "designs")
+def _trade_off(result: TradeOffResult, ax: "Axes") -> "Axes":
     ax.plot(result.values, result.costs, "o:", color=BLUE)
     for number, place in enumerate(zip(result.values, result.costs, strict=True), start=1):
         ax.annotate(f"{number}", place, xytext=(5, 5), textcoords="offset points")

@@ -141,7 +141,7 @@ def _sections(result: Result) -> Iterator[Section]:
         )
     if isinstance(result, TradeOffResult):
         note = f"No design was found that is both cheaper than one of these, and lower in {result.name}."
-        yield Section("The trade-off", note, [Picture(3.2, partial(plots.trade_off, result))])
+        yield Section("The trade-off", note, [Picture(3.2, partial(plots.cost_curve, result))])
     if isinstance(result, OptimizationResult):
         yield from _of_an_optimization(result)
     if isinstance(result, ReliabilityResult | InverseResult):

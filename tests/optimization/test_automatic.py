@@ -74,3 +74,10 @@ def test_a_method_that_cannot_take_a_problem_names_one_that_can():
     for method in ("dsa-s", rbdo.DSOptimizationAnalysis()):
         with raises("unsupported", "several systems", "'automatic'"):
             rbdo.optimize(two_systems(), method)
+
+
+def test_a_buffered_target_goes_to_sborm():
+    problem = capacity_problem(target_beta=None, target_buffered_pf=0.01, vectorized=True)
+    result = rbdo.optimize(problem, cov=0.05)
+    # The mean of a normal load beyond its 99% quantile lies 2.665 standard deviations out.
+    assert (result.method, result.cost) == ("s-borm", pytest.approx(10 + 2 * 2.665, rel=0.01))

@@ -267,7 +267,7 @@ def test_a_failure_cost_is_reported_but_not_weighed():
 @pytest.mark.parametrize(
     ("call", "code", "facts"),
     [
-        (lambda: rbdo.optimize(capacity()), "missing-target", ["'g'", "'s-borm'"]),
+        (lambda: rbdo.optimize(capacity(), "dsa-s"), "missing-target", ["'g'", "'s-borm'"]),
         (lambda: rbdo.optimize(capacity(target=None), "s-borm"), "missing-target", ["'g'", "target_buffered_pf"]),
         (
             lambda: rbdo.optimize(capacity(), "s-borm", "form"),

@@ -8,7 +8,7 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 from rbdo.optimization.decoupled.algorithm import task_b2
-from rbdo.optimization.decoupled.balls import Ball, KeptPoint, Requirement
+from rbdo.optimization.decoupled.balls import Ball, CorrectedTarget, KeptPoint
 from tests.helpers import capacity_problem
 
 
@@ -32,7 +32,7 @@ def test_b2_keeps_the_points_that_were_violated_by_more_than_the_threshold():
 
 @given(a=st.floats(1e-6, 1e-2), ratios=st.lists(st.floats(0.2, 5), min_size=1, max_size=3))
 def test_a3_multiplies_t_by_the_ratio_of_the_quantiles(a, ratios):
-    requirement, t = Requirement(capacity_problem().limit_states[0], stats.norm.isf(a)), 1.0
+    requirement, t = CorrectedTarget(capacity_problem().limit_states[0], stats.norm.isf(a)), 1.0
     for p in a * np.array(ratios):
         requirement.correct_t(stats.norm.isf(a) * t, stats.norm.isf(p))
         t *= stats.norm.ppf(a) / stats.norm.ppf(p)

@@ -96,8 +96,11 @@ class Search(Sweep):
 
     def _calibrate(self) -> None:
         """Corrects the approximations with few runs, so that one verification will usually do."""
+        centre = self._descent.centre
         if self._descent.is_blocked:  # perhaps by a mode that is not known yet
-            self._finds_new_modes(self._descent.centre)
+            self._finds_new_modes(centre)
+        elif not self.keeps_to_allowed_values and self._trials.is_nearly_feasible(centre):
+            self._calibrate_at(centre)  # the descent may have come from the unsafe side, far from any feasible trial
         elif (best := self._trials.best()) is not None:
             self._calibrate_at(best)
 

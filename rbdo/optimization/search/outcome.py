@@ -64,7 +64,9 @@ def _held_by_nothing(descent: Descent, design: Design) -> Iterator[Diagnostic]:
     yield from diagnostics.held_by_no_target(
         [(each.beta(each.index(design.x)), each.beta(each.level)) for each in targets]
     )
-    has_much_to_spare = all(each.shortfall(design.x) < -1 for each in descent.requirements)
-    if has_much_to_spare and descent.trials.cost(design) < descent.trials.cost(descent.entries.start):
+    # The next row or step alone may explain a good deal to spare.
+    spare = 1.0 if descent.entries.has_discrete else 0.1
+    is_held = any(each.shortfall(design.x) >= -spare for each in descent.requirements)
+    if not is_held and descent.trials.cost(design) < descent.trials.cost(descent.entries.start):
         evaluator = descent.context.evaluator
         yield from diagnostics.sign_of_g(evaluator, evaluator.problem.limit_states)

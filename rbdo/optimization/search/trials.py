@@ -84,9 +84,12 @@ class Trials:
         worth_it = self._worth_verifying() if best is None else self.cost(best) - self._resolution(best)
         for design in sorted(self.measured, key=self.cost):
             is_open = self.cost(design) < worth_it and design not in self._sampled
-            if is_open and self._program.violation(design.x) < _NEAR_MISS and not self._breaks_a_constraint(design):
+            if is_open and self.is_nearly_feasible(design):
                 return design
         return None
+
+    def is_nearly_feasible(self, design: Design) -> bool:
+        return self._program.violation(design.x) < _NEAR_MISS and not self._breaks_a_constraint(design)
 
     def to_beat(self) -> float:
         """Gives the cost below which a design is worth a try. It is infinite until one is known to be feasible."""
