@@ -118,8 +118,7 @@ def task_a2(state: State, outcome: Outcome) -> bool:
     False means that task A1 must be repeated first.
     """
     state.assess_by_form()
-    if outcome is not Outcome.OSCILLATES:
-        safeguards.leave_several_modes_to_the_search(state)
+    safeguards.leave_several_modes_to_the_search(state)
     if outcome is Outcome.BLOCKED:
         state.looks_for_modes = False
         return False

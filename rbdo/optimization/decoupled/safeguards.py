@@ -63,7 +63,7 @@ def margin_for_hidden_part(g: LimitStateFunction, mode: Ball) -> float:
 
 def leave_jumping_points_to_the_search(state: State) -> None:
     """Prevents task B3 from spending its runs at a kink, where the worst point has gone over to another mode."""
-    if state.settings.variant == "dsa-s" or state.verification.is_first_order:
+    if state.verification.is_first_order:
         return
     for mode in state.modes:
         if len(mode.searches) > 1 and length(mode.worst) > 0.99 and _has_jumped(mode):

@@ -50,6 +50,8 @@ class Probability(Requirement):
         self._context = context
         self._target = target
         self.parallel_members = parallel_members(target)
+        # A rougher sample could not show a small saving to be real.
+        self.resolution = max(self.resolution, min(context.verification.options.cov, 0.05) / 7)
         outcomes = outcomes_of(context.problem.random_variables)
         self._probabilities = [each.probability for each in outcomes]
         states = limit_states_of(context.problem, target)
