@@ -11,6 +11,7 @@ from scipy import optimize, stats
 
 import rbdo
 from benchmarks.catalogue import measure
+from benchmarks.problems.catalogue import Catalogue
 from fe_models import steel_shapes
 from rbdo.cli import main
 from tests.helpers import ROOT, may_warn, raises, warns
@@ -181,3 +182,10 @@ def test_labels_reach_the_stored_result_the_report_and_the_command(tmp_path, cap
 def test_the_steel_frame_example_has_exact_gradients():
     result = rbdo.check(runpy.run_path(str(ROOT / "examples/catalogue_frame.py"))["problem"])
     assert result.details.gradients["beam_low.Ix"] == result.details.gradients["gust"] == "DDM"
+
+
+@pytest.mark.slow
+def test_a_vain_trial_far_away_does_not_spoil_the_best_design():
+    case = Catalogue(2044)
+    result = rbdo.optimize(case.problem, seed=2044)
+    assert result.cost == pytest.approx(case.least_cost(1.1 * result.cost), rel=0.01)

@@ -1,7 +1,7 @@
 """What the search asks of everything that a design must meet."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -153,6 +153,17 @@ class Requirement(Index):
 
     def take_over(self, handover: Handover, x: Array) -> None:
         """Begins at this design with what another method has found."""
+
+    def checkpoint(self) -> Callable[[], None]:
+        """Gives a function that brings back what is known now, after a trial far away that has led nowhere."""
+        measured = dict(self._measured)
+        forgotten = set(self._forgotten)
+
+        def restore() -> None:
+            self._measured |= measured
+            self._forgotten = self._forgotten.difference(measured) | forgotten
+
+        return restore
 
     def calibrate(self, x: Array) -> None:
         """Sets the offset near the optimum, with fewer runs than a verification takes."""

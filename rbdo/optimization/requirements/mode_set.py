@@ -19,7 +19,7 @@ _CERTAIN = 20.0  # it stands for an infinite beta
 _MOST_EXPANSIONS = 5  # of one mode at one design
 _SHARED = 1.0  # an expansion this many standard deviations away gives slopes that are good enough
 _INSIDE = 0.02  # this far beyond its plane, a mode governs, even at a corner
-_OUTDATED = 0.25  # the error of its slopes at which a hidden mode is no longer trusted
+_OUTDATED = 0.25  # the error of its slopes at which a mode is no longer trusted without a run
 _KNOWN = 0.1  # a design point that lies at most this far outside a known plane is no new mode
 
 
@@ -66,6 +66,11 @@ class ModeSet:
 
     def slopes(self, x: Array, *, is_optimistic: bool = False) -> list[Array]:
         return [each.slopes(x, is_optimistic=is_optimistic) for each in self._all] or [np.zeros(len(x))]
+
+    def holds_at(self, x: Array) -> bool:
+        """Says whether all its modes are smooth, and were expanded near enough to judge this design roughly."""
+        errors = [each.approximation.slope_error(x) for each in self.modes]
+        return not self.edges and max(errors, default=np.inf) < _OUTDATED
 
     def measure(self, x: Array) -> list[float]:
         """Runs each mode's point, and gives the betas. A run that no mode explains may add one."""

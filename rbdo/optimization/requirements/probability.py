@@ -1,7 +1,7 @@
 """The failure probability of a limit state or of any system, by the tangent planes of its modes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice, product
@@ -107,9 +107,12 @@ class Probability(Requirement):
         return np.array(rows)
 
     def measure(self, x: Array) -> None:
-        self.record(x, self._measured_betas(x))
+        self.record(x, self.components(x) if self._is_remote(x) else self._measured_betas(x))
 
     def learn(self, x: Array, near: float) -> None:
+        if self._is_remote(x):
+            self.measure(x)
+            return
         together([partial(each.begin, x, self.level) for each in self._sets if not (each.modes or each.edges)])
         self._arrange()
         betas = self._measured_betas(x)
@@ -134,6 +137,20 @@ class Probability(Requirement):
         together([partial(each.adopt, x, found, farthest) for each, found in self._estimator.findings()])
         self._is_calibrated = self.name in handover.offsets
         self.offset = handover.offsets.get(self.name, 0.0)
+
+    def checkpoint(self) -> Callable[[], None]:
+        """Far away, a known mode may look like a new one. Brought back, it would count twice."""
+        restore_measurements = super().checkpoint()
+        known = [(list(each.modes), list(each.edges)) for each in self._sets]
+
+        def restore() -> None:
+            restore_measurements()
+            for each, (modes, edges) in zip(self._sets, known, strict=True):
+                each.modes = list(modes)
+                each.edges = list(edges)
+            self._arrange()
+
+        return restore
 
     def calibrate(self, x: Array) -> None:
         """Checks the gradients of the modes that matter, and corrects their betas by a rough sample."""
@@ -187,6 +204,12 @@ class Probability(Requirement):
         if not is_dear or self.has_only_discrete_designs:
             return 0.0
         return verification.options.cov / max(self.level, 1.0)
+
+    def _is_remote(self, x: Array) -> bool:
+        """Says whether the approximations hold here, and leave so much to spare that no run could change a step."""
+        if self.is_in_objective or not all(each.holds_at(x) for each in self._sets):
+            return False
+        return self.least_index(self.components(x)) > self.level + self.offset + _FOLLOWED
 
     def _aim(self, index: float) -> float:
         """Gives the first-order index that the optimum is expected to have."""

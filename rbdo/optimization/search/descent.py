@@ -73,6 +73,29 @@ class Descent:
         self._note(design)
         self.descend(held=held)
 
+    def makes_an_excursion(self, design: Design) -> bool:
+        """Tries a far design and descends from it. Says whether that has found a better one.
+
+        If not, it goes back to where it was, and keeps only the cuts.
+        """
+        origin = self.centre
+        best = self.trials.best()
+        to_beat = self.trials.to_beat()
+        checkpoints = [each.checkpoint() for each in self.requirements]
+        with self.trials.below(to_beat):
+            self.try_design(design)
+            # A design that fails needs only the gradients of what it misses.
+            self.move_to(design, NEAR if design == self.trials.best() else 0.0)
+            self.descend()
+        found = self.trials.best()
+        if found not in (None, best) and self.trials.to_beat() < to_beat:
+            return True
+        if to_beat < math.inf:
+            for restore in checkpoints:
+                restore()
+            self.return_to(origin)
+        return False
+
     def follow_corrections(self) -> None:
         if self.entries.has_discrete:
             self.descend()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rbdo.optimization.requirements.base import Index
-from rbdo.optimization.search.descent import NEAR, Descent
+from rbdo.optimization.search.descent import Descent
 from rbdo.optimization.search.entries import Design
 from rbdo.optimization.search.outer_approximation import OuterApproximation, consistent_cuts
 from rbdo.optimization.search.program import DesignProgram
@@ -88,13 +88,7 @@ class Exploration:
         while descent.designs_left > 0 and self._failures[propose.__name__] < most_failures:
             if (design := propose()) is None:
                 return
-            best = self._trials.best()
-            descent.try_design(design)
-            is_best = design == self._trials.best()
-            # A design that fails needs only the gradients of what it misses.
-            descent.move_to(design, NEAR if is_best else 0.0)
-            descent.descend()
-            if self._trials.best() == best:
+            if not descent.makes_an_excursion(design):
                 self._failures[propose.__name__] += 1
 
     def _any_feasible(self) -> Design | None:

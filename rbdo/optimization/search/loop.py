@@ -43,6 +43,7 @@ class Search(Sweep):
         self._objective = objective
         self._descent = Descent(context, entries, requirements, objective, entries.nearest(start), most_designs)
         self._trials = self._descent.trials
+        self._calibrated: Design | None = None  # where the latest rough sample was taken
 
     def optimum(self) -> Candidate:
         """Gives the cheapest verified design for the requirements' present levels."""
@@ -65,8 +66,7 @@ class Search(Sweep):
                 exploration.look_for_feasible()
             if trials.is_without_hope():
                 raise refusal(descent, infeasible(descent))
-            if descent.loop == 1 and self.keeps_to_allowed_values and (near_miss := trials.near_miss()) is not None:
-                self._calibrate_at(near_miss)
+            if descent.loop == 1 and self._takes_a_closer_look_at_a_near_miss():
                 continue
             best = trials.best()
             if verified is not None and best is None:
@@ -104,7 +104,16 @@ class Search(Sweep):
         elif (best := self._trials.best()) is not None:
             self._calibrate_at(best)
 
+    def _takes_a_closer_look_at_a_near_miss(self) -> bool:
+        """A cheaper row may miss its target only by the error of FORM. Says whether there was one."""
+        near_miss = self._trials.near_miss() if self.keeps_to_allowed_values else None
+        if near_miss is None or near_miss == self._calibrated:
+            return False
+        self._calibrate_at(near_miss)
+        return True
+
     def _calibrate_at(self, design: Design) -> None:
+        self._calibrated = design
         self._descent.return_to(design)
         together([partial(each.calibrate, design.x) for each in self._requirements])
 

@@ -22,6 +22,7 @@ class Trials:
         self._sampled: list[Design] = []
         self.verified: Design | None = None  # the cheapest that was
         self._verified_cost = math.inf
+        self._ceiling = math.inf
 
     def __contains__(self, design: Design) -> bool:
         return design in self._designs
@@ -49,6 +50,13 @@ class Trials:
         yield
         self._designs += [each for each in earlier if each not in self._designs]
         self._verified_cost = verified_cost
+
+    @contextmanager
+    def below(self, cost: float) -> Iterator[None]:
+        """Makes no dearer design worth a try, even if the best one comes into doubt meanwhile."""
+        self._ceiling = cost
+        yield
+        self._ceiling = math.inf
 
     def forget_verifications(self) -> None:
         self._sampled = []
@@ -95,9 +103,9 @@ class Trials:
         """Gives the cost below which a design is worth a try. It is infinite until one is known to be feasible."""
         best = self.best()
         if best is None:
-            return self._worth_verifying()
+            return min(self._worth_verifying(), self._ceiling)
         least_gain = max(each.least_gain for each in self._requirements)
-        return self.cost(best) - least_gain * self._program.scale(best.x)
+        return min(self.cost(best) - least_gain * self._program.scale(best.x), self._ceiling)
 
     def least_infeasible(self) -> Design:
         def rank(design: Design) -> tuple[bool, float]:
