@@ -60,7 +60,9 @@ def run_analysis(
             backend = stack.enter_context(open_backend(models, execution, monitor))
             path = execution.journal_path
             journal = None if path is None else stack.enter_context(Journal(path, models, execution.run_timeout))
-            scheduler = Scheduler(Dispatch(backend, models.names, journal, monitor, execution.run_budget).run_all)
+            dispatch = Dispatch(backend, models.names, journal, monitor, execution.run_budget)
+            stack.enter_context(dispatch.progress.reporting())
+            scheduler = Scheduler(dispatch.run_all)
             study = Study(problem, models, scheduler, effort)
             failures = stack.enter_context(recording_failures())
 

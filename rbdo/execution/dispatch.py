@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from rbdo.errors import FunctionError, ProblemError
 from rbdo.execution.backends.base import Backend
 from rbdo.execution.journal.store import Journal
+from rbdo.execution.progress import Progress
 from rbdo.execution.runs import Request, Run
 from rbdo.execution.stopping import StopMonitor, Stopped
 from rbdo.execution.vectorized import VectorRequest
@@ -20,6 +21,7 @@ class Dispatch:
         self._budget = budget
         self._names = names  # of the variables
         self._spent = 0
+        self.progress = Progress()
 
     def run_all(self, requests: Sequence[Request | VectorRequest]) -> list[Run]:
         runs: dict[int, Run] = {}
@@ -35,14 +37,15 @@ class Dispatch:
         journal = self._journal
         if journal is not None:
             runs.update(journal.found(requests, self._made_again))
+        for run in runs.values():
+            self.progress.add(run)
         missing = [place for place in range(len(requests)) if place not in runs]
         allowed = missing if self._budget is None else list(self._affordable(missing, requests, self._budget))
         for ended in self._stream([requests[place] for place in allowed]):
             for i, run in ended:
                 if not run.fatal:
                     runs[allowed[i]] = run
-                    if journal is not None:
-                        journal.add(requests[allowed[i]], run)
+                    self._note(requests[allowed[i]], run)
             if journal is not None:
                 journal.save_if_due()
             for i, run in ended:
@@ -52,6 +55,11 @@ class Dispatch:
                     raise FunctionError(str(run.fatal), dict(values)) if run.is_bug else ProblemError(run.fatal)
         if len(allowed) < len(missing):
             raise Stopped("run-budget", f"The budget of {self._budget} runs is spent.")
+
+    def _note(self, request: Request | VectorRequest, run: Run) -> None:
+        self.progress.add(run)
+        if self._journal is not None:
+            self._journal.add(request, run)
 
     def _stream(self, requests: Sequence[Request | VectorRequest]) -> Iterator[list[tuple[int, Run]]]:
         """Yields the runs as they end. A kill from outside says nothing about a run, so it gets one more try."""
