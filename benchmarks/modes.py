@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 import rbdo
 from benchmarks.problems.modes import FAMILIES, draw
 from benchmarks.problems.rprepo import PROBLEMS
+from benchmarks.problems.slips import with_slips
 
 COV = 0.05
 
@@ -25,7 +27,7 @@ class Outcome(NamedTuple):
     error: float = np.nan  # in standard errors, or as the share of cost above the optimum
 
 
-def analysis(name, seed):
+def analysis(name, seed, slips=0.0):
     if name in PROBLEMS:
         (problem, truth), design = PROBLEMS[name], None
     else:
@@ -34,18 +36,18 @@ def analysis(name, seed):
     head = name, seed, len(problem.random_variables)
     try:
         with warnings.catch_warnings(action="ignore"):
-            result = rbdo.sample(problem, cov=COV, seed=seed, design=design)
+            result = rbdo.sample(with_slips(problem, slips), cov=COV, seed=seed, design=design)
     except rbdo.NotConverged as error:
         return Outcome(*head, error.result.runs.total, error.code)
     return Outcome(*head, result.runs.total, "", result.pf / truth, (result.pf - truth) / (result.pf * result.cov))
 
 
-def optimization(name, seed):
+def optimization(name, seed, slips=0.0):
     case = draw(name, seed)
     head = name, seed, len(case.problem.random_variables)
     try:
         with warnings.catch_warnings(action="ignore"):
-            result = rbdo.optimize(case.problem, cov=COV, seed=seed)
+            result = rbdo.optimize(with_slips(case.problem, slips), cov=COV, seed=seed)
     except rbdo.NotConverged as error:
         return Outcome(*head, error.result.runs.total, error.code)
     ratio = case.pf(result.design) / stats.norm.sf(case.target)
@@ -81,13 +83,14 @@ def main():
     parser.add_argument("--seeds", type=int, default=48, help="cases of each family; RPrepo gets a sixteenth as many")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--only", nargs="+", help="families, or RPrepo")
+    parser.add_argument("--slips", type=float, default=0.0, help="the share of runs at which the solver gives up")
     options = parser.parse_args()
     kind, seeds = globals()[options.kind], range(options.first, options.first + options.seeds)
     cases = [(name, seed) for seed in seeds for name in FAMILIES if name in (options.only or FAMILIES)]
     if kind is analysis and "RPrepo" in (options.only or ["RPrepo"]):
         cases += [(name, seed) for seed in seeds[::16] for name in PROBLEMS]
     with ProcessPoolExecutor() as pool:
-        report(kind, list(pool.map(kind, *zip(*cases, strict=True))))
+        report(kind, list(pool.map(partial(kind, slips=options.slips), *zip(*cases, strict=True))))
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from scipy import stats
 import rbdo
 from benchmarks.problems import design, modes
 from benchmarks.problems.catalogue import Catalogue
+from benchmarks.problems.slips import with_slips
 from fe_models import steel_shapes, synthetic_records
 
 COV = 0.05
@@ -173,14 +174,14 @@ FAMILIES = {
 METHODS = ("default", "dsa-s", "sao", "surrogate")
 
 
-def measure(family, method, seed):
+def measure(family, method, seed, slips=0.0):
     """Gives None if the method does not take the problem."""
     case, began = FAMILIES[family](seed), time.process_time()
     outcome = Outcome(family, method, seed, 0, 0.0)
     chosen = {} if method == "default" else {"method": method}
     try:
         with warnings.catch_warnings(action="ignore"):
-            result = rbdo.optimize(case.problem, cov=case.cov, seed=seed, **chosen)
+            result = rbdo.optimize(with_slips(case.problem, slips), cov=case.cov, seed=seed, **chosen)
     except rbdo.ProblemError:
         return None
     except rbdo.NotConverged as error:
@@ -220,6 +221,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=12, help="cases of each family")
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--slips", type=float, default=0.0, help="the share of runs at which the solver gives up")
     parser.add_argument("--save", type=Path, help="a file for the outcomes")
     parser.add_argument("--compare", type=Path, nargs="+", help="files of outcomes to show, without any run")
     options = parser.parse_args()
@@ -228,7 +230,7 @@ def main():
         return
     cases = product(options.families, options.methods, range(options.first, options.first + options.seeds))
     with ProcessPoolExecutor() as pool:
-        outcomes = [each for each in pool.map(measure, *zip(*cases, strict=True)) if each is not None]
+        outcomes = list(filter(None, pool.map(partial(measure, slips=options.slips), *zip(*cases, strict=True))))
     if options.save:
         options.save.write_text(json.dumps([asdict(each) for each in outcomes]))
     report(outcomes)

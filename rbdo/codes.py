@@ -50,6 +50,7 @@ RefusalCode = Literal[
     "run-budget",
     "time-budget",
     "sample-failed",
+    "many-slips",
     "check-failed",
     "interrupted",
 ]

@@ -21,6 +21,7 @@ from rbdo.evaluation.precision import EXACT, NOISY
 from rbdo.evaluation.repeatability import Repeatability
 from rbdo.evaluation.sensitivities import Point
 from rbdo.evaluation.shaking import check_shaking, cut_records
+from rbdo.evaluation.slips import Slips
 from rbdo.evaluation.whole_numbers import Interpolation, whole_variables
 from rbdo.execution.concurrency import together
 from rbdo.execution.runs import Models, Run
@@ -40,6 +41,7 @@ class Study:
         self.models = models
         self.scheduler = scheduler
         self.chain = ChainRule(problem, models, scheduler, precision.difference_step)
+        self._slips = Slips(self.chain, scheduler)
         self.trust = GradientTrust(self.chain, models)
         self.evaluator: Evaluator = ModelEvaluator(self.chain, self.trust, scheduler, effort, precision)
         self.repeatability = Repeatability(self.chain.readers, scheduler, models.owners)
@@ -184,6 +186,7 @@ class Study:
                 "so it got one point at a time.",
             )
         yield from self.trust.warnings()
+        yield from self._slips.warnings()
         yield from self._cut_records
         if quake := earthquake_of(self.problem):
             yield from doubts_of(quake)

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,8 @@ class Scheduler:
         self.counts = Runs()
         self._last_read: Collection[str] = ()
         self.after_batch: Callable[[], None] = lambda: None
+        # It sees the runs of each batch, and gives those that are to take the place of some.
+        self.review: Callable[[dict[Request, Run]], dict[Request, Run]] = lambda _: {}
 
     def run(self, requests: Sequence[Request | VectorRequest], *, keep: bool = True) -> list[Run]:
         """Gives the run of each request. Without `keep` they bypass the cache, since no sample is asked for twice."""
@@ -31,6 +34,13 @@ class Scheduler:
         if missing := [request for request in requests if self._cached(request) is None]:
             merged(self._batch, [(request, True) for request in missing])
         return [run for run in map(self._cached, requests) if run is not None]
+
+    def run_as_it_is(self, requests: Sequence[Request]) -> list[Run]:
+        """Makes runs for the `review`. They are counted, but neither cached nor reviewed."""
+        return merged(self._counted, list(requests))
+
+    def count_slip(self) -> None:
+        self.counts = replace(self.counts, slipped=self.counts.slipped + 1)
 
     def usual_seconds(self, *, has_gradient: bool) -> float:
         """Gives the median time of the cached runs with or without sensitivities, or 0 if there are none."""
@@ -46,12 +56,9 @@ class Scheduler:
 
     def _batch(self, entries: list[tuple[Request | VectorRequest, bool]]) -> list[Run]:
         requests = list(dict.fromkeys(request for request, _ in entries))
-        try:
-            runs = dict(zip(requests, self._run_all(requests), strict=True))
-        except Stopped as stop:
-            self._count(stop.finished)
-            raise
-        self._count(runs)
+        runs = dict(zip(requests, self._counted(requests), strict=True))
+        replacements = self.review({request: run for request, run in runs.items() if isinstance(request, Request)})
+        runs.update(replacements.items())
         for request, keep in entries:
             if keep and isinstance(request, Request):
                 self._cache[Request(*request[:2])][frozenset(request.by)] = run = runs[request]
@@ -59,6 +66,15 @@ class Scheduler:
                 run.read = self._last_read = self._last_read if run.read == self._last_read else run.read
         self.after_batch()
         return [runs[request] for request, _ in entries]
+
+    def _counted(self, requests: Sequence[Request | VectorRequest]) -> list[Run]:
+        try:
+            runs = self._run_all(requests)
+        except Stopped as stop:
+            self._count(stop.finished)
+            raise
+        self._count(dict(zip(requests, runs, strict=True)))
+        return runs
 
     def _count(self, runs: dict[Request | VectorRequest, Run]) -> None:
         singles = {request: run for request, run in runs.items() if isinstance(request, Request)}
@@ -71,5 +87,6 @@ class Scheduler:
             self.counts.failed + kinds.total() + failed_rows,
             self.counts.crashed + kinds["crash"] + kinds["killed"],
             self.counts.timed_out + kinds["timeout"],
+            self.counts.slipped,
         )
         log.debug("%d runs", self.counts.total)

@@ -21,6 +21,7 @@ class Runs:
         failed: How many had no answer, as when the structure collapsed.
         crashed: How many of the failed ones ended their process, or were killed.
         timed_out: How many of the failed ones passed their time limit.
+        slipped: How many of the failed ones were slips of the solver, and were replaced by runs right beside them.
     """
 
     total: int = 0
@@ -28,10 +29,12 @@ class Runs:
     failed: int = 0
     crashed: int = 0
     timed_out: int = 0
+    slipped: int = 0
 
     def __str__(self) -> str:
         abnormal = f" ({self.crashed} crashed, {self.timed_out} timed out)" if self.crashed or self.timed_out else ""
-        return f"{self.total} runs: {self.with_gradient} with gradients, {self.failed} failed{abnormal}"
+        slips = f", of which {self.slipped} were slips of the solver" if self.slipped else ""
+        return f"{self.total} runs: {self.with_gradient} with gradients, {self.failed} failed{abnormal}{slips}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -210,7 +210,7 @@ class Learned(Requirement):
         self._learning.refit(x)
         for each in self._learning.members:
             each.correct(x, verdict.estimates[each.name])
-        verdict.warnings = list(dict.fromkeys([*verdict.warnings, *self._learning.surrogate.warnings()]))
+        verdict.warnings = list(dict.fromkeys(verdict.warnings))
         return verdict
 
     def verdict(self, x: Array) -> Verdict:

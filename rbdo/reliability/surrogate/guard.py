@@ -53,7 +53,7 @@ class Guard:
         return DesignPoints(points, self._exploration.active, points[0].beta, doubts=tuple(self.warnings()))
 
     def warnings(self) -> Iterator[Diagnostic]:
-        yield from (*self._exploration.warnings(), *self._event.surrogate.warnings())
+        yield from self._exploration.warnings()
 
     def finds_new_modes(self) -> bool:
         """Runs the probes. Failure that is near enough to matter joins the proposal, to be learned."""
@@ -68,8 +68,6 @@ class Guard:
 
     def _follow(self, failing: Array) -> DesignPoint:
         """Moves a failure towards the origin. It takes no gradient, which a rough model does not have."""
-        if math.isnan(self._real.value(failing)) and self._event.surrogate.is_stray(self._x, failing):
-            return DesignPoint(FARTHEST * failing / length(failing), -failing)
         near = shrunk(lambda u: not self._predicted.fails(u) and self._real.fails(u), failing)
         if length(near) > self._reach and not self._real.fails(inner := near * self._reach / length(near)):
             return DesignPoint(inner, -near)

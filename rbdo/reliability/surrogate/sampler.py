@@ -149,15 +149,10 @@ def _corrected(
         return points[i], weights[i] / odds[i] / count, chances[i], weights @ chances / count
 
     def contributions(normals: Array) -> Array:
-        nonlocal may_learn
-        failed = context.failed
         points, weights, chances, free = map(np.array, zip(*(one() for _ in normals), strict=True))
         corrections = weights * (context.fails(points, weights) - chances)
         errors.extend((corrections / pf).tolist())
         needed = float(np.mean(np.square(errors))) / cov**2
-        # To start again would hide a failed run that the surrogate will not learn.
-        if may_learn and context.failed > failed:
-            may_learn = not any(event.surrogate.is_stray(x, u) for u in points[np.isnan(context.event.values(points))])
         context.wants_restart = may_learn and needed > len(errors) + max(2 * _FEWEST, len(event.surrogate))
         if may_learn and not context.wants_restart:
             # The runs' values tell more than their signs. If they change the surrogate's mind, it has more to learn.

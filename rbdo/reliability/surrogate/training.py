@@ -1,15 +1,15 @@
 """The surrogate of a study's limit states: which runs it is fitted to, and in what coordinates."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from rbdo.arrays import Array, Indices, finite, length
-from rbdo.errors import Diagnostic, ProblemError
+from rbdo.arrays import Array, Indices
+from rbdo.errors import ProblemError
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
 from rbdo.problem.functions import LimitState
@@ -22,10 +22,6 @@ _MOST_RUNS = 300
 _SAME = 0.02
 
 
-def _beside(u: Array) -> Array:
-    return u * (1 + 0.2 / max(length(u), 0.2))
-
-
 class Surrogate:
     """It learns from every run that the study has made so far, whichever method asked for it."""
 
@@ -35,8 +31,6 @@ class Surrogate:
         self.processes: dict[str, list[Process]] = {}  # a limit state fails where any of its own does
         self.centre, self.radius = x, 0.0  # of the designs that are of interest, in their coordinates
         self._regressions = {state.name: Regression() for state in states}
-        self._runs: list[tuple[Array, Array]] = []  # x and u
-        self._is_stray: dict[int, bool] = {}  # of the failed ones
         self._seen = 0
         self._size = len(x)
         self._places = np.empty((0, len(x) + evaluator.dimension))  # the design's coordinates, and u
@@ -70,7 +64,7 @@ class Surrogate:
     def fit(self, beta: float) -> None:
         """Fits the runs near the designs of interest, but for those far beyond the index `beta`."""
         self._take_new_runs()
-        chosen = self._leave_out_strays(self._chosen(beta))
+        chosen = self._chosen(beta)
         names = self.evaluator.transformation(self.centre).names
         is_read = [self.evaluator.is_read(name) for name in (*self.evaluator.space.names, *names)]
         varies = np.array(is_read) & (np.ptp(self._inputs[chosen], axis=0) > 0)
@@ -116,37 +110,8 @@ class Surrogate:
             with suppress(ProblemError):  # a probe may lie where another limit state is not defined
                 values = [evaluator.value(state, x, u) for state in self.states]
                 self._inputs = np.vstack([self._inputs, self.inputs(x, u[None])])
-                self._runs.append((x, u))
                 self._places, self._values = np.vstack([self._places, place]), np.vstack([self._values, values])
         self._seen = len(evaluator.visited())
-
-    def is_stray(self, x: Array, u: Array) -> bool:
-        """Says whether a run that has failed is a solver's slip, and no collapse: one a little farther out works."""
-        return all(finite(self.evaluator.value(state, x, _beside(u))) for state in self.states)
-
-    def warnings(self) -> Iterator[Diagnostic]:
-        if any(self._is_stray.values()):
-            yield Diagnostic(
-                "failed-samples",
-                "Some runs failed amid others that worked. The surrogate took them for slips of the solver, not for "
-                "collapses. Make the analysis sturdier to be sure.",
-            )
-
-    def _leave_out_strays(self, chosen: Indices) -> Indices:
-        """Tries each new failed run again close by, unless the classifier has expected it."""
-        failed = [i for i in chosen.tolist() if i not in self._is_stray and not finite(self._values[i])]
-        classifiers = [each for processes in self.processes.values() for each in processes[1:]]
-        for i in failed:
-            if any(each.mean(self._inputs[i][None])[0] < 0 for each in classifiers):
-                self._is_stray[i] = False
-        doubtful = [i for i in failed if i not in self._is_stray]
-        self._is_stray |= zip(
-            doubtful, together([partial(self.is_stray, *self._runs[i]) for i in doubtful]), strict=True
-        )
-        known = len(self)
-        self._take_new_runs()
-        self._is_stray |= dict.fromkeys(range(known, len(self)), False)
-        return np.array([i for i in (*chosen.tolist(), *range(known, len(self))) if not self._is_stray.get(i)])
 
     def inputs(self, x: Array, points: Array) -> Array:
         values = self.evaluator.transformation(x).to_physical(points)
