@@ -12,7 +12,7 @@ from rbdo.evaluation.study import Study
 from rbdo.execution.settings import Execution, JournalPath, Options
 from rbdo.execution.stopping import Stopped
 from rbdo.optimization.analysis import errors_of_the_model_first, run_method, with_start_design_point
-from rbdo.optimization.context import OptimizationContext, chosen_verification
+from rbdo.optimization.context import OptimizationContext, chosen_verification, with_problem
 from rbdo.optimization.decoupled.method import DSOptimizationAnalysis
 from rbdo.optimization.method import Method
 from rbdo.optimization.results import best_so_far
@@ -113,7 +113,7 @@ def cost_curve(
     execution, chosen = settings_of(problem, effort, workers, journal, options)
     curve = CostCurve(problem, targets, limit_state)
     optimizer = chosen_method(method, curve.problem, is_for_a_study=True)
-    call = _Call(curve.problem, *optimizer, reliability, search, cov, seed, execution)
+    call = _Call(curve.hardest_problem, *optimizer, reliability, search, cov, seed, execution)
     return run_analysis(curve.problem, call.start, execution, chosen, *call.stages(curve.solve, curve.so_far))
 
 
@@ -204,7 +204,7 @@ def trade_off(
 
 
 class _Call:
-    """What the calls above do alike. The `reason` is why rbdo has chosen the method."""
+    """What the calls above do alike. The method must take the `problem`, and the `reason` is why rbdo chose it."""
 
     def __init__(
         self,
@@ -218,6 +218,7 @@ class _Call:
         execution: Execution,
     ) -> None:
         self.start = design_vector(problem, None)
+        self._problem = problem
         self._method = method
         self._reason = reason
         self._execution = execution
@@ -237,7 +238,7 @@ class _Call:
             if not study.problem.design_variables:
                 raise ProblemError("The problem has no design variable to optimize.", code="nothing-to-optimize")
             context = self._context_of(study.evaluator)
-            self._method.check(context)
+            self._method.check(with_problem(context, self._problem))
             check_sampler(self._verification.sampler, study.problem)
             study.note_probes(self._verification.search.probes)
             study.begin(self.start, [*functions_of(study.problem), *further_functions], design_varies=True)

@@ -36,7 +36,10 @@ class DesignSpace:
         return np.asarray((self._straighten(design) - self._origin) / self.unit)
 
     def logarithms(self, design: Array) -> Array:
-        """Gives the coordinates as they are without their `unit`, which narrow bounds make smaller."""
+        """Gives the coordinates as they are without their `unit`, which narrow bounds make smaller.
+
+        They are true logarithms only for variables that stay well above 0.
+        """
         return np.asarray(self._straighten(design) - self._origin)
 
     def design(self, coordinates: Array) -> Array:
@@ -55,6 +58,10 @@ class DesignSpace:
     def slopes(self, design: Array) -> Array:
         """Gives each design variable's derivative by its coordinate."""
         return self.unit * np.where(self._positive, design + self._shift, np.hypot(design, self._size))
+
+    def by_logarithms(self, design: Array, gradients: Array) -> Array:
+        """Turns rows of derivatives by the design variables themselves into those by their `logarithms`."""
+        return np.asarray(gradients * self.slopes(design) / self.unit)
 
     def named(self, design: Array) -> dict[str, float]:
         return dict(zip(self.names, design.tolist(), strict=True))

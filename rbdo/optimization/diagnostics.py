@@ -10,6 +10,7 @@ from rbdo.evaluation.evaluator import Evaluator
 from rbdo.problem.functions import ConstraintFunction, LimitState
 
 NO_RESPONSE = "No limit state responds to any random variable. Is the model loaded and analysed?"
+HELD_BY_NOTHING = ("implausible-beta", "sign-of-g")  # the codes of warnings that no target holds an optimum
 _IMPLAUSIBLE = 10.0  # as the beta of a cheapest design; codes ask for at most about 5
 
 

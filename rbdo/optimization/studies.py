@@ -9,7 +9,7 @@ from typing import Any
 
 from rbdo.errors import Diagnostic, NotConverged, ProblemError, code_of
 from rbdo.optimization.conclusion import conclude
-from rbdo.optimization.context import OptimizationContext, with_problem
+from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.method import Budget, Method
 from rbdo.optimization.requirements.rate import MOST_RATE
 from rbdo.optimization.results import best_so_far, since
@@ -43,11 +43,10 @@ class CostCurve:
             owners = [chosen_target(problem, name) for name in dict.fromkeys(names)]
         self._names = tuple(each.name for each in owners)
         self.problem = _with_targets(problem, owners, self._betas[0])
-        self._hardest_problem = _with_targets(problem, owners, self._betas[-1])
+        self.hardest_problem = _with_targets(problem, owners, self._betas[-1])
         self._points: list[OptimizationResult] = []
 
     def solve(self, method: Method, context: OptimizationContext) -> CurveResult:
-        method.check(with_problem(context, self._hardest_problem))
         sweep = sweep_of(method, context)
         runs = None
         iterations = 0

@@ -14,6 +14,7 @@ from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, NotConverged, ProblemError, code_of
 from rbdo.optimization.conclusion import conclude
 from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.diagnostics import HELD_BY_NOTHING
 from rbdo.optimization.method import check_costs
 from rbdo.optimization.requirements.base import Requirement
 from rbdo.optimization.requirements.limit import Limit
@@ -105,6 +106,8 @@ class TradeOff:
         except NotConverged as error:
             raise NotConverged(f"For {aim}: {error}", error.result, code=error.code) from None
         self._x = design_vector(context.problem, point.design)
+        if self._found:  # only the cheapest design must be held by a target
+            point = replace(point, warnings=tuple(e for e in point.warnings if code_of(e) not in HELD_BY_NOTHING))
         value = context.evaluator.value(self.second, self._x)
         self._found.append((since(point, runs, iterations), value))
         return value

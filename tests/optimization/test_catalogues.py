@@ -189,3 +189,14 @@ def test_a_vain_trial_far_away_does_not_spoil_the_best_design():
     case = Catalogue(2044)
     result = rbdo.optimize(case.problem, seed=2044)
     assert result.cost == pytest.approx(case.least_cost(1.1 * result.cost), rel=0.01)
+
+
+def test_a_better_row_may_need_a_signed_variable_at_its_other_end():
+    rows = {"wide": {"A": 24.0, "I": 8.0, "mass": 12.0}, "deep": {"A": 8.0, "I": 24.0, "mass": 10.0}}
+    states = [
+        rbdo.LimitState("first", lambda v: v["a.A"] + v["e"] - v["S"], target_beta=2.9),
+        rbdo.LimitState("second", lambda v: v["a.I"] - v["e"] - v["S"], target_beta=2.9),
+    ]
+    variables = [rbdo.Choice("a", rows, "wide"), rbdo.DesignVariable("e", -8, -8, 8, step=1), LOAD]
+    result = rbdo.optimize(rbdo.Problem(variables, states, cost=lambda v: v["a.mass"]))
+    assert (result.choices, result.design["e"]) == ({"a": "deep"}, 8)

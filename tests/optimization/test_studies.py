@@ -136,3 +136,11 @@ def test_a_budget_that_is_too_small_or_ample():
 def test_bad_input(call, code, facts):
     with raises(code, *facts):
         call()
+
+
+def test_the_remedy_for_too_few_rows_holds_for_the_whole_curve():
+    rows = rbdo.Data("S", stats.norm.ppf((np.arange(2000) + 0.5) / 2000, 10, 2))
+    problem = replace(capacity_problem(), variables=[rbdo.DesignVariable("d", 20, 1, 50), rows])
+    with raises("too-few-rows", "cov=0.29"):
+        rbdo.cost_curve(problem, [1, 2.5])
+    assert rbdo.cost_curve(problem, [1, 2.5], cov=0.29).costs == pytest.approx((12, 15), rel=0.01)

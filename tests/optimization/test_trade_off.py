@@ -1,5 +1,7 @@
 """Cost against a second objective, by closed forms and enumeration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -92,3 +94,10 @@ def test_the_command_stores_the_front_and_draws_it(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "price of each unit saved" in page
     assert "<svg" in page or "<img" in page
+
+
+def test_an_end_that_only_bounds_hold_casts_no_doubt_on_the_sign():
+    problem = replace(
+        two_sizes(), variables=[*(rbdo.DesignVariable(n, 1, 1, 20) for n in "ab"), rbdo.Normal("S", 10, 2)]
+    )
+    assert rbdo.trade_off(problem, lambda v: v["a"] / v["b"], 2).warnings == ()

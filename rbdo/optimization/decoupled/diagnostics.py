@@ -7,6 +7,7 @@ from rbdo.optimization.decoupled.assessment import Assessment
 from rbdo.optimization.decoupled.monitor import Outcome
 from rbdo.optimization.decoupled.state import State
 from rbdo.optimization.diagnostics import (
+    HELD_BY_NOTHING,
     NO_RESPONSE,
     capped,
     held_by_no_target,
@@ -42,7 +43,7 @@ def explain(outcome: Outcome, state: State) -> Diagnostic:
 
 def about_the_optimum(warnings: Iterable[str]) -> list[str]:
     """Gives those that say that an optimum may answer another question than was meant."""
-    return [each for each in warnings if code_of(each) in ("implausible-beta", "sign-of-g")]
+    return [each for each in warnings if code_of(each) in HELD_BY_NOTHING]
 
 
 def _implausible(outcome: Outcome, state: State) -> Iterator[Diagnostic]:

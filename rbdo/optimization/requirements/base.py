@@ -68,12 +68,12 @@ class Index(ABC):
 
     @abstractmethod
     def gradients(self, x: Array) -> Array:
-        """Gives a row for each component: its derivatives by the logarithms of the design variables."""
+        """Gives a row for each component: its derivatives by `DesignSpace.logarithms`. See `by_logarithms` there."""
 
     @property
     @abstractmethod
     def approximated(self) -> Mask:
-        """The design variables whose effect is only approximated, so that the trust region must limit them."""
+        """A flag for each design variable: whether its effect is only approximated, and so needs a trust region."""
 
     def table(self, designs: Array) -> Array:
         """Gives a row of components for each row of designs."""
@@ -138,7 +138,7 @@ class Requirement(Index):
 
     @abstractmethod
     def gradients(self, x: Array, *, is_optimistic: bool = False) -> Array:
-        """Gives a row for each component: its derivatives by the logarithms of the design variables."""
+        """Gives a row for each component: its derivatives by `DesignSpace.logarithms`. See `by_logarithms` there."""
 
     def table(self, designs: Array, *, is_optimistic: bool = False) -> Array:
         return np.array([self.components(x, is_optimistic=is_optimistic) for x in designs])

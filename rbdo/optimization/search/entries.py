@@ -137,5 +137,7 @@ class Entries:
         grid = np.array([self.space.design(self.space.coordinates(x) + step) for step in steps])
         if radius <= _WIDEST_GRID:
             return grid
-        # Steps in logarithms would never bring back a variable that has gone to 0.
-        return np.vstack([grid, np.linspace(x, self.space.start, 5)[1:]])
+        # Steps in logarithms would never bring back a variable that has gone to 0, or take one across it.
+        is_signed = np.isfinite(self.space.least) & (self.space.least < 0) & np.isfinite(self.space.most)
+        across = np.linspace(np.where(is_signed, self.space.least, x), np.where(is_signed, self.space.most, x), 9)
+        return np.vstack([grid, np.linspace(x, self.space.start, 5)[1:], across])

@@ -7,6 +7,7 @@ from rbdo.evaluation.constraints import broken_constraints
 from rbdo.optimization import diagnostics
 from rbdo.optimization.method import Candidate, Findings
 from rbdo.optimization.requirements.base import Verdict
+from rbdo.optimization.requirements.limit import Limit
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.search.active import active_constraints
 from rbdo.optimization.search.descent import Descent
@@ -29,11 +30,11 @@ def candidate_of(descent: Descent, design: Design, verdict: Verdict) -> Candidat
 def infeasible(descent: Descent) -> Diagnostic:
     evaluator = descent.context.evaluator
     x = descent.trials.least_infeasible().x
+    missed = [each for each in descent.requirements if each.is_missed_by(x) and not isinstance(each, Limit)]
     sentences = [
         f"The target of {each.label} cannot be met within {diagnostics.within(evaluator)}: "
         f"the best design found {each.reached(each.index(x))}."
-        for each in descent.requirements
-        if each.is_reliability and each.is_missed_by(x)
+        for each in missed
     ]
     sentences += diagnostics.out_of_reach(evaluator, x, broken_constraints(evaluator, x))
     return Diagnostic("infeasible", " ".join(sentences))

@@ -1,6 +1,7 @@
 """The designs that the search has tried, and which of them is the best."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -8,6 +9,7 @@ from rbdo.optimization.requirements.base import Requirement
 from rbdo.optimization.search.entries import Design
 from rbdo.optimization.search.program import DesignProgram
 
+_MOST_TRIES = 3  # of one design. A mode that comes and goes would have it tried for ever.
 _NEAR_MISS = 0.04  # in an index
 _HOPELESS = 1.0  # in an index. No sample makes up for a larger shortfall.
 
@@ -19,6 +21,7 @@ class Trials:
         self._program = program
         self._requirements = requirements
         self._designs: list[Design] = []
+        self._tries = Counter[Design]()
         self._sampled: list[Design] = []
         self.verified: Design | None = None  # the cheapest that was
         self._verified_cost = math.inf
@@ -30,11 +33,14 @@ class Trials:
     @property
     def measured(self) -> list[Design]:
         """Those whose measurements still hold, though modes may have been found since."""
-        return [
-            design for design in self._designs if not any(each.has_forgotten(design.x) for each in self._requirements)
-        ]
+        return [design for design in self._designs if not self._is_worth_another_try(design)]
+
+    def _is_worth_another_try(self, design: Design) -> bool:
+        is_forgotten = any(each.has_forgotten(design.x) for each in self._requirements)
+        return is_forgotten and self._tries[design] < _MOST_TRIES
 
     def add(self, design: Design) -> None:
+        self._tries[design] += 1
         self._designs = [*(each for each in self._designs if each != design), design]
 
     def keep_only(self, design: Design) -> None:
