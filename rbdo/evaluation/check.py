@@ -41,6 +41,7 @@ def run_check(study: Study) -> CheckResult:
     evaluator = study.evaluator
     x = evaluator.space.start
     origin = np.zeros(evaluator.dimension)
+    study.slips.is_on = False  # a check shows each failed run as it is
     study.begin(x, functions_of(problem), design_varies=True, every_case=True)
     with recording_failures() as failures:
         gradients = {

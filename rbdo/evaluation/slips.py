@@ -40,13 +40,14 @@ class Slips:
         self._chain = chain
         self._scheduler = scheduler
         self._size = len(chain.space.names)
+        self._design: Array | None = None  # that of the first run
         self._collapses = defaultdict[tuple[int, bytes], list[Array]](list)  # by load case and all that cannot move
         self._collapse_count = 0
         self._has_measured_share = False
         self._asked = 0  # runs, without those of the neighbours
         self._last: Failure | None = None
-        if chain.problem.model is not None:
-            scheduler.review = self._review
+        self.is_on = chain.problem.model is not None  # a formula has no solver
+        scheduler.review = self._review
 
     def warnings(self) -> Iterator[Diagnostic]:
         if count := self._scheduler.counts.slipped:
@@ -59,6 +60,10 @@ class Slips:
 
     def _review(self, runs: dict[Request, Run]) -> dict[Request, Run]:
         """Gives the runs that take the place of those that have slipped."""
+        if not self.is_on:
+            return {}
+        if self._design is None and runs:
+            self._design = np.array(next(iter(runs)).values[: self._size])
         self._asked += len(runs)
         failed = [request for request, run in runs.items() if _may_have_slipped(request, run)]
         replacements: dict[Request, Run] = {}
@@ -82,11 +87,12 @@ class Slips:
             return mean
         known.append(values)
         self._collapse_count += 1
-        if self._collapse_count <= _FIRST_COLLAPSES and self._is_thin(request, scales):
-            self._measure_share(request)
+        if self._collapse_count <= _FIRST_COLLAPSES and self._is_thin(request):
+            self._measure_share(request.model)
         return None
 
-    def _is_thin(self, request: Request, scales: Array) -> bool:
+    def _is_thin(self, request: Request) -> bool:
+        scales = self._scales(np.array(request.values))
         return any(len(self._working_pair(request, _WIDE * _direction(scales, attempt))) == 2 for attempt in range(2))
 
     def _mean_of_neighbours(self, request: Request, scales: Array) -> Run | None:
@@ -135,18 +141,21 @@ class Slips:
         if count >= _FEWEST_TO_STOP and count > _MOST_SHARE * self._asked:
             raise _too_many(f"{count} of {self._asked} runs", count / self._asked, run.failure)
 
-    def _measure_share(self, request: Request) -> None:
-        """Thin regions of failure count as collapses, unless ordinary points often fall into them."""
+    def _measure_share(self, model: int) -> None:
+        """Thin regions of failure count as collapses, unless ordinary points of the start design often lie in them."""
         if self._has_measured_share:
             return
         self._has_measured_share = True
+        assert self._design is not None
         chain = self._chain
-        x = np.array(request.values[: self._size])
         points = np.random.default_rng(0).standard_normal((_ORDINARY_POINTS, chain.dimension))
-        runs = self._scheduler.run_as_it_is([Request(request.model, tuple(chain.row(x, u).tolist())) for u in points])
-        failures = [run.failure for run in runs if run.failure is not None]
-        if len(failures) > _MOST_SHARE * len(runs):
-            raise _too_many(f"{len(failures)} of {len(runs)} ordinary points", len(failures) / len(runs), failures[-1])
+        requests = [Request(model, tuple(chain.row(self._design, u).tolist())) for u in points]
+        runs = self._scheduler.run_as_it_is(requests)
+        failed = {request: run.failure for request, run in zip(requests, runs, strict=True) if run.failure}
+        share = len(failed) / len(runs)
+        # A weak design collapses at many ordinary points too, but in a solid region.
+        if share > _MOST_SHARE and sum(map(self._is_thin, list(failed)[:4])) >= 2:
+            raise _too_many(f"{len(failed)} of {len(runs)} ordinary points", share, list(failed.values())[-1])
 
 
 def _may_have_slipped(request: Request, run: Run) -> bool:

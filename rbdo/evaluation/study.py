@@ -41,7 +41,7 @@ class Study:
         self.models = models
         self.scheduler = scheduler
         self.chain = ChainRule(problem, models, scheduler, precision.difference_step)
-        self._slips = Slips(self.chain, scheduler)
+        self.slips = Slips(self.chain, scheduler)
         self.trust = GradientTrust(self.chain, models)
         self.evaluator: Evaluator = ModelEvaluator(self.chain, self.trust, scheduler, effort, precision)
         self.repeatability = Repeatability(self.chain.readers, scheduler, models.owners)
@@ -186,7 +186,7 @@ class Study:
                 "so it got one point at a time.",
             )
         yield from self.trust.warnings()
-        yield from self._slips.warnings()
+        yield from self.slips.warnings()
         yield from self._cut_records
         if quake := earthquake_of(self.problem):
             yield from doubts_of(quake)
