@@ -17,7 +17,7 @@ from rbdo.optimization.selection import sweep_of
 from rbdo.probability.beta import pf_from_beta
 from rbdo.problem.functions import LEAST_BETA, ConstraintFunction, LimitState
 from rbdo.problem.problem import Problem, chosen_target, has_rate, systems_of
-from rbdo.problem.system import System, Target, cut_sets_of
+from rbdo.problem.system import System, Target
 from rbdo.results.optimization import CurveResult, OptimizationResult
 from rbdo.validation import items_of, number
 
@@ -147,7 +147,7 @@ def _with_one_failure(problem: Problem) -> tuple[Problem, Target]:
         place = [each.name for each in states].index(owners[0].name)
         states[place] = replace(states[place], **least)
         return replace(problem, limit_states=states), states[place]
-    cut_sets = [cut for each in owners for cut in cut_sets_of(each)]
+    cut_sets = [cut for each in owners for cut in (each.cut_sets if isinstance(each, System) else [[each.name]])]
     name = " or ".join(each.name for each in owners) if systems else "system"
     failure = System(cut_sets, name=name, **least)
     others = [replace(each, failure_cost=None) for each in systems if each not in owners]

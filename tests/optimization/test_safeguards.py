@@ -181,6 +181,14 @@ CASES = {
     ),
     "leave_several_modes_to_the_search": lambda: Case(hanger(), HANGER, nothing, None, 0.02),
     "leave_jumping_points_to_the_search": members_in_one_function,
+    "step_back_from_collapse": lambda: Case(
+        study({"d": (20, 0.1, 30)}, "uw", lambda v: v["d"] - v["u"] if v["d"] + v["w"] / 2 > 6 else math.nan),
+        7.5,
+        nothing,
+        None,
+        0.01,
+        max_runs=1100,
+    ),
     "restart_from_nearer_points": lambda: Case(
         capacity_problem(lambda v: min(margin(v), 3 * (v["d"] - 10 - 3 * v["U"]))), 19, nothing
     ),

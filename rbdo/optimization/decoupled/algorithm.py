@@ -117,6 +117,8 @@ def task_a2(state: State, outcome: Outcome) -> bool:
 
     False means that task A1 must be repeated first.
     """
+    if outcome is Outcome.BLOCKED and state.blocked_by is not None:
+        safeguards.step_back_from_collapse(state)
     state.assess_by_form()
     safeguards.leave_several_modes_to_the_search(state)
     if outcome is Outcome.BLOCKED:

@@ -221,6 +221,18 @@ def leave_several_modes_to_the_search(state: State) -> None:
             raise NeedsSearch(f"The {each.state.label} fails in several modes.")
 
 
+def step_back_from_collapse(state: State) -> None:
+    """Prevents a long hunt where a collapse has stopped task B3, by moving towards the start before it is located."""
+    program = state.program
+    origin = np.zeros(state.evaluator.dimension)
+    for _ in range(4):
+        z = program.z.copy()
+        z[: len(program.x)] *= 0.8
+        program.move_to(z)
+        if all(finite(state.evaluator.value(mode.target, program.x, origin)) for mode in state.modes):
+            return
+
+
 def bound_remote_failure(mode: Ball, x: Array, solver: NonlinSingleIneqOpt) -> float | None:
     """Prevents a refusal for a limit state that cannot fail, and so has no design point. Gives a bound on beta."""
     return bound_on_beta(mode.evaluator.limit_state(mode.target, x), mode.radius, mode.worst, solver)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, starmap
+from itertools import starmap
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rbdo.evaluation.evaluator import Evaluator
 from rbdo.problem.data import Recorded
 from rbdo.problem.functions import buffered_target_of
 from rbdo.problem.problem import data_of
-from rbdo.problem.system import Target, cut_sets_of
+from rbdo.problem.system import System, Target, cut_sets_of
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.base import WeightedSampler
 from rbdo.reliability.sampling.buffered import Probabilities, probabilities, tail_shares, with_failed_runs
@@ -119,7 +119,7 @@ class FixedSample:
 
     def scan(self, x: Array, targets: Sequence[Target], share_by_cut_set: float = 0.0) -> Scan:
         evaluator = self.parts[0].evaluator
-        needed = set(chain.from_iterable(cut for target in targets for cut in cut_sets_of(target)))
+        needed = {name for target in targets for name in _members(target)}
         states = [state for state in evaluator.problem.limit_states if state.name in needed]
         names = [state.name for state in states]
         values = {target.name: np.empty(self.count) for target in targets}
@@ -160,6 +160,11 @@ class FixedSample:
     def _chunks(self) -> Iterator[tuple[Array, Array]]:
         for part in self.parts:
             yield from ((u, weights / self.count) for u, weights in part.chunks())
+
+
+def _members(target: Target) -> list[str]:
+    """Gives also those that a smaller cut-set absorbs, since the result lists them."""
+    return [name for cut in target.cut_sets for name in cut] if isinstance(target, System) else [target.name]
 
 
 def _moments(weights: Array) -> tuple[float, float]:

@@ -90,7 +90,7 @@ class Surrogate:
         size = self._size
         dimension = self.evaluator.dimension
         # Probes lie where no sample does, and their extreme values would spoil the fit where it matters.
-        reach = math.sqrt((max(beta, 1.0) + 2) ** 2 + dimension + 2 * math.sqrt(2 * dimension))
+        reach = math.sqrt((max(1.0, beta) + 2) ** 2 + dimension + 2 * math.sqrt(2 * dimension))
         offsets = np.abs(self._places[:, :size] - self.evaluator.space.coordinates(self.centre)).max(axis=1, initial=0)
         offsets = np.where(self._distances <= reach, np.maximum(offsets, 2.5 * self.radius), np.inf)
         order = np.lexsort((-np.arange(len(self)), offsets))[: np.isfinite(offsets).sum()]  # near, and then new
