@@ -1,4 +1,7 @@
-"""Measures how often a probability or a design is wrong where a model has several modes, jumps or collapses."""
+"""Measures how often a probability or a design is wrong where a model has several modes, jumps or collapses.
+
+The analyses also cover models with many variables of like importance.
+"""
 
 import argparse
 import warnings
@@ -10,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 import rbdo
+from benchmarks.problems import many
 from benchmarks.problems.modes import FAMILIES, draw
 from benchmarks.problems.rprepo import PROBLEMS
 from benchmarks.problems.slips import with_slips
@@ -30,6 +34,9 @@ class Outcome(NamedTuple):
 def analysis(name, seed, slips=0.0):
     if name in PROBLEMS:
         (problem, truth), design = PROBLEMS[name], None
+    elif name in many.FAMILIES:
+        case = many.draw(name, seed)
+        problem, truth, design = case.problem, case.pf, None
     else:
         case = draw(name, seed)
         problem, truth, design = case.problem, case.pf(case.design), case.design
@@ -63,7 +70,7 @@ def is_wrong(kind, outcome):
 def report(kind, outcomes):
     last = "Intervals that cover | Median runs" if kind is analysis else "Most above the optimum | Mean runs"
     print(f"| Problems | Cases | Returned | Wrong | {last}, to 10 variables | With more |\n{'|---' * 7}|")
-    groups = {name: [each for each in outcomes if each.name == name] for name in FAMILIES}
+    groups = {name: [each for each in outcomes if each.name == name] for name in (*FAMILIES, *many.FAMILIES)}
     groups |= {"RPrepo": [each for each in outcomes if each.name in PROBLEMS], "all": outcomes}
     for name, group in groups.items():
         if returned := [each for each in group if not each.refusal]:
@@ -86,7 +93,8 @@ def main():
     parser.add_argument("--slips", type=float, default=0.0, help="the share of runs at which the solver gives up")
     options = parser.parse_args()
     kind, seeds = globals()[options.kind], range(options.first, options.first + options.seeds)
-    cases = [(name, seed) for seed in seeds for name in FAMILIES if name in (options.only or FAMILIES)]
+    families = [*FAMILIES, *many.FAMILIES] if kind is analysis else list(FAMILIES)
+    cases = [(name, seed) for seed in seeds for name in families if name in (options.only or families)]
     if kind is analysis and "RPrepo" in (options.only or ["RPrepo"]):
         cases += [(name, seed) for seed in seeds[::16] for name in PROBLEMS]
     with ProcessPoolExecutor() as pool:

@@ -41,7 +41,7 @@ from rbdo.reliability.inverse.unknown import Unknown
 from rbdo.reliability.outcomes import form_by_outcome, total
 from rbdo.reliability.rates.estimate import DEFAULT_COV, sample_rates
 from rbdo.reliability.results import stopped_result
-from rbdo.reliability.sampling.analysis import sample_data, sample_distributions, within_max_runs
+from rbdo.reliability.sampling.analysis import sample_data, sample_distributions, with_form_limited, within_max_runs
 from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 from rbdo.reliability.sampling.selection import check_sampler, chosen_sampler
@@ -203,6 +203,8 @@ def sample(
     sampling = sampling_options(cov, seed, execution, max_runs)
     if sampler is not None:
         _check_takes(sampler, problem, target)
+    else:
+        chosen = with_form_limited(chosen, problem, target)
 
     def work(study: Study) -> ReliabilityResult:
         study.trust.will_differentiate = sampler is None or sampler.needs_design_points

@@ -66,6 +66,10 @@ class Effort:
     scans_each_cut_set: bool
     confirms_strictly: bool
 
+    # After so many runs for each variable FORM gives up, and so does sampling around its design points. Only a call
+    # that can do without design points sets it.
+    form_runs_per_variable: float = math.inf
+
     def probes_for(self, given: int | None) -> int:
         """A search's own number of probes comes before the effort's."""
         return self.probes if given is None else int(given)

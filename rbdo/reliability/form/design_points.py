@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -15,7 +16,7 @@ from rbdo.execution.concurrency import together
 from rbdo.probability.beta import pf_from_beta
 from rbdo.reliability.form.exploration import FURTHER, Exploration
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, start_near
-from rbdo.reliability.form.observed import ObservedFunction
+from rbdo.reliability.form.observed import Exhausted, ObservedFunction
 from rbdo.reliability.form.searches.base import DesignPointSearch, Ending, Search
 
 
@@ -81,6 +82,20 @@ def _from_safe_origin(
     g: ObservedFunction, search: DesignPointSearch, start: Array, earlier: Sequence[DesignPoint], beta: float
 ) -> DesignPoints:
     exploration = Exploration(g, search, beta)
+    try:
+        return _explored(exploration, g, search, start, earlier)
+    except Exhausted:
+        trouble = Diagnostic("no-design-point", f"FORM has not come to an end with the design points of {g.label}.")
+        return DesignPoints(tuple(exploration.points), np.ones(g.dimension, dtype=bool), trouble=trouble)
+
+
+def _explored(
+    exploration: Exploration,
+    g: ObservedFunction,
+    search: DesignPointSearch,
+    start: Array,
+    earlier: Sequence[DesignPoint],
+) -> DesignPoints:
     may_look = search.probes != 0 and finite(g.value(0 * start))
     first = _with_checked_gradients(g, search, start_near(g, start))
     is_at_an_edge = first.ending is Ending.BLOCKED and g.nearest_collapse is not None
@@ -109,7 +124,10 @@ def _from_safe_origin(
 
 def _found_by(exploration: Exploration, g: ObservedFunction, *, may_learn: bool) -> DesignPoints:
     def learn(failing: Array) -> DesignPoints | None:
-        return _found_by(exploration, g, may_learn=True) if may_learn and exploration.follow(failing) else None
+        with suppress(Exhausted):
+            if may_learn and exploration.follow(failing):
+                return _found_by(exploration, g, may_learn=True)
+        return None
 
     points = tuple(exploration.points)
     return DesignPoints(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,20 @@ from rbdo.evaluation.limit_state_function import LimitStateFunction
 # This far out, Phi is within 1e-15 of 1. A bounded variable then equals its bound by round-off, and a g of 0 there is
 # no failure.
 _AT_ITS_BOUND = 8.0
+
+
+class Exhausted(Exception):
+    """FORM has taken all the runs that the effort allows it."""
+
+
+@dataclass
+class _Allowance:
+    runs: float
+
+    def spend(self, runs: int) -> None:
+        self.runs -= runs
+        if self.runs < 0:
+            raise Exhausted
 
 
 class ObservedFunction(LimitStateFunction):
@@ -33,6 +48,7 @@ class ObservedFunction(LimitStateFunction):
         self.nearest_failure: Array | None = None
         self.nearest_collapse: Array | None = None
         self._is_probing = False
+        self._allowance = _Allowance(g.effort.form_runs_per_variable * g.dimension)
 
     @contextmanager
     def probing(self) -> Iterator[None]:
@@ -56,6 +72,7 @@ class ObservedFunction(LimitStateFunction):
         return finite(u) and self._observed(u)[1]
 
     def _observed(self, u: Array) -> tuple[float, bool]:
+        self._allowance.spend(1)
         with recording_failures() as failures:
             value = float(self._signed(partial(self._g.value, u), ()))
         if value <= 0:
@@ -70,9 +87,11 @@ class ObservedFunction(LimitStateFunction):
         return value, True
 
     def gradient(self, u: Array) -> Array:
+        self._allowance.spend(1 if self.has_direct_gradient else self.dimension)
         return self._signed(partial(self._g.gradient, u), u.shape)
 
     def values(self, points: Array) -> Array:
+        self._allowance.spend(len(points))
         values = self._signed(partial(self._g.values, points), (len(points),))
         self._note_failures(points, values)
         return values

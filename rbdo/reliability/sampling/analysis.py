@@ -11,17 +11,21 @@ from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.probability.beta import beta_from_pf
 from rbdo.problem.discrete import outcomes_of
+from rbdo.problem.functions import LimitState
 from rbdo.problem.problem import (
+    Problem,
     data_of,
     discrete_names,
     has_only_data,
 )
 from rbdo.problem.system import Target
+from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.exploration import TAIL_PROBES
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.outcomes import Given, form_by_outcome, total
 from rbdo.reliability.results import reliability_result
+from rbdo.reliability.sampling.adaptive import AdaptiveSampling, has_many_variables
 from rbdo.reliability.sampling.base import Sampler, WeightedSampler
 from rbdo.reliability.sampling.fixed_sample import Draws, FixedSample
 from rbdo.reliability.sampling.importance import ImportanceSampling
@@ -35,6 +39,7 @@ from rbdo.reliability.systems.event import SystemEvent
 from rbdo.results.reliability import ReliabilityResult
 
 _LOOSEST_COV = 0.25  # of an outcome with next to no share. Beyond it, an error bar means little.
+_FORM_RUNS_PER_VARIABLE = 100
 _SEED_GAP = 1_000_003  # between the outcomes, whose errors must be independent
 
 
@@ -96,11 +101,11 @@ def _sample(
                 return _certain(first, trouble, options), first
             if found.constant is not None:
                 return reliability_result(first, trouble, (), seed=options.seed), first
-            if sampler is not None or not evaluator.effort.falls_back_on_subset:
+            sampler = None if sampler else _without_design_points(found, evaluator, options)
+            if sampler is None:
                 advice = "The methods 'subset' and 'monte-carlo' need no design point, but far more runs."
                 trouble = Diagnostic(trouble.code, f"{trouble} {advice}")
                 return reliability_result(first, trouble, (), seed=options.seed), first
-            sampler = MonteCarlo() if options.with_buffered else SubsetSimulation()
             warnings = (
                 Diagnostic("method-changed", f"{trouble} The method {sampler.name!r}, which needs none, was used."),
             )
@@ -113,6 +118,22 @@ def _sample(
         first = replace(first, found=sampled.found)
         warnings = (*sampled.found.warnings, *warnings)
     return _sampled_result(first, sampled, warnings, options), first
+
+
+def _without_design_points(found: DesignPoints, evaluator: Evaluator, options: SamplingOptions) -> Sampler | None:
+    """Gives the sampler that takes over where FORM has failed, if the effort allows any."""
+    if has_many_variables(evaluator.dimension) and not options.with_buffered:
+        return AdaptiveSampling(found.points)
+    if not evaluator.effort.falls_back_on_subset:
+        return None
+    return MonteCarlo() if options.with_buffered else SubsetSimulation()
+
+
+def with_form_limited(effort: Effort, problem: Problem, target: Target) -> Effort:
+    """Has FORM give up once it has taken about as many runs as `AdaptiveSampling` would need in all."""
+    has_a_way_out = isinstance(target, LimitState) and target.target_buffered_pf is None
+    is_limited = has_a_way_out and has_many_variables(len(problem.random_variables))
+    return replace(effort, form_runs_per_variable=_FORM_RUNS_PER_VARIABLE) if is_limited else effort
 
 
 def _certain(first: FirstOrder, trouble: Diagnostic, options: SamplingOptions) -> ReliabilityResult:

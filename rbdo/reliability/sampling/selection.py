@@ -8,6 +8,7 @@ from rbdo.problem.problem import Problem
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.reliability.form.searches.automatic import AutomaticSearch
+from rbdo.reliability.sampling.adaptive import AdaptiveSampling, has_many_variables
 from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.importance import ControlledImportanceSampling, ImportanceSampling
 from rbdo.reliability.sampling.lines import LineSampling
@@ -19,6 +20,8 @@ from rbdo.reliability.sampling.trial import try_on_a_plane
 from rbdo.reliability.surrogate.sampler import SurrogateSampling, check_size
 from rbdo.reliability.surrogate.threads import one_thread
 from rbdo.validation import choice
+
+_USUAL_COV = 0.05
 
 SAMPLERS: dict[str, Sampler] = {
     sampler.name: sampler
@@ -44,7 +47,7 @@ def estimate(
     if isinstance(sampler, SurrogateSampling):
         return _by_surrogate(event, found, sampler, options)
     if sampler is not None:
-        if type(sampler) not in map(type, SAMPLERS.values()):
+        if type(sampler) not in (AdaptiveSampling, *map(type, SAMPLERS.values())):
             try_on_a_plane(sampler, event.dimension, found)
         return _with_warning(event, run_sampler(_plain_if_origin_fails(sampler, found), event, found, options))
     assert found is not None
@@ -52,7 +55,7 @@ def estimate(
 
 
 def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: SamplingOptions) -> Estimate:
-    """Tries line sampling, importance sampling and subset simulation. Each needs more runs, and assumes less."""
+    """Tries lines, importance sampling, an adapted density and subset simulation. Each assumes less than the last."""
     spent = 0
 
     def attempt(method: Sampler, *, is_last: bool) -> Estimate:
@@ -64,12 +67,23 @@ def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: S
 
     def is_settled(result: Estimate) -> bool:
         may_go_on = options.max_runs is None and event.effort.falls_back_on_subset
-        return result.broken_assumption is None and not (result.failure_reason and may_go_on)
+        if result.broken_assumption is not None or is_too_slow(result):
+            return False
+        return not (result.failure_reason and may_go_on)
 
-    lines = None if found.has_corners else attempt(LineSampling(), is_last=False)
+    def is_too_slow(result: Estimate) -> bool:
+        has_runs_left = options.after(spent).max_runs != 0
+        return most_runs is not None and has_runs_left and bool(result.failure_reason) and not result.broken_assumption
+
+    most_runs = _most_runs_around_design_points(event, options)
+    lines = None if found.has_corners else attempt(LineSampling(max_runs=most_runs), is_last=False)
     if lines is not None and is_settled(lines):
         return lines
-    result = lines if lines and lines.missed_failure else attempt(_importance_sampler(found), is_last=False)
+    # Importance sampling rests on the same design points, and is slower than lines.
+    is_of_no_use = lines is not None and (lines.missed_failure or is_too_slow(lines))
+    result = lines if lines and is_of_no_use else attempt(_importance_sampler(found, most_runs), is_last=False)
+    if has_many_variables(event.dimension) and (result.broken_assumption or is_too_slow(result)):
+        result = replace(attempt(AdaptiveSampling(found.points), is_last=False), found=found)
     if not event.effort.falls_back_on_subset:
         return _refused_if_unfit(event, result)
     if is_settled(result):
@@ -85,10 +99,15 @@ def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: S
     return replace(subset, warnings=(*subset.warnings, warning))
 
 
-def _importance_sampler(found: DesignPoints) -> Sampler:
+def _most_runs_around_design_points(event: FailureEvent, options: SamplingOptions) -> int | None:
+    runs = event.effort.form_runs_per_variable * event.dimension * max(1.0, (_USUAL_COV / options.cov) ** 2)
+    return int(runs) if runs < event.effort.max_points else None
+
+
+def _importance_sampler(found: DesignPoints, max_runs: int | None) -> Sampler:
     has_planes = all(point.faces or not point.is_corner for point in found.points)
-    sampler = ControlledImportanceSampling() if has_planes and found.has_corners else ImportanceSampling()
-    return _plain_if_origin_fails(sampler, found)
+    kind = ControlledImportanceSampling if has_planes and found.has_corners else ImportanceSampling
+    return _plain_if_origin_fails(kind(max_runs=max_runs), found)
 
 
 def _refused_if_unfit(event: FailureEvent, result: Estimate) -> Estimate:
