@@ -1,4 +1,7 @@
-"""Runs the tests. --quick leaves out those that are marked as slow. Other arguments go to pytest."""
+"""Runs the tests but for those marked as long, which --all adds. --quick also leaves out the slow ones.
+
+Other arguments go to pytest.
+"""
 
 import os
 import sys
@@ -8,5 +11,7 @@ from environment import ROOT, programs, run
 programs()
 os.chdir(ROOT)
 os.environ["OMP_NUM_THREADS"] = "1"
-options = [word for each in sys.argv[1:] for word in (["-m", "not slow"] if each == "--quick" else [each])]
-run("-m", "pytest", "--numprocesses", "2", "--dist", "worksteal", *options)
+tiers = {"--quick": "not slow and not long", "--all": ""}
+tier = next((tiers[each] for each in sys.argv[1:] if each in tiers), "not long")
+options = [each for each in sys.argv[1:] if each not in tiers]
+run("-m", "pytest", "--numprocesses", "2", "--dist", "worksteal", "-m", tier, *options)

@@ -35,6 +35,7 @@ def test_the_steel_example_meets_both_targets_by_another_sampler():
 
 @pytest.mark.slow
 @may_warn("failed-samples", "noisy-model")
+@pytest.mark.long
 def test_the_concrete_example_takes_few_runs_and_meets_its_strength_target_by_another_sampler():
     problem = runpy.run_path(str(ROOT / "examples/concrete_pushover.py"))["problem"]
     result = rbdo.optimize(problem, "surrogate", cov=0.05)

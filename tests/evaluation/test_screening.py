@@ -66,6 +66,7 @@ def test_a_member_that_differs_only_by_its_own_strength_is_a_mode_of_its_own(see
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_interval_stays_honest_where_the_probes_bends_serve_as_control_variates():
     def demand(u):
         return u[0] + 1e-3 * u[3:].sum() + 0.025 * (u[1:3] ** 2).sum() - 3.5

@@ -49,6 +49,7 @@ def lines(path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_twenty_kills_cost_only_the_runs_that_were_under_way(tmp_path):
     (tmp_path / "study.py").write_text(STUDY)
     command = [BIN / "rbdo", "optimize", "study.py", "--cov", "0.04", "--workers", "2", "--out"]

@@ -80,6 +80,7 @@ def test_the_nonlinear_frame_by_default(optimum):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_nonlinear_frame_without_ddm_ends_where_it_does_with(optimum):
     problem = six_storey.nonlinear()
     result = rbdo.optimize(dataclasses.replace(problem, model=dataclasses.replace(problem.model, ddm=False)))
@@ -159,6 +160,7 @@ def test_the_nonlinear_frame_needs_no_more_load_steps(optimum):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_order_of_the_loads_hardly_changes_the_nonlinear_frames_index(optimum):
     problem = six_storey.nonlinear()
     in_turn = dataclasses.replace(problem.model.analysis, steps=4, gravity_steps=2)

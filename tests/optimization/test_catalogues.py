@@ -42,6 +42,7 @@ def test_the_lightest_row_that_meets_the_target_is_chosen(start, reliability):
     assert lightest(16) in str(result)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(["IPE", "HEA", "HEB", "W"]), st.integers(0, 999), st.floats(1.5, 4.5), st.floats(10, 250))
 def test_one_member_gets_the_exact_row_from_any_start_table_and_target(series, start, target, moment):
     table = steel_shapes(series, "m")

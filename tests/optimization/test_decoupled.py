@@ -172,6 +172,7 @@ def test_t_corrects_form_until_the_true_probability_meets_the_target(reliability
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_loop_does_not_chase_noise():
     # FORM is exact here, so any change of t answers noise alone.
     problem = capacity_problem(vectorized=True)
@@ -241,6 +242,7 @@ def test_a_failed_run_at_a_trial_design_shortens_the_step(method, how):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_failed_runs_that_bar_the_way_are_reported():
     problem = capacity_problem(lambda v: margin(v) if v["d"] > 18 else math.nan)
     with warns("maybe-not-cheapest", "'g' gave nan"):

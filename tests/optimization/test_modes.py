@@ -23,6 +23,7 @@ def test_each_family_gets_its_optimum(name):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_series_system_of_many_members_meets_its_target():
     count, variables = 16, [rbdo.Gumbel("S", mean=100, cov=0.2)]
     for j in range(count):

@@ -293,6 +293,7 @@ def test_bad_input(call, code, facts):
 
 @pytest.mark.slow
 @may_warn("several-design-points")
+@pytest.mark.long
 def test_the_frame_meets_its_buffered_target_on_an_independent_check():
     problem = runpy.run_path(str(ROOT / "examples/storey_drifts.py"))["problem"]
     result = rbdo.optimize(problem, "s-borm", cov=0.16)

@@ -130,6 +130,7 @@ def test_a_limit_state_with_the_wrong_sign_is_named():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_target_out_of_reach_is_named():
     with raises("infeasible", "'a'", "upper bound"):
         optimized(two_bars(first=rbdo.DesignVariable("a", 2, 1, 2.5), target_beta=3.0))

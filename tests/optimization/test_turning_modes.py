@@ -58,6 +58,7 @@ class Loads:
 
 
 @pytest.mark.parametrize("seed", [1, 9, 10, 13])
+@pytest.mark.long
 def test_the_optimum_is_reached_after_a_first_step_that_goes_far_too_far(seed):
     case = Loads(seed)
     result = rbdo.optimize(case.problem(), workers=1)

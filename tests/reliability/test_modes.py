@@ -131,6 +131,7 @@ def test_a_hanger_that_yields_in_opensees_is_a_mode():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_mode_in_the_unimportant_variables_of_the_nonlinear_frame_is_found():
     frame = six_storey.nonlinear()
     weak, spread = next(each for each in frame.random_variables if each.name == "fy13"), math.log1p(0.15**2)
@@ -141,6 +142,7 @@ def test_a_mode_in_the_unimportant_variables_of_the_nonlinear_frame_is_found():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_intervals_cover_the_truth_of_a_skewed_problem():
     problem, truth = PROBLEMS["RP14"]
     results = [rbdo.sample(problem, cov=0.05, seed=seed, workers=1) for seed in range(60)]

@@ -135,6 +135,7 @@ def test_lines_do_not_miss_a_surface_that_bends_in_far_out():
 @pytest.mark.slow
 @may_warn("several-design-points")
 @pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.long
 def test_the_intervals_cover_the_truth(method):
     cases = [make() for make in (exact.convex_parabola, exact.four_branches, exact.series_system)]
     hits = [exact.covers(rbdo.sample(problem, method, 0.1, seed), pf) for problem, pf in cases for seed in range(35)]
