@@ -49,11 +49,7 @@ def run_analysis(
     """Does `work`, and issues the result's warnings. If the study is stopped, `so_far` gives a result without a run."""
 
     def on_root() -> T:
-        if source := being_loaded.get():
-            advice = 'If that is not meant, put the call under `if __name__ == "__main__":`.'
-            logging.getLogger("rbdo").warning("%s starts a study of its own as it is loaded. %s", source, advice)
-        for hint in description.hints(problem):
-            logging.getLogger("rbdo").warning("%s", hint)
+        _log_remarks(problem)
         monitor = StopMonitor(execution.time_budget)
         models = Models(problem)
         with monitor.listening(), monitor.deferring(), ExitStack() as stack:
@@ -85,11 +81,7 @@ def run_analysis(
             except Stopped as stop:
                 if stop.code == "not-repeatable":
                     raise ProblemError(str(stop), code=stop.code) from None
-                advice = "" if journal is None else " The same call goes on from the journal."
-                message, result = f"{stop}{advice}", completed(so_far(study.evaluator, stop))
-                if stop.signal:
-                    raise Interrupted(message, result, stop.signal) from None
-                raise NotConverged(message, result, code=stop.code) from None
+                raise _ending(stop, completed(so_far(study.evaluator, stop)), has_journal=journal is not None) from None
             except NotConverged as error:
                 error.result = completed(error.result)
                 if (last := failures.last_with_details) and (last.kind == "bug" or last.reason in str(error)):
@@ -101,6 +93,23 @@ def run_analysis(
         # The warning points at the caller of the public function, beyond this one and the check of its keywords.
         warnings.warn(StudyWarning(message, code=cast(Code, code)), stacklevel=4)
     return result
+
+
+def _log_remarks(problem: Problem) -> None:
+    log = logging.getLogger("rbdo")
+    if source := being_loaded.get():
+        advice = 'If that is not meant, put the call under `if __name__ == "__main__":`.'
+        log.warning("%s starts a study of its own as it is loaded. %s", source, advice)
+    for hint in description.hints(problem):
+        log.warning("%s", hint)
+
+
+def _ending(stop: Stopped, result: Result, *, has_journal: bool) -> Interrupted | NotConverged:
+    can_go_on = has_journal and stop.code != "many-slips"
+    message = f"{stop} The same call goes on from the journal." if can_go_on else str(stop)
+    if stop.signal:
+        return Interrupted(message, result, stop.signal)
+    return NotConverged(message, result, code=stop.code)
 
 
 def _with_last_repeat(study: Study, work: Callable[[Study], T]) -> T:

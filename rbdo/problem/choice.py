@@ -132,12 +132,17 @@ def _from_mapping(rows: Any, wanted: list[str] | None, owner: str) -> Catalogue:
     numeric = (key for row in rows.values() for key, cell in row.items() if _is_number(cell))
     columns = wanted or list(dict.fromkeys(numeric))
     for label, row in rows.items():
-        for key in (key for key in columns if not _is_number(row.get(key))):
-            fault = f"is no finite number: {row[key]!r}" if key in row else "is missing"
-            raise ProblemError(f"In {owner}, {key!r} of row {label!r} {fault}.", code="bad-data")
+        _check_row(row, columns, label, owner)
     values = np.array([[row[key] for key in columns] for row in rows.values()], dtype=float)
     labels = [str(label).strip() for label in rows]
     return Catalogue(labels, [without_unit(str(key)) or str(key) for key in columns], values)
+
+
+def _check_row(row: Mapping[Any, Any], columns: Sequence[Any], label: object, owner: str) -> None:
+    for key in columns:
+        if not _is_number(row.get(key)):
+            fault = f"is no finite number: {row[key]!r}" if key in row else "is missing"
+            raise ProblemError(f"In {owner}, {key!r} of row {label!r} {fault}.", code="bad-data")
 
 
 def _is_number(cell: object) -> bool:

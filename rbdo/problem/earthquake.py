@@ -105,20 +105,7 @@ class Earthquake:
         if not 0 <= number(interest_rate, "interest_rate") < 0.5:
             raise ProblemError(f"interest_rate is a fraction, such as 0.03, not {interest_rate}.")
         self.interest_rate = float(interest_rate)
-        self.period: float | tuple[float, ...] | UserFunction
-        if callable(period):
-            self.period = period
-            if len(hazard.periods) < 2:
-                raise ProblemError(f"The period of {name!r} follows the design, so its hazard needs several periods.")
-        elif isinstance(period, Iterable):
-            self.period = tuple(positive(each, "A period") for each in items_of(period, (Real,), "period"))
-            if hazard.periods or not self.period:
-                raise ProblemError(f"The average Sa of {name!r} needs periods, and a hazard curve for that average.")
-        elif origin_of(hazard).is_average:
-            raise ProblemError(f"The hazard of {name!r} is for the average Sa, so give the list of its periods.")
-        else:
-            curve_of(hazard, number(period, f"The period of {name!r}"))
-            self.period = float(period)
+        self.period = _checked_period(period, hazard, name)
         self._intensities: list[float] = []  # they stay unknown if the period follows the design
         if not callable(period):
             self._intensities = [intensity_of(self, i, {}) for i in range(len(self.records))]
@@ -143,6 +130,24 @@ class Earthquake:
 
 def _default_component(records: Sequence[Record]) -> Component:
     return "single" if records[0].acceleration.ndim == 1 else "geometric mean"
+
+
+def _checked_period(
+    period: float | Sequence[float] | UserFunction, hazard: Hazard, name: str
+) -> float | tuple[float, ...] | UserFunction:
+    if callable(period):
+        if len(hazard.periods) < 2:
+            raise ProblemError(f"The period of {name!r} follows the design, so its hazard needs several periods.")
+        return period
+    if isinstance(period, Iterable):
+        periods = tuple(positive(each, "A period") for each in items_of(period, (Real,), "period"))
+        if hazard.periods or not periods:
+            raise ProblemError(f"The average Sa of {name!r} needs periods, and a hazard curve for that average.")
+        return periods
+    if origin_of(hazard).is_average:
+        raise ProblemError(f"The hazard of {name!r} is for the average Sa, so give the list of its periods.")
+    curve_of(hazard, number(period, f"The period of {name!r}"))
+    return float(period)
 
 
 def _measured(records: Sequence[Record], component: Component) -> tuple[list[Record], list[Diagnostic]]:

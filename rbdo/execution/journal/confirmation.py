@@ -24,22 +24,27 @@ def what_differs(stored: Sequence[Content], run_at: Callable[[tuple[float, ...]]
     table = np.array([[content["responses"].get(name, 0.0) for name in names] for content in answered])
     sizes = dict(zip(names, np.median(np.abs(table), axis=0).tolist(), strict=True)) if answered else {}
     # In their first order, since a function that keeps state would otherwise pass for a changed one.
-    for content in (answered[i] for i in _extremes(table)):
-        run = run_at(values := tuple(content["values"]))
-        if not run.responses:
-            return "a stored run now fails"
-        changed = _differing(content["responses"], run, sizes)
-        again = run_at(values) if changed else run
-        for name in changed:
-            then, now, later = (
-                each.get(name, math.nan) for each in (content["responses"], run.responses, again.responses)
-            )
-            # A response such as a stopwatch never repeats. The study refuses it if anything reads it.
-            if not abs(later - now) > _SCATTER * abs(now - then):
-                return f"a stored run now gives {now:.8g} for {name!r}, and gave {then:.8g}"
+    for i in _extremes(table):
+        if difference := _difference(answered[i], run_at, sizes):
+            return difference
     collapses = [content for content in stored if content.get("kind") == "collapse" and not content.get("by")]
     if collapses and run_at(tuple(collapses[-1]["values"])).responses:
         return "a stored run that failed now has an answer"
+    return ""
+
+
+def _difference(content: Content, run_at: Callable[[tuple[float, ...]], Run], sizes: dict[str, float]) -> str:
+    values = tuple(content["values"])
+    run = run_at(values)
+    if not run.responses:
+        return "a stored run now fails"
+    changed = _differing(content["responses"], run, sizes)
+    again = run_at(values) if changed else run
+    for name in changed:
+        then, now, later = (each.get(name, math.nan) for each in (content["responses"], run.responses, again.responses))
+        # A response such as a stopwatch never repeats. The study refuses it if anything reads it.
+        if not abs(later - now) > _SCATTER * abs(now - then):
+            return f"a stored run now gives {now:.8g} for {name!r}, and gave {then:.8g}"
     return ""
 
 

@@ -11,7 +11,7 @@ from rbdo.optimization.decoupled.balls import Ball
 from rbdo.optimization.decoupled.state import State
 from rbdo.optimization.scaling import runaways
 
-# These four trade runs within a task against more iterations, and change no optimum. benchmarks/speed.py shows their
+# These five trade runs within a task against more iterations, and change no optimum. benchmarks/speed.py shows their
 # effect. The first three are in units of beta.
 _FIRST_B1 = 0.5  # the design is about to change a lot
 _LOOSEST_B1 = 0.003

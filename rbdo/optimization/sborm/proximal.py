@@ -11,8 +11,8 @@ from rbdo.optimization.sborm.program import SampledProgram, Tail
 from rbdo.solvers.base import LinMultiIneqOpt
 from rbdo.solvers.dc_bundle import Split, minimize_difference
 
-# The first three lines are the paper's theta, lambda and kappa, for rows and variables that are scaled. All values
-# here, and the factors that update them, trade short steps against rejected ones, and are judgements.
+# The paper's theta is the penalty, its lambda the proximity, and its kappa the share of the prediction. The values are
+# for scaled rows and variables. They, and the factors that update them, trade short steps against rejected ones.
 _FIRST_PENALTY = 3.0
 _MOST_PENALTY = 1e5
 _PROXIMITY = 1.0
@@ -80,41 +80,54 @@ def proximal_steps(
     """
     penalty = _FIRST_PENALTY
     proximity = _PROXIMITY
-    tails = None
+    here = None
     for _ in range(most):
-        if tails is None:
-            program.rescale(z)
-            tails = program.active_samples(z, active_ratio)
-            here = program.values(z)
-            # The stricter scale of a limit is for the final tolerance. As a penalty it would stall the bundle.
-            gradients = program.deterministic_gradients(z)
-            scales = np.r_[1.0, np.maximum(np.linalg.norm(gradients[1:], axis=1), 1.0), np.ones(len(tails))]
-            gammas = np.array([_quantile(tail) for tail in tails])
-            count = len(gradients)
-            reach = np.r_[np.full(len(z), _LONGEST_STEP), np.abs(gammas) + len(z)]
-            lower = np.maximum(-reach, np.r_[program.lower - z, -reach[len(z) :]])
-            upper = np.minimum(reach, np.r_[program.upper - z, reach[len(z) :]])
-        if not finite(here, gradients):
+        here = here or _Linearization(program, z, active_ratio)
+        if not finite(here.values, here.gradients):
             return
-        model = Subproblem((here / scales)[:count], gradients / scales[:count, None], tails, gammas, penalty, proximity)
-        w = minimize_difference(model.split, lower, upper, solver, tolerance / 3, _MOST_BUNDLE_STEPS)
+        model = here.subproblem(penalty, proximity)
+        w = minimize_difference(model.split, here.lower, here.upper, solver, tolerance / 3, _MOST_BUNDLE_STEPS)
         trial = np.clip(z + w[: len(z)], program.lower, program.upper)
         is_feasible = model.violation(w) <= tolerance
-        active = sum(len(tail.weights) for tail in tails)
         if length(trial - z) <= tolerance and (is_feasible or penalty == _MOST_PENALTY):
             has_value = finite(program.values(trial))
-            yield Step(trial if has_value else z, active, is_feasible and has_value)
+            yield Step(trial if has_value else z, here.active_samples, is_feasible and has_value)
             return
-        before, after = (_penalized(rows / scales, penalty) for rows in (here, program.values(trial)))
+        before = _penalized(here.values / here.scales, penalty)
+        after = _penalized(program.values(trial) / here.scales, penalty)
         if after <= before - _ENOUGH_OF_THE_PREDICTION * (before - model.split(w).value):
             z = trial
             proximity = max(proximity / 2, _PROXIMITY)
-            tails = None
-            yield Step(z, active, False)
+            yield Step(z, here.active_samples, False)
+            here = None
         else:
             proximity *= 2 if finite(after) else 8
         if not is_feasible:
             penalty = min(penalty * (1.5 if length(w) > 10 * tolerance else 10), _MOST_PENALTY)
+
+
+class _Linearization:
+    """The program at one design, with its active samples. `lower` and `upper` bound the variables of a `Subproblem`."""
+
+    def __init__(self, program: SampledProgram, z: Array, active_ratio: float) -> None:
+        program.rescale(z)
+        self._tails = program.active_samples(z, active_ratio)
+        self.active_samples = sum(len(tail.weights) for tail in self._tails)
+        self.values = program.values(z)
+        self.gradients = program.deterministic_gradients(z)
+        # The stricter scale of a limit is for the final tolerance. As a penalty it would stall the bundle.
+        lengths = np.maximum(np.linalg.norm(self.gradients[1:], axis=1), 1.0)
+        self.scales = np.r_[1.0, lengths, np.ones(len(self._tails))]
+        self._gammas = np.array([_quantile(tail) for tail in self._tails])
+        reach = np.abs(self._gammas) + len(z)
+        self.lower = np.r_[np.maximum(program.lower - z, -_LONGEST_STEP), -reach]
+        self.upper = np.r_[np.minimum(program.upper - z, _LONGEST_STEP), reach]
+
+    def subproblem(self, penalty: float, proximity: float) -> Subproblem:
+        count = len(self.gradients)
+        values = (self.values / self.scales)[:count]
+        gradients = self.gradients / self.scales[:count, None]
+        return Subproblem(values, gradients, self._tails, self._gammas, penalty, proximity)
 
 
 def _penalized(rows: Array, penalty: float) -> float:

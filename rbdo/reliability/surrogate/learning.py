@@ -73,28 +73,39 @@ def enrich(groups: Sequence[Candidates], urgencies: Sequence[float], count: int)
     inputs = np.vstack([surrogate.inputs(x, u[None]) for x, u in zip(designs, points, strict=True)])
     owners = [each.event.processes[row] for each in groups for row in each.deciding]
     urgency = np.repeat(urgencies, [len(each.points) for each in groups])
-    processes: list[Process] = list({id(each): each for each in owners}.values())
-    covariances = [each.covariance(inputs) for each in processes]
-    variances = [np.maximum(each.diagonal(), 1e-13) for each in covariances]
-    worth = [
-        urgency * [owner is each for owner in owners] / variance
-        for each, variance in zip(processes, variances, strict=True)
-    ]
-    # A classifier learns only whether a run collapses. That counts as a noisy value at the points that it decides, and
-    # as nothing at the others.
-    noises = [
-        each.noise**2 + 1e-13 + each.is_classifier * variance * np.where(own > 0, 0.6, 1e3)
-        for each, variance, own in zip(processes, variances, worth, strict=True)
-    ]
+    processes = {id(each): each for each in owners}.values()
+    errors = [_Errors(each, inputs, urgency * [owner is each for owner in owners]) for each in processes]
     chosen: list[int] = []
     for _ in range(count):
-        totals = [np.maximum(each.diagonal(), 0) + noise for each, noise in zip(covariances, noises, strict=True)]
-        gains = np.sum([w @ c**2 / total for w, c, total in zip(worth, covariances, totals, strict=True)], axis=0)
+        gains = np.sum([each.gains() for each in errors], axis=0)
         gains[chosen] = -np.inf
-        chosen.append(best := int(gains.argmax()))
-        for covariance, total in zip(covariances, totals, strict=True):
-            covariance -= np.outer(covariance[best], covariance[best]) / total[best]
+        chosen.append(int(gains.argmax()))
+        for each in errors:
+            each.take_as_run(chosen[-1])
     surrogate.run([designs[i] for i in chosen], points[chosen])
+
+
+class _Errors:
+    """The covariance of one process at the candidates, as it would be after some of them were run."""
+
+    def __init__(self, process: Process, inputs: Array, urgency: Array) -> None:
+        self._covariance = process.covariance(inputs)
+        variance = np.maximum(self._covariance.diagonal(), 1e-13)
+        self._worth = urgency / variance
+        # A classifier learns only whether a run collapses. That counts as a noisy value at the points that it decides,
+        # and as nothing at the others.
+        by_signs = process.is_classifier * variance * np.where(self._worth > 0, 0.6, 1e3)
+        self._noise = process.noise**2 + 1e-13 + by_signs
+
+    def gains(self) -> Array:
+        """Gives the weighted variance that a run at each candidate would remove."""
+        return np.asarray(self._worth @ self._covariance**2 / self._totals())
+
+    def take_as_run(self, i: int) -> None:
+        self._covariance -= np.outer(self._covariance[i], self._covariance[i]) / self._totals()[i]
+
+    def _totals(self) -> Array:
+        return np.asarray(np.maximum(self._covariance.diagonal(), 0) + self._noise)
 
 
 def first_points(count: int, dimension: int, distance: float, random: np.random.Generator) -> Array:
