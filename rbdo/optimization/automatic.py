@@ -1,4 +1,4 @@
-"""The default method for a smooth, continuous problem: DSA-MOOA, and what takes over where that falls short."""
+"""The method for a smooth, continuous problem: the decoupled one, and what takes over where that falls short."""
 
 import logging
 import math
@@ -11,7 +11,7 @@ from rbdo.errors import Diagnostic, NotConverged, code_of
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.failures import recording_failures
 from rbdo.optimization.context import OptimizationContext, change_method
-from rbdo.optimization.decoupled.method import DSOptimizationAnalysis
+from rbdo.optimization.decoupled.method import VARIANTS, DSOptimizationAnalysis
 from rbdo.optimization.method import Candidate, Method
 from rbdo.optimization.results import best_so_far, optimization_result
 from rbdo.optimization.search.method import SequentialApproximation
@@ -23,7 +23,8 @@ from rbdo.results.optimization import estimates_of
 log = logging.getLogger("rbdo")
 
 # The smooth problems of the benchmarks need under half of these iterations and loops.
-_IMPATIENT = DSOptimizationAnalysis(max_iterations=30, max_loops=6)
+_FEW_ITERATIONS = 30
+_FEW_LOOPS = 6
 _MANY_ITERATIONS = 20
 _NOISE = 5e-5  # in standard deviations. With more, differences are too inexact for task B3. Six digits leave less.
 _DOUBTFUL_CORRECTION = 0.02  # of the cost. Holding t fixed seldom loses more than its own correction costs.
@@ -31,43 +32,54 @@ _CLEAR_SAVING = 0.005  # of the cost
 
 
 class Automatic(Method):
-    """`selection.py` has already sent the problems that DSA-MOOA cannot take to another method."""
+    """For the default, `selection.py` has already sent the problems that it cannot take to another method."""
 
-    name = "dsa-mooa"
+    def __init__(self, variant: str = "dsa-mooa") -> None:
+        self.name = variant
+        self.decoupled = DSOptimizationAnalysis(variant)
 
     def check(self, context: OptimizationContext) -> None:
-        DSOptimizationAnalysis().check(context)
+        self.decoupled.check(context)
 
     def solve(self, context: OptimizationContext) -> Candidate:
         may_learn = can_learn(context)
         if may_learn and _noise(context.evaluator) > _NOISE:
-            return _by_surrogate(context, "The model is too rough for its gradients") or _patiently(context)
+            return _by_surrogate(context, "The model is too rough for its gradients") or self._patiently(context)
+        impatient = replace(self.decoupled, max_iterations=_FEW_ITERATIONS, max_loops=_FEW_LOOPS)
         with recording_failures() as failures:
             try:
-                candidate = (_IMPATIENT if may_learn else DSOptimizationAnalysis()).solve(context)
+                candidate = (impatient if may_learn else self.decoupled).solve(context)
             except NotConverged as error:
                 if {"bug", "exception"}.intersection(failures.first):  # no other method gets past an error in the model
                     raise
-                return _after_a_refusal(context, error)
+                return self._after_a_refusal(context, error)
         if may_learn and (doubt := _doubt(context, candidate)) is not None:
             return _cheaper_by_surrogate(context, doubt, candidate)
         return candidate
 
+    def _after_a_refusal(self, context: OptimizationContext, error: NotConverged) -> Candidate:
+        if error.code in ("not-settled", "not-verified") and can_learn(context):
+            if (found := _by_surrogate(context, "No verified design was found by gradients")) is not None:
+                return found
+            if error.code == "not-settled" and not _has_searched(context):
+                return self._patiently(context)
+        elif error.code in ("not-settled", "infeasible") and not _has_searched(context):
+            reason = f"{self.name.upper()} found no design that meets the targets."
+            change_method(context, SequentialApproximation.name, reason)
+            try:
+                return SequentialApproximation().solve(context)
+            except NotConverged as other:
+                log.info("The search has found none either: %s", other)
+        raise error
 
-def _after_a_refusal(context: OptimizationContext, error: NotConverged) -> Candidate:
-    has_searched = context.method != Automatic.name
-    if error.code in ("not-settled", "not-verified") and can_learn(context):
-        if (found := _by_surrogate(context, "No verified design was found by gradients")) is not None:
-            return found
-        if error.code == "not-settled" and not has_searched:
-            return _patiently(context)
-    elif error.code in ("not-settled", "infeasible") and not has_searched:
-        change_method(context, SequentialApproximation.name, "DSA-MOOA found no design that meets the targets.")
-        try:
-            return SequentialApproximation().solve(context)
-        except NotConverged as other:
-            log.info("The search has found none either: %s", other)
-    raise error
+    def _patiently(self, context: OptimizationContext) -> Candidate:
+        """Gives the decoupled method all its iterations. The cache holds the runs of those that it has had."""
+        context.history.clear()
+        return self.decoupled.solve(context)
+
+
+def _has_searched(context: OptimizationContext) -> bool:
+    return context.method not in VARIANTS
 
 
 def _noise(evaluator: Evaluator) -> float:
@@ -77,21 +89,15 @@ def _noise(evaluator: Evaluator) -> float:
     )
 
 
-def _patiently(context: OptimizationContext) -> Candidate:
-    """Gives DSA-MOOA all its iterations. The cache holds the runs of those that it has had."""
-    context.history.clear()
-    return DSOptimizationAnalysis().solve(context)
-
-
 def _doubt(context: OptimizationContext, candidate: Candidate) -> str | None:
     """Says why a verified design may not be the cheapest."""
     if any(code_of(each) == "maybe-not-cheapest" for each in candidate.warnings):
         return "Gradients may not have led to the cheapest design"
-    if context.method != Automatic.name:
+    if _has_searched(context):
         return None
     result = optimization_result(context, candidate, converged=True)
     if len((result.continuous or result).history) > _MANY_ITERATIONS:
-        return "DSA-MOOA has needed many iterations, as it does on a rough model"
+        return f"{context.method.upper()} has needed many iterations, as it does on a rough model"
     assert candidate.findings is not None
     estimates = candidate.findings.estimates if result.continuous is None else estimates_of(result.continuous)
     correction = 0.0
@@ -101,7 +107,7 @@ def _doubt(context: OptimizationContext, candidate: Candidate) -> str | None:
     space = context.evaluator.space
     has_a_choice = np.sum(space.least < space.most) > sum(each.kind != "bound" for each in result.active)
     if has_a_choice and correction > _DOUBTFUL_CORRECTION * abs(result.cost):
-        return "FORM is too far off for DSA-MOOA to find the cheapest design"
+        return f"FORM is too far off for {context.method.upper()} to find the cheapest design"
     return None
 
 

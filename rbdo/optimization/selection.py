@@ -19,7 +19,7 @@ from rbdo.validation import choice
 METHODS: dict[str, Callable[[], Method]] = {
     "automatic": Automatic,
     "dsa-mooa": Automatic,
-    "dsa-s": partial(DSOptimizationAnalysis, "dsa-s"),
+    "dsa-s": partial(Automatic, "dsa-s"),
     "sao": SequentialApproximation,
     "s-borm": SBORM,
     "surrogate": SurrogateOptimization,
@@ -36,7 +36,7 @@ def chosen_method(given: str | Method, problem: Problem, *, is_for_a_study: bool
             )
         choice(given, dict.fromkeys(STUDY_METHODS), "method for a design study:")
     method = given if isinstance(given, Method) else choice(given, METHODS, "method")()
-    if not isinstance(method, Automatic):
+    if given not in ("automatic", "dsa-mooa"):
         return method, ""
     if has_buffered_target(problem):
         is_all_buffered = all(each.target_buffered_pf is not None for each in targets_of(problem))
@@ -52,6 +52,6 @@ def sweep_of(method: Method, context: OptimizationContext, budget: Budget | None
     """Sets one of the methods for a design study to work."""
     if isinstance(method, SequentialApproximation):
         return search_of(context, budget)
-    return DecoupledSweep(
-        context, method if isinstance(method, DSOptimizationAnalysis) else DSOptimizationAnalysis(), budget
-    )
+    settings = method.decoupled if isinstance(method, Automatic) else method
+    assert isinstance(settings, DSOptimizationAnalysis)
+    return DecoupledSweep(context, settings, budget)
