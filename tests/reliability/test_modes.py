@@ -20,6 +20,8 @@ import openseespy.opensees as ops
 sf = stats.norm.sf
 pytestmark = pytest.mark.filterwarnings("ignore:.*several design points:rbdo.StudyWarning")
 
+MISSES_A_THIN_BAND = pytest.mark.xfail(strict=True, reason="The probes lie only in the tails, and compare only signs.")
+
 
 def as_a_model(function, size):
     return rbdo.Problem(
@@ -159,7 +161,15 @@ def test_where_every_sample_fails_the_probability_is_1():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("width", "effort", "farthest"), [(0.05, "thorough", 2), (0.25, "frugal", 1.01)])
+@pytest.mark.parametrize(
+    ("width", "effort", "farthest"),
+    [
+        (0.05, "thorough", 2),
+        (0.25, "frugal", 1.01),
+        pytest.param(0.12, "frugal", 1.01, marks=MISSES_A_THIN_BAND),
+        pytest.param(0.05, "frugal", 1.01, marks=MISSES_A_THIN_BAND),
+    ],
+)
 def test_thin_bands_in_which_the_solver_fails_never_give_a_model_nan(width, effort, farthest):
     """The first band begins at distance 1. Of very thin ones only a later one is hit, with a warning."""
 
@@ -175,3 +185,14 @@ def test_thin_bands_in_which_the_solver_fails_never_give_a_model_nan(width, effo
         result = rbdo.form(problem, effort=effort)
     assert 0.99 < result.beta < farthest
     assert "no-gradient" in result.warning_codes
+
+
+@MISSES_A_THIN_BAND
+def test_a_band_of_lock_in_between_the_medians_and_the_design_point_is_counted():
+    def sway(u):
+        return 1 + 0.3 * u + 3 * np.exp(-(((u - 1.7) / 0.1) ** 2))
+
+    speeds = np.linspace(-6, 8, 14001)
+    truth = np.trapezoid(stats.norm.pdf(speeds) * stats.norm.sf((np.log(6 / np.abs(sway(speeds)))) / 0.2), speeds)
+    result = rbdo.sample(as_a_model(lambda u: 6 - sway(u[0]) * np.exp(0.2 * u[1]), 2), cov=0.05)
+    assert result.pf == pytest.approx(truth, rel=0.25)
