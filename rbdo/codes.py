@@ -67,6 +67,7 @@ WarningCode = Literal[
     "several-design-points",
     "corner",
     "no-gradient",
+    "thin-band",
     "failed-probes",
     "uncovered-failure",
     "left-out-of-system",

@@ -26,11 +26,14 @@ class Variable:
     @property
     def grid(self):
         """Its values at the standard normal points Z."""
+        return self.at(Z)
+
+    def at(self, normals):
         if self.kind == "Normal":
-            return self.mean + self.std * Z
+            return self.mean + self.std * normals
         if self.kind == "Lognormal":
-            return np.exp(self._logs[0] + self._logs[1] * Z)
-        return self._gumbel[0] - self._gumbel[1] * np.log(-special.log_ndtr(Z))
+            return np.exp(self._logs[0] + self._logs[1] * normals)
+        return self._gumbel[0] - self._gumbel[1] * np.log(-special.log_ndtr(normals))
 
     def cdf(self, x):
         if self.kind == "Normal":
@@ -211,7 +214,60 @@ def collapse(random, n):
     return Family([load, stiffness, strength, *parts], 2, response, safe)
 
 
-FAMILIES = {each.__name__: each for each in (envelope, utilizations, storeys, two_sided, defect, collapse)}
+_FINE = np.linspace(-7, 7, 2801)
+_COARSE = np.linspace(-5, 5, 41)
+# Each is a half at 1 and at -1.
+_SHAPES = {
+    "bell": lambda z: np.exp(-math.log(2) * z**2),
+    "resonance": lambda z: 1 / np.sqrt(1 + 3 * z**2),
+    "box": lambda z: 1.0 * (np.abs(z) < 1),
+}
+
+
+def band(random, n):
+    """A response that is amplified in a band about 0.2 standard deviations wide.
+
+    The band lies in a speed, or in its ratio to a frequency, which may grow with the design.
+    """
+    speed = Variable("V", random.choice(["Gumbel", "Lognormal", "Normal"]), 1.0, random.uniform(0.1, 0.18))
+    spread = random.choice([0.0, random.uniform(0.03, 0.08)])  # of the frequency
+    stiffening = random.choice([0.0, 0.0, 0.1])
+    shape = _SHAPES[random.choice(list(_SHAPES))]
+    place = random.uniform(0.5, 2.3) if random.random() < 0.8 else random.uniform(-2, 0)
+    half_width = random.uniform(0.075, 0.125)
+    low, centre, high = speed.at(place + np.array([-half_width, 0, half_width]))
+    height = random.uniform(3, 7)
+    factors = [f"Q{i}" for i in range(max(n - 2, 1))]
+    scatter = random.uniform(0.12, 0.22)
+
+    def sway(speed, frequency, size):
+        ratio = speed / (frequency * (size / 8) ** stiffening)
+        return (speed**2 + height * shape((ratio - centre) / (high - low) * 2)) / size
+
+    def response(v, a):
+        factor = math.prod(v[name] for name in factors)
+        return 1 - factor * float(sway(v["V"], v["F"] if spread else 1.0, a[0]))
+
+    speeds = speed.at(_FINE)[:, None]
+
+    def safe(a):
+        fails = special.ndtr(np.log(sway(speeds, np.exp(spread * _COARSE), a[0])) / scatter)
+        return 1 - _weights(_FINE) @ fails @ _weights(_COARSE)
+
+    variables = [speed, *(_with_median_1(name, scatter / math.sqrt(len(factors))) for name in factors)]
+    return Family([*variables, *([_with_median_1("F", spread)] if spread else [])], 1, response, safe)
+
+
+def _with_median_1(name, spread):
+    mean = math.exp(spread**2 / 2)
+    return Variable(name, "Lognormal", mean, mean * math.sqrt(math.expm1(spread**2)))
+
+
+def _weights(normals):
+    return stats.norm.pdf(normals) / stats.norm.pdf(normals).sum()
+
+
+FAMILIES = {each.__name__: each for each in (envelope, utilizations, storeys, two_sided, defect, collapse, band)}
 
 
 @dataclass

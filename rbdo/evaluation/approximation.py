@@ -234,6 +234,25 @@ class Anchors:
         return own
 
 
+def at_one_design(chain: ChainRule, function: ProblemFunction, x: Array, u: Array) -> Approximation | None:
+    """Gives an approximation that holds only at this design. None says that a run failed."""
+    point = chain.point(x, u)
+    random = range(len(x), len(chain.names))
+    used = chain.readers.responses(function)
+    expansions = {}
+    for case in chain.readers.models_of(function) if used else ():
+        model = chain.differentiators[case]
+        run = model.run_for(point, random, used)
+        if run.failure is not None:
+            return None
+        slopes = model.derivatives(point, run, random, used)
+        if not finite(slopes[:, [name in used for name in run.responses]]):
+            return None
+        by_design = np.zeros((len(x), len(run.responses)))
+        expansions[case] = _anchored(chain, point, run, by_design, np.nan_to_num(slopes))
+    return Approximation(chain, function, x, u, expansions)
+
+
 def _expansion(chain: ChainRule, case: int, point: Point, x: Array, u: Array | None) -> Expansion | None:
     model = chain.differentiators[case]
     used = set[str]().union(*chain.readers.all_responses(case))
@@ -252,15 +271,19 @@ def _expansion(chain: ChainRule, case: int, point: Point, x: Array, u: Array | N
         return None
     for i in (i for i in chain.whole if chain.names[i] in run.read):
         by_design[i] = _secant(chain, case, point, run, i)
-    z = space.logarithms(x)
+    return _anchored(chain, point, run, by_design, slopes[len(x) :])
+
+
+def _anchored(chain: ChainRule, point: Point, run: Run, by_design: Array, by_values: Array) -> Expansion:
+    z = chain.space.logarithms(point.values[: len(by_design)])
     return Expansion(
         names=tuple(run.responses),
         anchor_z=z,
         by_design=by_design,
-        by_values=slopes[len(x) :],
+        by_values=by_values,
         powers=np.full(len(run.responses), RECIPROCAL),
         z=z,
-        values=point.values[len(x) :],
+        values=point.values[len(z) :],
         responses=response_array(run, run),
     )
 

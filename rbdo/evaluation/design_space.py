@@ -35,6 +35,14 @@ class DesignSpace:
     def coordinates(self, design: Array) -> Array:
         return np.asarray((self._straighten(design) - self._origin) / self.unit)
 
+    def stepped(self, x: Array, i: int, step: float) -> Array:
+        """Gives the design with one variable moved by this step in its coordinate, or back by it at its bound."""
+        coordinates = self.coordinates(x)
+        coordinates[i] += step if coordinates[i] + step <= self.upper[i] else -step
+        there = x.copy()
+        there[i] = self.design(coordinates)[i]
+        return there
+
     def logarithms(self, design: Array) -> Array:
         """Gives the coordinates as they are without their `unit`, which narrow bounds make smaller.
 

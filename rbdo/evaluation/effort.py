@@ -154,6 +154,11 @@ THOROUGH = Effort(
 EFFORTS = {effort.name: effort for effort in (FRUGAL, THOROUGH)}
 
 
+def scan_spacing(probes: int) -> float:
+    """Gives how finely each variable is scanned for thin bands of failure, in standard deviations."""
+    return 4.8 / probes
+
+
 def chosen_effort(problem: Problem, name: str | None) -> Effort:
     """Gives the effort with this name. By default a model's runs are taken to be dear, and a formula's cheap."""
     if name is None:

@@ -10,6 +10,7 @@ from rbdo.evaluation.design_space import DesignSpace
 from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.evaluation.precision import Precision
+from rbdo.evaluation.survey import Survey
 from rbdo.probability.transformation import Transformation
 from rbdo.problem.functions import LimitState, ProblemFunction
 from rbdo.problem.problem import Problem
@@ -58,6 +59,17 @@ class Evaluator(ABC):
 
         An earlier expansion at this design serves again, if it is `within` so many standard deviations of u.
         """
+
+    @abstractmethod
+    def approximation_at_one_design(self, state: LimitState, x: Array, u: Array) -> Approximation | None:
+        """Expands the responses by the random variables alone, which takes the same runs as the gradient at u.
+
+        None says that a run failed, or that there is no model.
+        """
+
+    @abstractmethod
+    def surveys(self, state: LimitState, x: Array) -> list[Survey]:
+        """Gives those of the load cases that this limit state reads. It may add one to the list."""
 
     @abstractmethod
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rbdo.arrays import Array, Mask
 from rbdo.errors import Diagnostic, listing
-from rbdo.evaluation.approximation import Anchors, Approximation
+from rbdo.evaluation.approximation import Anchors, Approximation, at_one_design
 from rbdo.evaluation.chain_rule import ChainRule
 from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.evaluator import Evaluator
@@ -14,6 +14,7 @@ from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.evaluation.model_function import ModelFunction
 from rbdo.evaluation.precision import Precision
 from rbdo.evaluation.screening import Screening
+from rbdo.evaluation.survey import Survey
 from rbdo.evaluation.whole_numbers import Interpolation
 from rbdo.execution.scheduler import Scheduler
 from rbdo.probability.transformation import Transformation
@@ -33,6 +34,7 @@ class ModelEvaluator(Evaluator):
         self._between = Interpolation(chain)
         self._screenings = defaultdict[LimitState, Screening](Screening)
         self._anchors = Anchors()
+        self._surveys = defaultdict[tuple[bytes, tuple[int, ...]], list[Survey]](list)
 
     @property
     def runs(self) -> Runs:
@@ -43,6 +45,7 @@ class ModelEvaluator(Evaluator):
             return self
         fixed = ModelEvaluator(self._chain.given(outcome), self._trust, self._scheduler, self.effort, self.precision)
         fixed._anchors = self._anchors
+        fixed._surveys = self._surveys
         return fixed
 
     def transformation(self, x: Array) -> Transformation:
@@ -65,6 +68,15 @@ class ModelEvaluator(Evaluator):
         self, function: ProblemFunction, x: Array, u: Array | None = None, within: float = 0.0
     ) -> Approximation | None:
         return self._anchors.approximation(self._chain, function, x, u, within)
+
+    def approximation_at_one_design(self, state: LimitState, x: Array, u: Array) -> Approximation | None:
+        if self.problem.model is None or (self._between.nearest(x) != x).any():
+            return None
+        return at_one_design(self._chain, state, x, u)
+
+    def surveys(self, state: LimitState, x: Array) -> list[Survey]:
+        # The means tell the outcomes of discrete variables apart.
+        return self._surveys[self._chain.row(x, None).tobytes(), tuple(self._chain.readers.models_of(state))]
 
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
         return self._between.sample(states, x, points)

@@ -213,7 +213,9 @@ def leave_several_modes_to_the_search(state: State) -> None:
             continue
         needed = max(ball.radius for ball in (each.requirement, state.series) if ball is not None)
         reach = (max(needed, each.form_beta) if each.requirement.is_priced else needed) + _SHARES_THE_RISK
-        points = [point for point in each.found.points if 0 < point.beta < reach]
+        points = [point for point in each.found.points if 0 < point.index < reach]
+        if any(point.band for point in points):
+            raise NeedsSearch(f"The {each.state.label} fails in a thin band.")
         if any(point.faces for point in points):
             raise NeedsSearch(f"The {each.state.label} fails by a collapse or a jump, which has no gradient.")
         # FORM alone counts only the nearest mode, which one ball does too.

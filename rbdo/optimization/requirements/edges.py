@@ -52,6 +52,10 @@ class Edge:
         power = LINEAR if is_optimistic else _POWER
         return np.asarray(self._slopes * np.exp(np.minimum(power * self._gains(x), 30.0)))
 
+    def is_like(self, point: DesignPoint) -> bool:
+        # The plane that stands for a corner points elsewhere than its nearest point.
+        return point.band is None and bool(self.alpha @ point.alpha > (0.8 if len(self.faces) > 1 else 0.97))
+
     def measured(self, x: Array) -> "Edge":
         """Finds the faces at this design. The same question takes the same runs, which the cache holds."""
         if self.differentiated_at is not None and (x == self.x).all():
@@ -93,11 +97,7 @@ class Edge:
     def _derivative(self, face: int, i: int) -> float:
         if i not in self.evaluator.used_design_variables:
             return 0.0
-        space = self.evaluator.space
-        coordinates = space.coordinates(self.x)
-        coordinates[i] += _STEP if coordinates[i] + _STEP <= space.upper[i] else -_STEP
-        there = self.x.copy()
-        there[i] = space.design(coordinates)[i]
+        there = self.evaluator.space.stepped(self.x, i, _STEP)
         step = float(self._move_to(there)[i])
         if not step:
             return 0.0

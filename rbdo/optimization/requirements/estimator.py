@@ -45,9 +45,10 @@ class Estimator:
         self._parts: list[Given] = []
         self._bounds: list[float] = []  # on the betas of limit states that never failed
 
-    def search(self, x: Array, level: float) -> None:
+    def search(self, x: Array, level: float, farthest: float) -> None:
+        """Modes far beyond the index `farthest` change no decision."""
         self._bounds = []
-        self._parts = together([partial(self._searched, x, i, level) for i in range(len(self._sets))])
+        self._parts = together([partial(self._searched, x, i, level, farthest) for i in range(len(self._sets))])
 
     def go_on_from(self, first: FirstOrder) -> None:
         """Takes another method's analysis, which knows no discrete variables, for the latest one."""
@@ -67,14 +68,14 @@ class Estimator:
         warnings = [Diagnostic(code_of(text), text) for text in result.warnings]
         return Verdict(estimates={self._target.name: estimate}, warnings=warnings)
 
-    def _searched(self, x: Array, i: int, level: float) -> Given:
+    def _searched(self, x: Array, i: int, level: float, farthest: float) -> Given:
         sets = self._sets[i]
         search = self._settings.search
         if not self._settings.is_first_order:
             search = replace(search, tolerance=search.tolerance or _SEARCH_TOLERANCE)
         starts = {each.state.name: _expected_design_point(each, x) for each in sets}
         earlier = self._parts[i].first if self._parts else None
-        first = FirstOrder.search(sets[0].evaluator, self._target, x, search, starts, earlier)
+        first = FirstOrder.search(sets[0].evaluator, self._target, x, search, starts, earlier, farthest)
         if first.found.trouble and (first.found.never_failed or first.found.constant == 0):
             bounds = [_bound(each, x, level) for each in sets]
             if all(bounds):

@@ -8,6 +8,7 @@ import numpy as np
 from rbdo.arrays import Array, Mask, finite, length
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
+from rbdo.optimization.requirements.bands import BandMode
 from rbdo.optimization.requirements.edges import Edge
 from rbdo.optimization.requirements.modes import SETTLED, Mode, halfway
 from rbdo.optimization.requirements.quantity import allowed_slope_error
@@ -33,7 +34,7 @@ class ModeSet:
         self.evaluator = evaluator
         self.state = state
         self.modes: list[Mode] = []
-        self.edges: list[Edge] = []
+        self.edges: list[Edge | BandMode] = []
         self._constant = _CERTAIN
         self._origin = np.zeros(evaluator.dimension)
 
@@ -41,7 +42,7 @@ class ModeSet:
         return max(len(self._all), 1)
 
     @property
-    def _all(self) -> list[Mode | Edge]:
+    def _all(self) -> list[Mode | Edge | BandMode]:
         return [*self.modes, *self.edges]
 
     @property
@@ -128,12 +129,16 @@ class ModeSet:
         for mode in (mode for modes in moved for mode in modes):
             self._take(mode, x)
 
-    def adopt(self, x: Array, found: DesignPoints, farthest: float) -> bool:
+    def adopt(self, x: Array, found: DesignPoints, level: float, farthest: float) -> bool:
         """Takes up the modes that a full search has found. Says whether any was unknown."""
         if found.trouble is not None:
             return False
-        new = [point for point in found.points if point.beta < farthest and not self._knows(point, x)]
+        new = [point for point in found.points if point.index < farthest and not self._knows(point, x)]
         for point in new:
+            if point.band is not None:
+                self.modes = [each for each in self.modes if not point.band.holds(each.u)]
+                self.edges.append(BandMode.at(self.evaluator, self.state, level, x, point.band))
+                continue
             if point.faces and point.beta > 0:
                 self.edges.append(Edge.at(self.evaluator, self.state, x, point))
                 continue
@@ -164,8 +169,7 @@ class ModeSet:
 
     def _knows(self, point: DesignPoint, x: Array) -> bool:
         if point.faces:
-            # The plane that stands for a corner points elsewhere than its nearest point.
-            return any(edge.alpha @ point.alpha > (0.8 if len(edge.faces) > 1 else 0.97) for edge in self.edges)
+            return any(edge.is_like(point) for edge in self.edges)
         return any(abs(mode.beta(x) - mode.alpha @ point.u) < _KNOWN for mode in self.modes)
 
     def _value(self, x: Array, u: Array) -> float:
@@ -234,5 +238,5 @@ class ModeSet:
         self.modes.append(mode)
 
 
-def _moved_edge(edge: Edge, x: Array, *, is_near: bool) -> Edge:
+def _moved_edge(edge: Edge | BandMode, x: Array, *, is_near: bool) -> Edge | BandMode:
     return edge.measured(x).differentiated() if is_near else edge.measured(x)

@@ -134,7 +134,7 @@ class Probability(Requirement):
             return
         self._estimator.go_on_from(first)
         farthest = self._aim(first.found.beta) + _FOLLOWED
-        together([partial(each.adopt, x, found, farthest) for each, found in self._estimator.findings()])
+        together([partial(each.adopt, x, found, self.level, farthest) for each, found in self._estimator.findings()])
         self._is_calibrated = self.name in handover.offsets
         self.offset = handover.offsets.get(self.name, 0.0)
 
@@ -182,7 +182,7 @@ class Probability(Requirement):
         return any(dropped)
 
     def finds_new_modes(self, x: Array) -> bool:
-        self._estimator.search(x, self.level)
+        self._estimator.search(x, self.level, math.inf if self.is_in_objective else self.level + 0.5)
         return self._adopt(x)
 
     def verify(self, x: Array) -> Verdict:
@@ -221,7 +221,7 @@ class Probability(Requirement):
         index = self.index(x)
         count = len(self.components(x))
         farthest = self._aim(index) + _FOLLOWED
-        jobs = [partial(each.adopt, x, found, farthest) for each, found in self._estimator.findings()]
+        jobs = [partial(each.adopt, x, found, self.level, farthest) for each, found in self._estimator.findings()]
         if not any(together(jobs)):
             return False
         self._arrange()

@@ -11,12 +11,13 @@ import numpy as np
 from rbdo.arrays import Array, Mask, finite, length, unit_rows
 from rbdo.codes import Code
 from rbdo.errors import Diagnostic
-from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.evaluation.limit_state_function import FailureEvent, LimitStateFunction
 from rbdo.execution.concurrency import together
 from rbdo.probability.beta import pf_from_beta
 from rbdo.reliability.form.exploration import FURTHER, Exploration
-from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, start_near
+from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, perturbation_direction, start_near
 from rbdo.reliability.form.observed import Exhausted, ObservedFunction
+from rbdo.reliability.form.scan import scan_lines
 from rbdo.reliability.form.searches.base import DesignPointSearch, Ending, Search
 
 
@@ -31,6 +32,8 @@ class DesignPoints:
     doubts: tuple[Diagnostic, ...] = ()
     several: tuple[Diagnostic, ...] = ()  # a warning that `beta` leaves out some of the points
     planes: tuple[DesignPoint, ...] = ()  # further tangent planes, where a mode bends towards the origin
+    # The function on approximated responses, if that has foreseen every run so far. Its values take no run.
+    approximation: FailureEvent | None = None
     # Given a point that fails, it looks for that mode. It gives all that is then known, or None if nothing is new.
     learn: Callable[[Array], "DesignPoints | None"] = field(default=lambda _: None, compare=False)
 
@@ -41,7 +44,8 @@ class DesignPoints:
     @property
     def has_corners(self) -> bool:
         """Whether a point that matters lies at a kink, a jump or a collapse."""
-        near = (point for point in self.points if point.beta < self.nearest.beta + FURTHER)
+        least = min(point.index for point in self.points)
+        near = (point for point in self.points if point.index < least + FURTHER)
         return any(point.is_corner or point.faces for point in near)
 
     def depths(self, points: Array) -> Array:
@@ -105,6 +109,10 @@ def _explored(
             break
     if not exploration.add(first) and may_look and (failing := exploration.nearer_failure()) is not None:
         exploration.follow(failing)
+    if not exploration.points and may_look and g.sign > 0:
+        with g.probing():
+            probes = g.effort.probes_for(search.probes)
+            exploration.scan(scan_lines(perturbation_direction(g.dimension), math.inf, probes), earlier)
     if not exploration.points:
         return _without_design_point(g, first, looked=search.probes != 0)
     # An origin within ten tolerances of the surface, by judgement, leaves no room for a nearer point.
@@ -134,9 +142,10 @@ def _found_by(exploration: Exploration, g: ObservedFunction, *, may_learn: bool)
         points,
         exploration.active,
         points[0].beta,
-        doubts=(*exploration.warnings(), *_at_a_corner(g, points[0])),
+        doubts=(*exploration.warnings(), *_at_a_corner(g, points[0]), *_bands(g, points)),
         several=tuple(_several(g, points)),
         planes=tuple(exploration.planes),
+        approximation=exploration.approximation() if may_learn else None,
         learn=learn,
     )
 
@@ -213,6 +222,8 @@ def _without_design_point(g: ObservedFunction, search: Search, *, looked: bool) 
 
 
 def _at_a_corner(g: ObservedFunction, point: DesignPoint) -> Iterator[Diagnostic]:
+    if point.band is not None:
+        return
     if point.faces:
         yield Diagnostic(
             "no-gradient",
@@ -224,6 +235,16 @@ def _at_a_corner(g: ObservedFunction, point: DesignPoint) -> Iterator[Diagnostic
             "corner",
             f"The design point of {g.label} lies at a corner, where FORM's probability can be far off. "
             "Sample it, or give its parts as a System.",
+        )
+
+
+def _bands(g: ObservedFunction, points: Sequence[DesignPoint]) -> Iterator[Diagnostic]:
+    least = min(each.index for each in points)
+    for band in (each.band for each in points if each.band is not None and each.index < least + FURTHER):
+        yield Diagnostic(
+            "thin-band",
+            f"The {g.label} fails in a band {band.width:.2g} standard deviations wide, which lies {abs(band.centre):.2g} "
+            "from the medians, as in a resonance. Sampling counts it. FORM's probability is too high there.",
         )
 
 

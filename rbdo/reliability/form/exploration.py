@@ -7,20 +7,27 @@ five. A probe that fails is followed to that mode's nearest point.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from itertools import chain
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from rbdo.arrays import Array, Mask, length, unit_rows
-from rbdo.errors import Diagnostic, Failure
+from rbdo.errors import Diagnostic, Failure, ProblemError
+from rbdo.evaluation.approximated_function import ApproximatedFunction
 from rbdo.evaluation.failures import recording_failures
+from rbdo.evaluation.survey import Survey
 from rbdo.execution.concurrency import together
+from rbdo.problem.functions import LimitState
+from rbdo.reliability.form.bands import as_design_point, band_of, followed
 from rbdo.reliability.form.boundary import bisect, locate, located_again, nearest_within, shrunk, smooth_face
 from rbdo.reliability.form.curvature import concave_directions
-from rbdo.reliability.form.geometry import DesignPoint, Tangent, perturbation_direction, start_near
+from rbdo.reliability.form.geometry import Band, DesignPoint, Tangent, perturbation_direction, start_near
 from rbdo.reliability.form.observed import ObservedFunction
+from rbdo.reliability.form.scan import leads_on, scan_lines
 from rbdo.reliability.form.searches.base import DesignPointSearch, Search, UpdateRule
 
 # So many probes lie far out in the tails. Any more lie at all distances, for regions that do not reach that far.
@@ -47,6 +54,11 @@ _OWN_SHARE = 0.4
 _ROUGH_TANGENT = 0.15
 # This ends the search on a surface that has design points everywhere.
 _MOST_POINTS = 100
+_MOST_BANDS = 12
+_FARTHEST_BAND = 8.0  # an index, where there is no design point to say what matters
+_COVERED = 0.25  # a band that brings failure less much nearer than this is left to the samples of the known modes
+_USUAL_BETA = 3.0  # it gives g a scale where there is no design point
+_SHORTER = 0.3  # a survey for an index this much lower than a limit state's own will do
 
 
 class _Probe(NamedTuple):
@@ -72,7 +84,9 @@ class Exploration:
         self._fences: list[DesignPoint] = []  # planes that only keep probes out
         self._false_alarms = 0
         self._to_safety: Callable[[Array], Array] = lambda probe: probe
-        self._is_overrun = self._all_matter = False
+        self._is_overrun = False
+        self._has_too_many_bands = False
+        self._all_matter = False
         self._undefined: Failure | None = None  # a probe's bug or crash, which says nothing about the structure
         self.points: list[DesignPoint] = []  # the nearest first
         self.planes: list[DesignPoint] = []  # tangent where a mode bends towards the origin, for the samplers
@@ -87,23 +101,116 @@ class Exploration:
 
     @property
     def _nearest(self) -> float:
-        return min(self.points[0].beta if self.points else math.inf, self._beta)
+        return min([self._beta, *(each.index for each in self.points)])
 
     def run(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
         """Looks for further modes. The `earlier` ones are those of other designs, which are looked for first."""
         if not self._probes:
             return
-        with self._g.probing():
-            self._leave_saddle(self.points[0])
-            if self._probes > TAIL_PROBES and has_other_start:
-                self.add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
-            for point in earlier:
-                self._find_again(point)
-            self._probe(self.follow)
-            self._try_idle_variables()
+        g = self._g
+        with g.probing():
+            survey = self._survey()
+            self.scan(survey.lines, earlier)
+            is_borrowed = g.source is not None and survey.owner not in (None, g.source[1])
+            if is_borrowed:
+                together([partial(g.value, probe) for probe in survey.probes])
+            if not (is_borrowed and self._explores_approximation(earlier)):
+                self._explore(earlier, has_other_start=has_other_start)
             for _ in range(3):  # a search may have passed through a region of its own
                 if (failing := self.nearer_failure()) is None or not self.follow(failing):
                     break
+
+    def scan(self, lines: Sequence[Array], earlier: Sequence[DesignPoint] = ()) -> None:
+        """Looks for thin bands on these lines, and where they were at another design."""
+        g = self._g
+        if g.sign < 0:  # a band of safety amid failure changes no decision
+            return
+        at_origin = abs(g.value(np.zeros(self._size)))
+        scale = self.points[0].gradient_norm if self.points else at_origin / _USUAL_BETA
+        leads = together([partial(leads_on, g, line, scale) for line in lines])
+        bands: list[Band] = []
+        for lead in sorted(chain.from_iterable(leads), key=lambda each: length(each.inside)):
+            if len(bands) == _MOST_BANDS:
+                self._has_too_many_bands = True
+            elif not any(each.holds(lead.inside) for each in bands):
+                bands += filter(None, [band_of(g, lead, self._reach)])
+        for band in filter(None, (point.band for point in earlier)):
+            if not any(each.holds(band.design_point) for each in bands):
+                bands += filter(None, [followed(g, band, band.design_point, self._reach)])
+        for band in bands:
+            if band.beta < self._reach:
+                self._add_band(as_design_point(band, at_origin), band)
+
+    @property
+    def _reach(self) -> float:
+        return min(self._nearest, _FARTHEST_BAND) + _WORTH_LOCATING
+
+    def _add_band(self, point: DesignPoint, band: Band) -> None:
+        """A search that has ended in the band has taken it for a mode with a far side that fails."""
+        others = [each for each in self.points if each.band is not None or not band.holds(each.u)]
+        is_covered = any(each.depth(band.design_point) > -_COVERED for each in others)
+        if band.index < self._nearest + _WORTH_LOCATING and not is_covered:
+            self.points = sorted([point, *others], key=lambda each: each.beta)
+
+    def _survey(self) -> Survey:
+        """Gives that of another limit state on the same load cases, if it reaches about as far as this one needs."""
+        source = self._g.source
+        surveys = source[0].surveys(cast(LimitState, source[1]), source[2]) if source else []
+        beta = self._nearest
+        for each in surveys:
+            if each.beta > beta - _SHORTER and len(each.probes) == self._probes:
+                return each
+        lines = scan_lines(self.points[0].alpha, beta, self._probes)
+        probes = np.array([self._place(each) for each in self._first_probes(np.random.default_rng(0))])
+        surveys.append(Survey(source and cast(LimitState, source[1]), beta, lines, probes))
+        return surveys[-1]
+
+    def _explore(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
+        self._leave_saddle(self.points[0])
+        if self._probes > TAIL_PROBES and has_other_start:
+            self.add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
+        for point in earlier:
+            if point.band is None:
+                self._find_again(point)
+        self._probe(self.follow)
+        self._try_idle_variables()
+
+    def approximation(self) -> ApproximatedFunction | None:
+        """Gives the function on responses that are linear in the variables, if that explains all its runs so far."""
+        g = self._g
+        point = self.points[0]
+        if g.source is None or g.sign < 0 or not g.differentiated or any(each.faces for each in self.points):
+            return None
+        evaluator, state, x = g.source
+        anchor = min(g.differentiated, key=lambda u: length(u - point.u))
+        approximation = evaluator.approximation_at_one_design(cast(LimitState, state), x, anchor)
+        if approximation is None:
+            return None
+        function = ApproximatedFunction(approximation, g)
+        points, values = map(np.array, zip(*g.seen.values(), strict=True))
+        with suppress(ProblemError):  # a limit state may be undefined for responses that no run has had
+            return function if function.explains(points, values, point.gradient_norm) else None
+        return None
+
+    def _explores_approximation(self, earlier: Sequence[DesignPoint]) -> bool:
+        """Probes the approximation, which takes no run. Says whether that will do."""
+        if (approximation := self.approximation()) is None:
+            return False
+        free = Exploration(ObservedFunction(approximation), self._search, self._beta)
+        free.points = list(self.points)
+        with free._g.probing():
+            free._explore(earlier, has_other_start=False)
+        if free._is_overrun or free._undefined or any(each.faces for each in free.points):
+            return False
+        nearest = free.points[0]
+        is_known = any(nearest is each for each in self.points)
+        if not (is_known or self._search_from(nearest.u)):
+            return False
+        for point in free.points[1:]:
+            self.add(Search(point))
+        self.planes += free.planes
+        self._all_matter = free._all_matter
+        return True
 
     def probe(
         self, g: ObservedFunction, follow: Callable[[Array], DesignPoint], to_safety: Callable[[Array], Array]
@@ -129,6 +236,12 @@ class Exploration:
                 "failed-probes",
                 f"Runs fail in the tails, where {self._g.label} was probed for other modes of failure. "
                 f"One may be hidden there: {self._undefined}",
+            )
+        if self._has_too_many_bands:
+            yield Diagnostic(
+                "uncovered-failure",
+                f"The {self._g.label} dips in more than {_MOST_BANDS} thin bands, and the others were left out. "
+                "The probability may be too low.",
             )
         if self._is_overrun:
             yield Diagnostic(
@@ -172,6 +285,8 @@ class Exploration:
         if trouble is not None or (point.beta <= 0 and self.points):
             return False
         is_nearest = not self.points or point.beta < self.points[0].beta - 10 * self._search.tolerance_for(self._g)
+        if any(known.band is not None and known.band.holds(point.u) and known.depth(point.u) > -0.5 for known in self.points):
+            return False
         alike = [known for known in self.points + self._saddles if length(point.u - known.u) <= 0.1 * known.beta]
         if alike and not is_nearest:
             return False
@@ -187,22 +302,23 @@ class Exploration:
             values = self._g.values(inside + np.outer([0, 1, -1], move / np.abs(move).max()))
             self._all_matter = not (values == values[0]).all()
 
-    def _patterns(self, count: int) -> Array:
+    def _patterns(self, count: int, random: np.random.Generator) -> Array:
         """Gives probes for a tail at 1. They come in opposite pairs, and most of their entries are -1 or 1."""
-        half = np.clip(3 * self._random.standard_normal((math.ceil(count / 2), self._size)), -1, 1)
+        half = np.clip(3 * random.standard_normal((math.ceil(count / 2), self._size)), -1, 1)
         others = half[TAIL_PROBES // 2 :]
-        others[:] = unit_rows(self._random.standard_normal(others.shape)) * self._random.uniform(
-            0.3, 1.3, (len(others), 1)
-        )
-        others[::2] *= np.sqrt(self._random.uniform(1, self._size, (len(others[::2]), 1)))
+        others[:] = unit_rows(random.standard_normal(others.shape)) * random.uniform(0.3, 1.3, (len(others), 1))
+        others[::2] *= np.sqrt(random.uniform(1, self._size, (len(others[::2]), 1)))
         return np.stack([half, -half], axis=1).reshape(-1, self._size)[:count]
+
+    def _first_probes(self, random: np.random.Generator) -> list[_Probe]:
+        levels = np.repeat(np.resize(_LEVELS, TAIL_PROBES // 2), 2).tolist() + [0] * self._probes
+        patterns = self._patterns(self._probes, random)
+        return [_Probe(*each, self.points[0]) for each in zip(patterns, levels, strict=False)]
 
     def _probe(self, follow: Callable[[Array], object]) -> None:
         """Runs the probes until none fails. Each mode that one of them shows pushes the others back."""
-        first = self.points[0]
         served = list(self.points[:1])
-        levels = np.repeat(np.resize(_LEVELS, TAIL_PROBES // 2), 2).tolist() + [0] * self._probes
-        pending = [_Probe(*each, first) for each in zip(self._patterns(self._probes), levels, strict=False)]
+        pending = self._first_probes(self._random)
         while pending and len(self._fences) + len(self.planes) < 3 * _MOST_POINTS:
             places = [self._place(probe) for probe in pending]
             failing = together([partial(self._is_unexplained_failure, place) for place in places])
@@ -218,7 +334,8 @@ class Exploration:
             for point in self.points:
                 if point.beta < self._nearest + FURTHER and all(point is not each for each in served):
                     served.append(point)
-                    again += [_Probe(pattern, 1, point) for pattern in self._patterns(_PROBES_FOR_EACH_MODE)]
+                    patterns = self._patterns(_PROBES_FOR_EACH_MODE, self._random)
+                    again += [_Probe(pattern, 1, point) for pattern in patterns]
             pending = again
 
     def _place(self, probe: _Probe) -> Array:

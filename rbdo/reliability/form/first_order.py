@@ -55,10 +55,12 @@ class FirstOrder:
         search: DesignPointSearch,
         start: Array | Mapping[str, Array] | None = None,
         earlier: "FirstOrder | None" = None,
+        beta: float = math.inf,
     ) -> "FirstOrder":
         """Runs FORM, from one start or from one for each limit state.
 
         The points of an `earlier` design are the hints for this one, and the starts that are not given by name.
+        Modes far beyond the index `beta` are not looked for.
         """
         unsearched = cls.unsearched(evaluator, target, x)
         jobs = []
@@ -67,7 +69,7 @@ class FirstOrder:
             known = () if before is None or before.trouble else before.points
             first = known[0].u if known else start if isinstance(start, np.ndarray) else np.zeros(evaluator.dimension)
             first = start.get(name, first) if isinstance(start, Mapping) else first
-            jobs.append(partial(find_design_points, g, search, first, known))
+            jobs.append(partial(find_design_points, g, search, first, known, beta))
         members = dict(zip(unsearched.functions, together(jobs), strict=True))
         event = unsearched.event
         found = system_points(event, members) if isinstance(event, SystemEvent) else members[target.name]

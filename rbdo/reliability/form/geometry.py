@@ -1,13 +1,16 @@
 """Design points and tangent planes in standard normal space."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from rbdo.arrays import Array, length
 from rbdo.evaluation.limit_state_function import LimitStateFunction
+from rbdo.probability.beta import beta_from_pf, pf_from_beta
 
 # Beyond this beta, probabilities underflow: Phi(-37) is 6e-300.
 FARTHEST = 37.0
@@ -15,6 +18,7 @@ FARTHEST = 37.0
 _HUGE = 1e100
 # A scale may make at most this beta of a value. It is a judgement, far beyond any target.
 _LARGEST_BETA = 20.0
+_ACROSS = (np.arange(40) + 0.5) / 40 - 0.5  # the places of a quadrature across a band, in its width
 
 
 def perturbation_direction(size: int) -> Array:
@@ -38,6 +42,50 @@ class _WithGradient:
 
 
 @dataclass(frozen=True)
+class Band:
+    """The points whose place along `normal` is within half a `width` of `centre`.
+
+    Among them, those fail that lie farther than `beta` along `alpha`. At a distance s from the middle, that is
+    `curvature` times s squared more.
+    """
+
+    normal: Array
+    centre: float
+    width: float
+    alpha: Array
+    beta: float
+    curvature: float = 0.0
+
+    @property
+    def design_point(self) -> Array:
+        """The likeliest failure on the band's middle plane."""
+        return np.asarray(self.centre * self.normal + max(self.beta, 0.0) * self.alpha)
+
+    @property
+    def probability(self) -> float:
+        """That of being in the band."""
+        return pf_from_beta(abs(self.centre) - self.width / 2) - pf_from_beta(abs(self.centre) + self.width / 2)
+
+    @property
+    def index(self) -> float:
+        """The reliability index of failure in the band."""
+        return beta_from_pf(max(self.probability * float(self._tails.mean()), 1e-300))
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the failures across the band."""
+        return self.width * math.sqrt(np.average(_ACROSS**2, weights=self._tails + 1e-300))
+
+    @property
+    def _tails(self) -> Array:
+        return np.asarray(scipy.special.ndtr(-self.beta - self.curvature * (self.width * _ACROSS) ** 2))
+
+    def holds(self, u: Array) -> bool:
+        """Says whether a point lies in the band or on its flanks."""
+        return abs(float(self.normal @ u) - self.centre) < self.width
+
+
+@dataclass(frozen=True)
 class DesignPoint(_WithGradient):
     """A point of the surface g = 0 that is locally nearest to the origin: a most probable point (MPP)."""
 
@@ -46,6 +94,12 @@ class DesignPoint(_WithGradient):
     is_corner: bool = False  # then the gradient stands for those of several faces
     # Where failure begins with a collapse or a jump, it lies beyond all of these planes, and g has no gradient.
     faces: tuple["DesignPoint", ...] = ()
+    band: Band | None = None  # where the faces are those of a thin band
+
+    @property
+    def index(self) -> float:
+        """The reliability index of this way to fail. A thin band holds far less probability than its `beta` says."""
+        return self.beta if self.band is None else self.band.index
 
     @property
     def planes(self) -> tuple["DesignPoint", ...]:

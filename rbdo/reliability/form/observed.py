@@ -1,5 +1,6 @@
 """The limit-state function as FORM uses it."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
@@ -47,6 +48,9 @@ class ObservedFunction(LimitStateFunction):
         self.precision = g.precision
         self.nearest_failure: Array | None = None
         self.nearest_collapse: Array | None = None
+        self.source = g.source
+        self.seen: dict[bytes, tuple[Array, float]] = {}  # each point that `value` was asked for, with its value
+        self.differentiated: list[Array] = []  # the points whose runs for a full gradient are in the cache
         self._is_probing = False
         self._allowance = _Allowance(g.effort.form_runs_per_variable * g.dimension)
 
@@ -71,10 +75,16 @@ class ObservedFunction(LimitStateFunction):
         # Planes that enclose nothing give an infinite point.
         return finite(u) and self._observed(u)[1]
 
+    def value_or_collapse(self, u: Array) -> float:
+        """Gives minus infinity for a collapse, and NaN for a bug or a crash."""
+        value, fails = self._observed(u)
+        return -math.inf if fails and math.isnan(value) else value
+
     def _observed(self, u: Array) -> tuple[float, bool]:
         self._allowance.spend(1)
         with recording_failures() as failures:
             value = float(self._signed(partial(self._g.value, u), ()))
+        self.seen[u.tobytes()] = u, value
         if value <= 0:
             self._note_failures(u[None], np.array([value]))
             return value, value < 0 or np.abs(u).max() < _AT_ITS_BOUND
@@ -88,6 +98,8 @@ class ObservedFunction(LimitStateFunction):
 
     def gradient(self, u: Array) -> Array:
         self._allowance.spend(1 if self.has_direct_gradient else self.dimension)
+        if self._g.roughly(0.0) is self._g:
+            self.differentiated.append(u)
         return self._signed(partial(self._g.gradient, u), u.shape)
 
     def values(self, points: Array) -> Array:

@@ -28,8 +28,8 @@ class Lines:
     bases: Array
     directions: Array
     entries: Array
-    betas: Array  # where a flat surface would cross
-    gradient_norm: Array
+    betas: Array  # where they are expected to cross
+    gradient_norm: Array  # and how steeply
 
     def values(self, context: SamplingContext, rows: Indices, positions: Array) -> Array:
         """Gives g in units of beta. A failed run lies endlessly deep in the failure region."""
@@ -41,6 +41,7 @@ class Crossings(NamedTuple):
     found: Array
     errors: Array  # that are likely
     if_safe: Array  # if failed runs were safe: no nearer than a point that was seen to fail
+    slopes: Array  # of g at the crossings, in units of `gradient_norm`
     guessed: Array  # from the first run alone
     survival_probabilities: Array  # with which each line was searched further; infinite for those that were not
 
@@ -116,7 +117,7 @@ def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> 
         context.broken_assumption = context.broken_assumption or "the crossing of some lines was not found"
     is_bounded_by_it = has_failed_run & (failing <= position + 2 * tolerance)
     if_safe = np.where(is_bounded_by_it | (has_failed_run & (position == -np.inf)), seen_failing, position)
-    return Crossings(position, errors, if_safe, guessed, survival_probabilities)
+    return Crossings(position, errors, if_safe, -slope, guessed, survival_probabilities)
 
 
 def cross_once(context: SamplingContext, lines: Lines, found: Array) -> bool:

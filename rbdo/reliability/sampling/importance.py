@@ -9,6 +9,7 @@ import scipy
 
 from rbdo.arrays import Array
 from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.geometry import Band
 from rbdo.reliability.sampling.base import Contributions, SamplingContext, WeightedPoints, WeightedSampler
 from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability
@@ -19,6 +20,7 @@ from rbdo.validation import checks_keywords
 _WIDE_SHARE = 0.1
 # Planes from bisection miss pf by some percent, which the first samples may not show. This allows them 3%.
 _MISFIT = 7.5
+_BAND_SHARES = (0.75, 0.17, 0.08)  # of `_band_widths`
 
 
 @checks_keywords
@@ -83,8 +85,35 @@ def _moved(mixture: Mixture, normals: Array, distances: Array) -> tuple[Array, A
     chosen, along, across = mixture.draw(normals)
     u = across + (along + distances[chosen])[:, None] * mixture.directions[chosen]
     log_ratios = []
-    for share, distance, direction in zip(mixture.shares, distances, mixture.directions, strict=True):
-        ahead = u @ direction
-        widening = mixture.widening(u - np.outer(ahead, direction))
-        log_ratios.append(np.log(share * widening) + distance * ahead - distance**2 / 2)
+    for i, point in enumerate(mixture.points):
+        if point.band is not None:
+            rows = chosen == i
+            widths = mixture.random.choice(_band_widths(point.band), np.count_nonzero(rows), p=_BAND_SHARES)
+            offsets = u[rows] @ point.band.normal - point.band.normal @ point.u
+            u[rows] = _placed(u[rows], point.band.normal, point.band.centre + widths * offsets)
+    for share, distance, point in zip(mixture.shares, distances, mixture.points, strict=True):
+        log_ratio = partial(_log_ratio, mixture, distance, point.alpha)
+        if point.band is None:
+            log_ratios.append(np.log(share) + log_ratio(u))
+            continue
+        for width, part in zip(_band_widths(point.band), _BAND_SHARES, strict=True):
+            offsets = (u @ point.band.normal - point.band.centre) / width
+            before = _placed(u, point.band.normal, point.band.normal @ point.u + offsets)
+            change_of_density = ((u**2).sum(axis=1) - (before**2).sum(axis=1)) / 2
+            log_ratios.append(np.log(share * part / width) + log_ratio(before) + change_of_density)
     return u, np.exp(-scipy.special.logsumexp(log_ratios, axis=0))
+
+
+def _log_ratio(mixture: Mixture, distance: float, direction: Array, u: Array) -> Array:
+    """Gives the logarithm of one centre's density over the standard normal one."""
+    ahead = u @ direction
+    return np.asarray(mixture.log_widening(u - np.outer(ahead, direction)) + distance * ahead - distance**2 / 2)
+
+
+def _band_widths(band: Band) -> Array:
+    """Gives the standard deviations of the points across a band: for its middle, its flanks, and in case it bends."""
+    return np.minimum([1.2 * band.spread, band.width, 1.0], 1.0)
+
+
+def _placed(u: Array, normal: Array, places: Array) -> Array:
+    return np.asarray(u + np.outer(places - u @ normal, normal))

@@ -25,7 +25,7 @@ class Mixture:
 
     def __init__(self, groups: Sequence[DesignPoints], random: np.random.Generator, wide_share: float) -> None:
         """Each of the `groups` gets an equal part of the samples."""
-        self._random = random
+        self.random = random
         self._wide_share = wide_share
         by_group = [distinct(found) for found in groups]
         self.points = [point for points in by_group for point in points]
@@ -41,7 +41,7 @@ class Mixture:
 
     def draw(self, normals: Array) -> tuple[Indices, Array, Array]:
         """Gives for each row its design point, its part along that point's alpha, and its widened part across."""
-        for_point, for_width = self._random.random((len(normals), 2)).T
+        for_point, for_width = self.random.random((len(normals), 2)).T
         chosen = np.searchsorted(np.cumsum(self.shares)[:-1], for_point)
         along = np.einsum("ij,ij->i", normals, self.directions[chosen])
         across = normals - along[:, None] * self.directions[chosen]
@@ -51,27 +51,29 @@ class Mixture:
 
     def widening(self, across: Array) -> Array:
         """Gives how many times as often as a standard normal `draw` gives each part across."""
-        ratios = [
-            np.exp((across[:, mask] ** 2).sum(axis=1) / 2 * (1 - stretch**-2) - (mask.sum() - 1) * math.log(stretch))
-            for mask, stretch in zip(self._masks, self._stretches, strict=True)
-        ]
-        return (
-            np.asarray(1 - self._wide_share + self._wide_share * np.mean(ratios, axis=0))
-            if ratios
-            else np.ones(len(across))
-        )
+        return np.exp(self.log_widening(across))
+
+    def log_widening(self, across: Array) -> Array:
+        if not self._masks:
+            return np.zeros(len(across))
+        parts = [np.full(len(across), math.log(1 - self._wide_share))]
+        for mask, stretch in zip(self._masks, self._stretches, strict=True):
+            by_distance = (across[:, mask] ** 2).sum(axis=1) / 2 * (1 - stretch**-2)
+            by_volume = (mask.sum() - 1) * math.log(stretch)
+            parts.append(math.log(self._wide_share / len(self._masks)) + by_distance - by_volume)
+        return np.asarray(np.logaddexp.reduce(parts, axis=0))
 
 
 def distinct(found: DesignPoints) -> list[DesignPoint]:
     points = [found.nearest]
     # By judgement, directions within about a degree count as one, and a mode's samples cover its slight bends.
     for point, cosine in (*((each, 0.9999) for each in found.points[1:]), *((each, 0.95) for each in found.planes)):
-        is_new = all(point.alpha @ known.alpha < cosine for known in points)
-        if is_new and scipy.special.ndtr(-point.beta) > _NEGLIGIBLE * found.pf:
+        is_new = point.band is not None or all(point.alpha @ known.alpha < cosine or known.band for known in points)
+        if is_new and scipy.special.ndtr(-point.index) > _NEGLIGIBLE * found.pf:
             points.append(point)
     return points
 
 
 def _shares(points: Sequence[DesignPoint]) -> Array:
-    logs = scipy.special.log_ndtr([-point.beta for point in points])
+    logs = scipy.special.log_ndtr([-point.index for point in points])
     return np.asarray((1 - _EVEN_SHARE) * scipy.special.softmax(logs) + _EVEN_SHARE * scipy.special.softmax(logs / 3))

@@ -105,7 +105,7 @@ def _most_runs_around_design_points(event: FailureEvent, options: SamplingOption
 
 
 def _importance_sampler(found: DesignPoints, max_runs: int | None) -> Sampler:
-    has_planes = all(point.faces or not point.is_corner for point in found.points)
+    has_planes = all((point.faces or not point.is_corner) and point.band is None for point in found.points)
     kind = ControlledImportanceSampling if has_planes and found.has_corners else ImportanceSampling
     return _plain_if_origin_fails(kind(max_runs=max_runs), found)
 

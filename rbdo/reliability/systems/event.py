@@ -1,6 +1,7 @@
 """A system at one design, as one function in standard normal space."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import partial, reduce
 from typing import TypeVar
 
@@ -34,7 +35,7 @@ class SystemEvent(FailureEvent):
         self.members = {state.name: evaluator.limit_state(state, x) for state in states}
         self.runs_per_point = evaluator.runs_per_point(states)
         self.source = (evaluator, system, x)
-        self._sample_members = partial(evaluator.sample, states, x)
+        self._sample_members: Callable[[Array], Array] = partial(evaluator.sample, states, x)
         self.scales = dict.fromkeys(self.members, 1.0)  # of each limit state, per unit of beta
 
     def measure(self, found: Mapping[str, DesignPoints]) -> None:
@@ -43,6 +44,15 @@ class SystemEvent(FailureEvent):
             has_point = name in found and found[name].trouble is None
             origin = np.zeros(self.dimension)
             self.scales[name] = found[name].nearest.gradient_norm if has_point else scale_at(g, origin)
+
+    def on_approximations(self, found: Mapping[str, DesignPoints]) -> "SystemEvent | None":
+        """Gives the same system on its members' approximations, if they all have one."""
+        members = [each for name in self.members if (each := found[name].approximation) is not None]
+        if len(members) < len(self.members):
+            return None
+        event = copy(self)
+        event._sample_members = lambda points: np.array([each.values(points) for each in members])
+        return event
 
     def values(self, points: Array) -> Array:
         rows = self._sample_members(points)

@@ -81,7 +81,13 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
         text = f"{found.trouble} The system has failed before, so it is left out."
         warnings.append(Diagnostic("left-out-of-system", text))
     beta = _beta_of_union(pieces, warnings)
-    return result(tuple(piece.point for piece in pieces), beta=beta, doubts=tuple(warnings), pieces=tuple(pieces))
+    return result(
+        tuple(piece.point for piece in pieces),
+        beta=beta,
+        doubts=tuple(warnings),
+        pieces=tuple(pieces),
+        approximation=event.on_approximations(members),
+    )
 
 
 def _warnings_of_members(members: Mapping[str, DesignPoints]) -> list[Diagnostic]:

@@ -1,0 +1,149 @@
+"""Follows a dip of a limit state to the likeliest failure within it.
+
+The dip is taken to lie between two parallel planes. Between them the limit state is an ordinary one with a variable
+less, whose design point is found by the steps of HL-RF. Only values place the planes, so the dip may have smooth
+flanks, jumps or collapses.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rbdo.arrays import Array, finite, length
+from rbdo.execution.concurrency import together
+from rbdo.reliability.form.boundary import Fails, bisect, piece
+from rbdo.reliability.form.geometry import Band, DesignPoint, Tangent
+from rbdo.reliability.form.observed import ObservedFunction
+from rbdo.reliability.form.scan import Lead
+
+# Lengths are in standard deviations. A poor fit costs samples, and does not bias their estimate.
+_OFFSET = 0.03  # by which a variable is moved to see how the edge follows
+_LONGEST_STEP = 2.0
+_SETTLED = 0.3
+_MOST_STEPS = 8
+_SEARCHED = 1.5  # to either side, for a band that is not where it was expected
+_CERTAIN = -8.0  # the index within a band in which everything fails
+
+
+def band_of(g: ObservedFunction, lead: Lead, reach: float) -> Band | None:
+    """Gives None where the dip is no band. Failure is followed no farther out than `reach`."""
+    outside = Tangent.at(g, lead.before)
+    across = lead.after - lead.before
+    if outside is None or not finite(far_side := g.value(lead.after)):
+        return None
+    # The slope along the line is that of the chord, since the flank of the dip may have bent the tangent.
+    slopes = outside.gradient + (far_side - outside.value - outside.gradient @ across) * across / (across @ across)
+    is_inside = _below_half_depth(g, replace(outside, gradient=slopes), lead.inside)
+    if not is_inside(lead.inside):
+        return None
+    entry = bisect(is_inside, lead.before, lead.inside, length(across) / 32)[1]
+    leaving = bisect(is_inside, lead.after, lead.inside, length(across) / 32)[1]
+    centre = (entry + leaving) / 2
+    normal = _normal(is_inside, lead.before, centre)
+    width = max(float(normal @ (leaving - entry)), float(normal @ across) / 16)
+    return followed(g, Band(normal, float(normal @ centre), width, normal, _CERTAIN), centre, reach)
+
+
+def followed(g: ObservedFunction, band: Band, start: Array, reach: float) -> Band | None:
+    """Finds the band near this start, as at another design, and then its design point. None says that it is gone."""
+    found = _centred(g, band, start, 2 * band.width) or _centred(g, band, start, _SEARCHED)
+    if found is None:
+        return None
+    band, centre = found
+    for _ in range(_MOST_STEPS):
+        band = _linearized(g, band, centre)
+        step = replace(band, beta=min(band.beta, reach)).design_point - centre
+        if length(step) < _SETTLED:
+            break
+        found = _moved_along(g, band, centre, step * min(_LONGEST_STEP / length(step), 1.0))
+        if found is None:
+            break
+        band, centre = found
+    return band
+
+
+def as_design_point(band: Band, value_at_origin: float) -> DesignPoint:
+    def face(normal: Array, offset: float) -> DesignPoint:
+        return DesignPoint(offset * normal, -normal)
+
+    faces = [face(band.normal, band.centre - band.width / 2), face(-band.normal, -band.centre - band.width / 2)]
+    if band.beta > _CERTAIN:
+        faces.append(face(band.alpha, band.beta))
+    return replace(piece(faces, value_at_origin), band=band)
+
+
+def _below_half_depth(g: ObservedFunction, outside: Tangent, deepest: Array) -> Fails:
+    def depth(u: Array) -> float:
+        return outside.value + float(outside.gradient @ (u - outside.u)) - g.value_or_collapse(u)
+
+    half = depth(deepest) / 2
+    return lambda u: depth(u) >= half > 0
+
+
+def _normal(is_inside: Fails, outside: Array, centre: Array) -> Array:
+    """Moves each variable a little, and finds how far the edge between these two points follows."""
+    across = centre - outside
+    offset = min(_OFFSET, float(np.abs(across).max()) / 8)
+    precision = length(across) / 1000
+    before, behind = bisect(is_inside, outside, centre, precision)
+
+    def slope(move: Array) -> float:
+        if is_inside(behind + move + across / 1000) and not is_inside(before + move - across / 1000):
+            return 0.0
+        edge = bisect(is_inside, outside + move - across / 2, centre + move, precision)[1] - move
+        return float((behind - edge) @ across)
+
+    normal = np.array(together([partial(slope, move) for move in offset * np.eye(len(centre))]))
+    return normal / length(normal) if normal @ across > 0 else across / length(across)
+
+
+def _centred(g: ObservedFunction, band: Band, near: Array, reach: float) -> tuple[Band, Array] | None:
+    """Runs a line across the band, up to `reach` on either side. Gives the band there, and its middle on that line."""
+    count = min(math.ceil(2 * reach / band.width - 1e-9), 30)
+    line = near + np.outer(np.linspace(-reach, reach, 2 * count + 1), band.normal)
+    values = np.array(together([partial(g.value_or_collapse, u) for u in line]))
+    # Each point is compared with the chord between its neighbours that lie a width or more away.
+    depths = np.full(len(line), -np.inf)
+    with np.errstate(invalid="ignore"):
+        depths[2:-2] = np.nan_to_num(np.minimum(values[:-4], values[4:]) - values[2:-2], nan=-np.inf)
+    deepest = int(np.argmax(depths))
+    if not depths[deepest] > 0:
+        return None
+    first = max(deepest - 4, 0)
+    last = min(deepest + 4, len(line) - 1)
+    if not finite(values[[first, last]]):
+        first = deepest - 2
+        last = deepest + 2
+    slope = (values[last] - values[first]) / length(line[last] - line[first])
+    is_inside = _below_half_depth(g, Tangent(line[first], values[first], slope * band.normal), line[deepest])
+    ends = together([partial(bisect, is_inside, line[i], line[deepest], band.width / 16) for i in (first, last)])
+    entry, leaving = (np.mean(pair, axis=0) for pair in ends)
+    centre = (entry + leaving) / 2
+    return replace(band, centre=float(band.normal @ centre), width=length(leaving - entry)), centre
+
+
+def _linearized(g: ObservedFunction, band: Band, centre: Array) -> Band:
+    tangent = Tangent.at(g, centre)
+    slopes = 0 * centre if tangent is None else tangent.gradient - (tangent.gradient @ band.normal) * band.normal
+    if tangent is None or not length(slopes) > 1e-9 * abs(tangent.value):
+        return replace(band, alpha=band.normal, beta=_CERTAIN if g.fails(centre) else math.inf)
+    alpha = -slopes / length(slopes)
+    beta = float(alpha @ centre) + tangent.value / length(slopes)
+    step = band.width / 4
+    sides = together([partial(g.value, centre + side * step * band.normal) for side in (-1, 1)])
+    curvature = (float(np.mean(sides)) - tangent.value) / length(slopes) / step**2
+    return replace(band, alpha=alpha, beta=max(beta, _CERTAIN), curvature=curvature if curvature > 0 else 0.0)
+
+
+def _moved_along(g: ObservedFunction, band: Band, centre: Array, step: Array) -> tuple[Band, Array] | None:
+    """Steps along the band, or less far where it bends or ends. The band is then turned to pass through both middles."""
+    for share in (1.0, 0.5, 0.25):
+        if (found := _centred(g, band, centre + share * step, 2 * band.width)) is not None:
+            moved, middle = found
+            chord = middle - centre
+            normal = band.normal - (band.normal @ chord) * chord / max(float(chord @ chord), 1.0)
+            normal /= length(normal)
+            return replace(moved, normal=normal, centre=float(normal @ middle)), middle
+    return None
