@@ -20,7 +20,7 @@ import numpy as np
 from scipy import stats
 
 import rbdo
-from benchmarks.problems import design, modes
+from benchmarks.problems import design, members, modes
 from benchmarks.problems.catalogue import Catalogue
 from benchmarks.problems.slips import with_slips
 from fe_models import steel_shapes, synthetic_records
@@ -162,11 +162,22 @@ def several_modes(name, seed):
     )
 
 
+def small_member(seed):
+    case = members.draw(seed)
+    return Case(
+        case.problem,
+        risk=lambda result: case.risk(result.design),
+        cost=lambda result: result.cost / case.least_cost,
+        cov=None,
+    )
+
+
 FAMILIES = {
     "catalogue": catalogue,
     "beam": beam,
     "springs": springs,
     "rate": rate,
+    "members": small_member,
     "published": partial(listed, design.PUBLISHED),
     "rough": partial(listed, design.ROUGH),
     **{name: partial(several_modes, name) for name in modes.FAMILIES},

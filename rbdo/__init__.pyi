@@ -1,6 +1,7 @@
 """The whole public interface."""
 
 from . import plots as plots, validation as validation
+from .api.assessment import assess as assess
 from .api.optimization import (
     cost_curve as cost_curve,
     most_reliable as most_reliable,

@@ -1,76 +1,207 @@
-"""The command `assess`: an analysis of every target, and a look at every constraint."""
+"""The public call `assess`: an analysis of every target, and a look at every constraint."""
 
-from collections.abc import Callable
-from dataclasses import astuple, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Unpack
 
-from rbdo.api.shared import settings_of
-from rbdo.errors import NotConverged
+from rbdo.api.reliability import check_sorm_takes, check_takes, free_variables
+from rbdo.api.shared import public_call, sampling_options, settings_of
+from rbdo.arrays import Array
+from rbdo.errors import Diagnostic, NotConverged
 from rbdo.evaluation.analysis import run_analysis
 from rbdo.evaluation.constraints import broken_constraints
+from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.study import Study
-from rbdo.problem.problem import Design, Problem, chosen_target, design_vector, has_rate, targets_of
-from rbdo.results.base import Runs
+from rbdo.execution.concurrency import together
+from rbdo.execution.settings import JournalPath, Options
+from rbdo.problem.problem import (
+    Design,
+    Problem,
+    check_distributions,
+    check_probability,
+    chosen_target,
+    data_of,
+    design_vector,
+    has_rate,
+    limit_states_of,
+    targets_of,
+)
+from rbdo.problem.system import Target
+from rbdo.reliability.assessment import Assessed, assess_groups, assess_targets
+from rbdo.reliability.form.analysis import form_result
+from rbdo.reliability.form.searches.automatic import chosen_search
+from rbdo.reliability.form.searches.base import DesignPointSearch
+from rbdo.reliability.outcomes import Given, form_by_outcome, total
+from rbdo.reliability.rates.estimate import DEFAULT_COV, sample_rates
+from rbdo.reliability.results import stopped_result
+from rbdo.reliability.sampling.analysis import (
+    before_sampling,
+    sample_data,
+    sample_outcomes,
+    sampler_for,
+    with_form_limited,
+    within_max_runs,
+)
+from rbdo.reliability.sampling.base import Sampler
+from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.selection import SAMPLERS
+from rbdo.reliability.sorm import FORMULAS, sorm_result
 from rbdo.results.reliability import ReliabilityResult
+from rbdo.validation import choice
+
+_GROUP_COV = 0.05  # no decision rests on a group's probability
 
 
+@public_call
 def assess(
-    problem: Problem, analyse: Callable[..., ReliabilityResult], design: Design, **options: Any
+    problem: Problem,
+    design: Design | None = None,
+    *,
+    method: str | Sampler | None = None,
+    cov: float | None = None,
+    seed: int = 0,
+    max_runs: int | None = None,
+    search: str | DesignPointSearch | None = None,
+    effort: str | None = None,
+    workers: int | None = None,
+    journal: JournalPath = None,
+    **options: Unpack[Options],
 ) -> ReliabilityResult:
-    """Gives the result of the system, or else of the first limit state, with those of the other targets in it.
+    """Checks one design against every target and every constraint of the problem.
 
-    `analyse` is `form`, `sorm` or `sample` with its own arguments, and `options` are those of every call.
+    Limit states that read the same load case share their runs. One that is far from its target gets a rough figure.
+
+    Args:
+        problem: The `Problem`.
+        design: Values that replace some or all of the start design's, by name. A `Choice` takes a label.
+        method: A method of `sample`, or "form", "sorm" or the name of a SORM formula. By default each target gets the
+            sampler that suits it.
+        cov: The coefficient of variation to sample to. By default it is 0.02, and 0.05 for a rate.
+        seed: The seed of the random numbers.
+        max_runs: The number of runs for each target after which to give up.
+        search: The design-point search: a name such as "hlrf", or a configured one. By default it is "automatic".
+
+    Returns:
+        The `ReliabilityResult` of the first system, or else of the first limit state, with those of the other targets
+        in `others`. Its `groups` give the probability that any fails, among limit states with the same target.
+
+    Raises:
+        NotConverged: If any target has no estimate. A design that misses a target is no error.
     """
+    execution, chosen = settings_of(problem, effort, workers, journal, options)
     if not problem.limit_states:
         chosen_target(problem, None)  # refuses it
-    first, *others = (target.name for target in targets_of(problem))
-    # Those with a rate share their runs, in one call.
-    has_rates = any(has_rate(problem, each) for each in targets_of(problem))
-    result = analyse(problem, design=design, limit_state=None if has_rates else first, **options)
-    done = {each.limit_state for each in (result, *result.others)}
-    options["sketches"] = False
-    for name in (name for name in (first, *others) if name not in done):
-        try:
-            other = analyse(problem, design=design, limit_state=name, **options)
-        except NotConverged as error:
-            # A limit state that cannot fail is no reason to withhold the rest.
-            if error.code != "failure-impossible":
-                raise NotConverged(str(error), _with(result, error.result), code=error.code) from None
-            other = replace(error.result, converged=True, pf=0.0, warnings=(str(error),), warning_codes=(error.code,))
-        result = _with(result, other)
-    return _with_constraints(problem, result, options) if problem.constraints else result
+    targets = targets_of(problem)
+    x = design_vector(problem, design)
+    sampling = sampling_options(0.02 if cov is None else cov, seed, execution, max_runs)
+    named = method if isinstance(method, Sampler | None) else choice(method, _METHODS, "method")
+    call = _Call(problem, x, named, chosen_search(search), sampling, DEFAULT_COV if cov is None else cov)
+    for target in targets:
+        call.check_takes(target)
+    if named is None and len(targets) == 1:
+        chosen = with_form_limited(chosen, problem, targets[0])
+    return run_analysis(problem, x, execution, chosen, call.work, partial(stopped_result, targets[0], x))
 
 
-def _with(result: ReliabilityResult, other: ReliabilityResult) -> ReliabilityResult:
-    warnings = dict(
-        zip((*result.warnings, *other.warnings), (*result.warning_codes, *other.warning_codes), strict=True)
+_METHODS: Mapping[str, str | Sampler] = {
+    **SAMPLERS,
+    "form": "form",
+    "sorm": "hohenbichler",
+    **{name: name for name in FORMULAS},
+}
+
+
+@dataclass(frozen=True)
+class _Call:
+    problem: Problem
+    x: Array
+    method: str | Sampler | None  # a name is "form" or that of a SORM formula
+    search: DesignPointSearch
+    options: SamplingOptions
+    rate_cov: float
+
+    def check_takes(self, target: Target) -> None:
+        if isinstance(self.method, Sampler):
+            check_takes(self.method, self.problem, target)
+        elif self.method == "form":
+            check_distributions(self.problem, "FORM")
+            check_probability(self.problem, target, "FORM")
+        elif self.method is not None:
+            check_sorm_takes(self.problem, target)
+
+    @property
+    def _searches(self) -> bool:
+        return not isinstance(self.method, Sampler) or self.method.needs_design_points
+
+    def work(self, study: Study) -> ReliabilityResult:
+        problem = self.problem
+        evaluator = study.evaluator
+        targets = targets_of(problem)
+        states = dict.fromkeys(state for each in targets for state in limit_states_of(problem, each))
+        study.trust.will_differentiate = self._searches
+        has_sensitivities = self.method == "form" and bool(free_variables(problem))
+        study.begin(self.x, [*states, *problem.constraints], design_varies=has_sensitivities)
+        call = self._within_max_runs(study, len(targets))
+        if self._searches:
+            study.note_probes(call.search.probes)
+        rated = [each for each in targets if has_rate(problem, each)]
+        rates = sample_rates(evaluator, rated, self.x, replace(call.options, cov=self.rate_cov)) if rated else {}
+        probabilities, groups = call._probabilities(evaluator, [each for each in targets if each not in rated])
+        result = _joined([*map(Assessed, rates.values()), *probabilities], groups)
+        return replace(
+            result,
+            constraints={each.name: evaluator.value(each, self.x) for each in problem.constraints},
+            broken_constraints=tuple(each.name for each in broken_constraints(evaluator, self.x)),
+        )
+
+    def _within_max_runs(self, study: Study, count: int) -> "_Call":
+        if self.options.max_runs is None:
+            return self
+        for_each = self.options.after(study.repeatability.most_runs(self.options.max_runs))
+        search = within_max_runs(self.search, study.evaluator.effort, for_each)
+        return replace(self, search=search, options=replace(for_each, max_runs=count * (for_each.max_runs or 0)))
+
+    def _probabilities(self, evaluator: Evaluator, targets: Sequence[Target]) -> tuple[list[Assessed], list[Assessed]]:
+        """Gives those of the targets, and those of the groups."""
+        if data_of(self.problem) is not None:
+            return [Assessed(sample_data(evaluator, each, self.x, self.options)) for each in targets], []
+        parts = dict(zip(targets, together([partial(self._parts, evaluator, each) for each in targets]), strict=True))
+        assessed = assess_targets(parts, self._analysed)
+        if not self._searches or any(each.error for each in assessed):
+            return assessed, []
+        loosely = replace(self, options=replace(self.options, cov=max(self.options.cov, _GROUP_COV), max_runs=None))
+        return assessed, assess_groups(parts, loosely._analysed)
+
+    def _parts(self, evaluator: Evaluator, target: Target) -> list[Given]:
+        if isinstance(self.method, str):
+            return form_by_outcome(evaluator, target, self.x, self.search)
+        return before_sampling(evaluator, target, self.x, self.search, sampler_for(self.problem, target, self.method))
+
+    def _analysed(self, parts: list[Given], allowed: float) -> ReliabilityResult:
+        method = self.method
+        if not isinstance(method, str):
+            sampler = sampler_for(self.problem, parts[0].first.target, method)
+            return sample_outcomes(parts, sampler, self.options, allowed)
+        if method == "form":
+            return total(parts, lambda each: form_result(each.first, free_variables(self.problem)))
+        return total(parts, lambda each: sorm_result(each.first, method))
+
+
+def _joined(targets: Sequence[Assessed], groups: Sequence[Assessed]) -> ReliabilityResult:
+    """Gives the first result with the others in it, or raises the first error with that."""
+    first, *others = (each.result for each in targets)
+    warnings = [text for each in targets for text in each.result.warnings]
+    warnings += [
+        Diagnostic(each.error.code, f"A group has no probability. {each.error}") for each in groups if each.error
+    ]
+    result = replace(
+        first,
+        others=tuple(others),
+        groups=tuple(replace(each.result, warnings=()) for each in groups if each.error is None),
+        warnings=tuple(dict.fromkeys(warnings)),
     )
-    return replace(
-        result,
-        others=(*result.others, other),
-        runs=_total(result.runs, other.runs),
-        warnings=tuple(warnings),
-        warning_codes=tuple(warnings.values()),
-        converged=other.converged,
-    )
-
-
-def _with_constraints(problem: Problem, result: ReliabilityResult, options: dict[str, Any]) -> ReliabilityResult:
-    effort, workers, journal = (options.pop(name) for name in ("effort", "workers", "journal"))
-    x = design_vector(problem, result.design)
-    empty = replace(result, warnings=(), warning_codes=())
-
-    def work(study: Study) -> ReliabilityResult:
-        study.begin(x, [problem.limit_states[0], *problem.constraints], design_varies=False)
-        values = {each.name: study.evaluator.value(each, x) for each in problem.constraints}
-        broken = tuple(each.name for each in broken_constraints(study.evaluator, x))
-        return replace(empty, constraints=values, broken_constraints=broken)
-
-    settings = settings_of(problem, effort, workers, journal, options)  # type: ignore[arg-type]
-    found = run_analysis(problem, x, *settings, work, lambda *_: replace(empty, converged=False))
-    runs = _total(result.runs, found.runs)
-    return replace(result, constraints=found.constraints, broken_constraints=found.broken_constraints, runs=runs)
-
-
-def _total(first: Runs, second: Runs) -> Runs:
-    return Runs(*map(sum, zip(astuple(first), astuple(second), strict=True)))
+    for each in targets:
+        if each.error is not None:
+            raise NotConverged(str(each.error), replace(result, converged=False), code=each.error.code)
+    return result

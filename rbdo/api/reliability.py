@@ -46,6 +46,7 @@ from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 from rbdo.reliability.sampling.selection import check_sampler, chosen_sampler
 from rbdo.reliability.sorm import FORMULAS, sorm_result
+from rbdo.reliability.surrogate.sampler import SurrogateSampling
 from rbdo.results.check import CheckResult
 from rbdo.results.reliability import InverseResult, ReliabilityResult
 from rbdo.validation import choice
@@ -90,11 +91,7 @@ def form(
     check_probability(problem, target, "FORM")
     x = design_vector(problem, values)
     u = None if start is None else transformation_of(problem, values).to_standard(start)
-    free = {
-        each.name: i
-        for i, each in enumerate(problem.design_variables)
-        if sensitivities and each.lower < each.upper and not isinstance(each, Property)
-    }
+    free = free_variables(problem) if sensitivities else {}
 
     def work(study: Study) -> ReliabilityResult:
         study.note_probes(search.probes)
@@ -102,6 +99,12 @@ def form(
         return total(form_by_outcome(study.evaluator, target, x, search, u), lambda each: form_result(each.first, free))
 
     return run_analysis(problem, x, execution, chosen, work, partial(stopped_result, target, x))
+
+
+def free_variables(problem: Problem) -> dict[str, int]:
+    """Gives the position of each design variable by which beta has a derivative."""
+    variables = enumerate(problem.design_variables)
+    return {each.name: i for i, each in variables if each.lower < each.upper and not isinstance(each, Property)}
 
 
 @public_call
@@ -134,17 +137,11 @@ def sorm(
         NotConverged: If no design point is found, or no paraboloid fits there.
     """
     execution, chosen = settings_of(problem, effort, workers, journal, options)
-    check_distributions(problem, "SORM")
     choice(method, FORMULAS, "SORM formula")
     finder = chosen_search(search)
     target = chosen_target(problem, limit_state)
     x = design_vector(problem, design)
-    check_probability(problem, target, "SORM")
-    if isinstance(target, System) and not target.is_series:
-        raise ProblemError(
-            "SORM takes a limit state or a series system. For other systems, use `form` or `sample`.",
-            code="unsupported",
-        )
+    check_sorm_takes(problem, target)
 
     def work(study: Study) -> ReliabilityResult:
         study.note_probes(finder.probes)
@@ -202,7 +199,7 @@ def sample(
         cov = DEFAULT_COV if has_rate(problem, target) else 0.02
     sampling = sampling_options(cov, seed, execution, max_runs)
     if sampler is not None:
-        _check_takes(sampler, problem, target)
+        check_takes(sampler, problem, target)
     else:
         chosen = with_form_limited(chosen, problem, target)
 
@@ -213,6 +210,8 @@ def sample(
         affordable = within_max_runs(finder, study.evaluator.effort, left)
         if study.trust.will_differentiate:
             study.note_probes(affordable.probes)
+        elif isinstance(sampler, SurrogateSampling):
+            study.note_probes(None)
         if has_rate(problem, target):
             first, *others = sample_rates(study.evaluator, targets, x, left).values()
             warnings = tuple(text for each in (first, *others) for text in each.warnings)
@@ -224,12 +223,22 @@ def sample(
     return run_analysis(problem, x, execution, chosen, work, partial(stopped_result, target, x))
 
 
+def check_sorm_takes(problem: Problem, target: Target) -> None:
+    check_distributions(problem, "SORM")
+    check_probability(problem, target, "SORM")
+    if isinstance(target, System) and not target.is_series:
+        raise ProblemError(
+            "SORM takes a limit state or a series system. For other systems, use `form` or `sample`.",
+            code="unsupported",
+        )
+
+
 def _sampled_targets(problem: Problem, name: str | None) -> list[Target]:
     rated = [each for each in targets_of(problem) if has_rate(problem, each)]
     return rated if rated and name is None else [chosen_target(problem, name)]
 
 
-def _check_takes(sampler: Sampler, problem: Problem, target: Target) -> None:
+def check_takes(sampler: Sampler, problem: Problem, target: Target) -> None:
     check_probability(problem, target, f"The method {sampler.name!r}")
     if not isinstance(sampler, MonteCarlo):
         check_distributions(problem, f"The method {sampler.name!r}")

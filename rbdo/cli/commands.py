@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -166,18 +165,17 @@ def _trade_off(problem: Problem, options: argparse.Namespace) -> Result:
 
 def _assess(problem: Problem, options: argparse.Namespace) -> Result:
     search = _search(options)
+    settings = {name: getattr(options, name) for name in ("method", "cov", "seed", "max_runs")}
+    if options.limit_state is None:
+        return assess(problem, _design(problem, options.design), search=search, **settings, **_execution(options))
+    one = _one_design(problem, options)
     if options.method == "form":
-        analyse = partial(form, method=search)
-    elif options.method == "sorm":
-        analyse = partial(sorm, search=search)
-    elif options.method in FORMULAS:
-        analyse = partial(sorm, method=options.method, search=search)
-    else:
-        settings = {name: getattr(options, name) for name in ("method", "cov", "seed", "max_runs")}
-        analyse = partial(sample, search=search, **settings)
-    if options.limit_state is not None:
-        return analyse(problem, **_one_design(problem, options))
-    return assess(problem, analyse, _design(problem, options.design), **_execution(options))
+        return form(problem, search, **one)
+    if options.method == "sorm":
+        return sorm(problem, search=search, **one)
+    if options.method in FORMULAS:
+        return sorm(problem, options.method, search=search, **one)
+    return sample(problem, search=search, **settings, **one)
 
 
 def _inverse(problem: Problem, options: argparse.Namespace) -> Result:

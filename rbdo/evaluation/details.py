@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rbdo.errors import listing
+from rbdo.evaluation.effort import scan_spacing
 from rbdo.evaluation.sketches import responses_of, sketches_of
 from rbdo.evaluation.study import Study
 from rbdo.problem import description
@@ -59,6 +60,7 @@ def detailed(study: Study, result: T, *, is_finished: bool = False, with_sketche
         definitions=description.of_failures(study.problem),
         responses=responses_of(study, designs[-1]) if designs and not records else {},
         probes=study.probes,
+        unseen_width=scan_spacing(study.probes) if study.probes else None,
         periods=_PERIODS if records else (),
         spectra=tuple(tuple(each.spectrum(_PERIODS).tolist()) for each in records),
         earthquake=None if quake is None else description.of_shaking(quake, design),

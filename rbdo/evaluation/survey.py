@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 from rbdo.arrays import Array
-from rbdo.problem.functions import LimitState
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The `owner` was the first to ask, and has laid the points out around its design point, whose index is `beta`."""
+    """The first limit state to ask has laid the points out around its design point, whose index is `beta`."""
 
-    owner: LimitState | None
     beta: float
     lines: list[Array]  # the points of each
     probes: Array

@@ -89,6 +89,8 @@ class Details:
             It is empty unless the call had `sketches=True`.
         probes: How many probes followed each search for a design point, to look for other modes of failure. It is None
             if that is not known.
+        unseen_width: The width of the widest band of failure in one variable that the scan could have stepped over, in
+            standard deviations. It is None where there was no scan.
     """
 
     variables: dict[str, str] = field(default_factory=dict)
@@ -110,6 +112,7 @@ class Details:
     definitions: dict[str, str] = field(default_factory=dict)
     responses: dict[str, dict[str, float]] = field(default_factory=dict)
     probes: int | None = None
+    unseen_width: float | None = None
 
 
 class DesignToPlot(NamedTuple):
@@ -124,7 +127,19 @@ class Sampled(Protocol):
     @property
     def pf(self) -> float: ...
     @property
-    def failed_samples(self) -> int: ...
+    def what_is_covered(details: Details) -> Iterator[str]:
+    """Says how large a region of failure could have gone unseen. It is for a result with design points."""
+    if details.probes == 0:
+        yield "No search for other modes of failure was made."
+    elif details.probes is not None and details.unseen_width is not None:
+        share = 1 - 0.05 ** (1 / details.probes)  # that all probes miss with a chance of 5%
+        yield (
+            f"What could have gone unseen: a band of failure under {details.unseen_width:.2g} standard deviations wide "
+            f"in any variable, or a mode that fills under {share:.1%} of the tails. More probes narrow both."
+        )
+
+
+def failed_samples(self) -> int: ...
     @property
     def pf_if_failed_safe(self) -> float | None: ...
 
@@ -168,6 +183,18 @@ def summary(result: Result) -> Iterator[Block]:
 def designs_to_plot(result: Result) -> list[DesignToPlot]:
     """Gives the designs that the report draws. Each kind of result that has any registers them."""
     return []
+
+
+def what_is_covered(details: Details) -> Iterator[str]:
+    """Says how large a region of failure could have gone unseen. It is for a result with design points."""
+    if details.probes == 0:
+        yield "No search for other modes of failure was made."
+    elif details.probes is not None and details.unseen_width is not None:
+        share = 1 - 0.05 ** (1 / details.probes)  # that all probes miss with a chance of 5%
+        yield (
+            f"What could have gone unseen: a band of failure under {details.unseen_width:.2g} standard deviations wide "
+            f"in any variable, or a mode that fills under {share:.1%} of the tails. More probes narrow both."
+        )
 
 
 def failed_samples(states: Mapping[str, Sampled]) -> Iterator[Table]:

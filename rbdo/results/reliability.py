@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 
 from rbdo.errors import listing
-from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
+from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary, what_is_covered
 from rbdo.results.rates import Rated, rate_tables
 from rbdo.results.shaking import hazard_table
 from rbdo.results.tables import Block, Table, figure, with_interval
@@ -63,8 +63,9 @@ class ReliabilityResult(Result, Rated):
         pf_if_failed_safe: The failure probability if those samples are counted as safe, or None without sampling.
         target_pf: The target as a failure probability, or None if there is no conventional one.
         target_buffered_pf: The target on `buffered_pf`, or None.
-        others: The results for the problem's other targets, from the command `assess` or from `sample` for rates.
-        constraints: From that command, each constraint's value at the design, by name.
+        others: The results for the problem's other targets, from `assess` or from `sample` for rates.
+        groups: From `assess`, a result for each group of limit states with the same target: that any of them fails.
+        constraints: From `assess`, each constraint's value at the design, by name.
         broken_constraints: The names of those that do not hold.
         partial_factors: The partial safety factor of each variable with a characteristic value, by name. It is the
             design point over that value for a load, and the inverse for a resistance.
@@ -103,6 +104,7 @@ class ReliabilityResult(Result, Rated):
     broken_constraints: tuple[str, ...] = field(default=(), repr=False)
     partial_factors: dict[str, float] = field(default_factory=dict, repr=False)
     choices: dict[str, str] = field(default_factory=dict, repr=False)
+    groups: tuple["ReliabilityResult", ...] = field(default=(), repr=False)
 
 
 def is_unacceptable(result: ReliabilityResult) -> bool:
@@ -153,7 +155,7 @@ def _what_is_missed(result: ReliabilityResult) -> Iterator[str]:
 def _probabilities(result: ReliabilityResult) -> Iterator[Block]:
     headings = ["limit state", "method", "pf", "95% interval", "index", "FORM index"]
     rows = []
-    for each in (each for each in (result, *result.others) if each.rate is None):
+    for each in (each for each in (result, *result.others, *result.groups) if each.rate is None):
         row = [each.limit_state, each.method, *with_interval(each.pf, each.cov)]
         row += [figure(each.beta, ".4f"), figure(each.form_beta, ".4f")]
         target = each.target_pf or each.target_buffered_pf
@@ -188,6 +190,8 @@ def _summary_of_reliability(result: ReliabilityResult) -> Iterator[Block]:
     yield from _probabilities(result)
     yield from hazard_table(result.details.earthquake)
     yield from failed_samples({each.limit_state: each for each in (result, *result.others)})
+    if result.converged and result.design_point and result.beta > 0:
+        yield from what_is_covered(result.details)
     if result.constraints:
         limits = [
             (

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -25,6 +26,7 @@ from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.loop import Estimate
 from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.rough import until_clear
 from rbdo.reliability.sampling.selection import estimate
 from rbdo.reliability.systems.event import SystemEvent
 from rbdo.reliability.systems.pieces import system_points
@@ -33,9 +35,6 @@ from rbdo.solvers.base import NonlinSingleIneqOpt
 
 _STANDARD_ERRORS = 2.0  # within which a target counts as met; the manual promises it
 _NEGLIGIBLE_COST = 1e-4  # of the total; far below the error of any cost model
-# A probability below this share of its target is sampled only to this c.o.v., which leaves ample room for its error.
-_AMPLE = 0.02
-_ROUGH_COV = 0.25
 _SHARES_THE_RISK = 1.5  # a member that is farther than this beyond its system, in beta, has under 1% of the risk
 
 
@@ -56,21 +55,15 @@ class Assessment(ABC):
         """The index in the picture of task A1, before its correction by t."""
 
     def sample(self, sampler: Sampler | None, options: SamplingOptions) -> None:
-        if self.found.trouble is None:
-            self.sampled = self._rough_estimate(sampler, options) or estimate(
-                self.first.event, self.found, sampler, options
-            )
-            self.found = self.sampled.found or self.found
-            self.first = replace(self.first, found=self.found)
-
-    def _rough_estimate(self, sampler: Sampler | None, options: SamplingOptions) -> Estimate | None:
-        """Gives a quick estimate, if that shows a target to be met so amply that a closer one would decide nothing."""
-        target_pf = pf_from_beta(self.requirement.target_beta)
-        state = self.requirement.target
-        if self.requirement.is_priced or not has_target(state) or not self.found.pf < _AMPLE * target_pf:
-            return None
-        rough = estimate(self.first.event, self.found, sampler, replace(options, cov=_ROUGH_COV, is_rough=True))
-        return rough if rough.failure_reason is None and rough.pf < 5 * _AMPLE * target_pf else None
+        if self.found.trouble is not None:
+            return
+        may_be_rough = has_target(self.requirement.target) and not self.requirement.is_priced
+        allowed = pf_from_beta(self.requirement.target_beta) if may_be_rough else 0.0
+        self.sampled = until_clear(
+            partial(estimate, self.first.event, self.found, sampler), options, self.found.pf, allowed
+        )
+        self.found = self.sampled.found or self.found
+        self.first = replace(self.first, found=self.found)
 
     @property
     def is_plain(self) -> bool:
@@ -94,9 +87,7 @@ class Assessment(ABC):
     def trouble(self) -> Diagnostic | None:
         """Why the probability is unknown."""
         if self.sampled is not None:
-            # A rough estimate is enough to show a limit state that is far from governing.
-            is_ample = self.sampled.cov < 0.3 and self.sampled.pf < 0.01 * pf_from_beta(self.requirement.target_beta)
-            return None if is_ample else self.sampled.failure_reason
+            return self.sampled.failure_reason
         return self.found.trouble if self.bound is None else None
 
     def confirms(self, options: SamplingOptions, failure_cost_share: float) -> bool:

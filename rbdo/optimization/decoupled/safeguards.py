@@ -33,6 +33,7 @@ log = logging.getLogger("rbdo")
 _APART = 0.3  # in the unit ball; points that are this far apart, about 17 degrees, belong to different sides
 NEGLIGIBLE_BETA = 1e-3  # it changes a probability by under half a percent
 _TURNED = 0.75  # two directions that are this far apart, about 45 degrees, may be those of two modes
+_PRESAMPLE = 1000  # its random numbers are those of no task A2
 _BISECTIONS = 4  # a turn that lies within a sixteenth of a step counts as a jump
 _SHARES_THE_RISK = 1.3  # a mode that is farther than this beyond the target has under 1% of the risk
 # These two are judgements of what a rough sample is worth. They change run counts, which benchmarks/speed.py shows.
@@ -189,7 +190,7 @@ def presample(state: State) -> None:
 def _presample_mode(state: State, mode: Ball) -> float:
     """Gives the error that sampling will leave in beta."""
     g = mode.function(state.program.x)
-    options = state.verification.options
+    options = state.verification.options.afresh(_PRESAMPLE)
     if (tangent := Tangent.at(g, mode.radius * mode.worst)) is None:
         return 0.0
     pf, error = rough_pf(g, tangent.projection, options)

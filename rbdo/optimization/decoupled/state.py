@@ -68,6 +68,7 @@ class State:
         self.skips_b1 = False  # once, where the worst points of another target are near enough to begin with
         self.blocked_by: Failure | None = None  # the last failed run of the latest task B3
         self.has_corrected_members = False
+        self._samples = 0
         self.optima: dict[float, Array] = {}  # of a curve, by their targets
         self.curve_target: float | None = None
         # What the latest task A2 has found.
@@ -128,10 +129,11 @@ class State:
         return assessment
 
     def sample(self, assessments: Sequence[Assessment]) -> None:
-        """Every loop uses the same random numbers, so a change in the estimate comes from the design."""
         if self.verification.is_first_order:
             return
-        together([partial(each.sample, self.verification.sampler, self.verification.options) for each in assessments])
+        options = self.verification.options.afresh(self._samples)
+        self._samples += 1
+        together([partial(each.sample, self.verification.sampler, options) for each in assessments])
         for each in assessments:
             if (sampled := each.sampled) is not None:
                 message = "sampling: %s has pf %.3e (c.o.v. %.1f%%, index %.4f), %d runs"

@@ -27,10 +27,8 @@ from rbdo.reliability.sampling.analysis import sample_outcomes
 from rbdo.results.reliability import ReliabilityResult
 from rbdo.solvers.quasi_newton_ball import SQPNonlinSingleIneqOpt
 
-# A probability below this share of its target is sampled only to this c.o.v., which leaves ample room for its error.
-_AMPLE = 0.1
-_ROUGH_COV = 0.1
 _SEARCH_TOLERANCE = 0.02  # sampling needs no closer design point
+_FAR_TOLERANCE = 0.2  # it changes beta by about 0.005
 
 
 class Estimator:
@@ -44,9 +42,14 @@ class Estimator:
         self._outcomes = outcomes_of(context.problem.random_variables)
         self._parts: list[Given] = []
         self._bounds: list[float] = []  # on the betas of limit states that never failed
+        self._searched_for: tuple[bytes, float] | None = None  # the design and the level of the latest search
+        self._estimates = 0
 
     def search(self, x: Array, level: float, farthest: float) -> None:
         """Modes far beyond the index `farthest` change no decision."""
+        if self._searched_for == (x.tobytes(), level):
+            return
+        self._searched_for = (x.tobytes(), level)
         self._bounds = []
         self._parts = together([partial(self._searched, x, i, level, farthest) for i in range(len(self._sets))])
 
@@ -72,7 +75,8 @@ class Estimator:
         sets = self._sets[i]
         search = self._settings.search
         if not self._settings.is_first_order:
-            search = replace(search, tolerance=search.tolerance or _SEARCH_TOLERANCE)
+            is_far = min(min(each.betas(x)) for each in sets) > farthest
+            search = replace(search, tolerance=search.tolerance or (_FAR_TOLERANCE if is_far else _SEARCH_TOLERANCE))
         starts = {each.state.name: _expected_design_point(each, x) for each in sets}
         earlier = self._parts[i].first if self._parts else None
         first = FirstOrder.search(sets[0].evaluator, self._target, x, search, starts, earlier, farthest)
@@ -92,16 +96,12 @@ class Estimator:
     def _analysed(self, allowed: float) -> ReliabilityResult:
         parts = self._parts
         sampler = self._settings.sampler
-        options = self._settings.options
+        options = self._settings.options.afresh(self._estimates)
+        self._estimates += 1
         try:
             if self._settings.is_first_order:
                 return total(parts, lambda each: form_result(each.first, {}))
-            if sum(part.pf for part in parts) < _AMPLE * allowed:
-                rough = replace(options, cov=max(_ROUGH_COV, options.cov), is_rough=True)
-                result = sample_outcomes(parts, sampler, rough)
-                if result.pf < 3 * _AMPLE * allowed:
-                    return result
-            return sample_outcomes(parts, sampler, options)
+            return sample_outcomes(parts, sampler, options, allowed)
         except NotConverged as error:
             if error.code == "failure-certain":
                 return replace(error.result, pf=1.0, beta=-math.inf)  # type: ignore[no-any-return]
@@ -115,7 +115,7 @@ def _expected_design_point(mode_set: ModeSet, x: Array) -> Array:
     nearest = int(np.argmin(betas))
     if nearest >= len(mode_set.modes):
         return np.zeros(mode_set.evaluator.dimension)
-    return np.asarray(np.clip(betas[nearest], 0, 6) * mode_set.modes[nearest].alpha)
+    return mode_set.modes[nearest].worst_point(float(np.clip(betas[nearest], 0, 7)))
 
 
 def _bound(mode_set: ModeSet, x: Array, level: float) -> float | None:

@@ -7,6 +7,7 @@ limit state, as in AK-MCS (Echard, Gayton and Lemaire 2011), at designs around t
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy
@@ -25,6 +26,7 @@ from rbdo.problem.system import Target, parallel_members
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.analysis import sample_distributions
 from rbdo.reliability.sampling.base import Contributions, GiveUp, SamplingContext
+from rbdo.reliability.sampling.rough import until_clear
 from rbdo.reliability.surrogate.event import SurrogateEvent
 from rbdo.reliability.surrogate.guard import Guard
 from rbdo.reliability.surrogate.learning import BATCH, Candidates, candidates_of, enrich, first_points, learn
@@ -198,6 +200,8 @@ class Learned(Requirement):
         guard = Guard(self._event, x, self.aim + 0.5)
         if guard.finds_new_modes():
             return True  # and the probes are repeated, to see that it has been learned
+        if (band := guard.thin_band()) is not None:
+            raise NotConverged(band, best_so_far(self._context))
         self._probed_at = x
         self._doubts = tuple(guard.warnings())
         return False
@@ -219,18 +223,14 @@ class Learned(Requirement):
         spare = self._spare(x)
         if spare >= _REMOTE:
             return self._as_a_bound()
-        # The design was chosen on other random numbers, and each attempt needs new ones.
         self._samples_drawn += 1
-        options = replace(context.verification.options, seed=context.seed + self._samples_drawn)
+        options = context.verification.options.afresh(self._samples_drawn)
         sampler = context.verification.sampler
         if sampler is None or isinstance(sampler, SurrogateSampling):
             known = replace(Guard(self._event, x).design_points, doubts=self._doubts)
             sampler = _Trained(event=self._event, known=known, max_runs=sampler.max_runs if sampler else None)
-        rough = [replace(options, cov=_ROUGH_COV, is_rough=True)] if spare >= _AMPLE else []
-        for chosen in (*rough, options):
-            found = sample_distributions(context.evaluator, target, x, context.verification.search, sampler, chosen)
-            if found.pf < 0.4 * pf_from_beta(self.level):
-                break
+        sample = partial(sample_distributions, context.evaluator, target, x, context.verification.search, sampler)
+        found = until_clear(sample, options, pf_from_beta(self.level + spare), pf_from_beta(self.level))
         estimate = with_level(as_estimate(context.problem, found), self.level)
         return Verdict(estimates={self.name: estimate}, warnings=[Diagnostic(code_of(e), e) for e in found.warnings])
 

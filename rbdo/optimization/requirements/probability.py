@@ -11,6 +11,7 @@ import numpy as np
 from rbdo.arrays import Array, Mask
 from rbdo.execution.concurrency import together
 from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.requirements.bands import BandMode
 from rbdo.optimization.requirements.base import Handover, Requirement, Verdict
 from rbdo.optimization.requirements.calibration import beta_error
 from rbdo.optimization.requirements.estimator import Estimator
@@ -25,6 +26,7 @@ from rbdo.problem.system import Target, cut_sets_of, parallel_members
 
 _FOLLOWED = 1.3  # a mode this far beyond its system has under 1% of the risk, and its point goes no farther out
 _WORTH_A_SAMPLE = 0.15  # a mode with this share of the allowed probability is calibrated
+_DECIDES = 0.5  # with more to spare in beta, no mode changes a decision
 _SLIGHT = 0.05  # a change of the index that the offset can make up for
 _MOST_COMBINATIONS = 64  # of the modes within one cut-set
 
@@ -135,6 +137,7 @@ class Probability(Requirement):
         self._estimator.go_on_from(first)
         farthest = self._aim(first.found.beta) + _FOLLOWED
         together([partial(each.adopt, x, found, self.level, farthest) for each, found in self._estimator.findings()])
+        self._note_bands()
         self._is_calibrated = self.name in handover.offsets
         self.offset = handover.offsets.get(self.name, 0.0)
 
@@ -182,7 +185,7 @@ class Probability(Requirement):
         return any(dropped)
 
     def finds_new_modes(self, x: Array) -> bool:
-        self._estimator.search(x, self.level, math.inf if self.is_in_objective else self.level + 0.5)
+        self._estimator.search(x, self.level, math.inf if self.is_in_objective else self.level + _DECIDES)
         return self._adopt(x)
 
     def verify(self, x: Array) -> Verdict:
@@ -225,6 +228,10 @@ class Probability(Requirement):
         if not any(together(jobs)):
             return False
         self._arrange()
+        self._note_bands()
+        if not self.is_in_objective and self.least_index(self.components(x)) > self.level + self.offset + _DECIDES:
+            self.measure(x)
+            return False
         self.learn(x, _FOLLOWED)
         if len(self.components(x)) <= count and abs(self.index(x) - index) < _SLIGHT:
             return False
@@ -232,6 +239,10 @@ class Probability(Requirement):
         self.measure(x)
         self.offset = self._caution  # the old one may have stood for these modes
         return True
+
+    def _note_bands(self) -> None:
+        """Bisection places a band, which leaves noise in its index."""
+        self.is_regression |= any(isinstance(edge, BandMode) for each in self._sets for edge in each.edges)
 
     def _measured_betas(self, x: Array) -> Array:
         count = sum(len(each) for each in self._sets)

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from rbdo.arrays import Array
-from rbdo.errors import ProblemError
-from rbdo.optimization.context import OptimizationContext
+from rbdo.errors import NotConverged, ProblemError
+from rbdo.optimization.context import OptimizationContext, change_method
 from rbdo.optimization.method import Budget, Candidate, Method, check_costs
 from rbdo.optimization.requirements.learned import MOST_BETA, Learning
 from rbdo.optimization.scope import beyond_the_surrogate, check_takes
 from rbdo.optimization.search.entries import Entries
 from rbdo.optimization.search.loop import Search
-from rbdo.optimization.search.method import limits_of, objective_of
+from rbdo.optimization.search.method import SequentialApproximation, limits_of, objective_of
 from rbdo.problem.functions import least_beta_of
 from rbdo.problem.problem import Problem, dependences_of, targets_of
 from rbdo.reliability.surrogate.sampler import MOST_VARIABLES, check_size
@@ -67,8 +67,14 @@ class SurrogateOptimization(Method):
 
     def solve(self, context: OptimizationContext) -> Candidate:
         """Gives the optimum of the problem in `context`, with the estimates that verify it."""
-        with one_thread():
-            return search_on_a_surrogate(context, self, context.evaluator.space.start).optimum()
+        try:
+            with one_thread():
+                return search_on_a_surrogate(context, self, context.evaluator.space.start).optimum()
+        except NotConverged as error:
+            if error.code != "thin-band":
+                raise
+            change_method(context, SequentialApproximation.name, str(error))
+        return SequentialApproximation().solve(context)
 
 
 def search_on_a_surrogate(

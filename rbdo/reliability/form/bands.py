@@ -20,6 +20,7 @@ from rbdo.reliability.form.scan import Lead
 
 # Lengths are in standard deviations. A poor fit costs samples, and does not bias their estimate.
 _OFFSET = 0.03  # by which a variable is moved to see how the edge follows
+_SHALLOWEST = 0.25  # a dip that brings failure less much nearer is left to the samples of the known modes
 _LONGEST_STEP = 2.0
 _SETTLED = 0.3
 _MOST_STEPS = 8
@@ -35,9 +36,10 @@ def band_of(g: ObservedFunction, lead: Lead, reach: float) -> Band | None:
         return None
     # The slope along the line is that of the chord, since the flank of the dip may have bent the tangent.
     slopes = outside.gradient + (far_side - outside.value - outside.gradient @ across) * across / (across @ across)
-    is_inside = _below_half_depth(g, replace(outside, gradient=slopes), lead.inside)
-    if not is_inside(lead.inside):
+    outside = replace(outside, gradient=slopes)
+    if not _depth(g, outside, lead.inside) > _SHALLOWEST * outside.gradient_norm:
         return None
+    is_inside = _below_half_depth(g, outside, lead.inside)
     entry = bisect(is_inside, lead.before, lead.inside, length(across) / 32)[1]
     leaving = bisect(is_inside, lead.after, lead.inside, length(across) / 32)[1]
     centre = (entry + leaving) / 2
@@ -74,12 +76,13 @@ def as_design_point(band: Band, value_at_origin: float) -> DesignPoint:
     return replace(piece(faces, value_at_origin), band=band)
 
 
-def _below_half_depth(g: ObservedFunction, outside: Tangent, deepest: Array) -> Fails:
-    def depth(u: Array) -> float:
-        return outside.value + float(outside.gradient @ (u - outside.u)) - g.value_or_collapse(u)
+def _depth(g: ObservedFunction, outside: Tangent, u: Array) -> float:
+    return outside.value + float(outside.gradient @ (u - outside.u)) - g.value_or_collapse(u)
 
-    half = depth(deepest) / 2
-    return lambda u: depth(u) >= half > 0
+
+def _below_half_depth(g: ObservedFunction, outside: Tangent, deepest: Array) -> Fails:
+    half = _depth(g, outside, deepest) / 2
+    return lambda u: _depth(g, outside, u) >= half > 0
 
 
 def _normal(is_inside: Fails, outside: Array, centre: Array) -> Array:
@@ -138,7 +141,7 @@ def _linearized(g: ObservedFunction, band: Band, centre: Array) -> Band:
 
 
 def _moved_along(g: ObservedFunction, band: Band, centre: Array, step: Array) -> tuple[Band, Array] | None:
-    """Steps along the band, or less far where it bends or ends. The band is then turned to pass through both middles."""
+    """Steps along the band, or less far where it bends or ends. It is then turned to pass through both middles."""
     for share in (1.0, 0.5, 0.25):
         if (found := _centred(g, band, centre + share * step, 2 * band.width)) is not None:
             moved, middle = found

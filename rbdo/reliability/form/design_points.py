@@ -243,8 +243,8 @@ def _bands(g: ObservedFunction, points: Sequence[DesignPoint]) -> Iterator[Diagn
     for band in (each.band for each in points if each.band is not None and each.index < least + FURTHER):
         yield Diagnostic(
             "thin-band",
-            f"The {g.label} fails in a band {band.width:.2g} standard deviations wide, which lies {abs(band.centre):.2g} "
-            "from the medians, as in a resonance. Sampling counts it. FORM's probability is too high there.",
+            f"The {g.label} fails in a band {band.width:.2g} standard deviations wide, which lies "
+            f"{abs(band.centre):.2g} from the medians, as in a resonance. Sampling counts it, and FORM overrates it.",
         )
 
 

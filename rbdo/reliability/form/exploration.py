@@ -111,10 +111,10 @@ class Exploration:
         with g.probing():
             survey = self._survey()
             self.scan(survey.lines, earlier)
-            is_borrowed = g.source is not None and survey.owner not in (None, g.source[1])
-            if is_borrowed:
+            # The probes are first compared with the approximation. Only where that fails are they followed up by runs.
+            if self.approximation() is not None:
                 together([partial(g.value, probe) for probe in survey.probes])
-            if not (is_borrowed and self._explores_approximation(earlier)):
+            if not self._explores_approximation(earlier):
                 self._explore(earlier, has_other_start=has_other_start)
             for _ in range(3):  # a search may have passed through a region of its own
                 if (failing := self.nearer_failure()) is None or not self.follow(failing):
@@ -130,10 +130,12 @@ class Exploration:
         leads = together([partial(leads_on, g, line, scale) for line in lines])
         bands: list[Band] = []
         for lead in sorted(chain.from_iterable(leads), key=lambda each: length(each.inside)):
+            if any(each.holds(lead.inside) for each in bands):
+                continue
             if len(bands) == _MOST_BANDS:
                 self._has_too_many_bands = True
-            elif not any(each.holds(lead.inside) for each in bands):
-                bands += filter(None, [band_of(g, lead, self._reach)])
+                break
+            bands += filter(None, [band_of(g, lead, self._reach)])
         for band in filter(None, (point.band for point in earlier)):
             if not any(each.holds(band.design_point) for each in bands):
                 bands += filter(None, [followed(g, band, band.design_point, self._reach)])
@@ -153,7 +155,7 @@ class Exploration:
             self.points = sorted([point, *others], key=lambda each: each.beta)
 
     def _survey(self) -> Survey:
-        """Gives that of another limit state on the same load cases, if it reaches about as far as this one needs."""
+        """Gives an earlier one of the same load cases and design, if it reaches about as far as this one needs."""
         source = self._g.source
         surveys = source[0].surveys(cast(LimitState, source[1]), source[2]) if source else []
         beta = self._nearest
@@ -162,7 +164,7 @@ class Exploration:
                 return each
         lines = scan_lines(self.points[0].alpha, beta, self._probes)
         probes = np.array([self._place(each) for each in self._first_probes(np.random.default_rng(0))])
-        surveys.append(Survey(source and cast(LimitState, source[1]), beta, lines, probes))
+        surveys.append(Survey(beta, lines, probes))
         return surveys[-1]
 
     def _explore(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
@@ -196,17 +198,19 @@ class Exploration:
         """Probes the approximation, which takes no run. Says whether that will do."""
         if (approximation := self.approximation()) is None:
             return False
-        free = Exploration(ObservedFunction(approximation), self._search, self._beta)
+        free = Exploration(ObservedFunction(approximation), self._search)
         free.points = list(self.points)
         with free._g.probing():
             free._explore(earlier, has_other_start=False)
-        if free._is_overrun or free._undefined or any(each.faces for each in free.points):
+        smooth = [each for each in free.points if not each.faces]
+        has_a_jump = any(each.faces and each.beta < self._reach for each in free.points)
+        if free._is_overrun or free._undefined or has_a_jump or not smooth:
             return False
-        nearest = free.points[0]
+        nearest, *others = smooth
         is_known = any(nearest is each for each in self.points)
         if not (is_known or self._search_from(nearest.u)):
             return False
-        for point in free.points[1:]:
+        for point in others:
             self.add(Search(point))
         self.planes += free.planes
         self._all_matter = free._all_matter
@@ -285,7 +289,7 @@ class Exploration:
         if trouble is not None or (point.beta <= 0 and self.points):
             return False
         is_nearest = not self.points or point.beta < self.points[0].beta - 10 * self._search.tolerance_for(self._g)
-        if any(known.band is not None and known.band.holds(point.u) and known.depth(point.u) > -0.5 for known in self.points):
+        if any(known.band.holds(point.u) for known in self.points if known.band is not None):
             return False
         alike = [known for known in self.points + self._saddles if length(point.u - known.u) <= 0.1 * known.beta]
         if alike and not is_nearest:

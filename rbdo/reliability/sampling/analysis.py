@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from rbdo.reliability.sampling.importance import ImportanceSampling
 from rbdo.reliability.sampling.loop import Estimate
 from rbdo.reliability.sampling.monte_carlo import MonteCarlo
 from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.rough import until_clear
 from rbdo.reliability.sampling.selection import estimate
 from rbdo.reliability.sampling.subset import SubsetSimulation
 from rbdo.reliability.surrogate.sampler import SurrogateSampling
@@ -52,19 +54,35 @@ def sample_distributions(
     options: SamplingOptions,
 ) -> ReliabilityResult:
     """Runs FORM if the sampler needs it, and then samples. Without a sampler, it takes the one that suits."""
-    if sampler is None and target.target_buffered_pf is not None and discrete_names(evaluator.problem):
-        sampler = MonteCarlo()  # buffered probabilities do not add up over the outcomes
+    sampler = sampler_for(evaluator.problem, target, sampler)
+    return sample_outcomes(before_sampling(evaluator, target, x, search, sampler), sampler, options)
+
+
+def sampler_for(problem: Problem, target: Target, chosen: Sampler | None) -> Sampler | None:
+    if chosen is None and target.target_buffered_pf is not None and discrete_names(problem):
+        return MonteCarlo()  # buffered probabilities do not add up over the outcomes
+    return chosen
+
+
+def before_sampling(
+    evaluator: Evaluator, target: Target, x: Array, search: DesignPointSearch, sampler: Sampler | None
+) -> list[Given]:
     if sampler is None or sampler.needs_design_points:
-        parts = form_by_outcome(evaluator, target, x, search)
-    else:
-        # A surrogate cannot learn the steps of a discrete variable. Other samplers simply draw it.
-        outcomes = outcomes_of(evaluator.problem.random_variables if isinstance(sampler, SurrogateSampling) else ())
-        parts = [Given(each, FirstOrder.unsearched(evaluator.given(each.values), target, x)) for each in outcomes]
-    return sample_outcomes(parts, sampler, options)
+        return form_by_outcome(evaluator, target, x, search)
+    # A surrogate cannot learn the steps of a discrete variable. Other samplers simply draw it.
+    outcomes = outcomes_of(evaluator.problem.random_variables if isinstance(sampler, SurrogateSampling) else ())
+    return [Given(each, FirstOrder.unsearched(evaluator.given(each.values), target, x)) for each in outcomes]
 
 
-def sample_outcomes(parts: list[Given], sampler: Sampler | None, options: SamplingOptions) -> ReliabilityResult:
-    """Samples each outcome as closely as its share needs. `parts` gets the design points that the samples show."""
+def sample_outcomes(
+    parts: list[Given], sampler: Sampler | None, options: SamplingOptions, allowed: float = 0.0
+) -> ReliabilityResult:
+    """A probability far below the one that is `allowed` is rough. `parts` gets the design points that samples show."""
+    return until_clear(partial(_sample_outcomes, parts, sampler), options, sum(part.pf for part in parts), allowed)
+
+
+def _sample_outcomes(parts: list[Given], sampler: Sampler | None, options: SamplingOptions) -> ReliabilityResult:
+    """Samples each outcome as closely as its share needs."""
     is_known = finite(*(part.pf for part in parts)) and len(parts) > 1
     shares = {id(part.outcome): part.pf / (sum(e.pf for e in parts) or 1) if is_known else 1.0 for part in parts}
 
@@ -77,7 +95,7 @@ def sample_outcomes(parts: list[Given], sampler: Sampler | None, options: Sampli
         return replace(result, seed=options.seed)
 
     result = total(parts, sample, options.cov)
-    if is_known and (result.cov or 0.0) > options.cov:  # FORM has misjudged the shares
+    if is_known and (result.cov or 0.0) > options.cov and not options.is_rough:  # FORM has misjudged the shares
         shares = dict.fromkeys(shares, 1.0)
         return total(parts, sample, options.cov)
     return result

@@ -58,7 +58,7 @@ class LineSampling(Sampler):
         lines = effort.min_lines_if_known_to_scatter_little if has_small_scatter else effort.min_lines
         lines = _ROUGH_LINES if context.options.is_rough else lines
         if context.found.approximation is not None and effort.plays_roulette:
-            lines = _ROUGH_LINES_ON_AN_APPROXIMATION if context.options.is_rough else _LINES_ON_AN_APPROXIMATION
+            return _ROUGH_LINES_ON_AN_APPROXIMATION if context.options.is_rough else _LINES_ON_AN_APPROXIMATION
         return lines * min(len(distinct(context.found)), 2)
 
     def prepare(self, context: SamplingContext) -> Contributions:

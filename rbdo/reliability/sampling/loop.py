@@ -16,6 +16,7 @@ from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.base import GiveUp, Sampler, SamplingContext
 from rbdo.reliability.sampling.buffered import Probabilities
 from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.rough import is_negligible
 from rbdo.reliability.sampling.tally import SAMPLES_TO_OUTWEIGH, Tally
 
 log = logging.getLogger("rbdo")
@@ -213,6 +214,8 @@ def _is_enough(tally: Tally, context: SamplingContext, stops_if_unfit: bool) -> 
     cov = context.options.cov
     is_early = tally.count < SAMPLES_TO_OUTWEIGH
     is_dominated = context.effort.outweighs_dominant_samples and tally.largest_share > _DOMINANT
+    if is_negligible(tally.pf, tally.cov, context.options):
+        return True
     if tally.cov <= cov and not (is_dominated and is_early):
         return True
     return stops_if_unfit and not is_early and tally.is_degenerate(cov)
@@ -231,7 +234,7 @@ def _about_failed_runs(label: str, context: SamplingContext, pf: float, if_safe:
 
 
 def _shortfall(label: str, tally: Tally, context: SamplingContext, reason: str) -> Diagnostic | None:
-    if tally.cov <= context.options.cov:
+    if tally.cov <= context.options.cov or is_negligible(tally.pf, tally.cov, context.options):
         return None
     reached = (
         f"reached a c.o.v. of {tally.cov:.2%}, not"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.exploration import Exploration
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, perturbation_direction
 from rbdo.reliability.form.observed import ObservedFunction
+from rbdo.reliability.form.scan import scan_lines
 from rbdo.reliability.form.searches.automatic import AutomaticSearch
 from rbdo.reliability.form.searches.base import Search
 from rbdo.reliability.surrogate.event import SurrogateEvent
@@ -30,6 +32,7 @@ class Guard:
     def __init__(self, event: SurrogateEvent, x: Array, beta: float = math.inf) -> None:
         self._event = event
         self._x = x
+        self._beta = beta
         self._news = list[Array]()
         self._predicted = g = ObservedFunction(event.predicted(x))
         self._real = ObservedFunction(event.real(x))
@@ -65,6 +68,19 @@ class Guard:
             self._event.surrogate.run([self._x] * len(beside), beside)
             self._event.proposal.add(centres)
         return bool(self._news)
+
+    def thin_band(self) -> Diagnostic | None:
+        """Scans the real model, and says so if it fails in a thin band. A smooth process cannot learn one."""
+        known = self._exploration.points
+        beta = min(known[0].beta, self._beta)
+        at_origin = self._real.value(np.zeros(self._real.dimension))
+        scan = Exploration(self._real, AutomaticSearch(), beta)
+        scan.points = [replace(each, gradient=-each.alpha * abs(at_origin) / max(beta, 1.0)) for each in known]
+        with self._real.probing():
+            scan.scan(scan_lines(known[0].alpha, beta, self._real.effort.probes))
+        if all(each.band is None for each in scan.points):
+            return None
+        return Diagnostic("thin-band", f"The {self._real.label} fails in a thin band, which a surrogate cannot learn.")
 
     def _follow(self, failing: Array) -> DesignPoint:
         """Moves a failure towards the origin. It takes no gradient, which a rough model does not have."""

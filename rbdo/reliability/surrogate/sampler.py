@@ -105,6 +105,8 @@ def prepared(
         guard = Guard(event, x)
         is_complete = not guard.finds_new_modes()
         context.own_points = guard.design_points
+        if is_complete and (band := guard.thin_band()) is not None:
+            raise GiveUp(band)
         if is_complete:
             break
     else:

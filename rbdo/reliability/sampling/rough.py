@@ -1,0 +1,34 @@
+"""Spends few runs on a probability that is far below its target, since a closer figure would decide nothing."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol, TypeVar
+
+from rbdo.reliability.sampling.options import SamplingOptions
+
+_AMPLE = 0.1  # a first-order probability below this share of its target is sampled roughly
+_ROUGH_COV = 0.1
+_CLEAR = 0.3  # and that will do, if it is below this share
+
+
+class _Sampled(Protocol):
+    @property
+    def pf(self) -> float: ...
+
+
+T = TypeVar("T", bound=_Sampled)
+
+
+def until_clear(sample: Callable[[SamplingOptions], T], options: SamplingOptions, expected: float, allowed: float) -> T:
+    """Samples a probability that FORM has `expected`, and whose target is `allowed`. With 0, no figure is rough."""
+    if expected < _AMPLE * allowed:
+        rough = sample(replace(options, cov=max(_ROUGH_COV, options.cov), negligible=_CLEAR * allowed))
+        if rough.pf < _CLEAR * allowed:
+            return rough
+    return sample(options)
+
+
+def is_negligible(pf: float, cov: float, options: SamplingOptions) -> bool:
+    """Says whether the estimate would still be negligible if it were five standard errors too low, in its logarithm."""
+    return cov < 0.5 and pf * math.exp(5 * cov) < options.negligible / 10
