@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from rbdo.results.base import Result
+from rbdo.results.base import Result, what_is_covered
 from rbdo.results.optimization import OptimizationResult, estimates_of
 from rbdo.results.tables import Table, figure
 
@@ -35,12 +35,11 @@ def other_modes(result: Result) -> str:
     states = estimates_of(result).values() if isinstance(result, OptimizationResult) else [result]
     if (probes := result.details.probes) is None or not any(getattr(each, "design_point", None) for each in states):
         return ""
-    if not probes:
-        return "No search for other modes of failure was made."
-    return (
+    how = (
         f"Other modes of failure were looked for by probes, set to {probes} for each search. They are runs with "
         "the variables far out in their tails. No such search can rule out every mode."
     )
+    return " ".join([how] * bool(probes) + list(what_is_covered(result.details)))
 
 
 def variables(result: Result) -> Iterator[Table]:

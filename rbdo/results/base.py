@@ -127,19 +127,7 @@ class Sampled(Protocol):
     @property
     def pf(self) -> float: ...
     @property
-    def what_is_covered(details: Details) -> Iterator[str]:
-    """Says how large a region of failure could have gone unseen. It is for a result with design points."""
-    if details.probes == 0:
-        yield "No search for other modes of failure was made."
-    elif details.probes is not None and details.unseen_width is not None:
-        share = 1 - 0.05 ** (1 / details.probes)  # that all probes miss with a chance of 5%
-        yield (
-            f"What could have gone unseen: a band of failure under {details.unseen_width:.2g} standard deviations wide "
-            f"in any variable, or a mode that fills under {share:.1%} of the tails. More probes narrow both."
-        )
-
-
-def failed_samples(self) -> int: ...
+    def failed_samples(self) -> int: ...
     @property
     def pf_if_failed_safe(self) -> float | None: ...
 
@@ -189,11 +177,10 @@ def what_is_covered(details: Details) -> Iterator[str]:
     """Says how large a region of failure could have gone unseen. It is for a result with design points."""
     if details.probes == 0:
         yield "No search for other modes of failure was made."
-    elif details.probes is not None and details.unseen_width is not None:
-        share = 1 - 0.05 ** (1 / details.probes)  # that all probes miss with a chance of 5%
+    elif details.unseen_width is not None:
         yield (
             f"What could have gone unseen: a band of failure under {details.unseen_width:.2g} standard deviations wide "
-            f"in any variable, or a mode that fills under {share:.1%} of the tails. More probes narrow both."
+            "in a variable, or a mode that no probe in the tails has met. More probes make both smaller."
         )
 
 

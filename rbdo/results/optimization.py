@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rbdo.errors import listing
-from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary
+from rbdo.results.base import DesignToPlot, Result, designs_to_plot, failed_samples, summary, what_is_covered
 from rbdo.results.rates import Rated, rate_tables
 from rbdo.results.reliability import exceeds, partial_factors
 from rbdo.results.shaking import hazard_table
@@ -209,6 +209,8 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
     yield from _plain_states(estimates_of(result)) if result.method == "s-borm" else _states(estimates_of(result))
     yield from hazard_table(result.details.earthquake)
     yield from failed_samples(estimates_of(result))
+    if result.converged and any(each.design_point for each in estimates_of(result).values()):
+        yield from what_is_covered(result.details)
     yield from partial_factors({name: each.partial_factors for name, each in estimates_of(result).items()})
     risk = result.cost - result.initial_cost
     parts = f" ({result.initial_cost:.5g} to build, {risk:.3g} for the risk of failure)" * (abs(risk) > 0)
