@@ -37,13 +37,16 @@ def band_of(g: ObservedFunction, lead: Lead, reach: float) -> Band | None:
     # The slope along the line is that of the chord, since the flank of the dip may have bent the tangent.
     slopes = outside.gradient + (far_side - outside.value - outside.gradient @ across) * across / (across @ across)
     outside = replace(outside, gradient=slopes)
-    if not _depth(g, outside, lead.inside) > _SHALLOWEST * outside.gradient_norm:
+    depth = _depth(g, outside, lead.inside)
+    if not depth > _SHALLOWEST * outside.gradient_norm:
         return None
-    is_inside = _below_half_depth(g, outside, lead.inside)
-    entry = bisect(is_inside, lead.before, lead.inside, length(across) / 32)[1]
-    leaving = bisect(is_inside, lead.after, lead.inside, length(across) / 32)[1]
+    is_inside = _within_dip(g, outside, lead.inside)
+    ends = (lead.before, lead.after)
+    entry, leaving = (bisect(is_inside, end, lead.inside, length(across) / 32)[1] for end in ends)
     centre = (entry + leaving) / 2
-    normal = _normal(is_inside, lead.before, centre)
+    normal = _normal_of_flanks(g, entry, leaving, depth)
+    if normal is None:
+        normal = _normal_of_edge(is_inside, lead.before, centre)
     width = max(float(normal @ (leaving - entry)), float(normal @ across) / 16)
     return followed(g, Band(normal, float(normal @ centre), width, normal, _CERTAIN), centre, reach)
 
@@ -80,12 +83,26 @@ def _depth(g: ObservedFunction, outside: Tangent, u: Array) -> float:
     return outside.value + float(outside.gradient @ (u - outside.u)) - g.value_or_collapse(u)
 
 
-def _below_half_depth(g: ObservedFunction, outside: Tangent, deepest: Array) -> Fails:
+def _within_dip(g: ObservedFunction, outside: Tangent, deepest: Array) -> Fails:
+    """Gives the test of whether a point is in the dip: half way down, or less far if it fails there already."""
     half = _depth(g, outside, deepest) / 2
-    return lambda u: _depth(g, outside, u) >= half > 0
+    to_spare = outside.value + float(outside.gradient @ (deepest - outside.u))
+    least = float(np.clip(to_spare, half / 4, half)) if half < math.inf else half
+    return lambda u: _depth(g, outside, u) >= least > 0
 
 
-def _normal(is_inside: Fails, outside: Array, centre: Array) -> Array:
+def _normal_of_flanks(g: ObservedFunction, entry: Array, leaving: Array, depth: float) -> Array | None:
+    """Gives None where the sides of the dip are not smooth. All slopes that do not come from the dip cancel."""
+    falling, rising = together([partial(Tangent.at, g, u) for u in (entry, leaving)])
+    if falling is None or rising is None:
+        return None
+    change = rising.gradient - falling.gradient
+    # Over its width, the slope of a smooth dip changes by a few times its depth.
+    is_smooth = 0.3 * depth < change @ (leaving - entry) < 30 * depth
+    return change / length(change) if is_smooth else None
+
+
+def _normal_of_edge(is_inside: Fails, outside: Array, centre: Array) -> Array:
     """Moves each variable a little, and finds how far the edge between these two points follows."""
     across = centre - outside
     offset = min(_OFFSET, float(np.abs(across).max()) / 8)
@@ -120,7 +137,7 @@ def _centred(g: ObservedFunction, band: Band, near: Array, reach: float) -> tupl
         first = deepest - 2
         last = deepest + 2
     slope = (values[last] - values[first]) / length(line[last] - line[first])
-    is_inside = _below_half_depth(g, Tangent(line[first], values[first], slope * band.normal), line[deepest])
+    is_inside = _within_dip(g, Tangent(line[first], values[first], slope * band.normal), line[deepest])
     ends = together([partial(bisect, is_inside, line[i], line[deepest], band.width / 16) for i in (first, last)])
     entry, leaving = (np.mean(pair, axis=0) for pair in ends)
     centre = (entry + leaving) / 2

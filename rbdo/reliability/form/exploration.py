@@ -231,6 +231,7 @@ class Exploration:
     def nearer_failure(self) -> Array | None:
         """Gives a point that was seen to fail, and is nearer than any design point beyond a search's inaccuracy."""
         seen = [each for each in (self._g.nearest_failure, self._g.nearest_collapse) if each is not None]
+        seen = [each for each in seen if not self._is_in_a_band(each)]
         bound = 0.99 * self.points[0].beta - 0.02 if self.points else math.inf
         return min((each for each in seen if length(each) < bound), key=length, default=None)
 
@@ -289,7 +290,7 @@ class Exploration:
         if trouble is not None or (point.beta <= 0 and self.points):
             return False
         is_nearest = not self.points or point.beta < self.points[0].beta - 10 * self._search.tolerance_for(self._g)
-        if any(known.band.holds(point.u) for known in self.points if known.band is not None):
+        if self._is_in_a_band(point.u):
             return False
         alike = [known for known in self.points + self._saddles if length(point.u - known.u) <= 0.1 * known.beta]
         if alike and not is_nearest:
@@ -297,6 +298,9 @@ class Exploration:
         others = [known for known in self.points if all(known is not each for each in alike)]
         self.points = sorted([point, *others], key=lambda known: known.beta)
         return True
+
+    def _is_in_a_band(self, u: Array) -> bool:
+        return any(each.band.holds(u) for each in self.points if each.band is not None)
 
     def _try_idle_variables(self) -> None:
         """A variable may have no gradient and still bend the surface, as by its square."""
