@@ -7,7 +7,6 @@ from enum import Enum, auto
 import numpy as np
 
 from rbdo.arrays import Array, length
-from rbdo.optimization.decoupled.balls import Ball
 from rbdo.optimization.decoupled.state import State
 from rbdo.optimization.scaling import runaways
 
@@ -21,7 +20,6 @@ _NEAR_B3 = 0.04
 _NO_MOVE = 1e-4  # in the design's coordinates; no drawing shows so small a change
 # Tasks B3 in a row that do not halve the infeasibility. Twice as many are allowed if a feasible design was seen.
 _VAIN_ATTEMPTS = 3
-_TURN = 0.7  # a worst point that turns by more than this cosine has gone over to another mode; a judgement
 
 
 class Outcome(Enum):
@@ -46,14 +44,12 @@ class ConvergenceMonitor:
         self._path = [state.program.z]
         self.b1_tolerance = _LOOSEST_B1 if state.history else _FIRST_B1
         self.b3_tolerance = _LOOSEST_B3
-        self._has_been_near = bool(state.history) or not state.program.minimizes_cost
         self._outcome: Outcome | None = None  # of the latest task B3, if it could be the last
         self._has_moved = True
         self._b3_converged = False
         self._infeasibility_before = math.inf
         self._vain_attempts = 0
         self._blocked_searches = 0
-        self._worst: dict[Ball, Array] = {}
         if state.series is not None:
             state.series.start_over()
 
@@ -62,12 +58,11 @@ class ConvergenceMonitor:
         self._outcome = None
 
     def has_just_come_near(self, violation: float) -> bool:
-        """Is true at most once in a study: when the first task A1 comes near its optimum."""
-        if self._has_been_near:
+        """Is true where task A1 comes near its optimum before anything has been sampled."""
+        if self._state.samples or not self._state.program.minimizes_cost:
             return False
         is_solved = self._b3_converged and self.b3_tolerance <= _NEAR_B3
-        self._has_been_near = is_solved and violation <= _NEAR and self._has_b1_converged
-        return self._has_been_near
+        return is_solved and violation <= _NEAR and self._has_b1_converged
 
     def solution(self, violation: float) -> Outcome | None:
         """Gives the outcome if both tasks were solved closely, and task B1 has found no violation since."""
@@ -114,13 +109,9 @@ class ConvergenceMonitor:
         return Outcome.OSCILLATES if self._can_oscillate and _returns(self._path) else None
 
     def _may_have_met_another_mode(self) -> bool:
-        """A task that is stopped, or a worst point that turns sharply, may show a collapse or a kink."""
-        modes = self._state.modes
-        self._blocked_searches += any(mode.is_blocked for mode in modes)
-        worst = {mode: mode.worst for mode in modes if length(mode.worst) > 0.99}
-        has_turned = any(self._worst.get(mode, point) @ point < _TURN for mode, point in worst.items())
-        self._worst = worst
-        return self._blocked_searches >= 2 or (has_turned and not self._can_oscillate) or not self._b3_converged
+        """A task that is stopped may show a collapse or a kink."""
+        self._blocked_searches += any(mode.is_blocked for mode in self._state.modes)
+        return self._blocked_searches >= 2 or not self._b3_converged
 
     def out_of_iterations(self) -> Outcome:
         return Outcome.OSCILLATES if self._can_oscillate and _zigzags(self._path) else Outcome.UNFINISHED

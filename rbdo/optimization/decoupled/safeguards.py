@@ -21,6 +21,7 @@ from rbdo.optimization.remote import bound_on_beta
 from rbdo.probability.beta import beta_from_pf, normal_density
 from rbdo.reliability.form.geometry import Tangent, start_near
 from rbdo.reliability.sampling.lines import LineSampling, rough_pf
+from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.solvers.base import NonlinMultiIneqOpt, NonlinSingleIneqOpt
 
 if TYPE_CHECKING:
@@ -33,7 +34,6 @@ log = logging.getLogger("rbdo")
 _APART = 0.3  # in the unit ball; points that are this far apart, about 17 degrees, belong to different sides
 NEGLIGIBLE_BETA = 1e-3  # it changes a probability by under half a percent
 _TURNED = 0.75  # two directions that are this far apart, about 45 degrees, may be those of two modes
-_PRESAMPLE = 1000  # its random numbers are those of no task A2
 _BISECTIONS = 4  # a turn that lies within a sixteenth of a step counts as a jump
 _SHARES_THE_RISK = 1.3  # a mode that is farther than this beyond the target has under 1% of the risk
 # These two are judgements of what a rough sample is worth. They change run counts, which benchmarks/speed.py shows.
@@ -175,11 +175,12 @@ def _replace_faulty_gradients(state: State, modes: Sequence[Ball], *, again: boo
 def presample(state: State) -> None:
     """Prevents a second loop of tasks A1 to A3, by taking a first t from a rough sample near the optimum."""
     verification = state.verification
+    options = state.fresh_options()
     samples_lines = isinstance(verification.sampler, LineSampling | None) and not verification.is_first_order
     if not (state.evaluator.effort.presamples and samples_lines) or state.series is not None:
         return
     active = [mode for mode in state.modes if abs(mode.violation) < _SHAPES_THE_DESIGN]
-    errors = together([partial(_presample_mode, state, mode) for mode in active])
+    errors = together([partial(_presample_mode, state, mode, options) for mode in active])
     if state.settings.tolerance is None:
         # Task A1 need not be solved much more closely than sampling can tell.
         error = min(errors, default=0.0)
@@ -187,10 +188,9 @@ def presample(state: State) -> None:
         state.overlooked = min(error / 4, 2 * NEGLIGIBLE_BETA)
 
 
-def _presample_mode(state: State, mode: Ball) -> float:
+def _presample_mode(state: State, mode: Ball, options: SamplingOptions) -> float:
     """Gives the error that sampling will leave in beta."""
     g = mode.function(state.program.x)
-    options = state.verification.options.afresh(_PRESAMPLE)
     if (tangent := Tangent.at(g, mode.radius * mode.worst)) is None:
         return 0.0
     pf, error = rough_pf(g, tangent.projection, options)

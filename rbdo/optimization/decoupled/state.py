@@ -25,6 +25,7 @@ from rbdo.problem.functions import LimitState, least_beta_of
 from rbdo.problem.problem import absorbed_members, systems_of
 from rbdo.reliability.form.geometry import DesignPoint
 from rbdo.reliability.form.searches.base import DesignPointSearch
+from rbdo.reliability.sampling.options import SamplingOptions
 from rbdo.results.optimization import Iteration
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class State:
         self.skips_b1 = False  # once, where the worst points of another target are near enough to begin with
         self.blocked_by: Failure | None = None  # the last failed run of the latest task B3
         self.has_corrected_members = False
-        self._samples = 0
+        self.samples = 0  # how often random numbers have been drawn
         self.optima: dict[float, Array] = {}  # of a curve, by their targets
         self.curve_target: float | None = None
         # What the latest task A2 has found.
@@ -128,11 +129,15 @@ class State:
         self.earlier_points[state] = () if assessment.found.trouble else assessment.found.points
         return assessment
 
+    def fresh_options(self) -> SamplingOptions:
+        """Gives random numbers that have not tuned the design."""
+        self.samples += 1
+        return self.verification.options.afresh(self.samples - 1)
+
     def sample(self, assessments: Sequence[Assessment]) -> None:
         if self.verification.is_first_order:
             return
-        options = self.verification.options.afresh(self._samples)
-        self._samples += 1
+        options = self.fresh_options()
         together([partial(each.sample, self.verification.sampler, options) for each in assessments])
         for each in assessments:
             if (sampled := each.sampled) is not None:
