@@ -24,7 +24,7 @@ from rbdo.problem.problem import earthquake_of
 # How far the neighbours lie from a failed run, pair by pair, in standard deviations. The mean of the first pair is
 # exact enough for a difference. No pair is wide enough to step over a region of failure that is 0.05 thick.
 _DISTANCES = (0.001, 0.02, 0.002, 0.015, 0.003, 0.01)
-_WIDE = 0.15  # a collapse that a pair this far off steps over is too thin to be told from a slip
+_WIDE = 0.08  # a collapse that a pair this far off steps over is too thin to be told from a slip
 _EXPLAINED = 0.3  # a failed run this near a known collapse belongs to it
 _FIRST_COLLAPSES = 2  # so many are examined closely. After them, a further one is no surprise.
 # From this share of the runs on, slips are too many to be made up for. It takes so many of them to show that.
@@ -154,7 +154,7 @@ class Slips:
         failed = {request: run.failure for request, run in zip(requests, runs, strict=True) if run.failure}
         share = len(failed) / len(runs)
         # A weak design collapses at many ordinary points too, but in a solid region.
-        if share > _MOST_SHARE and sum(map(self._is_thin, list(failed)[:4])) >= 2:
+        if len(failed) >= _FEWEST_TO_STOP and sum(map(self._is_thin, list(failed)[:4])) >= 2:
             raise _too_many(f"{len(failed)} of {len(runs)} ordinary points", share, list(failed.values())[-1])
 
 

@@ -37,7 +37,10 @@ def assess_targets(parts: Mapping[Target, list[Given]], analyse: Analyse) -> lis
 
     governing = max(parts, key=usage, default=None)
     allowed = {target: 0.0 if target is governing else _allowed(target) for target in parts}
-    return together([partial(_attempt, analyse, parts[target], allowed[target]) for target in parts])
+    assessed = together([partial(_attempt, analyse, parts[target], allowed[target]) for target in parts])
+    # A limit state that cannot fail is no reason to withhold the rest.
+    has_any = not all(_cannot_fail(each) for each in assessed)
+    return [_as_safe(each) if has_any and _cannot_fail(each) else each for each in assessed]
 
 
 def assess_groups(parts: Mapping[Target, list[Given]], analyse: Analyse) -> list[Assessed]:
@@ -58,11 +61,16 @@ def _attempt(analyse: Analyse, parts: list[Given], allowed: float) -> Assessed:
     try:
         return Assessed(analyse(parts, allowed))
     except NotConverged as error:
-        if error.code != "failure-impossible":
-            return Assessed(error.result, error)
-        # A limit state that cannot fail is no reason to withhold the rest.
-        warning = Diagnostic("failure-impossible", str(error))
-        return Assessed(replace(error.result, converged=True, pf=0.0, warnings=(warning,)))
+        return Assessed(error.result, error)
+
+
+def _cannot_fail(assessed: Assessed) -> bool:
+    return assessed.error is not None and assessed.error.code == "failure-impossible"
+
+
+def _as_safe(assessed: Assessed) -> Assessed:
+    warning = Diagnostic("failure-impossible", str(assessed.error))
+    return Assessed(replace(assessed.result, converged=True, pf=0.0, warnings=(warning,)))
 
 
 def _groups(targets: Sequence[Target]) -> Iterator[tuple[float, list[LimitState]]]:

@@ -120,12 +120,12 @@ def test_a_budget_stops_the_study_and_the_same_call_goes_on(tmp_path):
     expected, problem, stops = rbdo.optimize(counted([])), counted(calls := []), 0
     while True:
         try:
-            result = rbdo.optimize(problem, journal=tmp_path / "j", run_budget=1000)
+            result = rbdo.optimize(problem, journal=tmp_path / "j", run_budget=400)
             break
         except rbdo.NotConverged as error:
             stops += 1
-            assert (error.code, "1000" in str(error)) == ("run-budget", True)
-            assert error.result.runs.total == len(calls) - 2 * (stops - 1) == 1000 * stops
+            assert (error.code, "400" in str(error)) == ("run-budget", True)
+            assert error.result.runs.total == len(calls) - 2 * (stops - 1) == 400 * stops
     assert stops > 0
     assert result == expected
 

@@ -187,7 +187,7 @@ CASES = {
         nothing,
         None,
         0.01,
-        max_runs=1100,
+        max_runs=1740,
     ),
     "restart_from_nearer_points": lambda: Case(
         capacity_problem(lambda v: min(margin(v), 3 * (v["d"] - 10 - 3 * v["U"]))), 19, nothing

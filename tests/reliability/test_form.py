@@ -130,7 +130,7 @@ def test_probes_are_the_users_to_choose():
 def test_the_look_around_with_a_model_keeps_its_budget():
     problem = through_a_model(standard_problem(lambda v: 9 - sum(v.values()) + 0.1 * v["u1"] ** 2, 9))
     plain, default = (rbdo.form(problem, rbdo.AutomaticSearch(probes=probes)).runs.total for probes in (0, None))
-    assert default - plain <= 32 + 2 * 10  # the probes, and the test for a saddle
+    assert default - plain <= 32 + 80 + 2 * 10  # the probes, the scan, and the test for a saddle
 
 
 @pytest.mark.slow

@@ -20,8 +20,6 @@ import openseespy.opensees as ops
 sf = stats.norm.sf
 pytestmark = pytest.mark.filterwarnings("ignore:.*several design points:rbdo.StudyWarning")
 
-MISSES_A_THIN_BAND = pytest.mark.xfail(strict=True, reason="The probes lie only in the tails, and compare only signs.")
-
 
 def as_a_model(function, size):
     return rbdo.Problem(
@@ -54,7 +52,7 @@ def test_a_failing_origin_does_not_make_failure_likely(method):
 
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("seed", [101, *(pytest.param(each, marks=pytest.mark.slow) for each in (102, 103, 104))])
-@may_warn("no-gradient", "failed-samples", "corner")
+@may_warn("no-gradient", "failed-samples", "corner", "thin-band")
 def test_each_family_gets_its_probability(name, seed):
     case = draw(name, seed)
     assert_right(rbdo.sample(case.problem, cov=0.05, seed=seed, design=case.design, workers=1), case.pf(case.design))
@@ -161,17 +159,10 @@ def test_where_every_sample_fails_the_probability_is_1():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("width", "effort", "farthest"),
-    [
-        (0.05, "thorough", 2),
-        (0.25, "frugal", 1.01),
-        pytest.param(0.12, "frugal", 1.01, marks=MISSES_A_THIN_BAND),
-        pytest.param(0.05, "frugal", 1.01, marks=MISSES_A_THIN_BAND),
-    ],
-)
-def test_thin_bands_in_which_the_solver_fails_never_give_a_model_nan(width, effort, farthest):
-    """The first band begins at distance 1. Of very thin ones only a later one is hit, with a warning."""
+@pytest.mark.parametrize("effort", ["frugal", "thorough"])
+@pytest.mark.parametrize("width", [0.05, 0.12, 0.25])
+def test_thin_bands_in_which_the_solver_fails_never_give_a_model_nan(width, effort):
+    """The first band begins at distance 1."""
 
     def run(v):
         assert np.isfinite([v["u1"], v["u2"]]).all()
@@ -183,11 +174,11 @@ def test_thin_bands_in_which_the_solver_fails_never_give_a_model_nan(width, effo
     with warnings.catch_warnings(action="ignore", category=rbdo.StudyWarning):
         problem = rbdo.Problem(variables, [rbdo.LimitState("g", lambda v: v["margin"])], model=run)
         result = rbdo.form(problem, effort=effort)
-    assert 0.99 < result.beta < farthest
+    assert result.beta == pytest.approx(1, abs=0.01)
     assert "no-gradient" in result.warning_codes
 
 
-@MISSES_A_THIN_BAND
+@may_warn("thin-band")
 def test_a_band_of_lock_in_between_the_medians_and_the_design_point_is_counted():
     def sway(u):
         return 1 + 0.3 * u + 3 * np.exp(-(((u - 1.7) / 0.1) ** 2))

@@ -21,11 +21,11 @@ def sampled(problem, method="surrogate", **options):
 
 
 @pytest.mark.parametrize("name", ["RP14", "RP22", "RP89", "RP107"])
-def test_published_problems_take_about_a_hundred_runs(name):
+def test_published_problems_take_at_most_about_two_hundred_runs(name):
     problem, truth = PROBLEMS[name]
     assert_right(result := sampled(problem), truth)
     assert result.method == "surrogate"
-    assert result.runs.total <= 130
+    assert result.runs.total <= 130 + 80  # with the scan for thin bands
 
 
 @settings(max_examples=4, deadline=None, derandomize=True)

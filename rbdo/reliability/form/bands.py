@@ -57,6 +57,7 @@ def followed(g: ObservedFunction, band: Band, start: Array, reach: float) -> Ban
     if found is None:
         return None
     band, centre = found
+    band = replace(band, end=None)
     for _ in range(_MOST_STEPS):
         band = _linearized(g, band, centre)
         step = replace(band, beta=min(band.beta, reach)).design_point - centre
@@ -66,7 +67,7 @@ def followed(g: ObservedFunction, band: Band, start: Array, reach: float) -> Ban
         if found is None:
             break
         band, centre = found
-    return band
+    return _with_its_end(g, band, centre) if band.beta == _CERTAIN else band
 
 
 def as_design_point(band: Band, value_at_origin: float) -> DesignPoint:
@@ -75,7 +76,7 @@ def as_design_point(band: Band, value_at_origin: float) -> DesignPoint:
 
     faces = [face(band.normal, band.centre - band.width / 2), face(-band.normal, -band.centre - band.width / 2)]
     if band.beta > _CERTAIN:
-        faces.append(face(band.alpha, band.beta))
+        faces.append(band.end or face(band.alpha, band.beta))
     return replace(piece(faces, value_at_origin), band=band)
 
 
@@ -157,10 +158,24 @@ def _linearized(g: ObservedFunction, band: Band, centre: Array) -> Band:
     return replace(band, alpha=alpha, beta=max(beta, _CERTAIN), curvature=curvature if curvature > 0 else 0.0)
 
 
+def _with_its_end(g: ObservedFunction, band: Band, centre: Array) -> Band:
+    """A band in which all fails may end before its point nearest to the medians. This finds the plane there."""
+    step = band.design_point - centre
+    inside = centre - math.copysign(0.3 * band.width, band.centre) * band.normal
+    if not step.any() or g.fails(inside + step) or not g.fails(inside):
+        return band
+    alpha = -step / length(step)
+    edge = bisect(g.fails, inside + step, inside, band.width / 64)[1]
+    normal = _normal_of_edge(g.fails, edge - band.width * alpha, edge + band.width * alpha)
+    return replace(band, alpha=alpha, beta=float(alpha @ edge), end=DesignPoint(edge, -normal))
+
+
 def _moved_along(g: ObservedFunction, band: Band, centre: Array, step: Array) -> tuple[Band, Array] | None:
     """Steps along the band, or less far where it bends or ends. It is then turned to pass through both middles."""
     for share in (1.0, 0.5, 0.25):
-        if (found := _centred(g, band, centre + share * step, 2 * band.width)) is not None:
+        found = _centred(g, band, centre + share * step, 2 * band.width)
+        is_cut_off = found is not None and band.beta == _CERTAIN and found[0].width < 0.8 * band.width
+        if found is not None and not is_cut_off:
             moved, middle = found
             chord = middle - centre
             normal = band.normal - (band.normal @ chord) * chord / max(float(chord @ chord), 1.0)

@@ -222,7 +222,8 @@ def _without_design_point(g: ObservedFunction, search: Search, *, looked: bool) 
 
 
 def _at_a_corner(g: ObservedFunction, point: DesignPoint) -> Iterator[Diagnostic]:
-    if point.band is not None:
+    collapse = g.nearest_collapse
+    if point.band is not None and (collapse is None or not point.band.holds(collapse)):
         return
     if point.faces:
         yield Diagnostic(

@@ -18,6 +18,7 @@ import numpy as np
 from rbdo.arrays import Array, Mask, length, unit_rows
 from rbdo.errors import Diagnostic, Failure, ProblemError
 from rbdo.evaluation.approximated_function import ApproximatedFunction
+from rbdo.evaluation.effort import THOROUGH, scan_spacing
 from rbdo.evaluation.failures import recording_failures
 from rbdo.evaluation.survey import Survey
 from rbdo.execution.concurrency import together
@@ -55,6 +56,7 @@ _ROUGH_TANGENT = 0.15
 # This ends the search on a surface that has design points everywhere.
 _MOST_POINTS = 100
 _MOST_BANDS = 12
+_WIDEST_BAND = 0.5  # a wider dip is an ordinary mode, in which searches and samples find their way
 _FARTHEST_BAND = 8.0  # an index, where there is no design point to say what matters
 _COVERED = 0.25  # a band that brings failure less much nearer than this is left to the samples of the known modes
 _USUAL_BETA = 3.0  # it gives g a scale where there is no design point
@@ -111,6 +113,7 @@ class Exploration:
         with g.probing():
             survey = self._survey()
             self.scan(survey.lines, earlier)
+            self._scan_more_finely()
             # The probes are first compared with the approximation. Only where that fails are they followed up by runs.
             if self.approximation() is not None:
                 together([partial(g.value, probe) for probe in survey.probes])
@@ -130,7 +133,7 @@ class Exploration:
         leads = together([partial(leads_on, g, line, scale) for line in lines])
         bands: list[Band] = []
         for lead in sorted(chain.from_iterable(leads), key=lambda each: length(each.inside)):
-            if any(each.holds(lead.inside) for each in bands):
+            if self._is_in_a_band(lead.inside) or any(each.holds(lead.inside) for each in bands):
                 continue
             if len(bands) == _MOST_BANDS:
                 self._has_too_many_bands = True
@@ -143,16 +146,31 @@ class Exploration:
             if band.beta < self._reach:
                 self._add_band(as_design_point(band, at_origin), band)
 
+    def _scan_more_finely(self) -> None:
+        """A band that is thinner than the scan's steps was hit by luck, and may have others beside it."""
+        thinnest = min((each.band.width for each in self.points if each.band is not None), default=math.inf)
+        if thinnest < scan_spacing(self._probes):
+            probes = min(math.ceil(1.5 * scan_spacing(1) / thinnest), THOROUGH.probes)
+            self.scan(scan_lines(self.points[0].alpha, self._nearest, probes))
+
     @property
     def _reach(self) -> float:
         return min(self._nearest, _FARTHEST_BAND) + _WORTH_LOCATING
 
     def _add_band(self, point: DesignPoint, band: Band) -> None:
         """A search that has ended in the band has taken it for a mode with a far side that fails."""
-        others = [each for each in self.points if each.band is not None or not band.holds(each.u)]
+        inside = [each for each in self.points if each.band is None and band.holds(each.u)]
+        others = [each for each in self.points if all(each is not known for known in inside)]
         is_covered = any(each.depth(band.design_point) > -_COVERED for each in others)
-        if band.index < self._nearest + _WORTH_LOCATING and not is_covered:
-            self.points = sorted([point, *others], key=lambda each: each.beta)
+        if is_covered or not band.index < self._nearest + _WORTH_LOCATING:
+            return
+        if band.width > _WIDEST_BAND:
+            if not inside and self._g.fails(failing := band.design_point + _COVERED * band.alpha):
+                self.follow(failing)
+            return
+        if inside:  # that search has placed the nearest point better than the planes do
+            point = replace(point, u=inside[0].u, gradient=inside[0].gradient)
+        self.points = sorted([point, *others], key=lambda each: each.beta)
 
     def _survey(self) -> Survey:
         """Gives an earlier one of the same load cases and design, if it reaches about as far as this one needs."""

@@ -55,6 +55,7 @@ class Band:
     alpha: Array
     beta: float
     curvature: float = 0.0
+    end: "DesignPoint | None" = None  # the plane at which it ends on the side of the medians, if it does
 
     @property
     def design_point(self) -> Array:

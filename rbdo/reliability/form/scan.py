@@ -73,6 +73,8 @@ def leads_on(g: ObservedFunction, line: Array, scale: float) -> list[Lead]:
     departures = steps - scipy.ndimage.median_filter(steps, _TREND, mode="nearest")
     least = max(_SHALLOWEST, _ABOVE_NOISE * float(np.median(np.abs(departures))))
     depths = -np.r_[0.0, np.cumsum(departures)]
-    dips, found = scipy.signal.find_peaks(depths, prominence=least, wlen=_TREND + 2, width=0, rel_height=0.9)
+    dips, found = scipy.signal.find_peaks(
+        depths, plateau_size=(1, _TREND // 2), prominence=least, wlen=_TREND + 2, width=0, rel_height=0.9
+    )
     ends = zip(dips, found["left_ips"], found["right_ips"], strict=True)
     return [Lead(line[math.floor(left)], line[dip], line[math.ceil(right)]) for dip, left, right in ends]

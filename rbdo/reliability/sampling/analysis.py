@@ -124,9 +124,9 @@ def _sample(
                 advice = "The methods 'subset' and 'monte-carlo' need no design point, but far more runs."
                 trouble = Diagnostic(trouble.code, f"{trouble} {advice}")
                 return reliability_result(first, trouble, (), seed=options.seed), first
-            warnings = (
-                Diagnostic("method-changed", f"{trouble} The method {sampler.name!r}, which needs none, was used."),
-            )
+            if not any(each.beta < 0 for each in found.points):  # where the origin fails, they are not missed
+                text = f"{trouble} The method {sampler.name!r}, which needs none, was used."
+                warnings = (Diagnostic("method-changed", text),)
         elif options.with_buffered:
             sampler = sampler or ImportanceSampling()
     if options.with_buffered and isinstance(event := first.event, SystemEvent):
@@ -190,7 +190,9 @@ def within_max_runs(search: DesignPointSearch, effort: Effort, options: Sampling
     """Gives the search with no more probes than `max_runs` can afford."""
     if options.max_runs is None or search.probes is not None or effort.runs_per_probe is None:
         return search
-    return replace(search, probes=int(np.clip(options.max_runs // effort.runs_per_probe, TAIL_PROBES, effort.probes)))
+    # With its part of the scan, a probe takes about four runs. The fewest probes get up to half of all runs.
+    fewest = int(np.clip(options.max_runs // 8, 1, TAIL_PROBES))
+    return replace(search, probes=int(np.clip(options.max_runs // effort.runs_per_probe, fewest, effort.probes)))
 
 
 def sample_data(evaluator: Evaluator, target: Target, x: Array, options: SamplingOptions) -> ReliabilityResult:
