@@ -106,9 +106,9 @@ def _sample(
                 advice = "The methods 'subset' and 'monte-carlo' need no design point, but far more runs."
                 trouble = Diagnostic(trouble.code, f"{trouble} {advice}")
                 return reliability_result(first, trouble, (), seed=options.seed), first
-            warnings = (
-                Diagnostic("method-changed", f"{trouble} The method {sampler.name!r}, which needs none, was used."),
-            )
+            if not any(each.beta < 0 for each in found.points):  # where the origin fails, they are not missed
+                text = f"{trouble} The method {sampler.name!r}, which needs none, was used."
+                warnings = (Diagnostic("method-changed", text),)
         elif options.with_buffered:
             sampler = sampler or ImportanceSampling()
     if options.with_buffered and isinstance(event := first.event, SystemEvent):
