@@ -34,7 +34,7 @@ _ORDINARY_POINTS = 70  # at which the share is measured, where slips cannot be t
 
 
 class Slips:
-    """It has the scheduler show it each batch, before any algorithm sees the runs."""
+    """It reviews each batch, before any algorithm sees the runs."""
 
     def __init__(self, chain: ChainRule, scheduler: Scheduler) -> None:
         self._chain = chain
@@ -47,7 +47,6 @@ class Slips:
         self._asked = 0  # runs, without those of the neighbours
         self._last: Failure | None = None
         self.is_on = chain.problem.model is not None  # a formula has no solver
-        scheduler.review = self._review
 
     def warnings(self) -> Iterator[Diagnostic]:
         if count := self._scheduler.counts.slipped:
@@ -58,7 +57,7 @@ class Slips:
                 f"failure may be as high as {count / self._asked:.2g}. The last: {self._last}",
             )
 
-    def _review(self, runs: dict[Request, Run]) -> dict[Request, Run]:
+    def review(self, runs: dict[Request, Run]) -> dict[Request, Run]:
         """Gives the runs that take the place of those that have slipped."""
         if not self.is_on:
             return {}

@@ -22,9 +22,10 @@ from rbdo.evaluation.repeatability import Repeatability
 from rbdo.evaluation.sensitivities import Point
 from rbdo.evaluation.shaking import check_shaking, cut_records
 from rbdo.evaluation.slips import Slips
+from rbdo.evaluation.time_outs import TimeOuts
 from rbdo.evaluation.whole_numbers import Interpolation, whole_variables
 from rbdo.execution.concurrency import together
-from rbdo.execution.runs import Models, Run
+from rbdo.execution.runs import Models, Request, Run
 from rbdo.execution.scheduler import Scheduler
 from rbdo.problem.data import Recorded
 from rbdo.problem.earthquake import doubts_of
@@ -42,6 +43,9 @@ class Study:
         self.scheduler = scheduler
         self.chain = ChainRule(problem, models, scheduler, precision.difference_step)
         self.slips = Slips(self.chain, scheduler)
+        self._time_outs = TimeOuts()
+        scheduler.foresee = self._time_outs.foreseen
+        scheduler.review = self._review
         self.trust = GradientTrust(self.chain, models)
         self.evaluator: Evaluator = ModelEvaluator(self.chain, self.trust, scheduler, effort, precision)
         self.repeatability = Repeatability(self.chain.readers, scheduler, models.owners)
@@ -81,6 +85,10 @@ class Study:
             self.trust.verify(i, without_rates, chain.point(x, origin))
         for state in states:
             self._try_vectorized(state, x)
+
+    def _review(self, runs: dict[Request, Run]) -> dict[Request, Run]:
+        self._time_outs.note(runs)
+        return self.slips.review(runs)
 
     def _has_rate(self, function: ProblemFunction) -> bool:
         return isinstance(function, LimitState) and has_rate(self.problem, function)
@@ -187,6 +195,7 @@ class Study:
             )
         yield from self.trust.warnings()
         yield from self.slips.warnings()
+        yield from self._time_outs.warnings()
         yield from self._cut_records
         if quake := earthquake_of(self.problem):
             yield from doubts_of(quake)

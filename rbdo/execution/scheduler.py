@@ -24,6 +24,8 @@ class Scheduler:
         self.counts = Runs()
         self._last_read: Collection[str] = ()
         self.after_batch: Callable[[], None] = lambda: None
+        # It sees the requests of each batch, and gives the runs of those that need not be made.
+        self.foresee: Callable[[list[Request]], dict[Request, Run]] = lambda _: {}
         # It sees the runs of each batch, and gives those that are to take the place of some.
         self.review: Callable[[dict[Request, Run]], dict[Request, Run]] = lambda _: {}
 
@@ -56,9 +58,11 @@ class Scheduler:
 
     def _batch(self, entries: list[tuple[Request | VectorRequest, bool]]) -> list[Run]:
         requests = list(dict.fromkeys(request for request, _ in entries))
+        foreseen = self.foresee([request for request in requests if isinstance(request, Request)])
+        requests = [request for request in requests if not (isinstance(request, Request) and request in foreseen)]
         runs = dict(zip(requests, self._counted(requests), strict=True))
         replacements = self.review({request: run for request, run in runs.items() if isinstance(request, Request)})
-        runs.update(replacements.items())
+        runs.update([*replacements.items(), *foreseen.items()])
         for request, keep in entries:
             if keep and isinstance(request, Request):
                 self._cache[Request(*request[:2])][frozenset(request.by)] = run = runs[request]
