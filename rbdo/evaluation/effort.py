@@ -51,6 +51,7 @@ class Effort:
     checks_lines_closely: bool
     plays_roulette: bool  # with lines whose first run lands close
     outweighs_dominant_samples: bool
+    learns_surrogate: bool  # where lines do not fit
     falls_back_on_subset: bool
     subset_pilot_size: int
     points_beside_data: int
@@ -102,6 +103,7 @@ FRUGAL = Effort(
     checks_lines_closely=False,
     plays_roulette=True,
     outweighs_dominant_samples=False,
+    learns_surrogate=True,
     falls_back_on_subset=False,
     subset_pilot_size=200,
     points_beside_data=1,
@@ -140,6 +142,7 @@ THOROUGH = Effort(
     checks_lines_closely=True,
     plays_roulette=False,
     outweighs_dominant_samples=True,
+    learns_surrogate=False,
     falls_back_on_subset=True,
     subset_pilot_size=1000,
     points_beside_data=1_000_000,

@@ -1,4 +1,4 @@
-"""Keeps a region in which the model hangs from being mapped run by run, since each run there costs the whole time limit.
+"""Keeps a region in which the model hangs from being mapped run by run. Each run there costs the whole time limit.
 
 Where one plane parts all runs that have timed out from all that have worked, a run that lies as far beyond it as they
 do is not made. It counts as timed out. Now and then one is made all the same, so that a wrong plane is found out.

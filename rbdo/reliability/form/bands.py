@@ -60,7 +60,7 @@ def followed(g: ObservedFunction, band: Band, start: Array, reach: float) -> Ban
     band = replace(band, end=None)
     for _ in range(_MOST_STEPS):
         band = _linearized(g, band, centre)
-        step = replace(band, beta=min(band.beta, reach)).design_point - centre
+        step = replace(band, beta=min(band.beta, reach, -_CERTAIN)).design_point - centre
         if length(step) < _SETTLED:
             break
         found = _moved_along(g, band, centre, step * min(_LONGEST_STEP / length(step), 1.0))

@@ -14,10 +14,10 @@ from rbdo.errors import Diagnostic
 from rbdo.evaluation.limit_state_function import FailureEvent, LimitStateFunction
 from rbdo.execution.concurrency import together
 from rbdo.probability.beta import pf_from_beta
-from rbdo.reliability.form.exploration import FURTHER, Exploration
-from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, perturbation_direction, start_near
+from rbdo.reliability.form.exploration import FURTHER
+from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, start_near
+from rbdo.reliability.form.inspection import Inspection
 from rbdo.reliability.form.observed import Exhausted, ObservedFunction
-from rbdo.reliability.form.scan import scan_lines
 from rbdo.reliability.form.searches.base import DesignPointSearch, Ending, Search
 
 
@@ -85,21 +85,22 @@ def find_design_points(
 def _from_safe_origin(
     g: ObservedFunction, search: DesignPointSearch, start: Array, earlier: Sequence[DesignPoint], beta: float
 ) -> DesignPoints:
-    exploration = Exploration(g, search, beta)
+    inspection = Inspection(g, search, beta)
     try:
-        return _explored(exploration, g, search, start, earlier)
+        return _explored(inspection, g, search, start, earlier)
     except Exhausted:
         trouble = Diagnostic("no-design-point", f"FORM has not come to an end with the design points of {g.label}.")
-        return DesignPoints(tuple(exploration.points), np.ones(g.dimension, dtype=bool), trouble=trouble)
+        return DesignPoints(tuple(inspection.exploration.points), np.ones(g.dimension, dtype=bool), trouble=trouble)
 
 
 def _explored(
-    exploration: Exploration,
+    inspection: Inspection,
     g: ObservedFunction,
     search: DesignPointSearch,
     start: Array,
     earlier: Sequence[DesignPoint],
 ) -> DesignPoints:
+    exploration = inspection.exploration
     may_look = search.probes != 0 and finite(g.value(0 * start))
     first = _with_checked_gradients(g, search, start_near(g, start))
     is_at_an_edge = first.ending is Ending.BLOCKED and g.nearest_collapse is not None
@@ -109,15 +110,13 @@ def _explored(
             break
     if not exploration.add(first) and may_look and (failing := exploration.nearer_failure()) is not None:
         exploration.follow(failing)
-    if not exploration.points and may_look and g.sign > 0:
-        with g.probing():
-            probes = g.effort.probes_for(search.probes)
-            exploration.scan(scan_lines(perturbation_direction(g.dimension), math.inf, probes), earlier)
+    if not exploration.points and may_look:
+        inspection.scan_without_a_design_point(earlier)
     if not exploration.points:
         return _without_design_point(g, first, looked=search.probes != 0)
     # An origin within ten tolerances of the surface, by judgement, leaves no room for a nearer point.
     if exploration.points[0].beta > 10 * search.tolerance_for(g):
-        exploration.run(earlier, has_other_start=bool(start.any()))
+        inspection.run(earlier, has_other_start=bool(start.any()))
     if may_look and (failing := exploration.nearer_failure()) is not None:
         best = exploration.points[0]
         trouble = f"the best has index {best.beta:.3f}, but the sign changes within distance {length(failing):.3f}"
@@ -127,14 +126,16 @@ def _explored(
         return DesignPoints(
             (nearest,), exploration.active, trouble=Diagnostic("failure-impossible", text), constant=0.0
         )
-    return _found_by(exploration, g, may_learn=may_look)
+    return _found_by(inspection, g, may_learn=may_look)
 
 
-def _found_by(exploration: Exploration, g: ObservedFunction, *, may_learn: bool) -> DesignPoints:
+def _found_by(inspection: Inspection, g: ObservedFunction, *, may_learn: bool) -> DesignPoints:
+    exploration = inspection.exploration
+
     def learn(failing: Array) -> DesignPoints | None:
         with suppress(Exhausted):
             if may_learn and exploration.follow(failing):
-                return _found_by(exploration, g, may_learn=True)
+                return _found_by(inspection, g, may_learn=True)
         return None
 
     points = tuple(exploration.points)
@@ -142,10 +143,10 @@ def _found_by(exploration: Exploration, g: ObservedFunction, *, may_learn: bool)
         points,
         exploration.active,
         points[0].beta,
-        doubts=(*exploration.warnings(), *_at_a_corner(g, points[0]), *_bands(g, points)),
+        doubts=(*inspection.warnings(), *_at_a_corner(g, points[0]), *_bands(g, points)),
         several=tuple(_several(g, points)),
         planes=tuple(exploration.planes),
-        approximation=exploration.approximation() if may_learn else None,
+        approximation=inspection.approximation() if may_learn else None,
         learn=learn,
     )
 

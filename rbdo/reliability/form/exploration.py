@@ -7,28 +7,20 @@ five. A probe that fails is followed to that mode's nearest point.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import chain
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from rbdo.arrays import Array, Mask, length, unit_rows
-from rbdo.errors import Diagnostic, Failure, ProblemError
-from rbdo.evaluation.approximated_function import ApproximatedFunction
-from rbdo.evaluation.effort import THOROUGH, scan_spacing
+from rbdo.errors import Diagnostic, Failure
 from rbdo.evaluation.failures import recording_failures
-from rbdo.evaluation.survey import Survey
 from rbdo.execution.concurrency import together
-from rbdo.problem.functions import LimitState
-from rbdo.reliability.form.bands import as_design_point, band_of, followed
 from rbdo.reliability.form.boundary import bisect, locate, located_again, nearest_within, shrunk, smooth_face
 from rbdo.reliability.form.curvature import concave_directions
-from rbdo.reliability.form.geometry import Band, DesignPoint, Tangent, perturbation_direction, start_near
+from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent, perturbation_direction, start_near
 from rbdo.reliability.form.observed import ObservedFunction
-from rbdo.reliability.form.scan import leads_on, scan_lines
 from rbdo.reliability.form.searches.base import DesignPointSearch, Search, UpdateRule
 
 # So many probes lie far out in the tails. Any more lie at all distances, for regions that do not reach that far.
@@ -55,12 +47,6 @@ _OWN_SHARE = 0.4
 _ROUGH_TANGENT = 0.15
 # This ends the search on a surface that has design points everywhere.
 _MOST_POINTS = 100
-_MOST_BANDS = 12
-_WIDEST_BAND = 0.5  # a wider dip is an ordinary mode, in which searches and samples find their way
-_FARTHEST_BAND = 8.0  # an index, where there is no design point to say what matters
-_COVERED = 0.25  # a band that brings failure less much nearer than this is left to the samples of the known modes
-_USUAL_BETA = 3.0  # it gives g a scale where there is no design point
-_SHORTER = 0.3  # a survey for an index this much lower than a limit state's own will do
 
 
 class _Probe(NamedTuple):
@@ -87,7 +73,6 @@ class Exploration:
         self._false_alarms = 0
         self._to_safety: Callable[[Array], Array] = lambda probe: probe
         self._is_overrun = False
-        self._has_too_many_bands = False
         self._all_matter = False
         self._undefined: Failure | None = None  # a probe's bug or crash, which says nothing about the structure
         self.points: list[DesignPoint] = []  # the nearest first
@@ -102,136 +87,50 @@ class Exploration:
         )
 
     @property
-    def _nearest(self) -> float:
+    def least_index(self) -> float:
         return min([self._beta, *(each.index for each in self.points)])
+
+    @property
+    def reach(self) -> float:
+        """The index up to which modes are located."""
+        return min(self.least_index, FARTHEST) + _WORTH_LOCATING
 
     def run(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
         """Looks for further modes. The `earlier` ones are those of other designs, which are looked for first."""
-        if not self._probes:
-            return
-        g = self._g
-        with g.probing():
-            survey = self._survey()
-            self.scan(survey.lines, earlier)
-            self._scan_more_finely()
-            # The probes are first compared with the approximation. Only where that fails are they followed up by runs.
-            if self.approximation() is not None:
-                together([partial(g.value, probe) for probe in survey.probes])
-            if not self._explores_approximation(earlier):
-                self._explore(earlier, has_other_start=has_other_start)
-            for _ in range(3):  # a search may have passed through a region of its own
-                if (failing := self.nearer_failure()) is None or not self.follow(failing):
-                    break
+        with self._g.probing():
+            self._leave_saddle(self.points[0])
+            if self._probes > TAIL_PROBES and has_other_start:
+                self.add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
+            for point in earlier:
+                if point.band is None:
+                    self._find_again(point)
+            self._probe(self.follow)
+            self._try_idle_variables()
 
-    def scan(self, lines: Sequence[Array], earlier: Sequence[DesignPoint] = ()) -> None:
-        """Looks for thin bands on these lines, and where they were at another design."""
-        g = self._g
-        if g.sign < 0:  # a band of safety amid failure changes no decision
-            return
-        at_origin = abs(g.value(np.zeros(self._size)))
-        scale = self.points[0].gradient_norm if self.points else at_origin / _USUAL_BETA
-        leads = together([partial(leads_on, g, line, scale) for line in lines])
-        bands: list[Band] = []
-        for lead in sorted(chain.from_iterable(leads), key=lambda each: length(each.inside)):
-            if self._is_in_a_band(lead.inside) or any(each.holds(lead.inside) for each in bands):
-                continue
-            if len(bands) == _MOST_BANDS:
-                self._has_too_many_bands = True
+    def follow_nearer_failures(self) -> None:
+        """A search or a scan may have passed through a region of its own."""
+        for _ in range(3):
+            if (failing := self.nearer_failure()) is None or not self.follow(failing):
                 break
-            bands += filter(None, [band_of(g, lead, self._reach)])
-        for band in filter(None, (point.band for point in earlier)):
-            if not any(each.holds(band.design_point) for each in bands):
-                bands += filter(None, [followed(g, band, band.design_point, self._reach)])
-        for band in bands:
-            if band.beta < self._reach:
-                self._add_band(as_design_point(band, at_origin), band)
 
-    def _scan_more_finely(self) -> None:
-        """A band that is thinner than the scan's steps was hit by luck, and may have others beside it."""
-        thinnest = min((each.band.width for each in self.points if each.band is not None), default=math.inf)
-        if thinnest < scan_spacing(self._probes):
-            probes = min(math.ceil(1.5 * scan_spacing(1) / thinnest), THOROUGH.probes)
-            self.scan(scan_lines(self.points[0].alpha, self._nearest, probes))
+    def first_probes(self) -> Array:
+        """Gives the points with which `run` would begin now."""
+        return np.array([self._place(each) for each in self._first_probes(np.random.default_rng(0))])
 
-    @property
-    def _reach(self) -> float:
-        return min(self._nearest, _FARTHEST_BAND) + _WORTH_LOCATING
-
-    def _add_band(self, point: DesignPoint, band: Band) -> None:
-        """A search that has ended in the band has taken it for a mode with a far side that fails."""
-        inside = [each for each in self.points if each.band is None and band.holds(each.u)]
-        others = [each for each in self.points if all(each is not known for known in inside)]
-        is_covered = any(each.depth(band.design_point) > -_COVERED for each in others)
-        if is_covered or not band.index < self._nearest + _WORTH_LOCATING:
-            return
-        if band.width > _WIDEST_BAND:
-            if not inside and self._g.fails(failing := band.design_point + _COVERED * band.alpha):
-                self.follow(failing)
-            return
-        if inside:  # that search has placed the nearest point better than the planes do
-            point = replace(point, u=inside[0].u, gradient=inside[0].gradient)
-        self.points = sorted([point, *others], key=lambda each: each.beta)
-
-    def _survey(self) -> Survey:
-        """Gives an earlier one of the same load cases and design, if it reaches about as far as this one needs."""
-        source = self._g.source
-        surveys = source[0].surveys(cast(LimitState, source[1]), source[2]) if source else []
-        beta = self._nearest
-        for each in surveys:
-            if each.beta > beta - _SHORTER and len(each.probes) == self._probes:
-                return each
-        lines = scan_lines(self.points[0].alpha, beta, self._probes)
-        probes = np.array([self._place(each) for each in self._first_probes(np.random.default_rng(0))])
-        surveys.append(Survey(beta, lines, probes))
-        return surveys[-1]
-
-    def _explore(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
-        self._leave_saddle(self.points[0])
-        if self._probes > TAIL_PROBES and has_other_start:
-            self.add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
-        for point in earlier:
-            if point.band is None:
-                self._find_again(point)
-        self._probe(self.follow)
-        self._try_idle_variables()
-
-    def approximation(self) -> ApproximatedFunction | None:
-        """Gives the function on responses that are linear in the variables, if that explains all its runs so far."""
-        g = self._g
-        point = self.points[0]
-        if g.source is None or g.sign < 0 or not g.differentiated or any(each.faces for each in self.points):
-            return None
-        evaluator, state, x = g.source
-        anchor = min(g.differentiated, key=lambda u: length(u - point.u))
-        approximation = evaluator.approximation_at_one_design(cast(LimitState, state), x, anchor)
-        if approximation is None:
-            return None
-        function = ApproximatedFunction(approximation, g)
-        points, values = map(np.array, zip(*g.seen.values(), strict=True))
-        with suppress(ProblemError):  # a limit state may be undefined for responses that no run has had
-            return function if function.explains(points, values, point.gradient_norm) else None
-        return None
-
-    def _explores_approximation(self, earlier: Sequence[DesignPoint]) -> bool:
-        """Probes the approximation, which takes no run. Says whether that will do."""
-        if (approximation := self.approximation()) is None:
+    def takes_over_from(self, other: "Exploration") -> bool:
+        """Takes up the modes of an approximation. Says whether they are all smooth, and the nearest is confirmed."""
+        smooth = [each for each in other.points if not each.faces]
+        has_a_jump = any(each.faces and each.beta < self.reach for each in other.points)
+        if other._is_overrun or other._undefined or has_a_jump or not smooth:
             return False
-        free = Exploration(ObservedFunction(approximation), self._search)
-        free.points = list(self.points)
-        with free._g.probing():
-            free._explore(earlier, has_other_start=False)
-        smooth = [each for each in free.points if not each.faces]
-        has_a_jump = any(each.faces and each.beta < self._reach for each in free.points)
-        if free._is_overrun or free._undefined or has_a_jump or not smooth:
-            return False
-        nearest, *others = smooth
+        nearest, *farther = smooth
         is_known = any(nearest is each for each in self.points)
         if not (is_known or self._search_from(nearest.u)):
             return False
-        for point in others:
+        for point in farther:
             self.add(Search(point))
-        self.planes += free.planes
-        self._all_matter = free._all_matter
+        self.planes += other.planes
+        self._all_matter = other._all_matter
         return True
 
     def probe(
@@ -260,12 +159,6 @@ class Exploration:
                 f"Runs fail in the tails, where {self._g.label} was probed for other modes of failure. "
                 f"One may be hidden there: {self._undefined}",
             )
-        if self._has_too_many_bands:
-            yield Diagnostic(
-                "uncovered-failure",
-                f"The {self._g.label} dips in more than {_MOST_BANDS} thin bands, and the others were left out. "
-                "The probability may be too low.",
-            )
         if self._is_overrun:
             yield Diagnostic(
                 "uncovered-failure",
@@ -281,7 +174,7 @@ class Exploration:
             face, edge = self._face_before(failing)
             if face is None:
                 self._locate(shrunk(g.fails, edge))
-            elif face.beta < self._nearest + _WORTH_LOCATING:
+            elif face.beta < self.reach:
                 self._follow_smooth(face, edge)
             else:
                 self._fences.append(face)
@@ -358,7 +251,7 @@ class Exploration:
                 if length(self._place(pending[i]) - places[i]) >= 0.05:
                     again.append(pending[i])
             for point in self.points:
-                if point.beta < self._nearest + FURTHER and all(point is not each for each in served):
+                if point.beta < self.least_index + FURTHER and all(point is not each for each in served):
                     served.append(point)
                     patterns = self._patterns(_PROBES_FOR_EACH_MODE, self._random)
                     again += [_Probe(pattern, 1, point) for pattern in patterns]
@@ -366,7 +259,7 @@ class Exploration:
 
     def _place(self, probe: _Probe) -> Array:
         # It is rounded, so that limit states with a like beta share their runs.
-        tail = math.ceil(2 * (self._nearest + FURTHER)) / 2
+        tail = math.ceil(2 * (self.least_index + FURTHER)) / 2
         u = tail * probe.pattern
         alpha = probe.point.alpha
         if probe.level and probe.point.beta < tail:
@@ -381,7 +274,7 @@ class Exploration:
         # An error matters only if it also comes as near as a mode that would.
         if failures and not fails and self._undefined is None:
             with recording_failures() as nearer:
-                self._g.value(probe * min((self._nearest + FURTHER) / length(probe), 1.0))
+                self._g.value(probe * min((self.least_index + FURTHER) / length(probe), 1.0))
             self._undefined = nearer.last
         return fails
 
@@ -429,7 +322,7 @@ class Exploration:
             self._locate(within if is_real else shrunk(g.fails, edge))
 
     def _locate(self, failing: Array) -> None:
-        reach = self._nearest + _WORTH_LOCATING
+        reach = self.reach
         point, is_smooth = locate(self._g, failing, reach)
         if point.beta >= reach:
             self._fences.append(point)
@@ -459,7 +352,7 @@ class Exploration:
             elif self._is_unexplained_failure(probe := nearest_within(earlier.faces, _WORTH_LOCATING)):
                 self.follow(probe)
             return
-        for distance in sorted({max(earlier.beta, self._nearest) + 0.3, self._nearest + _WORTH_LOCATING}):
+        for distance in sorted({max(earlier.beta, self.least_index) + 0.3, self.least_index + _WORTH_LOCATING}):
             if self._is_unexplained_failure(probe := distance * earlier.alpha):
                 if not self._search_from(probe):
                     self.follow(probe)

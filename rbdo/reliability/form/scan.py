@@ -19,7 +19,7 @@ from rbdo.reliability.form.observed import ObservedFunction
 _WIDEST_SPACING = 0.15  # on one line. Further probes go into further lines, whose points lie between.
 _BEYOND = 0.6  # a band 0.2 wide that lies this far beyond the design point adds a tenth to the probability
 _FARTHEST = 5.0  # of a design point, for the length of the lines
-_TREND = 15  # the number of steps whose median is the trend. A dip must take up less than half of them.
+_TREND = 15  # the number of steps whose median is the trend
 _SHALLOWEST = 0.05  # in units of beta
 _ABOVE_NOISE = 8.0  # times the median departure of a step from the trend
 _COLLAPSE = -1e3  # in units of beta
@@ -73,8 +73,6 @@ def leads_on(g: ObservedFunction, line: Array, scale: float) -> list[Lead]:
     departures = steps - scipy.ndimage.median_filter(steps, _TREND, mode="nearest")
     least = max(_SHALLOWEST, _ABOVE_NOISE * float(np.median(np.abs(departures))))
     depths = -np.r_[0.0, np.cumsum(departures)]
-    dips, found = scipy.signal.find_peaks(
-        depths, plateau_size=(1, _TREND // 2), prominence=least, wlen=_TREND + 2, width=0, rel_height=0.9
-    )
+    dips, found = scipy.signal.find_peaks(depths, prominence=least, width=0, rel_height=0.9)
     ends = zip(dips, found["left_ips"], found["right_ips"], strict=True)
     return [Lead(line[math.floor(left)], line[dip], line[math.ceil(right)]) for dip, left, right in ends]

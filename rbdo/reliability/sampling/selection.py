@@ -22,6 +22,7 @@ from rbdo.reliability.surrogate.threads import one_thread
 from rbdo.validation import choice
 
 _USUAL_COV = 0.05
+_FEW_VARIABLES = 10
 
 SAMPLERS: dict[str, Sampler] = {
     sampler.name: sampler
@@ -55,7 +56,7 @@ def estimate(
 
 
 def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: SamplingOptions) -> Estimate:
-    """Tries lines, importance sampling, an adapted density and subset simulation. Each assumes less than the last."""
+    """Tries lines, the surrogate, importance sampling, an adapted density and subset simulation, in this order."""
     spent = 0
 
     def attempt(method: Sampler, *, is_last: bool) -> Estimate:
@@ -81,6 +82,12 @@ def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: S
         return lines
     # Importance sampling rests on the same design points, and is slower than lines.
     is_of_no_use = lines is not None and (lines.missed_failure or is_too_slow(lines))
+    if _surrogate_pays(event, found, options):
+        with one_thread():
+            learned = run_sampler(SurrogateSampling(), event, found, options.after(spent))
+        if learned.failure_reason is None:
+            return replace(learned, found=found)
+        spent += learned.runs
     result = lines if lines and is_of_no_use else attempt(_importance_sampler(found, most_runs), is_last=False)
     if has_many_variables(event.dimension) and (result.broken_assumption or is_too_slow(result)):
         result = replace(attempt(AdaptiveSampling(found.points), is_last=False), found=found)
@@ -102,6 +109,17 @@ def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: S
 def _most_runs_around_design_points(event: FailureEvent, options: SamplingOptions) -> int | None:
     runs = event.effort.form_runs_per_variable * event.dimension * max(1.0, (_USUAL_COV / options.cov) ** 2)
     return int(runs) if runs < event.effort.max_points else None
+
+
+def _surrogate_pays(event: FailureEvent, found: DesignPoints, options: SamplingOptions) -> bool:
+    """Says whether it would take fewer runs than importance sampling, where lines do not fit.
+
+    It cannot learn a jump or a band, and its own time is wasted where runs are cheap.
+    """
+    is_continuous = not any(point.faces for point in found.points)
+    is_small = event.dimension <= _FEW_VARIABLES and found.nearest.beta > 0
+    is_ordinary = event.source is not None and not options.with_buffered
+    return event.effort.learns_surrogate and is_continuous and is_small and is_ordinary
 
 
 def _importance_sampler(found: DesignPoints, max_runs: int | None) -> Sampler:

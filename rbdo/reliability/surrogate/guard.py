@@ -8,6 +8,8 @@ import numpy as np
 
 from rbdo.arrays import Array, length
 from rbdo.errors import Diagnostic
+from rbdo.evaluation.effort import scan_spacing
+from rbdo.reliability.form.band_search import BandSearch
 from rbdo.reliability.form.boundary import bisect, shrunk
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.exploration import Exploration
@@ -74,11 +76,12 @@ class Guard:
         known = self._exploration.points
         beta = min(known[0].beta, self._beta)
         at_origin = self._real.value(np.zeros(self._real.dimension))
-        scan = Exploration(self._real, AutomaticSearch(), beta)
-        scan.points = [replace(each, gradient=-each.alpha * abs(at_origin) / max(beta, 1.0)) for each in known]
+        real = Exploration(self._real, AutomaticSearch(), beta)
+        real.points = [replace(each, gradient=-each.alpha * abs(at_origin) / max(beta, 1.0)) for each in known]
+        probes = self._real.effort.probes
         with self._real.probing():
-            scan.scan(scan_lines(known[0].alpha, beta, self._real.effort.probes))
-        if all(each.band is None for each in scan.points):
+            BandSearch(self._real, real).scan(scan_lines(known[0].alpha, beta, probes), scan_spacing(probes))
+        if all(each.band is None for each in real.points):
             return None
         return Diagnostic("thin-band", f"The {self._real.label} fails in a thin band, which a surrogate cannot learn.")
 
