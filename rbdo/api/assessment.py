@@ -1,5 +1,6 @@
 """The public call `assess`: an analysis of every target, and a look at every constraint."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,7 @@ from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.study import Study
 from rbdo.execution.concurrency import together
 from rbdo.execution.settings import JournalPath, Options
+from rbdo.problem.functions import has_target, target_beta_of
 from rbdo.problem.problem import (
     Design,
     Problem,
@@ -45,6 +47,7 @@ from rbdo.reliability.sampling.analysis import (
 )
 from rbdo.reliability.sampling.base import Sampler
 from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.rough import DECIDES
 from rbdo.reliability.sampling.selection import SAMPLERS
 from rbdo.reliability.sorm import FORMULAS, sorm_result
 from rbdo.results.reliability import ReliabilityResult
@@ -176,7 +179,10 @@ class _Call:
     def _parts(self, evaluator: Evaluator, target: Target) -> list[Given]:
         if isinstance(self.method, str):
             return form_by_outcome(evaluator, target, self.x, self.search)
-        return before_sampling(evaluator, target, self.x, self.search, sampler_for(self.problem, target, self.method))
+        is_one_of_many = has_target(target) and len(targets_of(self.problem)) > 1
+        beta = target_beta_of(target) + DECIDES if is_one_of_many else math.inf
+        sampler = sampler_for(self.problem, target, self.method)
+        return before_sampling(evaluator, target, self.x, self.search, sampler, beta)
 
     def _analysed(self, parts: list[Given], allowed: float) -> ReliabilityResult:
         method = self.method

@@ -37,10 +37,16 @@ class Given(NamedTuple):
 
 
 def form_by_outcome(
-    evaluator: Evaluator, target: Target, x: Array, search: DesignPointSearch, start: Array | None = None
+    evaluator: Evaluator,
+    target: Target,
+    x: Array,
+    search: DesignPointSearch,
+    start: Array | None = None,
+    beta: float = math.inf,
 ) -> list[Given]:
+    """Modes far beyond the index `beta` are not worth a run."""
     outcomes = outcomes_of(evaluator.problem.random_variables)
-    jobs = [partial(run_form, evaluator.given(each.values), target, x, search, start) for each in outcomes]
+    jobs = [partial(run_form, evaluator.given(each.values), target, x, search, start, beta) for each in outcomes]
     return list(map(Given, outcomes, together(jobs)))
 
 

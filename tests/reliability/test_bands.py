@@ -72,13 +72,13 @@ def test_a_structure_that_fails_nowhere_but_in_a_band_is_not_called_safe():
         [rbdo.LimitState("g", lambda v: v["margin"])],
         model=lambda v: {"margin": 1 - 2 * (abs(v["V"] - 2.2) < 0.1)},
     )
-    with warns("thin-band"):
+    with may_warn("noisy-model"), warns("thin-band"):
         result = rbdo.sample(problem, cov=0.1)
     assert result.pf == pytest.approx(stats.norm.sf(2.1) - stats.norm.sf(2.3), rel=3.5 * result.cov)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [None, "sao", "surrogate"])
+@pytest.mark.parametrize("method", ["automatic", "sao", "surrogate"])
 @may_warn("thin-band", "method-changed")
 def test_every_method_designs_against_a_band(method):
     result = rbdo.optimize(lock_in(bell(), size=9), method, cov=0.05)
@@ -118,5 +118,5 @@ def test_more_probes_find_a_thinner_band():
 
 def test_steps_and_kinks_are_no_bands():
     problem = lock_in(lambda u: np.ceil(40 * np.maximum(np.exp(0.15 * u), 0.6 + 0.4 * u)) / 40, size=2.5)
-    with may_warn("no-gradient", "corner"):
+    with may_warn("no-gradient", "corner", "noisy-model"):
         assert "thin-band" not in rbdo.form(problem).warning_codes

@@ -26,6 +26,7 @@ from rbdo.problem.problem import absorbed_members, systems_of
 from rbdo.reliability.form.geometry import DesignPoint
 from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.rough import DECIDES
 from rbdo.results.optimization import Iteration
 
 if TYPE_CHECKING:
@@ -119,7 +120,7 @@ class State:
         # Modes that lie far beyond what the design must meet change no decision.
         needed = [each.radius for each in (requirement, self.series) if each and each.is_required]
         is_priced = requirement.is_priced or (self.series and self.series.is_priced)
-        beta = math.inf if is_priced else max(needed, default=requirement.radius) + 0.5
+        beta = math.inf if is_priced else max(needed, default=requirement.radius) + DECIDES
         earlier = self.earlier_points.get(state, ())
         solver = self.settings.ball_solver
         x = self.program.x

@@ -40,7 +40,7 @@ class BandMode:
     @cached_property
     def alpha(self) -> Array:
         point = self.band.design_point
-        return point / length(point) if point.any() else self.band.alpha
+        return np.asarray(point / length(point)) if point.any() else self.band.alpha
 
     def beta(self, x: Array, *, is_optimistic: bool = False) -> float:
         return self._index(self._move_to(x))

@@ -80,7 +80,7 @@ class ModeSet:
         if self.edges and not finite(self._value(x, self._origin)):
             return [-_CERTAIN] * len(self)
         values = together([partial(self._value, x, mode.u) for mode in self.modes])
-        edges = together([partial(edge.measured, x) for edge in self.edges])
+        edges = together([partial(_moved_edge, edge, x, is_near=False) for edge in self.edges])
         forecasts = self.betas(x)
         betas = forecasts[: len(self.modes)]
         for i, value in enumerate(values):

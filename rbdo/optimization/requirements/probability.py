@@ -23,10 +23,10 @@ from rbdo.problem.discrete import outcomes_of
 from rbdo.problem.functions import least_beta_of
 from rbdo.problem.problem import limit_states_of
 from rbdo.problem.system import Target, cut_sets_of, parallel_members
+from rbdo.reliability.sampling.rough import DECIDES
 
 _FOLLOWED = 1.3  # a mode this far beyond its system has under 1% of the risk, and its point goes no farther out
 _WORTH_A_SAMPLE = 0.15  # a mode with this share of the allowed probability is calibrated
-_DECIDES = 0.5  # with more to spare in beta, no mode changes a decision
 _SLIGHT = 0.05  # a change of the index that the offset can make up for
 _MOST_COMBINATIONS = 64  # of the modes within one cut-set
 
@@ -185,7 +185,7 @@ class Probability(Requirement):
         return any(dropped)
 
     def finds_new_modes(self, x: Array) -> bool:
-        self._estimator.search(x, self.level, math.inf if self.is_in_objective else self.level + _DECIDES)
+        self._estimator.search(x, self.level, math.inf if self.is_in_objective else self.level + DECIDES)
         return self._adopt(x)
 
     def verify(self, x: Array) -> Verdict:
@@ -229,7 +229,7 @@ class Probability(Requirement):
             return False
         self._arrange()
         self._note_bands()
-        if not self.is_in_objective and self.least_index(self.components(x)) > self.level + self.offset + _DECIDES:
+        if not self.is_in_objective and self.least_index(self.components(x)) > self.level + self.offset + DECIDES:
             self.measure(x)
             return False
         self.learn(x, _FOLLOWED)

@@ -18,9 +18,9 @@ log = logging.getLogger("rbdo")
 
 
 def run_form(
-    evaluator: Evaluator, target: Target, x: Array, search: DesignPointSearch, start: Array | None = None
+    evaluator: Evaluator, target: Target, x: Array, search: DesignPointSearch, start: Array | None, beta: float
 ) -> FirstOrder:
-    first = FirstOrder.search(evaluator, target, x, search, start)
+    first = FirstOrder.search(evaluator, target, x, search, start, beta=beta)
     if first.found.trouble is None:
         log.info("FORM: %s has index %.4f, after %d runs", target.label, first.found.beta, evaluator.runs.total)
     return first

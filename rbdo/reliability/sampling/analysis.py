@@ -65,10 +65,15 @@ def sampler_for(problem: Problem, target: Target, chosen: Sampler | None) -> Sam
 
 
 def before_sampling(
-    evaluator: Evaluator, target: Target, x: Array, search: DesignPointSearch, sampler: Sampler | None
+    evaluator: Evaluator,
+    target: Target,
+    x: Array,
+    search: DesignPointSearch,
+    sampler: Sampler | None,
+    beta: float = math.inf,
 ) -> list[Given]:
     if sampler is None or sampler.needs_design_points:
-        return form_by_outcome(evaluator, target, x, search)
+        return form_by_outcome(evaluator, target, x, search, beta=beta)
     # A surrogate cannot learn the steps of a discrete variable. Other samplers simply draw it.
     outcomes = outcomes_of(evaluator.problem.random_variables if isinstance(sampler, SurrogateSampling) else ())
     return [Given(each, FirstOrder.unsearched(evaluator.given(each.values), target, x)) for each in outcomes]
