@@ -12,3 +12,7 @@ class Survey:
     beta: float
     lines: list[Array]  # the points of each
     probes: Array
+
+    def reaches(self, beta: float) -> bool:
+        """Says whether it will do for a limit state with this index."""
+        return self.beta > beta - 0.3

@@ -20,6 +20,8 @@ from rbdo.reliability.form.inspection import Inspection
 from rbdo.reliability.form.observed import Exhausted, ObservedFunction
 from rbdo.reliability.form.searches.base import DesignPointSearch, Ending, Search
 
+_REMOTE = 15.0  # a failure this far out lies far beyond any target
+
 
 @dataclass(frozen=True)
 class DesignPoints:
@@ -28,7 +30,7 @@ class DesignPoints:
     beta: float = math.nan  # to first order
     trouble: Diagnostic | None = None  # why the search failed; then `points` holds where it ended
     constant: float | None = None  # with trouble: pf, 0 or 1, if every point that was tried agrees on it
-    never_failed: bool = False  # with trouble: whether every run that had a value was safe
+    never_failed: bool = False  # with trouble: whether every run that had a value was safe, unless it was remote
     doubts: tuple[Diagnostic, ...] = ()
     several: tuple[Diagnostic, ...] = ()  # a warning that `beta` leaves out some of the points
     planes: tuple[DesignPoint, ...] = ()  # further tangent planes, where a mode bends towards the origin
@@ -204,9 +206,8 @@ def _without_design_point(g: ObservedFunction, search: Search, *, looked: bool) 
     end, ending, trouble = search
     reason = Diagnostic("no-design-point", f"FORM found no design point of {g.label}: {trouble}.")
     is_one_sided = g.nearest_failure is None
-    found = DesignPoints(
-        (end,), np.ones(len(end.u), dtype=bool), trouble=reason, never_failed=is_one_sided and g.sign > 0
-    )
+    is_remote = g.nearest_failure is None or length(g.nearest_failure) > _REMOTE
+    found = DesignPoints((end,), np.ones(len(end.u), dtype=bool), trouble=reason, never_failed=is_remote and g.sign > 0)
     if not (looked and is_one_sided) or ending is Ending.BLOCKED:
         return found
     verdict, side = ("impossible", "is safe") if g.sign > 0 else ("certain", "fails")

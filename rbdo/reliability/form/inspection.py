@@ -27,8 +27,6 @@ from rbdo.reliability.form.observed import ObservedFunction
 from rbdo.reliability.form.scan import scan_lines
 from rbdo.reliability.form.searches.base import DesignPointSearch
 
-_SHORTER = 0.3  # a survey for an index this much lower than a limit state's own will do
-
 
 class Inspection:
     """`beta` is an index beyond which no mode is worth a run. The design points are those of its `exploration`."""
@@ -94,7 +92,7 @@ class Inspection:
             surveys = evaluator.surveys(state, x)
         beta = self.exploration.least_index
         for each in surveys:
-            if each.beta > beta - _SHORTER and len(each.probes) == self._probes:
+            if each.reaches(beta) and len(each.probes) == self._probes:
                 return each
         lines = scan_lines(self.exploration.points[0].alpha, beta, self._probes)
         surveys.append(Survey(beta, lines, self.exploration.first_probes()))

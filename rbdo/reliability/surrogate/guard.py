@@ -9,6 +9,7 @@ import numpy as np
 from rbdo.arrays import Array, length
 from rbdo.errors import Diagnostic
 from rbdo.evaluation.effort import scan_spacing
+from rbdo.evaluation.survey import Survey
 from rbdo.reliability.form.band_search import BandSearch
 from rbdo.reliability.form.boundary import bisect, shrunk
 from rbdo.reliability.form.design_points import DesignPoints
@@ -78,12 +79,19 @@ class Guard:
         at_origin = self._real.value(np.zeros(self._real.dimension))
         real = Exploration(self._real, AutomaticSearch(), beta)
         real.points = [replace(each, gradient=-each.alpha * abs(at_origin) / max(beta, 1.0)) for each in known]
-        probes = self._real.effort.probes
         with self._real.probing():
-            BandSearch(self._real, real).scan(scan_lines(known[0].alpha, beta, probes), scan_spacing(probes))
+            BandSearch(self._real, real).scan(self._lines(known[0].alpha, beta), scan_spacing(self._real.effort.probes))
         if all(each.band is None for each in real.points):
             return None
         return Diagnostic("thin-band", f"The {self._real.label} fails in a thin band, which a surrogate cannot learn.")
+
+    def _lines(self, alpha: Array, beta: float) -> list[Array]:
+        """Gives those of the scan, which all targets share."""
+        surrogate = self._event.surrogate
+        surveys = surrogate.evaluator.surveys(surrogate.states[0], self._x)
+        if not any(each.reaches(beta) for each in surveys):
+            surveys.append(Survey(beta, scan_lines(alpha, beta, self._real.effort.probes), probes=np.empty(0)))
+        return next(each.lines for each in surveys if each.reaches(beta))
 
     def _follow(self, failing: Array) -> DesignPoint:
         """Moves a failure towards the origin. It takes no gradient, which a rough model does not have."""
