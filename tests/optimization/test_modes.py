@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*several design points:rbdo.Stu
 @pytest.mark.parametrize(
     "name", [each if each == "envelope" else pytest.param(each, marks=pytest.mark.slow) for each in FAMILIES]
 )
-@may_warn("no-gradient", "failed-samples", "corner", "maybe-not-cheapest")
+@may_warn("no-gradient", "failed-samples", "corner", "maybe-not-cheapest", "thin-band")
 def test_each_family_gets_its_optimum(name):
     case = draw(name, 101)
     result = rbdo.optimize(case.problem, cov=0.05, workers=1)

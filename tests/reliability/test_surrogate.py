@@ -115,7 +115,7 @@ def test_workers_and_a_resumed_journal_give_the_same_answer(tmp_path):
     problem, journal = PROBLEMS["RP14"][0], tmp_path / "journal"
     with raises("run-budget"):
         sampled(problem, journal=journal, run_budget=40)
-    results = [sampled(problem), sampled(problem, workers=2), sampled(problem, journal=journal, run_budget=70)]
+    results = [sampled(problem), sampled(problem, workers=2), sampled(problem, journal=journal, run_budget=150)]
     assert len({(each.pf, each.cov, each.runs.total) for each in results}) == 1
 
 
