@@ -1,21 +1,17 @@
 """A function of the problem, applied exactly to approximated responses. Its values take no run."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from rbdo.arrays import Array, Mask, finite, length
-from rbdo.errors import RunFailed
+from rbdo.arrays import Array, Mask, finite
 from rbdo.evaluation.chain_rule import ChainRule
-from rbdo.evaluation.expansion import LINEAR, RECIPROCAL, Expansion, powered
+from rbdo.evaluation.expansion import LINEAR, RECIPROCAL, Expansion
 from rbdo.evaluation.failures import unrecorded_failures
-from rbdo.evaluation.sensitivities import Point, response_array
-from rbdo.evaluation.whole_numbers import Interpolation, cell_around
-from rbdo.execution.concurrency import together
+from rbdo.evaluation.whole_numbers import Interpolation
 from rbdo.execution.runs import Run
 from rbdo.problem.functions import ProblemFunction
 from rbdo.problem.values import ResponseNeeded
@@ -40,7 +36,7 @@ class Approximation:
     def table(self, designs: Array, bias: int = 0) -> Array:
         """Gives `value` for each row of designs. It is NaN where the function has none."""
         # Of the linear and the reciprocal term, the first is the larger one if the slope is positive.
-        powers = np.where(bias * self._effects >= 0, LINEAR, RECIPROCAL) if bias else None
+        powers = np.where(bias * self.effects >= 0, LINEAR, RECIPROCAL) if bias else None
         if not (self.chain.whole or self.chain.parameters):
             return self._applied(designs, self._own_values, self._own_values, powers)
         at_allowed_design = partial(self._at_one_design, powers=powers)
@@ -81,9 +77,13 @@ class Approximation:
 
         It is small for the check of a member, whose own section matters far more than the change of its forces.
         """
-        whole = float(np.abs(self.gradient_z(self.x)).sum())
-        share = np.nansum(np.abs(self._effects)) / whole if whole else 1.0
+        share = np.nansum(np.abs(self.effects)) / self.total_slope if self.total_slope else 1.0
         return float(np.clip(share, 0.1, 1.0))
+
+    @cached_property
+    def total_slope(self) -> float:
+        """The sum of the sizes of its slopes by the logarithms of the design variables."""
+        return float(np.abs(self.gradient_z(self.x)).sum())
 
     def slope_error(self, x: Array) -> float:
         """Gives a rough relative error of the slopes at this design, by how far it is from the anchors."""
@@ -165,19 +165,27 @@ class Approximation:
         return results
 
     @cached_property
-    def _effects(self) -> Array:
+    def effects(self) -> Array:
         """The slope of the function by the logarithm of each design variable, through the responses alone."""
-        row = self.x.tolist() + self._own_values[0].tolist()
-
-        def value(i: int, step: float) -> float:
-            moved = {case: each.responses + step * each.by_design[i] for case, each in self.expansions.items()}
-            return self._apply(row, {case: self._as_run(case, each.tolist()) for case, each in moved.items()})[0]
-
         effects = np.zeros(len(self.x))
-        with unrecorded_failures():
-            for i in np.flatnonzero(self.approximated).tolist():
-                effects[i] = (value(i, _STEP) - value(i, 0.0)) / _STEP
+        for i in np.flatnonzero(self.approximated).tolist():
+            changes = {case: _STEP * each.by_design[i] for case, each in self.expansions.items()}
+            effects[i] = self.effect_of(changes) / _STEP
         return effects
+
+    def effect_of(self, changes: Mapping[int, Array]) -> float:
+        """Gives the change of the function if each load case's responses change by so much."""
+        changed = {case: each.responses + changes[case] for case, each in self.expansions.items()}
+        return self._with_responses(changed) - self._unchanged
+
+    @cached_property
+    def _unchanged(self) -> float:
+        return self._with_responses({case: each.responses for case, each in self.expansions.items()})
+
+    def _with_responses(self, responses: Mapping[int, Array]) -> float:
+        row = self.x.tolist() + self._own_values[0].tolist()
+        with unrecorded_failures():
+            return self._apply(row, {case: self._as_run(case, each.tolist()) for case, each in responses.items()})[0]
 
     def _as_run(self, case: int, responses: list[float]) -> Run:
         return Run(dict(zip(self.expansions[case].names, responses, strict=True)))
@@ -196,103 +204,3 @@ class Approximation:
         mask = self.approximated
         mask[self.chain.design_variables_behind(names)] = True
         return mask
-
-
-class Anchors:
-    """Makes approximations, and lets those share an anchor whose points are near one another."""
-
-    def __init__(self) -> None:
-        self._points = defaultdict[tuple[int, bytes], list[Point]](list)  # by load case and design
-
-    def approximation(
-        self, chain: ChainRule, function: ProblemFunction, x: Array, u: Array | None, within: float
-    ) -> Approximation | None:
-        """An anchor `within` so many standard deviations will do. None says that a run failed."""
-        if not chain.has_distributions(x):
-            return None
-        cases = chain.readers.models_of(function) if chain.needs_run(function, x) else []
-        # All anchors are chosen before the first run, so that jobs side by side ask for the same runs.
-        points = [self._anchor(chain, case, x, u, within) for case in cases]
-        jobs = [partial(_expansion, chain, case, point, x, u) for case, point in zip(cases, points, strict=True)]
-        expansions = {case: each for case, each in zip(cases, together(jobs), strict=True) if each is not None}
-        if len(expansions) < len(cases):
-            return None
-        return Approximation(chain, function, x, u, expansions)
-
-    def _anchor(self, chain: ChainRule, case: int, x: Array, u: Array | None, within: float) -> Point:
-        own = chain.point(x, u)
-        is_read = np.isin(chain.names, list(chain.differentiators[case].read))
-
-        def distance(other: Point) -> float:
-            return length(((other.values - own.values) / np.maximum(own.scales, 1e-100))[is_read])
-
-        known = self._points[case, x.tobytes()]
-        nearest = min(known, key=distance, default=None)
-        if nearest is not None and distance(nearest) <= within:
-            return nearest
-        known.append(own)
-        return own
-
-
-def at_one_design(chain: ChainRule, function: ProblemFunction, x: Array, u: Array) -> Approximation | None:
-    """Gives an approximation that holds only at this design. None says that a run failed."""
-    point = chain.point(x, u)
-    random = range(len(x), len(chain.names))
-    used = chain.readers.responses(function)
-    expansions = {}
-    for case in chain.readers.models_of(function) if used else ():
-        model = chain.differentiators[case]
-        run = model.run_for(point, random, used)
-        if run.failure is not None:
-            return None
-        slopes = model.derivatives(point, run, random, used)
-        if not finite(slopes[:, [name in used for name in run.responses]]):
-            return None
-        by_design = np.zeros((len(x), len(run.responses)))
-        expansions[case] = _anchored(chain, point, run, by_design, np.nan_to_num(slopes))
-    return Approximation(chain, function, x, u, expansions)
-
-
-def _expansion(chain: ChainRule, case: int, point: Point, x: Array, u: Array | None) -> Expansion | None:
-    model = chain.differentiators[case]
-    used = set[str]().union(*chain.readers.all_responses(case))
-    everything = range(len(chain.names))
-    run = model.run_for(point, everything, used)
-    if run.failure is not None:
-        return None
-    slopes = model.derivatives(point, run, everything, used)
-    if not finite(slopes[:, [name in used for name in run.responses]]):
-        return None
-    slopes = np.nan_to_num(slopes)
-    space = chain.space
-    try:
-        by_design = chain.tangents(x, u) @ slopes * (space.slopes(x) / space.unit)[:, None]
-    except RunFailed:
-        return None
-    for i in (i for i in chain.whole if chain.names[i] in run.read):
-        by_design[i] = _secant(chain, case, point, run, i)
-    return _anchored(chain, point, run, by_design, slopes[len(x) :])
-
-
-def _anchored(chain: ChainRule, point: Point, run: Run, by_design: Array, by_values: Array) -> Expansion:
-    z = chain.space.logarithms(point.values[: len(by_design)])
-    return Expansion(
-        names=tuple(run.responses),
-        anchor_z=z,
-        by_design=by_design,
-        by_values=by_values,
-        powers=np.full(len(run.responses), RECIPROCAL),
-        z=z,
-        values=point.values[len(z) :],
-        responses=response_array(run, run),
-    )
-
-
-def _secant(chain: ChainRule, case: int, point: Point, run: Run, i: int) -> Array:
-    """Gives the slopes by a variable that the model takes only at its allowed values, from the next of those."""
-    size = len(chain.space.names)
-    row = point.values.copy()
-    row[i] = max(cell_around(chain, i, row[i]), key=lambda each: abs(each - point.values[i]))
-    (other,) = chain.differentiators[case].run_at([row])
-    move = chain.space.logarithms(row[:size]) - chain.space.logarithms(point.values[:size])
-    return np.nan_to_num((response_array(other, run) - response_array(run, run)) / powered(move[i], RECIPROCAL))

@@ -53,11 +53,17 @@ class Evaluator(ABC):
 
     @abstractmethod
     def approximation(
-        self, function: ProblemFunction, x: Array, u: Array | None = None, within: float = 0.0
+        self,
+        function: ProblemFunction,
+        x: Array,
+        u: Array | None = None,
+        within: float = 0.0,
+        earlier: Approximation | None = None,
     ) -> Approximation | None:
         """Expands the responses that the function reads. None says that a run failed.
 
-        An earlier expansion at this design serves again, if it is `within` so many standard deviations of u.
+        An earlier expansion at this design serves again, if it is `within` so many standard deviations of u. The
+        slopes that hardly matter to an `earlier` approximation of the function are kept.
         """
 
     @abstractmethod

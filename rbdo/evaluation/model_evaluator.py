@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rbdo.arrays import Array, Mask
 from rbdo.errors import Diagnostic, listing
-from rbdo.evaluation.approximation import Anchors, Approximation, at_one_design
+from rbdo.evaluation.anchors import Anchors, at_one_design
+from rbdo.evaluation.approximation import Approximation
 from rbdo.evaluation.chain_rule import ChainRule
 from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.evaluator import Evaluator
@@ -65,9 +66,14 @@ class ModelEvaluator(Evaluator):
         return self._between.gradient_x(function, x, u)
 
     def approximation(
-        self, function: ProblemFunction, x: Array, u: Array | None = None, within: float = 0.0
+        self,
+        function: ProblemFunction,
+        x: Array,
+        u: Array | None = None,
+        within: float = 0.0,
+        earlier: Approximation | None = None,
     ) -> Approximation | None:
-        return self._anchors.approximation(self._chain, function, x, u, within)
+        return self._anchors.approximation(self._chain, function, x, u, within, earlier)
 
     def approximation_at_one_design(self, state: LimitState, x: Array, u: Array) -> Approximation | None:
         if self.problem.model is None or (self._between.nearest(x) != x).any():

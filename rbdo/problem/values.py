@@ -55,12 +55,13 @@ class Values(Mapping[str, float]):
     `pending` holds the names of responses that are not at hand, and `cases` the prefixes of such load cases.
     """
 
-    __slots__ = ("_cases", "_known", "_pending", "read")
+    __slots__ = ("_arrays", "_cases", "_known", "_pending", "read")
 
     def __init__(self, known: Mapping[str, Any], pending: Collection[str] = (), cases: tuple[str, ...] = ()) -> None:
         self._known = known
         self._pending = pending
         self._cases = cases
+        self._arrays: dict[str, Array] = {}
         self.read: set[str] = set()
 
     def __getitem__(self, name: str) -> float:
@@ -69,8 +70,10 @@ class Values(Mapping[str, float]):
         except KeyError:
             if not isinstance(name, str):
                 raise _UnknownName(name) from None
-            if _holds(self._known, name):
-                array = self._array(name)
+            if name not in self._arrays and _holds(self._known, name):
+                self._arrays[name] = self._array(name)
+            if name in self._arrays:
+                array = self._arrays[name].copy()  # the function may change it
                 return array.view(_OneEntry) if array.size == 1 else array  # type: ignore[return-value]
             is_pending = name.startswith(self._cases) or _holds(self._pending, name)
             raise (ResponseNeeded if is_pending else _UnknownName)(name) from None

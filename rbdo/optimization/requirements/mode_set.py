@@ -102,7 +102,7 @@ class ModeSet:
 
     def _other_mode_at(self, x: Array, u: Array) -> Mode | None:
         """This is the null step of a bundle method: a step that fails shows the other side of a kink."""
-        found = Mode.at(self.evaluator, self.state, x, u)
+        found = self._expanded(x, u)
         if found is None or any(found.is_like(each) for each in self.modes):
             return None
         followed = self._followed(found, x, length(u), is_alone=False)
@@ -143,7 +143,7 @@ class ModeSet:
                 self.edges.append(Edge.at(self.evaluator, self.state, x, point))
                 continue
             u = point.u + _INSIDE * point.alpha * point.is_corner
-            if (mode := Mode.at(self.evaluator, self.state, x, u)) is not None:
+            if (mode := self._expanded(x, u)) is not None:
                 self._take(mode, x)
         return bool(new)
 
@@ -166,6 +166,10 @@ class ModeSet:
             return True
         self.modes = [Mode.at(self.evaluator, self.state, x, mode.u) or mode for mode in self.modes]
         return False
+
+    def _expanded(self, x: Array, u: Array) -> Mode | None:
+        nearest = min(self.modes, key=lambda each: length(each.u - u), default=None)
+        return Mode.at(self.evaluator, self.state, x, u, earlier=nearest)
 
     def _knows(self, point: DesignPoint, x: Array) -> bool:
         if point.faces:
@@ -212,7 +216,7 @@ class ModeSet:
         # The modes of one limit state differ in their slopes, however near their points are.
         within = _SHARED / mode.approximation.approximated_share if is_alone else 0.0
         for _ in range(_MOST_EXPANSIONS):
-            found = Mode.at(self.evaluator, self.state, x, u, within)
+            found = Mode.at(self.evaluator, self.state, x, u, within, earlier=mode)
             if found is None:  # the run has failed, so it steps back
                 u = (u + mode.u) / 2
                 radius = length(u)

@@ -37,13 +37,22 @@ class Mode:
         return cls(approximation, gradient) if has_slope else None
 
     @classmethod
-    def at(cls, evaluator: Evaluator, state: LimitState, x: Array, u: Array, within: float = 0.0) -> "Mode | None":
+    def at(
+        cls,
+        evaluator: Evaluator,
+        state: LimitState,
+        x: Array,
+        u: Array,
+        within: float = 0.0,
+        earlier: "Mode | None" = None,
+    ) -> "Mode | None":
         """Expands the responses at this point, unless a run there confirms an expansion `within` this distance."""
-        if within and (shared := evaluator.approximation(state, x, u, within)) is not None:
+        before = earlier and earlier.approximation
+        if within and (shared := evaluator.approximation(state, x, u, within, before)) is not None:
             mode = cls.of(shared.corrected(x, u))
             if mode is not None and abs(mode.approximation.value(x) - shared.value(x)) < _TRUSTED * mode.norm:
                 return mode
-        return cls.of(evaluator.approximation(state, x, u))
+        return cls.of(evaluator.approximation(state, x, u, earlier=before))
 
     @property
     def u(self) -> Array:
