@@ -120,6 +120,9 @@ class Search(Sweep):
     def _finds_new_modes(self, design: Design) -> bool:
         return any(together([partial(each.finds_new_modes, design.x) for each in self._requirements]))
 
+    def _may_stay(self, design: Design) -> bool:
+        return self.keeps_to_allowed_values and self._trials.is_nearly_feasible(design)
+
     def _verified(self, design: Design) -> Candidate | None:
         """Gives the design as a candidate, unless the real model shows that the search must go on."""
         descent = self._descent
@@ -128,7 +131,8 @@ class Search(Sweep):
         descent.return_to(design)
         if seemed_feasible and not program.is_feasible(design.x):
             return None
-        if self._finds_new_modes(design):
+        # After a new mode a continuous design always moves. A row may stay, and its sample corrects the approximations.
+        if self._finds_new_modes(design) and not self._may_stay(design):
             return None
         self._trials.note_sampled(design)
         verdict = verify(self._context, self._requirements, design.x, is_one_of_many=self.keeps_to_allowed_values)

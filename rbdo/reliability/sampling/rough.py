@@ -8,9 +8,9 @@ from typing import Protocol, TypeVar
 from rbdo.reliability.sampling.options import SamplingOptions
 
 DECIDES = 0.5  # with more than this to spare in beta, a closer look changes no decision
-_AMPLE = 0.1  # a first-order probability below this share of its target is sampled roughly
+_AMPLE = 0.25  # a first-order probability below this share of its target is sampled roughly
 _ROUGH_COV = 0.1
-_CLEAR = 0.3  # and that will do, if it is below this share
+_CLEAR = 0.4  # and that will do, if it is below this share
 
 
 class _Sampled(Protocol):

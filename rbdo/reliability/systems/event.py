@@ -45,13 +45,19 @@ class SystemEvent(FailureEvent):
             origin = np.zeros(self.dimension)
             self.scales[name] = found[name].nearest.gradient_norm if has_point else scale_at(g, origin)
 
-    def on_approximations(self, found: Mapping[str, DesignPoints]) -> "SystemEvent | None":
-        """Gives the same system on its members' approximations, if they all have one."""
-        members = [each for name in self.members if (each := found[name].approximation) is not None]
-        if len(members) < len(self.members):
+    def on_approximations(self, found: Mapping[str, DesignPoints], remote: float) -> "SystemEvent | None":
+        """Gives the same system on its members' approximations, if all have one whose index is below `remote`."""
+        members = [found[name] for name in self.members]
+        if any(each.approximation is None and not each.beta > remote for each in members):
             return None
+
+        def values(member: DesignPoints, points: Array) -> Array:
+            if member.approximation is None:
+                return -member.depths(points) * member.nearest.gradient_norm
+            return member.approximation.values(points)
+
         event = copy(self)
-        event._sample_members = lambda points: np.array([each.values(points) for each in members])
+        event._sample_members = lambda points: np.array([values(each, points) for each in members])
         return event
 
     def values(self, points: Array) -> Array:

@@ -86,7 +86,7 @@ def system_points(event: SystemEvent, members: Mapping[str, DesignPoints]) -> Sy
         beta=beta,
         doubts=tuple(warnings),
         pieces=tuple(pieces),
-        approximation=event.on_approximations(members),
+        approximation=event.on_approximations(members, beta + FURTHER),
     )
 
 
