@@ -196,9 +196,11 @@ def _presample_mode(state: State, mode: Ball, options: SamplingOptions) -> float
     pf, error = rough_pf(g, tangent.projection, options)
     if not (0 < pf < 0.5 and abs(tangent.projection.beta / beta_from_pf(pf) - 1) < _LARGEST_PRESAMPLED_CHANGE):
         return 0.0
-    mode.correct_t(tangent.projection.beta, beta_from_pf(pf))
+    error = min(error, options.cov * pf)
+    # Task A2 draws other random numbers. Aiming one standard error safer makes it likelier to agree.
+    mode.correct_t(tangent.projection.beta, beta_from_pf(pf + error))
     log.info("rough sampling: %s has t %.4f, %d runs", mode.target.name, mode.t, state.evaluator.runs.total)
-    return min(error, options.cov * pf) / normal_density(beta_from_pf(pf))
+    return error / normal_density(beta_from_pf(pf))
 
 
 # Task A2
