@@ -20,7 +20,7 @@ from rbdo.reliability.form.scan import leads_on, scan_lines
 
 _MOST_BANDS = 12
 _THIN = 0.5  # in a wider dip, searches and samples find their way as in any other mode
-_COVERED = 0.25  # a band that brings failure less much nearer than this is left to the samples of the known modes
+_COVERED = 0.25  # failure in a band that lies this near to a known mode is left to the samples of that mode
 _USUAL_BETA = 3.0  # it gives g a scale where there is no design point
 
 

@@ -20,7 +20,7 @@ from rbdo.reliability.form.scan import Lead
 
 # Lengths are in standard deviations. A poor fit costs samples, and does not bias their estimate.
 _OFFSET = 0.03  # by which a variable is moved to see how the edge follows
-_SHALLOWEST = 0.25  # a dip that brings failure less much nearer is left to the samples of the known modes
+_SHALLOWEST = 0.25  # in units of beta. A shallower dip is left to the samples of the known modes.
 _LONGEST_STEP = 2.0
 _SETTLED = 0.3
 _MOST_STEPS = 8
@@ -48,7 +48,9 @@ def band_of(g: ObservedFunction, lead: Lead, reach: float) -> Band | None:
     if normal is None:
         normal = _normal_of_edge(is_inside, lead.before, centre)
     width = max(float(normal @ (leaving - entry)), float(normal @ across) / 16)
-    return followed(g, Band(normal, float(normal @ centre), width, normal, _CERTAIN), centre, reach)
+    band = Band(normal, float(normal @ centre), width, normal, _CERTAIN)
+    # A dip that cannot be followed is still counted, as it looks from here.
+    return followed(g, band, centre, reach) or _linearized(g, band, centre)
 
 
 def followed(g: ObservedFunction, band: Band, start: Array, reach: float) -> Band | None:
@@ -125,7 +127,7 @@ def _centred(g: ObservedFunction, band: Band, near: Array, reach: float) -> tupl
     count = min(math.ceil(2 * reach / band.width - 1e-9), 30)
     line = near + np.outer(np.linspace(-reach, reach, 2 * count + 1), band.normal)
     values = np.array(together([partial(g.value_or_collapse, u) for u in line]))
-    # Each point is compared with the chord between its neighbours that lie a width or more away.
+    # Each point is compared with the two that lie a width away.
     depths = np.full(len(line), -np.inf)
     with np.errstate(invalid="ignore"):
         depths[2:-2] = np.nan_to_num(np.minimum(values[:-4], values[4:]) - values[2:-2], nan=-np.inf)
