@@ -40,6 +40,7 @@ from rbdo.reliability.results import stopped_result
 from rbdo.reliability.sampling.analysis import (
     before_sampling,
     sample_data,
+    sample_distributions,
     sample_outcomes,
     sampler_for,
     with_form_limited,
@@ -169,6 +170,9 @@ class _Call:
         """Gives those of the targets, and those of the groups."""
         if data_of(self.problem) is not None:
             return [Assessed(sample_data(evaluator, each, self.x, self.options)) for each in targets], []
+        if len(targets_of(self.problem)) == 1 == len(targets) and not isinstance(self.method, str):
+            only = sample_distributions(evaluator, targets[0], self.x, self.search, self.method, self.options)
+            return [Assessed(only)], []
         parts = dict(zip(targets, together([partial(self._parts, evaluator, each) for each in targets]), strict=True))
         assessed = assess_targets(parts, self._analysed)
         if not self._searches or any(each.error for each in assessed):
@@ -179,8 +183,7 @@ class _Call:
     def _parts(self, evaluator: Evaluator, target: Target) -> list[Given]:
         if isinstance(self.method, str):
             return form_by_outcome(evaluator, target, self.x, self.search)
-        is_one_of_many = has_target(target) and len(targets_of(self.problem)) > 1
-        beta = target_beta_of(target) + DECIDES if is_one_of_many else math.inf
+        beta = target_beta_of(target) + DECIDES if has_target(target) else math.inf
         sampler = sampler_for(self.problem, target, self.method)
         return before_sampling(evaluator, target, self.x, self.search, sampler, beta)
 

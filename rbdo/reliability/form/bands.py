@@ -38,7 +38,7 @@ def band_of(g: ObservedFunction, lead: Lead, reach: float) -> Band | None:
     slopes = outside.gradient + (far_side - outside.value - outside.gradient @ across) * across / (across @ across)
     outside = replace(outside, gradient=slopes)
     depth = _depth(g, outside, lead.inside)
-    if not depth > _SHALLOWEST * outside.gradient_norm:
+    if not depth > _SHALLOWEST * min(outside.gradient_norm, lead.scale):
         return None
     is_inside = _within_dip(g, outside, lead.inside)
     ends = (lead.before, lead.after)

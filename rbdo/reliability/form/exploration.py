@@ -107,6 +107,12 @@ class Exploration:
             self._probe(self.follow)
             self._try_idle_variables()
 
+    def follow_unexplained(self, points: Array) -> None:
+        """Follows the nearest of these points that fails as far from all that is known as a probe would."""
+        unexplained = (u for u in sorted(points, key=length) if self._depth(u) < -_MARGIN and self._g.fails(u))
+        if (failing := next(unexplained, None)) is not None:
+            self.follow(failing)
+
     def follow_nearer_failures(self) -> None:
         """A search or a scan may have passed through a region of its own."""
         for _ in range(3):

@@ -54,6 +54,7 @@ class Inspection:
                 together([partial(g.value, probe) for probe in survey.probes])
             if not self._explores_approximation(earlier):
                 exploration.run(earlier, has_other_start=has_other_start)
+                exploration.follow_unexplained(np.vstack(survey.lines))
             self._bands.add_wide_bands()
             exploration.follow_nearer_failures()
 

@@ -32,19 +32,20 @@ class Lead:
     before: Array
     inside: Array
     after: Array
+    scale: float  # the change of g for each unit of beta, at the design point
 
 
 def scan_lines(alpha: Array, beta: float, probes: int) -> list[Array]:
     """Gives the points of each line.
 
-    One line goes to the design point. On the others, every variable goes from one tail to the other at once.
+    One line goes to the design point, from half as far on the safe side. On the others, every variable goes from one tail to the other at once.
     """
     beta = min(beta, _FARTHEST)
     count = math.ceil(_WIDEST_SPACING / scan_spacing(probes) - 1e-9)
     spacing = count * scan_spacing(probes)
     steps = math.ceil((beta + _BEYOND) / spacing)
     random = np.random.default_rng(0)
-    lines = [np.outer(spacing * np.arange(steps), alpha)]
+    lines = [np.outer(spacing * np.arange(-steps // 2, steps), alpha)]
     for i in range(count):
         signs = random.choice([-1.0, 1.0], len(alpha)) if i else _balanced_signs(alpha)
         lines.append(np.outer(spacing * (np.arange(-steps, steps + 1) + i / count), signs))
@@ -73,6 +74,6 @@ def leads_on(g: ObservedFunction, line: Array, scale: float) -> list[Lead]:
     departures = steps - scipy.ndimage.median_filter(steps, _TREND, mode="nearest")
     least = max(_SHALLOWEST, _ABOVE_NOISE * float(np.median(np.abs(departures))))
     depths = -np.r_[0.0, np.cumsum(departures)]
-    dips, found = scipy.signal.find_peaks(depths, prominence=least, width=0, rel_height=0.9)
+    dips, found = scipy.signal.find_peaks(depths, prominence=least, width=0, rel_height=0.95)
     ends = zip(dips, found["left_ips"], found["right_ips"], strict=True)
-    return [Lead(line[math.floor(left)], line[dip], line[math.ceil(right)]) for dip, left, right in ends]
+    return [Lead(line[math.floor(left)], line[dip], line[math.ceil(right)], scale) for dip, left, right in ends]

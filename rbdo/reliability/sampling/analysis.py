@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from rbdo.arrays import Array, finite
-from rbdo.errors import Diagnostic, ProblemError
+from rbdo.errors import Diagnostic, NotConverged, ProblemError
 from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.probability.beta import beta_from_pf
@@ -55,6 +55,14 @@ def sample_distributions(
 ) -> ReliabilityResult:
     """Runs FORM if the sampler needs it, and then samples. Without a sampler, it takes the one that suits."""
     sampler = sampler_for(evaluator.problem, target, sampler)
+    try:
+        return sample_outcomes(before_sampling(evaluator, target, x, search, sampler), sampler, options)
+    except NotConverged as error:
+        was_cut_short = evaluator.effort.form_runs_per_variable < math.inf
+        if not (was_cut_short and error.result.method == AdaptiveSampling.name and options.max_runs is None):
+            raise
+    # The adapted density has not done either, so FORM gets all the runs that it needs. The cache has its first ones.
+    evaluator.effort = replace(evaluator.effort, form_runs_per_variable=math.inf)
     return sample_outcomes(before_sampling(evaluator, target, x, search, sampler), sampler, options)
 
 

@@ -76,7 +76,8 @@ def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: S
         has_runs_left = options.after(spent).max_runs != 0
         return most_runs is not None and has_runs_left and bool(result.failure_reason) and not result.broken_assumption
 
-    most_runs = _most_runs_around_design_points(event, options)
+    has_a_band = any(point.band for point in found.points)
+    most_runs = None if has_a_band else _most_runs_around_design_points(event, options)
     lines = None if found.has_corners else attempt(LineSampling(max_runs=most_runs), is_last=False)
     if lines is not None and is_settled(lines):
         return lines
