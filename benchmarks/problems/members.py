@@ -129,10 +129,11 @@ def draw(seed):
     best = optimize.minimize(
         lambda z: math.log(member.cost(design_at(z))),
         start,
-        method="SLSQP",
+        method="COBYQA",
         bounds=np.transpose(bounds),
         constraints={"type": "ineq", "fun": lambda z: stats.norm.isf(pfs(design_at(z)).clip(1e-99, 0.99)) - targets},
     )
+    assert best.success, best.message
     problem = rbdo.Problem(
         [
             *(rbdo.DesignVariable(name, *values) for name, values in member.sizes.items()),
