@@ -120,3 +120,21 @@ def test_steps_and_kinks_are_no_bands():
     problem = lock_in(lambda u: np.ceil(40 * np.maximum(np.exp(0.15 * u), 0.6 + 0.4 * u)) / 40, size=2.5)
     with may_warn("no-gradient", "corner", "noisy-model"):
         assert "thin-band" not in rbdo.form(problem).warning_codes
+
+
+@pytest.mark.parametrize("is_parallel", [False, True])
+@may_warn("thin-band")
+def test_a_band_counts_in_a_system(is_parallel):
+    one = lock_in(bell())
+    problem = rbdo.Problem(
+        [*one.variables, rbdo.Normal("Z", 0, 1)],
+        [
+            rbdo.LimitState("a", lambda v: 1 - v["usage"]),
+            rbdo.LimitState("b", lambda v: (1 if is_parallel else 3) - v["Z"]),
+        ],
+        model=one.model,
+        system=rbdo.System([["a", "b"]] if is_parallel else [["a"], ["b"]], target_pf=1e-3),
+    )
+    expected = truth(bell()) * stats.norm.sf(1) if is_parallel else truth(bell()) + stats.norm.sf(3)
+    result = rbdo.sample(problem, cov=0.1)
+    assert result.pf == pytest.approx(expected, rel=3.5 * result.cov)

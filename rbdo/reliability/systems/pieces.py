@@ -11,6 +11,7 @@ import numpy as np
 from rbdo.arrays import Array, length
 from rbdo.errors import Diagnostic, listing
 from rbdo.probability.beta import beta_from_pf, normal_density, pf_from_beta
+from rbdo.reliability.form.boundary import piece as piece_beyond
 from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.exploration import FURTHER
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent, nearest_beyond, perturbation_direction
@@ -172,13 +173,32 @@ def _pieces(event: SystemEvent, cut: Mapping[str, DesignPoints]) -> list[Piece]:
         ]
     functions = [event.members[name] for name in cut]
     scales = [event.scales[name] for name in cut]
-    pieces: list[Piece] = []
-    for start in _starts(list(cut.values()), event.effort.tries_more_cut_set_starts):
+    pieces = list(_pieces_in_bands(cut))
+    smooth = [replace(found, points=tuple(e for e in found.points if e.band is None)) for found in cut.values()]
+    if not all(found.points for found in smooth):
+        return pieces
+    for start in _starts(smooth, event.effort.tries_more_cut_set_starts):
         u = joint_design_point(functions, scales, start)
         # Points within a tenth of their distance, by judgement, are one.
         if u is not None and all(length(u - known.point.u) > 0.1 * max(length(u), 0.1) for known in pieces):
             pieces.append(_corner(event, cut, u))
     return pieces
+
+
+def _pieces_in_bands(cut: Mapping[str, DesignPoints]) -> Iterator[Piece]:
+    """A search for the joint design point would leave a thin band. So the members' own planes bound these pieces."""
+    for points in islice(product(*map(_modes, cut.values())), _MOST_COMBINATIONS):
+        bands = {name: each.band for name, each in zip(cut, points, strict=True) if each.band is not None}
+        faces = [plane for each in points for plane in each.planes]
+        if not bands or not length(nearest_beyond(faces)[0]) < FARTHEST:
+            continue
+        name, band = next(iter(bands.items()))
+        joint = piece_beyond(faces, 1.0)
+        along = joint.u - (joint.u @ band.normal) * band.normal
+        if length(along) > _TOUCHING:
+            band = replace(band, alpha=along / length(along), beta=length(along))
+        joint = replace(joint, band=band)
+        yield Piece(joint, {name: joint})
 
 
 def _modes(found: DesignPoints) -> Sequence[DesignPoint]:
