@@ -147,14 +147,19 @@ class Slips:
         self._has_measured_share = True
         assert self._design is not None
         chain = self._chain
-        points = np.random.default_rng(0).standard_normal((_ORDINARY_POINTS, chain.dimension))
-        requests = [Request(model, tuple(chain.row(self._design, u).tolist())) for u in points]
-        runs = self._scheduler.run_as_it_is(requests)
-        failed = {request: run.failure for request, run in zip(requests, runs, strict=True) if run.failure}
-        share = len(failed) / len(runs)
+        random = np.random.default_rng(0)
+        failed: dict[Request, Failure] = {}
+        for count in (_ORDINARY_POINTS, 2 * _ORDINARY_POINTS):  # the second half settles a share near the limit
+            points = random.standard_normal((_ORDINARY_POINTS, chain.dimension))
+            requests = [Request(model, tuple(chain.row(self._design, u).tolist())) for u in points]
+            runs = self._scheduler.run_as_it_is(requests)
+            failed |= {request: run.failure for request, run in zip(requests, runs, strict=True) if run.failure}
+            share = len(failed) / count
+            if len(failed) >= _FEWEST_TO_STOP or share < _MOST_SHARE:
+                break
         # A weak design collapses at many ordinary points too, but in a solid region.
-        if len(failed) >= _FEWEST_TO_STOP and sum(map(self._is_thin, list(failed)[:4])) >= 2:
-            raise _too_many(f"{len(failed)} of {len(runs)} ordinary points", share, list(failed.values())[-1])
+        if share > _MOST_SHARE and sum(map(self._is_thin, list(failed)[:4])) >= 2:
+            raise _too_many(f"{len(failed)} of {count} ordinary points", share, list(failed.values())[-1])
 
 
 def _may_have_slipped(request: Request, run: Run) -> bool:

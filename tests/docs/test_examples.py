@@ -24,7 +24,7 @@ def test_an_example_runs_by_the_command_in_its_docstring(path, tmp_path, monkeyp
     assert (status, "budget of 6 runs" in capsys.readouterr().err) == (int(is_slow), is_slow)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_steel_example_meets_both_targets_by_another_sampler():
     problem = runpy.run_path(str(ROOT / "examples/steel_frame.py"))["problem"]
     design = rbdo.optimize(problem).design

@@ -86,4 +86,4 @@ def test_so_do_thin_sheets_of_them_among_ordinary_points():
 
     with raises("many-slips", "%") as caught:
         rbdo.sample(through_a_model(standard_problem(g, 4)))
-    assert caught.value.result.runs.total <= 200
+    assert caught.value.result.runs.total <= 260  # its share takes 140 points to settle

@@ -31,7 +31,7 @@ problem = rbdo.Problem([rbdo.Normal("S", 10, 2)], [state], model=Shift(0.0))
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_changed_model_is_noticed_even_where_no_stored_run_would_show_it(workers, tmp_path, monkeypatch):
     files = {

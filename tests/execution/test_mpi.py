@@ -46,7 +46,7 @@ def test_three_ranks_and_a_serial_run_give_the_same_frame(tmp_path):
     assert (tmp_path / "ranks/result.json").read_text() == (tmp_path / "serial/result.json").read_text()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_script_under_mpiexec_prints_once_and_all_ranks_work(tmp_path):
     ending = """
 result = rbdo.optimize(make())

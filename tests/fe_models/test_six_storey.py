@@ -91,12 +91,12 @@ def test_the_nonlinear_frame_without_ddm_ends_where_it_does_with(optimum):
     assert result.limit_states["drift"].importance == pytest.approx(exact.importance, abs=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_nonlinear_frame_by_dsa_s():
     assert rbdo.optimize(six_storey.nonlinear(), "dsa-s", "form").cost <= PINNED_COST
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("method", "cov"), [("importance", 0.1), ("line", 0.03)])
 def test_a_separate_sample_confirms_the_nonlinear_optimum(optimum, method, cov):
     check = rbdo.sample(six_storey.nonlinear(), method, cov=cov, seed=11, design=optimum.design)
@@ -169,7 +169,7 @@ def test_the_order_of_the_loads_hardly_changes_the_nonlinear_frames_index(optimu
     assert found.beta == pytest.approx(optimum.limit_states["drift"].form_beta, abs=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_series_system_of_storey_drifts_meets_its_target_by_another_sampler():
     def drift(storey, height):
         return lambda v: 0.025 - (v[f"displacement{storey}"] - v.get(f"displacement{storey - 1}", 0.0)) / height

@@ -223,7 +223,7 @@ def test_the_step_suits_a_loose_convergence_test():
     assert found == pytest.approx(exact, abs=0.01 * max(map(abs, exact.values())))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_script_that_reads_its_recorder_is_optimized_on_two_workers(tmp_path, monkeypatch):
     def script(v):
         node = cantilever(NOMINAL | dict(v))

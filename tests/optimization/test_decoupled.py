@@ -106,7 +106,7 @@ def beam(metre, kilonewton, money):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @given(metre=st.sampled_from([1e-3, 1, 1e3]), kilonewton=st.sampled_from([1e-3, 1, 1e3]), money=st.floats(1e-9, 1e9))
 def test_units_do_not_matter(metre, kilonewton, money):
     r, s = math.log1p(0.01), math.log1p(0.04)
@@ -116,7 +116,7 @@ def test_units_do_not_matter(metre, kilonewton, money):
     assert 2 * result.design["b"] - result.design["h"] >= -1e-8 * metre
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @given(
     start=st.just(0.0) | st.floats(1e-15, 1e4),
     bounds=st.sampled_from([(0, 1e4), (-1e4, 1e4), (-math.inf, math.inf), (0, math.inf)]),
@@ -159,7 +159,7 @@ def curved_pf(capacity, curvature):
     return integrate.quad(density, -10, 10)[0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("reliability", ["line", "importance"])
 @pytest.mark.parametrize("curvature", [-0.15, 0.6])
 def test_t_corrects_form_until_the_true_probability_meets_the_target(reliability, curvature):
@@ -395,7 +395,7 @@ def test_a_weak_start_that_collapses_just_past_its_limit():
     assert rbdo.optimize(through_a_model(problem), reliability="form").design["d"] == pytest.approx(16, rel=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_large_correction_casts_doubt_on_the_cost():
     # FORM sees no price for e, although each unit of it bends the surface towards the origin.
     problem = capacity_problem(lambda v: margin(v) - 0.06 * v["e"] * sum(v[f"W{i}"] ** 2 for i in range(6)))

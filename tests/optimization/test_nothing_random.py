@@ -70,7 +70,7 @@ def test_an_indeterminate_truss_is_sized_from_a_catalogue(start):
     assert result.runs.total < 500
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_same_truss_with_any_areas():
     names = [f"bar{i}" for i in range(10)]
     result = rbdo.optimize(truss([rbdo.DesignVariable(name, 10, 0.1, 40) for name in names], names))

@@ -86,7 +86,7 @@ def test_a_member_that_is_far_safer_than_the_system_does_not_loosen_it():
     assert rbdo.optimize(replace(problem, limit_states=states)).system.beta == pytest.approx(3, abs=2e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @may_warn("maybe-not-cheapest")
 @pytest.mark.parametrize("with_model", [False, True])
 @pytest.mark.parametrize("upper", [3.0, 9.0])

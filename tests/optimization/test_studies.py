@@ -72,7 +72,7 @@ def test_a_curve_keeps_the_points_below_a_target_that_is_out_of_reach():
     assert raised.value.result.costs == pytest.approx((16, 18))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("reliability", [None, "form"])
 def test_five_points_of_the_linear_frame_cost_less_than_five_optimizations(reliability):
     problem = six_storey.linear()

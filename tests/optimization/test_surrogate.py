@@ -40,11 +40,12 @@ def two_bars(system=None, first=None, prices=(1.0, 2.0), **targets):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["column", *(pytest.param(each, marks=slow) for each in ("bracket", "two variables"))])
 @may_warn("beta-is-bound")
 def test_published_problems(name):
     assert_optimal(name, result := optimized(PUBLISHED[name].problem))
-    assert result.runs.total <= 250 + 80  # with the scan for thin bands
+    assert result.runs.total <= 250 + 100  # with the scan for thin bands
     assert result.history[0].design == {each.name: each.start for each in PUBLISHED[name].problem.design_variables}
     assert "Optimal design by SURROGATE, verified by sampling" in str(result)
 
@@ -63,6 +64,7 @@ def test_the_default_keeps_a_smooth_problem():
     assert optimized(PUBLISHED["column"].problem, "dsa-mooa").method == "dsa-mooa"
 
 
+@pytest.mark.long
 @slow
 def test_a_parallel_system_with_an_ordinary_target():
     result = optimized(two_bars(rbdo.System([["a", "b"]], target_pf=1e-4), prices=(1.0, 1.2)))
@@ -79,6 +81,7 @@ def test_a_series_system_shares_its_risk():
     assert result.system.pf == pytest.approx(sf(result.design["a"]) + sf(result.design["b"]), rel=0.15)
 
 
+@pytest.mark.long
 @slow
 def test_failure_costs_make_the_optimum_safer_than_its_target():
     result = optimized(two_bars(target_beta=2.0, failure_cost=1e3))
@@ -86,6 +89,7 @@ def test_failure_costs_make_the_optimum_safer_than_its_target():
     assert list(result.design.values()) == pytest.approx(exact, abs=0.08)
 
 
+@pytest.mark.long
 @slow
 @may_warn("method-changed")
 def test_a_load_case_that_only_the_probes_show_holds_the_design():
@@ -99,6 +103,7 @@ def test_a_load_case_that_only_the_probes_show_holds_the_design():
     assert sf(size) + sf((size + 5.5) / 3) == pytest.approx(sf(3), rel=0.15)
 
 
+@pytest.mark.long
 @slow
 def test_allowed_values_are_the_cheapest_that_meet_the_target():
     sizes = [2.0, 2.9, 3.2, 3.45, 4.5]
@@ -150,6 +155,7 @@ def test_the_decoupled_method_can_sample_by_the_surrogate():
     assert_optimal("column", result)
 
 
+@pytest.mark.long
 @slow
 def test_workers_and_a_resumed_journal_give_the_same_design(tmp_path):
     problem, journal = PUBLISHED["column"].problem, tmp_path / "journal"

@@ -28,7 +28,7 @@ def test_the_default_gives_the_recomputed_value(case):
     assert standard_point(case, result.design_point) == pytest.approx(case["u"], abs=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("case", [case for case in INVERSE if case["theta"] is None], ids=by_id)
 @pytest.mark.parametrize("method", [None, *PUBLISHED_METHODS])
 def test_where_no_value_exists_none_is_given(case, method):
@@ -55,7 +55,7 @@ def test_bfgs_saves_iterations_on_a_curved_surface():
     assert bfgs <= 21 < plain
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @given(
     unit=st.sampled_from([1e-6, 1.0, 1e9]),
     start=st.sampled_from([0.01, 1.0, 50.0]),
@@ -77,7 +77,7 @@ def test_a_target_beyond_the_bounds():
         rbdo.inverse_form(capacity_problem(start=5, upper=14), "d")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_index_that_jumps_over_the_target():
     with raises("no-solution", "'d'"):
         rbdo.inverse_form(capacity_problem(lambda v: margin(v) + 4 * (v["d"] > 15)), "d")

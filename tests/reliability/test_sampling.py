@@ -28,7 +28,7 @@ def test_sampling_reaches_its_cov_and_the_exact_probability(method, curvature):
     assert result.beta == pytest.approx(stats.norm.isf(result.pf))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("method", METHODS)
 def test_the_stated_cov_is_the_scatter_over_seeds(method):
     results = [rbdo.sample(parabola(0.2), method, cov=0.05, seed=seed) for seed in range(60)]

@@ -25,7 +25,7 @@ def test_published_problems_take_at_most_about_two_hundred_runs(name):
     problem, truth = PROBLEMS[name]
     assert_right(result := sampled(problem), truth)
     assert result.method == "surrogate"
-    assert result.runs.total <= 130 + 80  # with the scan for thin bands
+    assert result.runs.total <= 130 + 100  # with the scan for thin bands
 
 
 @settings(max_examples=4, deadline=None, derandomize=True)

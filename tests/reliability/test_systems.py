@@ -40,7 +40,7 @@ def test_the_sensitivities_of_a_systems_index(cut_sets):
     assert sum(result.importance.values()) == pytest.approx(1)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("method", [None, "line", "importance", "subset", "monte-carlo"])
 @pytest.mark.parametrize(
     ("cut_sets", "betas"),

@@ -48,9 +48,9 @@ class BandSearch:
                 self._add(band)
 
     def add_wide_bands(self) -> None:
-        """Adds those in which the probes have not led to a design point either."""
+        """Adds those in which neither the probes nor a search lead to a design point."""
         for band in self._bands:
-            if band.width > _THIN and not any(band.holds(each.u) for each in self._exploration.points):
+            if band.width > _THIN:
                 self._add(band)
 
     def warnings(self) -> Iterator[Diagnostic]:
@@ -80,15 +80,26 @@ class BandSearch:
     def _is_known(self, u: Array) -> bool:
         return any(each.holds(u) for each in self._bands)
 
+    def _points_in(self, band: Band) -> list[DesignPoint]:
+        return [each for each in self._exploration.points if each.band is None and band.holds(each.u)]
+
     def _add(self, band: Band) -> None:
         """A search that has ended in the band has taken it for a mode whose far side fails. The band replaces that."""
         exploration = self._exploration
-        inside = [each for each in exploration.points if each.band is None and band.holds(each.u)]
-        others = [each for each in exploration.points if all(each is not known for known in inside)]
+        others = [each for each in exploration.points if each.band is not None or not band.holds(each.u)]
         is_covered = any(each.depth(band.design_point) > -_COVERED for each in others)
         if is_covered or not max(band.beta, band.index) < exploration.reach:
+            return
+        if band.curvature > 0 and not self._points_in(band):
+            exploration.search_from(band.nearest_point)
+        inside = self._points_in(band)
+        if inside and band.width > _THIN:
             return
         point = as_design_point(band, self._at_origin)
         if inside:  # that search has placed the nearest point better than the planes do
             point = replace(point, u=inside[0].u, gradient=inside[0].gradient)
+        elif band.curvature > 0 and band.nearest_point.any():
+            nearest = band.nearest_point
+            point = replace(point, u=nearest, gradient=-nearest * point.gradient_norm / length(nearest))
+        others = [each for each in exploration.points if all(each is not known for known in inside)]
         exploration.points = sorted([point, *others], key=lambda each: each.beta)

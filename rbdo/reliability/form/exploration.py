@@ -131,7 +131,7 @@ class Exploration:
             return False
         nearest, *farther = smooth
         is_known = any(nearest is each for each in self.points)
-        if not (is_known or self._search_from(nearest.u)):
+        if not (is_known or self.search_from(nearest.u)):
             return False
         for point in farther:
             self.add(Search(point))
@@ -319,7 +319,7 @@ class Exploration:
         if not is_alike or (is_real and is_nearer):
             # The edge may lie far out in variables that this mode does not read.
             starts = (within, within + 1.5 * face.alpha, edge * (face.gradient != 0))
-            if self._search_from(next(filter(g.fails, starts), edge)):
+            if self.search_from(next(filter(g.fails, starts), edge)):
                 return
         if is_real and not is_nearer:
             self.planes.append(replace(face, u=face.beta * face.alpha))
@@ -332,7 +332,7 @@ class Exploration:
         point, is_smooth = locate(self._g, failing, reach)
         if point.beta >= reach:
             self._fences.append(point)
-        elif is_smooth and self._search_from(point.u):
+        elif is_smooth and self.search_from(point.u):
             return
         elif is_smooth and not self.points and isinstance(self._search, UpdateRule):
             return  # the search that the user chose has failed on a smooth surface, which rough planes must not hide
@@ -360,11 +360,12 @@ class Exploration:
             return
         for distance in sorted({max(earlier.beta, self.least_index) + 0.3, self.least_index + _WORTH_LOCATING}):
             if self._is_unexplained_failure(probe := distance * earlier.alpha):
-                if not self._search_from(probe):
+                if not self.search_from(probe):
                     self.follow(probe)
                 return
 
-    def _search_from(self, start: Array) -> bool:
+    def search_from(self, start: Array) -> bool:
+        """Says whether a search from here has ended at a new design point."""
         search = self._search.search(self._g, start)
         # A difference across a jump looks like a steep surface, with nothing behind it.
         if search.trouble or not self._g.fails(search.point.u + 0.02 * search.point.alpha):
@@ -384,7 +385,7 @@ class Exploration:
             sides = [np.cos(angles) * point.u + side * np.sin(angles) * point.beta * direction for side in (1, -1)]
             for probes, values in zip(sides, np.split(g.values(np.vstack(sides)), 2), strict=True):
                 if (values < -depth).any():
-                    self._search_from(probes[np.nanargmin(values)])
+                    self.search_from(probes[np.nanargmin(values)])
                 if values[0] < -depth and self.points[0].beta < point.beta:
                     self._saddles.append(point)
                     self.points = [known for known in self.points if known is not point]

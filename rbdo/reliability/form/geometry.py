@@ -63,6 +63,14 @@ class Band:
         return np.asarray(self.centre * self.normal + max(self.beta, 0.0) * self.alpha)
 
     @property
+    def nearest_point(self) -> Array:
+        """The failure that is nearest to the medians, which lies towards their side of the band."""
+        offsets = self.width * _ACROSS
+        along = np.maximum(self.beta + self.curvature * offsets**2, 0.0)
+        nearest = int(np.argmin(np.hypot(self.centre + offsets, along)))
+        return np.asarray((self.centre + offsets[nearest]) * self.normal + along[nearest] * self.alpha)
+
+    @property
     def probability(self) -> float:
         """That of being in the band."""
         return pf_from_beta(abs(self.centre) - self.width / 2) - pf_from_beta(abs(self.centre) + self.width / 2)

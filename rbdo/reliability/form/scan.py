@@ -38,7 +38,8 @@ class Lead:
 def scan_lines(alpha: Array, beta: float, probes: int) -> list[Array]:
     """Gives the points of each line.
 
-    One line goes to the design point, from half as far on the safe side. On the others, every variable goes from one tail to the other at once.
+    One line goes to the design point, from half as far on the safe side. On the others, every variable goes
+    from one tail to the other at once.
     """
     beta = min(beta, _FARTHEST)
     count = math.ceil(_WIDEST_SPACING / scan_spacing(probes) - 1e-9)

@@ -102,8 +102,8 @@ def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions
         crossed = crossings(context, lines, roulette_draws)
         found = crossed.found
         survival = crossed.survival_probabilities
-        # Where there is an approximation, the runs that it has foreseen stand for these checks.
-        is_checked = is_first_batch and not (is_rough or has_approximation)
+        # For a rough figure, the runs that the approximation has foreseen stand for these checks.
+        is_checked = is_first_batch and not is_rough and not (has_approximation and context.options.is_rough)
         if np.mean((found == np.inf) / survival) > _MOST_WITHOUT_ROOT:
             context.broken_assumption = context.broken_assumption or "many lines never reach the failure region"
         elif is_checked and not cross_once(context, lines, found):

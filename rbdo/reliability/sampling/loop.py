@@ -214,7 +214,7 @@ def _is_enough(tally: Tally, context: SamplingContext, stops_if_unfit: bool) -> 
     cov = context.options.cov
     is_early = tally.count < SAMPLES_TO_OUTWEIGH
     is_dominated = context.effort.outweighs_dominant_samples and tally.largest_share > _DOMINANT
-    if is_negligible(tally.pf, tally.cov, context.options):
+    if is_negligible(tally, context.options):
         return True
     if tally.cov <= cov and not (is_dominated and is_early):
         return True
@@ -234,7 +234,7 @@ def _about_failed_runs(label: str, context: SamplingContext, pf: float, if_safe:
 
 
 def _shortfall(label: str, tally: Tally, context: SamplingContext, reason: str) -> Diagnostic | None:
-    if tally.cov <= context.options.cov or is_negligible(tally.pf, tally.cov, context.options):
+    if tally.cov <= context.options.cov or is_negligible(tally, context.options):
         return None
     reached = (
         f"reached a c.o.v. of {tally.cov:.2%}, not"

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Protocol, TypeVar
 
 from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.tally import Tally
 
 DECIDES = 0.5  # with more than this to spare in beta, a closer look changes no decision
 _AMPLE = 0.25  # a first-order probability below this share of its target is sampled roughly
@@ -30,6 +31,7 @@ def until_clear(sample: Callable[[SamplingOptions], T], options: SamplingOptions
     return sample(options)
 
 
-def is_negligible(pf: float, cov: float, options: SamplingOptions) -> bool:
-    """Says whether the estimate would still be negligible if it were five standard errors too low, in its logarithm."""
-    return cov < 0.5 and pf * math.exp(5 * cov) < options.negligible / 10
+def is_negligible(tally: Tally, options: SamplingOptions) -> bool:
+    """Says whether an estimate that is slow to settle is negligible, even if it is five standard errors too low."""
+    is_slow = tally.count >= 4 * tally.fewest
+    return is_slow and tally.cov < 0.5 and tally.pf * math.exp(5 * tally.cov) < options.negligible / 10

@@ -83,7 +83,7 @@ def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: S
         return lines
     # Importance sampling rests on the same design points, and is slower than lines.
     is_of_no_use = lines is not None and (lines.missed_failure or is_too_slow(lines))
-    if _surrogate_pays(event, found, options):
+    if not is_of_no_use and _surrogate_pays(event, found, options):
         with one_thread():
             learned = run_sampler(SurrogateSampling(), event, found, options.after(spent))
         if learned.failure_reason is None:

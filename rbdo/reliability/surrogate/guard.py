@@ -35,7 +35,6 @@ class Guard:
     def __init__(self, event: SurrogateEvent, x: Array, beta: float = math.inf) -> None:
         self._event = event
         self._x = x
-        self._beta = beta
         self._news = list[Array]()
         self._predicted = g = ObservedFunction(event.predicted(x))
         self._real = ObservedFunction(event.real(x))
@@ -75,18 +74,25 @@ class Guard:
     def thin_band(self) -> Diagnostic | None:
         """Scans the real model, and says so if it fails in a thin band. A smooth process cannot learn one."""
         known = self._exploration.points
-        beta = min(known[0].beta, self._beta)
+        beta = self._exploration.least_index
         at_origin = self._real.value(np.zeros(self._real.dimension))
         real = Exploration(self._real, AutomaticSearch(), beta)
         real.points = [replace(each, gradient=-each.alpha * abs(at_origin) / max(beta, 1.0)) for each in known]
         with self._real.probing():
-            BandSearch(self._real, real).scan(self._lines(known[0].alpha, beta), scan_spacing(self._real.effort.probes))
+            BandSearch(self._real, real).scan(self._lines, scan_spacing(self._real.effort.probes))
         if all(each.band is None for each in real.points):
             return None
         return Diagnostic("thin-band", f"The {self._real.label} fails in a thin band, which a surrogate cannot learn.")
 
-    def _lines(self, alpha: Array, beta: float) -> list[Array]:
-        """Gives those of the scan, which all targets share."""
+    @property
+    def runs_of_the_scan(self) -> int:
+        return sum(map(len, self._lines)) * self._real.runs_per_point
+
+    @property
+    def _lines(self) -> list[Array]:
+        """Those of the scan, which all targets share."""
+        alpha = self._exploration.points[0].alpha
+        beta = self._exploration.least_index
         surrogate = self._event.surrogate
         surveys = surrogate.evaluator.surveys(surrogate.states[0], self._x)
         if not any(each.reaches(beta) for each in surveys):

@@ -83,6 +83,7 @@ class SurrogateSampling(Sampler):
         if not context.restarts:
             points = first_points(min(max(2 * context.dimension, 8), most + 1), context.dimension, 4.0, random)
             event.surrogate.run([x] * len(points), points)
+        context.runs = evaluator.runs.total - before
         try:
             return prepared(event, x, context, most - sum(np.array_equal(x, each) for each, _ in evaluator.visited()))
         finally:
@@ -95,6 +96,7 @@ def prepared(
     """Learns, and probes for other modes unless the design points are `known`, until the probes bring no news."""
     evaluator = event.surrogate.evaluator
     options = context.options
+    last_run = evaluator.runs.total + context.max_runs - context.runs
     last = len(evaluator.visited()) + most_runs
     for _ in range(_MOST_ROUNDS):
         candidates = learn(event, x, tolerable(options.cov), last - len(evaluator.visited()), options.batch)
@@ -105,6 +107,8 @@ def prepared(
         guard = Guard(event, x)
         is_complete = not guard.finds_new_modes()
         context.own_points = guard.design_points
+        if is_complete and evaluator.runs.total + guard.runs_of_the_scan > last_run:
+            raise GiveUp
         if is_complete and (band := guard.thin_band()) is not None:
             raise GiveUp(band)
         if is_complete:
