@@ -169,9 +169,15 @@ def most_reliable(case, **options):
 
 @pytest.mark.slow
 @may_warn("cov-not-reached", "beta-capped", "method-changed")
-@pytest.mark.parametrize("study", [optimize, cost_curve, most_reliable])
 @pytest.mark.parametrize("target", TARGETS)
-@pytest.mark.parametrize("uncertainty", UNCERTAINTIES)
+@pytest.mark.parametrize(
+    ("uncertainty", "study"),
+    [
+        pytest.param(each, study, marks=[pytest.mark.long] * (each == "discrete" and study is not optimize))
+        for each in UNCERTAINTIES
+        for study in (optimize, cost_curve, most_reliable)
+    ],
+)
 @pytest.mark.parametrize("variable", VARIABLES)
 def test_everything_combines(variable, uncertainty, target, study):
     study(Case(variable, uncertainty, target), cov=0.05, effort="frugal")

@@ -51,7 +51,14 @@ def test_published_problems(name):
 
 
 @slow
-@pytest.mark.parametrize("name", ["noise of 1e-4", "steps", "von Mises", "largest drift, noisy"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "noise of 1e-4",
+        "von Mises",
+        *(pytest.param(each, marks=pytest.mark.long) for each in ("steps", "largest drift, noisy")),
+    ],
+)
 @may_warn("noisy-model")
 def test_the_default_hands_over_and_says_so(name):
     with warns("method-changed"):
