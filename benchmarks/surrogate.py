@@ -21,7 +21,7 @@ from benchmarks.command import chosen_parts, row
 from benchmarks.problems.design import PUBLISHED, ROUGH, shortfalls
 from benchmarks.problems.rprepo import PROBLEMS
 
-COV, SEEDS = 0.05, range(10)
+COV, SEEDS = 0.05, range(3)
 SMALL = [name for name, (problem, _) in PROBLEMS.items() if len(problem.random_variables) <= 10]
 DOZEN = SMALL[:12]
 

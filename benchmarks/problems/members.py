@@ -126,14 +126,22 @@ def draw(seed):
 
     targets = np.array([target for _, target in member.usages.values()])
     start, *bounds = np.log(list(member.sizes.values())).T
-    best = optimize.minimize(
-        lambda z: math.log(member.cost(design_at(z))),
-        start,
-        method="COBYQA",
-        bounds=np.transpose(bounds),
-        constraints={"type": "ineq", "fun": lambda z: stats.norm.isf(pfs(design_at(z)).clip(1e-99, 0.99)) - targets},
-    )
-    assert best.success, best.message
+
+    def margins(z):
+        return stats.norm.isf(pfs(design_at(z)).clip(1e-99, 0.99)) - targets
+
+    # Either solver alone sometimes stops short.
+    solutions = [
+        optimize.minimize(
+            lambda z: math.log(member.cost(design_at(z))),
+            start,
+            method=method,
+            bounds=np.transpose(bounds),
+            constraints={"type": "ineq", "fun": margins},
+        )
+        for method in ("SLSQP", "COBYQA")
+    ]
+    best = min((each for each in solutions if margins(each.x).min() > -1e-3), key=lambda each: each.fun)
     problem = rbdo.Problem(
         [
             *(rbdo.DesignVariable(name, *values) for name, values in member.sizes.items()),

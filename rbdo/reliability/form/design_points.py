@@ -34,7 +34,7 @@ class DesignPoints:
     doubts: tuple[Diagnostic, ...] = ()
     several: tuple[Diagnostic, ...] = ()  # a warning that `beta` leaves out some of the points
     planes: tuple[DesignPoint, ...] = ()  # further tangent planes, where a mode bends towards the origin
-    # The function on approximated responses, if that has foreseen every run near it. Its values take no run.
+    # The function on approximated responses, if that has foreseen every run so far. Its values take no run.
     approximation: FailureEvent | None = None
     # Given a point that fails, it looks for that mode. It gives all that is then known, or None if nothing is new.
     learn: Callable[[Array], "DesignPoints | None"] = field(default=lambda _: None, compare=False)
@@ -148,7 +148,7 @@ def _found_by(inspection: Inspection, g: ObservedFunction, *, may_learn: bool) -
         doubts=(*inspection.warnings(), *_at_a_corner(g, points[0]), *_bands(g, points)),
         several=tuple(_several(g, points)),
         planes=tuple(exploration.planes),
-        approximation=inspection.approximation_for_samples() if may_learn else None,
+        approximation=inspection.approximation() if may_learn else None,
         learn=learn,
     )
 

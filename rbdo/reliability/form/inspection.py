@@ -7,7 +7,6 @@
 The limit states of one load case share the runs of both.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -27,8 +26,6 @@ from rbdo.reliability.form.geometry import DesignPoint, perturbation_direction
 from rbdo.reliability.form.observed import ObservedFunction
 from rbdo.reliability.form.scan import scan_lines
 from rbdo.reliability.form.searches.base import DesignPointSearch
-
-_SAMPLED = 1.0  # most samples lie within this of their usual distances along alpha and across it
 
 
 class Inspection:
@@ -50,7 +47,7 @@ class Inspection:
         with g.probing():
             survey = self._survey()
             self._bands.scan(survey.lines, scan_spacing(self._probes), earlier)
-            if self._approximation() is not None:
+            if self.approximation() is not None:
                 together([partial(g.value, probe) for probe in survey.probes])
             if not self._explores_approximation(earlier):
                 exploration.run(earlier, has_other_start=has_other_start)
@@ -69,13 +66,8 @@ class Inspection:
         yield from self.exploration.warnings()
         yield from self._bands.warnings()
 
-    def approximation_for_samples(self) -> ApproximatedFunction | None:
-        """It need not hold in the corners of the tails, where no sample goes."""
-        beta = max(self.exploration.points[0].beta, 0.0)
-        return self._approximation(math.hypot(beta + _SAMPLED, math.sqrt(self._g.dimension) + _SAMPLED))
-
-    def _approximation(self, radius: float = math.inf) -> ApproximatedFunction | None:
-        """Gives the function on linear responses, if that foresees all its runs within this distance of the medians."""
+    def approximation(self) -> ApproximatedFunction | None:
+        """Gives the function on responses that are linear in the variables, if that foresees all its runs so far."""
         g = self._g
         points = self.exploration.points
         if g.source is None or g.sign < 0 or not g.differentiated or any(each.faces for each in points):
@@ -88,9 +80,8 @@ class Inspection:
             return None
         function = ApproximatedFunction(approximation, g)
         seen, values = map(np.array, zip(*g.seen.values(), strict=True))
-        is_near = np.linalg.norm(seen, axis=1) <= radius
         with suppress(ProblemError):  # a limit state may be undefined for responses that no run has had
-            return function if function.explains(seen[is_near], values[is_near], points[0].gradient_norm) else None
+            return function if function.explains(seen, values, points[0].gradient_norm) else None
         return None
 
     def _survey(self) -> Survey:
@@ -110,7 +101,7 @@ class Inspection:
 
     def _explores_approximation(self, earlier: Sequence[DesignPoint]) -> bool:
         """Says whether that will do. Since it takes no run, it also finds the modes that decide nothing."""
-        if (approximation := self._approximation()) is None:
+        if (approximation := self.approximation()) is None:
             return False
         free = Exploration(ObservedFunction(approximation), self._search)
         free.points = list(self.exploration.points)
