@@ -40,14 +40,14 @@ class BandMode:
     @cached_property
     def alpha(self) -> Array:
         point = self.band.design_point
-        return np.asarray(point / length(point)) if point.any() else self.band.alpha
+        return np.asarray(point / length(point) if point.any() else self.band.alpha)
 
     def beta(self, x: Array, *, is_optimistic: bool = False) -> float:
         return self._index(self._move_to(x))
 
     def slopes(self, x: Array, *, is_optimistic: bool = False) -> Array:
         move = self._move_to(x)
-        return np.array([self._index(move + each) - self._index(move) for each in 1e-5 * np.eye(len(x))]) / 1e-5
+        return np.array([(self._index(move + each) - self._index(move)) / 1e-5 for each in 1e-5 * np.eye(len(x))])
 
     def is_like(self, point: DesignPoint) -> bool:
         return point.band is not None and self.band.holds(point.band.design_point)

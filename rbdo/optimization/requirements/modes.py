@@ -47,7 +47,7 @@ class Mode:
         earlier: "Mode | None" = None,
     ) -> "Mode | None":
         """Expands the responses at this point, unless a run there confirms an expansion `within` this distance."""
-        before = earlier and earlier.approximation
+        before = None if earlier is None else earlier.approximation
         if within and (shared := evaluator.approximation(state, x, u, within, before)) is not None:
             mode = cls.of(shared.corrected(x, u))
             if mode is not None and abs(mode.approximation.value(x) - shared.value(x)) < _TRUSTED * mode.norm:
