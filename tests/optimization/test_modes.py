@@ -55,7 +55,8 @@ def test_a_limit_state_that_is_far_from_its_target_is_sampled_only_roughly():
     )
     result = rbdo.optimize(problem, workers=1)
     assert result.design["d"] == pytest.approx(16, abs=0.02)
-    assert result.runs.total < 450
+    assert result.limit_states["remote"].cov > 0.02
+    assert result.runs.total < 400 + 2 * 85  # with a scan for each limit state
 
 
 def test_a_limit_state_with_the_wrong_sign_is_pointed_out():
