@@ -83,23 +83,29 @@ class BandSearch:
     def _points_in(self, band: Band) -> list[DesignPoint]:
         return [each for each in self._exploration.points if each.band is None and band.holds(each.u)]
 
+    def _points_outside(self, band: Band) -> list[DesignPoint]:
+        return [each for each in self._exploration.points if each.band is not None or not band.holds(each.u)]
+
+    def _matters(self, band: Band) -> bool:
+        is_covered = any(each.depth(band.design_point) > -_COVERED for each in self._points_outside(band))
+        return not is_covered and max(band.beta, band.index) < self._exploration.reach
+
     def _add(self, band: Band) -> None:
         """A search that has ended in the band has taken it for a mode whose far side fails. The band replaces that."""
-        exploration = self._exploration
-        others = [each for each in exploration.points if each.band is not None or not band.holds(each.u)]
-        is_covered = any(each.depth(band.design_point) > -_COVERED for each in others)
-        if is_covered or not max(band.beta, band.index) < exploration.reach:
+        if not self._matters(band):
             return
         if band.curvature > 0 and not self._points_in(band):
-            exploration.search_from(band.nearest_point)
-        inside = self._points_in(band)
-        if inside and band.width > _THIN:
+            self._exploration.search_from(band.nearest_point)
+        if band.width > _THIN and self._points_in(band):
             return
+        points = [self._design_point_of(band), *self._points_outside(band)]
+        self._exploration.points = sorted(points, key=lambda each: each.beta)
+
+    def _design_point_of(self, band: Band) -> DesignPoint:
         point = as_design_point(band, self._at_origin)
-        if inside:  # that search has placed the nearest point better than the planes do
-            point = replace(point, u=inside[0].u, gradient=inside[0].gradient)
-        elif band.curvature > 0 and band.nearest_point.any():
-            nearest = band.nearest_point
-            point = replace(point, u=nearest, gradient=-nearest * point.gradient_norm / length(nearest))
-        others = [each for each in exploration.points if all(each is not known for known in inside)]
-        exploration.points = sorted([point, *others], key=lambda each: each.beta)
+        if inside := self._points_in(band):  # that search has placed the nearest point better than the planes do
+            return replace(point, u=inside[0].u, gradient=inside[0].gradient)
+        nearest = band.nearest_point
+        if band.curvature > 0 and nearest.any():
+            return replace(point, u=nearest, gradient=-nearest * point.gradient_norm / length(nearest))
+        return point
