@@ -86,11 +86,12 @@ class Scheduler:
         failed_rows = sum(int(np.count_nonzero(np.isnan(block))) for block in blocks)
         kinds = Counter(run.failure.kind for run in singles.values() if run.failure)
         self.counts = Runs(
-            self.counts.total + len(singles) + sum(map(len, blocks)),
-            self.counts.with_gradient + sum(1 for request in singles if request.by),
-            self.counts.failed + kinds.total() + failed_rows,
-            self.counts.crashed + kinds["crash"] + kinds["killed"],
-            self.counts.timed_out + kinds["timeout"],
-            self.counts.slipped,
+            total=self.counts.total + len(singles) + sum(map(len, blocks)),
+            with_gradient=self.counts.with_gradient + sum(1 for request in singles if request.by),
+            failed=self.counts.failed + kinds.total() + failed_rows,
+            crashed=self.counts.crashed + kinds["crash"] + kinds["killed"],
+            timed_out=self.counts.timed_out + kinds["timeout"],
+            slipped=self.counts.slipped,
+            rounds=self.counts.rounds + bool(runs),
         )
         log.debug("%d runs", self.counts.total)

@@ -22,6 +22,8 @@ class Runs:
         crashed: How many of the failed ones ended their process, or were killed.
         timed_out: How many of the failed ones passed their time limit.
         slipped: How many of the failed ones were slips of the solver, and were replaced by runs right beside them.
+        rounds: The number of batches of runs that had to follow one another. With enough workers, each takes as long as
+            one run. It is 0 in a result that was stored without it.
     """
 
     total: int = 0
@@ -30,11 +32,13 @@ class Runs:
     crashed: int = 0
     timed_out: int = 0
     slipped: int = 0
+    rounds: int = 0
 
     def __str__(self) -> str:
         abnormal = f" ({self.crashed} crashed, {self.timed_out} timed out)" if self.crashed or self.timed_out else ""
         slips = f", of which {self.slipped} were slips of the solver" if self.slipped else ""
-        return f"{self.total} runs: {self.with_gradient} with gradients, {self.failed} failed{abnormal}{slips}"
+        rounds = f" in {self.rounds} rounds" if self.rounds else ""
+        return f"{self.total} runs{rounds}: {self.with_gradient} with gradients, {self.failed} failed{abnormal}{slips}"
 
 
 @dataclass(frozen=True, kw_only=True)
