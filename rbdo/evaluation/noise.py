@@ -1,6 +1,7 @@
 """Measures a model's noise, and chooses the step of its finite differences by that."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
@@ -20,6 +21,7 @@ _OFFSETS = np.array([0.0, 0.73, 1.73, 2.35, 3.14])
 _TOLERANCE = 3e-4
 # A derivative with a larger relative error than this shows nothing but noise.
 _UNRESOLVED = 0.2
+_ROUND_OFF = 1e-12  # relative
 
 
 def looks_noisy(model: Differentiator, point: Point, used: Collection[str], seed: int) -> bool:
@@ -38,7 +40,8 @@ def fit_step_to_noise(model: Differentiator, point: Point, used: Collection[str]
     for step in (step for step in _STEPS if step >= before):
         if not pending or (values := _along_a_line(model, point, step, seed, _OFFSETS)) is None:
             break
-        for name in pending.intersection(values):
+        pending.intersection_update(values)
+        for name in pending.copy():
             error = _error(values[name])
             least = best.get(name, (_UNRESOLVED, step))[0]
             if not np.ptp(values[name]):
@@ -70,11 +73,21 @@ def _along_a_line(
     values = np.array([response_array(run, runs[0]) for run in runs])
     if any(run.failure for run in runs) or np.isnan(values).any():
         return None
-    return dict(zip(runs[0].responses, values.T, strict=True))
+    return _without_round_off(dict(zip(runs[0].responses, values.T, strict=True)))
+
+
+def _without_round_off(values: dict[str, Array]) -> dict[str, Array]:
+    """Leaves out the entries of an array that are 0 but for round-off, as are many forces of a symmetric frame."""
+    largest = defaultdict[str, float](float)
+    for name, each in values.items():
+        array = name.partition("[")[0]
+        largest[array] = max(largest[array], float(np.abs(each).max()))
+    floors = {name: _ROUND_OFF * largest[name.partition("[")[0]] for name in values}
+    return {name: each for name, each in values.items() if np.abs(each).max() >= floors[name]}
 
 
 def _error(values: Array) -> float:
     """Gives what a parabola leaves of five runs along a line, relative to its slope (after Moré and Wild 2011)."""
     (_, slope, _), (square,), *_ = np.polyfit(_OFFSETS - _OFFSETS.mean(), values - values[0], 2, full=True)
     # Five points less three coefficients leave two degrees of freedom. A slope below the floor is round-off.
-    return math.sqrt(square / 2) / abs(slope) if abs(slope) > 1e-12 * abs(values[0]) else math.inf
+    return math.sqrt(square / 2) / abs(slope) if abs(slope) > _ROUND_OFF * abs(values[0]) else math.inf
