@@ -1,20 +1,20 @@
 """A function of the problem, applied exactly to approximated responses. Its values take no run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from rbdo.arrays import Array, Mask, finite
+from rbdo.evaluation.applied import Applied
 from rbdo.evaluation.chain_rule import ChainRule
 from rbdo.evaluation.expansion import LINEAR, RECIPROCAL, Expansion
 from rbdo.evaluation.failures import unrecorded_failures
+from rbdo.evaluation.variations import Variations
 from rbdo.evaluation.whole_numbers import Interpolation
-from rbdo.execution.runs import Run
 from rbdo.problem.functions import ProblemFunction
-from rbdo.problem.values import ResponseNeeded
 
 _STEP = 1e-6  # of a difference that takes no run, in logarithms or in standard deviations
 
@@ -30,22 +30,33 @@ class Approximation:
     expansions: Mapping[int, Expansion]  # by load case
 
     def value(self, x: Array, bias: int = 0) -> float:
-        """Gives the function at u. With a `bias` of 1 it errs on the high side, and with -1 on the low side."""
-        return float(self.table(x[None], bias)[0])
+        """Gives the function at u, or NaN. With a `bias` of 1 it errs on the high side, and with -1 on the low side."""
+        return self._remembered(x.tobytes(), bias)
 
-    def table(self, designs: Array, bias: int = 0) -> Array:
-        """Gives `value` for each row of designs. It is NaN where the function has none."""
-        # Of the linear and the reciprocal term, the first is the larger one if the slope is positive.
-        powers = np.where(bias * self.effects >= 0, LINEAR, RECIPROCAL) if bias else None
-        if not (self.chain.whole or self.chain.parameters):
-            return self._applied(designs, self._own_values, self._own_values, powers)
-        at_allowed_design = partial(self._at_one_design, powers=powers)
-        return np.array([Interpolation(self.chain).between(x, at_allowed_design) for x in designs])
+    def table(self, variations: Variations, bias: int = 0) -> Array:
+        """Gives `value` for each of the variations.
+
+        Where one changes no variable that the function reads itself, as with the section of another member, the
+        function is taken to be linear in the responses. That spares most calls of it.
+        """
+        if self.chain.whole or self.chain.parameters:
+            return np.array([self.value(x, bias) for x in variations.designs])
+        powers = self._powers(bias)
+        row = self._row(variations.x, self._own_values, powers)
+        is_read = np.isin(np.arange(len(self.x)), self._applied.places_read(row))
+        is_exact = variations.change_any_of(is_read) | math.isnan(self.value(variations.x, bias))
+        values = np.empty(len(variations))
+        values[is_exact] = self._applied.values(self._varied_rows(row, variations.only(is_exact), powers))
+        if not is_exact.all():
+            changes = self._linear_changes(row, variations.only(~is_exact), powers)
+            values[~is_exact] = self.value(variations.x, bias) + changes
+        return values
 
     def at_points(self, points: Array) -> Array:
         """Gives the function at its own design, for each row of standard normal points."""
         values = self._random_values(self.x, points)
-        return self._applied(self.x[None], values, values, None)
+        responses = [each.at_values(values) for each in self.expansions.values()]
+        return self._applied.values(np.hstack([np.tile(self.x, (len(values), 1)), values, *responses]))
 
     def gradient_u(self, u: Array) -> Array:
         """Gives the gradient at its own design."""
@@ -58,9 +69,11 @@ class Approximation:
         places = np.flatnonzero(self._variables_read(x) & (space.least < space.most))
         steps = _STEP * space.slopes(x) / space.unit
         directions = np.where(x + steps <= space.most, 1.0, -1.0)
-        values = self.table(np.vstack([x, x + np.diag(directions * steps)[places]]), bias)
+        designs = np.tile(x, (len(places), 1))
+        designs[np.arange(len(places)), places] += (directions * steps)[places]
+        values = self.table(Variations.of(space, x, designs), bias)
         gradient = np.zeros(len(x))
-        gradient[places] = directions[places] * (values[1:] - values[0]) / _STEP
+        gradient[places] = directions[places] * (values - self.value(x, bias)) / _STEP
         return np.nan_to_num(gradient)
 
     @property
@@ -140,67 +153,79 @@ class Approximation:
 
     @cached_property
     def _own_values(self) -> Array:
-        return self._random_values(self.x, self.u)
-
-    def _at_one_design(self, x: Array, powers: Array | None) -> float:
-        with unrecorded_failures():
-            if not self.chain.has_distributions(x):
-                return math.nan
-        # The expansions' slopes by the design already hold what acts through the distributions.
-        return float(self._applied(x[None], self._random_values(x, self.u), self._own_values, powers)[0])
-
-    def _applied(self, designs: Array, values: Array, expanded: Array, powers: Array | None) -> Array:
-        """Takes rows of designs or rows of the random variables' `values`. The expansions get the `expanded` ones."""
-        count = max(len(designs), len(values))
-        rows = np.empty((count, len(self.chain.names)))
-        rows[:, : len(self.x)] = designs
-        rows[:, len(self.x) :] = values
-        z = self.chain.space.logarithms(designs) if self.expansions else designs
-        responses = {case: each.at(z, expanded, powers).tolist() for case, each in self.expansions.items()}
-        results = np.empty(count)
-        with unrecorded_failures():
-            for i, row in enumerate(rows.tolist()):
-                runs = {case: self._as_run(case, each[i]) for case, each in responses.items()}
-                results[i] = self._apply(row, runs)[0]
-        return results
+        return np.asarray(self._random_values(self.x, self.u)[0])
 
     @cached_property
     def effects(self) -> Array:
         """The slope of the function by the logarithm of each design variable, through the responses alone."""
-        effects = np.zeros(len(self.x))
-        for i in np.flatnonzero(self.approximated).tolist():
-            changes = {case: _STEP * each.by_design[i] for case, each in self.expansions.items()}
-            effects[i] = self.effect_of(changes) / _STEP
-        return effects
+        terms = (each.by_design @ self._own_slopes[case] for case, each in self.expansions.items())
+        return sum(terms, start=np.zeros(len(self.x)))
 
     def effect_of(self, changes: Mapping[int, Array]) -> float:
-        """Gives the change of the function if each load case's responses change by so much."""
-        changed = {case: each.responses + changes[case] for case, each in self.expansions.items()}
-        return self._with_responses(changed) - self._unchanged
+        """Gives the change of the function, to first order, if each load case's responses change by so much."""
+        return sum(float(changes[case][each != 0] @ each[each != 0]) for case, each in self._own_slopes.items())
 
     @cached_property
-    def _unchanged(self) -> float:
-        return self._with_responses({case: each.responses for case, each in self.expansions.items()})
+    def _applied(self) -> Applied:
+        return Applied(self.chain.readers, self.function, {case: each.names for case, each in self.expansions.items()})
 
-    def _with_responses(self, responses: Mapping[int, Array]) -> float:
-        row = self.x.tolist() + self._own_values[0].tolist()
-        with unrecorded_failures():
-            return self._apply(row, {case: self._as_run(case, each.tolist()) for case, each in responses.items()})[0]
+    @cached_property
+    def _remembered(self) -> Callable[[bytes, int], float]:
+        """A step asks for the same few designs again and again."""
+        return lru_cache(32)(self._value)
 
-    def _as_run(self, case: int, responses: list[float]) -> Run:
-        return Run(dict(zip(self.expansions[case].names, responses, strict=True)))
+    def _value(self, design: bytes, bias: int) -> float:
+        at_allowed_design = partial(self._at_allowed_design, powers=self._powers(bias))
+        return float(Interpolation(self.chain).between(np.frombuffer(design), at_allowed_design))
 
-    def _apply(self, row: list[float], runs: Mapping[int, Run]) -> tuple[float, set[str]]:
-        try:
-            return self.chain.readers.apply(self.function, row, runs)
-        except ResponseNeeded:  # it reads a further load case here, of which nothing is known
-            return math.nan, set()
+    def _at_allowed_design(self, x: Array, powers: Array | None) -> float:
+        values = self._own_values
+        if self.chain.parameters:
+            with unrecorded_failures():
+                if not self.chain.has_distributions(x):
+                    return math.nan
+            values = self._random_values(x, self.u)[0]
+        return float(self._applied.values(self._row(x, values, powers)[None])[0])
+
+    def _powers(self, bias: int) -> Array | None:
+        # Of the linear and the reciprocal term, the first is the larger one if the slope is positive.
+        return np.where(bias * self.effects >= 0, LINEAR, RECIPROCAL) if bias else None
+
+    def _row(self, x: Array, values: Array, powers: Array | None) -> Array:
+        """The expansions get their own values, since their slopes hold what acts through the distributions."""
+        z = self.chain.space.logarithms(x) if self.expansions else x
+        return np.concatenate([x, values, *(each.at(z, self._own_values, powers) for each in self.expansions.values())])
+
+    def _varied_rows(self, row: Array, variations: Variations, powers: Array | None) -> Array:
+        changes = [each.changes(variations, np.arange(len(each.names)), powers) for each in self.expansions.values()]
+        rows = row + np.hstack([np.zeros((len(variations), len(self.chain.names))), *changes])
+        rows[:, : len(self.x)] = variations.designs
+        return np.asarray(rows)
+
+    def _linear_changes(self, row: Array, variations: Variations, powers: Array | None) -> Array:
+        is_own_design = (variations.x == self.x).all()
+        total = np.zeros(len(variations))
+        for case, slopes in (self._own_slopes if is_own_design else self._slopes_by_responses(row)).items():
+            read = np.flatnonzero(slopes)
+            total += self.expansions[case].changes(variations, read, powers) @ slopes[read]
+        return total
+
+    @cached_property
+    def _own_slopes(self) -> dict[int, Array]:
+        return self._slopes_by_responses(self._row(self.x, self._own_values, None))
+
+    def _slopes_by_responses(self, row: Array) -> dict[int, Array]:
+        """Gives the function's derivatives by the responses that follow the design, for each load case."""
+        scales = [np.abs(each.by_design).max(axis=0) for each in self.expansions.values()]
+        slopes = self._applied.slopes(row, np.concatenate([np.zeros(len(self.chain.names)), *scales]))
+        ends = np.cumsum([len(self.chain.names), *map(len, scales)])
+        return {case: slopes[ends[i] : ends[i + 1]] for i, case in enumerate(self.expansions)}
 
     def _variables_read(self, x: Array) -> Mask:
-        runs = {case: self._as_run(case, each.responses.tolist()) for case, each in self.expansions.items()}
-        row = Interpolation(self.chain).nearest(x).tolist() + self._own_values[0].tolist()
-        with unrecorded_failures():
-            names = self._apply(row, runs)[1]
+        row = self._row(self.x, self._own_values, None)
+        row[: len(x)] = Interpolation(self.chain).nearest(x)
+        names = self.chain.names
+        read = {names[i] for i in self._applied.places_read(row).tolist() if i < len(names)}
         mask = self.approximated
-        mask[self.chain.design_variables_behind(names)] = True
+        mask[self.chain.design_variables_behind(read)] = True
         return mask

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from rbdo.arrays import Array, Indices
+from rbdo.evaluation.variations import Variations
 
 RECIPROCAL = -1.0
 LINEAR = 1.0
@@ -43,16 +44,28 @@ class Expansion:
         return np.flatnonzero(self.by_design.any(axis=1))
 
     def at(self, z: Array, values: Array, powers: Array | None = None) -> Array:
-        """Gives a row of responses for each row of logarithms, or for each row of the random variables' values.
+        """Gives the responses at the design with these logarithms, and at these values of the random variables.
 
         `powers` has one for each design variable, to use in place of the responses' own.
         """
         if powers is None:
-            change = self._design_terms(z, self.powers) - self._own_design_terms
+            change = self._own_terms(z) - self._latest_terms
         else:
-            column = powers[self.variables, None]
-            change = self._design_terms(z, column) - self._design_terms(self.z, column)
-        return np.asarray(self.responses + change + (values - self.values) @ self.by_values)
+            change = self._common_terms(z, powers[self.variables]) - self._common_terms(self.z, powers[self.variables])
+        return np.asarray(self.at_values(values) + change)
+
+    def at_values(self, values: Array) -> Array:
+        """Gives a row of responses at the latest design, for each row of the random variables' values."""
+        return np.asarray(self.responses + (values - self.values) @ self.by_values)
+
+    def changes(self, variations: Variations, responses: Indices, powers: Array | None = None) -> Array:
+        """Gives a row for each of the variations: by how much it changes the responses at these places."""
+        variables = variations.variables
+        exponents = self.powers[responses] if powers is None else powers[variables, None]
+        anchor = self.anchor_z[variables]
+        before = powered((variations.before - anchor)[:, None], exponents)
+        after = powered((variations.after - anchor)[:, None], exponents)
+        return variations.summed(self.by_design[:, responses][variables] * (after - before))
 
     def through(self, z: Array, values: Array, responses: Array) -> "Expansion":
         """Gives the expansion that is exact at this run, with the same slopes."""
@@ -60,7 +73,7 @@ class Expansion:
 
     def adapted(self, z: Array, responses: Array) -> "Expansion":
         """Gives the expansion whose powers best explain this run. It must differ from the latest only in its design."""
-        changes = np.array([self._design_terms(z, each) - self._design_terms(self.z, each) for each in _POWERS])
+        changes = self._common_terms(z, _POWERS[:, None]) - self._common_terms(self.z, _POWERS[:, None])
         sizes = np.abs(z - self.z) @ np.abs(self.by_design)
         misfits = np.abs(changes - (responses - self.responses)) / np.where(sizes > 0, sizes, 1.0)
         # A power that hardly shows in this run stays as it is, so that a solver's noise does not choose it.
@@ -68,9 +81,20 @@ class Expansion:
         return replace(self, powers=_POWERS[np.argmin(misfits + inertia, axis=0)])
 
     @cached_property
-    def _own_design_terms(self) -> Array:
-        return self._design_terms(self.z, self.powers)
+    def _latest_terms(self) -> Array:
+        return self._own_terms(self.z)
 
-    def _design_terms(self, z: Array, powers: Array | float) -> Array:
-        moves = (z - self.anchor_z)[..., self.variables, None]
-        return np.asarray((self.by_design[self.variables] * powered(moves, powers)).sum(axis=-2))
+    @cached_property
+    def _distinct_powers(self) -> tuple[Array, Indices]:
+        """The powers that occur, and the place of each response's among them."""
+        return np.unique(self.powers, return_inverse=True)
+
+    def _own_terms(self, z: Array) -> Array:
+        """Gives the change from the anchor's design, if each response has its own power."""
+        powers, places = self._distinct_powers
+        return self._common_terms(z, powers[:, None])[places, np.arange(len(places))]
+
+    def _common_terms(self, z: Array, powers: Array) -> Array:
+        """Gives that change if all responses have the same powers, for each row of those."""
+        moves = (z - self.anchor_z)[self.variables]
+        return np.asarray(powered(moves, powers) @ self.by_design[self.variables])

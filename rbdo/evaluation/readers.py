@@ -1,13 +1,16 @@
 """Applies the problem's functions to the runs of the models, and learns which of them each function reads."""
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+from rbdo.arrays import Array
 from rbdo.errors import RunFailed
 from rbdo.evaluation.failures import failed
 from rbdo.execution.runs import Models, Run, apply
 from rbdo.problem.functions import ConstraintFunction, LimitState, ProblemFunction
 from rbdo.problem.problem import Problem
+from rbdo.problem.rows import Layout, RowValues
 from rbdo.problem.values import ResponseNeeded, Values
 
 ByModel = Mapping[int, Run]  # the runs at one point
@@ -26,6 +29,7 @@ class Readers:
         self.names_read: set[str] = set()  # by a model or a limit state
         self._checks = LimitState if problem.limit_states else ConstraintFunction
         self._has_one_model = not (models.are_formulas or models.prefixes)
+        self._layouts: dict[tuple[str, ...], Layout] = {}
 
     def models_of(self, function: ProblemFunction) -> list[int]:
         """Gives the models whose runs the function may need, as far as it has shown that."""
@@ -58,17 +62,40 @@ class Readers:
             (run,) = runs.values()
             return next(iter(run.responses.values())), set(run.responses)
         responses = {name: value for run in runs.values() for name, value in run.responses.items()}
-        cases = tuple(prefix for i, prefix in enumerate(self._prefixes) if i not in runs)
         known = dict(zip(self._names, row, strict=True)) | responses
-        values = Values(known, () if runs else self.response_names, cases)
-        try:
-            value = apply(function, values)
-        except RunFailed as failure:
-            value = failed(failure.failure)
-        except ResponseNeeded as needed:
-            self._cases[function].update(i for i, each in enumerate(self._prefixes) if needed.args[0].startswith(each))
-            raise
+        values = Values(known, () if runs else self.response_names, self._cases_beside(runs))
+        value = self._value(function, values)
         self._read[function].update(values.read.intersection(responses))
         if isinstance(function, self._checks):
             self.names_read.update(values.read)
         return value, values.read
+
+    def layout(self, responses: tuple[str, ...]) -> Layout:
+        """Gives that of a row with all variables, and then these responses."""
+        if responses not in self._layouts:
+            self._layouts[responses] = Layout([*self._names, *responses])
+        return self._layouts[responses]
+
+    def apply_to_row(
+        self, function: ProblemFunction, layout: Layout, row: Array, models: Collection[int]
+    ) -> tuple[float, set[str]]:
+        """Does as `apply`, with the responses of these models in the row. It gives NaN if others are needed."""
+        if function in self._own:
+            return float(row[-1]), {function.name}
+        values = RowValues(layout, row, () if models else self.response_names, self._cases_beside(models))
+        try:
+            return self._value(function, values), values.read
+        except ResponseNeeded:
+            return math.nan, set()
+
+    def _cases_beside(self, models: Collection[int]) -> tuple[str, ...]:
+        return tuple(prefix for i, prefix in enumerate(self._prefixes) if i not in models)
+
+    def _value(self, function: ProblemFunction, values: Values) -> float:
+        try:
+            return apply(function, values)
+        except RunFailed as failure:
+            return failed(failure.failure)
+        except ResponseNeeded as needed:
+            self._cases[function].update(i for i, each in enumerate(self._prefixes) if needed.args[0].startswith(each))
+            raise

@@ -70,12 +70,11 @@ class Values(Mapping[str, float]):
         except KeyError:
             if not isinstance(name, str):
                 raise _UnknownName(name) from None
-            if name not in self._arrays and _holds(self._known, name):
+            if name not in self._arrays and holds(self._known, name):
                 self._arrays[name] = self._array(name)
             if name in self._arrays:
-                array = self._arrays[name].copy()  # the function may change it
-                return array.view(_OneEntry) if array.size == 1 else array  # type: ignore[return-value]
-            is_pending = name.startswith(self._cases) or _holds(self._pending, name)
+                return as_response(self._arrays[name].copy())  # the function may change it
+            is_pending = name.startswith(self._cases) or holds(self._pending, name)
             raise (ResponseNeeded if is_pending else _UnknownName)(name) from None
         self.read.add(name)
         return value
@@ -83,7 +82,7 @@ class Values(Mapping[str, float]):
     def _array(self, name: str) -> Array:
         entries = (f"{name}[{i}]" for i in count())
         if f"{name}[0]" not in self._known:
-            return np.array([self._array(each) for each in takewhile(partial(_holds, self._known), entries)])
+            return np.array([self._array(each) for each in takewhile(partial(holds, self._known), entries)])
         self.read.update(names := list(takewhile(self._known.__contains__, entries)))
         return np.array([self._known[each] for each in names])
 
@@ -104,7 +103,12 @@ class Values(Mapping[str, float]):
         return self._known
 
 
-def _holds(names: Collection[str], name: str) -> bool:
+def as_response(array: Array) -> float:
+    """Gives an array as a user's function gets it. To the types, every value of `v` is a number."""
+    return array.view(_OneEntry) if array.size == 1 else array  # type: ignore[return-value]
+
+
+def holds(names: Collection[str], name: str) -> bool:
     """Says whether the name is there, as a number or as the entries of an array."""
     return f"{name}[0]" in names or name in names or f"{name}[0][0]" in names or f"{name}[0][0][0]" in names
 
@@ -160,7 +164,7 @@ def real(result: Any, owner: str) -> float:
     """Gives what user code returned as a finite float."""
     if isinstance(result, list | tuple) and len(result) == 1:
         return real(result[0], owner)
-    if type(result) is not float:
+    if not isinstance(result, float):
         array = np.asarray(result if np.isscalar(result) or isinstance(result, np.ndarray) else None)
         if array.size != 1 or array.dtype.kind not in "iufc":
             raise ProblemError(f"The {owner} must give one number, not {result!r}.", code="function-error")

@@ -1,4 +1,7 @@
-"""Picks one candidate for each variable, by mixed-integer linear programming with HiGHS."""
+"""Picks one candidate for each variable, by mixed-integer linear programming.
+
+HiGHS solves the linear relaxation, and any program with continuous variables. A beam search takes the others.
+"""
 
 import ctypes
 import math
@@ -12,118 +15,199 @@ from typing import Any
 import numpy as np
 
 from rbdo.arrays import Array, Indices, Mask
+from rbdo.solvers.beam_search import SumOfTables, beam_search
 
 Tables = Sequence[Array]  # for each variable, a number for each of its candidates; NaN forbids the candidate
 
+# These trade time against the quality of a proposal, which is checked afterwards. The limit is on nodes and not on
+# time, so that the answer is the same on every machine.
+_GAP = 0.05  # relative to the cost
+_MOST_NODES = 300
+_ROUND_OFF = 1e-9
+
 
 @dataclass(frozen=True)
-class Thoroughness:
-    """These trade time against the quality of a proposal, which is checked afterwards.
+class _Limits:
+    """`uses @ shares <= most`, where each candidate that is chosen has the share 1."""
 
-    The limit is on nodes and not on time, so that the answer is the same on every machine.
-    """
+    uses: Array
+    most: Array
 
-    gap: float = 0.05  # relative to the cost
-    nodes: int = 300
-    kernel: int = 250  # candidates. With three times as many, a solution took ten times as long.
+
+@dataclass(frozen=True)
+class _Relaxation:
+    """No solution costs less than this `cost` plus the reduced costs of its candidates."""
+
+    cost: float
+    reduced_costs: Array
 
 
 class ChoiceProgram:
     """A mixed-integer program whose cost is a sum over the variables, plus one over some pairs of them.
 
-    A variable that is not discrete may lie between its candidates.
+    A variable that is not discrete may lie between its candidates. The program has a column for each candidate, and
+    then one for each entry of the pairs' tables.
     """
 
     def __init__(
         self, candidates: Tables, is_discrete: Mask, singles: Tables, pairs: Mapping[tuple[int, int], Array]
     ) -> None:
         self._candidates = candidates
-        self._is_discrete = is_discrete
+        self._is_discrete = is_discrete | [len(each) == 1 for each in candidates]
+        self._pairs = pairs
         self._starts = np.cumsum([0, *map(len, singles), *(table.size for table in pairs.values())])
         self._count = len(singles)
-        self._costs = np.concatenate([*singles, *(table.ravel() for table in pairs.values())])
-        self._is_forbidden = np.isnan(self._costs)
-        self._rows: list[tuple[Indices, Array, float, float]] = []  # columns, their factors, and both limits
-        for i in range(self._count):
-            self._add(self._columns(i), 1.0, 1.0, 1.0)
-        # A pair's shares add up to the choices of both its variables.
-        for k, ((i, j), table) in enumerate(pairs.items(), start=self._count):
-            columns = self._columns(k).reshape(table.shape)
-            for variable, lines in ((i, columns), (j, columns.T)):
-                for choice, line in zip(self._columns(variable), lines, strict=True):
-                    self._add(np.r_[line, choice], np.r_[np.ones(len(line)), -1.0], 0.0, 0.0)
+        costs = np.concatenate([*singles, *(table.ravel() for table in pairs.values())])
+        self._costs = np.nan_to_num(costs)
+        self._is_forbidden = np.isnan(costs)
+        self._owners = np.repeat(np.arange(self._count), [len(each) for each in singles])  # of the candidates
+        self._uses: list[Array] = []
+        self._most: list[float] = []
 
     def limit(self, tables: Tables, most: float) -> None:
         """Limits the sum of the chosen entries."""
-        factors = np.concatenate(tables)
-        self._is_forbidden[: len(factors)] |= np.isnan(factors)
-        columns = np.flatnonzero(np.nan_to_num(factors))
-        self._add(columns, factors[columns], -np.inf, most)
+        uses = np.concatenate(tables)
+        self._is_forbidden[: len(uses)] |= np.isnan(uses)
+        self._uses.append(np.nan_to_num(uses))
+        self._most.append(most)
 
-    def exclude(self, values: Array, among: Iterable[int] | None = None) -> None:
-        """Forbids these variables, by default the discrete ones, to all have these values again."""
-        among = np.flatnonzero(self._is_discrete).tolist() if among is None else among
-        places = [self._columns(i)[self._candidates[i] == values[i]] for i in among]
-        if all(map(len, places)):
-            self._add(np.array([each[0] for each in places], dtype=int), 1.0, -np.inf, len(places) - 1)
+    def exclude(self, values: Array, among: Iterable[int]) -> None:
+        """Forbids these variables to all have these values again."""
+        among = set(among)
+        tables = [1.0 * (each == values[i]) if i in among else 0 * each for i, each in enumerate(self._candidates)]
+        if sum(each.any() for each in tables) == len(among):
+            self.limit(tables, len(among) - 1)
 
-    def solve(self, thoroughness: Thoroughness, below: float = math.inf) -> Array | None:
-        """With `below`, dearer solutions are of no interest, and the most promising candidates are searched first."""
-        limits = self._limits()
-        kernels = [~self._is_forbidden]
-        if below < math.inf:
-            least_costs = self._least_costs(limits)
-            if least_costs is None or least_costs.min() > below:
-                return None
-            ranked = np.sort(least_costs[self._is_whole & ~self._is_forbidden])
-            ends = np.unique(np.minimum([ranked[: thoroughness.kernel].max(initial=-np.inf), np.inf], below))
-            kernels = [~(self._is_forbidden | (self._is_whole & (least_costs > end))) for end in ends]
-        for kernel in kernels:
-            solution = self._solution(limits, kernel, thoroughness)
-            if solution is not None and np.nan_to_num(self._costs) @ solution <= below:
-                return np.array([self._value(i, solution) for i in range(self._count)])
-        return None
+    def solve(self, below: float = math.inf) -> Array | None:
+        """Gives a value for each variable. Solutions that cost more than `below` are of no interest."""
+        if (is_allowed := self._allowed(below)) is None:
+            return None
+        limits = self._tightened_limits(is_allowed)
+        if (relaxation := self._relaxation(limits, is_allowed)) is None:
+            return None
+        if self._is_discrete.all():
+            shares = self._by_beam_search(limits, relaxation, below)
+        else:
+            is_too_dear = self._is_whole & (relaxation.cost + relaxation.reduced_costs > below)
+            shares = self._by_highs(limits, is_allowed & ~is_too_dear)
+        if shares is None or self._costs @ shares > below:
+            return None
+        return np.array([self._value(i, shares) for i in range(self._count)])
 
     @property
     def _is_whole(self) -> Mask:
-        is_whole = np.repeat(self._is_discrete, [*map(len, self._candidates)])
-        return np.pad(is_whole, (0, len(self._costs) - len(is_whole)))
+        return np.pad(self._is_discrete[self._owners], (0, len(self._costs) - len(self._owners)))
 
-    def _limits(self) -> Any:
-        from scipy import optimize, sparse
+    def _allowed(self, below: float) -> Mask | None:
+        """Rules out each candidate that breaks a limit whatever the others are. None says that no solution is left."""
+        size = len(self._owners)
+        least_of_pairs = sum(np.nanmin(table, initial=0.0) for table in self._pairs.values())
+        uses = np.array([*self._uses, self._costs[:size]])
+        most = np.array([*self._most, below - least_of_pairs]) + _ROUND_OFF
+        is_allowed: Mask = ~self._is_forbidden
+        while True:
+            least = np.minimum.reduceat(np.where(is_allowed[:size], uses, np.inf), self._starts[: self._count], axis=1)
+            if np.isinf(least).any() or (least.sum(axis=1) > most).any():
+                return None
+            at_best = uses - least[:, self._owners] + least.sum(axis=1, keepdims=True)
+            breaks = (at_best > most[:, None]).any(axis=0) & is_allowed[:size] & self._is_whole[:size]
+            if not breaks.any():
+                return is_allowed
+            is_allowed[:size] &= ~breaks
 
-        columns, factors, least, most = zip(*self._rows, strict=True)
-        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
-        entries = (np.concatenate(factors), np.concatenate(columns).astype(np.int32), starts)
-        matrix = sparse.csr_array(entries, shape=(len(columns), len(self._costs)))
-        return optimize.LinearConstraint(matrix, least, most)
+    def _tightened_limits(self, is_allowed: Mask) -> _Limits:
+        """Gives limits with the same solutions and a closer relaxation (Savelsbergh 1994).
 
-    def _solution(self, limits: Any, is_allowed: Mask, thoroughness: Thoroughness) -> Array | None:
-        from scipy import optimize
+        A candidate that meets a limit whatever the others are is taken to do only just that. The relaxation would
+        otherwise mix a little of a very strong section with a weak one.
+        """
+        size = len(self._owners)
+        uses = np.reshape(self._uses, (-1, size))
+        largest = np.maximum.reduceat(np.where(is_allowed[:size], uses, -np.inf), self._starts[: self._count], axis=1)
+        excess = largest.sum(axis=1) - self._most
+        can_break = excess > _ROUND_OFF
+        reliefs = (uses - largest[:, self._owners])[can_break]
+        excess = excess[can_break]
+        reliefs = np.where(self._is_whole[:size], np.maximum(reliefs, -excess[:, None]), reliefs)
+        return _Limits(reliefs * is_allowed[:size], -excess)
 
-        with _no_output():
-            found = optimize.milp(
-                np.nan_to_num(self._costs),
-                integrality=self._is_whole,
-                bounds=optimize.Bounds(0.0, is_allowed.astype(float)),
-                constraints=limits,
-                options={"mip_rel_gap": thoroughness.gap, "node_limit": thoroughness.nodes},
-            )
-        solution: Array | None = found.x
-        return solution
-
-    def _least_costs(self, limits: Any) -> Array | None:
-        """Gives a bound on the cost of any solution with each candidate, by the reduced costs of the relaxation."""
+    def _relaxation(self, limits: _Limits, is_allowed: Mask) -> _Relaxation | None:
         from scipy.optimize import linprog
 
-        is_equal = limits.lb == limits.ub
-        rows = [part for mask in (~is_equal, is_equal) for part in (limits.A[np.flatnonzero(mask)], limits.ub[mask])]
-        most = np.where(self._is_forbidden, 0.0, np.inf)
+        columns = np.flatnonzero(is_allowed)
+        sums, totals = self._equalities()
         with _no_output():
-            found = linprog(np.nan_to_num(self._costs), *rows, bounds=np.column_stack([0 * self._is_forbidden, most]))
+            found = linprog(
+                self._costs[columns], self._padded(limits)[:, columns], limits.most, sums[:, columns], totals
+            )
         if found.status == 2:  # infeasible
             return None
-        return np.asarray(found.fun + found.lower.marginals) if found.success else np.full(len(most), -np.inf)
+        reduced_costs = np.full(len(self._costs), np.inf)
+        reduced_costs[columns] = found.lower.marginals if found.success else 0.0
+        return _Relaxation(found.fun if found.success else -math.inf, reduced_costs)
+
+    def _by_beam_search(self, limits: _Limits, relaxation: _Relaxation, below: float) -> Array | None:
+        places = beam_search(
+            costs=self._as_tables(self._costs),
+            reduced_costs=self._as_tables(relaxation.reduced_costs),
+            most_reduced=below - relaxation.cost + _ROUND_OFF,
+            uses=[limits.uses[:, self._columns(i)].T for i in range(self._count)],
+            limits=limits.most,
+        )
+        if places is None:
+            return None
+        shares = np.zeros(len(self._costs))
+        shares[self._starts[: self._count] + places] = 1.0
+        for k, ((i, j), table) in enumerate(self._pairs.items(), start=self._count):
+            shares[self._columns(k).reshape(table.shape)[places[i], places[j]]] = 1.0
+        return shares
+
+    def _by_highs(self, limits: _Limits, is_allowed: Mask) -> Array | None:
+        from scipy import optimize
+
+        sums, totals = self._equalities()
+        with _no_output():
+            found = optimize.milp(
+                self._costs,
+                integrality=self._is_whole,
+                bounds=optimize.Bounds(0.0, is_allowed.astype(float)),
+                constraints=[
+                    optimize.LinearConstraint(sums, totals, totals),
+                    optimize.LinearConstraint(self._padded(limits), -np.inf, limits.most),
+                ],
+                options={"mip_rel_gap": _GAP, "node_limit": _MOST_NODES},
+            )
+        shares: Array | None = found.x
+        return shares
+
+    def _equalities(self) -> tuple[Any, Array]:
+        """Gives a matrix and its totals. A variable's shares add up to 1, and a pair's to those of its variables."""
+        from scipy import sparse
+
+        rows = [(self._columns(i), np.ones(len(each))) for i, each in enumerate(self._candidates)]
+        for k, ((i, j), table) in enumerate(self._pairs.items(), start=self._count):
+            columns = self._columns(k).reshape(table.shape)
+            for variable, lines in ((i, columns), (j, columns.T)):
+                for choice, line in zip(self._columns(variable), lines, strict=True):
+                    rows.append((np.r_[line, choice], np.r_[np.ones(len(line)), -1.0]))
+        places, factors = zip(*rows, strict=True)
+        starts = np.cumsum([0, *map(len, places)], dtype=np.int32)
+        entries = (np.concatenate(factors), np.concatenate(places).astype(np.int32), starts)
+        matrix = sparse.csr_array(entries, shape=(len(rows), len(self._costs)))
+        return matrix, (np.arange(len(rows)) < self._count).astype(float)
+
+    def _padded(self, limits: _Limits) -> Any:
+        """Gives the matrix of the limits, with the columns of the pairs."""
+        from scipy import sparse
+
+        matrix = sparse.csr_array(limits.uses)
+        matrix.resize(len(limits.most), len(self._costs))
+        return matrix
+
+    def _as_tables(self, by_column: Array) -> SumOfTables:
+        parts = np.split(by_column, self._starts[1:-1])
+        pairs = zip(self._pairs.items(), parts[self._count :], strict=True)
+        return SumOfTables(parts[: self._count], {pair: part.reshape(table.shape) for (pair, table), part in pairs})
 
     def _value(self, i: int, solution: Array) -> float:
         shares = solution[self._columns(i)]
@@ -134,9 +218,6 @@ class ChoiceProgram:
 
     def _columns(self, i: int) -> Indices:
         return np.arange(self._starts[i], self._starts[i + 1])
-
-    def _add(self, columns: Indices, factors: Array | float, least: float, most: float) -> None:
-        self._rows.append((columns, np.broadcast_to(factors, len(columns)), least, most))
 
 
 @contextmanager

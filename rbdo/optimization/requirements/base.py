@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rbdo.arrays import Array, Mask
+from rbdo.arrays import Array, Mask, finite
 from rbdo.errors import Diagnostic
+from rbdo.evaluation.variations import Variations
 from rbdo.probability.beta import pf_from_beta
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.results.optimization import LimitStateResult, is_missed
+
+_TABLE_ERROR = 0.5  # the share by which a table may misjudge the change of an index
 
 
 @dataclass
@@ -75,9 +78,9 @@ class Index(ABC):
     def approximated(self) -> Mask:
         """A flag for each design variable: whether its effect is only approximated, and so needs a trust region."""
 
-    def table(self, designs: Array) -> Array:
-        """Gives a row of components for each row of designs."""
-        return np.array([self.components(x) for x in designs])
+    def table(self, variations: Variations) -> Array:
+        """Gives a row of components for each of the variations. They may be less exact than `components`."""
+        return np.array([self.components(x) for x in variations.designs])
 
     def indices(self, components: Array) -> Array:
         """Gives smooth functions of the components. The least of them, less the offset, is the index."""
@@ -96,10 +99,18 @@ class Index(ABC):
     def is_missed_by(self, x: Array) -> bool:
         return self.shortfall(x) > self.tolerance
 
-    def is_met_by_each(self, designs: Array) -> list[bool]:
-        """Judges each row of designs by the approximation."""
-        least = self.level + self.offset - self.tolerance
-        return [self.least_index(components) >= least for components in self.table(designs)]
+    def may_be_met_by(self, variations: Variations) -> Mask:
+        """Gives a flag for each of the variations. The table decides where it leaves no doubt."""
+        components = self.components(variations.x)
+        if not finite(components):
+            return np.array([not self.is_missed_by(x) for x in variations.designs])
+        changes = (self.table(variations) - components) @ self.weights(components).T
+        spare = self.indices(components) + changes - (self.level + self.offset - self.tolerance)
+        is_met: Mask = np.asarray((spare >= _TABLE_ERROR * np.abs(changes)).all(axis=1))
+        is_missed = (spare < -_TABLE_ERROR * np.abs(changes)).any(axis=1)
+        for i in np.flatnonzero(~(is_met | is_missed)):
+            is_met[i] = not self.is_missed_by(variations.designs[i])
+        return is_met
 
     def least_index(self, components: Array) -> float:
         if np.isnan(components).any():
@@ -140,8 +151,8 @@ class Requirement(Index):
     def gradients(self, x: Array, *, is_optimistic: bool = False) -> Array:
         """Gives a row for each component: its derivatives by `DesignSpace.logarithms`. See `by_logarithms` there."""
 
-    def table(self, designs: Array, *, is_optimistic: bool = False) -> Array:
-        return np.array([self.components(x, is_optimistic=is_optimistic) for x in designs])
+    def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
+        return np.array([self.components(x, is_optimistic=is_optimistic) for x in variations.designs])
 
     @abstractmethod
     def measure(self, x: Array) -> None:

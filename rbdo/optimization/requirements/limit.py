@@ -4,6 +4,7 @@ import numpy as np
 
 from rbdo.arrays import Array, Mask
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.variations import Variations
 from rbdo.optimization.requirements.base import Requirement
 from rbdo.optimization.requirements.quantity import Quantity
 from rbdo.problem.functions import ConstraintFunction
@@ -46,8 +47,8 @@ class Limit(Requirement):
     def components(self, x: Array, *, is_optimistic: bool = False) -> Array:
         return self._spare(self._quantity.value(x, bias=self._sign * is_optimistic))
 
-    def table(self, designs: Array, *, is_optimistic: bool = False) -> Array:
-        return self._spare(self._quantity.table(designs, bias=self._sign * is_optimistic)).T
+    def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
+        return self._spare(self._quantity.table(variations, bias=self._sign * is_optimistic)).T
 
     def gradients(self, x: Array, *, is_optimistic: bool = False) -> Array:
         return self._sign * self.index_per_unit * self._quantity.gradient(x, bias=self._sign * is_optimistic)[None]

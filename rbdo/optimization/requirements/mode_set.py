@@ -7,6 +7,7 @@ import numpy as np
 
 from rbdo.arrays import Array, Mask, finite, length
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.variations import Variations
 from rbdo.execution.concurrency import together
 from rbdo.optimization.requirements.bands import BandMode
 from rbdo.optimization.requirements.edges import Edge
@@ -59,11 +60,13 @@ class ModeSet:
     def betas(self, x: Array, *, is_optimistic: bool = False) -> list[float]:
         return [each.beta(x, is_optimistic=is_optimistic) for each in self._all] or [self._constant]
 
-    def table(self, designs: Array, *, is_optimistic: bool = False) -> Array:
-        """Gives a row of betas for each row of designs."""
-        columns = [mode.table(designs, is_optimistic=is_optimistic) for mode in self.modes]
-        columns += [np.array([edge.beta(x, is_optimistic=is_optimistic) for x in designs]) for edge in self.edges]
-        return np.column_stack(columns or [np.full(len(designs), self._constant)])
+    def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
+        """Gives a row of betas for each of the variations."""
+        columns = [mode.table(variations, is_optimistic=is_optimistic) for mode in self.modes]
+        columns += [
+            np.array([edge.beta(x, is_optimistic=is_optimistic) for x in variations.designs]) for edge in self.edges
+        ]
+        return np.column_stack(columns or [np.full(len(variations), self._constant)])
 
     def slopes(self, x: Array, *, is_optimistic: bool = False) -> list[Array]:
         return [each.slopes(x, is_optimistic=is_optimistic) for each in self._all] or [np.zeros(len(x))]

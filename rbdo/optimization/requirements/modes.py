@@ -12,6 +12,7 @@ import numpy as np
 from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.approximation import Approximation
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.variations import Variations
 from rbdo.problem.functions import LimitState
 
 SETTLED = 0.3  # a point that is this far from the worst one gives beta to about 0.01
@@ -70,8 +71,8 @@ class Mode:
     def beta(self, x: Array, *, is_optimistic: bool = False) -> float:
         return self.beta_for(self.approximation.value(x, bias=int(is_optimistic)))
 
-    def table(self, designs: Array, *, is_optimistic: bool = False) -> Array:
-        values = self.approximation.table(designs, bias=int(is_optimistic))
+    def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
+        values = self.approximation.table(variations, bias=int(is_optimistic))
         return np.asarray(self.alpha @ self.u + values / self.norm)
 
     def beta_for(self, value: float) -> float:

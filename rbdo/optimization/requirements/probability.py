@@ -9,6 +9,7 @@ from itertools import chain, islice, product
 import numpy as np
 
 from rbdo.arrays import Array, Mask
+from rbdo.evaluation.variations import Variations
 from rbdo.execution.concurrency import together
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.requirements.bands import BandMode
@@ -73,8 +74,8 @@ class Probability(Requirement):
     def components(self, x: Array, *, is_optimistic: bool = False) -> Array:
         return np.array([beta for each in self._sets for beta in each.betas(x, is_optimistic=is_optimistic)])
 
-    def table(self, designs: Array, *, is_optimistic: bool = False) -> Array:
-        return np.hstack([each.table(designs, is_optimistic=is_optimistic) for each in self._sets])
+    def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
+        return np.hstack([each.table(variations, is_optimistic=is_optimistic) for each in self._sets])
 
     def gradients(self, x: Array, *, is_optimistic: bool = False) -> Array:
         return np.array([slopes for each in self._sets for slopes in each.slopes(x, is_optimistic=is_optimistic)])

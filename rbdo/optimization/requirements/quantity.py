@@ -7,6 +7,7 @@ import numpy as np
 from rbdo.arrays import Array, Mask
 from rbdo.errors import ProblemError
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.variations import Variations
 from rbdo.problem.functions import ConstraintFunction, CostFunction
 
 
@@ -37,8 +38,8 @@ class Quantity:
     def value(self, x: Array, bias: int = 0) -> float:
         return self._approximation.value(x, bias)
 
-    def table(self, designs: Array, bias: int = 0) -> Array:
-        return self._approximation.table(designs, bias)
+    def table(self, variations: Variations, bias: int = 0) -> Array:
+        return self._approximation.table(variations, bias)
 
     def gradient(self, x: Array, bias: int = 0) -> Array:
         return self._approximation.gradient_z(x, bias)

@@ -12,6 +12,7 @@ import numpy as np
 
 from rbdo.arrays import Array, finite
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.variations import Variations
 from rbdo.optimization.requirements.base import Index
 from rbdo.optimization.requirements.limit import Limit
 from rbdo.optimization.search.continuous import ContinuousStep
@@ -19,7 +20,7 @@ from rbdo.optimization.search.entries import Design, Entries
 from rbdo.optimization.search.program import DesignProgram
 from rbdo.optimization.search.tabulation import Tabulation
 from rbdo.optimization.search.trust_region import TrustRegion
-from rbdo.solvers.choice_program import ChoiceProgram, Thoroughness
+from rbdo.solvers.choice_program import ChoiceProgram
 
 _MOST_SOLUTIONS = 20
 _MOST_COMBINATIONS = 6  # of discrete entries, for which the continuous ones are optimized
@@ -27,6 +28,7 @@ _NEAR = 1.0  # an index with more than this to spare is tabulated only once a so
 _HEAD_START = 0.03  # of the cost. The solver's gap is relative, and would be too fine for a saving near 0.
 _COARSE = 0.02  # of the cost: by so much the grid of a continuous entry may make a design seem dearer than it is
 _AUXILIARY_GRID = np.r_[np.linspace(-1.5, 1.5, 21), 2.0, 3.0, 5.0]
+_SLACK_GRID = np.linspace(0.0, 1.0, 41)
 
 Pairs = dict[tuple[int, int], Array]
 
@@ -53,12 +55,13 @@ class MixedIntegerStep:
             found.append(self._with_best_continuous(self.centre))
         else:
             # The tables are not exact, so the solution's neighbours are judged by the approximations themselves.
-            found += self._neighbours(found[-1] if found else self.centre, candidates)
+            found += self._neighbours(found[-1] if found else self.centre, candidates, to_beat)
         return self._cheapest(found, to_beat)
 
     def change_one_entry(self, to_beat: float) -> Design | None:
         """Does the same among the designs that differ from the centre in one discrete entry."""
-        return self._cheapest(self._neighbours(self.centre, self._candidates(most_slack=0.0)), to_beat)
+        candidates = self._candidates(most_slack=0.0)
+        return self._cheapest(self._neighbours(self.centre, candidates, to_beat), to_beat)
 
     def minimize_violation(self) -> Design | None:
         """Gives a design that falls less short than the centre."""
@@ -66,15 +69,16 @@ class MixedIntegerStep:
         candidates = self._candidates(most_slack=min(violation, 100.0))
         costs = [0.01 * each for each in self._costs(candidates)[0]]
         choices = self._choices(candidates, [*costs[:-1], candidates[-1]], {})
+        around_centre = self._variations(self.centre, candidates)
         for each in self.program.indices:
-            self._add_rows(choices, candidates, each, self.centre)
+            self._add_rows(choices, candidates, each, around_centre)
         for _ in range(_MOST_SOLUTIONS):
-            if (w := choices.solve(self._thoroughness)) is None:
+            if (w := choices.solve()) is None:
                 return None
             design = self._with_best_continuous(self._design(w))
             if self._is_new(design) and self.program.violation(design.x) < violation:
                 return design
-            choices.exclude(w)
+            choices.exclude(w, self._discrete)
         return None
 
     @property
@@ -82,18 +86,13 @@ class MixedIntegerStep:
         return not self.entries.is_discrete.all()
 
     @property
-    def _thoroughness(self) -> Thoroughness:
-        """The solution of an optimistic program is no more than a place to look."""
-        return Thoroughness(gap=0.5, nodes=30, kernel=100) if self.program.is_optimistic else Thoroughness()
+    def _discrete(self) -> list[int]:
+        return [i for i, is_discrete in enumerate(self.entries.is_discrete) if is_discrete]
 
     def _cheapest(self, designs: list[Design], to_beat: float) -> Design | None:
         costs = {design: self.program.cost(design.x) for design in designs}
-        left = sorted((design for design in costs if costs[design] < to_beat), key=costs.__getitem__)
-        # The index that is nearest to its level rules out most designs, which the others then need not judge.
-        for index in sorted(self.program.indices, key=lambda each: -each.shortfall(self.centre.x)):
-            if left:
-                left = list(compress(left, index.is_met_by_each(np.array([design.x for design in left]))))
-        return next(filter(self._is_new, left), None)
+        cheaper = sorted((design for design in costs if costs[design] < to_beat), key=costs.__getitem__)
+        return next((each for each in cheaper if self._is_new(each) and self.program.is_feasible(each.x)), None)
 
     def _solutions(self, candidates: list[Array], to_beat: float) -> Iterator[Design]:
         """Yields the cheapest solution that meets the approximations, or several if some entries are continuous."""
@@ -101,24 +100,27 @@ class MixedIntegerStep:
         singles[0] = singles[0] - _HEAD_START
         choices = self._choices(candidates, singles, pairs)
         tabulated = [each for each in self.program.indices if self._is_near(each)]
+        around_centre = self._variations(self.centre, candidates)
         for each in tabulated:
-            self._add_rows(choices, candidates, each, self.centre)
+            self._add_rows(choices, candidates, each, around_centre)
         below = self._scaled_saving(to_beat) - _HEAD_START
         combinations = _MOST_COMBINATIONS if self._is_mixed else 1
         for _ in range(_MOST_SOLUTIONS):
-            if not combinations or (w := choices.solve(self._thoroughness, below)) is None:
+            if not combinations or (w := choices.solve(below)) is None:
                 return
-            choices.exclude(w)
+            choices.exclude(w, self._discrete)
             design = self._with_best_continuous(self._design(w))
             missed = [each for each in self.program.indices if each.is_missed_by(design.x)]
             if not missed:
                 combinations -= 1
                 yield design
+                continue
+            around_solution = self._variations(design, candidates)
             for each in missed:
                 if isinstance(each, Limit) and each.is_exact:
                     self._exclude_breach(choices, each, w)
                 else:
-                    self._add_rows(choices, candidates, each, design if each in tabulated else self.centre)
+                    self._add_rows(choices, candidates, each, around_solution if each in tabulated else around_centre)
                     tabulated.append(each)
 
     def _scaled_saving(self, to_beat: float) -> float:
@@ -128,9 +130,26 @@ class MixedIntegerStep:
         has_grids = self._is_mixed or bool(self.program.in_objective)
         return (to_beat - here) / self.program.scale(x) + (_COARSE if has_grids else 0.0)
 
-    def _neighbours(self, design: Design, candidates: list[Array]) -> list[Design]:
-        discrete = np.flatnonzero(self.entries.is_discrete).tolist()
-        return [self.entries.changed(design, i, value) for i in discrete for value in candidates[i]]
+    def _neighbours(self, design: Design, candidates: list[Array], to_beat: float) -> list[Design]:
+        """Gives the cheaper designs that differ in one discrete entry, and may be feasible."""
+        changed = (self.entries.changed(design, i, value) for i in self._discrete for value in candidates[i])
+        left = [each for each in changed if self.program.cost(each.x) < to_beat]
+        if not left:
+            return []
+        variations = Variations.of(self.entries.space, design.x, np.array([each.x for each in left]))
+        # The index that is nearest to its level rules out most designs, which the others then need not judge.
+        for index in sorted(self.program.indices, key=lambda each: -each.shortfall(self.centre.x)):
+            may_be_met = index.may_be_met_by(variations)
+            if not may_be_met.any():
+                return []
+            left = list(compress(left, may_be_met))
+            variations = variations.only(may_be_met)
+        return left
+
+    def _variations(self, design: Design, candidates: list[Array]) -> Variations:
+        """Gives the design with each candidate of each entry in turn."""
+        along = [self.entries.along(design, i, candidates[i]) for i in range(len(design.entries))]
+        return Variations.of(self.entries.space, design.x, np.vstack(along))
 
     def _is_new(self, design: Design) -> bool:
         return not any(np.allclose(design.x, each.x, rtol=1e-6, atol=0) for each in self.tried)
@@ -154,7 +173,7 @@ class MixedIntegerStep:
             candidates[held] = np.array([self.centre.entries[held]])
         for each, value in zip(self.program.in_objective, self.program.auxiliaries(self.centre.x), strict=True):
             candidates.append(np.unique(np.clip(value + _AUXILIARY_GRID, each.level, max(each.level, each.highest))))
-        return [*candidates, np.unique([0.0, most_slack])]
+        return [*candidates, np.unique(most_slack * _SLACK_GRID)]
 
     def _tabulation(self, candidates: list[Array]) -> Tabulation:
         return Tabulation(np.r_[self.centre.entries, self.program.auxiliaries(self.centre.x), 0.0], candidates)
@@ -170,13 +189,14 @@ class MixedIntegerStep:
 
     def _choices(self, candidates: list[Array], singles: list[Array], pairs: Pairs) -> ChoiceProgram:
         is_discrete = np.pad(self.entries.is_discrete, (0, len(candidates) - len(self.centre.entries)))
+        is_discrete[-1] = is_discrete[:-1].all()  # the slack alone does not call for the slower solver
         choices = ChoiceProgram(candidates, is_discrete, singles, pairs)
         if not self._is_mixed:
             for design in self.tried:
-                choices.exclude(np.array(design.entries))
+                choices.exclude(np.array(design.entries), self._discrete)
         return choices
 
-    def _add_rows(self, choices: ChoiceProgram, candidates: list[Array], index: Index, around: Design) -> None:
+    def _add_rows(self, choices: ChoiceProgram, candidates: list[Array], index: Index, around: Variations) -> None:
         has_slack = candidates[-1].any()
         if isinstance(index, Limit) and index.is_exact and not has_slack:
             self._add_exact_rows(choices, candidates, index)
@@ -184,8 +204,8 @@ class MixedIntegerStep:
         components = index.components(around.x)
         if not finite(components):
             return
-        size = len(around.entries)
-        changes = [index.table(self.entries.along(around, i, candidates[i])) - components for i in range(size)]
+        size = len(self.centre.entries)
+        changes = np.split(index.table(around) - components, np.cumsum([len(each) for each in candidates[: size - 1]]))
         auxiliaries = zip(self.program.in_objective, candidates[size:-1], strict=True)
         rest = [*(values * (each is index) for each, values in auxiliaries), -candidates[-1]]
         level = index.offset + (0.0 if index.is_in_objective else index.level - index.tolerance)

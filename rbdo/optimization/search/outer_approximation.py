@@ -14,6 +14,7 @@ import scipy
 from rbdo.arrays import Array, Mask, finite
 from rbdo.evaluation.design_space import DesignSpace
 from rbdo.evaluation.expansion import LINEAR, powered
+from rbdo.evaluation.variations import Variations
 from rbdo.optimization.requirements.base import Index, Requirement
 from rbdo.optimization.search.entries import Design
 
@@ -32,6 +33,14 @@ class Cut:
     def at(self, z: Array) -> Array:
         """Gives the index for each row of logarithms."""
         return np.asarray(self.index + powered(self._gains(z), LINEAR) @ np.abs(self.slopes))
+
+    def table(self, z: Array, variations: Variations) -> Array:
+        """Gives the index for each of the variations of the design whose logarithms are z."""
+        slopes = self.slopes[variations.variables]
+        own = self.z[variations.variables]
+        before = powered(np.sign(slopes) * (variations.before - own), LINEAR)
+        after = powered(np.sign(slopes) * (variations.after - own), LINEAR)
+        return np.asarray(self.at(z) + variations.summed(np.abs(slopes) * (after - before)))
 
     def gradient(self, z: Array) -> Array:
         return np.asarray(self.slopes * np.exp(np.minimum(self._gains(z), 30.0)))
@@ -104,13 +113,17 @@ class OuterApproximation(Index):
         return self._inner.approximated
 
     def components(self, x: Array) -> Array:
-        return np.asarray(self.table(x[None])[0])
+        z = self._space.logarithms(x)
+        cuts = [cut.at(z) for cut in self._cuts]
+        if self._has_only_cuts:
+            return np.array(cuts)
+        return np.array([*self._inner.components(x, is_optimistic=True), *cuts])
 
-    def table(self, designs: Array) -> Array:
-        z = self._space.logarithms(designs)
-        columns = [cut.at(z) for cut in self._cuts]
+    def table(self, variations: Variations) -> Array:
+        z = self._space.logarithms(variations.x)
+        columns = [cut.table(z, variations) for cut in self._cuts]
         if not self._has_only_cuts:
-            columns.insert(0, self._inner.table(designs, is_optimistic=True))
+            columns.insert(0, self._inner.table(variations, is_optimistic=True))
         return np.column_stack(columns)
 
     def gradients(self, x: Array) -> Array:

@@ -1,0 +1,80 @@
+"""One of the problem's functions, applied to rows of numbers in place of runs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdo.arrays import Array, Indices
+from rbdo.evaluation.failures import unrecorded_failures
+from rbdo.evaluation.readers import Readers
+from rbdo.problem.functions import ProblemFunction
+
+# Both are shares of a response's scale. The shift breaks the ties of a symmetric structure, and so outweighs the step.
+_SHIFT = 1e-6
+_STEP = 1e-8
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Places in a row, and the function's value where all of them have moved."""
+
+    places: Indices
+    value: float
+
+
+class Applied:
+    """A row has the values of all variables, and then the responses of each load case in turn."""
+
+    def __init__(self, readers: Readers, function: ProblemFunction, responses: Mapping[int, Sequence[str]]) -> None:
+        self._readers = readers
+        self._function = function
+        self._layout = readers.layout(tuple(name for names in responses.values() for name in names))
+        self._cases = list(responses)
+
+    def values(self, rows: Array) -> Array:
+        """Gives NaN where the function has no value."""
+        with unrecorded_failures():
+            return np.array([self._apply(row)[0] for row in rows])
+
+    def places_read(self, row: Array) -> Indices:
+        with unrecorded_failures():
+            return self._layout.places_of(self._apply(row)[1])
+
+    def slopes(self, row: Array, scales: Array) -> Array:
+        """Gives the derivatives by the numbers whose scale is not 0.
+
+        A check of a few members reads the forces of all. So the numbers move in groups, and only a group that changes
+        the function is split further (Dorfman 1943).
+        """
+        shifts, steps = np.random.default_rng(0).uniform(0.5, 1.0, (2, len(row))) * scales
+        row = row + _SHIFT * shifts
+        moved = row + _STEP * steps
+
+        def group_of(places: Indices) -> _Group:
+            trial = row.copy()
+            trial[places] = moved[places]
+            return _Group(places, float(self.values(trial[None])[0]))
+
+        slopes = np.zeros(len(row))
+        here = float(self.values(row[None])[0])
+        waiting = [group_of(np.intersect1d(self.places_read(row), np.flatnonzero(moved != row)))]
+        while waiting and math.isfinite(here):
+            whole = waiting.pop()
+            if whole.value == here:
+                continue
+            if len(whole.places) == 1:
+                slopes[whole.places] = (whole.value - here) / (moved - row)[whole.places]
+                continue
+            first_half, second_half = np.array_split(whole.places, 2)
+            first = group_of(first_half)
+            waiting.append(first)
+            if first.value == here:
+                waiting.append(_Group(second_half, whole.value))
+            elif first.value != whole.value:
+                waiting.append(group_of(second_half))
+        return np.nan_to_num(slopes)
+
+    def _apply(self, row: Array) -> tuple[float, set[str]]:
+        return self._readers.apply_to_row(self._function, self._layout, row, self._cases)

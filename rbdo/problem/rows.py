@@ -1,0 +1,67 @@
+"""The mapping `v` over a row of numbers. It is quick to make, however many responses a model has."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from rbdo.arrays import Array, Indices
+from rbdo.problem.values import Values, as_response, holds
+
+
+class Layout:
+    """Where each name stands in a row, and where the entries of each array do."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.places = {name: i for i, name in enumerate(names)}
+        self._arrays: dict[str, Indices] = {}
+
+    def entries(self, name: object) -> Indices | None:
+        """Gives the places of an array's entries, in its shape, or None if there is no such array."""
+        if not isinstance(name, str):
+            return None
+        if name not in self._arrays and holds(self.places, name):
+            self._arrays[name] = np.asarray(Values(self.places)[name])
+        return self._arrays.get(name)
+
+    def places_of(self, names: Collection[str]) -> Indices:
+        """Gives the places of these numbers and arrays, in order."""
+        parts = [np.ravel(self.places.get(name, self._arrays.get(name, ()))) for name in names]
+        return np.unique(np.concatenate([[], *parts]).astype(int))
+
+
+class RowValues(Values):
+    """Its `read` has the name of an array in place of those of its entries."""
+
+    __slots__ = ("_layout", "_numbers")
+
+    def __init__(self, layout: Layout, numbers: Array, pending: Collection[str], cases: tuple[str, ...]) -> None:
+        super().__init__(_Named(layout, numbers), pending, cases)
+        self._layout = layout
+        self._numbers = numbers
+
+    def __getitem__(self, name: str) -> float:
+        if (place := self._layout.places.get(name)) is not None:
+            self.read.add(name)
+            return self._numbers.item(place)
+        if (entries := self._layout.entries(name)) is not None:
+            self.read.add(name)
+            return as_response(self._numbers[entries])
+        return super().__getitem__(name)
+
+
+class _Named(Mapping[str, float]):
+    def __init__(self, layout: Layout, numbers: Array) -> None:
+        self._places = layout.places
+        self._numbers = numbers
+
+    def __getitem__(self, name: str) -> float:
+        return float(self._numbers[self._places[name]])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
