@@ -3,6 +3,7 @@
 import inspect
 import textwrap
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from rbdo.evaluation.effort import Effort, chosen_effort
@@ -21,8 +22,8 @@ _SHARED_KEYWORDS = """\
         journal: The path of a file that keeps every run, so that the same call resumes after an interruption.
         **options: `run_timeout` is the seconds after which a run has failed. `run_budget` and `time_budget` stop the
             study after so many new runs or seconds. `on_failure="stop"` stops it at a sample whose run fails, which
-            otherwise counts as a failure. `batch` draws samples in multiples of that number, to fill as many ranks.
-            `sketches=True` makes the runs for the report's drawings.
+            otherwise counts as a failure. `batch` is the number of workers to keep busy: the study then takes more
+            runs, in fewer rounds. `sketches=True` makes the runs for the report's drawings.
 """
 
 
@@ -38,7 +39,8 @@ def settings_of(
     problem: Problem, effort: str | None, workers: int | None, journal: JournalPath, options: Options
 ) -> tuple[Execution, Effort]:
     check_problem(problem)
-    return Execution(workers, journal, **options), chosen_effort(problem, effort)
+    execution = Execution(workers, journal, **options)
+    return execution, replace(chosen_effort(problem, effort), batch=execution.batch)
 
 
 def sampling_options(cov: float, seed: int, execution: Execution, max_runs: int | None = None) -> SamplingOptions:

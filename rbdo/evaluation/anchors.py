@@ -46,7 +46,7 @@ class Anchors:
         # All anchors are chosen before the first run, so that jobs side by side ask for the same runs.
         points = {case: self._anchor(chain, case, x, u, within) for case in cases}
         slight = _slight_variables(chain, earlier, cases)
-        if earlier is not None and len(slight) >= _FEWEST_KEPT:
+        if earlier is not None and len(slight) >= max(_FEWEST_KEPT, chain.effort.batch):
             cheap = _approximation(chain, function, x, u, points, earlier, slight)
             if cheap is None or _is_confirmed(cheap, earlier, points, slight):
                 return cheap

@@ -1,5 +1,7 @@
 """A limit state on approximated responses, as the reliability methods take it. Its values take no run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rbdo.arrays import Array
@@ -17,8 +19,9 @@ class ApproximatedFunction(LimitStateFunction):
         super().__init__(real.dimension)
         self._approximation = approximation
         self.label = real.label
-        self.effort = real.effort
+        self.effort = replace(real.effort, batch=1)
         self.precision = real.precision
+        self._expected: dict[bytes, float] = {}  # at the points that were run, which it is asked about several times
 
     def value(self, u: Array) -> float:
         return float(self.values(u[None])[0])
@@ -31,7 +34,10 @@ class ApproximatedFunction(LimitStateFunction):
 
     def explains(self, points: Array, values: Array, scale: float) -> bool:
         """Says whether it foresees these real values. `scale` is the change of g for each unit of beta."""
-        expected = self.values(points)
+        new = [u for u in points if u.tobytes() not in self._expected]
+        if new:
+            self._expected.update(zip((u.tobytes() for u in new), self.values(np.array(new)), strict=True))
+        expected = np.array([self._expected[u.tobytes()] for u in points])
         with np.errstate(invalid="ignore"):
             is_close = np.abs(values - expected) <= _ERROR * scale + _SHARE * np.abs(expected)
         both_fail = (values <= 0) & (expected <= -_ERROR * scale)

@@ -11,6 +11,7 @@ import numpy as np
 from rbdo.arrays import Array, Mask, finite
 from rbdo.errors import Failure, ProblemError, RunFailed
 from rbdo.evaluation.design_space import DesignSpace
+from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.failures import failed
 from rbdo.evaluation.readers import Readers
 from rbdo.evaluation.sensitivities import Differentiator, Point
@@ -36,15 +37,16 @@ class ChainRule:
     These are eqs. 11 and 12 of Liang, Haukaas and Royset (2007). A `u` of None stands for the means.
     """
 
-    def __init__(self, problem: Problem, models: Models, scheduler: Scheduler, step: float) -> None:
+    def __init__(self, problem: Problem, models: Models, scheduler: Scheduler, step: float, effort: Effort) -> None:
         self.problem = problem
+        self.effort = effort
         self._scheduler = scheduler
         self.space = DesignSpace(problem.design_variables)
         self.names = models.names
         self.dimension = len(problem.random_variables)
         designed = None if problem.model is None else len(self.space.names)
         self.differentiators = [
-            Differentiator(scheduler, i, self.names, step, designed) for i in range(len(models.members))
+            Differentiator(scheduler, i, self.names, step, designed, effort) for i in range(len(models.members))
         ]
         self.readers = Readers(problem, models)
         self.visited: dict[tuple[float, ...], tuple[Array, Array]] = {}  # x and u, by the variables' values
@@ -145,9 +147,15 @@ class ChainRule:
         return tangents
 
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
-        """Has the model give its own derivatives along with the value that is about to be asked for, in one run."""
+        self._prefetch(state, x, u, self._moved_by_design)
+
+    def prefetch_gradient_u(self, state: LimitState, x: Array, u: Array) -> None:
+        self._prefetch(state, x, u, range(len(x), len(self.names)))
+
+    def _prefetch(self, state: LimitState, x: Array, u: Array, indices: Sequence[int]) -> None:
+        """Has the derivatives made along with the value that is about to be asked for."""
         if self.problem.model is not None and self.readers.responses(state) and self.has_distributions(x):
-            self._runs_for(state, self.point(x, u), self._moved_by_design)
+            self._runs_for(state, self.point(x, u), indices)
 
     def needs_run(self, function: ProblemFunction, x: Array) -> bool:
         try:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from rbdo.problem.problem import Problem
 from rbdo.validation import choice
 
+_MANY_WORKERS = 8  # fewer are kept busy by the runs that are needed anyway
+
 
 @dataclass(frozen=True, kw_only=True)
 class Effort:
@@ -56,8 +58,8 @@ class Effort:
     subset_pilot_size: int
     points_beside_data: int
 
-    # The decoupled method. benchmarks/speed.py counts its runs on the frames.
-    presamples: bool
+    # Optimization. benchmarks/speed.py counts the decoupled method's runs on the frames.
+    presamples: bool  # whether a rough look comes before the first verification
     overdesign_errors: float  # standard errors by which task A3 accepts a design that is too safe
     tolerated_system_error: float | None  # in t, below which a system's members are not sampled one by one
 
@@ -70,6 +72,13 @@ class Effort:
     # After so many runs for each variable FORM gives up, and so does sampling around its design points. Only a call
     # that can do without design points sets it.
     form_runs_per_variable: float = math.inf
+
+    # The workers that the call wants used. With several, rounds are saved at the price of runs.
+    batch: int = 1
+
+    @property
+    def saves_rounds(self) -> bool:
+        return self.batch >= _MANY_WORKERS
 
     def probes_for(self, given: int | None) -> int:
         """A search's own number of probes comes before the effort's."""

@@ -78,6 +78,10 @@ class Evaluator(ABC):
         """Gives those of the load cases that this limit state reads. It may add one to the list."""
 
     @abstractmethod
+    def shared_point(self, state: LimitState, x: Array, u: Array) -> Array:
+        """Gives the first u that was given at this design, for any limit state that reads the same load cases."""
+
+    @abstractmethod
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
         """Gives a row for each limit state, at points that will not be asked for again."""
 
@@ -130,6 +134,10 @@ class Evaluator(ABC):
     @abstractmethod
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
         """Says that the value here is about to be asked for, and probably the gradient, so that one run gives both."""
+
+    @abstractmethod
+    def prefetch_gradient_u(self, state: LimitState, x: Array, u: Array) -> None:
+        """Does the same for the gradient by u."""
 
     @abstractmethod
     def difference_step(self, state: LimitState) -> float:

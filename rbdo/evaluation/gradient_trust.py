@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, listing
@@ -9,6 +10,7 @@ from rbdo.evaluation.chain_rule import ChainRule
 from rbdo.evaluation.gradient_check import disagreeing
 from rbdo.evaluation.noise import fit_step_to_noise, looks_noisy
 from rbdo.evaluation.sensitivities import Point
+from rbdo.execution.concurrency import together
 from rbdo.execution.runs import Models
 from rbdo.problem.functions import LimitState, ProblemFunction
 
@@ -41,8 +43,7 @@ class GradientTrust:
             return True
         point = chain.point(x, u)
         models = self._chain.readers.models_of(state)
-        verdicts = [self.verify(i, [state], point, again=again) for i in models]
-        return all(verdicts)
+        return all(together([partial(self.verify, i, [state], point, again=again) for i in models]))
 
     def verify(self, i: int, functions: Sequence[ProblemFunction], point: Point, *, again: bool = False) -> bool:
         model = self._chain.differentiators[i]

@@ -23,6 +23,8 @@ from rbdo.problem.choice import Property
 from rbdo.problem.functions import LimitState, ProblemFunction
 from rbdo.results.base import Runs
 
+_LoadCases = tuple[bytes, tuple[int, ...]]  # at one design
+
 
 class ModelEvaluator(Evaluator):
     def __init__(
@@ -35,7 +37,8 @@ class ModelEvaluator(Evaluator):
         self._between = Interpolation(chain)
         self._screenings = defaultdict[LimitState, Screening](Screening)
         self._anchors = Anchors()
-        self._surveys = defaultdict[tuple[bytes, tuple[int, ...]], list[Survey]](list)
+        self._surveys = defaultdict[_LoadCases, list[Survey]](list)
+        self._shared_points: dict[_LoadCases, Array] = {}
 
     @property
     def runs(self) -> Runs:
@@ -47,6 +50,7 @@ class ModelEvaluator(Evaluator):
         fixed = ModelEvaluator(self._chain.given(outcome), self._trust, self._scheduler, self.effort, self.precision)
         fixed._anchors = self._anchors
         fixed._surveys = self._surveys
+        fixed._shared_points = self._shared_points
         return fixed
 
     def transformation(self, x: Array) -> Transformation:
@@ -81,8 +85,14 @@ class ModelEvaluator(Evaluator):
         return at_one_design(self._chain, state, x, u)
 
     def surveys(self, state: LimitState, x: Array) -> list[Survey]:
+        return self._surveys[self._load_cases_at(state, x)]
+
+    def shared_point(self, state: LimitState, x: Array, u: Array) -> Array:
+        return self._shared_points.setdefault(self._load_cases_at(state, x), u)
+
+    def _load_cases_at(self, state: LimitState, x: Array) -> _LoadCases:
         # The means tell the outcomes of discrete variables apart.
-        return self._surveys[self._chain.row(x, None).tobytes(), tuple(self._chain.readers.models_of(state))]
+        return self._chain.row(x, None).tobytes(), tuple(self._chain.readers.models_of(state))
 
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
         return self._between.sample(states, x, points)
@@ -134,6 +144,9 @@ class ModelEvaluator(Evaluator):
 
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
         self._chain.prefetch_gradient_x(state, self._between.nearest(x), u)
+
+    def prefetch_gradient_u(self, state: LimitState, x: Array, u: Array) -> None:
+        self._chain.prefetch_gradient_u(state, self._between.nearest(x), u)
 
     def difference_step(self, state: LimitState) -> float:
         return max(

@@ -52,7 +52,8 @@ class ModelFunction(LimitStateFunction):
     def roughly(self, error: float, beside: tuple[Array, Array] | None = None) -> LimitStateFunction:
         # Noise would hide how much a rough gradient lacks.
         is_smooth = all(not each.is_central and each.noise < error / 10 for each in self._models)
-        if not (self.effort.screens_variables and is_smooth and self._gradient_cost >= WORTH_SCREENING):
+        is_dear = self._gradient_cost >= max(WORTH_SCREENING, self.effort.batch)
+        if not (self.effort.screens_variables and is_smooth and is_dear):
             return self._with_error(0.0, None) if self._error else self
         return self._with_error(error, beside)
 

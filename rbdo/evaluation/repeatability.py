@@ -35,7 +35,8 @@ class Repeatability:
         self._count = 0
         self._checked_at = 0
         self._due = float(_FIRST_AFTER)
-        scheduler.after_batch = self._check_if_due
+        scheduler.repeats_due = self._repeats_due
+        scheduler.check_repeats = self._compare
 
     def remember(self, row: Sequence[float], runs: ByModel, functions: Sequence[ProblemFunction]) -> None:
         self._row = tuple(row)
@@ -48,11 +49,19 @@ class Repeatability:
 
     def check(self) -> None:
         """Raises `Stopped`, which no search takes for a mere failed run."""
-        if not self._first or self._checked_at == self._scheduler.counts.total:
-            return
-        self._count = self._count + 1
+        if self._first and self._checked_at != self._scheduler.counts.total:
+            self._compare(self._scheduler.run(self._repeats(), keep=False))
+
+    def _repeats_due(self, total: int) -> list[Request]:
+        """These go at the end of a batch, and so take no round of their own."""
+        return self._repeats() if self._first and total >= self._due else []
+
+    def _repeats(self) -> list[Request]:
+        self._count += 1
         self._due = math.inf
-        runs = self._scheduler.run([Request(i, self._row, repeat=self._count) for i in self._first], keep=False)
+        return [Request(i, self._row, repeat=self._count) for i in self._first]
+
+    def _compare(self, runs: list[Run]) -> None:
         self._checked_at = self._scheduler.counts.total
         self._due = max(_FACTOR * self._checked_at, _FIRST_AFTER)
         for i, run in zip(self._first, runs, strict=True):
@@ -63,10 +72,6 @@ class Repeatability:
                     "depend on v alone. Look for a list, a counter or a file that is kept from call to call, and for "
                     "random numbers without a seed.",
                 )
-
-    def _check_if_due(self) -> None:
-        if self._scheduler.counts.total >= self._due:
-            self.check()
 
     def _difference(self, model: int, run: Run) -> str:
         first = self._first[model]

@@ -1,20 +1,26 @@
 """Derivatives of a model's responses by the variables: its own where they can be trusted, else differences."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from rbdo.arrays import Array, finite
 from rbdo.errors import Failure
+from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.failures import failed
+from rbdo.execution.concurrency import together
 from rbdo.execution.runs import Request, Run
 from rbdo.execution.scheduler import Scheduler
 
 # DDM's time grows with its variables, and so is shared out among the workers. But each part repeats the plain analysis.
 # This size is a judgement between the two; benchmarks/tall_frame.py times a model that is split.
 _MOST_IN_ONE_RUN = 64
+# On the fibre frames, DDM by so many variables takes as long as one plain run. A smaller part would save little time.
+DDM_VARIABLES_PER_RUN = 4
 
 
 @dataclass(frozen=True)
@@ -38,12 +44,14 @@ class Differentiator:
     """Differentiates one model. `direct` holds the variables whose derivatives are asked of the model."""
 
     def __init__(
-        self, scheduler: Scheduler, model: int, names: Sequence[str], step: float, designed: int | None
+        self, scheduler: Scheduler, model: int, names: Sequence[str], step: float, designed: int | None, effort: Effort
     ) -> None:
         """The first `designed` of the names are design variables. None says that gradients are too cheap to split."""
-        self._groups = _groups(names, designed)
+        self._most_in_one_run = _most_in_one_run(len(names), effort)
+        self._groups = _groups(names, designed, self._most_in_one_run)
         self._has_dear_derivatives = designed is not None
         self._scheduler = scheduler
+        self._effort = effort
         self._model = model
         self.step = step  # of differences, in units of each variable's scale
         self.is_central = False
@@ -68,12 +76,9 @@ class Differentiator:
         return len(self._differenced.intersection(names)) <= len(self.direct.intersection(names)) / 10
 
     def cost_for(self, names: Collection[str]) -> float:
-        """Gives about how many plain runs take as long as the derivatives by these variables.
-
-        On the fibre frames, DDM by a variable takes a quarter to a third of a run.
-        """
+        """Gives about how many plain runs take as long as the derivatives by these variables."""
         direct = len(self.direct.intersection(names)) * self._has_dear_derivatives
-        return len(set(names).intersection(self.read) - self.direct) + direct / 4
+        return len(set(names).intersection(self.read) - self.direct) + direct / DDM_VARIABLES_PER_RUN
 
     def direct_for(self, used: Collection[str]) -> frozenset[str]:
         """Gives the variables by which the model differentiates all these responses."""
@@ -100,7 +105,7 @@ class Differentiator:
             for name, derivatives in run.sensitivities.items()
         }
         self.direct &= {name for name, gaps in self.gaps.items() if len(gaps) < len(run.responses)}
-        if len(self.direct) <= _MOST_IN_ONE_RUN:
+        if len(self.direct) <= self._most_in_one_run:
             self._groups = [set(self.names)]
         return run
 
@@ -131,7 +136,21 @@ class Differentiator:
         return plain
 
     def run_for(self, point: Point, indices: Sequence[int], used: Collection[str]) -> Run:
-        return self.run_with_sensitivities(point, self.direct_for(used).intersection(self.names[i] for i in indices))
+        """Gives the run that `derivatives` begins with. Many workers make the runs for its differences meanwhile."""
+        direct = self.direct_for(used)
+        wanted = direct.intersection(self.names[i] for i in indices)
+        if not self._effort.saves_rounds:
+            return self.run_with_sensitivities(point, wanted)
+        unknown = [i for i in indices if self.names[i] in self.read and self.names[i] not in direct]
+        moved: dict[int, list[tuple[float, ...]]] = {}
+        for sides in self._sides:
+            moved |= self._moved_rows(point, [i for i in unknown if i not in moved], sides)
+        jobs: list[Callable[[], Any]] = [
+            partial(self.run_with_sensitivities, point, wanted),
+            partial(self.run_at, [row for rows in moved.values() for row in rows]),
+        ]
+        run: Run = together(jobs)[0]
+        return run
 
     def derivatives(self, point: Point, run: Run, indices: Sequence[int], used: Collection[str]) -> Array:
         """Gives a row of the responses' derivatives for each variable. Only those that are `used` are sought."""
@@ -141,28 +160,25 @@ class Differentiator:
         unknown = [i for i, row in rows.items() if not finite(row[counted])]
         self._differenced.update(self.names[i] for i in unknown)
         failures: dict[int, Failure] = {}
-        for sides in ((0, 1), (1,), (0,))[not self.is_central :]:
+        for sides in self._sides:
             rows.update(self._differences(point, run, unknown, sides, failures))
             unknown = [i for i in unknown if not finite(rows[i][counted])]
         for i in failures.keys() & unknown:
             failed(failures[i])
         return np.array([rows[i] for i in indices]).reshape(len(indices), len(run.responses))
 
+    @property
+    def _sides(self) -> list[tuple[int, ...]]:
+        """The kinds of differences, in the order in which they are tried."""
+        one_sided: list[tuple[int, ...]] = [(1,), (0,)]
+        return [(0, 1), *one_sided] if self.is_central else one_sided
+
     def _differences(
         self, point: Point, base: Run, indices: Sequence[int], sides: Sequence[int], failures: dict[int, Failure]
     ) -> dict[int, Array]:
         """Differences backward for side 0, forward for side 1, and centrally for both. It adds to the `failures`."""
-        moved: dict[int, list[tuple[float, ...]]] = {}
-        # The cache keeps every row, so they share the numbers that they have in common.
-        fixed = {}
-        here = tuple(point.values.tolist())
-        for i in indices:
-            below, above = room = point.room(i, self.step)
-            if below == above:
-                fixed[i] = np.zeros(len(base.responses))
-            # A side that a bound cuts to under a tenth, by judgement, would magnify the noise, so the other is used.
-            elif all(abs(room[side] - point.values[i]) > 0.1 * (above - below) for side in sides):
-                moved[i] = [(*here[:i], room[side], *here[i + 1 :]) for side in sides]
+        moved = self._moved_rows(point, indices, sides)
+        fixed = {i: np.zeros(len(base.responses)) for i in indices if len(set(point.room(i, self.step))) == 1}
         runs = iter(self.run_at([row for rows in moved.values() for row in rows]))
         for i, rows in moved.items():
             ends = [(point.values[i], base), *((row[i], next(runs)) for row in rows)]
@@ -172,16 +188,34 @@ class Differentiator:
             fixed[i] = (response_array(at_end, base) - response_array(at_start, base)) / (end - start)
         return fixed
 
+    def _moved_rows(
+        self, point: Point, indices: Sequence[int], sides: Sequence[int]
+    ) -> dict[int, list[tuple[float, ...]]]:
+        """Gives the values to run for each of these variables that has room on these sides."""
+        moved = {}
+        # The cache keeps every row, so they share the numbers that they have in common.
+        here = tuple(point.values.tolist())
+        for i in indices:
+            below, above = room = point.room(i, self.step)
+            # A side that a bound cuts to under a tenth, by judgement, would magnify the noise, so the other is used.
+            if all(abs(room[side] - point.values[i]) > 0.1 * (above - below) for side in sides):
+                moved[i] = [(*here[:i], room[side], *here[i + 1 :]) for side in sides]
+        return moved
 
-def _groups(names: Sequence[str], designed: int | None) -> list[set[str]]:
+
+def _most_in_one_run(variables: int, effort: Effort) -> int:
+    if not effort.saves_rounds:
+        return _MOST_IN_ONE_RUN
+    return int(np.clip(math.ceil(variables / effort.batch), DDM_VARIABLES_PER_RUN, _MOST_IN_ONE_RUN))
+
+
+def _groups(names: Sequence[str], designed: int | None, most: int) -> list[set[str]]:
     """Splits the variables into those that are differentiated in one run."""
-    if designed is None or len(names) <= _MOST_IN_ONE_RUN:
+    if designed is None or len(names) <= most:
         return [set(names)]
     kinds = [kind for kind in (names[:designed], names[designed:]) if kind]
     # Like variables stay together, since a run may be quicker without some kinds.
-    return [
-        set(part.tolist()) for kind in kinds for part in np.array_split(kind, math.ceil(len(kind) / _MOST_IN_ONE_RUN))
-    ]
+    return [set(part.tolist()) for kind in kinds for part in np.array_split(kind, math.ceil(len(kind) / most))]
 
 
 def own_derivatives(run: Run, name: str, direct: Collection[str]) -> Array:

@@ -92,14 +92,15 @@ class Slips:
 
     def _is_thin(self, request: Request) -> bool:
         scales = self._scales(np.array(request.values))
-        return any(len(self._working_pair(request, _WIDE * _direction(scales, attempt))) == 2 for attempt in range(2))
+        moves = [_WIDE * _direction(scales, attempt) for attempt in range(2)]
+        return any(len(working) == 2 for working in self._working_pairs(request, moves, len(moves)))
 
     def _mean_of_neighbours(self, request: Request, scales: Array) -> Run | None:
         """A neighbour may slip too. So pairs are tried until clearly more of them have failed than worked."""
         is_surprise = self._collapse_count < _FIRST_COLLAPSES
         patience = 3 if is_surprise else 2 if self._scheduler.counts.slipped else 1
-        for attempt, distance in enumerate(_DISTANCES):
-            working = self._working_pair(request, distance * _direction(scales, attempt))
+        moves = [distance * _direction(scales, attempt) for attempt, distance in enumerate(_DISTANCES)]
+        for working in self._working_pairs(request, moves, patience):
             if len(working) == 2:
                 return _mean(*working)
             if not working:
@@ -107,6 +108,12 @@ class Slips:
             if not patience:
                 break
         return None
+
+    def _working_pairs(self, request: Request, moves: list[Array], likely: int) -> Iterator[list[Run]]:
+        """Runs each pair when it is wanted. Many workers run as many at once as are `likely` to be wanted."""
+        count = likely if self._chain.effort.saves_rounds else 1
+        for first in range(0, len(moves), count):
+            yield from together([partial(self._working_pair, request, move) for move in moves[first : first + count]])
 
     def _working_pair(self, request: Request, move: Array) -> list[Run]:
         """Runs one side and then the other, and gives those before the first that fails."""

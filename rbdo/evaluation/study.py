@@ -41,7 +41,7 @@ class Study:
         self.problem = problem
         self.models = models
         self.scheduler = scheduler
-        self.chain = ChainRule(problem, models, scheduler, precision.difference_step)
+        self.chain = ChainRule(problem, models, scheduler, precision.difference_step, effort)
         self.slips = Slips(self.chain, scheduler)
         self._time_outs = TimeOuts()
         scheduler.foresee = self._time_outs.foreseen
@@ -81,8 +81,7 @@ class Study:
             chain.hold_whole(whole_variables(chain, x, functions))
             x = Interpolation(chain).nearest(x)
         self.repeatability.remember(point.values.tolist(), self.first_runs, functions)
-        for i in self.first_runs:
-            self.trust.verify(i, without_rates, chain.point(x, origin))
+        together([partial(self.trust.verify, i, without_rates, chain.point(x, origin)) for i in self.first_runs])
         for state in states:
             self._try_vectorized(state, x)
 

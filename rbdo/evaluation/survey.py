@@ -10,6 +10,7 @@ class Survey:
     """The first limit state to ask has laid the points out around its design point, whose index is `beta`."""
 
     beta: float
+    alpha: Array
     lines: list[Array]  # the points of each
     probes: Array
 

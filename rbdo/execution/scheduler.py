@@ -23,7 +23,9 @@ class Scheduler:
         self._cache: dict[Request, dict[frozenset[str], Run]] = defaultdict(dict)
         self.counts = Runs()
         self._last_read: Collection[str] = ()
-        self.after_batch: Callable[[], None] = lambda: None
+        # The first sees how many runs there will be after a batch, and adds repeats to it. The second gets their runs.
+        self.repeats_due: Callable[[int], list[Request]] = lambda _: []
+        self.check_repeats: Callable[[list[Run]], None] = lambda _: None
         # It sees the requests of each batch, and gives the runs of those that need not be made.
         self.foresee: Callable[[list[Request]], dict[Request, Run]] = lambda _: {}
         # It sees the runs of each batch, and gives those that are to take the place of some.
@@ -58,6 +60,8 @@ class Scheduler:
 
     def _batch(self, entries: list[tuple[Request | VectorRequest, bool]]) -> list[Run]:
         requests = list(dict.fromkeys(request for request, _ in entries))
+        repeats = self.repeats_due(self.counts.total + len(requests))
+        requests += repeats
         foreseen = self.foresee([request for request in requests if isinstance(request, Request)])
         requests = [request for request in requests if not (isinstance(request, Request) and request in foreseen)]
         runs = dict(zip(requests, self._counted(requests), strict=True))
@@ -68,7 +72,8 @@ class Scheduler:
                 self._cache[Request(*request[:2])][frozenset(request.by)] = run = runs[request]
                 # Most runs read the same names, which need be kept only once.
                 run.read = self._last_read = self._last_read if run.read == self._last_read else run.read
-        self.after_batch()
+        if repeats:
+            self.check_repeats([runs[request] for request in repeats])
         return [runs[request] for request, _ in entries]
 
     def _counted(self, requests: Sequence[Request | VectorRequest]) -> list[Run]:

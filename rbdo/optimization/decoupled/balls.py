@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.ahead import expect_gradient, run_ahead
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.execution.concurrency import together
@@ -113,6 +114,7 @@ class Ball(CorrectedTarget):
         values = []
 
         def value(u: Array) -> float:
+            expect_gradient(g, radius * u)
             values.append(g.value(radius * u) / unit)
             return values[-1]
 
@@ -129,6 +131,19 @@ class Ball(CorrectedTarget):
         self.is_blocked = not solution.converged and not finite(*values)
         self._margin = safeguards.margin_for_hidden_part(g, self) if self.is_blocked else 0.0
         self.violation = self._margin - g.value(radius * self.worst) / self.scale
+
+    def expect_task_b3(self, x: Array) -> None:
+        """Has many workers run each point that task B2 may keep, with the gradient that task B3 begins with."""
+        if self.evaluator.effort.saves_rounds:
+            units = [self.worst, *(point.unit for point in self.older_points())]
+            jobs = [partial(self.prefetch_gradient_x, x, self.radius * unit) for unit in units]
+            run_ahead([*jobs, partial(self.expect_task_b1, x, self.radius)])
+
+    def expect_task_b1(self, x: Array, radius: float) -> None:
+        """Has many workers run what tasks B1 and A2 begin with, in case this design is the last of task B3."""
+        g = self.function(x)
+        if g.effort.saves_rounds:
+            run_ahead([partial(g.value, 0 * self.worst), partial(expect_gradient, g, radius * self.worst)])
 
     def older_points(self) -> list[KeptPoint]:
         """Gives the kept points that the newest does not repeat. One with a margin served only its own iteration."""

@@ -144,6 +144,7 @@ class DesignProgram:
         jobs = [
             partial(mode.prefetch_gradient_x, x, self._radius(mode, z) * point.unit) for mode, point in self._kept()
         ]
+        jobs += [partial(mode.expect_task_b1, x, self._radius(mode, z)) for mode in self._modes]
         together(jobs)
 
     def descend(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
@@ -163,7 +164,8 @@ class DesignProgram:
 
     @property
     def _has_dear_gradients(self) -> bool:
-        return any(self._evaluator.cost_of_gradient_x(m.target) >= _DEAR for m in self._modes)
+        dear = max(_DEAR, self._evaluator.effort.batch)
+        return any(self._evaluator.cost_of_gradient_x(mode.target) >= dear for mode in self._modes)
 
     def _values(self, z: Array) -> Array:
         x = self._design(z)

@@ -164,7 +164,9 @@ def recheck_gradients_at_the_optimum(state: State) -> bool:
 
 def _replace_faulty_gradients(state: State, modes: Sequence[Ball], *, again: bool) -> bool:
     x = state.program.x
-    held = [mode.function(x).verify_gradient(mode.radius * mode.worst, again=again) for mode in modes]
+    held = together(
+        [partial(each.function(x).verify_gradient, each.radius * each.worst, again=again) for each in modes]
+    )
     if not all(held):  # the solvers have learned their curvatures from it
         state.program.memory = None
         for mode in state.modes:
@@ -197,8 +199,9 @@ def _presample_mode(state: State, mode: Ball, options: SamplingOptions) -> float
     if not (0 < pf < 0.5 and abs(tangent.projection.beta / beta_from_pf(pf) - 1) < _LARGEST_PRESAMPLED_CHANGE):
         return 0.0
     error = min(error, options.cov * pf)
-    # Task A2 draws other random numbers. Aiming one standard error safer makes it likelier to agree.
-    mode.correct_t(tangent.projection.beta, beta_from_pf(pf + error))
+    # Task A2 draws other random numbers. Aiming a standard error or two safer makes it likelier to agree.
+    errors = 2 if state.evaluator.effort.saves_rounds else 1
+    mode.correct_t(tangent.projection.beta, beta_from_pf(pf + errors * error))
     log.info("rough sampling: %s has t %.4f, %d runs", mode.target.name, mode.t, state.evaluator.runs.total)
     return error / normal_density(beta_from_pf(pf))
 

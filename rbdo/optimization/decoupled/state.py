@@ -19,7 +19,7 @@ from rbdo.optimization.decoupled.balls import Ball
 from rbdo.optimization.decoupled.design_program import BudgetProgram, DesignProgram
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.optimization.method import Budget, Candidate, Findings
-from rbdo.optimization.requirements.base import Handover
+from rbdo.optimization.requirements.base import Handover, Requirement
 from rbdo.probability.beta import pf_from_beta
 from rbdo.problem.functions import LimitState, least_beta_of
 from rbdo.problem.problem import absorbed_members, systems_of
@@ -36,6 +36,7 @@ log = logging.getLogger("rbdo")
 
 # A share of the cost that is not worth another loop of tasks A1 to A3. It is a judgement.
 _TOLERATED_COST = 0.01
+_LITTLE_TO_SPARE = 0.03  # in beta: about a tenth of the probability
 
 
 class State:
@@ -155,8 +156,16 @@ class State:
         if requirement.is_priced and not program.minimizes_cost and assessment.beta >= requirement.target_beta:
             return True
         share = 0.0 if cost is None else self.evaluator.value(cost, program.x) / max(abs(program.cost), 1e-300)
-        is_confirmed = assessment.confirms(self.verification.options, share)
+        is_confirmed = assessment.confirms(self.verification.options, share) or self._is_only_a_little_safe(assessment)
         return is_confirmed and not assessment.misses_target and not self._is_too_dear(assessment)
+
+    def _is_only_a_little_safe(self, assessment: Assessment) -> bool:
+        """Says whether another loop would save too little to be worth its rounds."""
+        requirement = assessment.requirement
+        if not self.evaluator.effort.saves_rounds or requirement.is_priced or not self.program.minimizes_cost:
+            return False
+        spare = assessment.beta - requirement.target_beta
+        return 0 < spare < _LITTLE_TO_SPARE and self._saving(assessment) < Requirement.resolution
 
     def _is_too_dear(self, assessment: Assessment) -> bool:
         """Says whether the design is clearly safer than its target, at a price that matters."""
@@ -164,9 +173,14 @@ class State:
         sampled = assessment.sampled
         if sampled is None or sampled.pf * (1 + 2 * sampled.cov) >= pf_from_beta(requirement.target_beta):
             return False
+        return self._saving(assessment) > _TOLERATED_COST
+
+    def _saving(self, assessment: Assessment) -> float:
+        """Gives the share of the cost that would be saved if the design had just its target."""
+        requirement = assessment.requirement
         targets = (each for each in self.program.active() if each.kind == "target")
         price = next((each.saving for each in targets if each.name == requirement.target.name), 0.0)
-        return price * (assessment.beta - requirement.target_beta) > _TOLERATED_COST * abs(self.program.cost)
+        return price * (assessment.beta - requirement.target_beta) / max(abs(self.program.cost), 1e-300)
 
     def candidate(self, doubts: Sequence[Diagnostic] = (), **findings: Any) -> Candidate:
         """Gives the present design, with what the latest task A2 has found there."""

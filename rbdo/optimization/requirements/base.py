@@ -162,6 +162,9 @@ class Requirement(Index):
     def learn(self, x: Array, near: float) -> None:
         """Moves the approximation to this design. Only components up to `near` above the level need new gradients."""
 
+    def expect(self, x: Array, near: float) -> None:
+        """Has the runs made that `measure` and `learn` will probably ask for, all in one round. It learns nothing."""
+
     def take_over(self, handover: Handover, x: Array) -> None:
         """Begins at this design with what another method has found."""
 

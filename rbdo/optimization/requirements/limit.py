@@ -53,6 +53,9 @@ class Limit(Requirement):
     def gradients(self, x: Array, *, is_optimistic: bool = False) -> Array:
         return self._sign * self.index_per_unit * self._quantity.gradient(x, bias=self._sign * is_optimistic)[None]
 
+    def expect(self, x: Array, near: float) -> None:
+        self._quantity.expect(x, is_near=self.index(x) < near)
+
     def measure(self, x: Array) -> None:
         self.record(x, self._spare(self._quantity.measure(x)))
 

@@ -1,11 +1,15 @@
 """All known modes of one limit state, for one outcome of the discrete random variables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from rbdo.arrays import Array, Mask, finite, length
+from rbdo.errors import ProblemError
+from rbdo.evaluation.approximated_function import ApproximatedFunction
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.variations import Variations
 from rbdo.execution.concurrency import together
@@ -14,14 +18,16 @@ from rbdo.optimization.requirements.edges import Edge
 from rbdo.optimization.requirements.modes import SETTLED, Mode, halfway
 from rbdo.optimization.requirements.quantity import allowed_slope_error
 from rbdo.problem.functions import LimitState
-from rbdo.reliability.form.design_points import DesignPoints
+from rbdo.reliability.form.design_points import DesignPoints, find_design_points
 from rbdo.reliability.form.geometry import DesignPoint, perturbation_direction
+from rbdo.reliability.form.searches.automatic import AutomaticSearch
 
 _CERTAIN = 20.0  # it stands for an infinite beta
 _MOST_EXPANSIONS = 5  # of one mode at one design
 _SHARED = 1.0  # an expansion this many standard deviations away gives slopes that are good enough
 _INSIDE = 0.02  # this far beyond its plane, a mode governs, even at a corner
 _OUTDATED = 0.25  # the error of its slopes at which a mode is no longer trusted without a run
+_FAR_OFF = 1.0  # a design whose beta is this far from its aim will change so much that its point need not settle
 _KNOWN = 0.1  # a design point that lies at most this far outside a known plane is no new mode
 
 
@@ -60,13 +66,15 @@ class ModeSet:
     def betas(self, x: Array, *, is_optimistic: bool = False) -> list[float]:
         return [each.beta(x, is_optimistic=is_optimistic) for each in self._all] or [self._constant]
 
-    def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
-        """Gives a row of betas for each of the variations."""
-        columns = [mode.table(variations, is_optimistic=is_optimistic) for mode in self.modes]
-        columns += [
-            np.array([edge.beta(x, is_optimistic=is_optimistic) for x in variations.designs]) for edge in self.edges
-        ]
-        return np.column_stack(columns or [np.full(len(variations), self._constant)])
+    def table(self, variations: Variations, farthest: float, *, is_optimistic: bool = False) -> Array:
+        """Gives a row of betas for each of the variations. Those of smooth modes beyond `farthest` do not vary."""
+        table = np.tile(self.betas(variations.x, is_optimistic=is_optimistic), (len(variations), 1))
+        for i, mode in enumerate(self.modes):
+            if not mode.beta(variations.x, is_optimistic=is_optimistic) > farthest:
+                table[:, i] = mode.table(variations, is_optimistic=is_optimistic)
+        for i, edge in enumerate(self.edges, len(self.modes)):
+            table[:, i] = [edge.beta(x, is_optimistic=is_optimistic) for x in variations.designs]
+        return table
 
     def slopes(self, x: Array, *, is_optimistic: bool = False) -> list[Array]:
         return [each.slopes(x, is_optimistic=is_optimistic) for each in self._all] or [np.zeros(len(x))]
@@ -75,6 +83,14 @@ class ModeSet:
         """Says whether all its modes are smooth, and were expanded near enough to judge this design roughly."""
         errors = [each.approximation.slope_error(x) for each in self.modes]
         return not self.edges and max(errors, default=np.inf) < _OUTDATED
+
+    def expect(self, x: Array, farthest: float) -> None:
+        """Runs each mode's point at this design, with new gradients for those that seem nearer than this."""
+        jobs: list[Callable[[], object]] = [partial(self._value, x, mode.u) for mode in self.modes]
+        for mode in self.modes:
+            if mode.beta(x) < farthest and mode.approximation.slope_error(x) > allowed_slope_error(is_near=True):
+                jobs.append(partial(self.evaluator.approximation, self.state, x, mode.u, self._within(mode)))
+        together(jobs)
 
     def measure(self, x: Array) -> list[float]:
         """Runs each mode's point, and gives the betas. A run that no mode explains may add one."""
@@ -150,6 +166,17 @@ class ModeSet:
                 self._take(mode, x)
         return bool(new)
 
+    def foreseen_modes(self, x: Array, farthest: float) -> DesignPoints | None:
+        """Probes the approximation, as a verification will probe the model. That takes one run at most."""
+        nearest = min(self.modes, key=lambda each: each.beta(x), default=None)
+        if nearest is None or self.edges or (mode := nearest.corrected(x, nearest.u)) is None:
+            return None
+        g = ApproximatedFunction(mode.approximation, self.evaluator.limit_state(self.state, x))
+        with suppress(ProblemError):  # a limit state may be undefined for responses that no run has had
+            found = find_design_points(g, AutomaticSearch(tolerance=SETTLED), mode.u, beta=farthest)
+            return replace(found, points=tuple(each for each in found.points if not each.faces))
+        return None
+
     def drops_hidden_modes(self, x: Array, farthest: float) -> bool:
         """Drops those that matter here, though they were last seen far from here. Says whether there were any.
 
@@ -216,8 +243,9 @@ class ModeSet:
     def _followed(self, mode: Mode, x: Array, radius: float, *, is_alone: bool) -> Mode:
         """Expands the responses at the worst point, until the expansion has its own worst point there."""
         u = mode.worst_point(radius)
-        # The modes of one limit state differ in their slopes, however near their points are.
-        within = _SHARED / mode.approximation.approximated_share if is_alone else 0.0
+        if length(u - mode.u) < SETTLED:  # that point has been run already
+            u = mode.u
+        within = self._within(mode) if is_alone else 0.0
         for _ in range(_MOST_EXPANSIONS):
             found = Mode.at(self.evaluator, self.state, x, u, within, earlier=mode)
             if found is None:  # the run has failed, so it steps back
@@ -227,10 +255,15 @@ class ModeSet:
             is_back = length(mode.u - found.worst_point(radius)) < length(mode.u - u) / 2
             mode = found.with_powers_of(mode)
             worst = mode.worst_point(radius)
-            if length(worst - u) < SETTLED:
+            is_far_off = is_alone and abs(mode.beta(x) - radius) > _FAR_OFF
+            if is_far_off or length(worst - u) < SETTLED:
                 break
             u = halfway(u, worst) if is_back else worst
         return mode
+
+    def _within(self, mode: Mode) -> float:
+        """Gives how far away an anchor may be. The modes of one limit state differ in slopes, however near they lie."""
+        return _SHARED / mode.approximation.approximated_share if len(self.modes) <= 1 else 0.0
 
     def _take(self, mode: Mode, x: Array) -> None:
         """Adds a mode. Of two that are alike, the one that was expanded at this design stays, or else the nearer."""

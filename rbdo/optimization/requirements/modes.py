@@ -4,8 +4,10 @@ It keeps the point at which the limit state is least on a sphere in standard nor
 approach (Tu, Choi and Park 1999). While the design moves, that point stays, as in SORA (Du and Chen 2004).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from rbdo.arrays import Array, finite, length
 from rbdo.evaluation.approximation import Approximation
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.variations import Variations
+from rbdo.execution.concurrency import together
 from rbdo.problem.functions import LimitState
 
 SETTLED = 0.3  # a point that is this far from the worst one gives beta to about 0.01
@@ -49,9 +52,14 @@ class Mode:
     ) -> "Mode | None":
         """Expands the responses at this point, unless a run there confirms an expansion `within` this distance."""
         before = None if earlier is None else earlier.approximation
-        if within and (shared := evaluator.approximation(state, x, u, within, before)) is not None:
-            mode = cls.of(shared.corrected(x, u))
-            if mode is not None and abs(mode.approximation.value(x) - shared.value(x)) < _TRUSTED * mode.norm:
+        if within:
+            jobs: list[Callable[[], Any]] = [
+                partial(evaluator.approximation, state, x, u, within, before),
+                partial(evaluator.value, state, x, u),  # the run that corrects it goes into the same round
+            ]
+            shared: Approximation | None = together(jobs)[0]
+            mode = None if shared is None else cls.of(shared.corrected(x, u))
+            if shared and mode and abs(mode.approximation.value(x) - shared.value(x)) < _TRUSTED * mode.norm:
                 return mode
         return cls.of(evaluator.approximation(state, x, u, earlier=before))
 

@@ -1,7 +1,7 @@
 """The failure probability of a limit state or of any system, by the tangent planes of its modes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice, product
@@ -14,20 +14,22 @@ from rbdo.execution.concurrency import together
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.requirements.bands import BandMode
 from rbdo.optimization.requirements.base import Handover, Requirement, Verdict
-from rbdo.optimization.requirements.calibration import beta_error
+from rbdo.optimization.requirements.calibration import Calibration
 from rbdo.optimization.requirements.estimator import Estimator
 from rbdo.optimization.requirements.mode_set import ModeSet
-from rbdo.optimization.requirements.modes import Mode
 from rbdo.optimization.requirements.union import Union
 from rbdo.probability.beta import beta_from_pf, normal_density, pf_from_beta
 from rbdo.problem.discrete import outcomes_of
 from rbdo.problem.functions import least_beta_of
 from rbdo.problem.problem import limit_states_of
 from rbdo.problem.system import Target, cut_sets_of, parallel_members
+from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.rough import DECIDES
 
 _FOLLOWED = 1.3  # a mode this far beyond its system has under 1% of the risk, and its point goes no farther out
-_WORTH_A_SAMPLE = 0.15  # a mode with this share of the allowed probability is calibrated
+# A limit state with these shares of the allowed probability is calibrated on its approximations, and by real runs.
+_WORTH_LINES = 0.04
+_WORTH_RUNS = 0.15
 _SLIGHT = 0.05  # a change of the index that the offset can make up for
 _MOST_COMBINATIONS = 64  # of the modes within one cut-set
 
@@ -43,6 +45,15 @@ class _Outcome:
     @property
     def is_one_plane(self) -> bool:
         return len(self.union.alphas) == 1
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One limit state in one outcome. `places` are those of its modes among all components."""
+
+    modes: ModeSet
+    probability: float
+    places: slice
 
 
 class Probability(Requirement):
@@ -64,7 +75,9 @@ class Probability(Requirement):
         ]
         self._sets = list(chain.from_iterable(self._sets_by_outcome))
         self._estimator = Estimator(context, target, self._sets_by_outcome)
-        self._is_calibrated = False
+        self._calibrations: dict[ModeSet, Calibration] = {}
+        self._has_looked_ahead = False
+        self._is_sampled = False  # then the offset is better than any calibration
         self._arrange()
 
     @property
@@ -75,7 +88,10 @@ class Probability(Requirement):
         return np.array([beta for each in self._sets for beta in each.betas(x, is_optimistic=is_optimistic)])
 
     def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
-        return np.hstack([each.table(variations, is_optimistic=is_optimistic) for each in self._sets])
+        """A mode far beyond the others is taken to stay as it is, until a step has brought it near."""
+        betas = self.components(variations.x, is_optimistic=is_optimistic)
+        farthest = max(self.least_index(betas), self.level) + _FOLLOWED
+        return np.hstack([each.table(variations, farthest, is_optimistic=is_optimistic) for each in self._sets])
 
     def gradients(self, x: Array, *, is_optimistic: bool = False) -> Array:
         return np.array([slopes for each in self._sets for slopes in each.slopes(x, is_optimistic=is_optimistic)])
@@ -109,6 +125,11 @@ class Probability(Requirement):
             rows.append(densities @ by_outcome / normal_density(self._total(betas)))
         return np.array(rows)
 
+    def expect(self, x: Array, near: float) -> None:
+        if not self._is_remote(x):
+            farthest = self._aim(self.index(x)) + near
+            together([partial(each.expect, x, farthest) for each in self._sets])
+
     def measure(self, x: Array) -> None:
         self.record(x, self.components(x) if self._is_remote(x) else self._measured_betas(x))
 
@@ -139,7 +160,7 @@ class Probability(Requirement):
         farthest = self._aim(first.found.beta) + _FOLLOWED
         together([partial(each.adopt, x, found, self.level, farthest) for each, found in self._estimator.findings()])
         self._note_bands()
-        self._is_calibrated = self.name in handover.offsets
+        self._is_sampled = self.name in handover.offsets
         self.offset = handover.offsets.get(self.name, 0.0)
 
     def checkpoint(self) -> Callable[[], None]:
@@ -158,24 +179,20 @@ class Probability(Requirement):
 
     def calibrate(self, x: Array) -> None:
         """Checks the gradients of the modes that matter, and corrects their betas by a rough sample."""
-        if self._is_calibrated:
+        if self._is_sampled:
             return
         farthest = self._aim(self.index(x)) + _FOLLOWED
         if not all(together([partial(each.confirms_gradients, x, farthest) for each in self._sets])):
             self.learn(x, _FOLLOWED)
+        self._take_up_foreseen_modes(x)
         betas = self.components(x)
         index = float(self.indices(betas).min())
         allowed = pf_from_beta(self._aim(index))
-        places = []
-        jobs = []
-        for probability, mode_set, place in self._lone_modes():
-            if betas[place] > 0 and probability * pf_from_beta(betas[place]) > _WORTH_A_SAMPLE * allowed:
-                places.append(place)
-                jobs.append(partial(self._error, mode_set, mode_set.modes[0]))
-        betas[places] += np.array(together(jobs))
-        self.offset = index - float(self.indices(betas).min())
-        if any(len(each) > 1 or each.edges for each in self._sets):
-            self.offset += self._caution
+        near = [part for part in self._parts() if part.probability * _pf(betas[part.places]) > _WORTH_LINES * allowed]
+        errors = together([partial(self._error, x, part, _WORTH_RUNS * allowed) for part in near])
+        for part, error in zip(near, errors, strict=True):
+            betas[part.places] += error
+        self.offset = index - float(self.indices(betas).min()) + self._caution
 
     def drops_hidden_modes(self, x: Array) -> bool:
         farthest = self._aim(self.index(x)) + _FOLLOWED / 2
@@ -187,21 +204,22 @@ class Probability(Requirement):
 
     def finds_new_modes(self, x: Array) -> bool:
         self._estimator.search(x, self.level, math.inf if self.is_in_objective else self.level + DECIDES)
-        return self._adopt(x)
+        return self._adopt(x, self._estimator.findings())
 
     def verify(self, x: Array) -> Verdict:
         verdict = self._estimator.estimate(self.level, may_be_rough=not self.is_in_objective)
-        self._adopt(x)  # the samples may have shown further modes
+        self._adopt(x, self._estimator.findings())  # the samples may have shown further modes
         estimate = verdict.estimates[self.name]
         # Far beyond the level, the modes are not followed closely enough to be corrected.
         is_near = self.is_in_objective or estimate.beta < self.level + 1
         if math.isfinite(estimate.beta) and is_near and estimate.method != "bound":
             self.offset += self.index(x) - estimate.beta
+            self._is_sampled = True
         return verdict
 
     @property
     def _caution(self) -> float:
-        """The offset where no rough sample has set one. Aiming one standard error safer often saves a verification."""
+        """Until a design has been sampled, aiming one standard error safer often saves a verification."""
         verification = self._context.verification
         is_dear = self._context.evaluator.effort.presamples and not verification.is_first_order
         # Among discrete designs it could cost a whole step of a size.
@@ -220,12 +238,20 @@ class Probability(Requirement):
         least = self.level + self.offset
         return max(least, min(index, self.highest)) if self.is_in_objective else least
 
-    def _adopt(self, x: Array) -> bool:
-        """Takes up what the verification has found. Says whether that changes the picture."""
+    def _take_up_foreseen_modes(self, x: Array) -> None:
+        """A mode that the verification finds first makes that void. Most show on the approximations already."""
+        if self._has_looked_ahead or not self._context.evaluator.effort.presamples:
+            return
+        self._has_looked_ahead = True
+        found = together([partial(each.foreseen_modes, x, self._aim(self.index(x)) + DECIDES) for each in self._sets])
+        self._adopt(x, [(each, points) for each, points in zip(self._sets, found, strict=True) if points is not None])
+
+    def _adopt(self, x: Array, findings: Iterable[tuple[ModeSet, DesignPoints]]) -> bool:
+        """Takes up these design points. Says whether that changes the picture."""
         index = self.index(x)
         count = len(self.components(x))
         farthest = self._aim(index) + _FOLLOWED
-        jobs = [partial(each.adopt, x, found, self.level, farthest) for each, found in self._estimator.findings()]
+        jobs = [partial(each.adopt, x, found, self.level, farthest) for each, found in findings]
         if not any(together(jobs)):
             return False
         self._arrange()
@@ -253,18 +279,17 @@ class Probability(Requirement):
             self.forget_successes()
         return betas
 
-    def _error(self, mode_set: ModeSet, mode: Mode) -> float:
+    def _error(self, x: Array, part: _Part, worth_runs: float) -> float:
         verification = self._context.verification
         if verification.is_first_order:
             return 0.0
-        return beta_error(mode_set.evaluator, mode_set.state, mode, verification.options)
+        if part.modes not in self._calibrations:
+            self._calibrations[part.modes] = Calibration(part.modes, verification.options)
+        return self._calibrations[part.modes].beta_error(x, worth_runs / part.probability)
 
-    def _lone_modes(self) -> Iterator[tuple[float, ModeSet, int]]:
-        """Yields each limit state that has one smooth mode, with its outcome's probability and its place."""
+    def _parts(self) -> list[_Part]:
         probabilities = [p for p, sets in zip(self._probabilities, self._sets_by_outcome, strict=True) for _ in sets]
-        for probability, each, places in zip(probabilities, self._sets, _slices(self._sets), strict=True):
-            if len(each.modes) == 1 and not each.edges:
-                yield probability, each, places.start
+        return [_Part(*each) for each in zip(self._sets, probabilities, _slices(self._sets), strict=True)]
 
     def _allowance(self, outcome: _Outcome) -> float | None:
         """Gives how far below the level an outcome's own beta may be, since it is not certain to occur.
@@ -294,6 +319,10 @@ class Probability(Requirement):
             alphas = np.array([alpha for each in sets for alpha in each.alphas])
             self._outcomes.append(_Outcome(probability, slice(first, first + len(alphas)), Union(alphas, cut_sets)))
             first += len(alphas)
+
+
+def _pf(betas: Array) -> float:
+    return sum(pf_from_beta(beta) for beta in betas)
 
 
 def _single_modes(outcome: _Outcome) -> list[int]:

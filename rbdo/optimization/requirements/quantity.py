@@ -48,6 +48,12 @@ class Quantity:
         """Gives how much it would change if all variables changed by their own size, to first order."""
         return float(np.abs(self.gradient(x)).sum())
 
+    def expect(self, x: Array, *, is_near: bool) -> None:
+        function = self._approximation.function
+        if is_near and self._is_stale(x, is_near=True):
+            self._evaluator.approximation(function, x)
+        self._evaluator.value(function, x)
+
     def measure(self, x: Array) -> float:
         if not self.is_exact:
             self._approximation = self._approximation.adapted(x)
@@ -56,9 +62,11 @@ class Quantity:
 
     def learn(self, x: Array, *, is_near: bool) -> None:
         known = self._approximation
-        is_stale = known.slope_error(x) > allowed_slope_error(is_near=is_near)
-        fresh = self._evaluator.approximation(known.function, x) if is_stale else None
+        fresh = self._evaluator.approximation(known.function, x) if self._is_stale(x, is_near=is_near) else None
         if fresh is not None:
             self._approximation = fresh.with_powers_of(known)
         else:
             self._approximation = known.corrected(x, None) or known
+
+    def _is_stale(self, x: Array, *, is_near: bool) -> bool:
+        return self._approximation.slope_error(x) > allowed_slope_error(is_near=is_near)

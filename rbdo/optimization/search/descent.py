@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from rbdo.errors import NotConverged
+from rbdo.evaluation.ahead import run_ahead
 from rbdo.execution.concurrency import together
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.diagnostics import unbounded
@@ -68,6 +69,7 @@ class Descent:
         self.restart_from(self.centre)
 
     def restart_from(self, design: Design, held: int | None = None) -> None:
+        self.expect([design], NEAR)
         self.measure(design)
         self.move_to(design)
         self._note(design)
@@ -83,6 +85,7 @@ class Descent:
         to_beat = self.trials.to_beat()
         checkpoints = [each.checkpoint() for each in self.requirements]
         with self.trials.below(to_beat):
+            self.expect([design], 0.0)
             self.try_design(design)
             # A design that fails needs only the gradients of what it misses.
             self.move_to(design, NEAR if design == self.trials.best() else 0.0)
@@ -135,6 +138,11 @@ class Descent:
     def mixed_integer_step(self, program: DesignProgram, region: TrustRegion, centre: Design) -> MixedIntegerStep:
         return MixedIntegerStep(program, self.entries, self.context.evaluator, region, centre, self.trials.measured)
 
+    def expect(self, designs: Sequence[Design], near: float) -> None:
+        """Has many workers run these designs at once, with gradients for what has less than `near` to spare."""
+        if self.context.evaluator.effort.saves_rounds:
+            run_ahead([partial(each.expect, design.x, near) for design in designs for each in self.requirements])
+
     def try_design(self, design: Design) -> None:
         self.measure(design)
         self._note(design)
@@ -152,9 +160,10 @@ class Descent:
             if each.shortfall(design.x) > -near and (cut := supporting_cut(each, self.entries.space, design.x)):
                 self.cuts[each].append(cut)
 
-    def return_to(self, design: Design) -> None:
+    def return_to(self, design: Design, near: float = NEAR) -> None:
         if design != self.centre:
-            self.move_to(design)
+            self.expect([design], near)
+            self.move_to(design, near)
 
     def end_history_with(self, design: Design) -> None:
         if self.context.history[-1].design != self.entries.space.named(design.x):
@@ -164,6 +173,7 @@ class Descent:
         program = self.program
         space = self.entries.space
         promised = Merit.of(program, design.x)
+        self.expect([design], NEAR)
         self.try_design(design)
         length = float(np.abs(space.coordinates(design.x) - space.coordinates(self.centre.x)).max())
         # The runs may have changed what is thought of the centre too.

@@ -35,7 +35,6 @@ class Entries:
         self.places = [self._places_in_x(each) for each in self._variables]
         self.is_discrete = np.array([isinstance(each, Choice) or is_discrete(each) for each in self._variables])
         self.has_discrete = bool(self.is_discrete.any())
-        self.has_choices = any(isinstance(each, Choice) for each in self._variables)
         self.start = self.nearest(self.space.start)
 
     def design(self, entries: Array) -> Design:

@@ -35,22 +35,22 @@ class Exploration:
 
     def look_for_cheaper(self) -> None:
         self._omit_parallel_members()
-        if self._entries.has_discrete:
-            self._try_all(self._any_feasible, _FAR_TRIALS)
-        # The rows of a table differ in many properties at once, so that a better design may differ in several rows.
-        if self._entries.has_choices:
-            self._try_all(self._cheaper_anywhere, _FAR_TRIALS)
-            self._try_all(self._cheaper_on_the_safe_side, _FAR_TRIALS)
-        if self._entries.has_discrete:
-            self._try_all(self._cheaper_by_one_entry, _FAR_TRIALS)
+        if not self._entries.has_discrete:
+            return
+        self._try_all(self._any_feasible)
+        self._try_all(self._cheaper_anywhere)
+        self._try_all(self._cheaper_on_the_safe_side)
+        self._try_all(self._cheaper_by_one_entry)
 
     def look_for_feasible(self) -> None:
         """The descent may have ended at a local peak of reliability, or where all is flat."""
-        self._try_all(self._any_feasible, _FAR_TRIALS)
+        self._try_all(self._any_feasible)
         if not self._trials.is_without_hope():
             return
         before = self._trials.least_infeasible()
-        for design in self._entries.far_apart(_OTHER_STARTS):
+        starts = self._entries.far_apart(_OTHER_STARTS)
+        self._descent.expect(starts, -math.inf)
+        for design in starts:
             if design not in self._trials:
                 self._descent.try_design(design)
         if (design := self._trials.least_infeasible()) != before:
@@ -82,10 +82,10 @@ class Exploration:
         cost = self._descent.program.objective.cost_of_building(design.x)
         return math.inf if math.isnan(cost) else cost
 
-    def _try_all(self, propose: Callable[[], Design | None], most_failures: int) -> None:
+    def _try_all(self, propose: Callable[[], Design | None]) -> None:
         """Tries one proposal after another, and descends from each. One that fails leaves a cut."""
         descent = self._descent
-        while descent.designs_left > 0 and self._failures[propose.__name__] < most_failures:
+        while descent.designs_left > 0 and self._failures[propose.__name__] < _FAR_TRIALS:
             if (design := propose()) is None:
                 return
             if not descent.makes_an_excursion(design):

@@ -25,6 +25,7 @@ from rbdo.optimization.search.outcome import candidate_of, infeasible, refusal
 from rbdo.optimization.search.verification import verify
 
 _MOST_LOOPS = 15
+_SLIGHT = 0.01  # a change of an index that is lost in the error of a verification
 
 
 class Search(Sweep):
@@ -43,7 +44,7 @@ class Search(Sweep):
         self._objective = objective
         self._descent = Descent(context, entries, requirements, objective, entries.nearest(start), most_designs)
         self._trials = self._descent.trials
-        self._calibrated: Design | None = None  # where the latest rough sample was taken
+        self._calibrated: list[Design] = []
 
     def optimum(self) -> Candidate:
         """Gives the cheapest verified design for the requirements' present levels."""
@@ -67,6 +68,8 @@ class Search(Sweep):
             if trials.is_without_hope():
                 raise refusal(descent, infeasible(descent))
             if descent.loop == 1 and self._takes_a_closer_look_at_a_near_miss():
+                continue
+            if self._takes_a_closer_look_at_the_best():
                 continue
             best = trials.best()
             if verified is not None and best is None:
@@ -107,13 +110,24 @@ class Search(Sweep):
     def _takes_a_closer_look_at_a_near_miss(self) -> bool:
         """A cheaper row may miss its target only by the error of FORM. Says whether there was one."""
         near_miss = self._trials.near_miss() if self.keeps_to_allowed_values else None
-        if near_miss is None or near_miss == self._calibrated:
+        if near_miss is None or near_miss in self._calibrated:
             return False
+        self._descent.return_to(near_miss, near=0.0)  # only what it misses needs new gradients
         self._calibrate_at(near_miss)
         return True
 
+    def _takes_a_closer_look_at_the_best(self) -> bool:
+        """With other rows, other limit states govern. Says whether that has changed the picture."""
+        best = self._trials.best() if self.keeps_to_allowed_values else None
+        if best is None or best in self._calibrated:
+            return False
+        before = [each.offset for each in self._requirements]
+        self._calibrate_at(best)
+        changes = [abs(each.offset - offset) for each, offset in zip(self._requirements, before, strict=True)]
+        return self._trials.best() != best or max(changes) > _SLIGHT
+
     def _calibrate_at(self, design: Design) -> None:
-        self._calibrated = design
+        self._calibrated.append(design)
         self._descent.return_to(design)
         together([partial(each.calibrate, design.x) for each in self._requirements])
 

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.effort import Effort
 from rbdo.execution.concurrency import together
 from rbdo.reliability.form.boundary import Fails, bisect, piece
 from rbdo.reliability.form.geometry import Band, DesignPoint, Tangent
@@ -42,11 +43,11 @@ def band_of(g: ObservedFunction, lead: Lead, reach: float) -> Band | None:
         return None
     is_inside = _within_dip(g, outside, lead.inside)
     ends = (lead.before, lead.after)
-    entry, leaving = (bisect(is_inside, end, lead.inside, length(across) / 32)[1] for end in ends)
+    entry, leaving = (bisect(is_inside, end, lead.inside, length(across) / 32, g.effort)[1] for end in ends)
     centre = (entry + leaving) / 2
     normal = _normal_of_flanks(g, entry, leaving, depth)
     if normal is None:
-        normal = _normal_of_edge(is_inside, lead.before, centre)
+        normal = _normal_of_edge(is_inside, lead.before, centre, g.effort)
     width = max(float(normal @ (leaving - entry)), float(normal @ across) / 16)
     band = Band(normal, float(normal @ centre), width, normal, _CERTAIN)
     # A dip that cannot be followed is still counted, as it looks from here.
@@ -105,17 +106,17 @@ def _normal_of_flanks(g: ObservedFunction, entry: Array, leaving: Array, depth: 
     return change / length(change) if is_smooth else None
 
 
-def _normal_of_edge(is_inside: Fails, outside: Array, centre: Array) -> Array:
+def _normal_of_edge(is_inside: Fails, outside: Array, centre: Array, effort: Effort) -> Array:
     """Moves each variable a little, and finds how far the edge between these two points follows."""
     across = centre - outside
     offset = min(_OFFSET, float(np.abs(across).max()) / 8)
     precision = length(across) / 1000
-    before, behind = bisect(is_inside, outside, centre, precision)
+    before, behind = bisect(is_inside, outside, centre, precision, effort)
 
     def slope(move: Array) -> float:
         if is_inside(behind + move + across / 1000) and not is_inside(before + move - across / 1000):
             return 0.0
-        edge = bisect(is_inside, outside + move - across / 2, centre + move, precision)[1] - move
+        edge = bisect(is_inside, outside + move - across / 2, centre + move, precision, effort)[1] - move
         return float((behind - edge) @ across)
 
     normal = np.array(together([partial(slope, move) for move in offset * np.eye(len(centre))]))
@@ -141,7 +142,9 @@ def _centred(g: ObservedFunction, band: Band, near: Array, reach: float) -> tupl
         last = deepest + 2
     slope = (values[last] - values[first]) / length(line[last] - line[first])
     is_inside = _within_dip(g, Tangent(line[first], values[first], slope * band.normal), line[deepest])
-    ends = together([partial(bisect, is_inside, line[i], line[deepest], band.width / 16) for i in (first, last)])
+    ends = together(
+        [partial(bisect, is_inside, line[i], line[deepest], band.width / 16, g.effort) for i in (first, last)]
+    )
     entry, leaving = (np.mean(pair, axis=0) for pair in ends)
     centre = (entry + leaving) / 2
     return replace(band, centre=float(band.normal @ centre), width=length(leaving - entry)), centre
@@ -167,8 +170,8 @@ def _with_its_end(g: ObservedFunction, band: Band, centre: Array) -> Band:
     if not step.any() or g.fails(inside + step) or not g.fails(inside):
         return band
     alpha = -step / length(step)
-    edge = bisect(g.fails, inside + step, inside, band.width / 64)[1]
-    normal = _normal_of_edge(g.fails, edge - band.width * alpha, edge + band.width * alpha)
+    edge = bisect(g.fails, inside + step, inside, band.width / 64, g.effort)[1]
+    normal = _normal_of_edge(g.fails, edge - band.width * alpha, edge + band.width * alpha, g.effort)
     return replace(band, alpha=alpha, beta=float(alpha @ edge), end=DesignPoint(edge, -normal))
 
 

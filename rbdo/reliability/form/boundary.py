@@ -5,11 +5,14 @@ It needs only to know which points fail. The region is bounded by a few planes, 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rbdo.arrays import Array, Indices, finite, length
+from rbdo.evaluation.ahead import asking_ahead
+from rbdo.evaluation.effort import Effort
 from rbdo.reliability.form.geometry import DesignPoint, Tangent, nearest_beyond
 from rbdo.reliability.form.observed import ObservedFunction
 
@@ -26,23 +29,30 @@ _SAME_FACE = 0.9  # a cosine
 _MOST_CUTS = 7
 
 
-def bisect(fails: Fails, safe: Array, failing: Array, precision: float) -> tuple[Array, Array]:
+def bisect(fails: Fails, safe: Array, failing: Array, precision: float, effort: Effort) -> tuple[Array, Array]:
+    return asking_ahead(partial(_halved, safe, failing, precision), fails, effort)
+
+
+def _halved(safe: Array, failing: Array, precision: float, fails: Fails) -> tuple[Array, Array]:
     while length(failing - safe) > precision:
         middle = (safe + failing) / 2
         safe, failing = (safe, middle) if fails(middle) else (middle, failing)
     return safe, failing
 
 
-def crossing(fails: Fails, base: Array, direction: Array, precision: float, step: float = 0.2) -> float | None:
+def crossing(g: ObservedFunction, base: Array, direction: Array, precision: float, step: float = 0.2) -> float | None:
     """Gives how far from `base` failure begins along the direction, or None if that is not within about 6."""
+    return asking_ahead(partial(_crossing, base, direction, precision, step), g.fails, g.effort)
+
+
+def _crossing(base: Array, direction: Array, precision: float, step: float, fails: Fails) -> float | None:
     is_inside = fails(base)
     near = 0.0
     while step < 7:
         far = -step if is_inside else step
         if fails(base + far * direction) != is_inside:
-            safe, failing = bisect(
-                fails, base + min(near, far) * direction, base + max(near, far) * direction, precision
-            )
+            ends = (base + min(near, far) * direction, base + max(near, far) * direction)
+            safe, failing = _halved(*ends, precision, fails)
             return float(((safe + failing) / 2 - base) @ direction)
         near = far
         step = 2 * step
@@ -59,8 +69,12 @@ def smooth_face(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint
     return tangent.projection if is_continuous else None
 
 
-def shrunk(fails: Fails, point: Array) -> Array:
+def shrunk(fails: Fails, point: Array, effort: Effort) -> Array:
     """Sets variables back to their medians, in groups, as long as the point still fails."""
+    return asking_ahead(partial(_shrunk, point), fails, effort)
+
+
+def _shrunk(point: Array, fails: Fails) -> Array:
     groups = np.array_split(np.flatnonzero(point), 2)
     while groups:
         if len(group := groups.pop()):
@@ -115,7 +129,7 @@ def _planes(faces: Sequence[_Face]) -> list[DesignPoint]:
 
 
 def _face_between(g: ObservedFunction, safe: Array, failing: Array) -> _Face:
-    safe, failing = bisect(g.fails, safe, failing, _PRECISION)
+    safe, failing = bisect(g.fails, safe, failing, _PRECISION, g.effort)
     smooth = smooth_face(g, safe, failing)
     return _Face(smooth or _jump(g, safe, failing), is_smooth=smooth is not None)
 
@@ -138,7 +152,7 @@ def _bracket_to_refit(
     if not stale:
         return None
     alpha = stale[0].alpha
-    back = crossing(g.fails, inside, alpha, 0.2)
+    back = crossing(g, inside, alpha, 0.2)
     if back is None:
         return None
     safe = inside + min(back - 0.15, 0.0) * alpha
@@ -152,7 +166,7 @@ def _final_planes(g: ObservedFunction, faces: Sequence[_Face], inside: Array, re
     is_in_reach = distance < reach
     if not distance < np.inf or (is_in_reach and not g.fails(nearest_within(planes, _INSIDE))):
         # The planes do not describe it. Sampling can still be centred on the nearest point that is known to fail.
-        _, nearest = bisect(g.fails, 0 * inside, inside, _PRECISION)
+        _, nearest = bisect(g.fails, 0 * inside, inside, _PRECISION, g.effort)
         return [DesignPoint(nearest, -nearest / length(nearest))]
     if not is_in_reach:
         return planes
@@ -181,7 +195,7 @@ def shift_of(g: ObservedFunction, faces: Sequence[DesignPoint], face: int, preci
     base = base - own.depth(base) * own.alpha
     if g.fails(base + precision * own.alpha) and not g.fails(base - precision * own.alpha):
         return 0.0
-    return crossing(g.fails, base, own.alpha, precision, step=0.1)
+    return crossing(g, base, own.alpha, precision, step=0.1)
 
 
 def located_again(g: ObservedFunction, earlier: DesignPoint) -> DesignPoint | None:
@@ -221,7 +235,7 @@ def _jump(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:
     if not min(before, behind) < 0.8:
         return _edge(g, safe, failing)
     base = failing + slide * tangent.alpha
-    if (along := crossing(g.fails, base, direction, _PRECISION)) is None or abs(along) > 2:
+    if (along := crossing(g, base, direction, _PRECISION)) is None or abs(along) > 2:
         return _edge(g, safe, failing)
     face = _edge(g, *(base + (along + side * _PRECISION / 2) * direction for side in (-1, 1)))
     return replace(face, u=failing - face.depth(failing) * face.alpha)
@@ -263,7 +277,7 @@ def _edge(g: ObservedFunction, safe: Array, failing: Array) -> DesignPoint:
             continue
         for side in (1, -1):
             # A crossing far from here belongs to another face.
-            moved = crossing(g.fails, point + side * offset, direction, _PRECISION)
+            moved = crossing(g, point + side * offset, direction, _PRECISION)
             if moved is not None and abs(moved) < 5 * _OFFSET:
                 normal[group] = -moved / (side * offset[group])
                 break

@@ -11,12 +11,13 @@ import numpy as np
 from rbdo.arrays import Array, Mask, finite, length, unit_rows
 from rbdo.codes import Code
 from rbdo.errors import Diagnostic
+from rbdo.evaluation.ahead import expect_gradient, run_ahead
 from rbdo.evaluation.limit_state_function import FailureEvent, LimitStateFunction
 from rbdo.execution.concurrency import together
 from rbdo.probability.beta import pf_from_beta
 from rbdo.reliability.form.exploration import FURTHER
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, start_near
-from rbdo.reliability.form.inspection import Inspection
+from rbdo.reliability.form.inspection import Inspection, first_anchor
 from rbdo.reliability.form.observed import Exhausted, ObservedFunction
 from rbdo.reliability.form.searches.base import DesignPointSearch, Ending, Search
 
@@ -77,6 +78,8 @@ def find_design_points(
 
     The `earlier` ones are those of other designs. Modes far beyond the index `beta` are not looked for.
     """
+    if g.effort.saves_rounds:
+        run_ahead([partial(g.value, 0 * start), partial(expect_gradient, g, first_anchor(g, start, beta))])
     if not (observed := ObservedFunction(g)).value(0 * start) < 0:
         return _from_safe_origin(observed, search, start, earlier, beta)
     found = _from_safe_origin(ObservedFunction(g, sign=-1.0), search, start, (), math.inf)
@@ -104,7 +107,7 @@ def _explored(
 ) -> DesignPoints:
     exploration = inspection.exploration
     may_look = search.probes != 0 and finite(g.value(0 * start))
-    first = _with_checked_gradients(g, search, start_near(g, start))
+    first = inspection.far_design_point(start) or _with_checked_gradients(g, search, start_near(g, start))
     is_at_an_edge = first.ending is Ending.BLOCKED and g.nearest_collapse is not None
     for second_start in _second_starts(g) if first.trouble and may_look and not is_at_an_edge else ():
         if (again := _with_checked_gradients(g, search, second_start)).trouble is None:

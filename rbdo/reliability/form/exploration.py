@@ -7,6 +7,7 @@ five. A probe that fails is followed to that mode's nearest point.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 
 from rbdo.arrays import Array, Mask, length, unit_rows
 from rbdo.errors import Diagnostic, Failure
+from rbdo.evaluation.ahead import gradients_at_once, run_ahead
 from rbdo.evaluation.failures import recording_failures
 from rbdo.execution.concurrency import together
 from rbdo.reliability.form.boundary import bisect, locate, located_again, nearest_within, shrunk, smooth_face
@@ -47,6 +49,8 @@ _OWN_SHARE = 0.4
 _ROUGH_TANGENT = 0.15
 # This ends the search on a surface that has design points everywhere.
 _MOST_POINTS = 100
+# Most rounds of a rehearsal take plain runs, so it may have this many times more steps than gradients fit into one.
+_MOST_REHEARSED = 2
 
 
 class _Probe(NamedTuple):
@@ -98,14 +102,38 @@ class Exploration:
     def run(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
         """Looks for further modes. The `earlier` ones are those of other designs, which are looked for first."""
         with self._g.probing():
-            self._leave_saddle(self.points[0])
+            self._rehearse(
+                [Exploration._leave_first_saddle, Exploration._follow_probes, Exploration._try_idle_variables]
+            )
+            self._leave_first_saddle()
             if self._probes > TAIL_PROBES and has_other_start:
                 self.add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
             for point in earlier:
                 if point.band is None:
                     self._find_again(point)
-            self._probe(self.follow)
+            self._follow_probes()
             self._try_idle_variables()
+
+    def _rehearse(self, steps: Sequence[Callable[["Exploration"], object]]) -> None:
+        """Takes steps side by side, each on a copy. That saves rounds where they prove to be independent."""
+        steps = steps[: _MOST_REHEARSED * gradients_at_once(self._g)]
+        if len(steps) > 1:
+            run_ahead([partial(step, self._copy()) for step in steps])
+
+    def _copy(self) -> "Exploration":
+        other = copy(self)
+        other._random = deepcopy(self._random)
+        other._saddles = list(self._saddles)
+        other._fences = list(self._fences)
+        other.points = list(self.points)
+        other.planes = list(self.planes)
+        return other
+
+    def _leave_first_saddle(self) -> None:
+        self._leave_saddle(self.points[0])
+
+    def _follow_probes(self) -> None:
+        self._probe(self.follow, may_rehearse=True)
 
     def follow_unexplained(self, points: Array) -> None:
         """Follows the nearest of these points that fails as far from all that is known as a probe would."""
@@ -149,7 +177,7 @@ class Exploration:
         self._g = g
         self._to_safety = to_safety
         with g.probing():
-            self._probe(lambda failing: self._fences.append(follow(failing)))
+            self._probe(lambda failing: self._fences.append(follow(failing)), may_rehearse=False)
 
     def nearer_failure(self) -> Array | None:
         """Gives a point that was seen to fail, and is nearer than any design point beyond a search's inaccuracy."""
@@ -179,7 +207,7 @@ class Exploration:
         with g.probing():
             face, edge = self._face_before(failing)
             if face is None:
-                self._locate(shrunk(g.fails, edge))
+                self._locate(shrunk(g.fails, edge, g.effort))
             elif face.beta < self.reach:
                 self._follow_smooth(face, edge)
             else:
@@ -192,13 +220,14 @@ class Exploration:
         g = self._g
         rough = self._g.roughly(_ROUGH_TANGENT)
         # Where a gradient takes few runs, it tells a mere bend of a known mode sooner than halving does.
-        tangent = Tangent.at(rough, failing) if g.has_direct_gradient or rough is not g else None
+        is_cheap = g.has_direct_gradient or rough is not g or gradients_at_once(g)
+        tangent = Tangent.at(rough, failing) if is_cheap else None
         if tangent and 0 <= -tangent.value < tangent.gradient_norm and self._is_alike(tangent.projection):
             # A rough plane may lie too far out, and must not hide a nearer mode.
             least_beta = tangent.projection.beta * (1 - 2 * _ROUGH_TANGENT**2)
             if rough is g or least_beta > self.points[0].beta:
                 return tangent.projection, failing
-        safe, edge = bisect(g.fails, 0 * failing, failing, length(failing) / 50)
+        safe, edge = bisect(g.fails, 0 * failing, failing, length(failing) / 50, g.effort)
         return smooth_face(g, safe, edge), edge
 
     def add(self, search: Search) -> bool:
@@ -224,7 +253,7 @@ class Exploration:
         if (idle := ~self.active).any():
             inside = self.points[0].u + 0.02 * self.points[0].alpha
             move = idle * perturbation_direction(self._size)
-            values = self._g.values(inside + np.outer([0, 1, -1], move / np.abs(move).max()))
+            values = _values(self._g, inside + np.outer([0, 1, -1], move / np.abs(move).max()))
             self._all_matter = not (values == values[0]).all()
 
     def _patterns(self, count: int, random: np.random.Generator) -> Array:
@@ -240,7 +269,7 @@ class Exploration:
         patterns = self._patterns(self._probes, random)
         return [_Probe(*each, self.points[0]) for each in zip(patterns, levels, strict=False)]
 
-    def _probe(self, follow: Callable[[Array], object]) -> None:
+    def _probe(self, follow: Callable[[Array], object], *, may_rehearse: bool) -> None:
         """Runs the probes until none fails. Each mode that one of them shows pushes the others back."""
         served = list(self.points[:1])
         pending = self._first_probes(self._random)
@@ -248,7 +277,10 @@ class Exploration:
             places = [self._place(probe) for probe in pending]
             failing = together([partial(self._is_unexplained_failure, place) for place in places])
             again = []
-            for i in sorted(np.flatnonzero(failing).tolist(), key=lambda i: self._depth(places[i])):
+            order = sorted(np.flatnonzero(failing).tolist(), key=lambda i: self._depth(places[i]))
+            if may_rehearse:
+                self._rehearse([partial(Exploration.follow, failing=places[i]) for i in order])
+            for i in order:
                 if len(self.points) >= _MOST_POINTS:
                     self._is_overrun = True
                     return
@@ -325,7 +357,7 @@ class Exploration:
             self.planes.append(replace(face, u=face.beta * face.alpha))
             self._false_alarms += is_alike
         else:
-            self._locate(within if is_real else shrunk(g.fails, edge))
+            self._locate(within if is_real else shrunk(g.fails, edge, g.effort))
 
     def _locate(self, failing: Array) -> None:
         reach = self.reach
@@ -383,9 +415,14 @@ class Exploration:
         depth = 3 * self._search.tolerance_for(g) * point.gradient_norm
         for direction in concave_directions(g, point, 1 + (self._probes > TAIL_PROBES) * self._probes // 10):
             sides = [np.cos(angles) * point.u + side * np.sin(angles) * point.beta * direction for side in (1, -1)]
-            for probes, values in zip(sides, np.split(g.values(np.vstack(sides)), 2), strict=True):
+            for probes, values in zip(sides, np.split(_values(g, np.vstack(sides)), 2), strict=True):
                 if (values < -depth).any():
                     self.search_from(probes[np.nanargmin(values)])
                 if values[0] < -depth and self.points[0].beta < point.beta:
                     self._saddles.append(point)
                     self.points = [known for known in self.points if known is not point]
+
+
+def _values(g: ObservedFunction, points: Array) -> Array:
+    """Gives them through the cache, where a rehearsal leaves its runs."""
+    return np.array(together([partial(g.value, u) for u in points]))

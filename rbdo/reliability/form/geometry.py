@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from rbdo.arrays import Array, length
+from rbdo.evaluation.ahead import expect_gradient
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.probability.beta import beta_from_pf, pf_from_beta
 
@@ -168,6 +169,7 @@ class Tangent(_WithGradient):
         Returns:
             The `Tangent`, or None where a run fails and inside a region that is flat at 0.
         """
+        expect_gradient(g, u)
         if abs(value := g.value(u)) < _HUGE and np.abs(gradient := g.gradient(u)).max() < _HUGE:
             return cls(u, value, gradient) if value or gradient.any() else None
         return None

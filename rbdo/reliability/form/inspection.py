@@ -9,14 +9,17 @@ The limit states of one load case share the runs of both.
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from rbdo.arrays import length
+from rbdo.arrays import Array, length
 from rbdo.errors import Diagnostic, ProblemError
+from rbdo.evaluation.ahead import run_ahead
 from rbdo.evaluation.approximated_function import ApproximatedFunction
 from rbdo.evaluation.effort import scan_spacing
+from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.evaluation.survey import Survey
 from rbdo.execution.concurrency import together
 from rbdo.problem.functions import LimitState
@@ -25,7 +28,21 @@ from rbdo.reliability.form.exploration import Exploration
 from rbdo.reliability.form.geometry import DesignPoint, perturbation_direction
 from rbdo.reliability.form.observed import ObservedFunction
 from rbdo.reliability.form.scan import scan_lines
-from rbdo.reliability.form.searches.base import DesignPointSearch
+from rbdo.reliability.form.searches.base import DesignPointSearch, Search
+
+_SAME_WAY = 0.9  # a cosine
+
+
+def first_anchor(g: LimitStateFunction, start: Array, beta: float) -> Array:
+    """Gives where the first gradient is taken. Searches that start beyond `beta` share one for each load case."""
+    if g.source is None:
+        return start
+    evaluator, state, x = g.source
+    assert isinstance(state, LimitState)
+    if length(start) > beta:
+        return evaluator.shared_point(state, x, start * beta / length(start))
+    evaluator.shared_point(state, x, start.copy())
+    return start
 
 
 class Inspection:
@@ -34,9 +51,37 @@ class Inspection:
     def __init__(self, g: ObservedFunction, search: DesignPointSearch, beta: float) -> None:
         self._g = g
         self._search = search
+        self._beta = beta
         self._probes = g.effort.probes_for(search.probes)
         self.exploration = Exploration(g, search, beta)
         self._bands = BandSearch(g, self.exploration)
+        self._approximations: dict[bytes, ApproximatedFunction] = {}  # by anchor
+
+    def far_design_point(self, start: Array) -> Search | None:
+        """Finds a design point that decides nothing on the approximation, whose gradient a whole load case shares.
+
+        None says that the point is nearer, or that the approximation does not foresee the runs there and of the survey.
+        """
+        g = self._g
+        anchor = first_anchor(g, start, self._beta)
+        if anchor is start or g.sign < 0 or not self._probes:
+            return None
+        with g.probing(), suppress(ProblemError):
+            if (function := self._approximation_at(anchor)) is None:
+                return None
+            found = self._search.search(ObservedFunction(function), start)
+            if found.trouble is None and found.point.beta > self._beta and self._foresees(function, found):
+                g.differentiated.append(anchor)
+                return found
+        return None
+
+    def _foresees(self, function: ApproximatedFunction, found: Search) -> bool:
+        exploration = Exploration(self._g, self._search, self._beta)
+        exploration.add(found)
+        survey = self._survey(exploration)
+        points = np.vstack([found.point.u, *survey.lines, survey.probes])
+        values = np.array(together([partial(self._g.value, u) for u in points]))
+        return function.explains(points, values, found.point.gradient_norm)
 
     def run(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
         """The `earlier` design points are those of other designs, which are looked for first."""
@@ -45,7 +90,10 @@ class Inspection:
         g = self._g
         exploration = self.exploration
         with g.probing():
-            survey = self._survey()
+            survey = self._survey(exploration)
+            if g.effort.saves_rounds:
+                own = [exploration.first_probes()] if exploration.points[0].beta < self._beta else []
+                run_ahead([partial(g.value, u) for u in np.vstack([*survey.lines, survey.probes, *own])])
             self._bands.scan(survey.lines, scan_spacing(self._probes), earlier)
             if self.approximation() is not None:
                 together([partial(g.value, probe) for probe in survey.probes])
@@ -70,34 +118,41 @@ class Inspection:
         """Gives the function on responses that are linear in the variables, if that foresees all its runs so far."""
         g = self._g
         points = self.exploration.points
-        if g.source is None or g.sign < 0 or not g.differentiated or any(each.faces for each in points):
+        if g.sign < 0 or not g.differentiated or any(each.faces for each in points):
             return None
-        evaluator, state, x = g.source
-        assert isinstance(state, LimitState)
         anchor = min(g.differentiated, key=lambda u: length(u - points[0].u))
-        approximation = evaluator.approximation_at_one_design(state, x, anchor)
-        if approximation is None:
-            return None
-        function = ApproximatedFunction(approximation, g)
+        function = self._approximation_at(anchor)
         seen, values = map(np.array, zip(*g.seen.values(), strict=True))
         with suppress(ProblemError):  # a limit state may be undefined for responses that no run has had
-            return function if function.explains(seen, values, points[0].gradient_norm) else None
+            if function is not None and function.explains(seen, values, points[0].gradient_norm):
+                return function
         return None
 
-    def _survey(self) -> Survey:
+    def _approximation_at(self, anchor: Array) -> ApproximatedFunction | None:
+        if self._g.source is not None and anchor.tobytes() not in self._approximations:
+            evaluator, state, x = self._g.source
+            assert isinstance(state, LimitState)
+            if (approximation := evaluator.approximation_at_one_design(state, x, anchor)) is not None:
+                self._approximations[anchor.tobytes()] = ApproximatedFunction(approximation, self._g)
+        return self._approximations.get(anchor.tobytes())
+
+    def _survey(self, exploration: Exploration) -> Survey:
         """Gives an earlier one of the same load cases and design, if it reaches about as far as this one needs."""
         surveys = []
         if self._g.source is not None:
             evaluator, state, x = self._g.source
             assert isinstance(state, LimitState)
             surveys = evaluator.surveys(state, x)
-        beta = self.exploration.least_index
-        for each in surveys:
-            if each.reaches(beta) and len(each.probes) == self._probes:
-                return each
-        lines = scan_lines(self.exploration.points[0].alpha, beta, self._probes)
-        surveys.append(Survey(beta, lines, self.exploration.first_probes()))
-        return surveys[-1]
+        beta = exploration.least_index
+        nearest = exploration.points[0]
+        lines = scan_lines(nearest.alpha, beta, self._probes)
+        shared = next((each for each in surveys if each.reaches(beta) and len(each.probes) == self._probes), None)
+        if shared is None:
+            surveys.append(Survey(beta, nearest.alpha, lines, exploration.first_probes()))
+            return surveys[-1]
+        # A limit state that may decide is also scanned on the way to its own design point.
+        needs_own_line = nearest.beta < self._beta and shared.alpha @ nearest.alpha < _SAME_WAY
+        return replace(shared, lines=[*shared.lines, lines[0]]) if needs_own_line else shared
 
     def _explores_approximation(self, earlier: Sequence[DesignPoint]) -> bool:
         """Says whether that will do. Since it takes no run, it also finds the modes that decide nothing."""

@@ -1,11 +1,14 @@
 """Where lines enter the failure region."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbdo.arrays import Array, Indices, by_severity
+from rbdo.arrays import Array, Indices, Mask, by_severity
+from rbdo.execution.concurrency import together
 from rbdo.reliability.sampling.base import SamplingContext
 
 # A line that has not crossed this far from beta has probability 0 or 1, since Phi(-8) is 6e-16.
@@ -19,6 +22,7 @@ _CLOSE = 0.15
 # With less, the few lines that stand for many make the stated c.o.v. too small. It was raised to a half for that
 # reason, and benchmarks/coverage.py measures the c.o.v.
 _LEAST_SURVIVAL = 0.5
+_TOO_NEAR = 0.05  # to a crossing, for a spot check
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,9 @@ class Crossings(NamedTuple):
     survival_probabilities: Array  # with which each line was searched further; infinite for those that were not
 
 
-def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> Crossings:
+def crossings(
+    context: SamplingContext, lines: Lines, roulette_draws: Array, most_steps: int = _MOST_STEPS
+) -> Crossings:
     """Finds where the lines cross the surface, by secant steps that are kept inside each line's bracket.
 
     A line whose first run lands close to the surface plays Russian roulette: it is searched further only if its draw is
@@ -58,7 +64,8 @@ def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> 
     nearest = np.minimum(lines.betas, 0.0) - _REACH
     farthest = np.maximum(lines.betas, 0.0) + _REACH
     # An error in a crossing biases pf by beta times as much, which is kept to a tenth of the c.o.v.
-    tolerance = 0.1 * min(context.options.cov, 0.02) / np.maximum(1.0, np.abs(lines.betas))
+    cov = context.options.cov if context.options.is_rough else min(context.options.cov, 0.02)
+    tolerance = 0.1 * cov / np.maximum(1.0, np.abs(lines.betas))
     position = np.maximum(lines.betas, entries)
     slope = np.full(count, -1.0)
     safe = np.full(count, -np.inf)
@@ -69,7 +76,7 @@ def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> 
     errors = np.zeros(count)
     seen_failing = np.full(count, np.inf)
     has_failed_run = np.zeros(count, dtype=bool)
-    for step_count in range(_MOST_STEPS):
+    for step_count in range(most_steps):
         value = np.full(count, np.nan)
         value[searching] = lines.values(context, np.flatnonzero(searching), position[searching])
         safe = np.where(value > 0, position, safe)
@@ -120,17 +127,42 @@ def crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> 
     return Crossings(position, errors, if_safe, -slope, guessed, survival_probabilities)
 
 
-def cross_once(context: SamplingContext, lines: Lines, found: Array) -> bool:
-    """Makes spot checks that lines are safe before their crossing and fail after it. Their places are judgements."""
-    count = min(context.effort.checked_lines, len(found))
+class SpotChecks(NamedTuple):
+    rows: Indices
+    positions: Array
+    fails: Mask
+
+    def confirm(self, found: Array) -> bool:
+        """Says whether the lines are safe before these crossings, and fail after them."""
+        gaps = self.positions - found[self.rows]
+        return bool((self.fails == (gaps > 0))[np.abs(gaps) >= _TOO_NEAR].all())
+
+
+def spot_checks(context: SamplingContext, lines: Lines, expected: Array) -> SpotChecks:
+    """Runs a few lines well before and after their crossing. The places are judgements."""
+    count = min(context.effort.checked_lines, len(expected))
     betas = lines.betas[:count]
-    within = np.clip(found[:count], betas - 3, betas + 3)
+    within = np.clip(expected[:count], betas - 3, betas + 3)
     places = [within + 1, np.minimum(within, 0.0) - np.abs(betas)]
     if context.effort.checks_lines_closely:
         places += [within + 0.4, within - 1, np.minimum(within, 0.0) - 0.1]
     rows = np.tile(np.arange(count), len(places))
     positions = np.concatenate(places)
-    counted = (positions > lines.entries[rows]) & (np.abs(positions - found[rows]) >= 0.05)
+    counted = (positions > lines.entries[rows]) & (np.abs(positions - expected[rows]) >= _TOO_NEAR)
     rows = rows[counted]
     positions = positions[counted]
-    return bool(((lines.values(context, rows, positions) <= 0) == (positions > found[rows])).all())
+    return SpotChecks(rows, positions, lines.values(context, rows, positions) <= 0)
+
+
+def checked_crossings(context: SamplingContext, lines: Lines, roulette_draws: Array) -> tuple[Crossings, bool]:
+    """Also says whether the lines seem to cross only once. Many workers check that before the crossings are known."""
+    if context.effort.saves_rounds:
+        jobs: list[Callable[[], Any]] = [
+            partial(crossings, context, lines, roulette_draws),
+            partial(spot_checks, context, lines, lines.betas),
+        ]
+        crossed, checks = together(jobs)
+    else:
+        crossed = crossings(context, lines, roulette_draws)
+        checks = spot_checks(context, lines, crossed.found)
+    return crossed, checks.confirm(crossed.found)

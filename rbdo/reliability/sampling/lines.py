@@ -13,9 +13,10 @@ from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.form.geometry import DesignPoint
 from rbdo.reliability.sampling.base import Contributions, Sampler, SamplingContext
 from rbdo.reliability.sampling.control_variates import ControlVariates
-from rbdo.reliability.sampling.crossings import Crossings, Lines, cross_once, crossings
+from rbdo.reliability.sampling.crossings import Crossings, Lines, checked_crossings, crossings
 from rbdo.reliability.sampling.mixture import Mixture, distinct
 from rbdo.reliability.sampling.options import SamplingOptions
+from rbdo.reliability.sampling.rough import roughly
 from rbdo.reliability.systems.polyhedra import Polyhedron, union_probability
 from rbdo.validation import checks_keywords
 
@@ -31,6 +32,9 @@ _ROUGH_LINES = 12  # enough for the order of magnitude; a judgement
 # Where an approximation has foreseen the probes, fewer real lines are needed to believe their scatter.
 _LINES_ON_AN_APPROXIMATION = 16
 _ROUGH_LINES_ON_AN_APPROXIMATION = 4
+_ROUGH_STEPS = (
+    2  # along a line, for a figure that only guides the design. The few lines that need more would add rounds.
+)
 _PILOT_LINES = 64
 _FREE_SHARE = 0.4  # of the c.o.v., which the lines on the approximation may leave
 _MOST_FREE_LINES = 100  # for each real one
@@ -78,6 +82,7 @@ def rough_pf(event: FailureEvent, point: DesignPoint, options: SamplingOptions) 
     found = DesignPoints((point,), point.gradient != 0, point.beta)
     context = SamplingContext(event, found, options, max_runs=sys.maxsize)
     count = context.whole_batches(LineSampling().min_samples(context))
+    context.options = roughly(options, negligible=found.pf)
     normals = np.random.default_rng(options.seed).standard_normal((count, context.dimension))
     contributions = _contributions(context, is_rough=True)(normals)
     return float(contributions.mean()), float(contributions.std() / np.sqrt(count))
@@ -99,14 +104,19 @@ def _contributions(context: SamplingContext, *, is_rough: bool) -> Contributions
         weights = drawn.weights
         lines, expected_tails, expected_pf = reference.expected(drawn)
         roulette_draws = np.ones(count) if is_rough else roulette.random(count) * context.effort.plays_roulette
-        crossed = crossings(context, lines, roulette_draws)
-        found = crossed.found
-        survival = crossed.survival_probabilities
         # For a rough figure, the runs that the approximation has foreseen stand for these checks.
         is_checked = is_first_batch and not is_rough and not (has_approximation and context.options.is_rough)
+        if is_checked:
+            crossed, cross_once = checked_crossings(context, lines, roulette_draws)
+        elif is_rough and context.effort.saves_rounds:
+            crossed = crossings(context, lines, roulette_draws, _ROUGH_STEPS)
+        else:
+            crossed = crossings(context, lines, roulette_draws)
+        found = crossed.found
+        survival = crossed.survival_probabilities
         if np.mean((found == np.inf) / survival) > _MOST_WITHOUT_ROOT:
             context.broken_assumption = context.broken_assumption or "many lines never reach the failure region"
-        elif is_checked and not cross_once(context, lines, found):
+        elif is_checked and not cross_once:
             context.broken_assumption = context.broken_assumption or _CROSS_AGAIN
         densities = np.exp(-(found**2) / 2) / np.sqrt(2 * np.pi)
         context.numerical_error += float((weights * crossed.errors / survival) @ densities)
@@ -139,7 +149,7 @@ class _Expected(NamedTuple):
 
 def _drawn(mixture: Mixture, normals: Array) -> _Drawn:
     chosen, _, bases = mixture.draw(normals)
-    entries = _entries(mixture, chosen, bases)
+    entries = entries_of(mixture.directions, mixture.betas, chosen, bases)
     gradient_norm = np.array([point.gradient_norm for point in mixture.points])
     lines = Lines(bases, mixture.directions[chosen], entries, mixture.betas[chosen], gradient_norm[chosen])
     return _Drawn(lines, chosen, 1 / (mixture.shares[chosen] * mixture.widening(bases)))
@@ -179,12 +189,14 @@ class _Approximation:
         pilot = self._free_lines(_PILOT_LINES)
         scatter = float(pilot.std() / max(pilot.mean(), context.found.pf / 100))
         needed = (scatter / (_FREE_SHARE * context.options.cov)) ** 2
-        self._for_each = int(np.clip(np.ceil(needed / LineSampling().min_samples(context)), 1, _MOST_FREE_LINES))
+        self._for_each = int(
+            np.clip(np.ceil(needed / context.whole_batches(LineSampling().min_samples(context))), 1, _MOST_FREE_LINES)
+        )
 
     def expected(self, drawn: _Drawn) -> _Expected:
         lines = drawn.lines
-        crossed = self._crossed(lines)
-        if not cross_once(self._free, lines, crossed.found):
+        crossed, cross_once = checked_crossings(self._free, lines, roulette_draws=np.zeros(len(lines.bases)))
+        if not cross_once:
             self._context.broken_assumption = self._context.broken_assumption or _CROSS_AGAIN
         crosses = np.isfinite(crossed.found)
         steepness = lines.gradient_norm * np.where(crosses, crossed.slopes, 1.0)
@@ -213,9 +225,9 @@ def _tail(positions: Array) -> Array:
     return np.asarray(scipy.special.ndtr(-positions))
 
 
-def _entries(mixture: Mixture, chosen: Indices, bases: Array) -> Array:
-    """Gives where each line begins to lie farther beyond its own point's tangent plane than beyond any other."""
-    approach = np.maximum(1 - mixture.directions[chosen] @ mixture.directions.T, 1e-12)
-    entries = (bases @ mixture.directions.T - mixture.betas + mixture.betas[chosen, None]) / approach
+def entries_of(directions: Array, betas: Array, chosen: Indices, bases: Array) -> Array:
+    """Gives where each line begins to lie farther beyond its `chosen` tangent plane than beyond any other."""
+    approach = np.maximum(1 - directions[chosen] @ directions.T, 1e-12)
+    entries = (bases @ directions.T - betas + betas[chosen, None]) / approach
     entries[np.arange(len(chosen)), chosen] = -np.inf
     return np.asarray(entries.max(axis=1))

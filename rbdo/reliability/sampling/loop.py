@@ -132,7 +132,8 @@ class _Attempt:
             affordable = (context.max_runs - context.runs) * tally.count // max(context.runs - preparation, 1)
             if not self._has_given_limit and tally.least_need(cov) > tally.count + affordable:
                 raise GiveUp(f"It stopped early, since it would need more than {context.max_runs} runs.")
-            batch = min(context.whole_batches(min(tally.next_batch(cov), _LARGEST_BATCH)), affordable)
+            wanted = tally.last_batch(cov) if context.effort.saves_rounds else tally.next_batch(cov)
+            batch = min(context.whole_batches(min(wanted, _LARGEST_BATCH)), affordable)
         return False
 
     def _add(self, contributions: Array) -> None:

@@ -25,10 +25,15 @@ T = TypeVar("T", bound=_Sampled)
 def until_clear(sample: Callable[[SamplingOptions], T], options: SamplingOptions, expected: float, allowed: float) -> T:
     """Samples a probability that FORM has `expected`, and whose target is `allowed`. With 0, no figure is rough."""
     if expected < _AMPLE * allowed:
-        rough = sample(replace(options, cov=max(_ROUGH_COV, options.cov), negligible=_CLEAR * allowed))
+        rough = sample(roughly(options, negligible=_CLEAR * allowed))
         if rough.pf < _CLEAR * allowed:
             return rough
     return sample(options)
+
+
+def roughly(options: SamplingOptions, negligible: float) -> SamplingOptions:
+    """A rough figure leaves the workers to the closer ones beside it."""
+    return replace(options, cov=max(_ROUGH_COV, options.cov), negligible=negligible, batch=1)
 
 
 def is_negligible(tally: Tally, options: SamplingOptions) -> bool:

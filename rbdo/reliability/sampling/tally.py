@@ -66,6 +66,11 @@ class Tally:
         share = 0.5 if self.cov <= cov else min(1.0, max(0.1, (min(self.cov / cov, 10.0) ** 2 - 1) / 2))
         return math.ceil(self.count * share)
 
+    def last_batch(self, cov: float) -> int:
+        """Gives the size of a batch that will probably do, for where a round is dearer than its runs."""
+        share = 1.2 * min(self.cov / cov, 2.0) ** 2 - 1
+        return max(math.ceil(self.count * share), self.next_batch(cov))
+
     def least_need(self, cov: float) -> float:
         """Gives the samples that it would take with luck.
 

@@ -96,15 +96,16 @@ class Guard:
         surrogate = self._event.surrogate
         surveys = surrogate.evaluator.surveys(surrogate.states[0], self._x)
         if not any(each.reaches(beta) for each in surveys):
-            surveys.append(Survey(beta, scan_lines(alpha, beta, self._real.effort.probes), probes=np.empty(0)))
+            surveys.append(Survey(beta, alpha, scan_lines(alpha, beta, self._real.effort.probes), probes=np.empty(0)))
         return next(each.lines for each in surveys if each.reaches(beta))
 
     def _follow(self, failing: Array) -> DesignPoint:
         """Moves a failure towards the origin. It takes no gradient, which a rough model does not have."""
-        near = shrunk(lambda u: not self._predicted.fails(u) and self._real.fails(u), failing)
+        effort = self._real.effort
+        near = shrunk(lambda u: not self._predicted.fails(u) and self._real.fails(u), failing, effort)
         if length(near) > self._reach and not self._real.fails(inner := near * self._reach / length(near)):
             return DesignPoint(inner, -near)
-        edge = bisect(self._real.fails, 0 * near, near * min(self._reach / length(near), 1.0), 0.2)[1]
+        edge = bisect(self._real.fails, 0 * near, near * min(self._reach / length(near), 1.0), 0.2, effort)[1]
         if self._predicted.value(edge) > 0.2:
             self._news.append(edge)
         return DesignPoint(edge, -near)

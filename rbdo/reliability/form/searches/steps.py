@@ -1,6 +1,7 @@
 """Two rules for how much of a step to take."""
 
 from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.ahead import expect_gradient
 from rbdo.evaluation.limit_state_function import LimitStateFunction
 from rbdo.reliability.form.geometry import FARTHEST, Tangent
 
@@ -38,6 +39,7 @@ class MeritSteps:
         descent = u @ step - price * abs(here.value)
 
         def is_enough(trial: Array) -> bool:
+            expect_gradient(g, trial)
             gain = (trial @ trial - u @ u) / 2 + price * (abs(g.value(trial)) - abs(here.value))
             return bool(gain <= 0.2 * self._share * descent)
 
