@@ -76,7 +76,7 @@ class Rates:
             ):
                 return
             shares = np.mean([analysis.shares(each, x) for each in wanting], axis=0)
-            count = math.ceil(_CURVES / analysis.options.batch) * analysis.options.batch
+            count = max(_CURVES, analysis.options.batch // 2)
             picks = np.searchsorted(
                 np.cumsum(shares).round(6), (np.arange(count) + self._random.random()) / count * 0.999999
             )
@@ -84,8 +84,7 @@ class Rates:
                 analysis.curve(i, design, self._values())
                 for i, design in zip(picks.tolist(), scattered(self._random, count), strict=True)
             ]
-            for target in (each for each in analysis.targets if each in wanting):
-                analysis.trace(target, curves, ROUGH)
+            analysis.trace_all([each for each in analysis.targets if each in wanting], curves, ROUGH)
             self._curves += count
 
     def _values(self) -> Array:

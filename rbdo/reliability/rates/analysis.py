@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -28,8 +29,10 @@ log = logging.getLogger("rbdo")
 _LEAST_INTENSITY, _MOST_INTENSITY, _LEAST_RATE = 0.001, 30.0, 1e-9  # in g, and a year
 _FIRST_GUESS = 0.01  # the rate at whose intensity the very first curve starts
 _TOLERANCE = 0.18  # on a capacity's level, for a c.o.v. of 5%. Its errors cancel among the curves.
-_CAPPED = 0.04  # of the margin at rest. Failing margins that stay within this are those of runs that were stopped.
+_CAPPED = 0.04  # of the margin at rest. Failing margins that differ by less are those of runs that were stopped.
 _JITTER, _GOLDEN = 0.175, (5**0.5 - 1) / 2  # half a step, and the ratio whose multiples spread most evenly
+STEPS_AT_ONCE, _MOST_STEPS_AT_ONCE = 3, 12  # along a curve, by many workers. The second is for where it is alone.
+_SURVEY_SCATTER = 1.0  # in standard deviations
 _AUDITED = 12  # one curve in so many is also scanned finely
 # Such scans are then made on all curves, if a third of them find a level this much lower, or if all together add so
 # many times the hazard of one curve.
@@ -121,8 +124,7 @@ class IncrementalAnalysis:
         forecasts = {curve.x.tobytes(): curve.x for curve in curves if len(self.capacities[target])}
         known = {key: self.forecast(target, x) for key, x in forecasts.items()}
         jobs = []
-        overshoots = [each.overshoot(target) for each in list(self.traced[target])[:40]]
-        is_capped = len(overshoots) < 2 or np.median(overshoots) > -_CAPPED * abs(self._at_rest[target])
+        is_capped = self._is_capped(target)
         for count, curve in enumerate(curves, len(self.traced[target])):
             expected = float(self.hazard(curve.x).logarithm(_FIRST_GUESS))
             spread = 0.0
@@ -139,10 +141,10 @@ class IncrementalAnalysis:
                 tolerance,
                 *self.limits(curve.x),
                 self.is_fine,
-                bool(is_capped),
+                is_capped,
+                self._steps_at_once(len(curves)),
             )
-            is_audited = count < 2 or (count % _AUDITED == 1 and not search.is_rough)
-            jobs.append(partial(self._capacity, curve, search, is_audited=is_audited))
+            jobs.append(partial(self._capacity, curve, search, is_audited=self._is_audited(count, search)))
         found = together(jobs)
         for curve, capacity in zip(curves, found, strict=True):
             self.traced[target][curve] = capacity
@@ -155,27 +157,63 @@ class IncrementalAnalysis:
             raise HiddenFailures
         return np.array(found)
 
+    def _is_capped(self, target: Target) -> bool:
+        """Says whether the runs that fail seem to be stopped, at the limit or at some margin beyond it."""
+        overshoots = [each.overshoot(target) for each in list(self.traced[target])[:40]]
+        if len(overshoots) < 2:
+            return True
+        low, middle, high = np.quantile(overshoots, [0.25, 0.5, 0.75]) / abs(self._at_rest[target] or 1.0)
+        return bool(middle > -_CAPPED or high - low < _CAPPED)
+
+    def _steps_at_once(self, curves: int) -> int:
+        effort = self.evaluator.effort
+        return int(np.clip(effort.batch // curves, STEPS_AT_ONCE, _MOST_STEPS_AT_ONCE)) if effort.saves_rounds else 1
+
+    def _is_audited(self, count: int, search: Search) -> bool:
+        """The first two curves take their rounds alone, which many workers do not wait for."""
+        is_first = count < 2 and not self.evaluator.effort.saves_rounds
+        return is_first or (count % _AUDITED == 1 and not search.is_rough)
+
+    def trace_all(self, targets: Sequence[Target], curves: Sequence[IDACurve], tolerance: float | None) -> None:
+        """One after the other, since runs at low intensities also tell of the stronger limit states, or else at once."""
+        jobs = [partial(self.trace, target, curves, tolerance) for target in targets]
+        if self.evaluator.effort.saves_rounds:
+            together(jobs)
+        else:
+            for job in jobs:
+                job()
+
     def _capacity(self, curve: IDACurve, search: Search, *, is_audited: bool) -> float:
-        capacity = curve.capacity(search)
-        if is_audited and not search.is_fine:
-            capacity, coarse = curve.capacity(search._replace(is_fine=True, expected=capacity)), capacity
-            rates = self.hazard(curve.x).rate(np.array([capacity, coarse]))
-            self._audits.append((coarse - capacity, rates[0] / rates[1] - 1))
+        if search.is_fine or not is_audited:
+            return curve.capacity(search)
+        fine = search._replace(is_fine=True)
+        if self.evaluator.effort.saves_rounds:  # the fine scan runs beside the steps, which must not see its runs
+            twin = replace(curve, values=dict(curve.values))
+            coarse, _ = together([partial(curve.capacity, search), partial(twin.capacity, fine)])
+            curve.values |= twin.values
+        else:
+            coarse = curve.capacity(search)
+        capacity = curve.capacity(fine._replace(expected=coarse))
+        rates = self.hazard(curve.x).rate(np.array([capacity, coarse]))
+        self._audits.append((coarse - capacity, rates[0] / rates[1] - 1))
         return capacity
 
     def survey(self, x: Array, tolerance: float | None = None) -> None:
-        """Traces each record with the other variables at their medians, and a few in each further outcome."""
+        """Traces each record once, and a few in each further outcome of the discrete random variables."""
         count = len(self.quake.records)
         strata = [i for i, record in enumerate(self.records) if i < count or record < 3 or not self.varying]
-        curves = [self.curve(i, x) for i in strata]
+        saves_rounds = self.evaluator.effort.saves_rounds
+        # Many workers draw a whole sample at once, which the variables' effects must guide from the start.
+        scatter = _SURVEY_SCATTER * saves_rounds
+        points = scatter * np.random.default_rng([self.options.seed, 5]).standard_normal(
+            (len(strata), len(self.varying))
+        )
+        curves = [self.curve(i, x, u) for i, u in zip(strata, points + 0.0, strict=True)]
         # The first curves tell the others where to start.
-        for target in self.targets:
-            self.trace(target, curves[:2], tolerance)
-        # Runs at low intensities also tell of the stronger limit states.
+        self.trace_all(self.targets, curves[:2], tolerance)
         self.targets.sort(key=lambda each: self.forecast(each, x).medians.mean())
-        for part in filter(None, (curves[2:10], curves[10:])):
-            for target in self.targets:
-                self.trace(target, part, tolerance)
+        for part in filter(None, [curves[2:]] if saves_rounds else [curves[2:10], curves[10:]]):
+            self.trace_all(self.targets, part, tolerance)
         log.info("%d records traced, %d runs", count, self.evaluator.runs.total)
 
 

@@ -6,12 +6,14 @@ A level is the logarithm of an intensity in g, and a capacity is the level of th
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from rbdo.arrays import Array
+from rbdo.execution.concurrency import together
 from rbdo.problem.system import Target, cut_sets_of
 
 # All are judgements, which benchmarks/earthquake.py tries against full analyses. They are differences of levels.
@@ -40,6 +42,7 @@ class Search(NamedTuple):
     ceiling: float
     is_fine: bool = False
     is_capped: bool = False  # as by a script that stops at the limit. A failing margin then says nothing.
+    steps_at_once: int = 1  # that many workers take in one round
 
     @property
     def is_rough(self) -> bool:
@@ -84,7 +87,11 @@ class IDACurve:
             level, is_capacity = _next(search, self.margins(search.target))
             if is_capacity or round(level, _DIGITS) in self.values:
                 return level
-            self.margin(search.target, level)
+            levels = [level]
+            if search.steps_at_once > 1:
+                levels = _with_likely_ones(search, self.margins(search.target), level)
+            new = [each for each in levels if round(each, _DIGITS) not in self.values]
+            together([partial(self.margin, search.target, each) for each in new or [level]])
 
 
 class _Next(NamedTuple):
@@ -115,6 +122,31 @@ def _next(search: Search, margins: dict[float, float]) -> _Next:
     if found.is_capacity and is_shallow and not search.is_rough:
         return _Next(max(safe[0] - _STEP, search.floor))
     return found
+
+
+def _with_likely_ones(search: Search, margins: dict[float, float], level: float) -> list[float]:
+    """Gives levels that would probably come after one another from this one on, for many workers to run in one round."""
+    high = next((each for each, margin in margins.items() if not margin > 0), math.inf)
+    safe = [each for each in margins if each < high]
+    step = search.tolerance if search.is_rough else _STEP
+    if not safe and margins:
+        return [max(high - i * step, search.floor) for i in range(1, search.steps_at_once + 1)]
+    if high == math.inf and (not safe or level > safe[-1]):
+        first = level - step if search.is_rough and not safe else level  # a rough search starts close to the capacity
+        return [float(np.clip(first + i * step, search.floor, search.ceiling)) for i in range(search.steps_at_once)]
+    levels = [level] if level < safe[-1] or high == math.inf else []
+    if search.is_fine:
+        while (gap := _in_a_gap(search, sorted([*safe, *levels]), high)) is not None:
+            levels.append(gap)
+    if high < math.inf:
+        levels += _between(safe[-1], high, search.tolerance)
+    return levels
+
+
+def _between(low: float, high: float, widest: float) -> list[float]:
+    """Divides a bracket evenly into parts that are no wider than this."""
+    parts = math.ceil((high - low) / widest / 1.02)
+    return [low + (high - low) * i / parts for i in range(1, parts)]
 
 
 def _in_a_gap(search: Search, safe: list[float], high: float) -> float | None:

@@ -19,7 +19,7 @@ from rbdo.problem.earthquake import hazard_at, measure_of, parts_of
 from rbdo.problem.functions import target_rate_of
 from rbdo.problem.system import Target
 from rbdo.reliability.form.first_order import FirstOrder
-from rbdo.reliability.rates.analysis import HiddenFailures, IncrementalAnalysis
+from rbdo.reliability.rates.analysis import STEPS_AT_ONCE, HiddenFailures, IncrementalAnalysis
 from rbdo.reliability.rates.capacities import Forecast
 from rbdo.reliability.rates.curve import IDACurve
 from rbdo.reliability.rates.sampler import Draws, RateSampler, Shaken, weak_tails
@@ -92,7 +92,9 @@ def estimate(
         if analysis.varying:
             unit = max(1.0, 100 * float(analysis.priors @ forecast.rates(hazard, forecast.dispersion)))
             sampler = RateSampler(draws=draws, target=target, unit=unit, weighted=[])
-            own = replace(options, cov=wanted * math.sqrt(1 - _UNSCANNED**2))
+            own = replace(
+                options, cov=wanted * math.sqrt(1 - _UNSCANNED**2), batch=math.ceil(options.batch / STEPS_AT_ONCE)
+            )
             found = run_sampler(sampler, Shaken(analysis, target), None, own)
             rate = found.pf * unit
             cov = math.hypot(found.cov, _UNSCANNED * wanted)

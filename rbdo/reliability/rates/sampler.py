@@ -122,7 +122,9 @@ class RateSampler(Sampler):
     name: ClassVar[str] = "ida"
 
     def min_samples(self, context: SamplingContext) -> int:
-        return _LEAST_CURVES if context.options.cov < 0.1 else _LEAST_CURVES // 2
+        if context.options.cov >= 0.1:
+            return _LEAST_CURVES // 2
+        return int(np.clip(context.effort.batch, _LEAST_CURVES, 2 * _LEAST_CURVES))  # a second batch costs rounds
 
     def prepare(self, context: SamplingContext) -> Contributions:
         context.unseen = _UNSEEN
@@ -131,7 +133,7 @@ class RateSampler(Sampler):
             parts = []
             runs = self.draws.analysis.evaluator.runs.total
             while len(normals):
-                count = context.whole_batches(max(_CURVES_AT_ONCE, len(self.weighted) // 8))
+                count = len(normals) if context.effort.saves_rounds else max(_CURVES_AT_ONCE, len(self.weighted) // 8)
                 parts.append(self._contributions(normals[:count]))
                 normals = normals[count:]
             context.runs += self.draws.analysis.evaluator.runs.total - runs
