@@ -42,6 +42,14 @@ def gradients_at_once(g: LimitStateFunction) -> int:
     return g.effort.batch // (runs + 1)
 
 
+def expect_values(g: LimitStateFunction, points: Array) -> None:
+    """Has these points run in one request. A job of its own for each would take far more memory."""
+    if g.source is not None:
+        evaluator, state, x = g.source
+        assert isinstance(state, LimitState)
+        run_ahead([partial(evaluator.prefetch_values, state, x, points)])
+
+
 def expect_gradient(g: LimitStateFunction, u: Array) -> None:
     """Says that the value here is about to be asked for, and probably the gradient."""
     if g.source is not None and gradients_at_once(g):

@@ -81,7 +81,7 @@ def at_one_design(chain: ChainRule, function: ProblemFunction, x: Array, u: Arra
         slopes = model.derivatives(point, run, random, used)
         if not finite(slopes[:, [name in used for name in run.responses]]):
             return None
-        by_design = np.zeros((len(x), len(run.responses)))
+        by_design = np.broadcast_to(0.0, (len(x), len(run.responses)))
         expansions[case] = _anchored(chain, point, run, by_design, np.nan_to_num(slopes))
     return Approximation(chain, function, x, u, expansions)
 
@@ -145,18 +145,20 @@ def _expansion(
     if run.failure is not None:
         return None
     slopes = np.zeros((len(chain.names), len(run.responses)))
-    slopes[wanted] = model.derivatives(point, run, wanted, used)
+    read = [i for i in wanted if chain.names[i] in run.read]
+    slopes[read] = model.derivatives(point, run, read, used)
     if not finite(slopes[:, [name in used for name in run.responses]]):
         return None
     slopes = np.nan_to_num(slopes)
     space = chain.space
     try:
-        by_design = chain.tangents(x, u) @ slopes * (space.slopes(x) / space.unit)[:, None]
+        by_x = chain.tangents(x, u) @ slopes if chain.parameters else slopes[: len(x)]
     except RunFailed:
         return None
+    by_design = by_x * (space.slopes(x) / space.unit)[:, None]
     for i in (i for i in chain.whole if chain.names[i] in run.read):
         by_design[i] = _secant(chain, case, point, run, i)
-    return _anchored(chain, point, run, by_design, slopes[len(x) :])
+    return _anchored(chain, point, run, by_design, slopes[len(x) :].copy())
 
 
 def _anchored(chain: ChainRule, point: Point, run: Run, by_design: Array, by_values: Array) -> Expansion:

@@ -1,9 +1,9 @@
 """A function of the problem, applied exactly to approximated responses. Its values take no run."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from rbdo.evaluation.whole_numbers import Interpolation
 from rbdo.problem.functions import ProblemFunction
 
 _STEP = 1e-6  # of a difference that takes no run, in logarithms or in standard deviations
+_MOST_REMEMBERED = 32  # values
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,17 @@ class Approximation:
     x: Array
     u: Array | None
     expansions: Mapping[int, Expansion]  # by load case
+    first_share: float | None = None  # the `approximated_share` before any correction
 
     def value(self, x: Array, bias: int = 0) -> float:
         """Gives the function at u, or NaN. With a `bias` of 1 it errs on the high side, and with -1 on the low side."""
-        return self._remembered(x.tobytes(), bias)
+        key = (x.tobytes(), bias)
+        if key not in self._remembered:
+            if len(self._remembered) == _MOST_REMEMBERED:
+                del self._remembered[next(iter(self._remembered))]
+            at_allowed_design = partial(self._at_allowed_design, powers=self._powers(bias))
+            self._remembered[key] = float(Interpolation(self.chain).between(x, at_allowed_design))
+        return self._remembered[key]
 
     def table(self, variations: Variations, bias: int = 0) -> Array:
         """Gives `value` for each of the variations.
@@ -69,9 +77,7 @@ class Approximation:
         places = np.flatnonzero(self._variables_read(x) & (space.least < space.most))
         steps = _STEP * space.slopes(x) / space.unit
         directions = np.where(x + steps <= space.most, 1.0, -1.0)
-        designs = np.tile(x, (len(places), 1))
-        designs[np.arange(len(places)), places] += (directions * steps)[places]
-        values = self.table(Variations.of(space, x, designs), bias)
+        values = self.table(Variations.singly(space, x, places, (x + directions * steps)[places]), bias)
         gradient = np.zeros(len(x))
         gradient[places] = directions[places] * (values - self.value(x, bias)) / _STEP
         return np.nan_to_num(gradient)
@@ -90,6 +96,8 @@ class Approximation:
 
         It is small for the check of a member, whose own section matters far more than the change of its forces.
         """
+        if self.first_share is not None:
+            return self.first_share
         share = np.nansum(np.abs(self.effects)) / self.total_slope if self.total_slope else 1.0
         return float(np.clip(share, 0.1, 1.0))
 
@@ -118,7 +126,7 @@ class Approximation:
         expansions = dict(self.expansions)
         for case, responses in (self._run(x, self.u) or {}).items():
             expansions[case] = expansions[case].adapted(z, responses)
-        return replace(self, expansions=expansions)
+        return replace(self, expansions=expansions, first_share=self.approximated_share)
 
     def corrected(self, x: Array, u: Array | None) -> "Approximation | None":
         """Runs this design and point, and gives the approximation that is exact there. None says that a run failed."""
@@ -128,7 +136,7 @@ class Approximation:
         z = self.chain.space.logarithms(x)
         values = self._random_values(x, u)[0]
         expansions = {case: each.through(z, values, responses[case]) for case, each in self.expansions.items()}
-        return replace(self, x=x, u=u, expansions=expansions)
+        return replace(self, x=x, u=u, expansions=expansions, first_share=self.approximated_share)
 
     def with_powers_of(self, earlier: "Approximation") -> "Approximation":
         expansions = dict(self.expansions)
@@ -170,13 +178,9 @@ class Approximation:
         return Applied(self.chain.readers, self.function, {case: each.names for case, each in self.expansions.items()})
 
     @cached_property
-    def _remembered(self) -> Callable[[bytes, int], float]:
+    def _remembered(self) -> dict[tuple[bytes, int], float]:
         """A step asks for the same few designs again and again."""
-        return lru_cache(32)(self._value)
-
-    def _value(self, design: bytes, bias: int) -> float:
-        at_allowed_design = partial(self._at_allowed_design, powers=self._powers(bias))
-        return float(Interpolation(self.chain).between(np.frombuffer(design), at_allowed_design))
+        return {}
 
     def _at_allowed_design(self, x: Array, powers: Array | None) -> float:
         values = self._own_values

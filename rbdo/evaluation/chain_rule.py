@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,18 @@ from rbdo.problem.values import ResponseNeeded
 _CENTRAL_STEP = 1e-5
 # A design variable's scale is this step in its coordinate: about 10%, like a standard deviation. It is a judgement.
 _DESIGN_SCALE = 0.1
+
+
+class _Design(NamedTuple):
+    """The cache keeps every run's values. Those of one design share these, since a building has hundreds."""
+
+    x: Array
+    numbers: tuple[float, ...]
+
+    @classmethod
+    def of(cls, design: bytes) -> "_Design":
+        x = np.frombuffer(design)
+        return cls(x, tuple(x.tolist()))
 
 
 class ChainRule:
@@ -68,6 +81,7 @@ class ChainRule:
         # The caches only have to hold the points and designs that are in use at one time. No result depends on them.
         self._point = lru_cache(8)(self._build_point)
         self._transformation = lru_cache(64)(self._build_transformation)
+        self._shared_design = lru_cache(8)(_Design.of)
 
     def given(self, outcome: Mapping[str, float]) -> "ChainRule":
         """Gives the same with the discrete random variables fixed. It shares the runs, and what is known of them."""
@@ -82,9 +96,9 @@ class ChainRule:
             row = self.row(x, u)
         except RunFailed as failure:
             return failed(failure.failure)
-        value = self._values([function], [key := tuple(row.tolist())], keep=True)[0][0]
+        value = self._values([function], [key := self._as_tuples(x, row[None])[0]], keep=True)[0][0]
         if u is not None and key not in self.visited:
-            self.visited[key] = x.copy(), u.copy()
+            self.visited[key] = self._shared_design(x.tobytes()).x, u.copy()
         return value
 
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
@@ -94,9 +108,9 @@ class ChainRule:
         rows = np.empty((len(points), len(self.names)), order="F")
         rows[:, : len(x)] = x
         rows[:, len(x) :] = self.transformation(x).to_physical(points)
-        values = {state: self._by_blocks(state, rows) for state in states if state in self.takes_blocks}
+        values = {state: self._by_blocks(state, x, rows) for state in states if state in self.takes_blocks}
         if others := [state for state in states if state not in values]:
-            values.update(zip(others, self._by_rows(others, rows), strict=True))
+            values.update(zip(others, self._by_rows(others, x, rows), strict=True))
         return np.array([values[state] for state in states])
 
     def sample_gradients(self, states: Sequence[LimitState], x: Array, points: Array, wanted: Mask) -> Array:
@@ -145,6 +159,11 @@ class ChainRule:
         for i in self.parameters:
             tangents[i] = self._difference(self.point(x, u), i, partial(row_with, i))
         return tangents
+
+    def prefetch_values(self, state: LimitState, x: Array, points: Array) -> None:
+        if self.problem.model is not None and self.readers.responses(state) and self.has_distributions(x):
+            rows = self._as_tuples(x, np.array([self.row(x, u) for u in points]))
+            self._scheduler.run([Request(i, row) for row in rows for i in self.readers.models_of(state)])
 
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
         self._prefetch(state, x, u, self._moved_by_design)
@@ -217,7 +236,7 @@ class ChainRule:
             raise RunFailed(str(error)) from None
         return np.concatenate([x, transformation.means if u is None else transformation.to_physical(u)])
 
-    def _by_blocks(self, state: LimitState, rows: Array) -> Array:
+    def _by_blocks(self, state: LimitState, x: Array, rows: Array) -> Array:
         (model,) = self.readers.models_of(state)
         starts = range(0, len(rows), ROWS_PER_BLOCK)
         blocks = [VectorRequest(model, rows[first : first + ROWS_PER_BLOCK]) for first in starts]
@@ -225,11 +244,15 @@ class ChainRule:
         for block, run in zip(blocks, self._scheduler.run(blocks, keep=False), strict=True):
             if run.block is not None and not finite(run.block):
                 failed(Failure(f"the {state.label} gave NaN, an infinite or a complex number"))
-            parts.append(self._by_rows([state], block.rows)[0] if run.block is None else run.block)
+            parts.append(self._by_rows([state], x, block.rows)[0] if run.block is None else run.block)
         return np.concatenate(parts)
 
-    def _by_rows(self, states: Sequence[LimitState], rows: Array) -> Array:
-        return np.array(self._values(states, [tuple(row) for row in rows.tolist()], keep=False))
+    def _by_rows(self, states: Sequence[LimitState], x: Array, rows: Array) -> Array:
+        return np.array(self._values(states, self._as_tuples(x, rows), keep=False))
+
+    def _as_tuples(self, x: Array, rows: Array) -> list[tuple[float, ...]]:
+        design = self._shared_design(x.tobytes()).numbers
+        return [design + tuple(values) for values in rows[:, len(x) :].tolist()]
 
     def _values(
         self, functions: Sequence[ProblemFunction], rows: list[tuple[float, ...]], keep: bool

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbdo.arrays import Array
+from rbdo.arrays import Array, Indices
 from rbdo.problem.design_variables import DesignVariable, allowed_near, is_discrete
+
+_ALL = slice(None)
 
 
 class DesignSpace:
@@ -24,6 +26,7 @@ class DesignSpace:
         self._discrete = {i: variable for i, variable in enumerate(variables) if is_discrete(variable)}
         self._size = np.array([_typical_size(variable) for variable in variables])
         self._positive = self.least >= 0
+        self._are_all_positive = bool(self._positive.all())
         # Without a shift, a variable that came close to 0 would lose its gradient and never return. Its size, 1% of the
         # variable's, is a judgement.
         self._shift = np.where(self._positive, np.maximum(0.0, 0.01 * self._size - self.least), 0.0)
@@ -50,6 +53,10 @@ class DesignSpace:
         """
         return np.asarray(self._straighten(design) - self._origin)
 
+    def logarithms_of(self, variables: Indices, values: Array) -> Array:
+        """Gives them for single values of the variables at these places."""
+        return np.asarray(self._straighten(values, variables) - self._origin[variables])
+
     def design(self, coordinates: Array) -> Array:
         straight = self._origin + coordinates * self.unit
         with np.errstate(over="ignore"):
@@ -74,9 +81,12 @@ class DesignSpace:
     def named(self, design: Array) -> dict[str, float]:
         return dict(zip(self.names, design.tolist(), strict=True))
 
-    def _straighten(self, design: Array) -> Array:
+    def _straighten(self, values: Array, places: Indices | slice = _ALL) -> Array:
         with np.errstate(invalid="ignore", divide="ignore"):
-            return np.where(self._positive, np.log(design + self._shift), np.arcsinh(design / self._size))
+            logarithms = np.log(values + self._shift[places])
+            if self._are_all_positive:
+                return np.asarray(logarithms)
+            return np.where(self._positive[places], logarithms, np.arcsinh(values / self._size[places]))
 
 
 def _typical_size(variable: DesignVariable) -> float:

@@ -132,6 +132,10 @@ class Evaluator(ABC):
         """Gives about how many plain runs take as long as a gradient by the design."""
 
     @abstractmethod
+    def prefetch_values(self, state: LimitState, x: Array, points: Array) -> None:
+        """Says that the `value` at each of these points is about to be asked for."""
+
+    @abstractmethod
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
         """Says that the value here is about to be asked for, and probably the gradient, so that one run gives both."""
 

@@ -65,7 +65,7 @@ class Expansion:
         anchor = self.anchor_z[variables]
         before = powered((variations.before - anchor)[:, None], exponents)
         after = powered((variations.after - anchor)[:, None], exponents)
-        return variations.summed(self.by_design[:, responses][variables] * (after - before))
+        return variations.summed(self.by_design[np.ix_(variables, responses)] * (after - before))
 
     def through(self, z: Array, values: Array, responses: Array) -> "Expansion":
         """Gives the expansion that is exact at this run, with the same slopes."""
@@ -74,11 +74,15 @@ class Expansion:
     def adapted(self, z: Array, responses: Array) -> "Expansion":
         """Gives the expansion whose powers best explain this run. It must differ from the latest only in its design."""
         changes = self._common_terms(z, _POWERS[:, None]) - self._common_terms(self.z, _POWERS[:, None])
-        sizes = np.abs(z - self.z) @ np.abs(self.by_design)
+        sizes = np.abs(z - self.z)[self.variables] @ np.abs(self._slopes)
         misfits = np.abs(changes - (responses - self.responses)) / np.where(sizes > 0, sizes, 1.0)
         # A power that hardly shows in this run stays as it is, so that a solver's noise does not choose it.
         inertia = 0.003 * np.abs(_POWERS[:, None] - self.powers)
         return replace(self, powers=_POWERS[np.argmin(misfits + inertia, axis=0)])
+
+    @property
+    def _slopes(self) -> Array:
+        return np.asarray(self.by_design[self.variables])
 
     @cached_property
     def _latest_terms(self) -> Array:
@@ -97,4 +101,4 @@ class Expansion:
     def _common_terms(self, z: Array, powers: Array) -> Array:
         """Gives that change if all responses have the same powers, for each row of those."""
         moves = (z - self.anchor_z)[self.variables]
-        return np.asarray(powered(moves, powers) @ self.by_design[self.variables])
+        return np.asarray(powered(moves, powers) @ self._slopes)

@@ -142,6 +142,9 @@ class ModelEvaluator(Evaluator):
     def cost_of_gradient_x(self, state: LimitState) -> float:
         return max((each.cost_for(self.space.names) for each in self._chain.differentiators_of(state)), default=0.0)
 
+    def prefetch_values(self, state: LimitState, x: Array, points: Array) -> None:
+        self._chain.prefetch_values(state, self._between.nearest(x), points)
+
     def prefetch_gradient_x(self, state: LimitState, x: Array, u: Array) -> None:
         self._chain.prefetch_gradient_x(state, self._between.nearest(x), u)
 

@@ -1,6 +1,7 @@
 """Many designs that each differ from one design in a few variables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,30 +11,50 @@ from rbdo.evaluation.design_space import DesignSpace
 
 @dataclass(frozen=True)
 class Variations:
-    """The `designs` vary the design x. The other fields have an entry for each value in which one of them differs."""
+    """They vary the design x. The arrays have an entry for each value in which one of them differs."""
 
     x: Array
-    designs: Array
+    count: int
     rows: Indices
     variables: Indices
+    values: Array
     before: Array  # in logarithms
     after: Array
 
     @classmethod
     def of(cls, space: DesignSpace, x: Array, designs: Array) -> "Variations":
         rows, variables = np.nonzero(designs != x)
+        values = designs[rows, variables]
         before = space.logarithms(x)[variables]
-        return cls(x, designs, rows, variables, before, space.logarithms(designs)[rows, variables])
+        return cls(x, len(designs), rows, variables, values, before, space.logarithms_of(variables, values))
+
+    @classmethod
+    def singly(cls, space: DesignSpace, x: Array, variables: Indices, values: Array) -> "Variations":
+        """Gives a design for each of these variables, in which that alone has another value."""
+        count = len(variables)
+        before = space.logarithms(x)[variables]
+        return cls(x, count, np.arange(count), variables, values, before, space.logarithms_of(variables, values))
 
     def __len__(self) -> int:
-        return len(self.designs)
+        return self.count
+
+    @cached_property
+    def designs(self) -> Array:
+        designs = np.tile(self.x, (self.count, 1))
+        designs[self.rows, self.variables] = self.values
+        return designs
 
     def only(self, is_kept: Mask) -> "Variations":
         """Keeps the designs with this flag."""
         stays = is_kept[self.rows]
-        rows = (np.cumsum(is_kept) - 1)[self.rows[stays]]
         return Variations(
-            self.x, self.designs[is_kept], rows, self.variables[stays], self.before[stays], self.after[stays]
+            x=self.x,
+            count=int(np.count_nonzero(is_kept)),
+            rows=(np.cumsum(is_kept) - 1)[self.rows[stays]],
+            variables=self.variables[stays],
+            values=self.values[stays],
+            before=self.before[stays],
+            after=self.after[stays],
         )
 
     def change_any_of(self, variables: Mask) -> Mask:
@@ -44,6 +65,6 @@ class Variations:
         """Takes a term, or a row of terms, for each value that differs. It gives the sum for each design."""
         sums = np.zeros((len(self), *terms.shape[1:]))
         if len(self.rows):
-            varied, firsts = np.unique(self.rows, return_index=True)
-            sums[varied] = np.add.reduceat(terms.astype(float), firsts)
+            firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
+            sums[self.rows[firsts]] = np.add.reduceat(terms.astype(float), firsts)
         return sums

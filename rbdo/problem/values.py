@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
@@ -120,7 +121,7 @@ def flattened(items: Mapping[str, Any], depth: int = 0) -> Iterator[tuple[str, A
         if (is_array or isinstance(item, list | tuple)) and len(item) and depth < _MOST_AXES:
             yield from flattened({f"{name}[{i}]": entry for i, entry in enumerate(item)}, depth + 1)
         else:
-            yield name, item
+            yield sys.intern(name) if type(name) is str else name, item  # all runs share one copy of each name
 
 
 class WithArrays(dict[str, float]):

@@ -68,7 +68,7 @@ def beam_search(
         parents, children = np.nonzero(fits)
         if not len(parents):
             return None
-        best = np.argsort(sums[parents, children], kind="stable")[:_WIDTH]
+        best = _least(sums[parents, children])
         parents = parents[best]
         children = children[best]
         chosen = chosen[parents]
@@ -76,3 +76,10 @@ def beam_search(
         reduced = sums[parents, children]
         left = left[parents] - needed[children]
     return np.asarray(chosen[np.argmin(costs.total(chosen))])
+
+
+def _least(values: Array) -> Indices:
+    """Gives the places of as many as the beam holds, in order. Of equal values the first come first."""
+    bound = np.partition(values, _WIDTH)[_WIDTH] if len(values) > _WIDTH else np.inf
+    places = np.flatnonzero(values <= bound)
+    return places[np.argsort(values[places], kind="stable")[:_WIDTH]]

@@ -205,7 +205,7 @@ class Requirement(Index):
         self._forgotten.discard(x.tobytes())
 
     def has_forgotten(self, x: Array) -> bool:
-        return x.tobytes() in self._forgotten
+        return bool(self._forgotten) and x.tobytes() in self._forgotten
 
     def forget_successes(self) -> None:
         """A design that seemed to meet the level may not do so with a mode that has just been found."""

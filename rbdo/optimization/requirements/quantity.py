@@ -26,6 +26,7 @@ class Quantity:
                 code="first-run-failed",
             )
         self._approximation = approximation
+        self._sizes: dict[bytes, float] = {}  # by design. Each takes a call for every variable.
 
     @property
     def is_exact(self) -> bool:
@@ -46,7 +47,11 @@ class Quantity:
 
     def size(self, x: Array) -> float:
         """Gives how much it would change if all variables changed by their own size, to first order."""
-        return float(np.abs(self.gradient(x)).sum())
+        if not self.is_exact:
+            return float(np.abs(self.gradient(x)).sum())
+        if x.tobytes() not in self._sizes:
+            self._sizes[x.tobytes()] = float(np.abs(self.gradient(x)).sum())
+        return self._sizes[x.tobytes()]
 
     def expect(self, x: Array, *, is_near: bool) -> None:
         function = self._approximation.function

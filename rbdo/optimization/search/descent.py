@@ -17,6 +17,7 @@ from rbdo.optimization.requirements.base import Requirement
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.scaling import runaways
 from rbdo.optimization.search.continuous import ContinuousStep
+from rbdo.optimization.search.cost_tables import CostTabulator
 from rbdo.optimization.search.entries import Design, Entries
 from rbdo.optimization.search.mixed_integer import MixedIntegerStep
 from rbdo.optimization.search.objective import Objective
@@ -51,6 +52,7 @@ class Descent:
         self.program = DesignProgram(objective, requirements)
         self.trials = Trials(self.program, requirements)
         self.centre = start
+        self._tabulator = CostTabulator()
         self.cuts = defaultdict[Requirement, list[Cut]](list)
         self.most_designs = most_designs
         self.designs_left = most_designs
@@ -136,7 +138,8 @@ class Descent:
         return design if is_worth_a_try else None
 
     def mixed_integer_step(self, program: DesignProgram, region: TrustRegion, centre: Design) -> MixedIntegerStep:
-        return MixedIntegerStep(program, self.entries, self.context.evaluator, region, centre, self.trials.measured)
+        evaluator = self.context.evaluator
+        return MixedIntegerStep(program, self.entries, evaluator, region, centre, self.trials.measured, self._tabulator)
 
     def expect(self, designs: Sequence[Design], near: float) -> None:
         """Has many workers run these designs at once, with gradients for what has less than `near` to spare."""

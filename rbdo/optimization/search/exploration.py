@@ -14,6 +14,7 @@ from rbdo.optimization.search.trust_region import TrustRegion
 
 _FAR_TRIALS = 8  # so many proposals of one kind may fail
 _OTHER_STARTS = 6
+_LEAST_GAIN = 0.002  # of the cost. A building of many groups has dozens of smaller ones, which nearly all prove false.
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Exploration:
         if (best := self._best) is None:
             return None
         step = self._descent.mixed_integer_step(self._optimistic_program(), TrustRegion(math.inf), best)
-        return step.minimize_cost(self._trials.to_beat())
+        return step.minimize_cost(self._worth_a_far_trial(best))
 
     def _cheaper_on_the_safe_side(self) -> Design | None:
         if (best := self._best) is None:
@@ -114,7 +115,12 @@ class Exploration:
             return None
         self._descent.return_to(best)
         step = self._descent.mixed_integer_step(self._optimistic_program(), TrustRegion(math.inf), best)
-        return step.change_one_entry(self._trials.to_beat())
+        return step.change_one_entry(self._worth_a_far_trial(best))
+
+    def _worth_a_far_trial(self, best: Design) -> float:
+        """Gives the cost to beat for a design that only the optimistic view calls feasible."""
+        least_gain = _LEAST_GAIN * self._descent.program.scale(best.x)
+        return min(self._trials.to_beat(), self._trials.cost(best) - least_gain)
 
     @property
     def _best(self) -> Design | None:

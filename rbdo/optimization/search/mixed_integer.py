@@ -6,6 +6,7 @@ miss an index, that is tabulated again around the solution, and the program is s
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -16,9 +17,10 @@ from rbdo.evaluation.variations import Variations
 from rbdo.optimization.requirements.base import Index
 from rbdo.optimization.requirements.limit import Limit
 from rbdo.optimization.search.continuous import ContinuousStep
+from rbdo.optimization.search.cost_tables import CostTables, CostTabulator
 from rbdo.optimization.search.entries import Design, Entries
 from rbdo.optimization.search.program import DesignProgram
-from rbdo.optimization.search.tabulation import Tabulation
+from rbdo.optimization.search.tabulation import Pairs, Tabulation
 from rbdo.optimization.search.trust_region import TrustRegion
 from rbdo.solvers.choice_program import ChoiceProgram
 
@@ -29,8 +31,6 @@ _HEAD_START = 0.03  # of the cost. The solver's gap is relative, and would be to
 _COARSE = 0.02  # of the cost: by so much the grid of a continuous entry may make a design seem dearer than it is
 _AUXILIARY_GRID = np.r_[np.linspace(-1.5, 1.5, 21), 2.0, 3.0, 5.0]
 _SLACK_GRID = np.linspace(0.0, 1.0, 41)
-
-Pairs = dict[tuple[int, int], Array]
 
 
 @dataclass(frozen=True)
@@ -46,28 +46,31 @@ class MixedIntegerStep:
     region: TrustRegion
     centre: Design
     tried: Collection[Design]
+    tabulator: CostTabulator
 
     def minimize_cost(self, to_beat: float) -> Design | None:
         """Gives the cheapest feasible design that it finds, if that is cheaper than this."""
         candidates = self._candidates(most_slack=0.0)
-        found = list(self._solutions(candidates, to_beat))
+        costs = self._costs(candidates)
+        found = list(self._solutions(candidates, costs, to_beat))
         if self._is_mixed:
             found.append(self._with_best_continuous(self.centre))
         else:
             # The tables are not exact, so the solution's neighbours are judged by the approximations themselves.
-            found += self._neighbours(found[-1] if found else self.centre, candidates, to_beat)
+            found += self._neighbours(found[-1] if found else self.centre, candidates, costs, to_beat)
         return self._cheapest(found, to_beat)
 
     def change_one_entry(self, to_beat: float) -> Design | None:
         """Does the same among the designs that differ from the centre in one discrete entry."""
         candidates = self._candidates(most_slack=0.0)
-        return self._cheapest(self._neighbours(self.centre, candidates, to_beat), to_beat)
+        neighbours = self._neighbours(self.centre, candidates, self._costs(candidates), to_beat)
+        return self._cheapest(neighbours, to_beat)
 
     def minimize_violation(self) -> Design | None:
         """Gives a design that falls less short than the centre."""
         violation = self.program.violation(self.centre.x)
         candidates = self._candidates(most_slack=min(violation, 100.0))
-        costs = [0.01 * each for each in self._costs(candidates)[0]]
+        costs = [0.01 * each for each in self._costs(candidates).singles]
         choices = self._choices(candidates, [*costs[:-1], candidates[-1]], {})
         around_centre = self._variations(self.centre, candidates)
         for each in self.program.indices:
@@ -80,6 +83,10 @@ class MixedIntegerStep:
                 return design
             choices.exclude(w, self._discrete)
         return None
+
+    @cached_property
+    def _scale(self) -> float:
+        return self.program.scale(self.centre.x)
 
     @property
     def _is_mixed(self) -> bool:
@@ -94,11 +101,9 @@ class MixedIntegerStep:
         cheaper = sorted((design for design in costs if costs[design] < to_beat), key=costs.__getitem__)
         return next((each for each in cheaper if self._is_new(each) and self.program.is_feasible(each.x)), None)
 
-    def _solutions(self, candidates: list[Array], to_beat: float) -> Iterator[Design]:
+    def _solutions(self, candidates: list[Array], costs: CostTables, to_beat: float) -> Iterator[Design]:
         """Yields the cheapest solution that meets the approximations, or several if some entries are continuous."""
-        singles, pairs = self._costs(candidates)
-        singles[0] = singles[0] - _HEAD_START
-        choices = self._choices(candidates, singles, pairs)
+        choices = self._choices(candidates, [costs.singles[0] - _HEAD_START, *costs.singles[1:]], costs.pairs)
         tabulated = [each for each in self.program.indices if self._is_near(each)]
         around_centre = self._variations(self.centre, candidates)
         for each in tabulated:
@@ -128,12 +133,11 @@ class MixedIntegerStep:
         x = self.centre.x
         here = self.program.objective.value(x, self.program.auxiliaries(x))
         has_grids = self._is_mixed or bool(self.program.in_objective)
-        return (to_beat - here) / self.program.scale(x) + (_COARSE if has_grids else 0.0)
+        return (to_beat - here) / self._scale + (_COARSE if has_grids else 0.0)
 
-    def _neighbours(self, design: Design, candidates: list[Array], to_beat: float) -> list[Design]:
+    def _neighbours(self, design: Design, candidates: list[Array], costs: CostTables, to_beat: float) -> list[Design]:
         """Gives the cheaper designs that differ in one discrete entry, and may be feasible."""
-        changed = (self.entries.changed(design, i, value) for i in self._discrete for value in candidates[i])
-        left = [each for each in changed if self.program.cost(each.x) < to_beat]
+        left = [each for i in self._discrete for each in self._cheaper_by_entry(design, i, candidates, costs, to_beat)]
         if not left:
             return []
         variations = Variations.of(self.entries.space, design.x, np.array([each.x for each in left]))
@@ -145,6 +149,16 @@ class MixedIntegerStep:
             left = list(compress(left, may_be_met))
             variations = variations.only(may_be_met)
         return left
+
+    def _cheaper_by_entry(
+        self, design: Design, i: int, candidates: list[Array], costs: CostTables, to_beat: float
+    ) -> list[Design]:
+        if costs.is_exact and not self.program.in_objective:
+            changes = costs.singles[i] - np.interp(design.entries[i], candidates[i], costs.singles[i])
+            is_cheaper = self.program.cost(design.x) + changes * self._scale < to_beat
+            return [self.entries.changed(design, i, value) for value in candidates[i][is_cheaper]]
+        changed = (self.entries.changed(design, i, value) for value in candidates[i])
+        return [each for each in changed if self.program.cost(each.x) < to_beat]
 
     def _variations(self, design: Design, candidates: list[Array]) -> Variations:
         """Gives the design with each candidate of each entry in turn."""
@@ -175,17 +189,17 @@ class MixedIntegerStep:
             candidates.append(np.unique(np.clip(value + _AUXILIARY_GRID, each.level, max(each.level, each.highest))))
         return [*candidates, np.unique(most_slack * _SLACK_GRID)]
 
-    def _tabulation(self, candidates: list[Array]) -> Tabulation:
-        return Tabulation(np.r_[self.centre.entries, self.program.auxiliaries(self.centre.x), 0.0], candidates)
+    @property
+    def _w_of_centre(self) -> Array:
+        return np.asarray(np.r_[self.centre.entries, self.program.auxiliaries(self.centre.x), 0.0])
 
-    def _costs(self, candidates: list[Array]) -> tuple[list[Array], Pairs]:
+    def _costs(self, candidates: list[Array]) -> CostTables:
         size = len(self.centre.entries)
-        scale = self.program.scale(self.centre.x)
 
         def cost(w: Array) -> float:
-            return self.program.objective.value(self._design(w).x, w[size:-1].tolist()) / scale
+            return self.program.objective.value(self._design(w).x, w[size:-1].tolist())
 
-        return self._tabulation(candidates).cost(cost)
+        return self.tabulator.tables(cost, self._scale, self._w_of_centre, candidates)
 
     def _choices(self, candidates: list[Array], singles: list[Array], pairs: Pairs) -> ChoiceProgram:
         is_discrete = np.pad(self.entries.is_discrete, (0, len(candidates) - len(self.centre.entries)))
@@ -219,7 +233,8 @@ class MixedIntegerStep:
         def value(w: Array) -> float:
             return self.evaluator.value(limit.constraint, self._design(w).x)
 
-        for tables, most in self._tabulation(candidates).limits(limit.constraint, value, self._entries_read(limit)):
+        tabulation = Tabulation(self._w_of_centre, candidates)
+        for tables, most in tabulation.limits(limit.constraint, value, self._entries_read(limit)):
             choices.limit(tables, most)
 
     def _exclude_breach(self, choices: ChoiceProgram, limit: Limit, w: Array) -> None:

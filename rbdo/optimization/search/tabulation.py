@@ -18,6 +18,8 @@ _LARGEST_PAIR = 10_000
 # A limit may be passed by this share of it, which is round-off.
 _ROUND_OFF = 1e-9
 
+Pairs = dict[tuple[int, int], Array]
+
 
 class _Fit(NamedTuple):
     """A constraint as a sum of tables, in units of their whole range."""
@@ -48,7 +50,7 @@ class Tabulation:
             for i, values in enumerate(self._candidates)
         ]
 
-    def cost(self, cost: Callable[[Array], float]) -> tuple[list[Array], dict[tuple[int, int], Array]]:
+    def cost(self, cost: Callable[[Array], float]) -> tuple[list[Array], Pairs]:
         """Tabulates the cost for each entry, and for the pairs that act together most, such as a width and a depth."""
         candidates = self._candidates
         size = len(self._candidates)

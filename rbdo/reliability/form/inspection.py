@@ -16,7 +16,7 @@ import numpy as np
 
 from rbdo.arrays import Array, length
 from rbdo.errors import Diagnostic, ProblemError
-from rbdo.evaluation.ahead import run_ahead
+from rbdo.evaluation.ahead import expect_values
 from rbdo.evaluation.approximated_function import ApproximatedFunction
 from rbdo.evaluation.effort import scan_spacing
 from rbdo.evaluation.limit_state_function import LimitStateFunction
@@ -80,6 +80,7 @@ class Inspection:
         exploration.add(found)
         survey = self._survey(exploration)
         points = np.vstack([found.point.u, *survey.lines, survey.probes])
+        expect_values(self._g, points)
         values = np.array(together([partial(self._g.value, u) for u in points]))
         return function.explains(points, values, found.point.gradient_norm)
 
@@ -93,7 +94,9 @@ class Inspection:
             survey = self._survey(exploration)
             if g.effort.saves_rounds:
                 own = [exploration.first_probes()] if exploration.points[0].beta < self._beta else []
-                run_ahead([partial(g.value, u) for u in np.vstack([*survey.lines, survey.probes, *own])])
+                expect_values(g, np.vstack([*survey.lines, survey.probes, *own]))
+            else:
+                expect_values(g, np.vstack(survey.lines))
             self._bands.scan(survey.lines, scan_spacing(self._probes), earlier)
             if self.approximation() is not None:
                 together([partial(g.value, probe) for probe in survey.probes])

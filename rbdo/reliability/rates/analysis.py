@@ -175,7 +175,7 @@ class IncrementalAnalysis:
         return is_first or (count % _AUDITED == 1 and not search.is_rough)
 
     def trace_all(self, targets: Sequence[Target], curves: Sequence[IDACurve], tolerance: float | None) -> None:
-        """One after the other, since runs at low intensities also tell of the stronger limit states, or else at once."""
+        """Few workers take one target after another, since the runs of a weak one also tell of the stronger ones."""
         jobs = [partial(self.trace, target, curves, tolerance) for target in targets]
         if self.evaluator.effort.saves_rounds:
             together(jobs)

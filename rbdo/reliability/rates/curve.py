@@ -125,7 +125,7 @@ def _next(search: Search, margins: dict[float, float]) -> _Next:
 
 
 def _with_likely_ones(search: Search, margins: dict[float, float], level: float) -> list[float]:
-    """Gives levels that would probably come after one another from this one on, for many workers to run in one round."""
+    """Gives the levels that would probably be run from this one on, for many workers to run in one round."""
     high = next((each for each, margin in margins.items() if not margin > 0), math.inf)
     safe = [each for each in margins if each < high]
     step = search.tolerance if search.is_rough else _STEP
