@@ -18,6 +18,7 @@ study=${1:?the study, such as study.py}
 out=${2:?the folder for its results}
 export OMP_NUM_THREADS=1
 
-# --batch is a number and not $SLURM_NTASKS, so that a job of another size finds the same samples in the journal.
+# --batch keeps the ranks busy. It is a number and not $SLURM_NTASKS, so that a job of another size makes the same runs,
+# and finds them in the journal.
 # RBDO_LAUNCHER replaces srun, as by "srun --mpi=pmix" or "mpiexec".
 exec ${RBDO_LAUNCHER:-srun} rbdo optimize "$study" --out "$out" --batch 128 --run-timeout 1800

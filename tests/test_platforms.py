@@ -122,6 +122,10 @@ def test_an_unknown_start_method_is_refused(monkeypatch):
         ("SLURM_PROCID=1 SLURM_STEP_NUM_TASKS=2", (1, 2)),
         ("SLURM_PROCID=0 SLURM_NTASKS=4", (0, 1)),
         ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=1", (0, 1)),
+        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=1 PMI_RANK=0 PMI_SIZE=4", (0, 1)),
+        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=1 PMI_RANK=0 PMI_SIZE=4 MPI_LOCALRANKID=0", (0, 4)),
+        ("SLURM_PROCID=2 SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=1", (2, 4)),
+        ("ALPS_APP_PE=3", (3, None)),
         ("PMI_RANK=1 PMI_SIZE=2 RBDO_ALONE=1", (0, 1)),
     ],
 )

@@ -122,5 +122,5 @@ def _add_execution(command: argparse.ArgumentParser) -> None:
         help="count a sample whose run fails as a failure, or stop (default: %(default)s)",
     )
     command.add_argument(
-        "--batch", type=int, default=1, metavar="N", help="draw samples in multiples of N, to fill as many ranks"
+        "--batch", type=int, default=1, metavar="N", help="keep N workers busy: more runs, in fewer rounds"
     )

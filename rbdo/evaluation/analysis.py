@@ -12,7 +12,7 @@ from rbdo.arrays import Array
 from rbdo.codes import Code
 from rbdo.errors import Diagnostic, FunctionError, Interrupted, NotConverged, ProblemError, StudyWarning, code_of
 from rbdo.evaluation.details import detailed
-from rbdo.evaluation.effort import Effort
+from rbdo.evaluation.effort import MANY_WORKERS, Effort
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.failures import recording_failures
 from rbdo.evaluation.remedy import remedy
@@ -25,7 +25,7 @@ from rbdo.execution.dispatch import Dispatch
 from rbdo.execution.journal.store import Journal
 from rbdo.execution.runs import Models
 from rbdo.execution.scheduler import Scheduler
-from rbdo.execution.settings import Execution
+from rbdo.execution.settings import Execution, allocated_cores
 from rbdo.execution.stopping import StopMonitor, Stopped
 from rbdo.problem import description
 from rbdo.problem.problem import Problem
@@ -50,6 +50,7 @@ def run_analysis(
 
     def on_root() -> T:
         _log_remarks(problem)
+        _advise_a_batch(problem, execution)
         monitor = StopMonitor(execution.time_budget)
         models = Models(problem)
         with monitor.listening(), monitor.deferring(), ExitStack() as stack:
@@ -102,6 +103,18 @@ def _log_remarks(problem: Problem) -> None:
         log.warning("%s starts a study of its own as it is loaded. %s", source, advice)
     for hint in description.hints(problem):
         log.warning("%s", hint)
+
+
+def _advise_a_batch(problem: Problem, execution: Execution) -> None:
+    """This is no warning of the result, which does not depend on the workers."""
+    workers = mpi.ranks() if mpi.ranks() > 1 else execution.workers or allocated_cores()
+    is_on_a_cluster = mpi.ranks() > 1 or allocated_cores() > 0
+    if is_on_a_cluster and problem.model is not None and execution.batch == 1 and workers >= MANY_WORKERS:
+        logging.getLogger("rbdo").warning(
+            "Most of the %(count)d workers will wait. With batch=%(count)d (--batch %(count)d), a study usually takes "
+            "up to three times the runs, in a half to an eighth of the rounds. `rbdo check` forecasts its time.",
+            {"count": workers},
+        )
 
 
 def _ending(stop: Stopped, result: Result, *, has_journal: bool) -> Interrupted | NotConverged:

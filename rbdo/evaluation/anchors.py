@@ -81,7 +81,7 @@ def at_one_design(chain: ChainRule, function: ProblemFunction, x: Array, u: Arra
         slopes = model.derivatives(point, run, random, used)
         if not finite(slopes[:, [name in used for name in run.responses]]):
             return None
-        by_design = np.broadcast_to(0.0, (len(x), len(run.responses)))
+        by_design = np.zeros((len(x), len(run.responses)))
         expansions[case] = _anchored(chain, point, run, by_design, np.nan_to_num(slopes))
     return Approximation(chain, function, x, u, expansions)
 
@@ -131,7 +131,7 @@ def _approximation(
         return None
     for case, each in expansions.items():
         if earlier is not None and each.names == earlier.expansions[case].names:
-            each.by_design[kept] = earlier.expansions[case].by_design[kept]
+            expansions[case] = each.with_slopes_of(earlier.expansions[case], kept)
     return Approximation(chain, function, x, u, expansions)
 
 
@@ -163,10 +163,12 @@ def _expansion(
 
 def _anchored(chain: ChainRule, point: Point, run: Run, by_design: Array, by_values: Array) -> Expansion:
     z = chain.space.logarithms(point.values[: len(by_design)])
+    variables = np.flatnonzero(by_design.any(axis=1))
     return Expansion(
         names=tuple(run.responses),
         anchor_z=z,
-        by_design=by_design,
+        variables=variables,
+        by_design=by_design[variables],
         by_values=by_values,
         powers=np.full(len(run.responses), RECIPROCAL),
         z=z,

@@ -166,7 +166,7 @@ class Approximation:
     @cached_property
     def effects(self) -> Array:
         """The slope of the function by the logarithm of each design variable, through the responses alone."""
-        terms = (each.by_design @ self._own_slopes[case] for case, each in self.expansions.items())
+        terms = (each.by_all(each.by_design @ self._own_slopes[case]) for case, each in self.expansions.items())
         return sum(terms, start=np.zeros(len(self.x)))
 
     def effect_of(self, changes: Mapping[int, Array]) -> float:
@@ -220,7 +220,7 @@ class Approximation:
 
     def _slopes_by_responses(self, row: Array) -> dict[int, Array]:
         """Gives the function's derivatives by the responses that follow the design, for each load case."""
-        scales = [np.abs(each.by_design).max(axis=0) for each in self.expansions.values()]
+        scales = [np.abs(each.by_design).max(axis=0, initial=0.0) for each in self.expansions.values()]
         slopes = self._applied.slopes(row, np.concatenate([np.zeros(len(self.chain.names)), *scales]))
         ends = np.cumsum([len(self.chain.names), *map(len, scales)])
         return {case: slopes[ends[i] : ends[i + 1]] for i, case in enumerate(self.expansions)}

@@ -78,8 +78,15 @@ def run_check(study: Study) -> CheckResult:
     elif len(failed) > len(tails) / 2:
         reason = f"The runs at {len(failed)} of {len(tails)} points in the tails have failed."
     else:
-        runs, seconds = forecast(study)
-        return replace(result, expected_runs=runs, expected_seconds=seconds)
+        expected = forecast(study)
+        return replace(
+            result,
+            expected_runs=expected.runs,
+            expected_seconds=expected.seconds,
+            batch=expected.batch,
+            expected_rounds=expected.rounds,
+            expected_seconds_with_batch=expected.seconds_with_batch,
+        )
     raise NotConverged(reason, replace(result, converged=False), code="check-failed")
 
 

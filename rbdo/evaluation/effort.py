@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from rbdo.problem.problem import Problem
 from rbdo.validation import choice
 
-_MANY_WORKERS = 8  # fewer are kept busy by the runs that are needed anyway
+MANY_WORKERS = 8  # fewer are kept busy by the runs that are needed anyway
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +78,7 @@ class Effort:
 
     @property
     def saves_rounds(self) -> bool:
-        return self.batch >= _MANY_WORKERS
+        return self.batch >= MANY_WORKERS
 
     def probes_for(self, given: int | None) -> int:
         """A search's own number of probes comes before the effort's."""

@@ -30,6 +30,7 @@ class Expansion:
 
     names: tuple[str, ...]
     anchor_z: Array
+    variables: Indices  # the design variables that any response depends on. `by_design` has a row for each.
     by_design: Array
     by_values: Array
     powers: Array
@@ -38,10 +39,11 @@ class Expansion:
     values: Array
     responses: Array
 
-    @cached_property
-    def variables(self) -> Indices:
-        """The design variables that any response depends on."""
-        return np.flatnonzero(self.by_design.any(axis=1))
+    def by_all(self, rows: Array) -> Array:
+        """Takes an entry or a row for each of its `variables`, and fills in 0 for all other design variables."""
+        filled = np.zeros((len(self.z), *rows.shape[1:]))
+        filled[self.variables] = rows
+        return filled
 
     def at(self, z: Array, values: Array, powers: Array | None = None) -> Array:
         """Gives the responses at the design with these logarithms, and at these values of the random variables.
@@ -61,11 +63,19 @@ class Expansion:
     def changes(self, variations: Variations, responses: Indices, powers: Array | None = None) -> Array:
         """Gives a row for each of the variations: by how much it changes the responses at these places."""
         variables = variations.variables
+        slopes = self.by_all(self.by_design[:, responses])[variables]
         exponents = self.powers[responses] if powers is None else powers[variables, None]
         anchor = self.anchor_z[variables]
         before = powered((variations.before - anchor)[:, None], exponents)
         after = powered((variations.after - anchor)[:, None], exponents)
-        return variations.summed(self.by_design[np.ix_(variables, responses)] * (after - before))
+        return variations.summed(slopes * (after - before))
+
+    def with_slopes_of(self, other: "Expansion", kept: Indices) -> "Expansion":
+        """Takes the slopes by these design variables from another expansion of the same responses."""
+        slopes = self.by_all(self.by_design)
+        slopes[kept] = other.by_all(other.by_design)[kept]
+        variables = np.flatnonzero(slopes.any(axis=1))
+        return replace(self, variables=variables, by_design=slopes[variables])
 
     def through(self, z: Array, values: Array, responses: Array) -> "Expansion":
         """Gives the expansion that is exact at this run, with the same slopes."""
@@ -74,15 +84,11 @@ class Expansion:
     def adapted(self, z: Array, responses: Array) -> "Expansion":
         """Gives the expansion whose powers best explain this run. It must differ from the latest only in its design."""
         changes = self._common_terms(z, _POWERS[:, None]) - self._common_terms(self.z, _POWERS[:, None])
-        sizes = np.abs(z - self.z)[self.variables] @ np.abs(self._slopes)
+        sizes = np.abs(z - self.z)[self.variables] @ np.abs(self.by_design)
         misfits = np.abs(changes - (responses - self.responses)) / np.where(sizes > 0, sizes, 1.0)
         # A power that hardly shows in this run stays as it is, so that a solver's noise does not choose it.
         inertia = 0.003 * np.abs(_POWERS[:, None] - self.powers)
         return replace(self, powers=_POWERS[np.argmin(misfits + inertia, axis=0)])
-
-    @property
-    def _slopes(self) -> Array:
-        return np.asarray(self.by_design[self.variables])
 
     @cached_property
     def _latest_terms(self) -> Array:
@@ -101,4 +107,4 @@ class Expansion:
     def _common_terms(self, z: Array, powers: Array) -> Array:
         """Gives that change if all responses have the same powers, for each row of those."""
         moves = (z - self.anchor_z)[self.variables]
-        return np.asarray(powered(moves, powers) @ self._slopes)
+        return np.asarray(powered(moves, powers) @ self.by_design)

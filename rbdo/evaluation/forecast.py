@@ -1,7 +1,11 @@
 """Estimates how many runs, and how much time, the usual calls will take."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from rbdo.arrays import Array
+from rbdo.evaluation.effort import MANY_WORKERS
 from rbdo.evaluation.study import Study
 from rbdo.problem.problem import earthquake_of, has_rate
 
@@ -10,9 +14,44 @@ _PER_SEARCH = 7
 _PER_OPTIMIZATION = 12
 _RUNS_PER_LINE = 3  # with those of a second batch
 _RUNS_PER_CURVE, _CURVES = 4, 50  # for a rate
+# With many workers and `batch`. Few workers take so many times more rounds, and so many times fewer runs.
+_ROUNDS = {"form": 12, "sample": 16, "optimize": 45}
+_ROUNDS_FOR_RATES = {"form": 12, "sample": 16, "optimize": 55}
+_MORE_ROUNDS, _MORE_RUNS = 3, 2
+_USUAL_BATCH = 64
 
 
-def forecast(study: Study) -> tuple[dict[str, int], dict[str, float]]:
+@dataclass(frozen=True)
+class Forecast:
+    """Each mapping is by call. The rounds and their seconds are for `batch` workers, which the call is told of."""
+
+    runs: dict[str, int]
+    seconds: dict[str, float]
+    batch: int
+    rounds: dict[str, int]
+    seconds_with_batch: dict[str, float]
+
+
+def forecast(study: Study) -> Forecast:
+    costs = _costs(study)
+    effort = study.evaluator.effort
+    batch = effort.batch if effort.batch > 1 else _USUAL_BATCH
+    has_rates = any(has_rate(study.problem, each) for each in study.problem.limit_states)
+    rounds = _ROUNDS_FOR_RATES if has_rates else _ROUNDS
+    more_runs, more_rounds = (_MORE_RUNS, 1) if batch >= MANY_WORKERS else (1, _MORE_ROUNDS)
+    one_run = study.scheduler.usual_seconds(has_gradient=False)
+    # A round lasts as long as one run at least, and longer where it has more runs than there are workers.
+    waiting = {call: more_rounds * rounds[call] * one_run * (1 - 1 / batch) for call in costs}
+    return Forecast(
+        runs={call: round(runs) for call, (runs, _) in costs.items()},
+        seconds={call: float(seconds) for call, (_, seconds) in costs.items()},
+        batch=batch,
+        rounds={call: more_rounds * rounds[call] for call in costs},
+        seconds_with_batch={call: waiting[call] + more_runs * seconds / batch for call, (_, seconds) in costs.items()},
+    )
+
+
+def _costs(study: Study) -> dict[str, Array]:
     """Gives the runs by call, and their seconds on one core."""
     chain = study.chain
     effort = study.evaluator.effort
@@ -40,6 +79,4 @@ def forecast(study: Study) -> tuple[dict[str, int], dict[str, float]]:
         costs["form"] += search
         costs["sample"] += search + samples
         costs["optimize"] += search + samples + _PER_OPTIMIZATION * (by_random + by_design)
-    costs = {call: cost for call, cost in costs.items() if cost[0]}
-    runs = {call: round(cost[0]) for call, cost in costs.items()}
-    return runs, {call: float(cost[1]) for call, cost in costs.items()}
+    return {call: cost for call, cost in costs.items() if cost[0]}

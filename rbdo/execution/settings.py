@@ -72,6 +72,11 @@ def available_cores() -> int:
     return min(int(cpu_count()), next(_counts(*own, *_ALLOCATIONS), 2**31))
 
 
+def allocated_cores() -> int:
+    """Gives those that a scheduler has given this job on this node, or 0 without a scheduler."""
+    return next(_counts(*_ALLOCATIONS), 0)
+
+
 def thread_limits(cores: int) -> dict[str, str]:
     """Gives the thread settings of a worker with these cores. It uses one unless the environment asks for more."""
     return {name: str(max(1, min(cores, next(_counts(name), 1)))) for name in _THREAD_COUNTS}

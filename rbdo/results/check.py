@@ -31,6 +31,9 @@ class CheckResult(Result):
         failed_tail_points: Those at which the run failed, in words, each with the reason.
         expected_runs: A rough estimate of the runs that "form", "sample" and "optimize" will take.
         expected_seconds: The time of those runs on one core.
+        batch: The number of workers that the next two are for: the call's `batch`, or else 64.
+        expected_rounds: A rough estimate of each call's rounds, if it is given that `batch`.
+        expected_seconds_with_batch: Its time on so many workers.
     """
 
     responses: dict[str, float]
@@ -46,6 +49,9 @@ class CheckResult(Result):
     failed_tail_points: dict[str, str] = field(default_factory=dict)
     expected_runs: dict[str, int] = field(default_factory=dict)
     expected_seconds: dict[str, float] = field(default_factory=dict, compare=False)
+    batch: int = 0
+    expected_rounds: dict[str, int] = field(default_factory=dict)
+    expected_seconds_with_batch: dict[str, float] = field(default_factory=dict, compare=False)
 
 
 @summary.register
@@ -98,6 +104,13 @@ def _forecast(result: CheckResult) -> Iterator[Block]:
         ]
         yield "A study will take roughly these runs, and several times as many if the model is rough:"
         yield Table(("call", "runs", "time on one core"), rows)
+    if result.expected_rounds:
+        rows = [
+            (call, str(rounds), _duration(result.expected_seconds_with_batch[call]))
+            for call, rounds in result.expected_rounds.items()
+        ]
+        yield f"With {result.batch} workers and batch={result.batch}, it will take roughly:"
+        yield Table(("call", "rounds", "time"), rows)
 
 
 def _with_arrays_as_ranges(values: dict[str, float]) -> Iterator[tuple[str, str]]:

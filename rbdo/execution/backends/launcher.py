@@ -14,6 +14,7 @@ _LAUNCHERS = (
     ("PMI_ID", None),
     ("PMIX_RANK", None),
     ("PALS_RANKID", None),
+    ("ALPS_APP_PE", None),
     ("FLUX_TASK_RANK", "FLUX_JOB_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
@@ -43,11 +44,23 @@ def launches() -> list[tuple[int, int | None]]:
     """Gives the rank and the number of ranks by each launcher that has left its signs, as an outer one may have."""
     found: list[tuple[int, int | None]] = []
     for rank, size in () if os.environ.get(ALONE) else _LAUNCHERS:
-        if rank == "SLURM_PROCID" and "SLURM_PTY_PORT" in os.environ:  # an interactive shell is no parallel launch
+        if rank in _signs_of_a_shell():
             continue
         if os.environ.get(rank, "").isdecimal() and (size is None or os.environ.get(size, "").isdecimal()):
             found.append((int(os.environ[rank]), None if size is None else int(os.environ[size])))
     return found
+
+
+def _signs_of_a_shell() -> tuple[str, ...]:
+    """Gives the variables that only tell of the interactive shell of `srun --pty`, which is no parallel launch."""
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0":
+        return ()
+    # A launch from that shell inherits its variables. But its first task has no terminal.
+    with suppress(OSError):
+        if not os.readlink(f"/proc/{os.environ.get('SLURM_TASK_PID')}/fd/0").startswith("/dev/pts/"):
+            return ()
+    is_under_hydra = "MPI_LOCALRANKID" in os.environ  # the mpiexec of MPICH and its relatives sets PMI_RANK anew
+    return ("SLURM_PROCID", "PMIX_RANK") if is_under_hydra else ("SLURM_PROCID", "PMIX_RANK", "PMI_RANK")
 
 
 def launched() -> tuple[int, int | None]:

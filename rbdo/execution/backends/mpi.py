@@ -77,6 +77,10 @@ def set_exit_status(status: int) -> None:
         _job().status = status
 
 
+def ranks() -> int:
+    return int(_job().comm.size) if is_parallel() else 1
+
+
 def on_root(study: Callable[[], T]) -> T:
     """Does a study once, on rank 0, while any other ranks serve it."""
     if not is_parallel():

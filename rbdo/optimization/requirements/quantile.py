@@ -193,6 +193,7 @@ class Quantile(Requirement):
         return Expansion(
             names=(self.name,),
             anchor_z=z,
+            variables=np.arange(len(gradient)),
             by_design=gradient[:, None] / root.slope,
             by_values=np.empty((0, 1)),
             powers=np.array([RECIPROCAL]),
