@@ -20,5 +20,6 @@ export OMP_NUM_THREADS=1
 
 # --batch keeps the ranks busy. It is a number and not $SLURM_NTASKS, so that a job of another size makes the same runs,
 # and finds them in the journal.
-# RBDO_LAUNCHER replaces srun, as by "srun --mpi=pmix" or "mpiexec".
-exec ${RBDO_LAUNCHER:-srun} rbdo optimize "$study" --out "$out" --batch 128 --run-timeout 1800
+# Without --kill-on-bad-exit, the job would wait for a lost rank until its time limit.
+# RBDO_LAUNCHER replaces srun, as by "srun -K --mpi=pmix" or "mpiexec".
+exec ${RBDO_LAUNCHER:-srun --kill-on-bad-exit} rbdo optimize "$study" --out "$out" --batch 128 --run-timeout 1800

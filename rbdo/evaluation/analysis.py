@@ -33,6 +33,7 @@ from rbdo.results.base import Result
 from rbdo.results.optimization import CurveResult, OptimizationResult
 from rbdo.results.trade_off import TradeOffResult
 
+log = logging.getLogger("rbdo")
 T = TypeVar("T", bound=Result)
 
 being_loaded: ContextVar[str | None] = ContextVar("being_loaded", default=None)  # the command's study file
@@ -51,6 +52,7 @@ def run_analysis(
     def on_root() -> T:
         _log_remarks(problem)
         _advise_a_batch(problem, execution)
+        _warn_of_lost_hosts(execution)
         monitor = StopMonitor(execution.time_budget)
         models = Models(problem)
         with monitor.listening(), monitor.deferring(), ExitStack() as stack:
@@ -97,7 +99,6 @@ def run_analysis(
 
 
 def _log_remarks(problem: Problem) -> None:
-    log = logging.getLogger("rbdo")
     if source := being_loaded.get():
         advice = 'If that is not meant, put the call under `if __name__ == "__main__":`.'
         log.warning("%s starts a study of its own as it is loaded. %s", source, advice)
@@ -110,11 +111,22 @@ def _advise_a_batch(problem: Problem, execution: Execution) -> None:
     workers = mpi.ranks() if mpi.ranks() > 1 else execution.workers or allocated_cores()
     is_on_a_cluster = mpi.ranks() > 1 or allocated_cores() > 0
     if is_on_a_cluster and problem.model is not None and execution.batch == 1 and workers >= MANY_WORKERS:
-        logging.getLogger("rbdo").warning(
+        log.warning(
             "Most of the %(count)d workers will wait. With batch=%(count)d (--batch %(count)d), a study usually takes "
             "up to three times the runs, in a half to an eighth of the rounds. `rbdo check` forecasts its time.",
             {"count": workers},
         )
+
+
+def _warn_of_lost_hosts(execution: Execution) -> None:
+    """A launcher kills all ranks at once where it loses one. So this can only be said beforehand."""
+    if mpi.hosts() == 1:
+        return
+    text = "%d ranks run on %d hosts. If one is lost, the launcher ends the study with a message of its own. %s"
+    if execution.journal is None:
+        log.warning(text, mpi.ranks(), mpi.hosts(), "Without a journal, all runs are then lost too.")
+    else:
+        log.info(text, mpi.ranks(), mpi.hosts(), "The same call then goes on from the journal.")
 
 
 def _ending(stop: Stopped, result: Result, *, has_journal: bool) -> Interrupted | NotConverged:

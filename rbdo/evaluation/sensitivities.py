@@ -215,7 +215,9 @@ def _groups(names: Sequence[str], designed: int | None, most: int) -> list[set[s
         return [set(names)]
     kinds = [kind for kind in (names[:designed], names[designed:]) if kind]
     # Like variables stay together, since a run may be quicker without some kinds.
-    return [set(part.tolist()) for kind in kinds for part in np.array_split(kind, math.ceil(len(kind) / most))]
+    # A gradient is mostly by one kind alone, so each has a part for a laptop's second core too.
+    parts = (part for kind in kinds for part in np.array_split(kind, max(math.ceil(len(kind) / most), 2)))
+    return [set(part.tolist()) for part in parts]
 
 
 def own_derivatives(run: Run, name: str, direct: Collection[str]) -> Array:

@@ -6,7 +6,9 @@ each study returns on every rank. Nothing waits inside MPI, which would spin on 
 """
 
 import atexit
+import hashlib
 import signal
+import socket
 import sys
 import time
 import traceback
@@ -37,6 +39,7 @@ _LONGEST_LEADING_NAP = 0.003
 class _Job:
     comm: Any
     all_ranks_return: bool
+    hosts: int
     status: int = 0  # with which the other ranks end
 
 
@@ -64,11 +67,18 @@ def _job() -> _Job:
     _await(made.Test)
     choice = bytearray([script_uses_mpi])
     _await(comm.Ibcast(choice).Test)
-    job = _Job(comm, bool(choice[0]))
+    job = _Job(comm, bool(choice[0]), _count_hosts(comm))
     if comm.rank == 0 and not job.all_ranks_return:
         take_the_lead()
         atexit.register(lambda: _announce(comm, "exit", job.status or int(hasattr(sys, "last_value"))))
     return job
+
+
+def _count_hosts(comm: Any) -> int:
+    own = hashlib.sha256(socket.gethostname().encode()).digest()
+    gathered = bytearray(len(own) * comm.size)
+    _await(comm.Iallgather(own, gathered).Test)
+    return len({bytes(gathered[first : first + len(own)]) for first in range(0, len(gathered), len(own))})
 
 
 def set_exit_status(status: int) -> None:
@@ -79,6 +89,10 @@ def set_exit_status(status: int) -> None:
 
 def ranks() -> int:
     return int(_job().comm.size) if is_parallel() else 1
+
+
+def hosts() -> int:
+    return _job().hosts if is_parallel() else 1
 
 
 def on_root(study: Callable[[], T]) -> T:

@@ -1,0 +1,123 @@
+"""With `batch`, a study takes far fewer rounds, and is as right as without it."""
+
+import logging
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+from scipy import stats
+
+import rbdo
+from benchmarks import optimizers
+from benchmarks.problems import members, modes
+from fe_models import six_storey
+from rbdo.evaluation.effort import FRUGAL
+from rbdo.reliability.form.boundary import bisect, shrunk
+
+
+def linear(model=lambda v: {"margin": v["d"] - v["S"] - v["U"]}):
+    return rbdo.Problem(
+        [rbdo.DesignVariable("d", 16, 1, 50), rbdo.Normal("S", 10, 2), rbdo.Normal("U", 0, 1)],
+        [rbdo.LimitState("g", lambda v: v["margin"], target_beta=3)],
+        model=model,
+        cost=lambda v: v["d"],
+    )
+
+
+def test_the_rounds_are_the_batches_that_the_model_sees():
+    """A limit state is applied in the calling process, and so shows where each batch has ended."""
+    events = []
+    problem = linear(lambda v: events.append("run") or {"margin": v["d"] - v["S"] - v["U"]})
+    state = rbdo.LimitState("g", lambda v: events.append("read") or v["margin"])
+    result = rbdo.sample(replace(problem, limit_states=[state]), "monte-carlo", cov=0.3, batch=64)
+    batches = sum(now == "run" and before != "run" for before, now in zip(["", *events], events, strict=False))
+    assert result.runs.total == events.count("run")
+    assert result.runs.rounds == pytest.approx(batches, abs=1)  # the last repeat follows a sample without a reading
+    assert f"in {result.runs.rounds} rounds" in str(result)
+
+
+@given(st.floats(0.01, 0.99), st.floats(1e-3, 0.3))
+def test_sections_end_where_halving_does(edge, precision):
+    found = [
+        bisect(lambda u: u[0] > edge, np.zeros(1), np.ones(1), precision, replace(FRUGAL, batch=batch))
+        for batch in (1, 64)
+    ]
+    assert np.array_equal(*found)
+    assert found[1][0][0] <= edge < found[1][1][0]
+
+
+@given(st.lists(st.booleans(), min_size=2, max_size=7).filter(any))
+def test_a_point_shrinks_to_the_variables_that_matter_with_any_batch(matters):
+    found = shrunk(lambda u: bool(u[matters].all()), np.ones(len(matters)), replace(FRUGAL, batch=64))
+    assert (found > 0).tolist() == matters
+
+
+@pytest.mark.parametrize("method", ["automatic", "dsa-s", "sao"])
+def test_a_member_takes_fewer_rounds_for_at_most_three_times_the_runs(method):
+    case = members.draw(2)
+    few, many = (rbdo.optimize(case.problem, method, batch=batch) for batch in (1, 64))
+    assert many.runs.rounds <= min(40, 0.8 * few.runs.rounds)
+    assert many.runs.total <= 3 * few.runs.total
+    assert case.risk(many.design) < 1.06
+    assert many.cost < 1.005 * case.least_cost
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::rbdo.StudyWarning")
+@pytest.mark.parametrize("family", modes.FAMILIES)
+def test_several_modes_are_found_as_without_a_batch(family):
+    case = modes.draw(family, 0)
+    result = rbdo.sample(case.problem, cov=0.05, batch=64)
+    design = {each.name: each.start for each in case.problem.design_variables}
+    assert result.pf == pytest.approx(case.pf(design), rel=0.18)
+
+
+def test_a_rate_takes_few_rounds():
+    case = optimizers.rate(0)
+    result = rbdo.sample(case.problem, batch=64)
+    true_rate = case.risk(result) * result.target_rate
+    assert result.rate == pytest.approx(true_rate, rel=3 * result.cov)
+    assert result.runs.rounds <= 15
+
+
+def test_a_design_for_a_rate_takes_few_rounds():
+    case = optimizers.rate(1)
+    result = rbdo.optimize(case.problem, batch=64)
+    assert case.risk(result) < 1.15
+    assert case.cost(result) < 1.02
+    assert result.runs.rounds <= 60
+
+
+@pytest.mark.long
+def test_the_six_storey_frame_takes_thirty_rounds():
+    result = rbdo.optimize(six_storey.nonlinear(), batch=64)
+    assert result.cost < 92.7
+    assert result.runs.rounds <= 30
+
+
+def test_the_result_depends_on_the_batch_and_not_on_the_workers():
+    alone, shared = (rbdo.optimize(linear(), batch=16, workers=workers) for workers in (1, 2))
+    assert alone == shared
+    assert alone.cost == pytest.approx(10 + 3 * math.sqrt(5), rel=0.002)
+
+
+@pytest.mark.parametrize(("cores", "batch", "advises"), [(64, 1, True), (64, 64, False), (4, 1, False)])
+def test_a_study_under_a_scheduler_is_told_of_batch(cores, batch, advises, monkeypatch, caplog):
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", str(cores))
+    with caplog.at_level(logging.WARNING, "rbdo"):
+        result = rbdo.form(linear(), batch=batch)
+    assert ("batch=64" in caplog.text) == advises
+    assert result.beta == pytest.approx(stats.norm.isf(result.pf)) == pytest.approx(6 / math.sqrt(5))
+
+
+def test_a_check_forecasts_the_rounds_and_their_time():
+    problem = linear(lambda v: time.sleep(0.01) or {"margin": v["d"] - v["S"] - v["U"]})
+    expected = rbdo.check(problem, batch=32)
+    for call in (rbdo.form, rbdo.sample, rbdo.optimize):
+        rounds = call(linear(), batch=32).runs.rounds
+        assert rounds / 3 <= expected.expected_rounds[call.__name__] <= 3 * rounds
+        assert expected.expected_seconds_with_batch[call.__name__] >= 0.009 * expected.expected_rounds[call.__name__]
+    assert "With 32 workers" in str(expected)
