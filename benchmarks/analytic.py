@@ -5,6 +5,7 @@ solver is the number of distinct points at which it evaluates any limit state. A
 Dakota on one problem.
 """
 
+import math
 import os
 import re
 import subprocess
@@ -204,25 +205,30 @@ def by_nested_loop(case: Case) -> tuple[float, int]:
     return float(case.cost(found.x)) if indices(found.x)[0].min() > -1e-3 else np.nan, len(counted.points)
 
 
-def by_dakota(case: Case) -> tuple[float, int]:
-    """OPT++ around the performance measure approach with AMV+, in a process of its own, which Dakota may end."""
+def by_dakota(case: Case, workers: int = 0) -> tuple[float, int, int]:
+    """OPT++ around the performance measure approach with AMV+, in a process of its own, which Dakota may end.
+
+    It gives the cost, the points and the rounds. With `workers`, Dakota takes differences, so many runs at a time.
+    """
     name = next(name for name, each in CASES.items() if each is case)
     with tempfile.TemporaryDirectory() as folder, suppress(subprocess.TimeoutExpired):
-        command = [sys.executable, "-m", "benchmarks.analytic", name]
+        command = [sys.executable, "-m", "benchmarks.analytic", name, str(workers)]
         environment = {**os.environ, "PYTHONPATH": str(ROOT)}
         finished = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=60)
-        if found := re.search(r"Best objective function\s*=\s*(\S+)[\s\S]*distinct points (\d+)", finished.stdout):
-            return float(found[1]), int(found[2])
-    return np.nan, 0
+        pattern = r"Best objective function\s*=\s*(\S+)[\s\S]*distinct points (\d+) in (\d+)"
+        if found := re.search(pattern, finished.stdout):
+            return float(found[1]), int(found[2]), int(found[3])
+    return np.nan, 0, 0
 
 
-def _run_dakota(case: Case) -> None:
+def _run_dakota(case: Case, workers: int) -> None:
     from dakota import environment
 
     size, counted = len(case.start), Counted(case)
     means, std = np.r_[case.start, case.fixed], np.array(case.std)
     count, random = len(case.states(means)), np.flatnonzero(std)
     plain = np.flatnonzero(std == 0)
+    rounds = 0
     order = np.r_[plain, random]  # Dakota puts design variables first
 
     def answer(request, is_cost):
@@ -231,13 +237,23 @@ def _run_dakota(case: Case) -> None:
             d = np.array([given[f"d{i}"] for i in range(size)])
             return {"fns": np.array([case.cost(d)]), "fnGrads": jacobian(case.cost, d)[None]}
         values, slopes = counted(np.array([given[f"x{i}"] for i in range(len(std))]))
+        if workers:
+            return {"fns": values}
         return {"fns": values, "fnGrads": slopes[:, order[np.array(request["dvv"]) - 1]]}
+
+    def answer_all(requests):
+        nonlocal rounds
+        known = len(counted.points)
+        answers = [answer(each, False) for each in requests]
+        rounds += math.ceil((len(counted.points) - known) / workers)
+        return answers
 
     def words(items, style="{}"):
         return " ".join(style.format(item) for item in items)
 
     plain_names = words(plain, "'x{}'")
     inner_design = f"continuous_design {len(plain)} descriptors {plain_names}" if len(plain) else ""
+    gradients = "numerical_gradients fd_gradient_step_size 1e-7" if workers else "analytic_gradients"
     text = f"""
     environment top_method_pointer 'outer'
     method id_method 'outer' model_pointer 'nested' optpp_q_newton convergence_tolerance 1e-6
@@ -257,15 +273,20 @@ def _run_dakota(case: Case) -> None:
     model id_model 'single' single variables_pointer 'random' interface_pointer 'states' responses_pointer 'states'
     variables id_variables 'random' {inner_design} normal_uncertain {len(random)} descriptors {words(random, "'x{}'")}
       means {words(means[random])} std_deviations {words(std[random])}
-    interface id_interface 'states' python analysis_drivers 'states'
-    responses id_responses 'states' response_functions {count} analytic_gradients no_hessians
+    interface id_interface 'states' python analysis_drivers 'states' {"batch" if workers else ""}
+    responses id_responses 'states' response_functions {count} {gradients} no_hessians
     """
-    callbacks = {"cost": lambda request: answer(request, True), "states": lambda request: answer(request, False)}
+    callbacks = {
+        "cost": lambda request: answer(request, True),
+        "states": answer_all if workers else lambda request: answer(request, False),
+    }
     environment.study(callbacks=callbacks, input_string=text).execute()
-    print("distinct points", len(counted.points), flush=True)
+    print("distinct points", len(counted.points), "in", rounds, flush=True)
 
 
 if __name__ == "__main__":
     parser = parser_of(__doc__)
     parser.add_argument("problem", choices=CASES)
-    _run_dakota(CASES[parser.parse_args().problem])
+    parser.add_argument("workers", type=int, nargs="?", default=0)
+    given = parser.parse_args()
+    _run_dakota(CASES[given.problem], given.workers)

@@ -122,7 +122,7 @@ def analytic() -> None:
     for name, case in published.CASES.items():
         with warnings.catch_warnings(action="ignore"):
             ours = [published.by_rbdo(case, probes) for probes in (None, 32, 0)]
-        peers = [published.by_nested_loop(case), published.by_dakota(case)]
+        peers = [published.by_nested_loop(case), published.by_dakota(case)[:2]]
         points = [count if abs(cost / ours[0][0] - 1) < 2e-3 else None for cost, count in (*peers, *ours)]
         row(name, f"{ours[0][0]:.5g}", *(count or "failed" for count in points))
         ratios.append([count / min(filter(None, points[:2])) for _, count in ours])

@@ -143,7 +143,7 @@ def _with_last_repeat(study: Study, work: Callable[[Study], T]) -> T:
     except NotConverged:
         study.repeatability.check()  # a model that does not repeat itself is the likelier cause
         raise
-    study.repeatability.check()
+    study.repeatability.check_at_the_end()
     return result
 
 

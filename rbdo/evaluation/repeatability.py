@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from rbdo.errors import ProblemError, listing
+from rbdo.evaluation.effort import Effort
 from rbdo.evaluation.readers import ByModel, Readers
 from rbdo.execution.runs import Request, Run
 from rbdo.execution.scheduler import Scheduler
@@ -25,7 +26,9 @@ _TOLERANCE = 1e-4
 
 
 class Repeatability:
-    def __init__(self, readers: Readers, scheduler: Scheduler, owners: Sequence[str]) -> None:
+    def __init__(self, readers: Readers, scheduler: Scheduler, owners: Sequence[str], effort: Effort) -> None:
+        # Many workers have room for frequent repeats, which spare the round of the last one.
+        self._period = 2 * effort.batch if effort.saves_rounds else math.inf
         self._readers = readers
         self._scheduler = scheduler
         self._owners = owners
@@ -45,12 +48,16 @@ class Repeatability:
 
     def most_runs(self, total: int) -> int:
         """Gives the most runs that the repeats take, of a study with this total."""
-        return len(self._first) * (2 + int(math.log(max(total / _FIRST_AFTER, 1), _FACTOR)))
+        return len(self._first) * (2 + int(math.log(max(total / _FIRST_AFTER, 1), _FACTOR) + total / self._period))
 
     def check(self) -> None:
         """Raises `Stopped`, which no search takes for a mere failed run."""
         if self._first and self._checked_at != self._scheduler.counts.total:
             self._compare(self._scheduler.run(self._repeats(), keep=False))
+
+    def check_at_the_end(self) -> None:
+        if self._period == math.inf or not self._count:
+            self.check()
 
     def _repeats_due(self, total: int) -> list[Request]:
         """These go at the end of a batch, and so take no round of their own."""
@@ -63,7 +70,7 @@ class Repeatability:
 
     def _compare(self, runs: list[Run]) -> None:
         self._checked_at = self._scheduler.counts.total
-        self._due = max(_FACTOR * self._checked_at, _FIRST_AFTER)
+        self._due = min(max(_FACTOR * self._checked_at, _FIRST_AFTER), self._checked_at + self._period)
         for i, run in zip(self._first, runs, strict=True):
             if difference := self._difference(i, run):
                 raise Stopped(

@@ -48,7 +48,7 @@ class Study:
         scheduler.review = self._review
         self.trust = GradientTrust(self.chain, models)
         self.evaluator: Evaluator = ModelEvaluator(self.chain, self.trust, scheduler, effort, precision)
-        self.repeatability = Repeatability(self.chain.readers, scheduler, models.owners)
+        self.repeatability = Repeatability(self.chain.readers, scheduler, models.owners, effort)
         self.first_runs: dict[int, Run] = {}  # by model
         self.probes: int | None = None  # of the call's search, for the report
         self.has_begun = False  # whether every function has worked at the start

@@ -116,3 +116,14 @@ class LinMultiIneqOpt(ABC):
         Returns:
             The best d and the Lagrange multipliers of the matrix's rows, or None if there is no solution.
         """
+
+
+@dataclass(frozen=True)
+class ParallelValues:
+    """The `values` of a solver, where several points take no longer than one. A solver may name likely ones first."""
+
+    values: Callable[[Array], Array]
+    expect: Callable[[list[Array]], None]
+
+    def __call__(self, point: Array) -> Array:
+        return self.values(point)

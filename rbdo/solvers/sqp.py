@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbdo.arrays import Array, finite
-from rbdo.solvers.base import LinMultiIneqOpt, NonlinMultiIneqOpt, Solution
+from rbdo.solvers.base import LinMultiIneqOpt, NonlinMultiIneqOpt, ParallelValues, Solution
 from rbdo.solvers.cvxpy_solver import CvxpyLinMultiIneqOpt
 from rbdo.solvers.hessian import LagrangianHessian
 from rbdo.solvers.optimality import ROUGH, row_lengths, stepped
@@ -19,6 +19,7 @@ from rbdo.validation import checks_keywords, items_of, positive, whole
 _LEAST_PENALTY = 0.05
 _RESTORING_PENALTY = 1e4
 _SHORTEST_MOVE = 1e-6
+_SHORTER = 0.4  # of a step that was refused
 _MOST_CORRECTIONS = 4
 _SLOW = 0.3  # on a smooth problem, each step near the end leaves less than this share to gain
 _MOST_LEFT = 0.02  # to gain or to mend, however rough the problem
@@ -78,7 +79,7 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         for _ in range(self.max_iterations):
             hessian = learned.matrix(slopes[0])
             room = (lower - point, upper - point)
-            box = np.maximum(room[0], -move_limit), np.minimum(room[1], move_limit)
+            box = _box(room, move_limit)
             step = self._step(hessian, slopes, here[1:], box) if finite(here, slopes) else None
             if step is None:
                 break
@@ -93,6 +94,9 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
             if move_limit < _SHORTEST_MOVE or predicted <= 0 or (step.restoring and size < _SHORTEST_MOVE):
                 break
             trial = stepped(point, step.move, lower, upper)
+            if isinstance(values, ParallelValues):  # the step that would follow a refusal goes with this one
+                shorter = self._step(hessian, slopes, here[1:], _box(room, _SHORTER * size))
+                values.expect([trial, *([stepped(point, shorter.move, lower, upper)] if shorter else [])])
             there = values(trial)
             if not step.restoring and (self.has_dear_gradients or merit - _merit(there, weights) < 0.1 * predicted):
                 aim = partial(self._step, hessian, slopes, box=box)
@@ -103,7 +107,7 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
             if not (agreement >= 0.1 and finite(slopes_there := gradients(trial))):
                 if finite(there) and _is_optimal(here, slopes, step, room, tolerance, is_slow=True):
                     return Solution(point, True, learned)
-                move_limit = 0.4 * size
+                move_limit = _SHORTER * size
                 continue
             if not step.restoring:
                 change = np.r_[1.0, step.multipliers] @ (slopes_there - slopes)
@@ -169,6 +173,10 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
             np.r_[box[1], 2 * reach],
         )
         return None if solved is None else _Step(solved[0][:size], np.zeros(count), True)
+
+
+def _box(room: tuple[Array, Array], move_limit: float) -> tuple[Array, Array]:
+    return np.maximum(room[0], -move_limit), np.minimum(room[1], move_limit)
 
 
 def _values_after(values: Callable[[Array], Array], point: Array, bounds: tuple[Array, Array], move: Array) -> Array:

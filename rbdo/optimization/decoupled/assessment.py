@@ -66,6 +66,11 @@ class Assessment(ABC):
         self.first = replace(self.first, found=self.found)
 
     @property
+    def assumed_beta(self) -> float:
+        """The true index as task A1 has assumed it."""
+        return self.ball_beta / self.requirement.t
+
+    @property
     def is_plain(self) -> bool:
         """Whether it has been sampled, and FORM's error is that of smooth limit states with one mode each."""
         has_one_mode = all(len(each.points) == 1 and not each.has_corners for each in self.first.members.values())
@@ -92,7 +97,7 @@ class Assessment(ABC):
 
     def confirms(self, options: SamplingOptions, failure_cost_share: float) -> bool:
         """Says whether task A2 cannot tell the probability from the one that task A1 assumed, or it does not matter."""
-        assumed = self.ball_beta / self.requirement.t
+        assumed = self.assumed_beta
         resolution = min(NEGLIGIBLE_BETA, options.cov / self.requirement.target_beta)
         if self.bound is not None or abs(self.beta - assumed) <= resolution:
             return True

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbdo.arrays import Array, finite, length
+from rbdo.evaluation.ahead import run_ahead
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.execution.concurrency import together
 from rbdo.optimization.decoupled.balls import Ball, KeptPoint
@@ -21,9 +22,10 @@ from rbdo.optimization.scaling import ConstraintRows, cost_scale, finite_bounds
 from rbdo.probability.beta import normal_density, pf_from_beta
 from rbdo.problem.functions import ConstraintFunction, costs_of, expected_total, has_target
 from rbdo.results.optimization import ActiveConstraint
-from rbdo.solvers.base import NonlinMultiIneqOpt
+from rbdo.solvers.base import NonlinMultiIneqOpt, ParallelValues
 from rbdo.solvers.sqp import SQPNonlinMultiIneqOpt
 
+_MAY_BE_LAST = 0.2  # in the coordinates. A longer step is hardly the last of task B3.
 _DEAR = 8  # a gradient that costs so many plain runs is worth a few of them to spare; a judgement
 
 
@@ -45,6 +47,7 @@ class DesignProgram:
         self._priced = [mode for mode in modes if mode.is_priced]
         self._free = [mode for mode in modes if mode in self._priced or (series and mode in series.members)]
         self.z: Array = np.r_[np.zeros(self._size), [mode.beta for mode in self._free]]
+        self._latest_trial = self.z
         self.memory: Any = None
         self._limits = ConstraintRows(evaluator)
         self._cost_scale = math.inf
@@ -144,8 +147,16 @@ class DesignProgram:
         jobs = [
             partial(mode.prefetch_gradient_x, x, self._radius(mode, z) * point.unit) for mode, point in self._kept()
         ]
-        jobs += [partial(mode.expect_task_b1, x, self._radius(mode, z)) for mode in self._modes]
         together(jobs)
+
+    def _expect(self, trials: list[Array]) -> None:
+        """Runs these points with their gradients. After a short step to the first, task B1 may be next."""
+        jobs = [partial(self.prefetch_gradients, z) for z in trials]
+        z = trials[0]
+        if np.abs(z - self._latest_trial).max() < _MAY_BE_LAST:
+            jobs += [partial(mode.expect_task_b1, self._design(z), self._radius(mode, z)) for mode in self._modes]
+        self._latest_trial = z
+        run_ahead(jobs)
 
     def descend(self, solver: NonlinMultiIneqOpt, tolerance: float) -> bool:
         if (is_dear := self._has_dear_gradients) and isinstance(solver, SQPNonlinMultiIneqOpt):
@@ -157,7 +168,9 @@ class DesignProgram:
             return self._values(z)
 
         bounds = (self._lower, self._upper)
-        solution = solver.solve(values, self._gradients, self.z.copy(), *bounds, tolerance, self.memory)
+        saves_rounds = self._evaluator.effort.saves_rounds and not is_dear
+        given = ParallelValues(values, self._expect) if saves_rounds else values
+        solution = solver.solve(given, self._gradients, self.z.copy(), *bounds, tolerance, self.memory)
         self.z = np.clip(solution.point, *bounds)
         self.memory = solution.memory
         return solution.converged

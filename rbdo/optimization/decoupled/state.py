@@ -161,11 +161,11 @@ class State:
 
     def _is_only_a_little_safe(self, assessment: Assessment) -> bool:
         """Says whether another loop would save too little to be worth its rounds."""
-        requirement = assessment.requirement
-        if not self.evaluator.effort.saves_rounds or requirement.is_priced or not self.program.minimizes_cost:
+        if not (self.evaluator.effort.saves_rounds and self.program.minimizes_cost):
             return False
-        spare = assessment.beta - requirement.target_beta
-        return 0 < spare < _LITTLE_TO_SPARE and self._saving(assessment) < Requirement.resolution
+        spare = assessment.beta - assessment.requirement.target_beta
+        is_as_assumed = abs(assessment.beta - assessment.assumed_beta) < _LITTLE_TO_SPARE
+        return is_as_assumed and 0 < spare < _LITTLE_TO_SPARE and self._saving(assessment) < Requirement.resolution
 
     def _is_too_dear(self, assessment: Assessment) -> bool:
         """Says whether the design is clearly safer than its target, at a price that matters."""

@@ -58,12 +58,11 @@ class LineSampling(Sampler):
 
     def min_samples(self, context: SamplingContext) -> int:
         effort = context.effort
-        has_small_scatter = context.options.has_small_scatter
-        lines = effort.min_lines_if_known_to_scatter_little if has_small_scatter else effort.min_lines
-        lines = _ROUGH_LINES if context.options.is_rough else lines
         if context.found.approximation is not None and effort.plays_roulette:
             return _ROUGH_LINES_ON_AN_APPROXIMATION if context.options.is_rough else _LINES_ON_AN_APPROXIMATION
-        return lines * min(len(distinct(context.found)), 2)
+        # The least number often falls just short, and a second batch takes several rounds.
+        is_doubled = len(distinct(context.found)) > 1 or (effort.saves_rounds and not context.options.is_rough)
+        return _fewest_lines(context) * (2 if is_doubled else 1)
 
     def prepare(self, context: SamplingContext) -> Contributions:
         if len(context.found.points) > 1 and context.found.nearest.beta < 0:
@@ -74,6 +73,13 @@ class LineSampling(Sampler):
         return _contributions(context, is_rough=False)
 
 
+def _fewest_lines(context: SamplingContext) -> int:
+    if context.options.is_rough:
+        return _ROUGH_LINES
+    effort = context.effort
+    return effort.min_lines_if_known_to_scatter_little if context.options.has_small_scatter else effort.min_lines
+
+
 def rough_pf(event: FailureEvent, point: DesignPoint, options: SamplingOptions) -> tuple[float, float]:
     """Gives pf and its standard error from the first lines that `LineSampling` would draw.
 
@@ -81,7 +87,7 @@ def rough_pf(event: FailureEvent, point: DesignPoint, options: SamplingOptions) 
     """
     found = DesignPoints((point,), point.gradient != 0, point.beta)
     context = SamplingContext(event, found, options, max_runs=sys.maxsize)
-    count = context.whole_batches(LineSampling().min_samples(context))
+    count = context.whole_batches(_fewest_lines(context))
     context.options = roughly(options, negligible=found.pf)
     normals = np.random.default_rng(options.seed).standard_normal((count, context.dimension))
     contributions = _contributions(context, is_rough=True)(normals)
