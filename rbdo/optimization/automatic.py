@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from rbdo.errors import Diagnostic, NotConverged, code_of
-from rbdo.evaluation.evaluator import Evaluator
 from rbdo.evaluation.failures import recording_failures
 from rbdo.optimization.context import OptimizationContext, change_method
 from rbdo.optimization.decoupled.method import VARIANTS, DSOptimizationAnalysis
+from rbdo.optimization.diagnostics import is_too_rough
 from rbdo.optimization.method import Candidate, Method
 from rbdo.optimization.results import best_so_far, optimization_result
 from rbdo.optimization.search.method import SequentialApproximation
@@ -26,7 +26,6 @@ log = logging.getLogger("rbdo")
 _FEW_ITERATIONS = 30
 _FEW_LOOPS = 6
 _MANY_ITERATIONS = 20
-_NOISE = 5e-5  # in standard deviations. With more, differences are too inexact for task B3. Six digits leave less.
 _DOUBTFUL_CORRECTION = 0.02  # of the cost. Holding t fixed seldom loses more than its own correction costs.
 _CLEAR_SAVING = 0.005  # of the cost
 
@@ -43,7 +42,7 @@ class Automatic(Method):
 
     def solve(self, context: OptimizationContext) -> Candidate:
         may_learn = can_learn(context)
-        if may_learn and _noise(context.evaluator) > _NOISE:
+        if may_learn and is_too_rough(context.evaluator):
             return _by_surrogate(context, "The model is too rough for its gradients") or self._patiently(context)
         impatient = replace(self.decoupled, max_iterations=_FEW_ITERATIONS, max_loops=_FEW_LOOPS)
         with recording_failures() as failures:
@@ -80,13 +79,6 @@ class Automatic(Method):
 
 def _has_searched(context: OptimizationContext) -> bool:
     return context.method not in VARIANTS
-
-
-def _noise(evaluator: Evaluator) -> float:
-    return max(
-        evaluator.limit_state(each, evaluator.space.start).gradient_noise * evaluator.difference_step(each)
-        for each in evaluator.problem.limit_states
-    )
 
 
 def _doubt(context: OptimizationContext, candidate: Candidate) -> str | None:

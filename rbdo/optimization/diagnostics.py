@@ -9,6 +9,7 @@ from rbdo.errors import Diagnostic, listing
 from rbdo.evaluation.evaluator import Evaluator
 from rbdo.problem.functions import ConstraintFunction, LimitState
 
+_NOISE = 5e-5  # in standard deviations. Responses that are rounded to six digits have less.
 NO_RESPONSE = "No limit state responds to any random variable. Is the model loaded and analysed?"
 HELD_BY_NOTHING = ("implausible-beta", "sign-of-g")  # the codes of warnings that no target holds an optimum
 _IMPLAUSIBLE = 10.0  # as the beta of a cheapest design; codes ask for at most about 5
@@ -32,6 +33,15 @@ def held_by_no_target(betas: Sequence[tuple[float, float]]) -> Iterator[Diagnost
             "implausible-beta",
             f"No target holds this design: the lowest index is {min(betas)[0]:.1f}. Check the units and the loads.",
         )
+
+
+def is_too_rough(evaluator: Evaluator) -> bool:
+    """Says whether the model's noise makes differences too inexact to lead to an optimum."""
+    start = evaluator.space.start
+    return any(
+        evaluator.limit_state(each, start).gradient_noise * evaluator.difference_step(each) > _NOISE
+        for each in evaluator.problem.limit_states
+    )
 
 
 def maybe_not_cheapest(reason: str) -> Diagnostic:

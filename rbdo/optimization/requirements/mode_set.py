@@ -27,7 +27,6 @@ _MOST_EXPANSIONS = 5  # of one mode at one design
 _SHARED = 1.0  # an expansion this many standard deviations away gives slopes that are good enough
 _INSIDE = 0.02  # this far beyond its plane, a mode governs, even at a corner
 _OUTDATED = 0.25  # the error of its slopes at which a mode is no longer trusted without a run
-_FAR_OFF = 1.0  # a design whose beta is this far from its aim will change so much that its point need not settle
 _KNOWN = 0.1  # a design point that lies at most this far outside a known plane is no new mode
 
 
@@ -66,15 +65,13 @@ class ModeSet:
     def betas(self, x: Array, *, is_optimistic: bool = False) -> list[float]:
         return [each.beta(x, is_optimistic=is_optimistic) for each in self._all] or [self._constant]
 
-    def table(self, variations: Variations, farthest: float, *, is_optimistic: bool = False) -> Array:
-        """Gives a row of betas for each of the variations. Those of smooth modes beyond `farthest` do not vary."""
-        table = np.tile(self.betas(variations.x, is_optimistic=is_optimistic), (len(variations), 1))
-        for i, mode in enumerate(self.modes):
-            if not mode.beta(variations.x, is_optimistic=is_optimistic) > farthest:
-                table[:, i] = mode.table(variations, is_optimistic=is_optimistic)
-        for i, edge in enumerate(self.edges, len(self.modes)):
-            table[:, i] = [edge.beta(x, is_optimistic=is_optimistic) for x in variations.designs]
-        return table
+    def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
+        """Gives a row of betas for each of the variations."""
+        columns = [mode.table(variations, is_optimistic=is_optimistic) for mode in self.modes]
+        columns += [
+            np.array([edge.beta(x, is_optimistic=is_optimistic) for x in variations.designs]) for edge in self.edges
+        ]
+        return np.column_stack(columns or [np.full(len(variations), self._constant)])
 
     def slopes(self, x: Array, *, is_optimistic: bool = False) -> list[Array]:
         return [each.slopes(x, is_optimistic=is_optimistic) for each in self._all] or [np.zeros(len(x))]
@@ -152,7 +149,9 @@ class ModeSet:
         """Takes up the modes that a full search has found. Says whether any was unknown."""
         if found.trouble is not None:
             return False
-        new = [point for point in found.points if point.index < farthest and not self._knows(point, x)]
+        # A jump that the approximation foresees is left to the calibration, whose lines cross it without a run.
+        points = [each for each in found.points if not (each.faces and found.approximation is not None)]
+        new = [point for point in points if point.index < farthest and not self._knows(point, x)]
         for point in new:
             if point.band is not None:
                 self.modes = [each for each in self.modes if not point.band.holds(each.u)]
@@ -255,8 +254,7 @@ class ModeSet:
             is_back = length(mode.u - found.worst_point(radius)) < length(mode.u - u) / 2
             mode = found.with_powers_of(mode)
             worst = mode.worst_point(radius)
-            is_far_off = is_alone and abs(mode.beta(x) - radius) > _FAR_OFF
-            if is_far_off or length(worst - u) < SETTLED:
+            if length(worst - u) < SETTLED:
                 break
             u = halfway(u, worst) if is_back else worst
         return mode

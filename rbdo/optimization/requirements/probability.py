@@ -88,10 +88,7 @@ class Probability(Requirement):
         return np.array([beta for each in self._sets for beta in each.betas(x, is_optimistic=is_optimistic)])
 
     def table(self, variations: Variations, *, is_optimistic: bool = False) -> Array:
-        """A mode far beyond the others is taken to stay as it is, until a step has brought it near."""
-        betas = self.components(variations.x, is_optimistic=is_optimistic)
-        farthest = max(self.least_index(betas), self.level) + _FOLLOWED
-        return np.hstack([each.table(variations, farthest, is_optimistic=is_optimistic) for each in self._sets])
+        return np.hstack([each.table(variations, is_optimistic=is_optimistic) for each in self._sets])
 
     def gradients(self, x: Array, *, is_optimistic: bool = False) -> Array:
         return np.array([slopes for each in self._sets for slopes in each.slopes(x, is_optimistic=is_optimistic)])

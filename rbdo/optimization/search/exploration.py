@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from rbdo.optimization.requirements.base import Index
 from rbdo.optimization.search.descent import Descent
 from rbdo.optimization.search.entries import Design
-from rbdo.optimization.search.outer_approximation import OuterApproximation, consistent_cuts
+from rbdo.optimization.search.outer_approximation import OuterApproximation, View, consistent_cuts
 from rbdo.optimization.search.program import DesignProgram
 from rbdo.optimization.search.trust_region import TrustRegion
 
@@ -96,25 +96,25 @@ class Exploration:
         """Cuts alone lead out of a tie between two checks in one function, which no change of one entry can mend."""
         if self._best is not None:
             return None
-        return self._descent.propose(self._optimistic_program(has_only_cuts=True), TrustRegion(math.inf))
+        return self._descent.propose(self._with_cuts(View.CUTS_ALONE), TrustRegion(math.inf))
 
     def _cheaper_anywhere(self) -> Design | None:
         if (best := self._best) is None:
             return None
-        step = self._descent.mixed_integer_step(self._optimistic_program(), TrustRegion(math.inf), best)
+        step = self._descent.mixed_integer_step(self._with_cuts(View.OPTIMISTIC), TrustRegion(math.inf), best)
         return step.minimize_cost(self._worth_a_far_trial(best))
 
     def _cheaper_on_the_safe_side(self) -> Design | None:
         if (best := self._best) is None:
             return None
         self._descent.return_to(best)
-        return self._descent.propose(self._descent.program, TrustRegion(math.inf))
+        return self._descent.propose(self._with_cuts(View.AS_APPROXIMATED), TrustRegion(math.inf))
 
     def _cheaper_by_one_entry(self) -> Design | None:
         if (best := self._best) is None:
             return None
         self._descent.return_to(best)
-        step = self._descent.mixed_integer_step(self._optimistic_program(), TrustRegion(math.inf), best)
+        step = self._descent.mixed_integer_step(self._with_cuts(View.OPTIMISTIC), TrustRegion(math.inf), best)
         return step.change_one_entry(self._worth_a_far_trial(best))
 
     def _worth_a_far_trial(self, best: Design) -> float:
@@ -126,14 +126,14 @@ class Exploration:
     def _best(self) -> Design | None:
         return self._trials.best() or self._trials.verified
 
-    def _optimistic_program(self, *, has_only_cuts: bool = False) -> DesignProgram:
+    def _with_cuts(self, view: View) -> DesignProgram:
         descent = self._descent
         space = self._entries.space
         indices: list[Index] = []
         for each in descent.requirements:
-            if has_only_cuts or each.approximated.any():
+            if view is View.CUTS_ALONE or each.approximated.any():
                 cuts = consistent_cuts(descent.cuts[each], each, space, self._trials.measured)
-                indices.append(OuterApproximation(each, cuts, space, has_only_cuts=has_only_cuts))
+                indices.append(OuterApproximation(each, cuts, space, view))
             else:
                 indices.append(each)
-        return DesignProgram(descent.program.objective, indices, is_optimistic=True)
+        return DesignProgram(descent.program.objective, indices)

@@ -9,12 +9,14 @@ The three are repeated until no design is left that seems cheaper than the cheap
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 
 from rbdo.arrays import Array
 from rbdo.errors import Diagnostic
 from rbdo.execution.concurrency import together
 from rbdo.optimization.context import OptimizationContext
+from rbdo.optimization.diagnostics import maybe_not_cheapest
 from rbdo.optimization.method import Candidate, Sweep
 from rbdo.optimization.requirements.base import Requirement
 from rbdo.optimization.search.descent import Descent
@@ -25,6 +27,7 @@ from rbdo.optimization.search.outcome import candidate_of, infeasible, refusal
 from rbdo.optimization.search.verification import verify
 
 _MOST_LOOPS = 15
+_MUCH = 0.02  # of the cost
 _SLIGHT = 0.01  # a change of an index that is lost in the error of a verification
 
 
@@ -73,7 +76,7 @@ class Search(Sweep):
                 continue
             best = trials.best()
             if verified is not None and best is None:
-                return verified
+                return self._in_doubt(verified) if self._has_ended_far_below() else verified
             if verified is None and best is not None and trials.cost(best) >= cost:
                 return None
             # Only sampling can tell whether the best of the infeasible designs really is.
@@ -81,7 +84,7 @@ class Search(Sweep):
         if verified is None:
             text = f"No design met its targets when it was sampled, in {_MOST_LOOPS} loops."
             raise refusal(descent, Diagnostic("not-settled", text))
-        return verified
+        return self._in_doubt(verified)
 
     def retarget(self, names: Collection[str], beta: float) -> None:
         for each in self._requirements:
@@ -96,6 +99,17 @@ class Search(Sweep):
         """Gives a search that goes on from this one's relaxed optimum, with the same approximations."""
         entries = Entries(self._context.evaluator)
         return Search(self._context, entries, self._requirements, self._objective, self._descent.centre.x)
+
+    def _has_ended_far_below(self) -> bool:
+        """Says whether a continuous descent has come to rest at a much cheaper design, which it could not mend."""
+        verified = self._trials.verified
+        assert verified is not None
+        saving = self._trials.cost(verified) - self._trials.cost(self._descent.centre)
+        return not self.keeps_to_allowed_values and saving > _MUCH * self._descent.program.scale(verified.x)
+
+    def _in_doubt(self, verified: Candidate) -> Candidate:
+        doubt = maybe_not_cheapest("cheaper designs came near the targets, and the search could not settle on one.")
+        return replace(verified, warnings=[*verified.warnings, doubt])
 
     def _calibrate(self) -> None:
         """Corrects the approximations with few runs, so that one verification will usually do."""

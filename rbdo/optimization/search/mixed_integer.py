@@ -120,13 +120,15 @@ class MixedIntegerStep:
                 combinations -= 1
                 yield design
                 continue
-            around_solution = self._variations(design, candidates)
-            for each in missed:
+            # A solution that has overlooked an index may lie anywhere, and tables around it would only mislead.
+            overlooked = [each for each in missed if each not in tabulated]
+            tabulated += overlooked
+            around = around_centre if overlooked else self._variations(design, candidates)
+            for each in overlooked or missed:
                 if isinstance(each, Limit) and each.is_exact:
                     self._exclude_breach(choices, each, w)
                 else:
-                    self._add_rows(choices, candidates, each, around_solution if each in tabulated else around_centre)
-                    tabulated.append(each)
+                    self._add_rows(choices, candidates, each, around)
 
     def _scaled_saving(self, to_beat: float) -> float:
         """Gives the change of the cost, in the program's tables, above which a solution is of no interest."""
@@ -225,7 +227,12 @@ class MixedIntegerStep:
         level = index.offset + (0.0 if index.is_in_objective else index.level - index.tolerance)
         for value, weights in zip(index.indices(components), index.weights(components), strict=True):
             tables = [-np.clip(each @ weights, -1e3, 1e3) for each in changes]
-            choices.limit([*tables, *rest], value - level)
+            most = value - level
+            if (around.x != self.centre.x).any() and not index.is_in_objective:
+                # Tables around a solution that is far off may rule out everything. They must be right about the centre.
+                at_centre = sum(map(np.interp, self.centre.entries, candidates, tables))
+                most = max(most, at_centre - max(index.shortfall(self.centre.x), 0.0))
+            choices.limit([*tables, *rest], most)
 
     def _add_exact_rows(self, choices: ChoiceProgram, candidates: list[Array], limit: Limit) -> None:
         """A constraint that takes no run may be a product, whose designs right at the limit a sum would lose."""

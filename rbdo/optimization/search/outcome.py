@@ -1,6 +1,8 @@
 """What the search tells of its design: its doubts, what holds it, or why there is none."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+
+import numpy as np
 
 from rbdo.errors import Diagnostic, NotConverged
 from rbdo.evaluation.constraints import broken_constraints
@@ -8,6 +10,7 @@ from rbdo.optimization import diagnostics
 from rbdo.optimization.method import Candidate, Findings
 from rbdo.optimization.requirements.base import Verdict
 from rbdo.optimization.requirements.limit import Limit
+from rbdo.optimization.requirements.probability import Probability
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.search.active import active_constraints
 from rbdo.optimization.search.descent import Descent
@@ -15,14 +18,16 @@ from rbdo.optimization.search.entries import Design
 from rbdo.optimization.search.objective import HighestIndex
 from rbdo.results.optimization import ActiveConstraint
 
+_DOUBTFUL_CORRECTION = 0.05  # of the cost: what sampling has added to that of FORM's optimum
+
 
 def candidate_of(descent: Descent, design: Design, verdict: Verdict) -> Candidate:
-    active: Iterable[ActiveConstraint] = ()
+    active: list[ActiveConstraint] = []
     if not (descent.entries.has_discrete or isinstance(descent.program.objective, HighestIndex)):
-        active = active_constraints(descent.program, descent.requirements, descent.entries, design.x)
+        active = list(active_constraints(descent.program, descent.requirements, descent.entries, design.x))
     return Candidate(
         descent.entries.space.named(design.x),
-        warnings=[*verdict.warnings, *_doubts(descent, design)],
+        warnings=[*verdict.warnings, *_doubts(descent, design), *_about_gradients(descent, design, active)],
         findings=Findings(verdict.estimates, tuple(active)),
     )
 
@@ -58,6 +63,21 @@ def _doubts(descent: Descent, design: Design) -> Iterator[Diagnostic]:
             yield diagnostics.capped(highest.beta(highest.highest))
     else:
         yield from _held_by_nothing(descent, design)
+
+
+def _about_gradients(descent: Descent, design: Design, active: list[ActiveConstraint]) -> Iterator[Diagnostic]:
+    """Where the targets leave a choice among designs, the slopes of FORM's index have made it."""
+    space = descent.entries.space
+    by_form = {each.name: each for each in descent.requirements if isinstance(each, Probability)}
+    if not by_form or descent.entries.has_discrete:
+        return
+    held = [each for each in active if each.kind == "target" and each.name in by_form]
+    has_a_choice = np.sum(space.least < space.most) > sum(each.kind != "bound" for each in active)
+    correction = sum(each.saving * abs(by_form[each.name].offset) for each in held)
+    if has_a_choice and diagnostics.is_too_rough(descent.context.evaluator):
+        yield diagnostics.maybe_not_cheapest("the model is too rough for its gradients. Try the method 'surrogate'.")
+    elif has_a_choice and correction > _DOUBTFUL_CORRECTION * abs(descent.trials.cost(design)):
+        yield diagnostics.maybe_not_cheapest("FORM has guided the search, and is far off. Try the method 'surrogate'.")
 
 
 def _held_by_nothing(descent: Descent, design: Design) -> Iterator[Diagnostic]:

@@ -7,6 +7,7 @@ design variables themselves rules out no design that is feasible. Each design th
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 import scipy
@@ -18,7 +19,8 @@ from rbdo.evaluation.variations import Variations
 from rbdo.optimization.requirements.base import Index, Requirement
 from rbdo.optimization.search.entries import Design
 
-_ERROR = 0.1  # the cuts leave this room, since a stress is not quite convex, and an index is only approximated
+_ERROR = 0.1  # the cuts leave up to this room, since a stress is not quite convex, and an index is only approximated
+_SLOPE_ERROR = 0.3  # relative
 _FARTHEST = 4.0  # in logarithms, at which the boundary is looked for
 
 
@@ -30,23 +32,34 @@ class Cut:
     index: float
     slopes: Array
 
-    def at(self, z: Array) -> Array:
+    def tangent_at(self, z: Array) -> Array:
         """Gives the index for each row of logarithms."""
         return np.asarray(self.index + powered(self._gains(z), LINEAR) @ np.abs(self.slopes))
 
+    def at(self, z: Array) -> float:
+        """Gives the tangent with the room for its error."""
+        return float(self.tangent_at(z) + _room(np.abs(self._gains(z)) @ np.abs(self.slopes)))
+
     def table(self, z: Array, variations: Variations) -> Array:
-        """Gives the index for each of the variations of the design whose logarithms are z."""
-        slopes = self.slopes[variations.variables]
-        own = self.z[variations.variables]
-        before = powered(np.sign(slopes) * (variations.before - own), LINEAR)
-        after = powered(np.sign(slopes) * (variations.after - own), LINEAR)
-        return np.asarray(self.at(z) + variations.summed(np.abs(slopes) * (after - before)))
+        """Gives `at` for each of the variations of the design whose logarithms are z."""
+        signs = np.sign(self.slopes[variations.variables])
+        sizes = np.abs(self.slopes[variations.variables])
+        before = signs * (variations.before - self.z[variations.variables])
+        after = signs * (variations.after - self.z[variations.variables])
+        tangents = self.tangent_at(z) + variations.summed(sizes * (powered(after, LINEAR) - powered(before, LINEAR)))
+        distance = np.abs(self._gains(z)) @ np.abs(self.slopes)
+        return np.asarray(tangents + _room(distance + variations.summed(sizes * (np.abs(after) - np.abs(before)))))
 
     def gradient(self, z: Array) -> Array:
         return np.asarray(self.slopes * np.exp(np.minimum(self._gains(z), 30.0)))
 
     def _gains(self, z: Array) -> Array:
         return np.asarray(np.sign(self.slopes) * (z - self.z))
+
+
+def _room(distances: Array) -> Array:
+    """Takes the sizes of all changes of the index, summed. Right beside a design that has failed there is no room."""
+    return np.asarray(np.minimum(_SLOPE_ERROR * distances, _ERROR))
 
 
 def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
@@ -78,8 +91,8 @@ def consistent_cuts(
     feasible = [space.logarithms(each.x) for each in tried if not requirement.is_missed_by(each.x)]
     if not feasible:
         return list(cuts)
-    least = requirement.level + requirement.offset + _ERROR
-    return [replace(cut, index=cut.index + max(least - cut.at(np.array(feasible)).min(), 0.0)) for cut in cuts]
+    least = requirement.level + requirement.offset
+    return [replace(cut, index=cut.index + max(least - cut.tangent_at(np.array(feasible)).min(), 0.0)) for cut in cuts]
 
 
 def _tangent(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
@@ -91,18 +104,25 @@ def _tangent(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | No
     slopes = requirement.weights(components)[least] @ requirement.gradients(x)
     if not slopes.any():
         return None
-    return Cut(space.logarithms(x), float(indices[least]) + _ERROR, slopes)
+    return Cut(space.logarithms(x), float(indices[least]), slopes)
+
+
+class View(Enum):
+    CUTS_ALONE = auto()
+    OPTIMISTIC = auto()
+    AS_APPROXIMATED = auto()
 
 
 class OuterApproximation(Index):
-    """Its components are those of the requirement at their most optimistic, and then the cuts."""
+    """Its components are those of the requirement as the `view` has them, and then the cuts."""
 
-    def __init__(self, inner: Requirement, cuts: list[Cut], space: DesignSpace, *, has_only_cuts: bool) -> None:
+    def __init__(self, inner: Requirement, cuts: list[Cut], space: DesignSpace, view: View) -> None:
         super().__init__(inner.name, inner.level)
         self._inner = inner
         self._cuts = cuts
         self._space = space
-        self._has_only_cuts = has_only_cuts and bool(cuts)
+        self._has_only_cuts = view is View.CUTS_ALONE and bool(cuts)
+        self._is_optimistic = view is not View.AS_APPROXIMATED
         self.offset = inner.offset
         self.highest = inner.highest
         self.tolerance = inner.tolerance
@@ -117,13 +137,13 @@ class OuterApproximation(Index):
         cuts = [cut.at(z) for cut in self._cuts]
         if self._has_only_cuts:
             return np.array(cuts)
-        return np.array([*self._inner.components(x, is_optimistic=True), *cuts])
+        return np.array([*self._inner.components(x, is_optimistic=self._is_optimistic), *cuts])
 
     def table(self, variations: Variations) -> Array:
         z = self._space.logarithms(variations.x)
         columns = [cut.table(z, variations) for cut in self._cuts]
         if not self._has_only_cuts:
-            columns.insert(0, self._inner.table(variations, is_optimistic=True))
+            columns.insert(0, self._inner.table(variations, is_optimistic=self._is_optimistic))
         return np.column_stack(columns)
 
     def gradients(self, x: Array) -> Array:
@@ -131,7 +151,7 @@ class OuterApproximation(Index):
         cuts = [cut.gradient(z) for cut in self._cuts]
         if self._has_only_cuts:
             return np.array(cuts)
-        return np.array([*self._inner.gradients(x, is_optimistic=True), *cuts])
+        return np.array([*self._inner.gradients(x, is_optimistic=self._is_optimistic), *cuts])
 
     def indices(self, components: Array) -> Array:
         if self._has_only_cuts:

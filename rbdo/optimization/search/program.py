@@ -19,7 +19,6 @@ class DesignProgram:
 
     objective: Objective
     indices: Sequence[Index]
-    is_optimistic: bool = False
 
     @property
     def in_objective(self) -> list[Index]:

@@ -139,7 +139,7 @@ def _found_by(inspection: Inspection, g: ObservedFunction, *, may_learn: bool) -
 
     def learn(failing: Array) -> DesignPoints | None:
         with suppress(Exhausted):
-            if may_learn and exploration.follow(failing):
+            if may_learn and inspection.follow(failing):
                 return _found_by(inspection, g, may_learn=True)
         return None
 

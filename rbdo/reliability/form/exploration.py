@@ -81,6 +81,8 @@ class Exploration:
         self._undefined: Failure | None = None  # a probe's bug or crash, which says nothing about the structure
         self.points: list[DesignPoint] = []  # the nearest first
         self.planes: list[DesignPoint] = []  # tangent where a mode bends towards the origin, for the samplers
+        # Points at a jump that the limit state itself makes, as where a code's formula has two branches.
+        self.foreseen_jumps: list[DesignPoint] = []
 
     @property
     def active(self) -> Mask:
@@ -141,31 +143,30 @@ class Exploration:
         if (failing := next(unexplained, None)) is not None:
             self.follow(failing)
 
-    def follow_nearer_failures(self) -> None:
-        """A search or a scan may have passed through a region of its own."""
-        for _ in range(3):
-            if (failing := self.nearer_failure()) is None or not self.follow(failing):
-                break
-
     def first_probes(self) -> Array:
         """Gives the points with which `run` would begin now."""
         return np.array([self._place(each) for each in self._first_probes(np.random.default_rng(0))])
 
     def takes_over_from(self, other: "Exploration") -> bool:
-        """Takes up the modes of an approximation. Says whether they are all smooth, and the nearest is confirmed."""
-        smooth = [each for each in other.points if not each.faces]
-        has_a_jump = any(each.faces and each.beta < self.reach for each in other.points)
-        if other._is_overrun or other._undefined or has_a_jump or not smooth:
+        """Takes up the modes of an approximation. Says whether runs confirm the nearest, and each jump that matters."""
+        new = [each for each in other.points if all(each is not known for known in self.points)]
+        jumps = [each for each in new if each.faces and each.beta < self.least_index + FURTHER]
+        if other._is_overrun or other._undefined or not all(together([partial(self._has_jump, e) for e in jumps])):
             return False
-        nearest, *farther = smooth
-        is_known = any(nearest is each for each in self.points)
-        if not (is_known or self.search_from(nearest.u)):
+        nearest = other.points[0]
+        is_confirmed = nearest.faces or all(nearest is not each for each in new)
+        if not (is_confirmed or self.search_from(nearest.u)):
             return False
-        for point in farther:
-            self.add(Search(point))
-        self.planes += other.planes
-        self._all_matter = other._all_matter
+        for point in new:
+            if point.faces or point is not nearest:
+                self.add(Search(point))
+        self.foreseen_jumps += [each for each in new if each.faces]
+        self.planes += [each for each in other.planes if all(each is not known for known in self.planes)]
+        self._all_matter |= other._all_matter
         return True
+
+    def _has_jump(self, point: DesignPoint) -> bool:
+        return self._g.fails(nearest_within(point.faces, _MARGIN / 4))
 
     def probe(
         self, g: ObservedFunction, follow: Callable[[Array], DesignPoint], to_safety: Callable[[Array], Array]

@@ -104,7 +104,23 @@ class Inspection:
                 exploration.run(earlier, has_other_start=has_other_start)
                 exploration.follow_unexplained(np.vstack(survey.lines))
             self._bands.add_wide_bands()
-            exploration.follow_nearer_failures()
+            self._follow_nearer_failures()
+
+    def follow(self, failing: Array) -> bool:
+        """Finds the mode in which this point fails, on the approximation if that foresees it. Says if it is new."""
+        known = [*self.exploration.points, *self.exploration.planes]
+        with self._g.probing():
+            self._g.value(failing)
+            if (free := self._on_approximation()) is not None and free.follow(failing):
+                self.exploration.takes_over_from(free)
+        found = [*self.exploration.points, *self.exploration.planes]
+        return any(all(each is not old for old in known) for each in found) or self.exploration.follow(failing)
+
+    def _follow_nearer_failures(self) -> None:
+        """A search or a scan may have passed through a region of its own."""
+        for _ in range(3):
+            if (failing := self.exploration.nearer_failure()) is None or not self.follow(failing):
+                break
 
     def scan_without_a_design_point(self, earlier: Sequence[DesignPoint]) -> None:
         """The structure may fail nowhere but in a band."""
@@ -121,7 +137,9 @@ class Inspection:
         """Gives the function on responses that are linear in the variables, if that foresees all its runs so far."""
         g = self._g
         points = self.exploration.points
-        if g.sign < 0 or not g.differentiated or any(each.faces for each in points):
+        foreseen = self.exploration.foreseen_jumps
+        has_own_jump = any(each.faces and all(each is not known for known in foreseen) for each in points)
+        if g.sign < 0 or not g.differentiated or has_own_jump:
             return None
         anchor = min(g.differentiated, key=lambda u: length(u - points[0].u))
         function = self._approximation_at(anchor)
@@ -159,9 +177,14 @@ class Inspection:
 
     def _explores_approximation(self, earlier: Sequence[DesignPoint]) -> bool:
         """Says whether that will do. Since it takes no run, it also finds the modes that decide nothing."""
-        if (approximation := self.approximation()) is None:
+        if (free := self._on_approximation()) is None:
             return False
-        free = Exploration(ObservedFunction(approximation), self._search)
-        free.points = list(self.exploration.points)
         free.run(earlier, has_other_start=False)
         return self.exploration.takes_over_from(free)
+
+    def _on_approximation(self) -> Exploration | None:
+        if (approximation := self.approximation()) is None:
+            return None
+        free = Exploration(ObservedFunction(approximation), self._search)
+        free.points = list(self.exploration.points)
+        return free

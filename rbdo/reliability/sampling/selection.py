@@ -78,7 +78,9 @@ def _by_the_first_that_fits(event: FailureEvent, found: DesignPoints, options: S
 
     has_a_band = any(point.band for point in found.points)
     most_runs = None if has_a_band else _most_runs_around_design_points(event, options)
-    lines = None if found.has_corners else attempt(LineSampling(max_runs=most_runs), is_last=False)
+    # Lines on an approximation show for nothing whether they suit a corner.
+    suits_lines = found.approximation is not None or not found.has_corners
+    lines = attempt(LineSampling(max_runs=most_runs), is_last=False) if suits_lines else None
     if lines is not None and is_settled(lines):
         return lines
     # Importance sampling rests on the same design points, and is slower than lines.
