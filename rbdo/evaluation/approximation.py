@@ -142,7 +142,7 @@ class Approximation:
         expansions = dict(self.expansions)
         for case, each in earlier.expansions.items():
             if case in expansions and expansions[case].names == each.names:
-                expansions[case] = replace(expansions[case], powers=each.powers, reach=each.reach)
+                expansions[case] = replace(expansions[case], powers=each.powers)
         return replace(self, expansions=expansions)
 
     def _run(self, x: Array, u: Array | None) -> dict[int, Array] | None:

@@ -5,7 +5,6 @@ at -1. That is the reciprocal approximation of structural optimization (Schmit a
 determinate structure. A run at another design then adapts it, as in Wang and Grandhi (1994).
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +17,7 @@ RECIPROCAL = -1.0
 LINEAR = 1.0
 # A deflection goes with the power -3 of a depth. None of these is 0, which `powered` divides by.
 _POWERS = np.setdiff1d(np.arange(-40, 11), [0]) / 10
-_LEAST_REACH = 0.3
+_REACH = 1.0  # of the steeper powers, in logarithms from the anchor
 
 
 def powered(moves: Array, powers: Array | float) -> Array:
@@ -26,13 +25,13 @@ def powered(moves: Array, powers: Array | float) -> Array:
     return np.asarray(np.expm1(np.minimum(powers * moves, 30.0)) / powers)
 
 
-def _powered_within(moves: Array, powers: Array, reach: float) -> Array:
-    """Goes on no more steeply than the reciprocal beyond this move, where a power of -4 would soon be absurd."""
-    inner = np.clip(moves, -reach, reach)
+def _powered_within_reach(moves: Array, powers: Array) -> Array:
+    """Beyond the reach it goes on no more steeply than the reciprocal, since a power of -4 would soon be absurd."""
+    inner = np.maximum(moves, -_REACH)
     if (inner == moves).all():
         return powered(moves, powers)
-    beyond = np.exp(powers * inner) * powered(moves - inner, np.maximum(powers, RECIPROCAL))
-    return np.asarray(powered(inner, powers) + beyond)
+    milder = np.maximum(powers, RECIPROCAL)
+    return np.asarray(powered(inner, powers) + powered(moves, milder) - powered(inner, milder))
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,6 @@ class Expansion:
     z: Array
     values: Array
     responses: Array
-    reach: float = math.inf  # of the powers, in logarithms from the anchor
 
     def by_all(self, rows: Array) -> Array:
         """Takes an entry or a row for each of its `variables`, and fills in 0 for all other design variables."""
@@ -78,8 +76,8 @@ class Expansion:
         slopes = self.by_all(self.by_design[:, responses])[variables]
         exponents = self.powers[responses] if powers is None else powers[variables, None]
         anchor = self.anchor_z[variables]
-        before = _powered_within((variations.before - anchor)[:, None], exponents, self.reach)
-        after = _powered_within((variations.after - anchor)[:, None], exponents, self.reach)
+        before = _powered_within_reach((variations.before - anchor)[:, None], exponents)
+        after = _powered_within_reach((variations.after - anchor)[:, None], exponents)
         return variations.summed(slopes * (after - before))
 
     def with_slopes_of(self, other: "Expansion", kept: Indices) -> "Expansion":
@@ -95,14 +93,12 @@ class Expansion:
 
     def adapted(self, z: Array, responses: Array) -> "Expansion":
         """Gives the expansion whose powers best explain this run. It must differ from the latest only in its design."""
-        farthest = np.abs(np.array([z, self.z]) - self.anchor_z)[:, self.variables].max(initial=0.0)
-        reaching = replace(self, reach=max(2 * float(farthest), _LEAST_REACH))
-        changes = reaching._common_terms(z, _POWERS[:, None]) - reaching._common_terms(self.z, _POWERS[:, None])
+        changes = self._common_terms(z, _POWERS[:, None]) - self._common_terms(self.z, _POWERS[:, None])
         sizes = np.abs(z - self.z)[self.variables] @ np.abs(self.by_design)
         misfits = np.abs(changes - (responses - self.responses)) / np.where(sizes > 0, sizes, 1.0)
         # A power that hardly shows in this run stays as it is, so that a solver's noise does not choose it.
         inertia = 0.003 * np.abs(_POWERS[:, None] - self.powers)
-        return replace(reaching, powers=_POWERS[np.argmin(misfits + inertia, axis=0)])
+        return replace(self, powers=_POWERS[np.argmin(misfits + inertia, axis=0)])
 
     @cached_property
     def _latest_terms(self) -> Array:
@@ -121,4 +117,4 @@ class Expansion:
     def _common_terms(self, z: Array, powers: Array) -> Array:
         """Gives that change if all responses have the same powers, for each row of those."""
         moves = (z - self.anchor_z)[self.variables]
-        return np.asarray(_powered_within(moves, powers, self.reach) @ self.by_design)
+        return np.asarray(_powered_within_reach(moves, powers) @ self.by_design)
