@@ -19,7 +19,7 @@ from benchmarks import analytic
 from benchmarks.command import parser_of
 from benchmarks.problems.catalogue import Catalogue
 
-SECONDS = 0.5  # of each run
+SECONDS = 0.25  # of each run
 
 
 def _analytic(case: analytic.Case) -> rbdo.Problem:

@@ -53,10 +53,11 @@ class Repeatability:
     def check(self) -> None:
         """Raises `Stopped`, which no search takes for a mere failed run."""
         if self._first and self._checked_at != self._scheduler.counts.total:
+            self._due = math.inf  # or the scheduler would add the same repeats again
             self._compare(self._scheduler.run(self._repeats(), keep=False))
 
     def check_at_the_end(self) -> None:
-        if self._period == math.inf or not self._count:
+        if self._period == math.inf or not self._checked_at:
             self.check()
 
     def _repeats_due(self, total: int) -> list[Request]:
@@ -65,7 +66,6 @@ class Repeatability:
 
     def _repeats(self) -> list[Request]:
         self._count += 1
-        self._due = math.inf
         return [Request(i, self._row, repeat=self._count) for i in self._first]
 
     def _compare(self, runs: list[Run]) -> None:

@@ -1,5 +1,6 @@
 """With `batch`, a study takes far fewer rounds, and is as right as without it."""
 
+import itertools
 import logging
 import math
 import time
@@ -13,9 +14,10 @@ from scipy import stats
 import rbdo
 from benchmarks import optimizers
 from benchmarks.problems import members, modes
-from fe_models import six_storey
+from fe_models import six_storey, synthetic_records
 from rbdo.evaluation.effort import FRUGAL
 from rbdo.reliability.form.boundary import bisect, shrunk
+from tests.helpers import raises
 
 
 def linear(model=lambda v: {"margin": v["d"] - v["S"] - v["U"]}):
@@ -81,6 +83,47 @@ def test_a_rate_takes_few_rounds():
     true_rate = case.risk(result) * result.target_rate
     assert result.rate == pytest.approx(true_rate, rel=3 * result.cov)
     assert result.runs.rounds <= 15
+
+
+def shaken(margin, bug_from=math.inf):
+    """Gives a problem whose usage is proportional to the intensity, and its rate of a usage of 1."""
+    levels = np.geomspace(0.01, 60, 70)
+    capacities = 1.2 * np.exp(0.3 * stats.norm.ppf((np.arange(22) + 0.5) / 22))
+
+    def model(v):
+        usage = v["quake.intensity"] / capacities[int(v["quake.record"])]
+        return {"usage": [usage][int(usage > bug_from)]}
+
+    quake = rbdo.Earthquake("quake", synthetic_records(22), rbdo.Hazard(levels, 1e-4 / levels**3), 0)
+    return rbdo.Problem([quake], [rbdo.LimitState("g", margin)], model=model), 1e-4 * np.mean(capacities**-3)
+
+
+@pytest.mark.parametrize("batch", [1, 64])
+def test_a_failure_below_intensities_that_are_stood_is_found(batch):
+    problem, rate = shaken(lambda v: -1.0 if 0.55 < v["usage"] < 0.66 else 1 - v["usage"])
+    assert rbdo.sample(problem, batch=batch).rate == pytest.approx(rate / 0.55**3, rel=0.1)
+
+
+def test_an_error_at_an_intensity_that_was_only_guessed_does_not_count():
+    problem, rate = shaken(lambda v: 1 - v["usage"], bug_from=6)
+    assert rbdo.sample(problem, batch=64).rate == pytest.approx(rate, rel=0.05)
+
+
+def test_a_rate_keeps_to_max_runs():
+    with pytest.raises(rbdo.NotConverged) as error:
+        rbdo.sample(shaken(lambda v: 1 - v["usage"])[0], batch=64, max_runs=60)
+    assert error.value.result.runs.total <= 62
+
+
+def test_a_drifting_model_is_refused_though_it_also_has_errors_in_a_tail():
+    calls = itertools.count()
+
+    def model(v):
+        drift = 0.1 * (next(calls) > 120)
+        return {"margin": [v["d"] - v["S"] - v["U"] + drift][int(v["U"] > 3.5)]}
+
+    with raises("not-repeatable"):
+        rbdo.sample(linear(model), batch=16)
 
 
 def test_a_design_for_a_rate_takes_few_rounds():

@@ -15,7 +15,7 @@ from rbdo.evaluation.variations import Variations
 from rbdo.execution.concurrency import together
 from rbdo.optimization.requirements.bands import BandMode
 from rbdo.optimization.requirements.edges import Edge
-from rbdo.optimization.requirements.modes import SETTLED, Mode, halfway
+from rbdo.optimization.requirements.modes import ALIKE, SETTLED, Mode, halfway
 from rbdo.optimization.requirements.quantity import allowed_slope_error
 from rbdo.problem.functions import LimitState
 from rbdo.reliability.form.design_points import DesignPoints, find_design_points
@@ -27,6 +27,7 @@ _MOST_EXPANSIONS = 5  # of one mode at one design
 _SHARED = 1.0  # an expansion this many standard deviations away gives slopes that are good enough
 _INSIDE = 0.02  # this far beyond its plane, a mode governs, even at a corner
 _OUTDATED = 0.25  # the error of its slopes at which a mode is no longer trusted without a run
+_SLIVER = 0.35  # in beta
 _KNOWN = 0.1  # a design point that lies at most this far outside a known plane is no new mode
 
 
@@ -149,8 +150,7 @@ class ModeSet:
         """Takes up the modes that a full search has found. Says whether any was unknown."""
         if found.trouble is not None:
             return False
-        # A jump that the approximation foresees is left to the calibration, whose lines cross it without a run.
-        points = [each for each in found.points if not (each.faces and found.approximation is not None)]
+        points = [each for each in found.points if not (found.approximation and self._is_a_sliver(each, x))]
         new = [point for point in points if point.index < farthest and not self._knows(point, x)]
         for point in new:
             if point.band is not None:
@@ -199,6 +199,11 @@ class ModeSet:
     def _expanded(self, x: Array, u: Array) -> Mode | None:
         nearest = min(self.modes, key=lambda each: length(each.u - u), default=None)
         return Mode.at(self.evaluator, self.state, x, u, earlier=nearest)
+
+    def _is_a_sliver(self, point: DesignPoint, x: Array) -> bool:
+        """Says whether a jump only adds a thin layer to a known mode. The calibration counts that without a run."""
+        beside = (mode for mode in self.modes if mode.alpha @ point.alpha > ALIKE)
+        return bool(point.faces) and any(point.index > mode.beta(x) - _SLIVER for mode in beside)
 
     def _knows(self, point: DesignPoint, x: Array) -> bool:
         if point.faces:

@@ -20,7 +20,7 @@ from rbdo.problem.functions import LimitState
 
 SETTLED = 0.3  # a point that is this far from the worst one gives beta to about 0.01
 _TRUSTED = 0.05  # in beta: the most by which a shared expansion may miss the run at a mode's own point
-_ALIKE = 0.9  # a cosine
+ALIKE = 0.9  # a cosine
 _ALIGNED = 0.97
 _FAR_APART = 0.5  # in the logarithms of the design variables
 _MOST_STEPS = 6
@@ -93,14 +93,14 @@ class Mode:
     def is_like(self, other: "Mode") -> bool:
         """Members under one load fail in nearly one direction, but they respond to different sizes."""
         cosine = self.alpha @ other.alpha
-        if cosine < _ALIKE:
+        if cosine < ALIKE:
             return False
         # Between designs that are far apart, the slopes of one mode may differ as much as those of two.
         if cosine > _ALIGNED and self.approximation.distance_to(other.approximation) > _FAR_APART:
             return True
         own = self._own_slopes
         others = other._own_slopes
-        return bool(own @ others >= _ALIKE * length(own) * length(others))
+        return bool(own @ others >= ALIKE * length(own) * length(others))
 
     def adapted(self, x: Array) -> "Mode":
         return replace(self, approximation=self.approximation.adapted(x))

@@ -229,10 +229,17 @@ class MixedIntegerStep:
             tables = [-np.clip(each @ weights, -1e3, 1e3) for each in changes]
             most = value - level
             if (around.x != self.centre.x).any() and not index.is_in_objective:
-                # Tables around a solution that is far off may rule out everything. They must be right about the centre.
-                at_centre = sum(map(np.interp, self.centre.entries, candidates, tables))
-                most = max(most, at_centre - max(index.shortfall(self.centre.x), 0.0))
+                most = max(most, self._needed_by_centre(index, candidates, tables))
             choices.limit([*tables, *rest], most)
+
+    def _needed_by_centre(self, index: Index, candidates: list[Array], losses: list[Array]) -> float:
+        """Gives the limit on these tables that lets the centre pass if it meets the index.
+
+        Tables around a solution that is far off could otherwise rule out every design.
+        """
+        parts = zip(self.centre.entries, candidates, losses, strict=False)
+        loss_of_centre = sum(float(np.interp(entry, values, table)) for entry, values, table in parts)
+        return loss_of_centre - max(index.shortfall(self.centre.x), 0.0)
 
     def _add_exact_rows(self, choices: ChoiceProgram, candidates: list[Array], limit: Limit) -> None:
         """A constraint that takes no run may be a product, whose designs right at the limit a sum would lose."""

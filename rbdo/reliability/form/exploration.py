@@ -117,7 +117,10 @@ class Exploration:
             self._try_idle_variables()
 
     def _rehearse(self, steps: Sequence[Callable[["Exploration"], object]]) -> None:
-        """Takes steps side by side, each on a copy. That saves rounds where they prove to be independent."""
+        """Takes steps side by side, which saves rounds where they prove to be independent.
+
+        Each has a copy of what has been found. The function is shared, so it remembers their runs.
+        """
         steps = steps[: _MOST_REHEARSED * gradients_at_once(self._g)]
         if len(steps) > 1:
             run_ahead([partial(step, self._copy()) for step in steps])

@@ -34,14 +34,17 @@ _SAME_WAY = 0.9  # a cosine
 
 
 def first_anchor(g: LimitStateFunction, start: Array, beta: float) -> Array:
-    """Gives where the first gradient is taken. Searches that start beyond `beta` share one for each load case."""
+    """Gives where the first gradient is taken. Searches that start beyond `beta` share one for each load case.
+
+    The first search to ask sets that point, whether it is far or not.
+    """
     if g.source is None:
         return start
     evaluator, state, x = g.source
     assert isinstance(state, LimitState)
     if length(start) > beta:
         return evaluator.shared_point(state, x, start * beta / length(start))
-    evaluator.shared_point(state, x, start.copy())
+    evaluator.shared_point(state, x, start)
     return start
 
 
@@ -64,7 +67,7 @@ class Inspection:
         """
         g = self._g
         anchor = first_anchor(g, start, self._beta)
-        if anchor is start or g.sign < 0 or not self._probes:
+        if length(start) <= self._beta or g.sign < 0 or not self._probes:
             return None
         with g.probing(), suppress(ProblemError):
             if (function := self._approximation_at(anchor)) is None:

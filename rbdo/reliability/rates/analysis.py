@@ -32,7 +32,7 @@ _TOLERANCE = 0.18  # on a capacity's level, for a c.o.v. of 5%. Its errors cance
 _CAPPED = 0.04  # of the margin at rest. Failing margins that differ by less are those of runs that were stopped.
 _JITTER, _GOLDEN = 0.175, (5**0.5 - 1) / 2  # half a step, and the ratio whose multiples spread most evenly
 STEPS_AT_ONCE, _MOST_STEPS_AT_ONCE = 3, 12  # along a curve, by many workers. The second is for where it is alone.
-_SURVEY_SCATTER = 1.0  # in standard deviations
+_FEWEST_AUDITS = 6  # once one of them has found a lower level
 _AUDITED = 12  # one curve in so many is also scanned finely
 # Such scans are then made on all curves, if a third of them find a level this much lower, or if all together add so
 # many times the hazard of one curve.
@@ -74,6 +74,7 @@ class IncrementalAnalysis:
         self.is_fine = evaluator.effort.checks_lines_closely
         self.failures: dict[FailureKind, Failure] = {}
         self.most_runs = math.inf if options.max_runs is None else options.max_runs
+        self._waiting = 0  # runs that have been asked for, and are not counted yet
         self.forget()
 
     def forget(self) -> None:
@@ -99,13 +100,17 @@ class IncrementalAnalysis:
         return IDACurve(stratum, x, np.zeros(len(self.varying)) if u is None else np.round(u, 3), self._run)
 
     def _run(self, curve: IDACurve, level: float) -> Mapping[str, float]:
-        if self.evaluator.runs.total >= self.most_runs:
+        if self.evaluator.runs.total + self._waiting >= self.most_runs:
             raise GiveUp
         point = np.zeros(self.evaluator.dimension)
         point[self.varying] = curve.u
         point[self.columns] = (self.records[curve.stratum], level)
-        with counting_samples(self.options) as failures:
-            values = self._shaken[self.outcomes[curve.stratum]].sample(self._states, curve.x, point[None])
+        self._waiting += 1
+        try:
+            with counting_samples(self.options) as failures:
+                values = self._shaken[self.outcomes[curve.stratum]].sample(self._states, curve.x, point[None])
+        finally:
+            self._waiting -= 1
         self.failures |= failures.latest
         return {state.name: float(value) for state, (value,) in zip(self._states, values, strict=True)}
 
@@ -123,7 +128,7 @@ class IncrementalAnalysis:
         tolerance = tolerance or _TOLERANCE * min(math.sqrt(self.options.cov / 0.05), 1.0)
         forecasts = {curve.x.tobytes(): curve.x for curve in curves if len(self.capacities[target])}
         known = {key: self.forecast(target, x) for key, x in forecasts.items()}
-        jobs = []
+        searches = []
         is_capped = self._is_capped(target)
         for count, curve in enumerate(curves, len(self.traced[target])):
             expected = float(self.hazard(curve.x).logarithm(_FIRST_GUESS))
@@ -144,14 +149,13 @@ class IncrementalAnalysis:
                 is_capped,
                 self._steps_at_once(len(curves)),
             )
-            jobs.append(partial(self._capacity, curve, search, is_audited=self._is_audited(count, search)))
-        found = together(jobs)
+            searches.append(search)
+        found = self._capacities(curves, searches, len(self.traced[target]))
         for curve, capacity in zip(curves, found, strict=True):
             self.traced[target][curve] = capacity
             self.capacities[target].add(curve.stratum, self.z(curve.x), curve.u, capacity)
-        hidden = sum(drop > _HIDDEN for drop, _ in self._audits)
         added = sum(more for _, more in self._audits)
-        if not self.is_fine and (added > _MUCH_HAZARD or hidden >= max(3, len(self._audits) / 3)):
+        if not self.is_fine and (added > _MUCH_HAZARD or self._hidden >= max(3, len(self._audits) / 3)):
             log.info("%s fails below intensities that it stands, so all curves are now scanned finely", target.label)
             self.is_fine = True
             raise HiddenFailures
@@ -169,10 +173,29 @@ class IncrementalAnalysis:
         effort = self.evaluator.effort
         return int(np.clip(effort.batch // curves, STEPS_AT_ONCE, _MOST_STEPS_AT_ONCE)) if effort.saves_rounds else 1
 
+    def _capacities(self, curves: Sequence[IDACurve], searches: Sequence[Search], first: int) -> list[float]:
+        """`first` is the number of curves that were traced before these."""
+        pairs = list(zip(curves, searches, strict=True))
+        is_audited = [self._is_audited(count, search) for count, search in enumerate(searches, first)]
+        found = together([partial(self._capacity, *pairs[i], is_audited=each) for i, each in enumerate(is_audited)])
+        if self._hidden and not searches[0].is_rough:
+            further = [i for i, each in enumerate(is_audited) if not each][: max(_FEWEST_AUDITS - len(self._audits), 0)]
+            jobs = [partial(self._capacity, *pairs[i], is_audited=True) for i in further]
+            for i, capacity in zip(further, together(jobs), strict=True):
+                found[i] = capacity
+        return found
+
+    @property
+    def _hidden(self) -> int:
+        return sum(drop > _HIDDEN for drop, _ in self._audits)
+
     def _is_audited(self, count: int, search: Search) -> bool:
-        """The first two curves take their rounds alone, which many workers do not wait for."""
-        is_first = count < 2 and not self.evaluator.effort.saves_rounds
-        return is_first or (count % _AUDITED == 1 and not search.is_rough)
+        """The first two curves take their rounds alone. Many workers audit the next two instead."""
+        if count % _AUDITED == 1 and not search.is_rough:
+            return True
+        if self.evaluator.effort.saves_rounds:
+            return count in (2, 3) and not search.is_rough
+        return count < 2
 
     def trace_all(self, targets: Sequence[Target], curves: Sequence[IDACurve], tolerance: float | None) -> None:
         """Few workers take one target after another, since the runs of a weak one also tell of the stronger ones."""
@@ -203,12 +226,10 @@ class IncrementalAnalysis:
         count = len(self.quake.records)
         strata = [i for i, record in enumerate(self.records) if i < count or record < 3 or not self.varying]
         saves_rounds = self.evaluator.effort.saves_rounds
-        # Many workers draw a whole sample at once, which the variables' effects must guide from the start.
-        scatter = _SURVEY_SCATTER * saves_rounds
-        points = scatter * np.random.default_rng([self.options.seed, 5]).standard_normal(
-            (len(strata), len(self.varying))
-        )
-        curves = [self.curve(i, x, u) for i, u in zip(strata, points + 0.0, strict=True)]
+        points = np.zeros((len(strata), len(self.varying)))
+        if saves_rounds:  # a whole sample is then drawn at once, which the variables' effects must guide from the start
+            points = np.random.default_rng([self.options.seed, 5]).standard_normal(points.shape)
+        curves = [self.curve(i, x, u) for i, u in zip(strata, points, strict=True)]
         # The first curves tell the others where to start.
         self.trace_all(self.targets, curves[:2], tolerance)
         self.targets.sort(key=lambda each: self.forecast(each, x).medians.mean())

@@ -5,6 +5,7 @@ A level is the logarithm of an intensity in g, and a capacity is the level of th
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdo.arrays import Array
+from rbdo.errors import ProblemError
 from rbdo.execution.concurrency import together
 from rbdo.problem.system import Target, cut_sets_of
 
@@ -87,11 +89,17 @@ class IDACurve:
             level, is_capacity = _next(search, self.margins(search.target))
             if is_capacity or round(level, _DIGITS) in self.values:
                 return level
-            levels = [level]
+            known = len(self.values)
             if search.steps_at_once > 1:
-                levels = _with_likely_ones(search, self.margins(search.target), level)
-            new = [each for each in levels if round(each, _DIGITS) not in self.values]
-            together([partial(self.margin, search.target, each) for each in new or [level]])
+                likely = _likely_levels(search, self.margins(search.target), level)
+                together([partial(self._try, search.target, each) for each in likely])
+            if len(self.values) == known:
+                self.margin(search.target, level)
+
+    def _try(self, target: Target, level: float) -> None:
+        """An error at a level that was only guessed counts when that level is really needed."""
+        with suppress(ProblemError):
+            self.margin(target, level)
 
 
 class _Next(NamedTuple):
@@ -124,23 +132,24 @@ def _next(search: Search, margins: dict[float, float]) -> _Next:
     return found
 
 
-def _with_likely_ones(search: Search, margins: dict[float, float], level: float) -> list[float]:
-    """Gives the levels that would probably be run from this one on, for many workers to run in one round."""
+def _likely_levels(search: Search, margins: dict[float, float], level: float) -> list[float]:
+    """Gives the levels that would probably be run from this next one on, for many workers to run in one round."""
     high = next((each for each, margin in margins.items() if not margin > 0), math.inf)
     safe = [each for each in margins if each < high]
     step = search.tolerance if search.is_rough else _STEP
-    if not safe and margins:
-        return [max(high - i * step, search.floor) for i in range(1, search.steps_at_once + 1)]
-    if high == math.inf and (not safe or level > safe[-1]):
-        first = level - step if search.is_rough and not safe else level  # a rough search starts close to the capacity
-        return [float(np.clip(first + i * step, search.floor, search.ceiling)) for i in range(search.steps_at_once)]
-    levels = [level] if level < safe[-1] or high == math.inf else []
-    if search.is_fine:
-        while (gap := _in_a_gap(search, sorted([*safe, *levels]), high)) is not None:
-            levels.append(gap)
-    if high < math.inf:
-        levels += _between(safe[-1], high, search.tolerance)
-    return levels
+    steps = step * np.arange(search.steps_at_once)
+    if not margins:
+        first = level - step if search.is_rough else level  # a rough search starts close to the capacity
+        return list(np.clip(first + steps, search.floor, search.ceiling).tolist())
+    if not safe:  # it steps down
+        return list(np.maximum(high - step - steps, search.floor).tolist())
+    if high == math.inf and level > safe[-1]:  # it steps up
+        return list(np.minimum(level + steps, search.ceiling).tolist())
+    # It fills the gaps below the bracket, and divides that.
+    levels = [level] if level < safe[-1] else []
+    while search.is_fine and (gap := _in_a_gap(search, sorted([*safe, *levels]), high)) is not None:
+        levels.append(gap)
+    return levels if high == math.inf else levels + _between(safe[-1], high, search.tolerance)
 
 
 def _between(low: float, high: float, widest: float) -> list[float]:
