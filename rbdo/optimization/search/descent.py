@@ -181,11 +181,15 @@ class Descent:
         length = float(np.abs(space.coordinates(design.x) - space.coordinates(self.centre.x)).max())
         # The runs may have changed what is thought of the centre too.
         before = Merit.of(program, self.centre.x)
-        is_better = region.accepts(length, before, promised, Merit.of(program, design.x), program.scale(self.centre.x))
+        scale = program.scale(self.centre.x)
+        is_better = region.accepts(length, before, promised, Merit.of(program, design.x), scale)
         is_smooth = not (self.entries.has_discrete or any(each.is_regression for each in self.requirements))
         self.is_blocked = is_smooth and region.is_blocked
         if is_better or design == self.trials.best():
             self.move_to(design)
+            if is_smooth:
+                # The modes' points have moved, which may show the step to be worse. Unheeded, that makes a zigzag.
+                region.reconsider(length, before, promised, Merit.of(program, design.x), scale)
 
     def _drops_hidden_modes(self) -> bool:
         dropped = [each.drops_hidden_modes(self.centre.x) for each in self.requirements]

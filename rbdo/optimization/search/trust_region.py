@@ -5,7 +5,7 @@ promises a gain (Nocedal and Wright 2006, section 18.3). The radius then follows
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,3 +63,8 @@ class TrustRegion:
         elif ratio > 0.75:
             self.radius = min(max(self.radius, 2 * step), _LARGEST_RADIUS)
         return ratio > 0
+
+    def reconsider(self, step: float, before: Merit, promised: Merit, found: Merit, scale: float) -> None:
+        """Shrinks the region after all, if an accepted step proves to have gained nothing."""
+        if not replace(self).accepts(step, before, promised, found, scale):
+            self.radius = min(self.radius, step / 2)

@@ -7,6 +7,7 @@
 The limit states of one load case share the runs of both.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -38,7 +39,7 @@ def first_anchor(g: LimitStateFunction, start: Array, beta: float) -> Array:
 
     The first search to ask sets that point, whether it is far or not.
     """
-    if g.source is None:
+    if g.source is None or beta == math.inf:
         return start
     evaluator, state, x = g.source
     assert isinstance(state, LimitState)
