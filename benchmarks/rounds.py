@@ -29,7 +29,7 @@ from fe_models import six_storey
 
 BATCH = 64
 FIRST_SEED = 3000
-RANKS = (1, 2, 4, 8, 16, 32)
+RANKS = (1, 8, 16, 32)
 
 
 def _stepped(problem: rbdo.Problem) -> rbdo.Problem:
@@ -80,20 +80,22 @@ def speed_up() -> None:
     """The speed-up is over the runs that the study takes without `batch`, one after another."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6, 3.6), layout="constrained")
-    axes = figure.subplots()
-    row("ranks", "batch", "runs", "rounds", "seconds", "speed-up")
-    alone = _on_ranks(1, "catalogue", 1)
-    for label, has_batch in (("batch = ranks", True), ("without batch", False)):
-        gains = []
-        for ranks in RANKS:
-            batch = ranks if has_batch else 1
-            found = alone if ranks == 1 else _on_ranks(ranks, "catalogue", batch)
-            gains.append(alone["seconds"] / found["seconds"])
-            row(ranks, batch, found["runs"], found["rounds"], f"{found['seconds']:.0f}", f"{gains[-1]:.1f}")
-        axes.plot(RANKS, gains, marker="o", label=label)
-    axes.set(xlabel="ranks", ylabel="speed-up", xticks=RANKS, ylim=0)
-    axes.legend(frameon=False)
+    figure = Figure(figsize=(8, 3.4), layout="constrained")
+    row("problem", "ranks", "batch", "runs", "rounds", "seconds", "speed-up")
+    titles = {"rate": "A design for a rate", "catalogue": "Members from catalogues"}
+    for axes, (name, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
+        alone = _on_ranks(1, name, 1)
+        for label, has_batch in (("batch = ranks", True), ("without batch", False)):
+            gains = [1.0]
+            for ranks in RANKS[1:]:
+                batch = ranks if has_batch else 1
+                found = _on_ranks(ranks, name, batch)
+                gains.append(alone["seconds"] / found["seconds"])
+                row(name, ranks, batch, found["runs"], found["rounds"], f"{found['seconds']:.0f}", f"{gains[-1]:.1f}")
+            axes.plot(RANKS, gains, marker="o", label=label)
+        axes.set(title=title, xlabel="ranks", xticks=RANKS)
+    figure.axes[0].set(ylabel="speed-up", ylim=0)
+    figure.axes[0].legend(frameon=False)
     figure.savefig(ROOT / "docs" / "speed-up.svg", metadata={"Date": None, "Creator": None})
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import rbdo
 from benchmarks import analytic
 from benchmarks.command import parser_of
-from benchmarks.problems.catalogue import Catalogue
+from benchmarks.optimizers import FAMILIES
 
 SECONDS = 0.25  # of each run
 
@@ -46,11 +46,12 @@ def _slowly(model, stamp: Path, v):
 
 def main() -> None:
     parser = parser_of(__doc__)
-    parser.add_argument("problem", choices=["catalogue", *analytic.CASES])
+    parser.add_argument("problem", choices=[*FAMILIES, *analytic.CASES])
     parser.add_argument("batch", type=int)
     parser.add_argument("--form", action="store_true", help="neither sample nor look for other modes")
     given = parser.parse_args()
-    problem = Catalogue(3000).problem if given.problem == "catalogue" else _analytic(analytic.CASES[given.problem])
+    is_drawn = given.problem in FAMILIES
+    problem = FAMILIES[given.problem](3000).problem if is_drawn else _analytic(analytic.CASES[given.problem])
     options = {"reliability": rbdo.AutomaticSearch(probes=0)} if given.form else {}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         stamp = Path(folder, "first run")

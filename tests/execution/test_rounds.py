@@ -67,7 +67,7 @@ def test_a_member_takes_fewer_rounds_for_at_most_three_times_the_runs(method):
     assert many.cost < 1.005 * case.least_cost
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::rbdo.StudyWarning")
 @pytest.mark.parametrize("family", modes.FAMILIES)
 def test_several_modes_are_found_as_without_a_batch(family):

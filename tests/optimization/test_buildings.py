@@ -13,6 +13,7 @@ from benchmarks.problems import design, members
 from tests.helpers import warns
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1005, 1016, 1022])
 def test_the_search_follows_a_valley_through_the_steps(seed):
     case = members.draw(seed)

@@ -189,7 +189,9 @@ class Probability(Requirement):
         errors = together([partial(self._error, x, part, _WORTH_RUNS * allowed) for part in near])
         for part, error in zip(near, errors, strict=True):
             betas[part.places] += error
-        self.offset = index - float(self.indices(betas).min()) + self._caution
+        self.offset = index - float(self.indices(betas).min())
+        if self._context.evaluator.effort.saves_rounds or any(each.edges for each in self._sets):
+            self.offset += self._caution
 
     def drops_hidden_modes(self, x: Array) -> bool:
         farthest = self._aim(self.index(x)) + _FOLLOWED / 2
