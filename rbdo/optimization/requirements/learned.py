@@ -39,6 +39,7 @@ _LEAST_RADIUS = 0.1  # within which the probes for further modes still hold, too
 _SHARP = 0.05  # the process' error, over the change of the margin within the region, at which learning ends
 _SAMPLES = 2500  # on the process
 _FINAL_SAMPLES = 8000
+_SCATTER = 0.04  # in beta. Two such samples seldom differ by more.
 _USUAL_BETA = 3.0  # where a failure with a cost but no target begins
 _AMPLE = 0.6  # with this much to spare in beta, a rough sample will do
 _REMOTE = 2.0  # and with this much, a bound
@@ -120,6 +121,7 @@ class Learned(Requirement):
         self._probed_at: Array | None = None
         self._doubts: tuple[Diagnostic, ...] = ()  # that the probes have left
         self._samples_drawn = 0
+        self._sample: tuple[Array, Array] = np.empty(0), np.empty(0)  # points on the process, and their weights
 
     @property
     def aim(self) -> float:
@@ -144,10 +146,21 @@ class Learned(Requirement):
     def follow_fit(self, x: Array) -> None:
         self._beta = self.aim
         self._event.adapt(x, pf_from_beta(self._beta))
-        self._sample = self._event.proposal.draw(self._learning.samples)
+        self._sample = self._sample_for(x)
         self._slope = float(np.clip(-self._quantile(x).by_beta, 0.3, 3.0))
         # The sample covers only so much of a change.
         self._expected = float(np.clip(self.components(x)[0], self._beta - 0.7, min(self._beta + 0.7, self.highest)))
+
+    def _sample_for(self, x: Array) -> tuple[Array, Array]:
+        """Keeps the sample so far, as long as a new one agrees with it.
+
+        A new one moves the index by its own scatter, which the search would take for the effect of its step.
+        """
+        fresh = self._event.proposal.draw(self._learning.samples)
+        if len(self._sample[1]) != len(fresh[1]):
+            return fresh
+        change = SmoothQuantile(self._event, fresh, x, self._beta).value - self._quantile(x).value
+        return self._sample if abs(change) < _SCATTER * self._slope else fresh
 
     def candidates(self, x: Array, around: list[Array]) -> tuple[Candidates, float]:
         """Also gives the margin's error over its change among these designs, if it may hold the design."""
