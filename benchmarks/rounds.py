@@ -49,7 +49,6 @@ STUDIES = {
     "Members from catalogues": (18, lambda seed: partial(rbdo.optimize, Catalogue(seed).problem)),
     "Small members": (18, lambda seed: partial(rbdo.optimize, members.draw(seed).problem)),
     "Small members, in steps": (18, lambda seed: partial(rbdo.optimize, _stepped(members.draw(seed).problem))),
-    'The same, by `"sao"`': (18, lambda seed: partial(rbdo.optimize, _stepped(members.draw(seed).problem), "sao")),
     "The six-storey frame": (3, lambda _: partial(rbdo.optimize, six_storey.nonlinear())),
 }
 EARTHQUAKES = {
