@@ -78,6 +78,7 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         move_limit = self.move_limit
         penalties = np.zeros(len(here) - 1)
         gain = np.inf
+        expected = [start]
         for _ in range(self.max_iterations):
             hessian = learned.matrix(slopes[0])
             room = (lower - point, upper - point)
@@ -101,11 +102,10 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
                 break
 
             trial = stepped(point, step.move, lower, upper)
-            if isinstance(values, ParallelValues):
-                # The step that would follow a refusal is run beside this one.
-                expected = [trial]
-                if shorter := self._step(hessian, slopes, here[1:], _box(room, _SHORTER * size)):
-                    expected.append(stepped(point, shorter.move, lower, upper))
+            if isinstance(values, ParallelValues) and not np.array_equal(trial, expected[-1]):
+                # The step that would follow a refusal is run beside this one, and then takes no round.
+                shorter = self._step(hessian, slopes, here[1:], _box(room, _SHORTER * size))
+                expected = [stepped(point, each.move, lower, upper) for each in (step, shorter) if each]
                 values.expect(expected)
             there = values(trial)
             least_gain = _ACCEPTED * float(predicted)
@@ -196,7 +196,10 @@ def _box(room: tuple[Array, Array], move_limit: float) -> tuple[Array, Array]:
 
 
 def _values_after(values: Callable[[Array], Array], point: Array, bounds: tuple[Array, Array], move: Array) -> Array:
-    return values(stepped(point, move, *bounds))
+    trial = stepped(point, move, *bounds)
+    if isinstance(values, ParallelValues):
+        values.expect([trial])
+    return values(trial)
 
 
 def _is_optimal(

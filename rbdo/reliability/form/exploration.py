@@ -78,6 +78,7 @@ class Exploration:
         self._to_safety: Callable[[Array], Array] = lambda probe: probe
         self._is_overrun = False
         self._all_matter = False
+        self._trusts_bends = False
         self._undefined: Failure | None = None  # a probe's bug or crash, which says nothing about the structure
         self.points: list[DesignPoint] = []  # the nearest first
         self.planes: list[DesignPoint] = []  # tangent where a mode bends towards the origin, for the samplers
@@ -104,9 +105,8 @@ class Exploration:
     def run(self, earlier: Sequence[DesignPoint], *, has_other_start: bool) -> None:
         """Looks for further modes. The `earlier` ones are those of other designs, which are looked for first."""
         with self._g.probing():
-            self._rehearse(
-                [Exploration._leave_first_saddle, Exploration._follow_probes, Exploration._try_idle_variables]
-            )
+            steps = [Exploration._leave_first_saddle, Exploration._follow_probes, Exploration._try_idle_variables]
+            self._rehearse([*steps, Exploration._follow_probes_a_round_ahead])
             self._leave_first_saddle()
             if self._probes > TAIL_PROBES and has_other_start:
                 self.add(self._search.search(self._g, start_near(self._g, np.zeros(self._size))))
@@ -139,6 +139,11 @@ class Exploration:
 
     def _follow_probes(self) -> None:
         self._probe(self.follow, may_rehearse=True)
+
+    def _follow_probes_a_round_ahead(self) -> None:
+        """A run nearly always confirms a bend of a known mode, so this rehearsal does not wait for it."""
+        self._trusts_bends = True
+        self._follow_probes()
 
     def follow_unexplained(self, points: Array) -> None:
         """Follows the nearest of these points that fails as far from all that is known as a probe would."""
@@ -351,9 +356,9 @@ class Exploration:
     def _follow_smooth(self, face: DesignPoint, edge: Array) -> None:
         g = self._g
         within = (max(face.beta, 0.0) + 0.2) * face.alpha
-        is_real = g.fails(within)
         is_nearer = not self.points or face.beta < self.points[0].beta - 0.02
         is_alike = self._is_alike(face)
+        is_real = (self._trusts_bends and is_alike and not is_nearer) or g.fails(within)
         if not is_alike or (is_real and is_nearer):
             # The edge may lie far out in variables that this mode does not read.
             starts = (within, within + 1.5 * face.alpha, edge * (face.gradient != 0))
