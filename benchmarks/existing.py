@@ -98,7 +98,7 @@ def _excess_cost(found: list[Outcome]) -> str:
 
 
 def probabilities() -> None:
-    _table(_probability, 40, "Intervals that cover", _coverage)
+    _table(_probability, 80, "Intervals that cover", _coverage)
 
 
 def designs() -> None:
