@@ -61,6 +61,7 @@ class Effort:
     # Optimization. benchmarks/speed.py counts the decoupled method's runs on the frames.
     presamples: bool  # whether a rough look comes before the first verification
     overdesign_errors: float  # standard errors by which task A3 accepts a design that is too safe
+    forgoes_small_savings: bool  # whether it also accepts one that is clearly, but only a little, too safe
     tolerated_system_error: float | None  # in t, below which a system's members are not sampled one by one
 
     # S-BORM. benchmarks/sborm.py solves its paper's examples.
@@ -118,6 +119,7 @@ FRUGAL = Effort(
     points_beside_data=1,
     presamples=True,
     overdesign_errors=3.0,
+    forgoes_small_savings=True,
     tolerated_system_error=0.03,
     max_plain_draws=50_000,
     samples_plainly=False,
@@ -157,6 +159,7 @@ THOROUGH = Effort(
     points_beside_data=1_000_000,
     presamples=False,
     overdesign_errors=2.0,
+    forgoes_small_savings=False,
     tolerated_system_error=None,
     max_plain_draws=20_000_000,
     samples_plainly=True,

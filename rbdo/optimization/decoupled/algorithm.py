@@ -37,7 +37,7 @@ def task_a1(state: State, loop: int) -> Outcome:
             monitor.start_over()
             continue
         if monitor.has_just_come_near(violation):
-            safeguards.presample(state)
+            _prepare_for_the_optimum(state)
             monitor.start_over()
         if outcome := monitor.solution(violation):
             if not safeguards.recheck_gradients_at_the_optimum(state):
@@ -54,6 +54,12 @@ def task_a1(state: State, loop: int) -> Outcome:
         if outcome := monitor.dead_end():
             return outcome
     return monitor.out_of_iterations()
+
+
+def _prepare_for_the_optimum(state: State) -> None:
+    """Many workers check the gradients beside the rough sample, since that would later take a round of its own."""
+    checks = [safeguards.recheck_gradients_at_the_optimum] if state.evaluator.effort.saves_rounds else []
+    together([partial(job, state) for job in (safeguards.presample, *checks)])
 
 
 def task_b1(state: State, tolerance: float, loop: int) -> float:

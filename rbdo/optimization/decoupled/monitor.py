@@ -10,13 +10,12 @@ from rbdo.arrays import Array, length
 from rbdo.optimization.decoupled.state import State
 from rbdo.optimization.scaling import runaways
 
-# These five trade runs within a task against more iterations, and change no optimum. benchmarks/speed.py shows their
+# These four trade runs within a task against more iterations, and change no optimum. benchmarks/speed.py shows their
 # effect. The first three are in units of beta.
 _FIRST_B1 = 0.5  # the design is about to change a lot
 _LOOSEST_B1 = 0.003
-_NEAR = 0.05
+_NEAR = 0.3
 _LOOSEST_B3 = 0.3
-_NEAR_B3 = 0.04
 _NO_MOVE = 1e-4  # in the design's coordinates; no drawing shows so small a change
 # Tasks B3 in a row that do not halve the infeasibility. Twice as many are allowed if a feasible design was seen.
 _VAIN_ATTEMPTS = 3
@@ -61,8 +60,7 @@ class ConvergenceMonitor:
         """Is true where task A1 comes near its optimum before anything has been sampled."""
         if self._state.samples or not self._state.program.minimizes_cost:
             return False
-        is_solved = self._b3_converged and self.b3_tolerance <= _NEAR_B3
-        return is_solved and violation <= _NEAR and self._has_b1_converged
+        return self._b3_converged and violation <= _NEAR and self._has_b1_converged
 
     def solution(self, violation: float) -> Outcome | None:
         """Gives the outcome if both tasks were solved closely, and task B1 has found no violation since."""

@@ -37,7 +37,7 @@ _TURNED = 0.75  # two directions that are this far apart, about 45 degrees, may 
 _BISECTIONS = 4  # a turn that lies within a sixteenth of a step counts as a jump
 _SHARES_THE_RISK = 1.3  # a mode that is farther than this beyond the target has under 1% of the risk
 # These two are judgements of what a rough sample is worth. They change run counts, which benchmarks/speed.py shows.
-_SHAPES_THE_DESIGN = 0.1  # a limit state that is farther from its ball, in beta, is not worth a rough sample
+_SHAPES_THE_DESIGN = 0.4  # a limit state that is farther from its ball, in beta, is not worth a rough sample
 _LARGEST_PRESAMPLED_CHANGE = 0.2  # a larger change of t waits for the checks of task A2
 
 
@@ -200,9 +200,8 @@ def _presample_mode(state: State, mode: Ball, options: SamplingOptions) -> float
     if not (0 < pf < 0.5 and abs(tangent.projection.beta / beta_from_pf(pf) - 1) < _LARGEST_PRESAMPLED_CHANGE):
         return 0.0
     error = min(error, options.cov * pf)
-    # Task A2 draws other random numbers. Aiming a standard error or two safer makes it likelier to agree.
-    errors = 2 if state.evaluator.effort.saves_rounds else 1
-    mode.correct_t(tangent.projection.beta, beta_from_pf(pf + errors * error))
+    # Task A2 draws other random numbers. Aiming a standard error safer makes it likelier to agree.
+    mode.correct_t(tangent.projection.beta, beta_from_pf(pf + error))
     log.info("rough sampling: %s has t %.4f, %d runs", mode.target.name, mode.t, state.evaluator.runs.total)
     return error / normal_density(beta_from_pf(pf))
 

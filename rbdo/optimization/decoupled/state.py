@@ -19,7 +19,7 @@ from rbdo.optimization.decoupled.balls import Ball
 from rbdo.optimization.decoupled.design_program import BudgetProgram, DesignProgram
 from rbdo.optimization.decoupled.series import SeriesTarget
 from rbdo.optimization.method import Budget, Candidate, Findings
-from rbdo.optimization.requirements.base import Handover, Requirement
+from rbdo.optimization.requirements.base import Handover
 from rbdo.probability.beta import pf_from_beta
 from rbdo.problem.functions import LimitState, least_beta_of
 from rbdo.problem.problem import absorbed_members, systems_of
@@ -160,12 +160,12 @@ class State:
         return is_confirmed and not assessment.misses_target and not self._is_too_dear(assessment)
 
     def _is_only_a_little_safe(self, assessment: Assessment) -> bool:
-        """Says whether another loop would save too little to be worth its rounds."""
-        if not (self.evaluator.effort.saves_rounds and self.program.minimizes_cost):
+        """Says whether another loop would save too little to be worth its runs."""
+        if not (self.evaluator.effort.forgoes_small_savings and self.program.minimizes_cost):
             return False
         spare = assessment.beta - assessment.requirement.target_beta
         is_as_assumed = abs(assessment.beta - assessment.assumed_beta) < _LITTLE_TO_SPARE
-        return is_as_assumed and 0 < spare < _LITTLE_TO_SPARE and self._saving(assessment) < Requirement.resolution
+        return is_as_assumed and 0 < spare < _LITTLE_TO_SPARE and self._saving(assessment) < _TOLERATED_COST
 
     def _is_too_dear(self, assessment: Assessment) -> bool:
         """Says whether the design is clearly safer than its target, at a price that matters."""
