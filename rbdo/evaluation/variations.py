@@ -57,14 +57,22 @@ class Variations:
             after=self.after[stays],
         )
 
+    def within(self, variables: Mask) -> "Variations":
+        """Keeps all designs, but only their changes of the variables with this flag."""
+        stays = np.flatnonzero(variables[self.variables])
+        changes = (self.rows, self.variables, self.values, self.before, self.after)
+        return Variations(self.x, self.count, *(each[stays] for each in changes))
+
     def change_any_of(self, variables: Mask) -> Mask:
         """Gives a flag for each design."""
-        return np.asarray(self.summed(variables[self.variables]) > 0)
+        changes = np.zeros(self.count, dtype=bool)
+        changes[self.rows[variables[self.variables]]] = True
+        return changes
 
-    def summed(self, terms: Array | Mask) -> Array:
+    def summed(self, terms: Array) -> Array:
         """Takes a term, or a row of terms, for each value that differs. It gives the sum for each design."""
         sums = np.zeros((len(self), *terms.shape[1:]))
         if len(self.rows):
             firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
-            sums[self.rows[firsts]] = np.add.reduceat(terms.astype(float), firsts)
+            sums[self.rows[firsts]] = np.add.reduceat(terms, firsts)
         return sums

@@ -42,6 +42,7 @@ class Cut:
 
     def table(self, z: Array, variations: Variations) -> Array:
         """Gives `at` for each of the variations of the design whose logarithms are z."""
+        variations = variations.within(self.slopes != 0)
         signs = np.sign(self.slopes[variations.variables])
         sizes = np.abs(self.slopes[variations.variables])
         before = signs * (variations.before - self.z[variations.variables])
