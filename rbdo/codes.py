@@ -79,6 +79,7 @@ WarningCode = Literal[
     "failed-samples",
     "failed-tails",
     "unwatched-program",
+    "other-unit",
     "beta-is-bound",
     "maybe-not-cheapest",
     "implausible-beta",

@@ -202,6 +202,8 @@ class Study:
                 f"The vectorized {state.label} gives other values for several points at once than for each alone, "
                 "so it got one point at a time.",
             )
+        for i in (i for i in self.first_runs if self.models.members[i].takes_variables_by_name):
+            yield from (Diagnostic("other-unit", each.doubt) for each in self.notes(i).values() if each.doubt)
         yield from self.trust.warnings()
         yield from self.slips.warnings()
         yield from self._time_outs.warnings()

@@ -22,6 +22,7 @@ class Note(NamedTuple):
 
     enters: tuple[str, ...] = ()
     reason: str = ""
+    doubt: str = ""  # whether it is in the model's unit
 
 
 class Model(ABC):

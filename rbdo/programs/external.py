@@ -3,12 +3,14 @@
 import os
 import re
 import shutil
+import stat
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path, PurePath
 
 from rbdo.errors import ProblemError, suggestion
 from rbdo.execution.journal.fingerprint import file_hash
+from rbdo.execution.scratch import signature
 from rbdo.problem.design_variables import DesignVariable, is_discrete
 from rbdo.problem.discrete import Discrete
 from rbdo.problem.earthquake import Shaking
@@ -47,7 +49,7 @@ class ExternalModel:
             names to numbers or arrays. It finds what the program has printed in the file "stdout.txt".
         templates: Input files in which `{{ name }}` stands for a variable's value, as it may in the command.
             `{{ name:12.5e }}` gives it in one of Python's formats.
-        files: Other files and folders that the program needs.
+        files: Other files and folders that the program needs. Those that a run leaves unchanged are gone before `read`.
         variables: Further names for the templates. Each stands for a function of `v`, or for a variable by its name.
         generated: Input files that change from run to run, such as a ground motion. For each name, a function of `v`
             gives a text or an array.
@@ -103,13 +105,15 @@ class ExternalModel:
 
         def run(folder: Path) -> Responses:
             for name, source in self._sources.items():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                if source.is_dir():
-                    shutil.copytree(source, folder / name, dirs_exist_ok=True)
-                else:
-                    shutil.copy2(source, folder / name)
+                _copy(source, folder / name)
+            copies = {path: signature(str(path)) for path in folder.rglob("*") if path.is_file()}
             write_files(folder, contents)
             output = run_program(command, folder)
+            # One of the user's files may be an old result, which `read` must not find.
+            for path, as_copied in copies.items():
+                if signature(str(path)) == as_copied:
+                    path.chmod(stat.S_IWRITE)  # Windows removes no read-only file
+                    path.unlink()
             if not (folder / OUTPUT).exists():
                 (folder / OUTPUT).write_bytes(output)
             assert self.read is not None
@@ -126,6 +130,15 @@ class ExternalModel:
             return _formatted(value, style, placeholder[0])
 
         return _PLACEHOLDER.sub(number, text)
+
+
+def _copy(source: Path, target: Path) -> None:
+    """It keeps the files' times, so that any change by the run shows."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if source.is_dir():
+        shutil.copytree(source, target, dirs_exist_ok=True)
+    else:
+        shutil.copy2(source, target)
 
 
 def _formatted(value: float, style: str, placeholder: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rbdo.errors import Failure, ProblemError, RunFailed
+from rbdo.errors import Failure, ProblemError, RunFailed, listing
 from rbdo.execution.files import file_watch
 from rbdo.problem.model import Responses, checked_responses
 from rbdo.problem.values import UserFunction
@@ -65,6 +65,9 @@ def results_in(folder: Path, read: Reader) -> Responses:
         raise
     except Exception as error:
         text = f"its results could not be read: {type(error).__name__}: {error}".replace(str(folder), ".")
+        if isinstance(error, OSError):
+            files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+            text += f" (the run has left {listing(files) if files else 'no file'})"
         raise RunFailed(Failure(text, "exception")) from error
     return checked_responses(found)
 

@@ -56,6 +56,14 @@ def test_calculix_gives_the_design_of_the_closed_form():
     assert rbdo.optimize(problem, workers=2).design["side"] == pytest.approx(side, rel=0.002)
 
 
+def test_an_old_result_in_a_declared_folder_is_never_read():
+    make_old("case/out.txt", "1")
+    options = {"files": ["case"], "read": lambda folder: read(folder / "case")}
+    with fails("out.txt", "in.txt"):
+        external("pass", **options)({"S": 7.0})
+    assert external(COPY.replace("'out", "'case/out"), **options)({"S": 7.0})["load"] == 7
+
+
 def test_a_run_has_only_what_was_declared():
     make_old("out.txt", "1")
     make_old("records/a.txt", "2")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rbdo
-from tests.helpers import fails, raises
+from tests.helpers import fails, raises, warns
 from tests.programs.installed import OPENSEES, needs_opensees
 
 SPRING = """model basic -ndm 1 -ndf 1
@@ -169,6 +169,21 @@ def test_a_collapse_fails_the_run_though_the_script_goes_on(model):
 def test_a_step_that_is_made_up_for_does_not(model):
     text = "test NormDispIncr 1e-30 1\nif {[analyze 10] != 0} {test NormDispIncr 1e-9 10; analyze 10}"
     assert model(f"{SPRING}{PULL}{text}")({"H": 50.0})["u"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("command", ["set peak", "$peak", "peak"])
+def test_a_variable_of_the_script_is_a_response(model, command):
+    assert model(f"{SPRING}set peak 2.5", {"u": command})({})["u"] == 2.5
+
+
+def test_a_response_of_a_missing_node_is_named(model):
+    with pytest.raises((rbdo.ProblemError, rbdo.RunFailed), match=r"(?s)nodeDisp 3 1.*that node"):
+        model(SPRING, {"u": "nodeDisp 3 1"})({})
+
+
+def test_a_single_run_warns_of_a_misspelt_name(model):
+    with warns("unknown-name", "'h'"):
+        model(f"set H 10.0\n{SPRING}{PULL}analyze 10")({"h": 50.0})
 
 
 def test_errors_of_the_script(model):

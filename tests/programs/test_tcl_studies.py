@@ -110,3 +110,41 @@ def test_ranks_give_the_index_of_the_closed_form(executable, tmp_path):
     )
     ranks = run("mpiexec", "-n", 2, "python", "study.py", cwd=tmp_path, timeout=90)
     assert ranks.stdout.split() == ["5.0"], ranks.stderr
+
+
+def with_a_file(asks):
+    """The script works out its load, and hands it on through a file."""
+    make = "set out [open load.txt w]; puts $out $H; close $out"
+    fetch = "set in [open load.txt]; set load [gets $in]; close $in"
+    return ELASTIC.replace("model basic", f"{asks.replace('MAKE', make)}\n{fetch}\nmodel basic").replace(
+        "load 2 $H", "load 2 [expr $load + 0 * $H]"
+    )
+
+
+@pytest.mark.parametrize("asks", ["if {![file exists load.txt]} {MAKE}", "if {[catch {open load.txt}]} {MAKE}"])
+def test_a_script_that_would_reuse_an_old_result_is_refused(model, asks):  # noqa: F811
+    made = model(with_a_file(asks))
+    (old := made.script.with_name("load.txt")).write_text("3")
+    with raises("shared-file", "load.txt", "line 3"):
+        rbdo.check(spring_problem(made), workers=1)
+    old.unlink()
+    assert rbdo.check(spring_problem(made), workers=1).responses["u"] == pytest.approx(10 / 20)
+
+
+@pytest.mark.parametrize(
+    ("asks", "load"),
+    [
+        ("MAKE", 10),
+        ("if {[file exists load.txt]} {file delete load.txt}; MAKE", 10),
+        ("if {![file exists load.txt]} {error missing}", 3),
+    ],
+)
+def test_an_input_and_a_file_that_is_always_written_are_not(model, asks, load):  # noqa: F811
+    made = model(with_a_file(asks))
+    made.script.with_name("load.txt").write_text("3")
+    assert rbdo.check(spring_problem(made), workers=1).responses["u"] == pytest.approx(load / 20)
+
+
+def test_a_value_of_another_size_than_the_scripts_gets_a_warning(model):  # noqa: F811
+    with warns("other-unit", "'k'", "20", "50000.0"):
+        rbdo.check(spring_problem(model(ELASTIC.replace("set k 50.0", "set k 50000.0"))), workers=1)

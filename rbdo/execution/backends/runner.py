@@ -33,6 +33,8 @@ from rbdo.opensees.tracing.imports import scripts
 
 # A failure quotes this many characters of the model's last output. It is a judgement of what stays readable.
 _MESSAGE_LENGTH = 300
+# OpenSees prints these in every run.
+_BANNERS = re.compile(r"Process 0 Terminating|OpenSees -- Open System.{0,600}?copyright\.html\)", re.DOTALL)
 # Some OpenSees materials never free their DDM history, and the scattered heap slows every later run. A process that has
 # grown by this much is replaced. It trades memory against new processes, and is a judgement.
 _LEAKED_BYTES = 100e6
@@ -73,7 +75,8 @@ def ignore_signals() -> None:
 
 def with_messages(failure: str, folder: Path) -> str:
     output = (folder / "messages.log").read_text(encoding="utf-8", errors="replace")
-    if len(messages := re.sub(r"Process 0 Terminating|\s+", " ", output).strip()) > _MESSAGE_LENGTH:
+    messages = " ".join(_BANNERS.sub(" ", output).split())
+    if len(messages) > _MESSAGE_LENGTH:
         messages = "... " + messages[-_MESSAGE_LENGTH:].partition(" ")[2]
     return f"{failure} [its last output: {messages}]" if messages else failure
 

@@ -18,6 +18,7 @@ from rbdo.programs.tcl.drift import DriftRecorder
 from rbdo.programs.tcl.translation import Call, Translator, Untranslatable, has_a_body
 
 _ADVICE = "If the program OpenSees runs this script, give TclModel that program as its executable=."
+_ADVICE_ON_A_RESPONSE = "Does the model have that node or element, and that degree of freedom?"
 # The program gives the time to six decimals. Loops that wait for a time rely on some rounding, or take a step more.
 _DIGITS_OF_THE_TIME = 12
 # A body runs where its command was called, so that it sees the script's variables.
@@ -125,7 +126,8 @@ class _Bridge:
         except (Untranslatable, self._ops.OpenSeesError, IndexError, ValueError) as error:
             command = " ".join([name, *own])[:200]
             place = self._tcl.eval("::rbdo::place")
-            text = f"openseespy cannot run the command in {place}: {command}\n{str(error).strip()}\n{_ADVICE}"
+            advice = _ADVICE_ON_A_RESPONSE if place == "a response" else _ADVICE
+            text = f"openseespy cannot run the command in {place}: {command}\n{str(error).strip()}\n{advice}"
             raise ProblemError(text, code="unsupported") from None
         if name in ("pattern", "section"):
             return int(is_with_a_body)

@@ -4,6 +4,7 @@
 #   values     an array of the problem's variables
 #   responses  a list of names and commands
 #   generated  the names of the files that were written for this run
+#   hidden     one of the user's files that this run is to do without, or nothing
 #   root       the run's own folder, which stands for anchor, the root of the user's file system
 #   leave      a command that ends the run at once, whatever catches the script has
 
@@ -34,7 +35,7 @@ proc ::rbdo::finish {args} {
     leave
 }
 
-# Gives the file, the line and the text of the script's command that is running.
+# Gives the file, the line and the text of the script's command that is running. While a response is, it gives nothing.
 proc ::rbdo::running {} {
     variable own_files
     for {set level [info frame]} {$level > 0} {incr level -1} {
@@ -43,7 +44,6 @@ proc ::rbdo::running {} {
             return [list [file tail [dict get $frame file]] [dict get $frame line] [dict get $frame cmd]]
         }
     }
-    return {"a response" 1 ""}
 }
 
 proc ::rbdo::is_own {path} {
@@ -53,7 +53,7 @@ proc ::rbdo::is_own {path} {
 
 proc ::rbdo::place {} {
     lassign [running] file line
-    return "$file, line $line"
+    expr {$file eq "" ? "a response" : "$file, line $line"}
 }
 
 # ---- The problem's variables take the place of the script's own
@@ -124,13 +124,16 @@ proc ::rbdo::watch_variable {name args} {
 
 proc ::rbdo::on_variable {name written index operation} {
     variable used
+    variable first
     variable is_replacing
     if {$operation eq "read" && ![info exists used($name)]} {
         set used($name) 1
         note used $name
     } elseif {$operation eq "write" && ![info exists is_replacing]} {
-        finish refused "The script changes $name in [place], by another command than set. So the problem's variable\
-            of that name cannot take its place."
+        # Tcl knows no line for a compiled command, such as incr.
+        set where [expr {[info exists first($name)] ? " after [lindex $first($name) 1]" : ""}]
+        finish refused "The script changes $name$where, by another command than set. So the problem's variable of that\
+            name cannot take its place."
     }
 }
 
@@ -165,6 +168,7 @@ proc ::rbdo::original_of {path} {
 
 proc ::rbdo::fetch {word is_read} {
     variable fetched
+    variable hidden
     variable unread
     if {[catch {file normalize $word} path]} {
         return
@@ -186,6 +190,8 @@ proc ::rbdo::fetch {word is_read} {
     fetch [file dirname $path] 0
     if {[file isdirectory $original]} {
         file mkdir $path
+    } elseif {$original eq $hidden} {
+        return
     } elseif {$is_read && [file isfile $original] && ![file exists $path] && [file isdirectory [file dirname $path]]} {
         # A link is copied as what it leads to.
         file copy [file dirname [file normalize $original/.x]] $path
@@ -196,14 +202,27 @@ proc ::rbdo::fetch {word is_read} {
     }
 }
 
+# A script may ask whether a file is there, or catch the error of opening it, and make the file itself if it is not.
+proc ::rbdo::note_tested {word} {
+    if {![catch {file normalize $word} path] && [file isfile [set original [original_of $path]]]} {
+        note tested $original
+    }
+}
+
 proc ::rbdo::prepare_output {word} {
     variable generated
+    variable hidden
     fetch $word 0
+    set original [original_of [file normalize $word]]
+    note written $original
+    if {$hidden ne "" && $original eq $hidden} {
+        finish remade [place]
+    }
     if {[file normalize $word] in $generated} {
         finish refused "The script writes to $word in [place], which would undo what is generated there. Generate the\
             file that the script makes it from."
     }
-    if {[original_of [file normalize $word]] eq "" && $word ni {/dev/null NUL nul}} {
+    if {$original eq "" && $word ni {/dev/null NUL nul}} {
         finish refused "The script writes to $word in [place]. Runs side by side would share that file, so give it a\
             relative name."
     }
@@ -215,6 +234,9 @@ proc ::rbdo::fetch_for {command} {
         open {
             set is_new [regexp {^[wa]|TRUNC|APPEND} [lindex $words 1]]
             fetch [lindex $words 0] [expr {!$is_new}]
+            if {!$is_new} {
+                note_tested [lindex $words 0]
+            }
             if {[regexp {^[wa]|\+|WR} [lindex $words 1]]} {
                 prepare_output [lindex $words 0]
             }
@@ -236,6 +258,9 @@ proc ::rbdo::fetch_for {command} {
             set paths [lsearch -all -inline -not [lassign $words action] -*]
             foreach path $paths {
                 fetch $path [expr {$action ne "delete"}]
+                if {$action in {exists isfile readable size mtime}} {
+                    note_tested $path
+                }
             }
             if {$action in {delete rename copy}} {
                 foreach path [expr {$action eq "copy" ? [lrange $paths end end] : $paths}] {
@@ -377,8 +402,12 @@ proc ::rbdo::respond {status} {
     }
     remove recorders
     foreach {name command} $responses {
+        if {[regexp {^(\$?)(\w+)$} $command -> dollar word] && ($dollar ne "" || ![llength [info commands ::$word]])} {
+            set command [list set $word]
+        }
         if {[catch {uplevel #0 $command} result options] ni {0 2}} {
-            fail $result $options "the response '$name' has an error"
+            set reason [expr {$result eq "" ? "OpenSees gives no reason. Does the model have that node or element?" : $result}]
+            fail $reason [dict replace $options -errorinfo ""] "the response '$name' ($command) has an error"
         }
         note response $name $result
     }

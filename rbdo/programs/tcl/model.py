@@ -2,12 +2,13 @@
 
 import json
 import os
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rbdo.errors import ProblemError
+from rbdo.errors import ProblemError, RunFailed, StudyWarning, listing
 from rbdo.execution.journal.fingerprint import file_hash
 from rbdo.opensees.model import OpenSeesModel
 from rbdo.problem.model import Model, Note, Responses, Sensitivities, Trials, as_model, checked_responses
@@ -16,9 +17,11 @@ from rbdo.problem.values import UserFunction, Values, WithArrays
 from rbdo.programs.folder import Reader, checked_generated, contents_of, in_a_fresh_folder, results_in
 from rbdo.programs.process import found_program
 from rbdo.programs.tcl.bridge import check_has_tcl
-from rbdo.programs.tcl.run import Report, Script
+from rbdo.programs.tcl.run import Remade, Report, Script
 from rbdo.programs.values import Aliases, check_aliases, checked_aliases, value_of
 from rbdo.validation import check_name, checks_keywords, set_frozen
+
+_OTHER_UNIT = 20  # a ratio just under that of an inch to a millimetre
 
 
 @checks_keywords
@@ -90,7 +93,13 @@ class TclModel:
         Returns:
             The responses, by name.
         """
-        return WithArrays(as_model(self).run(Values(v), ())[0])
+        values = Values(v)
+        responses = as_model(self).run(values, ())[0]
+        unused = [name for name in v if name not in values.read]
+        if unused and not isinstance(v, Values):  # a study's own `v` also holds what only its limit states use
+            text = f"The script never uses {listing(unused)}."
+            warnings.warn(StudyWarning(text, code="unknown-name"), stacklevel=2)
+        return WithArrays(responses)
 
 
 @dataclass(frozen=True)
@@ -99,6 +108,7 @@ class _Run:
 
     given: TclModel
     reports: list[Report] | None = None
+    hidden: str = ""
 
     def __call__(self, v: Mapping[str, float]) -> Responses:
         given = self.given
@@ -108,7 +118,7 @@ class _Run:
         values = plain | {name: value_of(name, given.variables, v) for name in given.variables}
         generated = contents_of(given.generated, v)
         executable = None if given.executable is None else str(given.executable)
-        script = Script(Path(given.script), given.responses, executable, given.handles_failed_steps)
+        script = Script(Path(given.script), given.responses, executable, given.handles_failed_steps, self.hidden)
 
         def run(root: Path) -> tuple[Report, Responses]:
             report = script.run(root, values, generated)
@@ -121,6 +131,17 @@ class _Run:
         if self.reports is not None:
             self.reports.append(report)
         return checked_responses({**report.responses, **from_files})
+
+
+def _about_the_unit(name: str, value: float, own: str) -> str:
+    """Gives a doubt if the problem's value is of another size than the script's own."""
+    try:
+        sizes = sorted([abs(value), abs(float(own))])
+    except ValueError:
+        return ""
+    if not 0 < sizes[0] < sizes[1] / _OTHER_UNIT:
+        return ""
+    return f"{name!r} is {value:.4g} at the start, and takes the place of the script's {own}. Is it in the same unit?"
 
 
 @as_model.register(TclModel)
@@ -137,9 +158,9 @@ class _Adapter(Model):
         self.has_duration = self._model.has_duration
         self.packages = self._model.packages
 
-    def _model_with(self, reports: list[Report] | None) -> Model:
+    def _model_with(self, reports: list[Report] | None, hidden: str = "") -> Model:
         given = self._given
-        run = _Run(given, reports)
+        run = _Run(given, reports, hidden)
         if given.executable is not None:
             return as_model(run)
         ddm = not self._why_no_ddm()
@@ -164,20 +185,41 @@ class _Adapter(Model):
         for name in sorted({*report.places, *self._given.variables} - report.used):
             where = f"sets {name} in {report.places[name][0]}, but never uses it" if name in report.places else ""
             raise ProblemError(f"The script {where or f'never uses {name}'}.", code="bad-model")
+        for path in sorted(report.tested - report.written):
+            self._check_is_no_old_result(path, values)
         places = {}
+        doubts = {}
         for name in sorted(report.used):
             meaning = self._given.variables.get(name, name)
             found = dict.fromkeys(report.places.get(name) or ["never set by the script itself"])
             if isinstance(meaning, str):
                 places[meaning] = [place if name == meaning else f"as {name}, {place}" for place in found]
-        return responses, json.dumps({"places": places, "opensees": own_map})
+                doubts[meaning] = _about_the_unit(meaning, values.unrecorded[meaning], report.own_values.get(name, ""))
+        return responses, json.dumps({"places": places, "doubts": doubts, "opensees": own_map})
+
+    def _check_is_no_old_result(self, path: str, values: Values) -> None:
+        """Runs the script without this file. If it then makes the file itself, every run would read an old one."""
+        try:
+            self._model_with(None, hidden=path).run(Values(values.unrecorded), ())
+        except Remade as place:
+            raise ProblemError(
+                f"The script writes {Path(path).name} in {place} if that file is missing, and otherwise reads the old "
+                f"one, which is of other values. Delete {path}, so that each run makes its own.",
+                code="shared-file",
+            ) from None
+        except (ProblemError, RunFailed):
+            return  # it needs the file
 
     def notes(self, values: Mapping[str, float], parameter_map: str) -> dict[str, Note]:
         content: dict[str, Any] = json.loads(parameter_map) if parameter_map else {"places": {}, "opensees": ""}
         own = {name: Note((), self._why_no_ddm()) for name in values}
         if content["opensees"]:
             own = self._model.notes(values, content["opensees"])
-        return {name: Note((*content["places"].get(name, ()), *each.enters), each.reason) for name, each in own.items()}
+        doubts = content.get("doubts", {})
+        return {
+            name: Note((*content["places"].get(name, ()), *each.enters), each.reason, doubts.get(name, ""))
+            for name, each in own.items()
+        }
 
     def definition(self) -> object:
         given = self._given

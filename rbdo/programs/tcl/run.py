@@ -16,13 +16,20 @@ _HERE = Path(__file__).parent
 _OPTION = "if the script deals with failed steps itself, give its model handles_failed_steps=True"
 
 
+class Remade(Exception):
+    """The script has written the file that was hidden from it. The message is the place."""
+
+
 @dataclass
 class Report:
     folder: Path  # the run's copy of the script's own
     responses: dict[str, float | list[float]] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)  # the variables that the script has read
     places: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # where it has set them
+    own_values: dict[str, str] = field(default_factory=dict)  # what it would have set them to
     inputs: list[str] = field(default_factory=list)  # the user's files that it has named
+    tested: set[str] = field(default_factory=set)  # those of which it may have asked whether they are there
+    written: set[str] = field(default_factory=set)  # those whose copies it has written or deleted
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Script:
     responses: Mapping[str, str]
     executable: str | None
     handles_failed_steps: bool
+    hidden: str = ""  # one of the user's files, which the run does not get
 
     def run(self, root: Path, values: Mapping[str, float], generated: Mapping[str, bytes]) -> Report:
         """The `root` stands for that of the user's file system, so that a path with ".." works too."""
@@ -55,6 +63,7 @@ class Script:
             f"array set ::rbdo::values {_as_list({name: repr(value) for name, value in values.items()})}",
             f"set ::rbdo::responses {_as_list(self.responses)}",
             f"set ::rbdo::generated [list {' '.join(map(_word, generated))}]",
+            f"set ::rbdo::hidden {_word(self.hidden)}",
             f"source {_word((_HERE / 'harness.tcl').as_posix())}",
         ]
         if self.executable is not None:
@@ -90,6 +99,13 @@ def _report_in(root: Path, folder: Path) -> Report:
                 report.used.add(name)
             case ["set", name, place, own]:
                 report.places[name].append(f"{place}, in place of {own}")
+                report.own_values[name] = own
+            case ["tested", path]:
+                report.tested.add(path)
+            case ["written", path]:
+                report.written.add(path)
+            case ["remade", place]:
+                raise Remade(place)
             case ["input", path]:
                 report.inputs.append(path)
             case ["copy", path, changed, size]:
