@@ -73,7 +73,7 @@ class Expansion:
     def changes(self, variations: Variations, responses: Indices, powers: Array | None = None) -> Array:
         """Gives a row for each of the variations: by how much it changes the responses at these places."""
         all_slopes = self.by_all(self.by_design[:, responses])
-        variations = variations.within(all_slopes.any(axis=1))
+        variations = variations.within(np.asarray(all_slopes.any(axis=1)))
         variables = variations.variables
         slopes = all_slopes[variables]
         exponents = self.powers[responses] if powers is None else powers[variables, None]

@@ -1,6 +1,6 @@
 """Many designs that each differ from one design in a few variables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,8 +60,14 @@ class Variations:
     def within(self, variables: Mask) -> "Variations":
         """Keeps all designs, but only their changes of the variables with this flag."""
         stays = np.flatnonzero(variables[self.variables])
-        changes = (self.rows, self.variables, self.values, self.before, self.after)
-        return Variations(self.x, self.count, *(each[stays] for each in changes))
+        return replace(
+            self,
+            rows=self.rows[stays],
+            variables=self.variables[stays],
+            values=self.values[stays],
+            before=self.before[stays],
+            after=self.after[stays],
+        )
 
     def change_any_of(self, variables: Mask) -> Mask:
         """Gives a flag for each design."""
