@@ -19,7 +19,16 @@ from rbdo.execution.runs import Request
 from rbdo.execution.stopping import Stopped
 from rbdo.problem.earthquake import Shaking, hazard_at, measure_of, parts_of
 from rbdo.problem.functions import LimitState, has_any_target, has_target, target_beta_of
-from rbdo.problem.problem import discrete_names, earthquake_of, functions_of, has_rate, systems_of, systems_with
+from rbdo.problem.observations import Observation, observed
+from rbdo.problem.problem import (
+    discrete_names,
+    earthquake_of,
+    functions_of,
+    has_rate,
+    systems_of,
+    systems_with,
+    year_of,
+)
 from rbdo.problem.values import WithArrays
 from rbdo.problem.yearly import Year
 from rbdo.results.check import CheckResult
@@ -63,6 +72,7 @@ def run_check(study: Study) -> CheckResult:
     result = CheckResult(
         responses=WithArrays(responses if problem.model else {}),
         limit_states={state.name: study.chain.value(state, x, origin) for state in problem.limit_states},
+        observations={each.name: _expected(study, each) for each in problem.observations},
         gradients=methods,
         enters=_places(study),
         reasons=reasons,
@@ -89,6 +99,15 @@ def run_check(study: Study) -> CheckResult:
             expected_seconds_with_batch=expected.seconds_with_batch,
         )
     raise NotConverged(reason, replace(result, converged=False), code="check-failed")
+
+
+def _expected(study: Study, observation: Observation) -> float:
+    """Gives its function at the medians, in its own year."""
+    chain = study.chain
+    point = np.zeros(chain.dimension)
+    if year_of(study.problem) is not None:
+        point[0] = observation.year - 1
+    return chain.value(observed(observation), chain.space.start, point)
 
 
 def _shaken(study: Study) -> tuple[str, dict[str, float]]:

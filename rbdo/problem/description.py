@@ -15,7 +15,7 @@ from rbdo.problem.earthquake import Earthquake, Shaking, hazard_at, intensity_of
 from rbdo.problem.families import Beta, Normal, Uniform
 from rbdo.problem.functions import CostFunction, as_cost
 from rbdo.problem.observations import Measurement, Observation, years_observed
-from rbdo.problem.problem import Problem, choices_of, earthquake_of, named_variables, systems_of
+from rbdo.problem.problem import Problem, choices_of, earthquake_of, labels_of, named_variables, systems_of, year_of
 from rbdo.problem.random_variables import ByMoments, Derived, RandomVariable, Uncertain, Variable, Wrapped
 from rbdo.problem.source import code_of_function
 from rbdo.problem.yearly import Year, Yearly
@@ -132,7 +132,7 @@ def _of_variable(variable: Variable) -> str:
 
 
 def hints(problem: Problem) -> Iterator[str]:
-    """Yields remarks on inputs that are valid, but look like a slip."""
+    """Yields remarks on inputs that are valid, but may not be meant."""
     depths = {e.name: e.start for e in problem.design_variables if isinstance(e, Property) and e.name.endswith(".d")}
     if depths and max(depths.values()) > 15 * min(depths.values()):
         least = min(depths, key=depths.__getitem__)
@@ -141,6 +141,7 @@ def hints(problem: Problem) -> Iterator[str]:
             f"At the start, {least!r} is {depths[least]:g} and {most!r} is {depths[most]:g}. "
             "Are the tables of both choices in the same unit?"
         )
+    yield from _about_the_service(problem)
     for variable in problem.random_variables:
         while isinstance(variable, Wrapped):
             variable = variable.base
@@ -159,6 +160,20 @@ def hints(problem: Problem) -> Iterator[str]:
         # So small a spread is usual only for dimensions, which are taken as normal or uniform.
         elif not isinstance(variable, Normal | Uniform) and 0.02 <= std < min(1.0, 0.005 * abs(mean)):
             yield f"{variable.label} has a std of only {std:g} on a mean of {mean:g}. Is cov={std:g} meant?"
+
+
+def _about_the_service(problem: Problem) -> Iterator[str]:
+    year = year_of(problem)
+    if year is not None and year.last > 1 and not any(isinstance(each, Yearly) for each in problem.variables):
+        yield (
+            f"No variable is Yearly, so each is drawn once for all {year.last} years. Wrap a load that comes afresh "
+            "each year in rbdo.Yearly, or the life will seem too long."
+        )
+    if problem.observations and problem.design_variables:
+        starts = {each.name: each.start for each in problem.design_variables}
+        rows = [f"{name} = {label}" for name, label in labels_of(problem, starts).items()]
+        sizes = [f"{each.name} = {each.start:g}" for each in problem.design_variables if not isinstance(each, Property)]
+        yield f"The observations are taken to be of the start design, with {', '.join([*rows, *sizes])}."
 
 
 def _of_kind(variable: Variable) -> str:

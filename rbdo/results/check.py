@@ -20,6 +20,7 @@ class CheckResult(Result):
     Attributes:
         responses: The model's responses, by name. It is empty without a model.
         limit_states: The value of each limit state, by name. One that is 0 or less fails there already.
+        observations: What the model gives for each observation, by name. It is a reading, or a margin that was above 0.
         gradients: How the derivatives by each variable are obtained, such as "DDM" or "finite differences".
         enters: The places where each variable enters an OpenSees model.
         reasons: Why each variable that an OpenSees model reads has its method.
@@ -39,6 +40,7 @@ class CheckResult(Result):
     responses: dict[str, float]
     limit_states: dict[str, float]
     gradients: dict[str, str]
+    observations: dict[str, float] = field(default_factory=dict)
     enters: dict[str, tuple[str, ...]] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
     step: float | None = None
@@ -63,6 +65,10 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
     for heading, values in (("response", result.responses), ("limit state", result.limit_states)):
         if values:
             yield Table((heading, "value"), [*_with_arrays_as_ranges(values)])
+    if result.observations:
+        found = {name: result.details.definitions[name].partition(":\n")[0] for name in result.observations}
+        rows = [(name, f"{value:.6g}", found[name]) for name, value in result.observations.items()]
+        yield Table(("observation", "by the model", "in fact"), rows, is_prose=True)
     if result.shaking:
         yield f"Those are with next to no shaking. {result.shaking}"
         yield Table(("shaken", "value"), [*_with_arrays_as_ranges(result.shaken_responses)])

@@ -90,7 +90,8 @@ def changed_variables(states: Mapping[str, InServiceFields]) -> dict[str, Update
 def service_tables(states: Mapping[str, InServiceFields]) -> Iterator[Block]:
     for name, life in ((name, each.life) for name, each in states.items() if each.life and each.life.years > 1):
         if life.first_missed is not None:
-            yield f"The target of {name!r} is first missed in year {life.first_missed}."
+            remaining = "one year" if life.first_missed == 2 else f"{life.first_missed - 1} years"
+            yield f"The target of {name!r} is first missed in year {life.first_missed}, so it is met for {remaining}."
         years = sorted({1 + round(i * (life.years - 1) / (_YEARS_SHOWN - 1)) for i in range(_YEARS_SHOWN)})
         curves = {"up to that year": life.beta_up_to, "within that year": life.beta_within}
         rows = [(label, *(figure(curve[year - 1], ".2f") for year in years)) for label, curve in curves.items()]

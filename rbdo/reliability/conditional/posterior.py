@@ -124,7 +124,10 @@ class _Surprise:
         )
 
 
-_ADVICE = "Check its unit, its sign and its error, and whether the model and the distributions are of this structure."
+_ADVICE = (
+    "Check its unit, its sign and its error, and whether the model and the distributions are of this structure. "
+    "`rbdo check` shows what the model expects."
+)
 
 
 def _greatest_surprise(learner: Learner) -> _Surprise:
