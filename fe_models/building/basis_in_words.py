@@ -17,32 +17,47 @@ _NOT_CHECKED = (
 )
 
 
+_GRID_LINES = "The lines that cross the x axis are 1, 2 and so on, and those that cross the y axis are A, B and so on."
+_LOADS = (
+    "The live load is not reduced further, the snow is that on the roof, and the wind is pressure plus suction. The "
+    "outer beams carry the cladding, or in a plane frame the outer columns do. With fixed beams the live load is also "
+    "put on every other bay, like a chessboard. A column then gets those moments together with the axial force N of "
+    "the full live load, which is on the safe side."
+)
+_RANDOM = (
+    "They are independent, and all members share each. At a design point, a load is given together with its model "
+    'factor: "live" there is live times live_model. The manual\'s page on the statistics of steel gives their sources.'
+)
+
+
 def basis_in_words(problems: Problems) -> dict[str, str]:
     basis = problems.basis
     units = problems.units
     analysis = basis.analysis
     grid = analysis.grid
     lengths = {"Bays along x": grid.bays[0], "bays along y": grid.bays[1], "storeys": grid.storeys}
+    spans = [f"{name} {_listed(each)} {units.length.name}" for name, each in lengths.items() if each]
     return {
         "Code": (
             f"{basis.code.name}, with fy = {basis.fy / units.stress.size:g} {units.stress.name} and a factor of "
             f"{basis.resistance_factor:.3g} on the resistances."
         ),
-        "Grid": "; ".join(f"{name} {_listed(each)} {units.length.name}" for name, each in lengths.items() if each)
-        + ".",
+        "Checks": basis.code.checks,
+        "Grid": f"{'; '.join(spans)}. {_GRID_LINES}",
         "Groups": "\n".join(_group(each, analysis, units) for each in grid.groups.values()),
-        "Loads": analysis.loading.in_words(units),
+        "Loads": f"{analysis.loading.in_words(units)} {_LOADS}",
         "Analysis": (
             f"Second-order and elastic, with {'fixed' if analysis.has_fixed_bases else 'pinned'} bases, "
             f"{'with' if analysis.has_rigid_floors else 'without'} rigid floors, and "
             f"{'with' if analysis.steel_weight else 'without'} the members' own weight. For strength it has "
-            f"{basis.code.stiffness:g} E, and notional forces of {basis.imperfection:.4f} times each floor's weight."
+            f"{basis.code.stiffness:.0%} of E, and notional forces of {basis.imperfection:.4f} of each floor's weight."
         ),
         "Combinations": "\n".join(each.label for each in problems.combinations),
         "Load cases by reliability": (
             f"{', '.join(each.label for each in problems.turkstra_cases)}. In each, that load is at its largest of the "
             "period, and the others are at their companion values (Turkstra's rule)."
         ),
+        "Random variables": _RANDOM,
         "In service": _in_service(problems),
         "Not checked": _NOT_CHECKED,
     }
@@ -70,8 +85,9 @@ def _group(group: Group, analysis: Analysis, units: Units) -> str:
     else:
         kind = "pinned braces"
     held = f"every {group.unbraced:g} {units.length.name}" if group.unbraced else "throughout"
-    where = "at their ends" if group.unbraced is None else held
+    where = "at the ends" if group.unbraced is None else held
     flange = ", at the upper flange only" if group.has_free_lower_flange else ""
+    kind = kind if count > 1 else kind.replace("s with their webs", " with its web").removesuffix("s")
     return f"{group.name}: {count} {kind}, held sideways {where}{flange}"
 
 

@@ -167,7 +167,7 @@ class Calculation:
             clause=worst.clause,
             beta=lead.beta if lead.is_own else math.nan,
             figures=worst.figures,
-            design_point=dict(lead.point),
+            design_point={name: x for name, x in lead.point.items() if lead.case.acts(name, member.group)},
             code_ratio=governing.ratio,
             code_case=f"{governing.case}; {governing.clause}",
             code_figures=governing.figures,

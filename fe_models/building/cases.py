@@ -10,7 +10,7 @@ import rbdo
 from fe_models.building.analysis import Analysis, State, drift_name
 from fe_models.building.codes import Code, Steel
 from fe_models.building.groups import Beams
-from fe_models.building.loads import Arrangement, Factors
+from fe_models.building.loads import VARIABLE_LOADS, Arrangement, Factors
 from fe_models.members import TINY, Array, Check, Diagram, MemberForces, Numbers, Shape
 from fe_models.shapes import chosen_section
 
@@ -158,10 +158,18 @@ class RandomStrength(Strength):
         return v["E"] * self.basis.E
 
     def steel(self, group: str, v: Values) -> Steel:
+        bending_factor = v[self._bending_model(group)]
+        return Steel(v["fy"] * self.basis.fy, self.modulus(v), v["buckling_model"], bending_factor)
+
+    def _bending_model(self, group: str) -> str:
         members = self.basis.analysis.grid.groups[group]
         cannot_buckle = isinstance(members, Beams) and members.unbraced == 0 and not members.has_free_lower_flange
-        bending_factor = v["bending_model" if cannot_buckle else "buckling_model"]
-        return Steel(v["fy"] * self.basis.fy, self.modulus(v), v["buckling_model"], bending_factor)
+        return "bending_model" if cannot_buckle else "buckling_model"
+
+    def acts(self, variable: str, group: str) -> bool:
+        """Says whether a random variable has any part in this case, for this group."""
+        idle = {f"{self.name}_companion", *VARIABLE_LOADS, "bending_model"} - {self.name, self._bending_model(group)}
+        return variable not in idle
 
     def load_effect(self, v: Values) -> Numbers:
         return v["load_effect"] if "load_effect" in self.basis.random_names else 1.0

@@ -24,6 +24,7 @@ class Code(ABC):
     """It is made for one grade of steel, whose yield strength is `fy` in MPa."""
 
     name: str
+    checks: str  # how its checks are made, for a report
     E: float  # in MPa
     strongest: float  # the highest grade that it covers, in MPa
     stiffness: float  # the share of E that an analysis for strength has
@@ -60,6 +61,10 @@ class AISC360(Code):
     """AISC 360-16 by LRFD and its direct analysis method, with the loads of ASCE 7-16."""
 
     name = "AISC 360"
+    checks = (
+        "AISC 360-16, by LRFD and the direct analysis method, so that K is 1. H1-1 is for axial force with bending, "
+        "which includes buckling (E3, E7, F2, F3 and F6), and G2-1 is for shear. x is the strong axis."
+    )
     E = 29_000 * 6.894757293168361
     strongest = 485.0
     stiffness = aisc360.STIFFNESS
@@ -96,6 +101,14 @@ class EN1993(Code):
     """EN 1993-1-1:2005 with equation 6.10 of EN 1990:2002, at their recommended values for offices and dwellings."""
 
     name = "EN 1993"
+    checks = (
+        "EN 1993-1-1:2005 with its recommended values. 6.2.6 is for shear, and 6.2.9 for the section under N and M, "
+        "where k_N is 1 - a/2 of equation 6.36. 6.3.2 is for lateral-torsional buckling, by the general case, with C1 "
+        "from the moments at the quarter points (Wong and Driver 2010). 6.3.3 is for buckling under N and M, by "
+        "annex B. The curves are those of tables 6.2 and 6.4. The buckling length is the member's own, or about the "
+        "weak axis the unbraced one. In a check y is the strong axis. In a section's table it is x, Z is the plastic "
+        "modulus, and S the elastic one."
+    )
     E = 210_000.0
     strongest = 460.0
     stiffness = 1.0

@@ -54,17 +54,16 @@ def worst_of(case: Strength, v: Values, members: Sequence[Member], units: Units)
         "weak-axis moment at the start": forces.moments_y[0],
         "weak-axis moment at the end": forces.moments_y[1],
     }
+    loads = {"load for strong-axis bending": forces.load, "load for weak-axis bending": forces.load_y}
     ratios = picked(check.ratios)
     figures = {
         **picked({"length": forces.length, "unbraced": case.unbraced(group)}, units.length.name),
         **picked({"compression": forces.axial}, units.force),
         **picked(ends, units.moment),
-        **picked(
-            {"uniform load": forces.load, "that across the web": forces.load_y}, f"{units.force}/{units.length.name}"
-        ),
+        **picked(loads, f"{units.force}/{units.length.name}"),
         **picked({"fy": steel.fy / units.stress.size, "E": steel.E / units.stress.size}, units.stress.name),
-        **picked({"factor within the resistances": steel.factor, "that for the strong axis": steel.bending_factor}),
-        **picked({"factor within the forces": case.load_effect(v)}),
+        **picked({"factor on the resistances": steel.factor, "factor on strong-axis bending": steel.bending_factor}),
+        **picked({"factor included in the forces": case.load_effect(v)}),
         **picked(check.forces, units.force),
         **picked(check.moments, units.moment),
         **picked(check.factors),
@@ -72,7 +71,7 @@ def worst_of(case: Strength, v: Values, members: Sequence[Member], units: Units)
     }
     return Worst(
         member=grid.by_group[group][place[1]].name,
-        case=f"{case.label}, {_in_words(case.arrangements[place[0]], grid)}",
+        case=f"{case.label}, {_in_words(case.arrangements[place[0]], grid, members[0])}",
         clause=max(ratios, key=ratios.__getitem__),
         ratio=float(utilizations[place]),
         is_worst_of_its_group=bool(utilizations[place] == utilizations.max()),
@@ -89,7 +88,9 @@ def properties_in_units(section: Shape, units: Units) -> dict[str, float]:
     return properties
 
 
-def _in_words(arrangement: Arrangement, grid: Grid) -> str:
+def _in_words(arrangement: Arrangement, grid: Grid, member: Member) -> str:
     sign = "" if arrangement.axis in grid.mirror_axes else "+" if arrangement.sign > 0 else "-"
     pattern = "" if arrangement.parity is None else ", live load on every other bay"
+    if pattern and member.is_column:
+        pattern += " for the moments and on all for N"
     return f"sway along {sign}{'xy'[arrangement.axis]}{pattern}"

@@ -98,7 +98,8 @@ def _grid(building: "SteelBuilding", units: Units) -> Grid:
         if (group.unbraced or 0) > longest * (1 + 1e-6):
             raise rbdo.ProblemError(
                 f"unbraced of {group.name!r} is {group.unbraced:g} {units.length.name}, and its members are at most "
-                f"{longest:.4g} long. Each is taken to be held sideways at its ends."
+                f"{longest:.4g} long. Is it in {units.length.name}? Leave it out for members that are held only "
+                "at their ends."
             )
     return grid
 

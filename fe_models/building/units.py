@@ -21,7 +21,7 @@ class Unit:
         given = number(value, what)
         if not least <= given * self.in_si <= most:
             raise rbdo.ProblemError(
-                f"{what} is {given:g} {self.name}, and a building has {least / self.in_si:.3g} to "
+                f"{what} is {given:g} {self.name}, and the usual range is {least / self.in_si:.3g} to "
                 f"{most / self.in_si:.3g}. Is it in {self.name}?"
             )
         return given * self.size

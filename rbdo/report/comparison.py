@@ -9,31 +9,39 @@ from markupsafe import Markup
 from rbdo.figures import building
 from rbdo.report.pictures import Picture
 from rbdo.report.sections import Section, folded, html
-from rbdo.results.comparison import ComparedDesign, ComparisonResult, MemberResult
+from rbdo.results.comparison import (
+    ComparedDesign,
+    ComparisonResult,
+    GroupResult,
+    MemberResult,
+    is_below_the_target,
+    weakest_member,
+)
 from rbdo.results.tables import Table, figure
 
 _DRAWING = (
-    "Red members are at their target, blue ones have much to spare, and purple ones miss it. A group's index is that "
-    "of any of its members failing, in its worst load case."
+    "Red members miss the target, orange ones are just at it, and blue ones have much to spare. A group's index is "
+    "sampled. It is that of any of its members failing, in its worst load case."
 )
-_CALCULATION = (
-    "Each check is shown at its own design point, which is the likeliest way for it to fail. So its ratio is 1, and "
+_CALCULATIONS = (
+    "A member's own index is by FORM, which approximates it without sampling. So it may differ a little from its "
+    'group\'s. It is called "high" where it is far above the target. Each check is shown at its design point, which is '
+    "the likeliest way for it to fail, and has nothing to do with a code's design values. So its ratio is 1 there, and "
     "its loads and strengths are the unfavourable ones, with no further factor. Where the index is high, the point is "
-    "that of the member's group."
+    "that of the member's group. Beside it stands the check under the code's governing combination."
 )
 
 
 def sections_of(result: ComparisonResult) -> Iterator[Section]:
     for name, design in result.designs.items():
-        parts: list[Markup | Picture] = [
-            Picture(_height(design), partial(building.members, result, design=name)),
-            html(_groups(design, result.mass_unit)),
-            folded("All members", html(_members(design))),
-            folded("Drift, deflection and other limits", html(_limits(design))),
-            *(_calculation(result, design, group) for group in design.groups),
-        ]
-        yield Section(f"The design {name!r}", _DRAWING, parts)
+        picture = Picture(_height(design), partial(building.members, result, design=name))
+        limits = folded("Drift, deflection and other limits", html(_limits(design)))
+        yield Section(f"The design {name!r}", _DRAWING, [picture, html(_groups(result, design)), limits])
     yield Section("What the designs rest on", "", [html(Table(("topic", ""), list(result.basis.items()), True))])
+    for name, design in result.designs.items():
+        calculations = [_calculation(result, design, group) for group in design.groups]
+        members = folded("All members", html(_members(design)))
+        yield Section(f"Calculations of the design {name!r}", _CALCULATIONS, [*calculations, members])
 
 
 def _height(design: ComparedDesign) -> float:
@@ -41,12 +49,21 @@ def _height(design: ComparedDesign) -> float:
     return 5.2 if is_tall else 3.8
 
 
-def _groups(design: ComparedDesign, mass_unit: str) -> Table:
+def _groups(result: ComparisonResult, design: ComparedDesign) -> Table:
     rows = []
     for name, each in design.groups.items():
-        lighter = f"{each.lighter} fails {each.lighter_fails}" if each.lighter else "there is none"
-        rows.append((name, each.section, f"{each.mass:,.0f}", figure(each.beta, ".2f"), each.case, lighter))
-    return Table(("group", "section", mass_unit, "index", "leading load", "the next lighter section"), rows, True)
+        index = figure(each.beta, ".2f") + (" LOW" if is_below_the_target(each.beta, result) else "")
+        rows.append((name, each.section, f"{each.mass:,.0f}", index, each.case, _why_not_lighter(each)))
+    headings = ("group", "section", result.mass_unit, "index", "leading load", "the next lighter section")
+    return Table(headings, rows, True)
+
+
+def _why_not_lighter(group: GroupResult) -> str:
+    if not group.lighter:
+        return "there is none"
+    if group.lighter_fails == "no single check":
+        return f"{group.lighter} passes at the design points, but the search could not verify it"
+    return f"{group.lighter} fails {group.lighter_fails}"
 
 
 def _index(member: MemberResult) -> str:
@@ -58,30 +75,28 @@ def _members(design: ComparedDesign) -> Table:
         (each.name, each.section, _index(each), each.clause, each.case, f"{each.code_ratio:.2f}", each.code_case)
         for each in design.members
     ]
-    headings = ("member", "section", "index, first order", "clause", "load case", "ratio by the code", "under")
+    headings = ("member", "section", "index by FORM", "clause", "load case", "ratio by the code", "under")
     return Table(headings, rows, True)
 
 
 def _limits(design: ComparedDesign) -> Table:
     rows = [(name, f"{x:.3g}", "NO" if name in design.broken_limits else "yes") for name, x in design.limits.items()]
-    return Table(("check, over its limit", "value", "holds"), rows)
+    return Table(("check", "ratio to its limit", "holds"), rows)
 
 
 def _calculation(result: ComparisonResult, design: ComparedDesign, group: str) -> Markup:
     """Gives that of the group's weakest member."""
-    own = [each for each in design.members if each.group == group]
-    member = min(own, key=lambda each: math.inf if math.isnan(each.beta) else each.beta)
+    member = weakest_member(design, group)
     formula = result.formulas.get(member.clause)
-    lead = f"The index is {_index(member)} under {member.case}. What governs is {member.clause}"
+    lead = f"Its index by FORM is {_index(member)}, under {member.case}. What governs is {member.clause}"
     both = [(name, _figure(x), _figure(member.code_figures.get(name, math.nan))) for name, x in member.figures.items()]
     tables = {
-        "at the design point": member.design_point,
+        "variable at the design point": member.design_point,
         member.section: design.groups[group].properties,
     }
     return folded(
         f"Calculation of the {member.name} ({group}, {member.section})",
         html(f"{lead}: {formula}." if formula else f"{lead}."),
-        html(_CALCULATION),
         html(f"By the code's partial factors its ratio is {member.code_ratio:.2f}, under {member.code_case}."),
         html(Table(("figure", "at the design point", "by the code"), both)),
         *(

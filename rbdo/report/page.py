@@ -42,6 +42,7 @@ _TEMPLATE = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
 )
 _SHARES = "Each variable's share of the variance at the design point"
 _FAMILIES = "A bar with a count gathers the variables whose names begin alike, one segment for each."
+_FAILED_RUNS = "A run fails where the structure collapses or the model has no answer. In a sample it counts as failure."
 _DECOUPLED = "is the decoupled sequential method of Liang, Haukaas and Royset (2007)."
 _METHODS = {
     "dsa-mooa": f"DSA-MOOA {_DECOUPLED}",
@@ -181,6 +182,7 @@ def _about_the_study(result: Result) -> Section:
         *(_METHODS[method] for method in methods if method in _METHODS),
         inputs.other_modes(result),
         f"{result.runs}.",
+        _FAILED_RUNS if result.runs.failed > result.runs.slipped else "",
         "" if seed is None else f"Seed {seed}.",
         f"{versions}." if versions else "",
     ]

@@ -1,8 +1,10 @@
 """Several designs of one building side by side, with a calculation for each member."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from rbdo.errors import listing
 from rbdo.results.base import Result, summary
 from rbdo.results.tables import Block, Table, figure
 
@@ -20,7 +22,7 @@ class MemberResult:
         beta: Its reliability index in that case, to first order. It is NaN where that is far above the target. The
             figures are then those at the design point of its group.
         figures: The forces, the resistances and the factors of the check, by names that hold their units.
-        design_point: The values of the random variables there, by name.
+        design_point: The values of the random variables that act there, by name. A load's includes its model factor.
         code_ratio: Its largest ratio of demand to resistance by the code's partial factors. Above 1 it fails the code.
         code_case: The combination of loads, and the clause, that give that ratio.
         code_figures: The `figures` of that check.
@@ -51,7 +53,8 @@ class GroupResult:
         beta: The sampled reliability index for any of them failing, in the load case where that is least.
         case: That load case.
         lighter: The label of the next lighter section, or "" if there is none.
-        lighter_fails: What that would fail, in words, if nothing else were changed.
+        lighter_fails: What that would fail, in words, if nothing else were changed. It is "no single check" if it
+            passes at the design points, but the search could not verify it.
         properties: The section's properties, by names that hold their units.
     """
 
@@ -127,11 +130,7 @@ _INDEX_ERROR = 0.02
 @summary.register
 def _summary_of_comparison(result: ComparisonResult) -> Iterator[Block]:
     designs = result.designs
-    period = "one year" if result.years == 1 else f"{result.years:g} years"
-    if result.converged:
-        yield f"The indices are verified by sampling. They are for {period}, and the target is {result.target_beta:g}."
-    else:
-        yield "NOT CONVERGED. Only the designs below were found."
+    yield _verdict(result) if result.converged else "NOT CONVERGED. Only the designs below were found."
     if not designs:
         return
     rows = [
@@ -146,25 +145,50 @@ def _summary_of_comparison(result: ComparisonResult) -> Iterator[Block]:
         for name, each in designs.items()
     ]
     mass = f"mass, {result.mass_unit}"
-    yield Table(("design", mass, "beside the code", "weakest member", "any member", "ratio by the code"), rows)
+    yield Table(("design", mass, "over code", "index, weakest", "index, any member", "ratio by the code"), rows)
     for name in designs:
         yield " ".join(_findings(result, name))
     groups = next(iter(designs.values())).choices
     yield Table(("group", *designs), [(name, *(each.choices[name] for each in designs.values())) for name in groups])
+    yield (
+        "A reliability index stands for a probability of failure: 3.0 for 1 in 740, and 3.8 for 1 in 14,000. "
+        "The target is for each group of members in each load case. The index for any member failing is lower, and has "
+        "no target. Both are verified by sampling, to about 0.02."
+    )
+
+
+def _verdict(result: ComparisonResult) -> str:
+    period = "one year" if result.years == 1 else f"{result.years:g} years"
+    missing = [name for name, each in result.designs.items() if _misses_the_target(each, result)]
+    meeting = [name for name in result.designs if name not in missing]
+    verdicts = [f"{words} {listing(names)}" for words, names in (("met by", meeting), ("MISSED by", missing)) if names]
+    return f"The target index of {result.target_beta:g} in {period} is {', and '.join(verdicts)}."
+
+
+def weakest_member(design: ComparedDesign, group: str) -> MemberResult:
+    own = [each for each in design.members if each.group == group]
+    return min(own, key=lambda each: math.inf if math.isnan(each.beta) else each.beta)
 
 
 def has_a_doubtful_design(result: ComparisonResult) -> bool:
     return any(_misses_the_target(each, result) or each.broken_limits for each in result.designs.values())
 
 
+def is_below_the_target(beta: float, result: ComparisonResult) -> bool:
+    return beta < result.target_beta - _INDEX_ERROR
+
+
 def _misses_the_target(design: ComparedDesign, result: ComparisonResult) -> bool:
-    return design.least_beta < result.target_beta - _INDEX_ERROR
+    return is_below_the_target(design.least_beta, result)
 
 
 def _findings(result: ComparisonResult, name: str) -> Iterator[str]:
     design = result.designs[name]
     code = result.designs.get("code")
     yield f"The design {name!r} is {design.description}."
+    group = min(design.groups, key=lambda each: design.groups[each].beta)
+    member = weakest_member(design, group)
+    yield f"Its weakest group is {group!r}, where {member.clause} governs, under {member.case.partition(',')[0]}."
     if _misses_the_target(design, result):
         yield "It MISSES the target."
     if code is not None and design.mass < code.mass and _is_less_safe(design, code):

@@ -236,7 +236,7 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
     if result.method_reason:
         how.append(f"{result.method_reason} That is why the method is {result.method!r}.")
     if how:
-        yield Folded("How it was found", how)
+        yield Folded("About the method", how)
 
 
 def _costs(result: OptimizationResult) -> Iterator[str]:
@@ -260,7 +260,7 @@ def _what_governs(result: OptimizationResult) -> Iterator[Block]:
         yield f"{name!r} is nearest to its target, with the index {state.beta:.2f} against {state.target_beta:.2f}."
     if result.next_cheaper:
         rows = [(name, each.value, each.fault) for name, each in result.next_cheaper.items()]
-        yield Table(("what holds", "a cheaper one", "by the search's approximations"), rows, is_prose=True)
+        yield Table(("variable", "next cheaper", "why not, by the search's estimate"), rows, is_prose=True)
 
 
 def is_missed(estimate: LimitStateResult) -> bool:
