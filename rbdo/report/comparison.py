@@ -62,7 +62,7 @@ def _why_not_lighter(group: GroupResult) -> str:
     if not group.lighter:
         return "there is none"
     if group.lighter_fails == "no single check":
-        return f"{group.lighter} passes at the design points, but the search could not verify it"
+        return f"{group.lighter} fails no single check. It saves too little to be tried, or a sample did not confirm it"
     return f"{group.lighter} fails {group.lighter_fails}"
 
 

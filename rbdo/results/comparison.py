@@ -53,8 +53,8 @@ class GroupResult:
         beta: The sampled reliability index for any of them failing, in the load case where that is least.
         case: That load case.
         lighter: The label of the next lighter section, or "" if there is none.
-        lighter_fails: What that would fail, in words, if nothing else were changed. It is "no single check" if it
-            passes at the design points, but the search could not verify it.
+        lighter_fails: What that would fail, in words, if nothing else were changed. It may be "no single check",
+            if that saves too little to be tried, or a sample did not confirm it.
         properties: The section's properties, by names that hold their units.
     """
 

@@ -1,8 +1,10 @@
 """The three designs of a small building, against enumeration and a quadrature, and what is written of them."""
 
+import contextlib
 import csv
 import math
 import re
+import runpy
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +14,7 @@ from scipy import stats
 import rbdo
 from fe_models import Beams, Columns, Loads, SteelBuilding, steel_shapes
 from rbdo.cli import main
-from tests.helpers import raises
+from tests.helpers import ROOT, raises
 
 IPE = steel_shapes("IPE", "m")
 NAME = "=beams <b>"  # which must stay text in a page and in a spreadsheet
@@ -129,3 +131,27 @@ def test_a_target_out_of_reach_keeps_the_codes_design():
     with raises("infeasible", "'target'", NAME) as caught:
         shed(groups=[columns, replace(beams, shapes=["IPE300", "IPE330"])], target=5).compare(workers=1)
     assert (list(caught.value.result.designs), caught.value.result.converged) == (["code"], False)
+
+
+@pytest.mark.long
+@pytest.mark.slow
+def test_no_next_lighter_row_of_the_examples_design_by_the_code_passes():
+    """Checks with much to spare keep the gradients of the heavy start, and must not hold a column by those."""
+    problem = runpy.run_path(str(ROOT / "examples/steel_building.py"))["building"].problem("code")
+    found = rbdo.optimize(problem, workers=1)
+    for choice in (each for each in problem.variables if isinstance(each, rbdo.Choice)):
+        by_mass = sorted(choice.rows, key=lambda label: choice.rows[label]["mass"])
+        for label in by_mass[: by_mass.index(found.choices[choice.name])][-3:]:
+            trial = Trial(found.choices | {choice.name: label})
+            with contextlib.suppress(rbdo.NotConverged):
+                assert rbdo.optimize(problem, trial, workers=1).cost > 0.996 * found.cost
+
+
+class Trial(rbdo.Method):
+    """`optimize` refuses its design unless real runs show that every constraint holds."""
+
+    def __init__(self, design):
+        self.design = design
+
+    def solve(self, context):
+        return rbdo.Candidate(self.design)

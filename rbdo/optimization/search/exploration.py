@@ -4,8 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+from rbdo.execution.concurrency import together
 from rbdo.optimization.requirements.base import Index
+from rbdo.optimization.search.cheaper_rows import cheaper_rows, in_doubt, with_old_gradients
 from rbdo.optimization.search.descent import Descent
 from rbdo.optimization.search.entries import Design
 from rbdo.optimization.search.outer_approximation import OuterApproximation, View, consistent_cuts
@@ -33,6 +36,7 @@ class Exploration:
         self._trials = descent.trials
         self._failures = Counter[str]()  # by the kind of proposal
         self._omitted: list[int] = []  # entries
+        self._renewed: list[Design] = []
 
     def look_for_cheaper(self) -> None:
         self._omit_parallel_members()
@@ -114,8 +118,24 @@ class Exploration:
         if (best := self._best) is None:
             return None
         self._descent.return_to(best)
+        self._renew_what_rules_out_cheaper_rows(best)
         step = self._descent.mixed_integer_step(self._with_cuts(View.OPTIMISTIC), TrustRegion(math.inf), best)
         return step.change_one_entry(self._worth_a_far_trial(best))
+
+    def _renew_what_rules_out_cheaper_rows(self, best: Design) -> None:
+        """Gradients of a design far from here may be far off, so they alone must not rule out a row."""
+        descent = self._descent
+        if best in self._renewed or not (old := with_old_gradients(descent)):
+            return
+        self._renewed.append(best)
+        to_beat = self._worth_a_far_trial(best)
+        every_row = (each for cheaper in cheaper_rows(descent, best).values() for each in cheaper)
+        rows = [each for each in every_row if self._trials.cost(each) < to_beat]
+        while doubtful := in_doubt(descent, rows, old):
+            renewed = [each for each in old if each in doubtful.values()]
+            together([partial(each.learn, best.x, math.inf) for each in renewed])
+            old = [each for each in old if each not in renewed]
+            rows = list(doubtful)
 
     def _worth_a_far_trial(self, best: Design) -> float:
         """Gives the cost to beat for a design that only the optimistic view calls feasible."""

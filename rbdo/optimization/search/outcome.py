@@ -13,12 +13,12 @@ from rbdo.optimization.requirements.limit import Limit
 from rbdo.optimization.requirements.probability import Probability
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.search.active import active_constraints
+from rbdo.optimization.search.cheaper_rows import cheaper_rows
 from rbdo.optimization.search.descent import Descent
 from rbdo.optimization.search.entries import Design
 from rbdo.optimization.search.objective import HighestIndex
 from rbdo.results.optimization import ActiveConstraint, NextCheaper
 
-_NEXT_CHEAPER = 3  # rows, of which the best is named. The very next one is often of another shape, and far off.
 _DOUBTFUL_CORRECTION = 0.05  # of the cost: what sampling has added to that of FORM's optimum
 
 
@@ -36,17 +36,10 @@ def candidate_of(descent: Descent, design: Design, verdict: Verdict) -> Candidat
 def _next_cheaper(descent: Descent, design: Design) -> Iterator[tuple[str, NextCheaper]]:
     """Yields what keeps each row or allowed value from being a cheaper one, with all others as they are."""
     entries = descent.entries
-    objective = descent.program.objective
-    if isinstance(objective, HighestIndex):
+    if isinstance(descent.program.objective, HighestIndex):
         return
-    everything = entries.candidates(design, 0.0, np.zeros(len(design.x), dtype=bool))
-    for i in np.flatnonzero(entries.is_discrete).tolist():
-        others = [entries.changed(design, i, value) for value in everything[i]]
-        costs = {each: objective.cost_of_building(each.x) for each in others}
-        cheaper = sorted((each for each in others if costs[each] < costs.get(design, 0.0)), key=costs.__getitem__)
-        if not cheaper:
-            continue
-        best = min(cheaper[-_NEXT_CHEAPER:], key=lambda each: descent.program.violation(each.x))
+    for i, cheaper in cheaper_rows(descent, design).items():
+        best = min(cheaper, key=lambda each: descent.program.violation(each.x))
         worst = max(descent.requirements, key=lambda each: each.shortfall(best.x))
         fault = "it would save too little, or add to the risk of failure what it saves"
         if worst.is_missed_by(best.x):
