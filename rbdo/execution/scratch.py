@@ -79,7 +79,7 @@ class Scratch:
             if stat.S_ISDIR(mode := _mode(source := self.original(path))):
                 os.mkdir(path)
             elif stat.S_ISREG(mode) and with_content:
-                _copy(source, path)
+                copy_file(source, path)
                 self._signatures[path] = signature(path)
 
     def fetch_entries(self, folder: str, *, recursively: bool = False) -> None:
@@ -214,7 +214,7 @@ class Backups:
             return
         if not _mode(copy := os.path.join(self._store, quote(path, safe=os.sep).lstrip(os.sep))):
             os.makedirs(os.path.dirname(copy), exist_ok=True)
-            _copy(path, partial := os.path.join(self._store, "%partial"))
+            copy_file(path, partial := os.path.join(self._store, "%partial"))
             if signature(path) == before:
                 os.replace(partial, copy)
 
@@ -244,7 +244,7 @@ def restore(store: str) -> None:
             path = os.path.abspath(os.path.join(os.sep, unquote(os.path.relpath(copy, store))))
             if signature(path) != signature(copy):
                 os.makedirs(os.path.dirname(path), exist_ok=True)
-                _copy(copy, path)
+                copy_file(copy, path)
 
 
 def signature(path: str) -> Signature:
@@ -279,7 +279,7 @@ def _mode(path: str) -> int:
         return 0
 
 
-def _copy(source: str, target: str) -> None:
+def copy_file(source: str, target: str) -> None:
     """Does what `shutil.copy2` does, whose Windows call wine lacks."""
     shutil.copyfile(source, target)
     shutil.copystat(source, target)

@@ -10,7 +10,7 @@ from pathlib import Path, PurePath
 
 from rbdo.errors import ProblemError, suggestion
 from rbdo.execution.journal.fingerprint import file_hash
-from rbdo.execution.scratch import signature
+from rbdo.execution.scratch import copy_file, signature
 from rbdo.problem.design_variables import DesignVariable, is_discrete
 from rbdo.problem.discrete import Discrete
 from rbdo.problem.earthquake import Shaking
@@ -136,9 +136,9 @@ def _copy(source: Path, target: Path) -> None:
     """It keeps the files' times, so that any change by the run shows."""
     target.parent.mkdir(parents=True, exist_ok=True)
     if source.is_dir():
-        shutil.copytree(source, target, dirs_exist_ok=True)
+        shutil.copytree(source, target, copy_function=copy_file, dirs_exist_ok=True)
     else:
-        shutil.copy2(source, target)
+        copy_file(str(source), str(target))
 
 
 def _formatted(value: float, style: str, placeholder: str) -> str:

@@ -140,8 +140,8 @@ def test_no_next_lighter_row_of_the_examples_design_by_the_code_passes():
     problem = runpy.run_path(str(ROOT / "examples/steel_building.py"))["building"].problem("code")
     found = rbdo.optimize(problem, workers=1)
     for choice in (each for each in problem.variables if isinstance(each, rbdo.Choice)):
-        by_mass = sorted(choice.rows, key=lambda label: choice.rows[label]["mass"])
-        for label in by_mass[: by_mass.index(found.choices[choice.name])][-3:]:
+        lighter = choice.labels[: choice.labels.index(found.choices[choice.name])]  # a building sorts them by mass
+        for label in lighter[-3:]:
             trial = Trial(found.choices | {choice.name: label})
             with contextlib.suppress(rbdo.NotConverged):
                 assert rbdo.optimize(problem, trial, workers=1).cost > 0.996 * found.cost

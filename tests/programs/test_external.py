@@ -11,6 +11,7 @@ import pytest
 
 import rbdo
 from rbdo.execution import scratch
+from tests.execution.launchers import on_posix
 from tests.helpers import ROOT, fails, raises, run, warns
 from tests.programs.installed import needs_calculix
 
@@ -115,6 +116,7 @@ def test_a_journal_knows_the_declared_files_and_the_version(tmp_path):
 
 
 @pytest.mark.slow
+@on_posix
 def test_ranks_run_the_program():
     Path("study.py").write_text(
         f"import sys, rbdo\nsys.path.append({str(ROOT)!r})\nfrom {__name__} import external, problem_of\n"

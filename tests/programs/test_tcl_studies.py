@@ -6,6 +6,7 @@ from scipy import stats
 
 import rbdo
 from fe_models import synthetic_records
+from tests.execution.launchers import on_posix
 from tests.helpers import ROOT, may_warn, raises, run, warns
 from tests.programs.installed import OPENSEES
 from tests.programs.test_tcl_scripts import PULL, SPRING, model  # noqa: F401
@@ -101,6 +102,7 @@ def test_an_elastic_oscillator_has_the_rate_of_the_hazard(model):  # noqa: F811
 
 
 @pytest.mark.parametrize("executable", [None, *[OPENSEES] * bool(OPENSEES)], ids=lambda each: "program" * bool(each))
+@on_posix
 def test_ranks_give_the_index_of_the_closed_form(executable, tmp_path):
     (tmp_path / "model.tcl").write_text(ELASTIC)
     (tmp_path / "study.py").write_text(
