@@ -68,6 +68,23 @@ def test_a_member_takes_fewer_rounds_for_at_most_three_times_the_runs(method):
     assert many.cost < 1.005 * case.least_cost
 
 
+def in_steps(step, upper=50):
+    problem = linear()
+    return replace(problem, variables=[rbdo.DesignVariable("d", 16, 1, upper, step=step), *problem.variables[1:]])
+
+
+@pytest.mark.slow
+def test_allowed_values_are_searched_beside_the_continuous_optimum():
+    """The index is (d - 10) / sqrt(5)."""
+    result = rbdo.optimize(in_steps(2), batch=64)
+    assert result.design == result.history[-1].design == {"d": 18}
+    assert result.continuous.cost == pytest.approx(10 + 3 * math.sqrt(5), rel=0.005)
+    assert result.runs.rounds <= rbdo.optimize(linear(), batch=64).runs.rounds + 3
+    assert rbdo.cost_curve(in_steps(2), [2, 3, 4], batch=64).costs == pytest.approx([16, 18, 20])
+    with raises("no-allowed-design"):
+        rbdo.optimize(in_steps(2, upper=17), batch=64)
+
+
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::rbdo.StudyWarning")
 @pytest.mark.parametrize("family", modes.FAMILIES)

@@ -312,3 +312,16 @@ def test_a_thin_intersection_takes_few_runs():
     result = rbdo.sample(problem, cov=0.05)
     assert_close(result, 1.954e-5)
     assert result.runs.total <= 5000
+
+
+def test_check_gives_each_observation_in_its_own_year_and_notes_what_may_not_be_meant():
+    problem = rbdo.Problem(
+        [rbdo.DesignVariable("plate", 2, 0, 9), rbdo.Normal("R", 20, 1), rbdo.Normal("S", 5, 1)],
+        [rbdo.LimitState("g", lambda v: v["R"] + v["plate"] - v["year"] / 10 - v["S"], target_beta=3, years=40)],
+        observations=[rbdo.Measurement("core", lambda v: v["R"] - v["year"] / 10, 0.021, 0.001, year=-10)],
+        cost=lambda v: v["plate"],
+    )
+    result = rbdo.check(problem)
+    assert result.observations == pytest.approx({"core": 21})
+    for fact in ("0.021", "No variable is Yearly", "plate = 2"):
+        assert fact in " ".join(str(result).split())
