@@ -85,6 +85,8 @@ class ModeSet:
     def expect(self, x: Array, farthest: float) -> None:
         """Runs each mode's point at this design, with new gradients for those that seem nearer than this."""
         jobs: list[Callable[[], object]] = [partial(self._value, x, mode.u) for mode in self.modes]
+        if not self._all and farthest > -np.inf:  # it will `begin`
+            jobs.append(partial(self.evaluator.approximation, self.state, x, self._origin))
         for mode in self.modes:
             if mode.beta(x) < farthest and mode.approximation.slope_error(x) > allowed_slope_error(is_near=True):
                 jobs.append(partial(self.evaluator.approximation, self.state, x, mode.u, self._within(mode)))
@@ -269,7 +271,16 @@ class ModeSet:
 
     def _within(self, mode: Mode) -> float:
         """Gives how far away an anchor may be. The modes of one limit state differ in slopes, however near they lie."""
-        return _SHARED / mode.approximation.approximated_share if len(self.modes) <= 1 else 0.0
+        if len(self.modes) > 1 or self._has_idle_workers:
+            return 0.0
+        return _SHARED / mode.approximation.approximated_share
+
+    @property
+    def _has_idle_workers(self) -> bool:
+        """Whether an anchor for each limit state fits into one round. A shared one would then only risk another."""
+        evaluator = self.evaluator
+        runs = len(evaluator.problem.limit_states) * (len(evaluator.space.names) + evaluator.dimension + 1)
+        return evaluator.effort.saves_rounds and runs <= evaluator.effort.batch
 
     def _take(self, mode: Mode, x: Array) -> None:
         """Adds a mode. Of two that are alike, the one that was expanded at this design stays, or else the nearer."""
