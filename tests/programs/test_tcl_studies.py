@@ -123,7 +123,14 @@ def with_a_file(asks):
     )
 
 
-@pytest.mark.parametrize("asks", ["if {![file exists load.txt]} {MAKE}", "if {[catch {open load.txt}]} {MAKE}"])
+@pytest.mark.parametrize(
+    "asks",
+    [
+        "if {![file exists load.txt]} {MAKE}",
+        "if {[catch {open load.txt}]} {MAKE}",
+        "if {[glob -nocomplain *.txt] eq {}} {MAKE}",
+    ],
+)
 def test_a_script_that_would_reuse_an_old_result_is_refused(model, asks):  # noqa: F811
     made = model(with_a_file(asks))
     (old := made.script.with_name("load.txt")).write_text("3")
@@ -137,6 +144,7 @@ def test_a_script_that_would_reuse_an_old_result_is_refused(model, asks):  # noq
     ("asks", "load"),
     [
         ("MAKE", 10),
+        ("glob *.txt", 3),
         ("if {[file exists load.txt]} {file delete load.txt}; MAKE", 10),
         ("if {![file exists load.txt]} {error missing}", 3),
     ],

@@ -4,7 +4,7 @@
 #   values     an array of the problem's variables
 #   responses  a list of names and commands
 #   generated  the names of the files that were written for this run
-#   hidden     one of the user's files that this run is to do without, or nothing
+#   hidden     a list of the user's files that this run is to do without
 #   root       the run's own folder, which stands for anchor, the root of the user's file system
 #   leave      a command that ends the run at once, whatever catches the script has
 
@@ -190,7 +190,7 @@ proc ::rbdo::fetch {word is_read} {
     fetch [file dirname $path] 0
     if {[file isdirectory $original]} {
         file mkdir $path
-    } elseif {$original eq $hidden} {
+    } elseif {$original in $hidden} {
         return
     } elseif {$is_read && [file isfile $original] && ![file exists $path] && [file isdirectory [file dirname $path]]} {
         # A link is copied as what it leads to.
@@ -203,9 +203,21 @@ proc ::rbdo::fetch {word is_read} {
 }
 
 # A script may ask whether a file is there, or catch the error of opening it, and make the file itself if it is not.
-proc ::rbdo::note_tested {word} {
-    if {![catch {file normalize $word} path] && [file isfile [set original [original_of $path]]]} {
-        note tested $original
+proc ::rbdo::note_tested {args} {
+    set originals [lmap word $args {
+        if {[catch {original_of [file normalize $word]} original] || ![file isfile $original]} continue
+        set original
+    }]
+    if {[llength $originals]} {
+        note tested {*}$originals
+    }
+}
+
+proc ::rbdo::after_glob {command status result operation} {
+    variable is_fetching
+    if {!$is_fetching && $status == 0} {
+        set is_fetching 1
+        try {note_tested {*}$result} finally {set is_fetching 0}
     }
 }
 
@@ -215,8 +227,8 @@ proc ::rbdo::prepare_output {word} {
     fetch $word 0
     set original [original_of [file normalize $word]]
     note written $original
-    if {$hidden ne "" && $original eq $hidden} {
-        finish remade [place]
+    if {$original in $hidden} {
+        finish remade $original [place]
     }
     if {[file normalize $word] in $generated} {
         finish refused "The script writes to $word in [place], which would undo what is generated there. Generate the\
@@ -354,6 +366,7 @@ proc ::rbdo::stand_in {} {
     interp delete $empty
     watch_commands
     trace add execution ::model leave ::rbdo::watch_new_commands
+    trace add execution ::glob leave ::rbdo::after_glob
     trace add execution ::proc enter ::rbdo::on_proc
     foreach name {source open file glob cd exec print} {
         trace add execution ::$name enter ::rbdo::before_files

@@ -108,7 +108,7 @@ class _Run:
 
     given: TclModel
     reports: list[Report] | None = None
-    hidden: str = ""
+    hidden: tuple[str, ...] = ()
 
     def __call__(self, v: Mapping[str, float]) -> Responses:
         given = self.given
@@ -158,7 +158,7 @@ class _Adapter(Model):
         self.has_duration = self._model.has_duration
         self.packages = self._model.packages
 
-    def _model_with(self, reports: list[Report] | None, hidden: str = "") -> Model:
+    def _model_with(self, reports: list[Report] | None, hidden: tuple[str, ...] = ()) -> Model:
         given = self._given
         run = _Run(given, reports, hidden)
         if given.executable is not None:
@@ -185,8 +185,9 @@ class _Adapter(Model):
         for name in sorted({*report.places, *self._given.variables} - report.used):
             where = f"sets {name} in {report.places[name][0]}, but never uses it" if name in report.places else ""
             raise ProblemError(f"The script {where or f'never uses {name}'}.", code="bad-model")
-        for path in sorted(report.tested - report.written):
-            self._check_is_no_old_result(path, values)
+        for paths in sorted(report.tested):
+            if unchanged := tuple(each for each in paths if each not in report.written):
+                self._check_for_old_results(unchanged, values)
         places = {}
         doubts = {}
         for name in sorted(report.used):
@@ -197,18 +198,18 @@ class _Adapter(Model):
                 doubts[meaning] = _about_the_unit(meaning, values.unrecorded[meaning], report.own_values.get(name, ""))
         return responses, json.dumps({"places": places, "doubts": doubts, "opensees": own_map})
 
-    def _check_is_no_old_result(self, path: str, values: Values) -> None:
-        """Runs the script without this file. If it then makes the file itself, every run would read an old one."""
+    def _check_for_old_results(self, paths: tuple[str, ...], values: Values) -> None:
+        """Runs the script without these files. If it then makes one itself, every run would read an old one."""
         try:
-            self._model_with(None, hidden=path).run(Values(values.unrecorded), ())
-        except Remade as place:
+            self._model_with(None, hidden=paths).run(Values(values.unrecorded), ())
+        except Remade as remade:
             raise ProblemError(
-                f"The script writes {Path(path).name} in {place} if that file is missing, and otherwise reads the old "
-                f"one, which is of other values. Delete {path}, so that each run makes its own.",
+                f"The script writes {Path(remade.path).name} in {remade.place} if that file is missing, and otherwise "
+                f"reads the old one, which is of other values. Delete {remade.path}, so that each run makes its own.",
                 code="shared-file",
             ) from None
         except (ProblemError, RunFailed):
-            return  # it needs the file
+            return  # it needs them
 
     def notes(self, values: Mapping[str, float], parameter_map: str) -> dict[str, Note]:
         content: dict[str, Any] = json.loads(parameter_map) if parameter_map else {"places": {}, "opensees": ""}

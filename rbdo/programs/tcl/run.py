@@ -17,7 +17,11 @@ _OPTION = "if the script deals with failed steps itself, give its model handles_
 
 
 class Remade(Exception):
-    """The script has written the file that was hidden from it. The message is the place."""
+    """The script has written a file that was hidden from it."""
+
+    def __init__(self, path: str, place: str) -> None:
+        self.path = path
+        self.place = place
 
 
 @dataclass
@@ -28,7 +32,7 @@ class Report:
     places: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # where it has set them
     own_values: dict[str, str] = field(default_factory=dict)  # what it would have set them to
     inputs: list[str] = field(default_factory=list)  # the user's files that it has named
-    tested: set[str] = field(default_factory=set)  # those of which it may have asked whether they are there
+    tested: set[tuple[str, ...]] = field(default_factory=set)  # those that one command has looked for
     written: set[str] = field(default_factory=set)  # those whose copies it has written or deleted
 
 
@@ -38,7 +42,7 @@ class Script:
     responses: Mapping[str, str]
     executable: str | None
     handles_failed_steps: bool
-    hidden: str = ""  # one of the user's files, which the run does not get
+    hidden: tuple[str, ...] = ()  # the user's files that the run does not get
 
     def run(self, root: Path, values: Mapping[str, float], generated: Mapping[str, bytes]) -> Report:
         """The `root` stands for that of the user's file system, so that a path with ".." works too."""
@@ -63,7 +67,7 @@ class Script:
             f"array set ::rbdo::values {_as_list({name: repr(value) for name, value in values.items()})}",
             f"set ::rbdo::responses {_as_list(self.responses)}",
             f"set ::rbdo::generated [list {' '.join(map(_word, generated))}]",
-            f"set ::rbdo::hidden {_word(self.hidden)}",
+            f"set ::rbdo::hidden [list {' '.join(map(_word, self.hidden))}]",
             f"source {_word((_HERE / 'harness.tcl').as_posix())}",
         ]
         if self.executable is not None:
@@ -100,12 +104,12 @@ def _report_in(root: Path, folder: Path) -> Report:
             case ["set", name, place, own]:
                 report.places[name].append(f"{place}, in place of {own}")
                 report.own_values[name] = own
-            case ["tested", path]:
-                report.tested.add(path)
+            case ["tested", *paths]:
+                report.tested.add(tuple(paths))
             case ["written", path]:
                 report.written.add(path)
-            case ["remade", place]:
-                raise Remade(place)
+            case ["remade", path, place]:
+                raise Remade(path, place)
             case ["input", path]:
                 report.inputs.append(path)
             case ["copy", path, changed, size]:
