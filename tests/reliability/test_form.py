@@ -65,6 +65,7 @@ def test_runs_that_fail_away_from_the_design_point_are_a_mode():
 @pytest.mark.parametrize("with_model", [False, True], ids=["formula", "model"])
 @pytest.mark.parametrize("from_the_means", [False, True], ids=["medians", "means"])
 @pytest.mark.parametrize("case", FORM, ids=lambda case: case["id"])
+@pytest.mark.slow
 def test_the_default_finds_the_nearest_point_of_published_problems(case, from_the_means, with_model):
     problem = through_a_model(problem_of(case)) if with_model else problem_of(case)
     means = {each["name"]: each["mean"] for each in case["variables"]}
@@ -161,6 +162,7 @@ def test_a_design_point_at_a_corner_is_found_and_flagged(function, beta, with_mo
     [lambda v: 2.1 - v["a"] - v["b"], lambda v: 1 + v["n"] ** 2, lambda v: v["r"], lambda v: 5.0],
     ids=["bounded", "bowl", "positive", "constant"],
 )
+@pytest.mark.slow
 def test_impossible_and_certain_failure_are_said_in_words(function, sign, word, with_model, analysis):
     variables = [rbdo.Uniform(name, 0.5, 12**-0.5) for name in "ab"] + [
         rbdo.Normal("n", 1, 1),
@@ -209,6 +211,7 @@ def test_correlations_near_one(rho):
 @pytest.mark.parametrize("beta", [8, 20])
 @pytest.mark.parametrize("upper", [True, False])
 @pytest.mark.parametrize("family", [rbdo.Gumbel, rbdo.Weibull])
+@pytest.mark.slow
 def test_far_tails(family, upper, beta, analysis):
     exact = stats.gumbel_r(100, 15) if family is rbdo.Gumbel else stats.weibull_min(12, scale=100)
     limit, sign = (exact.isf(stats.norm.sf(beta)), 1) if upper else (exact.ppf(stats.norm.sf(beta)), -1)

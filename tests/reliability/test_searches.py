@@ -66,6 +66,7 @@ def test_the_default_escalates_where_its_first_search_is_stuck():
     [math.sqrt, np.sqrt, lambda x: x**0.5, lambda x: max(x**0.5, 0.0), lambda x: math.exp(math.log(x) / 2)],
     ids=["exception", "nan", "complex", "complex compared", "logarithm"],
 )
+@pytest.mark.slow
 def test_every_search_steps_back_from_where_the_function_is_undefined(name, root):
     result = rbdo.form(standard_problem(lambda v: root(2.1 - v["u1"]) - math.sqrt(0.1)), name)
     assert result.beta == pytest.approx(2, abs=1e-4)
