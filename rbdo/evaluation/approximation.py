@@ -51,13 +51,14 @@ class Approximation:
             return np.array([self.value(x, bias) for x in variations.designs])
         powers = self._powers(bias)
         row = self._row(variations.x, self._own_values, powers)
-        is_read = np.isin(np.arange(len(self.x)), self._applied.places_read(row))
+        is_read = np.zeros(len(row), dtype=bool)
+        is_read[self._applied.places_read(row)] = True
         is_exact = variations.change_any_of(is_read) | math.isnan(self.value(variations.x, bias))
-        values = np.empty(len(variations))
-        values[is_exact] = self._applied.values(self._varied_rows(row, variations.only(is_exact), powers))
+        values = np.full(len(variations), self.value(variations.x, bias))
         if not is_exact.all():
-            changes = self._linear_changes(row, variations.only(~is_exact), powers)
-            values[~is_exact] = self.value(variations.x, bias) + changes
+            values += self._linear_changes(row, variations, powers)
+        if is_exact.any():
+            values[is_exact] = self._applied.values(self._varied_rows(row, variations.only(is_exact), powers))
         return values
 
     def at_points(self, points: Array) -> Array:

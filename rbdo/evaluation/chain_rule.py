@@ -96,9 +96,10 @@ class ChainRule:
             row = self.row(x, u)
         except RunFailed as failure:
             return failed(failure.failure)
-        value = self._values([function], [key := self._as_tuples(x, row[None])[0]], keep=True)[0][0]
-        if u is not None and key not in self.visited:
-            self.visited[key] = self._shared_design(x.tobytes()).x, u.copy()
+        (key,) = self._as_tuples(x, row[None])
+        value = self._values([function], row[None], [key], keep=True)[0][0]
+        if u is not None:
+            self.visited.setdefault(key, (self._shared_design(x.tobytes()).x, u.copy()))
         return value
 
     def sample(self, states: Sequence[LimitState], x: Array, points: Array) -> Array:
@@ -178,13 +179,13 @@ class ChainRule:
 
     def needs_run(self, function: ProblemFunction, x: Array) -> bool:
         try:
-            self.readers.apply(function, self.row(x, None).tolist(), {})
+            self.readers.apply(function, self.row(x, None), {})
         except ResponseNeeded:
             return True
         return False
 
     def design_variables_read(self, function: ProblemFunction, x: Array) -> list[int]:
-        read = self.readers.apply(function, self.row(x, None).tolist(), {})[1]
+        read = self.readers.apply(function, self.row(x, None), {})[1]
         return self.design_variables_behind(read)
 
     def with_those_behind(self, read: set[str]) -> set[str]:
@@ -252,15 +253,16 @@ class ChainRule:
         return np.concatenate(parts)
 
     def _by_rows(self, states: Sequence[LimitState], x: Array, rows: Array) -> Array:
-        return np.array(self._values(states, self._as_tuples(x, rows), keep=False))
+        return np.array(self._values(states, rows, self._as_tuples(x, rows), keep=False))
 
     def _as_tuples(self, x: Array, rows: Array) -> list[tuple[float, ...]]:
         design = self._shared_design(x.tobytes()).numbers
         return [design + tuple(values) for values in rows[:, len(x) :].tolist()]
 
     def _values(
-        self, functions: Sequence[ProblemFunction], rows: list[tuple[float, ...]], keep: bool
+        self, functions: Sequence[ProblemFunction], rows: Array, keys: list[tuple[float, ...]], keep: bool
     ) -> list[list[float]]:
+        """The `keys` are the rows as requests hold them."""
         runs: list[dict[int, Run]] = [{} for _ in rows]
 
         def of(function: ProblemFunction) -> list[float]:
@@ -270,7 +272,7 @@ class ChainRule:
                 # The load cases of all these functions go into one batch.
                 readers = functions if self.problem.model else [function]
                 models = sorted({i for each in readers for i in self.readers.models_of(each)} - runs[0].keys())
-                made = iter(self._scheduler.run([Request(i, row) for row in rows for i in models], keep=keep))
+                made = iter(self._scheduler.run([Request(i, key) for key in keys for i in models], keep=keep))
                 for at_row in runs:
                     at_row.update((i, next(made)) for i in models)
 

@@ -72,15 +72,16 @@ class Expansion:
 
     def changes(self, variations: Variations, responses: Indices, powers: Array | None = None) -> Array:
         """Gives a row for each of the variations: by how much it changes the responses at these places."""
-        all_slopes = self.by_all(self.by_design[:, responses])
-        variations = variations.within(np.asarray(all_slopes.any(axis=1)))
+        slopes = self.by_all(self.by_design[:, responses])
+        variations = variations.within(np.asarray(slopes.any(axis=1)))
         variables = variations.variables
-        slopes = all_slopes[variables]
-        exponents = self.powers[responses] if powers is None else powers[variables, None]
+        distinct, places = np.unique(self.powers[responses], return_inverse=True)
+        exponents = distinct if powers is None else powers[variables, None]
         anchor = self.anchor_z[variables]
         before = _powered_within_reach((variations.before - anchor)[:, None], exponents)
         after = _powered_within_reach((variations.after - anchor)[:, None], exponents)
-        return variations.summed(slopes * (after - before))
+        moves = (after - before)[:, places] if powers is None else after - before
+        return variations.summed(slopes[variables] * moves)
 
     def with_slopes_of(self, other: "Expansion", kept: Indices) -> "Expansion":
         """Takes the slopes by these design variables from another expansion of the same responses."""

@@ -5,6 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
+
+import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.errors import RunFailed
@@ -18,6 +21,8 @@ from rbdo.problem.values import ResponseNeeded, Values
 ByModel = Mapping[int, Run]  # the runs at one point
 
 ResponsesRead = dict[ProblemFunction, dict[str, float]]
+
+_MOST_LAYOUTS = 256  # a model may give other responses in each run
 
 _recording: ContextVar[ResponsesRead | None] = ContextVar("responses_read", default=None)
 
@@ -49,7 +54,7 @@ class Readers:
         self.has_a_model = not models.are_formulas
         self.takes_blocks: dict[ProblemFunction, bool] = {}  # whether a vectorized one has passed its trial
         self._has_one_model = not (models.are_formulas or models.prefixes)
-        self._layouts: dict[tuple[str, ...], Layout] = {}
+        self.layout = lru_cache(_MOST_LAYOUTS)(self._layout)
 
     def models_of(self, function: ProblemFunction) -> list[int]:
         """Gives the models whose runs the function may need, as far as it has shown that."""
@@ -73,7 +78,7 @@ class Readers:
         """Gives those of each function that reads this model."""
         return [used for function in [*self._own, *self._read] if (used := self.responses(function, model))]
 
-    def apply(self, function: ProblemFunction, row: Sequence[float], runs: ByModel) -> tuple[float, set[str]]:
+    def apply(self, function: ProblemFunction, row: Sequence[float] | Array, runs: ByModel) -> tuple[float, set[str]]:
         """Gives a function's value, and the names that it read. It raises `ResponseNeeded` if a run is missing."""
         runs = {i: runs[i] for i in self.models_of(function) if i in runs}
         for run in runs.values():
@@ -87,22 +92,22 @@ class Readers:
             (run,) = runs.values()
             return next(iter(run.responses.values())), set(run.responses)
         responses = {name: value for run in runs.values() for name, value in run.responses.items()}
-        known = dict(zip(self._names, row, strict=True)) | responses
-        values = Values(known, () if runs else self.response_names, self._cases_beside(runs))
+        layout = self.layout(tuple(responses))
+        values = self._values(layout, np.concatenate([row, list(responses.values())]), runs)
         value = self._value(function, values)
-        self._read[function].update(values.read.intersection(responses))
+        read = layout.names_of(values.read)
+        responses_read = read.intersection(responses)
+        self._read[function].update(responses_read)
         if (recording := _recording.get()) is not None:
-            recording[function] = {name: responses[name] for name in values.read.intersection(responses)}
-        self._names_by_function[function].update(values.read.difference(responses))
+            recording[function] = {name: responses[name] for name in responses_read}
+        self._names_by_function[function].update(read - responses_read)
         if isinstance(function, self._checks):
-            self.names_read.update(values.read)
-        return value, values.read
+            self.names_read.update(read)
+        return value, read
 
-    def layout(self, responses: tuple[str, ...]) -> Layout:
+    def _layout(self, responses: tuple[str, ...]) -> Layout:
         """Gives that of a row with all variables, and then these responses."""
-        if responses not in self._layouts:
-            self._layouts[responses] = Layout([*self._names, *responses])
-        return self._layouts[responses]
+        return Layout([*self._names, *responses])
 
     def apply_to_row(
         self, function: ProblemFunction, layout: Layout, row: Array, models: Collection[int]
@@ -110,14 +115,15 @@ class Readers:
         """Does as `apply`, with the responses of these models in the row. It gives NaN if others are needed."""
         if function in self._own:
             return float(row[-1]), {function.name}
-        values = RowValues(layout, row, () if models else self.response_names, self._cases_beside(models))
+        values = self._values(layout, row, models)
         try:
             return self._value(function, values), values.read
         except ResponseNeeded:
             return math.nan, set()
 
-    def _cases_beside(self, models: Collection[int]) -> tuple[str, ...]:
-        return tuple(prefix for i, prefix in enumerate(self._prefixes) if i not in models)
+    def _values(self, layout: Layout, row: Array, models: Collection[int]) -> RowValues:
+        other_cases = tuple([prefix for i, prefix in enumerate(self._prefixes) if i not in models])
+        return RowValues(layout, row, () if models else self.response_names, other_cases)
 
     def _value(self, function: ProblemFunction, values: Values) -> float:
         try:

@@ -151,7 +151,7 @@ class Study:
             self._start(sorted(wanted - self.first_runs.keys()), point, varying)
             for function in functions:
                 with suppress(ResponseNeeded, ProblemError):  # an error is raised where the functions are tried
-                    readers.apply(function, point.values.tolist(), self.first_runs)
+                    readers.apply(function, point.values, self.first_runs)
                 wanted.update(readers.models_of(function))
             if wanted <= self.first_runs.keys():
                 return

@@ -46,7 +46,7 @@ class Variations:
 
     def only(self, is_kept: Mask) -> "Variations":
         """Keeps the designs with this flag."""
-        stays = is_kept[self.rows]
+        stays = np.flatnonzero(is_kept[self.rows])
         return Variations(
             x=self.x,
             count=int(np.count_nonzero(is_kept)),

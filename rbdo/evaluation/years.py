@@ -28,7 +28,7 @@ def check_years(chain: ChainRule, x: Array, functions: Sequence[ProblemFunction]
         )
     for cost in (each for each in functions if isinstance(each, CostFunction)):
         with suppress(ResponseNeeded):
-            if YEAR in chain.readers.apply(cost, chain.row(x, None).tolist(), {})[1]:
+            if YEAR in chain.readers.apply(cost, chain.row(x, None), {})[1]:
                 raise ProblemError(
                     'A cost cannot read v["year"]. To discount a loss from the year of failure, give the Problem an '
                     "interest_rate."

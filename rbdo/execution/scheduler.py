@@ -35,9 +35,11 @@ class Scheduler:
         """Gives the run of each request. Without `keep` they bypass the cache, since no sample is asked for twice."""
         if not keep:
             return merged(self._batch, [(request, False) for request in requests])
-        if missing := [request for request in requests if self._cached(request) is None]:
+        at_points = [self._at_point(request) for request in requests]
+        pairs = list(zip(requests, at_points, strict=True))
+        if missing := [request for request, known in pairs if _answer(request, known) is None]:
             merged(self._batch, [(request, True) for request in missing])
-        return [run for run in map(self._cached, requests) if run is not None]
+        return [run for request, known in pairs if (run := _answer(request, known)) is not None]
 
     def run_as_it_is(self, requests: Sequence[Request]) -> list[Run]:
         """Makes runs for the `review`. They are counted, but neither cached nor reviewed."""
@@ -51,12 +53,9 @@ class Scheduler:
         seconds = [run.seconds for runs in self._cache.values() for by, run in runs.items() if bool(by) == has_gradient]
         return float(np.median(seconds)) if seconds else 0.0
 
-    def _cached(self, request: Request | VectorRequest) -> Run | None:
-        """Gives the cached run, or None. One that succeeded also answers a request for fewer sensitivities."""
+    def _at_point(self, request: Request | VectorRequest) -> dict[frozenset[str], Run]:
         assert isinstance(request, Request), "blocks are not kept"
-        wanted = frozenset(request.by)
-        runs = self._cache[Request(*request[:2])]
-        return runs.get(wanted) or next((run for by, run in runs.items() if wanted < by and not run.failure), None)
+        return self._cache[Request(request.model, request.values)]
 
     def _batch(self, entries: list[tuple[Request | VectorRequest, bool]]) -> list[Run]:
         requests = list(dict.fromkeys(request for request, _ in entries))
@@ -69,7 +68,7 @@ class Scheduler:
         runs.update([*replacements.items(), *foreseen.items()])
         for request, keep in entries:
             if keep and isinstance(request, Request):
-                self._cache[Request(*request[:2])][frozenset(request.by)] = run = runs[request]
+                self._at_point(request)[frozenset(request.by)] = run = runs[request]
                 # Most runs read the same names, which need be kept only once.
                 run.read = self._last_read = self._last_read if run.read == self._last_read else run.read
         if repeats:
@@ -100,3 +99,10 @@ class Scheduler:
             rounds=self.counts.rounds + bool(runs),
         )
         log.debug("%d runs", self.counts.total)
+
+
+def _answer(request: Request | VectorRequest, known: dict[frozenset[str], Run]) -> Run | None:
+    """Takes the runs at the request's point. One that succeeded also answers a request for fewer sensitivities."""
+    assert isinstance(request, Request)
+    wanted = frozenset(request.by)
+    return known.get(wanted) or next((run for by, run in known.items() if wanted < by and not run.failure), None)

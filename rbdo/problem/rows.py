@@ -15,14 +15,22 @@ class Layout:
     def __init__(self, names: Sequence[str]) -> None:
         self.places = {name: i for i, name in enumerate(names)}
         self._arrays: dict[str, Indices] = {}
+        self._names_of_entries: dict[str, set[str]] = {}
 
     def entries(self, name: object) -> Indices | None:
         """Gives the places of an array's entries, in its shape, or None if there is no such array."""
         if not isinstance(name, str):
             return None
         if name not in self._arrays and holds(self.places, name):
-            self._arrays[name] = np.asarray(Values(self.places)[name])
+            places = Values(self.places)
+            self._arrays[name] = np.asarray(places[name])
+            self._names_of_entries[name] = places.read
         return self._arrays.get(name)
+
+    def names_of(self, names: set[str]) -> set[str]:
+        """Puts the names of each array's entries in the place of its own."""
+        arrays = names.intersection(self._arrays)
+        return (names - arrays).union(*(self._names_of_entries[name] for name in arrays))
 
     def places_of(self, names: Collection[str]) -> Indices:
         """Gives the places of these numbers and arrays, in order."""

@@ -52,29 +52,28 @@ def beam_search(
     if not all(map(len, candidates)):
         return None
     least_uses = [table[places].min(axis=0) for table, places in zip(uses, candidates, strict=True)]
-    # Each node has a row of choices, a sum of reduced costs, and what is left of each limit at best.
+    # Each node has a row of choices, a sum of reduced costs, and a column of what is left of the limits at best.
     chosen = np.full((1, len(uses)), -1)
     reduced = np.zeros(1)
-    left = (limits + _ROUND_OFF - np.sum(least_uses, axis=0))[None]
+    left = (limits + _ROUND_OFF - np.sum(least_uses, axis=0))[:, None]
     if (left < 0).any():
         return None
     for variable in sorted(range(len(uses)), key=lambda i: len(candidates[i])):
         places = candidates[variable]
-        needed = uses[variable][places] - least_uses[variable]
+        needed = (uses[variable][places] - least_uses[variable]).T
         sums = reduced[:, None] + reduced_costs.added_by(variable, places, chosen)
         fits = np.isfinite(sums) & (sums <= most_reduced)
-        for limit in np.flatnonzero(needed.max(axis=0) > left.min(axis=0)):
-            fits &= needed[:, limit] <= left[:, limit, None]
-        parents, children = np.nonzero(fits)
-        if not len(parents):
+        for limit in np.flatnonzero(needed.max(axis=1) > left.min(axis=1)):
+            fits &= needed[limit] <= left[limit, :, None]
+        fitting = np.flatnonzero(fits)
+        if not len(fitting):
             return None
-        best = _least(sums[parents, children])
-        parents = parents[best]
-        children = children[best]
+        parents, children = np.divmod(fitting[_least(sums.ravel()[fitting])], len(places))
         chosen = chosen[parents]
         chosen[:, variable] = places[children]
         reduced = sums[parents, children]
-        left = left[parents] - needed[children]
+        left = left.take(parents, axis=1)
+        left -= needed.take(children, axis=1)
     return np.asarray(chosen[np.argmin(costs.total(chosen))])
 
 

@@ -110,8 +110,9 @@ class Index(ABC):
         spare = self.indices(components) + changes - (self.level + self.offset - self.tolerance)
         is_met: Mask = np.asarray((spare >= _TABLE_ERROR * np.abs(changes)).all(axis=1))
         is_missed = (spare < -_TABLE_ERROR * np.abs(changes)).any(axis=1)
-        for i in np.flatnonzero(~(is_met | is_missed)):
-            is_met[i] = not self.is_missed_by(variations.designs[i])
+        is_in_doubt = ~(is_met | is_missed)
+        if is_in_doubt.any():
+            is_met[is_in_doubt] = [not self.is_missed_by(x) for x in variations.only(is_in_doubt).designs]
         return is_met
 
     def least_index(self, components: Array) -> float:

@@ -93,7 +93,8 @@ class Entries:
         found = []
         for i, (variable, places) in enumerate(zip(self._variables, self.places, strict=True)):
             if isinstance(variable, Choice):
-                distances = np.abs(self._moves(x, i) / self.space.unit)[:, limited].max(axis=1, initial=0.0)
+                moves = self._moves(x, i) / self.space.unit[places]
+                distances = np.abs(moves[:, limited[places]]).max(axis=1, initial=0.0)
                 reach = max(radius, np.sort(distances)[: 2 * _NEAREST][-1])
                 found.append(np.flatnonzero(distances <= reach).astype(float))
             elif is_discrete(variable):
@@ -117,7 +118,7 @@ class Entries:
         designs = np.array([space.design(np.round(space.logarithms(x) + move, 3) / space.unit) for move in moves])
         for i, (variable, places) in enumerate(zip(self._variables, self.places, strict=True)):
             if isinstance(variable, Choice):
-                distances = np.sqrt((self._moves(x, i)[:, places] ** 2).mean(axis=1))
+                distances = np.sqrt((self._moves(x, i) ** 2).mean(axis=1))
                 spread = max(size, np.sort(distances)[:3][-1], 1e-9)
                 chances = np.exp(-((distances / spread) ** 2) / 2)
                 designs[:, places] = random.choice(table_of(variable), count, p=chances / chances.sum())
@@ -131,12 +132,11 @@ class Entries:
         return [self.space.names.index(part.name) for part in parts]
 
     def _moves(self, x: Array, i: int) -> Array:
-        """Gives the change of the logarithms from x to each row of a choice."""
+        """Gives the change of its properties' logarithms from x to each row of a choice."""
         variable = self._variables[i]
         assert isinstance(variable, Choice)
-        rows = np.tile(x, (len(variable.labels), 1))
-        rows[:, self.places[i]] = table_of(variable)
-        return self.space.logarithms(rows) - self.space.logarithms(x)
+        places = np.array(self.places[i])
+        return self.space.logarithms_of(places, table_of(variable)) - self.space.logarithms_of(places, x[places])
 
     def _grid(self, x: Array, radius: float) -> Array:
         steps = min(radius, _WIDEST_GRID) * np.r_[-_STEPS, _STEPS]

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import partial
 
 from rbdo.execution.concurrency import together
-from rbdo.optimization.requirements.base import Index
-from rbdo.optimization.search.cheaper_rows import cheaper_rows, in_doubt, with_old_gradients
-from rbdo.optimization.search.descent import Descent
+from rbdo.optimization.requirements.base import Index, Requirement
+from rbdo.optimization.search.descent import NEAR, Descent
 from rbdo.optimization.search.entries import Design
 from rbdo.optimization.search.outer_approximation import OuterApproximation, View, consistent_cuts
 from rbdo.optimization.search.program import DesignProgram
+from rbdo.optimization.search.screening import screened
 from rbdo.optimization.search.trust_region import TrustRegion
 
 _FAR_TRIALS = 8  # so many proposals of one kind may fail
@@ -123,19 +123,19 @@ class Exploration:
         return step.change_one_entry(self._worth_a_far_trial(best))
 
     def _renew_what_rules_out_cheaper_rows(self, best: Design) -> None:
-        """Gradients of a design far from here may be far off, so they alone must not rule out a row."""
+        """What has much to spare keeps the gradients of a far design. Those alone must not rule out a row."""
         descent = self._descent
-        if best in self._renewed or not (old := with_old_gradients(descent)):
+        old = [each for each in descent.requirements if _has_old_gradients(each, best)]
+        if best in self._renewed or not old:
             return
         self._renewed.append(best)
-        to_beat = self._worth_a_far_trial(best)
-        every_row = (each for cheaper in cheaper_rows(descent, best).values() for each in cheaper)
-        rows = [each for each in every_row if self._trials.cost(each) < to_beat]
-        while doubtful := in_doubt(descent, rows, old):
-            renewed = [each for each in old if each in doubtful.values()]
-            together([partial(each.learn, best.x, math.inf) for each in renewed])
-            old = [each for each in old if each not in renewed]
-            rows = list(doubtful)
+        trusted = DesignProgram(descent.program.objective, [each for each in descent.requirements if each not in old])
+        step = descent.mixed_integer_step(trusted, TrustRegion(math.inf), best)
+        rows = step.neighbours(self._worth_a_far_trial(best))
+        while deciding := screened(rows, old, self._entries.space, best).deciding:
+            together([partial(each.learn, best.x, math.inf) for each in deciding])
+            old = [each for each in old if each not in deciding]
+            rows = screened(rows, deciding, self._entries.space, best).passed
 
     def _worth_a_far_trial(self, best: Design) -> float:
         """Gives the cost to beat for a design that only the optimistic view calls feasible."""
@@ -157,3 +157,8 @@ class Exploration:
             else:
                 indices.append(each)
         return DesignProgram(descent.program.objective, indices)
+
+
+def _has_old_gradients(requirement: Requirement, centre: Design) -> bool:
+    is_far = not requirement.is_in_objective and requirement.shortfall(centre.x) <= -NEAR
+    return is_far and bool(requirement.approximated.any())

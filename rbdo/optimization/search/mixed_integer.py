@@ -7,7 +7,6 @@ miss an index, that is tabulated again around the solution, and the program is s
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from rbdo.optimization.search.continuous import ContinuousStep
 from rbdo.optimization.search.cost_tables import CostTables, CostTabulator
 from rbdo.optimization.search.entries import Design, Entries
 from rbdo.optimization.search.program import DesignProgram
+from rbdo.optimization.search.screening import screened
 from rbdo.optimization.search.tabulation import Pairs, Tabulation
 from rbdo.optimization.search.trust_region import TrustRegion
 from rbdo.solvers.choice_program import ChoiceProgram
@@ -54,17 +54,22 @@ class MixedIntegerStep:
         costs = self._costs(candidates)
         found = list(self._solutions(candidates, costs, to_beat))
         if self._is_mixed:
-            found.append(self._with_best_continuous(self.centre))
-        else:
-            # The tables are not exact, so the solution's neighbours are judged by the approximations themselves.
-            found += self._neighbours(found[-1] if found else self.centre, candidates, costs, to_beat)
-        return self._cheapest(found, to_beat)
+            return self._cheapest([*found, self._with_best_continuous(self.centre)], to_beat)
+        solution = self._cheapest(found, to_beat)
+        if solution is not None:
+            to_beat = self.program.cost(solution.x)
+        # The tables are not exact, so the solution's neighbours are judged by the approximations themselves.
+        neighbours = self._neighbours(found[-1] if found else self.centre, candidates, costs, to_beat)
+        return self._cheapest(neighbours, to_beat) or solution
 
     def change_one_entry(self, to_beat: float) -> Design | None:
         """Does the same among the designs that differ from the centre in one discrete entry."""
+        return self._cheapest(self.neighbours(to_beat), to_beat)
+
+    def neighbours(self, to_beat: float) -> list[Design]:
+        """Gives all those designs that are cheaper than this, and may be feasible."""
         candidates = self._candidates(most_slack=0.0)
-        neighbours = self._neighbours(self.centre, candidates, self._costs(candidates), to_beat)
-        return self._cheapest(neighbours, to_beat)
+        return self._neighbours(self.centre, candidates, self._costs(candidates), to_beat)
 
     def minimize_violation(self) -> Design | None:
         """Gives a design that falls less short than the centre."""
@@ -139,18 +144,10 @@ class MixedIntegerStep:
 
     def _neighbours(self, design: Design, candidates: list[Array], costs: CostTables, to_beat: float) -> list[Design]:
         """Gives the cheaper designs that differ in one discrete entry, and may be feasible."""
-        left = [each for i in self._discrete for each in self._cheaper_by_entry(design, i, candidates, costs, to_beat)]
-        if not left:
-            return []
-        variations = Variations.of(self.entries.space, design.x, np.array([each.x for each in left]))
-        # The index that is nearest to its level rules out most designs, which the others then need not judge.
-        for index in sorted(self.program.indices, key=lambda each: -each.shortfall(self.centre.x)):
-            may_be_met = index.may_be_met_by(variations)
-            if not may_be_met.any():
-                return []
-            left = list(compress(left, may_be_met))
-            variations = variations.only(may_be_met)
-        return left
+        cheaper = [
+            each for i in self._discrete for each in self._cheaper_by_entry(design, i, candidates, costs, to_beat)
+        ]
+        return screened(cheaper, self.program.indices, self.entries.space, design).passed
 
     def _cheaper_by_entry(
         self, design: Design, i: int, candidates: list[Array], costs: CostTables, to_beat: float
@@ -183,7 +180,9 @@ class MixedIntegerStep:
         return ContinuousStep(self.program, self.entries, self.region, self.centre, design).best()
 
     def _candidates(self, most_slack: float) -> list[Array]:
-        limited = np.any([each.approximated for each in self.program.indices], axis=0)
+        limited = np.zeros(len(self.centre.x), dtype=bool)
+        for each in self.program.indices:
+            limited |= each.approximated
         candidates = self.entries.candidates(self.centre, self.region.radius, limited)
         if (held := self.region.held) is not None:
             candidates[held] = np.array([self.centre.entries[held]])
@@ -221,12 +220,13 @@ class MixedIntegerStep:
         if not finite(components):
             return
         size = len(self.centre.entries)
-        changes = np.split(index.table(around) - components, np.cumsum([len(each) for each in candidates[: size - 1]]))
+        changes = index.table(around) - components
+        ends = np.cumsum([len(each) for each in candidates[: size - 1]])
         auxiliaries = zip(self.program.in_objective, candidates[size:-1], strict=True)
         rest = [*(values * (each is index) for each, values in auxiliaries), -candidates[-1]]
         level = index.offset + (0.0 if index.is_in_objective else index.level - index.tolerance)
         for value, weights in zip(index.indices(components), index.weights(components), strict=True):
-            tables = [-np.clip(each @ weights, -1e3, 1e3) for each in changes]
+            tables = np.split(-np.clip(changes @ weights, -1e3, 1e3), ends)
             most = value - level
             if (around.x != self.centre.x).any() and not index.is_in_objective:
                 most = max(most, self._needed_by_centre(index, candidates, tables))

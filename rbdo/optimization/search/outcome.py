@@ -13,13 +13,13 @@ from rbdo.optimization.requirements.limit import Limit
 from rbdo.optimization.requirements.probability import Probability
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.search.active import active_constraints
-from rbdo.optimization.search.cheaper_rows import cheaper_rows
 from rbdo.optimization.search.descent import Descent
 from rbdo.optimization.search.entries import Design
 from rbdo.optimization.search.objective import HighestIndex
 from rbdo.results.optimization import ActiveConstraint, NextCheaper
 
 _DOUBTFUL_CORRECTION = 0.05  # of the cost: what sampling has added to that of FORM's optimum
+_NEXT_CHEAPER = 3  # rows. The very next one is often of another series, and far from fit.
 
 
 def candidate_of(descent: Descent, design: Design, verdict: Verdict) -> Candidate:
@@ -38,13 +38,27 @@ def _next_cheaper(descent: Descent, design: Design) -> Iterator[tuple[str, NextC
     entries = descent.entries
     if isinstance(descent.program.objective, HighestIndex):
         return
-    for i, cheaper in cheaper_rows(descent, design).items():
+    for i, cheaper in _cheaper_rows(descent, design).items():
         best = min(cheaper, key=lambda each: descent.program.violation(each.x))
         worst = max(descent.requirements, key=lambda each: each.shortfall(best.x))
         fault = "it would save too little, or add to the risk of failure what it saves"
         if worst.is_missed_by(best.x):
             fault = f"the {worst.label} {worst.reached(worst.index(best.x))}"
         yield entries.name(i), NextCheaper(value=entries.label(best, i), fault=fault)
+
+
+def _cheaper_rows(descent: Descent, design: Design) -> dict[int, list[Design]]:
+    """Gives a few designs for each discrete entry, in which it alone is a little cheaper to build."""
+    entries = descent.entries
+    everything = entries.candidates(design, 0.0, np.zeros(len(design.x), dtype=bool))
+    found = {}
+    for i in np.flatnonzero(entries.is_discrete).tolist():
+        others = [entries.changed(design, i, value) for value in everything[i]]
+        costs = {each: descent.program.objective.cost_of_building(each.x) for each in others}
+        cheaper = sorted((each for each in others if costs[each] < costs.get(design, 0.0)), key=costs.__getitem__)
+        if cheaper:
+            found[i] = cheaper[-_NEXT_CHEAPER:]
+    return found
 
 
 def infeasible(descent: Descent) -> Diagnostic:
