@@ -133,6 +133,16 @@ def _of_variable(variable: Variable) -> str:
 
 def hints(problem: Problem) -> Iterator[str]:
     """Yields remarks on inputs that are valid, but may not be meant."""
+    yield from _about_the_tables(problem)
+    yield from _about_the_service(problem)
+    for variable in problem.random_variables:
+        while isinstance(variable, Wrapped):
+            variable = variable.base
+        if isinstance(variable, ByMoments):
+            yield from _about_the_moments(variable)
+
+
+def _about_the_tables(problem: Problem) -> Iterator[str]:
     depths = {e.name: e.start for e in problem.design_variables if isinstance(e, Property) and e.name.endswith(".d")}
     if depths and max(depths.values()) > 15 * min(depths.values()):
         least = min(depths, key=depths.__getitem__)
@@ -141,25 +151,22 @@ def hints(problem: Problem) -> Iterator[str]:
             f"At the start, {least!r} is {depths[least]:g} and {most!r} is {depths[most]:g}. "
             "Are the tables of both choices in the same unit?"
         )
-    yield from _about_the_service(problem)
-    for variable in problem.random_variables:
-        while isinstance(variable, Wrapped):
-            variable = variable.base
-        if not isinstance(variable, ByMoments):
-            continue
-        mean, std, cov = (
-            each if isinstance(each, float) else math.nan for each in (variable.mean, variable.std, variable.cov)
+
+
+def _about_the_moments(variable: ByMoments) -> Iterator[str]:
+    mean, std, cov = (
+        each if isinstance(each, float) else math.nan for each in (variable.mean, variable.std, variable.cov)
+    )
+    if cov > 2:
+        yield f"The cov of {variable.label} is {cov:g}. If it is meant in percent, divide it by 100."
+    elif isinstance(variable, Uniform) and 0 <= mean < std and (mean or std.is_integer()):
+        yield (
+            f"{variable.label} has the mean {mean:g} and the std {std:g}. If these are meant as its bounds, write "
+            f"rbdo.Uniform.between({variable.name!r}, {mean:g}, {std:g})."
         )
-        if cov > 2:
-            yield f"The cov of {variable.label} is {cov:g}. If it is meant in percent, divide it by 100."
-        elif isinstance(variable, Uniform) and 0 <= mean < std and (mean or std.is_integer()):
-            yield (
-                f"{variable.label} has the mean {mean:g} and the std {std:g}. If these are meant as its bounds, write "
-                f"rbdo.Uniform.between({variable.name!r}, {mean:g}, {std:g})."
-            )
-        # So small a spread is usual only for dimensions, which are taken as normal or uniform.
-        elif not isinstance(variable, Normal | Uniform) and 0.02 <= std < min(1.0, 0.005 * abs(mean)):
-            yield f"{variable.label} has a std of only {std:g} on a mean of {mean:g}. Is cov={std:g} meant?"
+    # So small a spread is usual only for dimensions, which are taken as normal or uniform.
+    elif not isinstance(variable, Normal | Uniform) and 0.02 <= std < min(1.0, 0.005 * abs(mean)):
+        yield f"{variable.label} has a std of only {std:g} on a mean of {mean:g}. Is cov={std:g} meant?"
 
 
 def _about_the_service(problem: Problem) -> Iterator[str]:

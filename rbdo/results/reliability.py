@@ -1,5 +1,6 @@
 """What the reliability analyses return."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
@@ -156,7 +157,7 @@ def _probabilities(results: Sequence[ReliabilityResult], *, has_targets: bool) -
     if has_targets:
         headings.append("target")
     rows = []
-    for each in (each for each in results if each.rate is None):
+    for each in (each for each in results if each.rate is None and not math.isnan(each.pf)):
         row = [each.limit_state, each.method, *with_interval(each.pf, each.cov)]
         row += [figure(each.beta, ".4f"), figure(each.form_beta, ".4f")]
         target = each.target_pf or each.target_buffered_pf
@@ -221,40 +222,39 @@ def _summary_of_reliability(result: ReliabilityResult) -> Iterator[Block]:
     if result.converged and (main.life or main.updated or (main.design_point and main.beta > 0)):
         yield from what_is_covered(result.details)
     if result.constraints:
-        limits = [
-            (
-                name,
-                f"{value:.5g}",
-                result.details.limits.get(name, ""),
-                "NO" if name in result.broken_constraints else "yes",
-            )
-            for name, value in result.constraints.items()
-        ]
-        yield Table(("constraint", "value", "limits", "holds"), limits)
+        yield _constraints(result)
     if main.buffered_pf is not None:
         yield "Buffered pf {} (95% interval {})".format(*with_interval(main.buffered_pf, main.buffered_cov))
-    if main.components:
-        yield Table(
-            ("limit state", "FORM index"), [(name, figure(beta, ".4f")) for name, beta in main.components.items()]
-        )
-    if len(main.design_points) > 1:
-        rows = [
-            (
-                " and ".join(point.limit_states),
-                f"{point.beta:.4f}",
-                max(point.importance, key=point.importance.__getitem__),
-            )
-            for point in main.design_points[:_MOST_IMPORTANT]
-        ]
-        yield Table(("design point of", "index", "mainly"), rows)
+    yield from _modes(main)
     yield from most_important(main.importance, main.design_point)
     yield from partial_factors({name: each.partial_factors for name, each in parts.items()})
     if main.sensitivities:
-        rows = [
-            (name, f"{main.design[name]:.5g}", figure(derivative, ".4g"))
-            for name, derivative in main.sensitivities.items()
-        ]
-        yield Table(("design variable", "value", "index per unit"), rows)
+        yield _sensitivities(main)
+
+
+def _constraints(result: ReliabilityResult) -> Table:
+    rows = []
+    for name, value in result.constraints.items():
+        holds = "NO" if name in result.broken_constraints else "yes"
+        rows.append((name, f"{value:.5g}", result.details.limits.get(name, ""), holds))
+    return Table(("constraint", "value", "limits", "holds"), rows)
+
+
+def _modes(result: ReliabilityResult) -> Iterator[Table]:
+    if result.components:
+        members = [(name, figure(beta, ".4f")) for name, beta in result.components.items()]
+        yield Table(("limit state", "FORM index"), members)
+    if len(result.design_points) > 1:
+        rows = []
+        for point in result.design_points[:_MOST_IMPORTANT]:
+            mainly = max(point.importance, key=point.importance.__getitem__)
+            rows.append((" and ".join(point.limit_states), f"{point.beta:.4f}", mainly))
+        yield Table(("design point of", "index", "mainly"), rows)
+
+
+def _sensitivities(result: ReliabilityResult) -> Table:
+    rows = [(name, f"{result.design[name]:.5g}", figure(slope, ".4g")) for name, slope in result.sensitivities.items()]
+    return Table(("design variable", "value", "index per unit"), rows)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -33,6 +33,34 @@ class _Step(NamedTuple):
     restoring: bool  # the linearized constraints cannot be met within the move limit
 
 
+@dataclass
+class _Trials:
+    """The points that moves lead to. Where workers are idle, it has likely ones run together."""
+
+    values: Callable[[Array], Array]
+    lower: Array
+    upper: Array
+    expected: list[Array]
+
+    def after(self, point: Array, move: Array) -> Array:
+        return stepped(point, move, self.lower, self.upper)
+
+    def would_take_a_round(self, point: Array, move: Array) -> bool:
+        is_parallel = isinstance(self.values, ParallelValues)
+        return is_parallel and not np.array_equal(self.after(point, move), self.expected[-1])
+
+    def expect(self, point: Array, moves: list[Array]) -> None:
+        assert isinstance(self.values, ParallelValues)
+        self.expected = [self.after(point, move) for move in moves]
+        self.values.expect(self.expected)
+
+    def values_after(self, point: Array, move: Array) -> Array:
+        trial = self.after(point, move)
+        if isinstance(self.values, ParallelValues):
+            self.values.expect([trial])
+        return self.values(trial)
+
+
 @checks_keywords
 @dataclass(frozen=True)
 class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
@@ -78,7 +106,7 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
         move_limit = self.move_limit
         penalties = np.zeros(len(here) - 1)
         gain = np.inf
-        expected = [start]
+        trials = _Trials(values, lower, upper, expected=[start])
         for _ in range(self.max_iterations):
             hessian = learned.matrix(slopes[0])
             room = (lower - point, upper - point)
@@ -101,21 +129,20 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
             if move_limit < _SHORTEST_MOVE or predicted <= 0 or cannot_restore:
                 break
 
-            trial = stepped(point, step.move, lower, upper)
-            if isinstance(values, ParallelValues) and not np.array_equal(trial, expected[-1]):
-                # The step that would follow a refusal is run beside this one, and then takes no round.
+            if trials.would_take_a_round(point, step.move):
+                # The step that would follow a refusal is run beside this one.
                 shorter = self._step(hessian, slopes, here[1:], _box(room, _SHORTER * size))
-                expected = [stepped(point, each.move, lower, upper) for each in (step, shorter) if each]
-                values.expect(expected)
-            there = values(trial)
+                trials.expect(point, [each.move for each in (step, shorter) if each])
+            move = step.move
+            there = values(trials.after(point, move))
             least_gain = _ACCEPTED * float(predicted)
             is_worth_correcting = self.has_dear_gradients or merit - _merit(there, weights) < least_gain
             if is_worth_correcting and not step.restoring:
                 aim = partial(self._step, hessian, slopes, box=box)
-                values_after = partial(_values_after, values, point, (lower, upper))
+                values_after = partial(trials.values_after, point)
                 move, there = self._corrected(step, there, slopes, aim, values_after, weights, least_gain)
-                trial = stepped(point, move, lower, upper)
 
+            trial = trials.after(point, move)
             agreement = (merit - _merit(there, weights)) / predicted
             slopes_there = gradients(trial) if agreement >= _ACCEPTED else None
             if slopes_there is None or not finite(slopes_there):
@@ -193,13 +220,6 @@ class SQPNonlinMultiIneqOpt(NonlinMultiIneqOpt):
 
 def _box(room: tuple[Array, Array], move_limit: float) -> tuple[Array, Array]:
     return np.maximum(room[0], -move_limit), np.minimum(room[1], move_limit)
-
-
-def _values_after(values: Callable[[Array], Array], point: Array, bounds: tuple[Array, Array], move: Array) -> Array:
-    trial = stepped(point, move, *bounds)
-    if isinstance(values, ParallelValues):
-        values.expect([trial])
-    return values(trial)
 
 
 def _is_optimal(

@@ -108,11 +108,8 @@ def _explored(
     exploration = inspection.exploration
     may_look = search.probes != 0 and finite(g.value(0 * start))
     first = inspection.far_design_point(start) or _with_checked_gradients(g, search, start_near(g, start))
-    is_at_an_edge = first.ending is Ending.BLOCKED and g.nearest_collapse is not None
-    for second_start in _second_starts(g) if first.trouble and may_look and not is_at_an_edge else ():
-        if (again := _with_checked_gradients(g, search, second_start)).trouble is None:
-            first = again
-            break
+    if first.trouble and may_look:
+        first = _from_second_starts(g, search, first)
     if not exploration.add(first) and may_look and (failing := exploration.nearer_failure()) is not None:
         exploration.follow(failing)
     if not exploration.points and may_look:
@@ -132,6 +129,15 @@ def _explored(
             (nearest,), exploration.active, trouble=Diagnostic("failure-impossible", text), constant=0.0
         )
     return _found_by(inspection, g, may_learn=may_look)
+
+
+def _from_second_starts(g: ObservedFunction, search: DesignPointSearch, failed: Search) -> Search:
+    """Gives the first search that succeeds, or else the one that has `failed`."""
+    is_at_an_edge = failed.ending is Ending.BLOCKED and g.nearest_collapse is not None
+    if is_at_an_edge:
+        return failed
+    searches = (_with_checked_gradients(g, search, start) for start in _second_starts(g))
+    return next((each for each in searches if each.trouble is None), failed)
 
 
 def _found_by(inspection: Inspection, g: ObservedFunction, *, may_learn: bool) -> DesignPoints:

@@ -1,8 +1,6 @@
 """Looks for modes of failure that the design points found so far do not explain.
 
-A probe puts every variable into one of its tails at once, at random, and is then pushed back to the safe side of all
-that is known. Whatever the number of variables, it lands in any other mode that matters with a chance of about one in
-five. A probe that fails is followed to that mode's nearest point.
+A probe that fails is followed to that mode's nearest point. `probes.py` says where the probes lie.
 """
 
 import math
@@ -10,11 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from rbdo.arrays import Array, Mask, length, unit_rows
+from rbdo.arrays import Array, Mask, length
 from rbdo.errors import Diagnostic, Failure
 from rbdo.evaluation.ahead import gradients_at_once, run_ahead
 from rbdo.evaluation.failures import recording_failures
@@ -23,22 +20,14 @@ from rbdo.reliability.form.boundary import bisect, locate, located_again, neares
 from rbdo.reliability.form.curvature import concave_directions
 from rbdo.reliability.form.geometry import FARTHEST, DesignPoint, Tangent, perturbation_direction, start_near
 from rbdo.reliability.form.observed import ObservedFunction
+from rbdo.reliability.form.probes import MARGIN, TAIL_PROBES, Probe, first_probes, probes_short_of, pushed_back
 from rbdo.reliability.form.searches.base import DesignPointSearch, Search, UpdateRule
 
-# So many probes lie far out in the tails. Any more lie at all distances, for regions that do not reach that far.
-TAIL_PROBES = 32
-# Where each pair of them lies along the nearest point's alpha. Just short of that point (1), a probe finds modes that
-# share its loads. Opposite it (-1), it finds those of a load that reverses. Elsewhere (0), it stays where it falls.
-_LEVELS = (1, 0, 1, -1, 1, 0, 1, 0)
-# Each mode that matters gets so many more probes just short of it, since a structure that has several often has more.
-_PROBES_FOR_EACH_MODE = 4
 # The tails lie this much beyond the nearest design point. Failure that begins there adds 2% to the probability at beta
 # = 3, and 6% at beta = 2.
 FURTHER = 1.0
 # Modes up to this much beyond it are located, since there may be dozens.
 _WORTH_LOCATING = 1.8
-# Probes stay this far on the safe side of known planes. What lies between is well covered by sampling.
-_MARGIN = 0.7
 # After so many probes that only show a known mode to be curved, the margin grows with each further one.
 _FREE_FALSE_ALARMS = 3
 # Above this cosine, a plane is taken for one of a known mode, unless this share of their difference lies in variables
@@ -51,12 +40,6 @@ _ROUGH_TANGENT = 0.15
 _MOST_POINTS = 100
 # Most rounds of a rehearsal take plain runs, so it may have this many times more steps than gradients fit into one.
 _MOST_REHEARSED = 2
-
-
-class _Probe(NamedTuple):
-    pattern: Array
-    level: int  # along the point's alpha, as in `_LEVELS`
-    point: DesignPoint
 
 
 class Exploration:
@@ -147,13 +130,14 @@ class Exploration:
 
     def follow_unexplained(self, points: Array) -> None:
         """Follows the nearest of these points that fails as far from all that is known as a probe would."""
-        unexplained = (u for u in sorted(points, key=length) if self._depth(u) < -_MARGIN and self._g.fails(u))
+        unexplained = (u for u in sorted(points, key=length) if self._depth(u) < -MARGIN and self._g.fails(u))
         if (failing := next(unexplained, None)) is not None:
             self.follow(failing)
 
     def first_probes(self) -> Array:
         """Gives the points with which `run` would begin now."""
-        return np.array([self._place(each) for each in self._first_probes(np.random.default_rng(0))])
+        probes = first_probes(self._probes, self.points[0], np.random.default_rng(0))
+        return np.array([self._place(each) for each in probes])
 
     def takes_over_from(self, other: "Exploration") -> bool:
         """Takes up the modes of an approximation. Says whether runs confirm the nearest, and each jump that matters."""
@@ -176,7 +160,7 @@ class Exploration:
         return True
 
     def _has_jump(self, point: DesignPoint) -> bool:
-        return self._g.fails(nearest_within(point.faces, _MARGIN / 4))
+        return self._g.fails(nearest_within(point.faces, MARGIN / 4))
 
     def probe(
         self, g: ObservedFunction, follow: Callable[[Array], DesignPoint], to_safety: Callable[[Array], Array]
@@ -267,23 +251,10 @@ class Exploration:
             values = _values(self._g, inside + np.outer([0, 1, -1], move / np.abs(move).max()))
             self._all_matter = not (values == values[0]).all()
 
-    def _patterns(self, count: int, random: np.random.Generator) -> Array:
-        """Gives probes for a tail at 1. They come in opposite pairs, and most of their entries are -1 or 1."""
-        half = np.clip(3 * random.standard_normal((math.ceil(count / 2), self._size)), -1, 1)
-        others = half[TAIL_PROBES // 2 :]
-        others[:] = unit_rows(random.standard_normal(others.shape)) * random.uniform(0.3, 1.3, (len(others), 1))
-        others[::2] *= np.sqrt(random.uniform(1, self._size, (len(others[::2]), 1)))
-        return np.stack([half, -half], axis=1).reshape(-1, self._size)[:count]
-
-    def _first_probes(self, random: np.random.Generator) -> list[_Probe]:
-        levels = np.repeat(np.resize(_LEVELS, TAIL_PROBES // 2), 2).tolist() + [0] * self._probes
-        patterns = self._patterns(self._probes, random)
-        return [_Probe(*each, self.points[0]) for each in zip(patterns, levels, strict=False)]
-
     def _probe(self, follow: Callable[[Array], object], *, may_rehearse: bool) -> None:
         """Runs the probes until none fails. Each mode that one of them shows pushes the others back."""
         served = list(self.points[:1])
-        pending = self._first_probes(self._random)
+        pending = first_probes(self._probes, self.points[0], self._random)
         while pending and len(self._fences) + len(self.planes) < 3 * _MOST_POINTS:
             places = [self._place(probe) for probe in pending]
             failing = together([partial(self._is_unexplained_failure, place) for place in places])
@@ -302,18 +273,15 @@ class Exploration:
             for point in self.points:
                 if point.beta < self.least_index + FURTHER and all(point is not each for each in served):
                     served.append(point)
-                    patterns = self._patterns(_PROBES_FOR_EACH_MODE, self._random)
-                    again += [_Probe(pattern, 1, point) for pattern in patterns]
+                    again += probes_short_of(point, self._random)
             pending = again
 
-    def _place(self, probe: _Probe) -> Array:
+    def _place(self, probe: Probe) -> Array:
         # It is rounded, so that limit states with a like beta share their runs.
         tail = math.ceil(2 * (self.least_index + FURTHER)) / 2
-        u = tail * probe.pattern
-        alpha = probe.point.alpha
-        if probe.level and probe.point.beta < tail:
-            u = u + ((probe.point.beta - _MARGIN if probe.level > 0 else -tail) - alpha @ u) * alpha
-        return self._to_safety(self._pushed_back(u))
+        margin = MARGIN * (1 + max(self._false_alarms - _FREE_FALSE_ALARMS, 0))
+        known = [*self.points, *self.planes, *self._fences]
+        return self._to_safety(pushed_back(probe.in_tails_at(tail), known, margin))
 
     def _is_unexplained_failure(self, probe: Array) -> bool:
         if self._depth(probe) >= 0:
@@ -326,20 +294,6 @@ class Exploration:
                 self._g.value(probe * min((self.least_index + FURTHER) / length(probe), 1.0))
             self._undefined = nearer.last
         return fails
-
-    def _pushed_back(self, probe: Array) -> Array:
-        margin = _MARGIN * (1 + max(self._false_alarms - _FREE_FALSE_ALARMS, 0))
-        known = [*self.points, *self.planes, *self._fences]
-        # Of a region with several faces, it is enough to leave one.
-        planes = [min(each.planes, key=lambda plane: plane.depth(probe)) for each in known]
-        normals = np.array([each.alpha for each in planes])
-        limits = np.array([each.beta - margin for each in planes])
-        for _ in range(5 * len(planes)):
-            excess = normals @ probe - limits
-            if excess.max() < 0.01:
-                break
-            probe = probe - excess.max() * normals[excess.argmax()]
-        return probe
 
     def _depth(self, probe: Array) -> float:
         return max(each.depth(probe) for each in (*self.points, *self.planes, *self._fences))

@@ -21,8 +21,8 @@ from rbdo.problem.problem import (
 )
 from rbdo.problem.system import Target
 from rbdo.reliability.form.design_points import DesignPoints
-from rbdo.reliability.form.exploration import TAIL_PROBES
 from rbdo.reliability.form.first_order import FirstOrder
+from rbdo.reliability.form.probes import TAIL_PROBES
 from rbdo.reliability.form.searches.base import DesignPointSearch
 from rbdo.reliability.outcomes import Given, form_by_outcome, total
 from rbdo.reliability.results import reliability_result
