@@ -74,6 +74,10 @@ class UnknownKeyword(ProblemError, TypeError):
     code: Code = "unknown-keyword"
 
 
+class MissingArgument(ProblemError, TypeError):
+    """A call lacks an argument that it needs. It is also the `TypeError` that Python raises for this mistake."""
+
+
 class NotConverged(Error):
     """The analysis has no answer that can be used.
 
@@ -168,11 +172,15 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     start = str(name)[: str(name).find(".") + 1]
     siblings = [each for each in names if each.startswith(start)]
     names, skipped = (siblings, len(start)) if siblings else (names, 0)
-    by_lower_case = {known_name[skipped:].lower(): known_name for known_name in names}
-    close = get_close_matches(str(name)[skipped:].lower(), by_lower_case, n=1)
-    if close:
-        return f"Did you mean {by_lower_case[close[0]]!r}?"
+    if close := similar_name(str(name)[skipped:], [each[skipped:] for each in names]):
+        return f"Did you mean {start[:skipped] + close!r}?"
     return f"Known: {listing(names, 16 if skipped else 12)}." if names else "There are none."
+
+
+def similar_name(name: str, known: Iterable[str]) -> str | None:
+    by_lower_case = {each.lower(): each for each in known}
+    close = get_close_matches(name.lower(), by_lower_case, n=1)
+    return by_lower_case[close[0]] if close else None
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:

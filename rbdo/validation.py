@@ -5,13 +5,13 @@ Each raises `ProblemError` with a message that holds `what`, the argument's name
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast, get_args
 
-from rbdo.errors import ProblemError, UnknownKeyword, listing, suggestion
+from rbdo.errors import MissingArgument, ProblemError, UnknownKeyword, listing, suggestion
 
 __all__ = ["checks_keywords", "choice", "items_of", "number", "positive", "whole"]
 
@@ -129,7 +129,7 @@ def choice(name: object, options: Mapping[str, T], what: str) -> T:
 
 
 def checks_keywords(target: Checked) -> Checked:
-    """Decorates a function or a class, so that an unknown keyword gets a message with the valid ones.
+    """Decorates a function or a class, so that an unknown keyword or a missing argument gets a clear message.
 
     Args:
         target: The function or class. For a dataclass, this decorator goes above `@dataclass`.
@@ -138,8 +138,9 @@ def checks_keywords(target: Checked) -> Checked:
         The function with the check, or the same class with the check in its constructor.
     """
     function = target.__init__ if isinstance(target, type) else target  # type: ignore[misc]
+    signature = inspect.signature(function)
     valid: list[str] = []
-    for parameter in inspect.signature(function).parameters.values():
+    for parameter in signature.parameters.values():
         if parameter.kind is parameter.VAR_KEYWORD:
             valid += get_args(parameter.annotation)[0].__annotations__  # of Unpack[a TypedDict]
         elif parameter.kind is not parameter.VAR_POSITIONAL and parameter.name != "self":
@@ -147,18 +148,30 @@ def checks_keywords(target: Checked) -> Checked:
 
     @wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
+        owner = type(arguments[0]) if isinstance(target, type) else target
         for name in (name for name in keywords if name not in valid):
-            owner = type(arguments[0]) if isinstance(target, type) else target
             close = "".join(f" Did you mean {each!r}?" for each in get_close_matches(name, valid, n=1))
             raise UnknownKeyword(
                 f"{owner.__name__} has no keyword {name!r}.{close} The valid ones are {listing(valid, len(valid))}."
             )
+        if missing := _missing(signature, len(arguments), keywords):
+            raise MissingArgument(f"{owner.__name__} needs {', '.join(f'{name}=' for name in missing)}.")
         return function(*arguments, **keywords)
 
     if not isinstance(target, type):
         return cast(Checked, checked)
     target.__init__ = checked  # type: ignore[misc]
     return target
+
+
+def _missing(signature: inspect.Signature, positional: int, keywords: Collection[str]) -> list[str]:
+    missing = []
+    for place, each in enumerate(signature.parameters.values()):
+        is_required = each.default is each.empty and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        is_given = each.name in keywords or (place < positional and each.kind is not each.KEYWORD_ONLY)
+        if is_required and not is_given:
+            missing.append(each.name)
+    return missing
 
 
 def set_frozen(instance: object, **fields: object) -> None:

@@ -51,6 +51,11 @@ def test_an_unknown_keyword_names_the_valid_ones(call, valid):
         call()
 
 
+def test_a_missing_argument_is_named():
+    with raises("bad-value", "Measurement needs std=", kind=TypeError):
+        rbdo.Measurement("depth", lambda v: v["d"], value=3.0)
+
+
 @pytest.mark.parametrize("name", rbdo.__all__)
 def test_a_public_docstring_explains_every_argument(name):
     public = getattr(rbdo, name)

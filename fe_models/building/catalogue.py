@@ -17,10 +17,10 @@ Table = Mapping[str, Shape]
 
 @dataclass(frozen=True)
 class Catalogue:
-    """Its rows are in the order of their mass. The notes say what has been left out."""
+    """Its rows are in the order of their mass."""
 
     rows: Table
-    notes: tuple[str, ...]
+    left_out: Mapping[str, list[str]]  # labels, by the reason
 
     def next_lighter(self, label: str) -> str | None:
         lighter = [each for each, row in self.rows.items() if row["mass"] < self.rows[label]["mass"]]
@@ -41,14 +41,24 @@ def catalogue_of(group: Group, code: Code, units: Units) -> Catalogue:
             left_out[reason].append(label)
         else:
             rows[label] = row
-    notes = tuple(f"Each of {', '.join(labels)} is left out, since {reason}." for reason, labels in left_out.items())
+    catalogue = Catalogue(rows, dict(left_out))
     if not rows or group.start in table.keys() - rows.keys():
         which = f"The start {group.start!r}" if rows else "No shape"
         verb = "is not" if rows else "is"
-        raise rbdo.ProblemError(f"{which} of {group.name!r} {verb} covered. {' '.join(notes)}", code="unsupported")
+        reasons = " ".join(what_is_left_out([catalogue]))
+        raise rbdo.ProblemError(f"{which} of {group.name!r} {verb} covered. {reasons}", code="unsupported")
     if group.start is not None:
         choice(group.start, rows, f"start of {group.name!r}:")
-    return Catalogue(rows, notes)
+    return catalogue
+
+
+def what_is_left_out(catalogues: Iterable[Catalogue]) -> list[str]:
+    """Gives one sentence for each reason."""
+    labels = defaultdict[str, list[str]](list)
+    for catalogue in catalogues:
+        for reason, own in catalogue.left_out.items():
+            labels[reason] += [each for each in own if each not in labels[reason]]
+    return [f"A shape is left out if {reason}: {', '.join(own)}." for reason, own in labels.items()]
 
 
 def _named_shapes(group: Group, units: Units) -> Table:

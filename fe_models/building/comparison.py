@@ -15,6 +15,7 @@ from scipy import special
 import rbdo
 from fe_models.building.basis_in_words import basis_in_words, variables_in_words
 from fe_models.building.calculation import Calculation, Findings
+from fe_models.building.catalogue import what_is_left_out
 from fe_models.building.problems import ANY_MEMBER, Problems, Sections
 from rbdo.validation import choice
 
@@ -75,7 +76,7 @@ class _Comparison:
 
     def result(self, *, is_finished: bool) -> rbdo.ComparisonResult:
         problems = self._problems
-        notes = dict.fromkeys(note for each in problems.catalogues.values() for note in each.notes)
+        notes = what_is_left_out(problems.catalogues.values())
         details = rbdo.Details(
             variables=variables_in_words(problems),
             descriptions=problems.descriptions,

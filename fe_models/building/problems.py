@@ -147,7 +147,9 @@ class Problems:
         below = {each.end: each.group for each in columns}
         pairs = dict.fromkeys((each.group, below[each.start]) for each in columns if each.start in below)
         stacked = [
-            rbdo.ConstraintFunction(f"{name} of {upper} over {lower}", partial(_ratio, upper, lower, name), upper=1)
+            rbdo.ConstraintFunction(
+                f"{name} of {upper} / {name} of {lower}", partial(_ratio, upper, lower, name), upper=1
+            )
             for upper, lower in pairs
             for name in self.rules.no_larger_upwards
             if upper != lower

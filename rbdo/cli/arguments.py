@@ -1,6 +1,9 @@
 """The commands of `rbdo` and their flags."""
 
 import argparse
+import re
+import sys
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,6 +14,17 @@ from rbdo.reliability.form.searches.automatic import SEARCHES
 from rbdo.reliability.inverse.analysis import INVERSE_METHODS
 from rbdo.reliability.sampling.selection import SAMPLERS
 from rbdo.reliability.sorm import FORMULAS
+
+
+def parsed(words: Sequence[str] | None) -> argparse.Namespace:
+    """A flag with several values, such as --targets, would take a study's file for one more. So that goes first."""
+    words = list(sys.argv[1:] if words is None else words)
+    for place in range(2, len(words)):
+        is_of_a_flag = words[place - 1].startswith("-") or words[place].startswith("-")
+        if re.search(r"\.py(:\w+)?$", words[place]) and not is_of_a_flag:
+            words.insert(1, words.pop(place))
+            break
+    return parser().parse_args(words)
 
 
 def parser() -> argparse.ArgumentParser:

@@ -16,7 +16,7 @@ from typing import Any
 from rbdo.api.assessment import assess
 from rbdo.api.optimization import cost_curve, most_reliable, optimize, trade_off
 from rbdo.api.reliability import check, form, inverse_form, sample, sorm
-from rbdo.cli.arguments import parser
+from rbdo.cli.arguments import parsed
 from rbdo.cli.load import Building, load
 from rbdo.cli.progress import progress
 from rbdo.errors import Error, FunctionError, Interrupted, NotConverged, ProblemError, StudyWarning
@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     status = _NOT_CONVERGED
     try:
-        status = on_root(lambda: _command(parser().parse_args(arguments)))
+        status = on_root(lambda: _command(parsed(arguments)))
     except Error as error:
         print(f"rbdo: {error}", file=sys.stderr)
         status = _BAD_INPUT if isinstance(error, ProblemError) else _NOT_CONVERGED

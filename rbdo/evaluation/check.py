@@ -70,6 +70,7 @@ def run_check(study: Study) -> CheckResult:
     responses = {name: value for run in study.first_runs.values() for name, value in run.responses.items()}
     failed = {place: failure for place, failure in tails.items() if failure}
     result = CheckResult(
+        design=evaluator.space.named(x),
         responses=WithArrays(responses if problem.model else {}),
         limit_states={state.name: study.chain.value(state, x, origin) for state in problem.limit_states},
         observations={each.name: _expected(study, each) for each in problem.observations},

@@ -24,7 +24,7 @@ from rbdo.problem.model import Note
 from rbdo.problem.problem import Problem, dependences_of, earthquake_of, labels_of
 from rbdo.problem.yearly import Year
 from rbdo.results.base import Details, Result, designs_to_plot
-from rbdo.results.check import CheckResult
+from rbdo.results.check import NOT_READ, CheckResult
 from rbdo.results.optimization import CurveResult, Iteration, OptimizationResult
 from rbdo.results.trade_off import TradeOffResult
 
@@ -97,7 +97,7 @@ def gradient_methods(study: Study) -> tuple[dict[str, str], dict[str, str]]:
         if not kinds and name in properties:
             continue
         if not kinds:
-            methods[name] = "not read by the model" if study.problem.model else "not read by a limit state"
+            methods[name] = NOT_READ if study.problem.model else "not read by a limit state"
         elif name not in study.trust.varying:
             methods[name] = "not needed"
         else:

@@ -78,7 +78,7 @@ class Study:
         self._make_first_runs(functions, states, point, varying, every_case=every_case)
         for function in functions:
             self._check_has_value(function, x)
-        check_all_are_used(self.problem, self.models, chain.readers, functions, design_varies=design_varies)
+        check_all_are_used(self.models, chain, functions, design_varies=design_varies)
         check_years(chain, x, functions)
         check_shaking(chain, x, functions, self.first_runs)
         self._cut_records = cut_records(chain, self.models, self.scheduler, point.values, self.first_runs)

@@ -64,6 +64,10 @@ class Model(ABC):
     def notes(self, values: Mapping[str, float], parameter_map: str) -> dict[str, Note]:
         return {}
 
+    def own_names(self, parameter_map: str) -> list[str]:
+        """Gives the names of its other variables, one of which a misspelt variable may have meant."""
+        return []
+
     def check_variables(self, variables: Mapping[str, Variable]) -> None:  # noqa: B027
         """Raises `ProblemError` if the model does not fit the problem's variables."""
 

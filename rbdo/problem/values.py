@@ -176,7 +176,8 @@ def real(result: Any, owner: str) -> float:
     if not isinstance(result, float):
         array = np.asarray(result if np.isscalar(result) or isinstance(result, np.ndarray) else None)
         if array.size != 1 or array.dtype.kind not in "iufc":
-            raise ProblemError(f"The {owner} must give one number, not {result!r}.", code="function-error")
+            remedy = " If a response has several values, pick one of them, or their max or min." * (array.size > 1)
+            raise ProblemError(f"The {owner} must give one number, not {result!r}.{remedy}", code="function-error")
         if array.item().imag:
             raise RunFailed(f"the {owner} gave the complex number {array.item():g}")
         result = float(array.item().real)

@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import stat
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path, PurePath
@@ -18,7 +17,15 @@ from rbdo.problem.model import Model, Note, Responses, Sensitivities, as_model
 from rbdo.problem.random_variables import Variable
 from rbdo.problem.values import UserFunction, Values, WithArrays
 from rbdo.problem.yearly import Year
-from rbdo.programs.folder import Reader, checked_generated, contents_of, in_a_fresh_folder, results_in, write_files
+from rbdo.programs.folder import (
+    Reader,
+    checked_generated,
+    contents_of,
+    in_a_fresh_folder,
+    remove_unchanged_copy,
+    results_in,
+    write_files,
+)
 from rbdo.programs.process import found_program, run_program
 from rbdo.programs.values import Aliases, check_aliases, checked_aliases, value_of
 from rbdo.validation import check_unique, checks_keywords, items_of, set_frozen
@@ -109,11 +116,9 @@ class ExternalModel:
             copies = {path: signature(str(path)) for path in folder.rglob("*") if path.is_file()}
             write_files(folder, contents)
             output = run_program(command, folder)
-            # One of the user's files may be an old result, which `read` must not find.
             for path, as_copied in copies.items():
                 if signature(str(path)) == as_copied:
-                    path.chmod(stat.S_IWRITE)  # Windows removes no read-only file
-                    path.unlink()
+                    remove_unchanged_copy(path)
             if not (folder / OUTPUT).exists():
                 (folder / OUTPUT).write_bytes(output)
             assert self.read is not None

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import stat
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path, PurePath
@@ -55,6 +56,12 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
         # A replay of a script turns `open` away from files outside the current folder.
         with io.BufferedWriter(io.FileIO(path, "w")) as file:
             file.write(content)
+
+
+def remove_unchanged_copy(copy: Path) -> None:
+    """One of the user's files may be an old result, which `read` must not find."""
+    copy.chmod(stat.S_IWRITE)  # Windows removes no read-only file
+    copy.unlink()
 
 
 def results_in(folder: Path, read: Reader) -> Responses:

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from rbdo.errors import listing
 from rbdo.results.base import Result, summary
 from rbdo.results.shaking import hazard_table, inputs_as_read
-from rbdo.results.tables import Block, Table, indented
+from rbdo.results.tables import Block, Folded, Table, design_table, indented
+
+NOT_READ = "not read by the model"  # in place of the method of a gradient
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +20,8 @@ class CheckResult(Result):
     It also has the fields of `Result`.
 
     Attributes:
+        design: The start design: the value of each design variable, by name.
+        choices: The label of the row that each `Choice` has there, by name.
         responses: The model's responses, by name. It is empty without a model.
         limit_states: The value of each limit state, by name. One that is 0 or less fails there already.
         observations: What the model gives for each observation, by name. It is a reading, or a margin that was above 0.
@@ -40,6 +44,8 @@ class CheckResult(Result):
     responses: dict[str, float]
     limit_states: dict[str, float]
     gradients: dict[str, str]
+    design: dict[str, float] = field(default_factory=dict, repr=False)
+    choices: dict[str, str] = field(default_factory=dict, repr=False)
     observations: dict[str, float] = field(default_factory=dict)
     enters: dict[str, tuple[str, ...]] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
@@ -62,16 +68,18 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
         yield "The check was not finished."
         return
     yield f"{_verdict(result)} At the start design, with the random variables at their medians:"
-    for heading, values in (("response", result.responses), ("limit state", result.limit_states)):
-        if values:
-            yield Table((heading, "value"), [*_with_arrays_as_ranges(values)])
+    if result.design:
+        yield design_table("variable", {"start": (result.design, result.choices)})
+    yield from _responses("response", result.responses)
+    if result.limit_states:
+        yield Table(("limit state", "value"), [(name, f"{value:.6g}") for name, value in result.limit_states.items()])
     if result.observations:
         found = {name: result.details.definitions[name].partition(":\n")[0] for name in result.observations}
         rows = [(name, f"{value:.6g}", found[name]) for name, value in result.observations.items()]
         yield Table(("observation", "by the model", "in fact"), rows, is_prose=True)
     if result.shaking:
         yield f"Those are with next to no shaking. {result.shaking}"
-        yield Table(("shaken", "value"), [*_with_arrays_as_ranges(result.shaken_responses)])
+        yield from _responses("shaken", result.shaken_responses)
     yield from hazard_table(result.details.earthquake)
     yield from inputs_as_read(result.details.earthquake)
     if data := [(name, text) for name, text in result.details.variables.items() if text.startswith("Data")]:
@@ -92,6 +100,8 @@ def _gradients(result: CheckResult) -> str:
     lines = ["Gradients"]
     for (method, reason), names in groups.items():
         lines.append(indented(f"{method} ({len(names)}): {', '.join(names)}", 2))
+        if method == NOT_READ:
+            lines.append(indented("They can act only in the limit states and the costs, which takes no run.", 4))
         if reason:
             lines += [indented(line, 4, hanging=1) for line in reason.splitlines()]
             width = max(map(len, names))
@@ -119,15 +129,15 @@ def _forecast(result: CheckResult) -> Iterator[Block]:
         yield Table(("call", "rounds", "time"), rows)
 
 
-def _with_arrays_as_ranges(values: dict[str, float]) -> Iterator[tuple[str, str]]:
-    arrays = defaultdict(list)
-    for name, value in values.items():
-        arrays[re.sub(r"(\[\d+\])+$", "", name)].append(value)
-    for name, each in arrays.items():
-        yield (
-            name,
-            f"{each[0]:.6g}" if len(each) == 1 else f"{len(each)} values from {min(each):.6g} to {max(each):.6g}",
-        )
+def _responses(heading: str, responses: dict[str, float]) -> Iterator[Block]:
+    by_name = defaultdict(list)
+    for name, value in responses.items():
+        by_name[re.sub(r"(\[\d+\])+$", "", name)].append(value)
+    if numbers := [(name, f"{each[0]:.6g}") for name, each in by_name.items() if len(each) == 1]:
+        yield Table((heading, "value"), numbers)
+    arrays = {name: each for name, each in by_name.items() if len(each) > 1}
+    if rows := [(name, f"{len(each)} values from {min(each):.6g} to {max(each):.6g}") for name, each in arrays.items()]:
+        yield Folded(f"Responses with several values ({len(rows)})", [Table((heading, "values"), rows)])
 
 
 def _verdict(result: CheckResult) -> str:

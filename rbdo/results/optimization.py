@@ -12,6 +12,14 @@ from rbdo.results.service import InServiceFields, service_tables
 from rbdo.results.shaking import hazard_table
 from rbdo.results.tables import Block, Folded, Table, design_table, figure, with_interval
 
+_METHODS = {
+    "dsa-mooa": "the decoupled method of Liang, Haukaas and Royset, with outer approximations",
+    "dsa-s": "the decoupled method of Liang, Haukaas and Royset, in its simplified form",
+    "sao": "sequential approximate optimization: a search on approximated responses, which real runs correct",
+    "surrogate": "a search on a Gaussian process that is fitted to the runs",
+    "s-borm": "the method of Byun, de Oliveira and Royset for buffered failure probabilities",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class LimitStateResult(Rated, InServiceFields):
@@ -217,9 +225,7 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
     yield _design_table(result)
     yield from _what_governs(result)
     if not estimates:
-        limits = result.details.limits
-        rows = [(name, f"{value:.4g}", limits.get(name, "")) for name, value in result.constraints.items()]
-        yield Table(("constraint", "value", "limit"), rows)
+        yield _constraints(result)
     yield from _buffered_states(estimates)
     far = {name: estimates[name] for name in far_from_target(estimates)}
     near = {name: each for name, each in estimates.items() if name not in far}
@@ -231,12 +237,24 @@ def _summary_of_optimization(result: OptimizationResult) -> Iterator[Block]:
     if result.method != "s-borm" and (tables := list(_states(far))):
         yield Folded(f"Far from their targets ({len(far)})", tables)
     yield from partial_factors({name: each.partial_factors for name, each in estimates.items()})
-    is_probed = any(each.design_point or each.life or each.updated for each in estimates.values())
-    how = list(what_is_covered(result.details)) if result.converged and is_probed else []
+    if about := list(_about_the_method(result)):
+        yield Folded("About the method", about)
+
+
+def _constraints(result: OptimizationResult) -> Table:
+    limits = result.details.limits
+    rows = [(name, f"{value:.4g}", limits.get(name, "")) for name, value in result.constraints.items()]
+    return Table(("constraint", "value", "limit"), rows)
+
+
+def _about_the_method(result: OptimizationResult) -> Iterator[str]:
+    if result.method in _METHODS:
+        yield f"{result.method.upper()} is {_METHODS[result.method]}."
     if result.method_reason:
-        how.append(f"{result.method_reason} That is why the method is {result.method!r}.")
-    if how:
-        yield Folded("About the method", how)
+        yield f"{result.method_reason} That is why the method is {result.method!r}."
+    is_probed = any(each.design_point or each.life or each.updated for each in estimates_of(result).values())
+    if result.converged and is_probed:
+        yield from what_is_covered(result.details)
 
 
 def _costs(result: OptimizationResult) -> Iterator[str]:
@@ -282,7 +300,7 @@ def _verdict(result: OptimizationResult) -> str:
         return (
             f"{kind} design by {result.method.upper()} for the given data. There is no other sample to confirm it on."
         )
-    if result.method not in ("dsa-mooa", "dsa-s", "s-borm", "surrogate", "sao"):
+    if result.method not in _METHODS:
         kind = "Feasible"  # nothing shows that a user's own method has found the optimum
     if not states:
         return f"{kind} design by {result.method.upper()}. It meets all constraints, and has no probability to verify."

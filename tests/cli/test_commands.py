@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 
 import pytest
@@ -115,6 +116,17 @@ def test_check_says_how_gradients_are_obtained(capsys):
     assert main(["check", str(ROOT / "examples/truss.py"), "--out", "checked"]) == 0
     assert "DDM (4): diagonal, post, fy, P" in capsys.readouterr().out
     assert stored("checked")["runs"]["total"] < 10 + 5  # four tails and a repeat
+
+
+def test_check_shows_the_start_design(capsys):
+    assert main(["check", "study.py"]) == 0
+    assert re.search(r"variable +start\n", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("rest", [[], ["--out", "out"]])
+def test_the_study_may_follow_a_flag_with_several_values(rest, capsys):
+    assert main(["curve", "--reliability", "form", "--targets", "2", "3", "study.py", *rest]) == 0
+    assert "at 3" in capsys.readouterr().out
 
 
 def test_no_convergence_is_status_1_and_keeps_what_was_found(capsys):

@@ -34,7 +34,7 @@ def test_check_says_where_each_variable_is_set_and_which_has_ddm(model):  # noqa
 
 
 def test_a_variable_that_the_script_never_uses_is_refused(model):  # noqa: F811
-    with raises("bad-model", "'h'"):
+    with raises("bad-model", "'h'", "Did you mean 'H'?"):
         rbdo.check(spring_problem(model(ELASTIC), load="h"), workers=1)
     with raises("bad-model", "H", "line 2", "never uses"):
         rbdo.check(spring_problem(model(ELASTIC.replace("$H", "1.0"))), workers=1)

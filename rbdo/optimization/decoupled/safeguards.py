@@ -202,7 +202,7 @@ def _presample_mode(state: State, mode: Ball, options: SamplingOptions) -> float
     error = min(error, options.cov * pf)
     # Task A2 draws other random numbers. Aiming a standard error safer makes it likelier to agree.
     mode.correct_t(tangent.projection.beta, beta_from_pf(pf + error))
-    log.info("rough sampling: %s has t %.4f, %d runs", mode.target.name, mode.t, state.evaluator.runs.total)
+    log.info("rough sampling: %s has pf %.3e, %d runs", mode.target.name, pf, state.evaluator.runs.total)
     return error / normal_density(beta_from_pf(pf))
 
 

@@ -409,6 +409,7 @@ proc ::rbdo::respond {status} {
     foreach path $unread {
         finish refused "The script never reads the generated file [file tail $path]. It must name it by that relative path."
     }
+    note globals {*}[info globals]
     set ::tcl_precision 0
     foreach channel [chan names file*] {
         catch {chan flush $channel}

@@ -196,7 +196,8 @@ class _Adapter(Model):
             if isinstance(meaning, str):
                 places[meaning] = [place if name == meaning else f"as {name}, {place}" for place in found]
                 doubts[meaning] = _about_the_unit(meaning, values.unrecorded[meaning], report.own_values.get(name, ""))
-        return responses, json.dumps({"places": places, "doubts": doubts, "opensees": own_map})
+        own_names = sorted(report.globals.difference(values.unrecorded, self._given.variables))
+        return responses, json.dumps({"places": places, "doubts": doubts, "names": own_names, "opensees": own_map})
 
     def _check_for_old_results(self, paths: tuple[str, ...], values: Values) -> None:
         """Runs the script without these files. If it then makes one itself, every run would read an old one."""
@@ -221,6 +222,9 @@ class _Adapter(Model):
             name: Note((*content["places"].get(name, ()), *each.enters), each.reason, doubts.get(name, ""))
             for name, each in own.items()
         }
+
+    def own_names(self, parameter_map: str) -> list[str]:
+        return list(json.loads(parameter_map or "{}").get("names", ()))
 
     def definition(self) -> object:
         given = self._given

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rbdo.errors import Failure, ProblemError, RunFailed
-from rbdo.programs.folder import write_files
+from rbdo.programs.folder import remove_unchanged_copy, write_files
 from rbdo.programs.process import run_program
 from rbdo.programs.tcl.bridge import run_on_openseespy
 
@@ -29,6 +29,7 @@ class Report:
     folder: Path  # the run's copy of the script's own
     responses: dict[str, float | list[float]] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)  # the variables that the script has read
+    globals: set[str] = field(default_factory=set)  # the names of all its global variables
     places: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # where it has set them
     own_values: dict[str, str] = field(default_factory=dict)  # what it would have set them to
     inputs: list[str] = field(default_factory=list)  # the user's files that it has named
@@ -101,6 +102,8 @@ def _report_in(root: Path, folder: Path) -> Report:
                 report.responses[name] = _numbers(name, text)
             case ["used", name]:
                 report.used.add(name)
+            case ["globals", *names]:
+                report.globals.update(names)
             case ["set", name, place, own]:
                 report.places[name].append(f"{place}, in place of {own}")
                 report.own_values[name] = own
@@ -126,10 +129,9 @@ def _report_in(root: Path, folder: Path) -> Report:
 
 
 def _remove_if_unchanged(copy: Path, changed: int, size: int) -> None:
-    """One of the user's files may be an old result, which `read` must not find."""
     with suppress(OSError):
         if (int(copy.stat().st_mtime), copy.stat().st_size) == (changed, size):
-            copy.unlink()
+            remove_unchanged_copy(copy)
 
 
 def _numbers(name: str, text: str) -> float | list[float]:
