@@ -212,7 +212,9 @@ def frame(result: Result, ax: "Axes | None" = None, design: str | None = None) -
     _mark(ax, sketches[-1], 0.07 * float(np.ptp(drawn[:, :4].reshape(-1, 2), axis=0).max()))
     # The same view for every design.
     points = np.array([member[:4] for each in result.details.sketches for member in each.members]).reshape(-1, 2)
-    room = 0.1 * np.ptp(points, axis=0).max()
+    sizes = np.ptp(points, axis=0)
+    # A single column or beam would leave one axis too short for its numbers.
+    room = np.maximum(0.1 * sizes.max(), (0.5 * sizes.max() - sizes) / 2)
     limits = np.transpose([points.min(axis=0) - room, points.max(axis=0) + room])
     ax.set(xlim=limits[0], ylim=limits[1], aspect="equal", title=sketches[-1].design.capitalize())
     return ax

@@ -143,6 +143,7 @@ class Strength(Case):
         return np.asarray(self.check(group, _Points(v)).utilization.max(axis=-2))
 
     def utilization(self, group: str, v: Values) -> Numbers:
+        """The largest utilization of any member of a group, in any check."""
         return self.utilizations(group, v).max(axis=-1)
 
 
@@ -175,7 +176,7 @@ class RandomStrength(Strength):
         return v["load_effect"] if "load_effect" in self.basis.random_names else 1.0
 
     def margin(self, group: str, v: Values) -> Numbers:
-        """It is below 0 where any member of the group fails any check."""
+        """Minus the logarithm of the largest utilization of any member of a group, in any check."""
         return _margin(self.utilization(group, v))
 
     def margin_of_some(self, group: str, members: list[int], v: Values) -> Numbers:
@@ -198,6 +199,7 @@ class Drift(Case):
         return [rbdo.ConstraintFunction(name, partial(self._share, name, limit), upper=1) for name in names]
 
     def _share(self, name: str, limit: float, v: Values) -> float:
+        """A storey's largest drift ratio, over its limit."""
         return float(np.abs(v[f"{self.name}.{name}"]).max() / limit)
 
 
@@ -212,7 +214,7 @@ class Deflection(Case):
         ]
 
     def _share(self, group: str, limit: float, v: Values) -> float:
-        """The deflection is measured from the line between the beam's ends."""
+        """A group's largest deflection from the line between a beam's ends, as a share of the span, over its limit."""
         forces = self.forces(group, v)
         first, second = forces.moments_x
         at = _SHARES

@@ -99,6 +99,7 @@ class Problems:
         return float(self.basis.analysis.lengths[group].sum() * v[f"{group}.mass"] / self.units.kilograms)
 
     def mass(self, v: Values) -> float:
+        """The mass of all members."""
         return sum(self.mass_of(group, v) for group in self.catalogues)
 
     @cached_property

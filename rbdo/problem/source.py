@@ -6,7 +6,7 @@ import linecache
 import sysconfig
 from contextlib import suppress
 from functools import lru_cache, partial
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 
 # These are judgements of what a report can bear.
 _MOST_CHARACTERS = 1500
@@ -26,6 +26,9 @@ def _own_code(function: object) -> str:
     if isinstance(function, partial):
         given = [*map(_short, function.args), *(f"{name}={_short(each)}" for name, each in function.keywords.items())]
         return f"{_own_code(function.func)}\nwith the arguments {', '.join(given)}"
+    if isinstance(function, MethodType):
+        meaning = None if _is_users(function.__func__) else inspect.getdoc(function)
+        return meaning or _own_code(function.__func__)
     with suppress(OSError, TypeError, SyntaxError, ValueError):
         if isinstance(function, FunctionType) and (node := _node(function)) is not None:
             text = ast.unparse(node)

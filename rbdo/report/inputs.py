@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from rbdo.results.base import Result, what_is_covered
-from rbdo.results.optimization import OptimizationResult, estimates_of
+from rbdo.results.optimization import CurveResult, OptimizationResult, estimates_of
 from rbdo.results.tables import Block, Folded, Table, figure
 
 _MOST_RESPONSES = 60  # a judgement of what a checker reads. result.json has them all.
@@ -19,6 +19,8 @@ def _described(result: Result, name: str) -> str:
 def definitions(result: Result) -> Iterator[Table]:
     details = result.details
     targets = {name: f"\nIts target is {text}." for name, text in details.targets.items()}
+    if isinstance(result, CurveResult):
+        targets |= dict.fromkeys(result.limit_states, "\nIts target is the one that varies.")
     if rows := [(_described(result, name), text + targets.get(name, "")) for name, text in details.definitions.items()]:
         yield Table(("limit state", "is"), rows, is_prose=True)
 

@@ -1,5 +1,6 @@
 """report.html: one file that needs nothing else."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -43,12 +44,8 @@ _TEMPLATE = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
 _SHARES = "Each variable's share of the variance at the design point"
 _FAMILIES = "A bar with a count gathers the variables whose names begin alike, one segment for each."
 _FAILED_RUNS = "A run fails where the structure collapses or the model has no answer. In a sample it counts as failure."
-_DECOUPLED = "is the decoupled sequential method of Liang, Haukaas and Royset (2007)."
+# An optimizer is explained in its summary.
 _METHODS = {
-    "dsa-mooa": f"DSA-MOOA {_DECOUPLED}",
-    "dsa-s": f"DSA-S {_DECOUPLED}",
-    "sao": "SAO is sequential approximate optimization, which searches on approximations that runs keep improving.",
-    "s-borm": "S-BORM optimizes for the buffered failure probability, which bounds the conventional one from above.",
     "form": "The method 'form' is the first-order approximation at the design point, the likeliest way to fail.",
     "line": "The method 'line' samples lines that run towards the design point, the likeliest way to fail.",
     "importance": "The method 'importance' samples around the design points, the likeliest ways to fail.",
@@ -174,7 +171,8 @@ def _about_the_study(result: Result) -> Section:
     seed = getattr(result, "seed", None)
     versions = ", ".join(f"{name} {version}" for name, version in result.details.versions.items())
     states = estimates_of(result).values() if isinstance(result, OptimizationResult) else ()
-    own = getattr(result, "method", "")
+    has_no_figure = isinstance(result, ReliabilityResult) and math.isnan(result.pf)
+    own = "" if has_no_figure or isinstance(result, OptimizationResult) else getattr(result, "method", "")
     methods = dict.fromkeys([own, *(each.method for each in states)])
     facts = [
         f"From {result.details.source}." if result.details.source else "",
@@ -194,6 +192,8 @@ def _of_an_optimization(result: OptimizationResult) -> Iterator[Section]:
     yield Section("Against the targets", note, [Picture(None, partial(plots.probabilities, result))])
     where = "" if result.continuous is None else ", at the continuous optimum"
     note = f"To first order, each alone{where}."
+    if fragilities_of(result):
+        note += " The index of a rate is that of failure in one year."
     ranked = sorted(map(_relaxed, result.active), key=lambda entry: -entry[-1])
     rows = [
         (*cells, f"{saving:.3g}", f"{saving / abs(result.cost):.2%}" if result.cost else "-")
@@ -232,8 +232,9 @@ def _of_a_structure_in_service(result: Result) -> Iterator[Section]:
 def _of_an_earthquake(result: Result) -> Iterator[Section]:
     note = "The elastic spectra of the records before any scaling, and their geometric mean."
     # The summary of a check has listed them already.
-    listed = [] if isinstance(result, CheckResult) else inputs_as_read(result.details.earthquake)
-    yield Section("The records", note, [Picture(2.8, partial(plots.spectra, result)), *map(html, listed)])
+    listed = [] if isinstance(result, CheckResult) else list(inputs_as_read(result.details.earthquake))
+    as_read = [html(Folded("The hazard and the records, as they were read", listed))] if listed else []
+    yield Section("The records", note, [Picture(2.8, partial(plots.spectra, result)), *as_read])
     curves = [partial(plots.incremental_curves, result, limit_state=name) for name in fragilities_of(result)]
     note = "Each curve is one record at rising intensities. Red marks where it first fails."
     yield Section("Incremental curves", note, [Picture(2.8, *curves[i : i + 2]) for i in range(0, len(curves), 2)])

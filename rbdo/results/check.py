@@ -67,7 +67,8 @@ def _summary_of_check(result: CheckResult) -> Iterator[Block]:
     if not result.gradients:
         yield "The check was not finished."
         return
-    yield f"{_verdict(result)} At the start design, with the random variables at their medians:"
+    yield _verdict(result)
+    yield "At the start design, with the random variables at their medians:"
     if result.design:
         yield design_table("variable", {"start": (result.design, result.choices)})
     yield from _responses("response", result.responses)

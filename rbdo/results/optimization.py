@@ -12,12 +12,13 @@ from rbdo.results.service import InServiceFields, service_tables
 from rbdo.results.shaking import hazard_table
 from rbdo.results.tables import Block, Folded, Table, design_table, figure, with_interval
 
+_DECOUPLED = "is the decoupled sequential method of Liang, Haukaas and Royset (2007)."
 _METHODS = {
-    "dsa-mooa": "the decoupled method of Liang, Haukaas and Royset, with outer approximations",
-    "dsa-s": "the decoupled method of Liang, Haukaas and Royset, in its simplified form",
-    "sao": "sequential approximate optimization: a search on approximated responses, which real runs correct",
-    "surrogate": "a search on a Gaussian process that is fitted to the runs",
-    "s-borm": "the method of Byun, de Oliveira and Royset for buffered failure probabilities",
+    "dsa-mooa": f"DSA-MOOA {_DECOUPLED}",
+    "dsa-s": f"DSA-S {_DECOUPLED}",
+    "sao": "SAO is sequential approximate optimization, which searches on approximations that runs keep improving.",
+    "surrogate": "The surrogate is a Gaussian process that is fitted to the runs.",
+    "s-borm": "S-BORM optimizes for the buffered failure probability, which bounds the conventional one from above.",
 }
 
 
@@ -249,7 +250,7 @@ def _constraints(result: OptimizationResult) -> Table:
 
 def _about_the_method(result: OptimizationResult) -> Iterator[str]:
     if result.method in _METHODS:
-        yield f"{result.method.upper()} is {_METHODS[result.method]}."
+        yield _METHODS[result.method]
     if result.method_reason:
         yield f"{result.method_reason} That is why the method is {result.method!r}."
     is_probed = any(each.design_point or each.life or each.updated for each in estimates_of(result).values())

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rbdo.results.tables import Block, Table
+from rbdo.results.tables import Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ def hazard_table(quake: EarthquakeDetails | None) -> Iterator[Table]:
     )
 
 
-def inputs_as_read(quake: EarthquakeDetails | None) -> Iterator[Block]:
+def inputs_as_read(quake: EarthquakeDetails | None) -> Iterator[str | Table]:
     if quake is None:
         return
     if quake.source:

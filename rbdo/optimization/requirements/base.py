@@ -15,6 +15,7 @@ from rbdo.probability.beta import pf_from_beta
 from rbdo.reliability.form.first_order import FirstOrder
 from rbdo.results.optimization import LimitStateResult, is_missed
 
+NEAR = 0.8  # an index with more than this to spare keeps its old gradients
 _TABLE_ERROR = 0.5  # the share by which a table may misjudge the change of an index
 
 
@@ -164,6 +165,14 @@ class Requirement(Index):
     @abstractmethod
     def learn(self, x: Array, near: float) -> None:
         """Moves the approximation to this design. Only components up to `near` above the level need new gradients."""
+
+    def has_old_gradients(self, x: Array) -> bool:
+        """Says whether, after `learn` at this design, it may still have gradients from one far away."""
+        return self.shortfall(x) <= -NEAR and bool(self.approximated.any())
+
+    def renew(self, x: Array) -> None:
+        """Replaces its old gradients."""
+        self.learn(x, math.inf)
 
     def expect(self, x: Array, near: float) -> None:
         """Has the runs made that `measure` and `learn` will probably ask for, all in one round. It learns nothing."""

@@ -79,8 +79,10 @@ class ModeSet:
 
     def holds_at(self, x: Array) -> bool:
         """Says whether all its modes are smooth, and were expanded near enough to judge this design roughly."""
-        errors = [each.approximation.slope_error(x) for each in self.modes]
-        return not self.edges and max(errors, default=np.inf) < _OUTDATED
+        return bool(self.modes) and not self.edges and not self.has_outdated_modes(x)
+
+    def has_outdated_modes(self, x: Array) -> bool:
+        return any(each.approximation.slope_error(x) >= _OUTDATED for each in self.modes)
 
     def expect(self, x: Array, farthest: float) -> None:
         """Runs each mode's point at this design, with new gradients for those that seem nearer than this."""

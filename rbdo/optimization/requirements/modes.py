@@ -87,6 +87,12 @@ class Mode:
         """Gives the distance of the tangent plane, if the limit state has this value at the mode's point."""
         return float(self.alpha @ self.u) + value / self.norm
 
+    def plane_errors(self, betas: Array) -> Array:
+        """Gives by how much `beta` is too high for designs that have these, since g is curved along alpha."""
+        points = self.u + np.outer(betas - self.alpha @ self.u, self.alpha)
+        here, *there = self.approximation.at_points(np.vstack([self.u, points]))
+        return np.asarray(self.alpha @ self.u + (here - np.array(there)) / self.norm - betas)
+
     def slopes(self, x: Array, *, is_optimistic: bool = False) -> Array:
         return self.approximation.gradient_z(x, bias=int(is_optimistic)) / self.norm
 

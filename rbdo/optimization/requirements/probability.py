@@ -141,7 +141,7 @@ class Probability(Requirement):
         aim = self._aim(index)
         # The points go where the modes would be if all moved alike, until the design had the index that it should.
         radii = np.clip(betas + aim - index, 0.0, aim + _FOLLOWED)
-        is_near = betas < aim + (_FOLLOWED if index < aim + near and len(betas) > 1 else near)
+        is_near = betas < aim + (max(_FOLLOWED, near) if index < aim + near and len(betas) > 1 else near)
         jobs = [
             partial(each.learn, x, radii[places].tolist(), is_near[places].tolist())
             for each, places in zip(self._sets, _slices(self._sets), strict=True)
@@ -190,11 +190,22 @@ class Probability(Requirement):
         for part, error in zip(near, errors, strict=True):
             betas[part.places] += error
         self.offset = index - float(self.indices(betas).min())
+        if any(errors):
+            self._move_offset_to_the_level(x)
         if self._context.evaluator.effort.saves_rounds or any(each.edges for each in self._sets):
             self.offset += self._caution
 
+    def has_old_gradients(self, x: Array) -> bool:
+        return super().has_old_gradients(x) or any(each.has_outdated_modes(x) for each in self._sets)
+
+    def renew(self, x: Array) -> None:
+        super().renew(x)
+        self._drops_outdated_modes(x, math.inf)
+
     def drops_hidden_modes(self, x: Array) -> bool:
-        farthest = self._aim(self.index(x)) + _FOLLOWED / 2
+        return self._drops_outdated_modes(x, self._aim(self.index(x)) + _FOLLOWED / 2)
+
+    def _drops_outdated_modes(self, x: Array, farthest: float) -> bool:
         dropped = [each.drops_hidden_modes(x, farthest) for each in self._sets]
         if any(dropped):
             self._arrange()
@@ -213,8 +224,19 @@ class Probability(Requirement):
         is_near = self.is_in_objective or estimate.beta < self.level + 1
         if math.isfinite(estimate.beta) and is_near and estimate.method != "bound":
             self.offset += self.index(x) - estimate.beta
+            self._move_offset_to_the_level(x)
             self._is_sampled = True
         return verdict
+
+    def _move_offset_to_the_level(self, x: Array) -> None:
+        """A row may have much to spare. Part of its offset is then a plane's error, which cheaper rows do not share."""
+        modes = [mode for each in self._sets for mode in each.modes]
+        if self.is_in_objective or not modes or any(each.edges for each in self._sets):
+            return
+        nearest = min(modes, key=lambda mode: mode.beta(x))
+        beta = nearest.beta(x) - self.offset
+        here, at_the_level = nearest.plane_errors(np.array([beta, beta + self.shortfall(x)]))
+        self.offset -= float(np.nan_to_num(here - at_the_level))
 
     @property
     def _caution(self) -> float:

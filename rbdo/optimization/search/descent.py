@@ -13,7 +13,7 @@ from rbdo.evaluation.ahead import run_ahead
 from rbdo.execution.concurrency import together
 from rbdo.optimization.context import OptimizationContext
 from rbdo.optimization.diagnostics import unbounded
-from rbdo.optimization.requirements.base import Requirement
+from rbdo.optimization.requirements.base import NEAR, Requirement
 from rbdo.optimization.results import best_so_far
 from rbdo.optimization.scaling import runaways
 from rbdo.optimization.search.continuous import ContinuousStep
@@ -29,7 +29,6 @@ from rbdo.results.optimization import Iteration
 
 log = logging.getLogger("rbdo")
 
-NEAR = 0.8  # an index with more than this to spare keeps its old gradients
 _SHORT_STEP = 0.1  # in the design's coordinates
 _EXACT = 2e-4  # the tolerance of an index where all is discrete, so that no small move could make up for a shortfall
 

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 
 from rbdo.execution.concurrency import together
 from rbdo.optimization.requirements.base import Index, Requirement
-from rbdo.optimization.search.descent import NEAR, Descent
+from rbdo.optimization.search.descent import Descent
 from rbdo.optimization.search.entries import Design
 from rbdo.optimization.search.outer_approximation import OuterApproximation, View, consistent_cuts
 from rbdo.optimization.search.program import DesignProgram
@@ -105,6 +105,8 @@ class Exploration:
     def _cheaper_anywhere(self) -> Design | None:
         if (best := self._best) is None:
             return None
+        self._descent.return_to(best)
+        self._renew_what_rules_out_cheaper_designs(best)
         step = self._descent.mixed_integer_step(self._with_cuts(View.OPTIMISTIC), TrustRegion(math.inf), best)
         return step.minimize_cost(self._worth_a_far_trial(best))
 
@@ -118,24 +120,27 @@ class Exploration:
         if (best := self._best) is None:
             return None
         self._descent.return_to(best)
-        self._renew_what_rules_out_cheaper_rows(best)
+        self._renew_what_rules_out_cheaper_designs(best)
         step = self._descent.mixed_integer_step(self._with_cuts(View.OPTIMISTIC), TrustRegion(math.inf), best)
         return step.change_one_entry(self._worth_a_far_trial(best))
 
-    def _renew_what_rules_out_cheaper_rows(self, best: Design) -> None:
-        """What has much to spare keeps the gradients of a far design. Those alone must not rule out a row."""
-        descent = self._descent
-        old = [each for each in descent.requirements if _has_old_gradients(each, best)]
-        if best in self._renewed or not old:
+    def _renew_what_rules_out_cheaper_designs(self, best: Design) -> None:
+        """What has much to spare keeps the gradients of a far design. Those alone must not rule out a cheaper one."""
+        if best in self._renewed:
             return
         self._renewed.append(best)
-        trusted = DesignProgram(descent.program.objective, [each for each in descent.requirements if each not in old])
-        step = descent.mixed_integer_step(trusted, TrustRegion(math.inf), best)
-        rows = step.neighbours(self._worth_a_far_trial(best))
-        while deciding := screened(rows, old, self._entries.space, best).deciding:
-            together([partial(each.learn, best.x, math.inf) for each in deciding])
+        descent = self._descent
+        to_beat = self._worth_a_far_trial(best)
+        old = [each for each in descent.requirements if each.has_old_gradients(best.x) and not each.is_in_objective]
+        while old:
+            step = descent.mixed_integer_step(self._with_cuts(View.OPTIMISTIC, old), TrustRegion(math.inf), best)
+            deciding = screened(step.neighbours(to_beat), old, self._entries.space, best).deciding
+            if (cheapest := step.minimize_cost(to_beat)) is not None:
+                deciding += [each for each in old if each not in deciding and each.is_missed_by(cheapest.x)]
+            if not deciding:
+                return
+            together([partial(each.renew, best.x) for each in deciding])
             old = [each for each in old if each not in deciding]
-            rows = screened(rows, deciding, self._entries.space, best).passed
 
     def _worth_a_far_trial(self, best: Design) -> float:
         """Gives the cost to beat for a design that only the optimistic view calls feasible."""
@@ -146,19 +151,14 @@ class Exploration:
     def _best(self) -> Design | None:
         return self._trials.best() or self._trials.verified
 
-    def _with_cuts(self, view: View) -> DesignProgram:
+    def _with_cuts(self, view: View, left_out: Collection[Requirement] = ()) -> DesignProgram:
         descent = self._descent
         space = self._entries.space
         indices: list[Index] = []
-        for each in descent.requirements:
+        for each in (each for each in descent.requirements if each not in left_out):
             if view is View.CUTS_ALONE or each.approximated.any():
                 cuts = consistent_cuts(descent.cuts[each], each, space, self._trials.measured)
                 indices.append(OuterApproximation(each, cuts, space, view))
             else:
                 indices.append(each)
         return DesignProgram(descent.program.objective, indices)
-
-
-def _has_old_gradients(requirement: Requirement, centre: Design) -> bool:
-    is_far = not requirement.is_in_objective and requirement.shortfall(centre.x) <= -NEAR
-    return is_far and bool(requirement.approximated.any())

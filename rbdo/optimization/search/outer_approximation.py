@@ -64,7 +64,10 @@ def _room(distances: Array) -> Array:
 
 
 def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
-    """Gives the tangent where this design, scaled up or down, has the level (Veinott 1967). It cuts deepest there."""
+    """Gives the tangent where this design, scaled up or down, has the level (Veinott 1967). It cuts deepest there.
+
+    That point is only estimated. So the cut is raised by as much as the optimistic and the plain estimate differ there.
+    """
     if requirement.parallel_members > 1:  # the index of a parallel system lies above its tangents
         return None
     cut = _tangent(requirement, space, x)
@@ -77,12 +80,17 @@ def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cu
         return space.design((start + distance * direction) / space.unit)
 
     def shortfall(distance: float) -> float:
-        return float(np.clip(requirement.shortfall(scaled(distance)), -100, 100))
+        index = requirement.least_index(requirement.components(scaled(distance), is_optimistic=True))
+        return float(np.clip(requirement.level + requirement.offset - index, -100, 100))
 
     far = _FARTHEST * np.sign(shortfall(0.0))
     if shortfall(0.0) * shortfall(far) >= 0:
         return cut
-    return _tangent(requirement, space, scaled(scipy.optimize.brentq(shortfall, 0.0, far, xtol=2e-3)))
+    there = scaled(scipy.optimize.brentq(shortfall, 0.0, far, xtol=2e-3))
+    if (cut := _tangent(requirement, space, there)) is None:
+        return None
+    doubt = cut.index - requirement.least_index(requirement.components(there))
+    return replace(cut, index=cut.index + float(np.clip(doubt, 0.0, 100.0)))
 
 
 def consistent_cuts(
@@ -97,12 +105,12 @@ def consistent_cuts(
 
 
 def _tangent(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
-    components = requirement.components(x)
+    components = requirement.components(x, is_optimistic=True)
     if not finite(components):
         return None
     indices = requirement.indices(components)
     least = int(np.argmin(indices))
-    slopes = requirement.weights(components)[least] @ requirement.gradients(x)
+    slopes = requirement.weights(components)[least] @ requirement.gradients(x, is_optimistic=True)
     if not slopes.any():
         return None
     return Cut(space.logarithms(x), float(indices[least]), slopes)

@@ -118,7 +118,7 @@ class Inspection:
             if (free := self._on_approximation()) is not None and free.follow(failing):
                 self.exploration.takes_over_from(free)
         found = [*self.exploration.points, *self.exploration.planes]
-        return any(all(each is not old for old in known) for each in found) or self.exploration.follow(failing)
+        return any(all(each is not old for old in known) for each in found) or self.exploration.follow_a_sample(failing)
 
     def _follow_nearer_failures(self) -> None:
         """A search or a scan may have passed through a region of its own."""
