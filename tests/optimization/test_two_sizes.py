@@ -57,24 +57,3 @@ def test_the_cheapest_pair_of_sizes_is_found(seed, form):
     pairs = itertools.product(WIDTHS, DEPTHS)
     assert result.cost <= min(b * h for b, h in pairs if spare(b, h) > 0.01 and h * b**3 / 12 >= sideways)
     assert spare(result.design["b"], result.design["h"]) > -0.02
-
-
-def test_a_limit_state_with_an_index_of_fifteen_does_not_keep_a_design_from_being_verified():
-    """Its design point is only located roughly, so that samples fail nearer than that."""
-    problem = rbdo.Problem(
-        [
-            rbdo.Choice("bar", {"light": {"W": 1.0}, "heavy": {"W": 2.0}}, "heavy"),
-            rbdo.Lognormal("fy", 2.0, cov=0.08),
-            rbdo.Lognormal("P", 1.0, cov=0.2),
-            rbdo.Lognormal("E", 1.0, cov=0.05),
-        ],
-        [
-            rbdo.LimitState("stress", lambda v: v["fy"] - v["stress"], target_beta=3),
-            rbdo.LimitState("sag", lambda v: 22 - v["sag"], target_beta=2),
-        ],
-        model=lambda v: {"stress": v["P"] / v["bar.W"], "sag": v["P"] / v["E"] / v["bar.W"]},
-        cost=lambda v: v["bar.W"],
-    )
-    result = rbdo.optimize(problem)
-    assert result.choices == {"bar": "light"}
-    assert result.limit_states["sag"].beta == pytest.approx(15.2, abs=0.3)

@@ -39,6 +39,8 @@ class DesignPoints:
     approximation: FailureEvent | None = None
     # Given a point that fails, it looks for that mode. It gives all that is then known, or None if nothing is new.
     learn: Callable[[Array], "DesignPoints | None"] = field(default=lambda _: None, compare=False)
+    # If the nearest point rests on gradients from far away, this gives them with that point found anew.
+    relocated: Callable[[], "DesignPoints | None"] | None = field(default=None, compare=False)
 
     @property
     def nearest(self) -> DesignPoint:
@@ -149,6 +151,12 @@ def _found_by(inspection: Inspection, g: ObservedFunction, *, may_learn: bool) -
                 return _found_by(inspection, g, may_learn=True)
         return None
 
+    def relocated() -> DesignPoints | None:
+        with suppress(Exhausted):
+            if inspection.relocate():
+                return _found_by(inspection, g, may_learn=may_learn)
+        return None
+
     points = tuple(exploration.points)
     return DesignPoints(
         points,
@@ -159,6 +167,7 @@ def _found_by(inspection: Inspection, g: ObservedFunction, *, may_learn: bool) -
         planes=tuple(exploration.planes),
         approximation=inspection.approximation() if may_learn else None,
         learn=learn,
+        relocated=relocated if inspection.has_an_approximate_point else None,
     )
 
 

@@ -128,11 +128,6 @@ class Exploration:
         self._trusts_bends = True
         self._follow_probes()
 
-    def follow_a_sample(self, failing: Array) -> bool:
-        """A sample that no design point explains spoils its estimate, however remote the failure is."""
-        self._beta = math.inf
-        return self.follow(failing)
-
     def follow_unexplained(self, points: Array) -> None:
         """Follows the nearest of these points that fails as far from all that is known as a probe would."""
         unexplained = (u for u in sorted(points, key=length) if self._depth(u) < -MARGIN and self._g.fails(u))

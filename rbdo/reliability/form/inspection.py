@@ -60,6 +60,7 @@ class Inspection:
         self.exploration = Exploration(g, search, beta)
         self._bands = BandSearch(g, self.exploration)
         self._approximations: dict[bytes, ApproximatedFunction] = {}  # by anchor
+        self._far_point: DesignPoint | None = None
 
     def far_design_point(self, start: Array) -> Search | None:
         """Finds a design point that decides nothing on the approximation, whose gradient a whole load case shares.
@@ -76,8 +77,24 @@ class Inspection:
             found = self._search.search(ObservedFunction(function), start)
             if found.trouble is None and found.point.beta > self._beta and self._foresees(function, found):
                 g.differentiated.append(anchor)
+                self._far_point = found.point
                 return found
         return None
+
+    @property
+    def has_an_approximate_point(self) -> bool:
+        """Whether the nearest design point is still that of `far_design_point`."""
+        return self.exploration.points[0] is self._far_point
+
+    def relocate(self) -> bool:
+        """Searches for that point with the model's own gradients there. Says whether it has found it."""
+        points = self.exploration.points
+        self._far_point = None
+        with self._g.probing():
+            found = self._search.search(self._g, points[0].u)
+        if found.trouble is None:
+            self.exploration.points = sorted([found.point, *points[1:]], key=lambda each: each.beta)
+        return found.trouble is None
 
     def _foresees(self, function: ApproximatedFunction, found: Search) -> bool:
         exploration = Exploration(self._g, self._search, self._beta)
@@ -118,7 +135,7 @@ class Inspection:
             if (free := self._on_approximation()) is not None and free.follow(failing):
                 self.exploration.takes_over_from(free)
         found = [*self.exploration.points, *self.exploration.planes]
-        return any(all(each is not old for old in known) for each in found) or self.exploration.follow_a_sample(failing)
+        return any(all(each is not old for old in known) for each in found) or self.exploration.follow(failing)
 
     def _follow_nearer_failures(self) -> None:
         """A search or a scan may have passed through a region of its own."""

@@ -16,7 +16,7 @@ from rbdo.reliability.form.design_points import DesignPoints
 from rbdo.reliability.sampling.base import GiveUp, Sampler, SamplingContext
 from rbdo.reliability.sampling.buffered import Probabilities
 from rbdo.reliability.sampling.options import SamplingOptions
-from rbdo.reliability.sampling.rough import is_negligible
+from rbdo.reliability.sampling.rough import is_negligible, is_slow
 from rbdo.reliability.sampling.tally import SAMPLES_TO_OUTWEIGH, Tally
 
 log = logging.getLogger("rbdo")
@@ -125,7 +125,7 @@ class _Attempt:
         while batch > 0 and not (self._stops_if_unfit and context.broken_assumption):
             normals = stream.standard_normal((batch, context.dimension))
             self._add(_checked(contributions(normals), batch, self._sampler))
-            if (context.may_restart and context.wants_restart) or self._finds_a_new_mode():
+            if (context.may_restart and context.wants_restart) or self._relocates() or self._finds_a_new_mode():
                 return True
             if _is_enough(tally, context, self._stops_if_unfit):
                 break
@@ -143,6 +143,18 @@ class _Attempt:
         self._pf_from_failed_runs = context.pf_from_failed_runs / tally.count
         context.expected = tally.pf
         log.debug("%s: pf %.3g, c.o.v. %.1f%%, %d samples", context.event.label, tally.pf, 100 * tally.cov, tally.count)
+
+    def _relocates(self) -> bool:
+        """Around a misplaced design point the samples scatter widely, and their mean is mostly too low."""
+        context = self.context
+        if not (self._sampler.needs_design_points and self.found and self.found.relocated and self._may_search):
+            return False
+        scatters = is_slow(self._tally) and self._tally.cov > context.options.cov
+        if not (scatters or context.missed_failure):
+            return False
+        relocated = self.found.relocated()
+        self.found = relocated or replace(self.found, relocated=None)
+        return relocated is not None
 
     def _finds_a_new_mode(self) -> bool:
         surprise = _surprise(self._tally, self.context) if self._may_search else None

@@ -36,7 +36,10 @@ def roughly(options: SamplingOptions, negligible: float) -> SamplingOptions:
     return replace(options, cov=max(_ROUGH_COV, options.cov), negligible=negligible, batch=1)
 
 
+def is_slow(tally: Tally) -> bool:
+    return tally.count >= 4 * tally.fewest
+
+
 def is_negligible(tally: Tally, options: SamplingOptions) -> bool:
     """Says whether an estimate that is slow to settle is negligible, even if it is five standard errors too low."""
-    is_slow = tally.count >= 4 * tally.fewest
-    return is_slow and tally.cov < 0.5 and tally.pf * math.exp(5 * tally.cov) < options.negligible / 10
+    return is_slow(tally) and tally.cov < 0.5 and tally.pf * math.exp(5 * tally.cov) < options.negligible / 10

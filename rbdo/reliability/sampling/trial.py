@@ -36,7 +36,7 @@ def try_on_a_plane(sampler: Sampler, dimension: int, found: DesignPoints | None)
     else:
         plane = _Plane(found.nearest.alpha, found.nearest.beta)
         found = replace(found, points=(DesignPoint(found.nearest.u, -plane.alpha),), beta=plane.beta, planes=())
-        found = replace(found, learn=lambda _: None)
+        found = replace(found, learn=lambda _: None, relocated=None)
     estimate = run_sampler(sampler, plane, found, _OPTIONS)
     exact = pf_from_beta(plane.beta)
     if estimate.failure_reason is None and abs(estimate.pf / exact - 1) > _STANDARD_ERRORS * _OPTIONS.cov:
