@@ -170,7 +170,7 @@ def _anchored(chain: ChainRule, point: Point, run: Run, by_design: Array, by_val
         variables=variables,
         by_design=by_design[variables],
         by_values=by_values,
-        powers=np.full(len(run.responses), RECIPROCAL),
+        fitted_powers=np.full(len(run.responses), RECIPROCAL),
         z=z,
         values=point.values[len(z) :],
         responses=response_array(run, run),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Applied:
         A check of a few members reads the forces of all. So the numbers move in groups, and only a group that changes
         the function is split further (Dorfman 1943).
         """
-        shifts, steps = np.random.default_rng(0).uniform(0.5, 1.0, (2, len(row))) * scales
+        shifts, steps = _uneven(len(row)) * scales
         row = row + _SHIFT * shifts
         moved = row + _STEP * steps
 
@@ -115,3 +116,8 @@ class Applied:
 
     def _apply(self, row: Array) -> tuple[float, set[str]]:
         return self._readers.apply_to_row(self._function, self._layout, row, self._cases)
+
+
+@lru_cache(maxsize=64)
+def _uneven(size: int) -> Array:
+    return np.random.default_rng(0).uniform(0.5, 1.0, (2, size))

@@ -143,7 +143,7 @@ class Approximation:
         expansions = dict(self.expansions)
         for case, each in earlier.expansions.items():
             if case in expansions and expansions[case].names == each.names:
-                expansions[case] = replace(expansions[case], powers=each.powers)
+                expansions[case] = replace(expansions[case], fitted_powers=each.fitted_powers)
         return replace(self, expansions=expansions)
 
     def _run(self, x: Array, u: Array | None) -> dict[int, Array] | None:
@@ -193,8 +193,19 @@ class Approximation:
         return float(self._applied.values(self._row(x, values, powers)[None])[0])
 
     def _powers(self, bias: int) -> Array | None:
-        # Of the linear and the reciprocal term, the first is the larger one if the slope is positive.
-        return np.where(bias * self.effects >= 0, LINEAR, RECIPROCAL) if bias else None
+        # The term with the higher power is the larger one if the slope is positive.
+        return np.where(bias * self.effects >= 0, self._high_power, RECIPROCAL) if bias else None
+
+    @cached_property
+    def _high_power(self) -> float:
+        """It is 1, unless the responses that matter have proved to grow faster, as a stiffness does with a depth."""
+        weighted = 0.0
+        total = 0.0
+        for case, each in self.expansions.items():
+            weights = np.abs(each.by_design).sum(axis=0) * np.abs(self._own_slopes[case])
+            weighted += float(weights @ each.fitted_powers)
+            total += float(weights.sum())
+        return max(weighted / total, LINEAR) if total > 0 else LINEAR
 
     def _row(self, x: Array, values: Array, powers: Array | None) -> Array:
         """The expansions get their own values, since their slopes hold what acts through the distributions."""

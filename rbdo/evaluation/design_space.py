@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class DesignSpace:
         shares = np.where(self.start == 0, 1.0, 0.01)
         self._shift = np.where(self._positive, np.maximum(0.0, shares * self._size - self.least), 0.0)
         self._origin = self._straighten(self.start)
+        # Every requirement asks for those of the same few designs.
+        self._logarithms_of_one = lru_cache(8)(lambda design: self.logarithms(np.frombuffer(design)[None])[0])
         width = self._straighten(self.most) - self._straighten(self.least)
         self.unit = np.where(width > 0, np.minimum(width, 1.0), 1.0)
         self.lower, self.upper = self.coordinates(self.least), self.coordinates(self.most)
@@ -52,6 +55,8 @@ class DesignSpace:
 
         They are true logarithms only for variables that stay well above 0.
         """
+        if design.ndim == 1:
+            return np.array(self._logarithms_of_one(np.asarray(design, dtype=float).tobytes()))
         return np.asarray(self._straighten(design) - self._origin)
 
     def logarithms_of(self, variables: Indices, values: Array) -> Array:

@@ -15,8 +15,8 @@ from rbdo.evaluation.variations import Variations
 
 RECIPROCAL = -1.0
 LINEAR = 1.0
-# A deflection goes with the power -3 of a depth. None of these is 0, which `powered` divides by.
-_POWERS = np.setdiff1d(np.arange(-40, 11), [0]) / 10
+# A deflection goes with the power -3 of a depth, and a stiffness with 3. `powered` divides by them, so none is 0.
+_POWERS = np.setdiff1d([*range(-40, 11), 15, 20, 25, 30, 40], [0]) / 10
 _REACH = 1.0  # of the steeper powers, in logarithms from the anchor
 
 
@@ -43,11 +43,16 @@ class Expansion:
     variables: Indices  # the design variables that any response depends on. `by_design` has a row for each.
     by_design: Array
     by_values: Array
-    powers: Array
+    fitted_powers: Array
     # The latest run, where the expansion is exact. At first it is the anchor.
     z: Array
     values: Array
     responses: Array
+
+    @cached_property
+    def powers(self) -> Array:
+        """Those that it uses. One above 1 would promise a larger size too much, so only an optimistic view takes it."""
+        return np.minimum(self.fitted_powers, LINEAR)
 
     def by_all(self, rows: Array) -> Array:
         """Takes an entry or a row for each of its `variables`, and fills in 0 for all other design variables."""
@@ -96,12 +101,16 @@ class Expansion:
 
     def adapted(self, z: Array, responses: Array) -> "Expansion":
         """Gives the expansion whose powers best explain this run. It must differ from the latest only in its design."""
-        changes = self._common_terms(z, _POWERS[:, None]) - self._common_terms(self.z, _POWERS[:, None])
-        sizes = np.abs(z - self.z)[self.variables] @ np.abs(self.by_design)
+        has_moved = (z != self.z)[self.variables]
+        moved = self.variables[has_moved]
+        slopes = self.by_design[has_moved]
+        before, after = (_powered_within_reach((each - self.anchor_z)[moved], _POWERS[:, None]) for each in (self.z, z))
+        changes = (after - before) @ slopes
+        sizes = np.abs(z - self.z)[moved] @ np.abs(slopes)
         misfits = np.abs(changes - (responses - self.responses)) / np.where(sizes > 0, sizes, 1.0)
         # A power that hardly shows in this run stays as it is, so that a solver's noise does not choose it.
-        inertia = 0.003 * np.abs(_POWERS[:, None] - self.powers)
-        return replace(self, powers=_POWERS[np.argmin(misfits + inertia, axis=0)])
+        inertia = 0.003 * np.abs(_POWERS[:, None] - self.fitted_powers)
+        return replace(self, fitted_powers=_POWERS[np.argmin(misfits + inertia, axis=0)])
 
     @cached_property
     def _latest_terms(self) -> Array:

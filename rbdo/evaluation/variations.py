@@ -1,5 +1,6 @@
 """Many designs that each differ from one design in a few variables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +28,26 @@ class Variations:
         values = designs[rows, variables]
         before = space.logarithms(x)[variables]
         return cls(x, len(designs), rows, variables, values, before, space.logarithms_of(variables, values))
+
+    @classmethod
+    def in_turn(
+        cls, space: DesignSpace, x: Array, places: Sequence[list[int]], tables: Sequence[Array]
+    ) -> "Variations":
+        """Gives a design for each row of each table, which has values for the variables at its own `places`."""
+        rows = []
+        variables = []
+        values = []
+        count = 0
+        for own, table in zip(places, tables, strict=True):
+            own_rows, columns = np.nonzero(table != x[own])
+            rows.append(count + own_rows)
+            variables.append(np.array(own)[columns])
+            values.append(table[own_rows, columns])
+            count += len(table)
+        changed = np.concatenate(variables)
+        new = np.concatenate(values)
+        before = space.logarithms(x)[changed]
+        return cls(x, count, np.concatenate(rows), changed, new, before, space.logarithms_of(changed, new))
 
     @classmethod
     def singly(cls, space: DesignSpace, x: Array, variables: Indices, values: Array) -> "Variations":

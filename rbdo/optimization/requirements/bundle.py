@@ -36,7 +36,7 @@ class Bundle(Expanded):
         fresh = expansion_of(self.name, self.space.logarithms(x), index, slopes)
         alike = [each for each in self.expansions if _has_slopes_like(each, slopes)]
         others = [each for each in self.expansions if not _has_slopes_like(each, slopes)]
-        self._keep(replace(fresh, powers=alike[0].powers) if alike else fresh, others, x, index)
+        self._keep(replace(fresh, fitted_powers=alike[0].fitted_powers) if alike else fresh, others, x, index)
 
     def drops_hidden_modes(self, x: Array) -> bool:
         """An expansion from far away may hold a design for no reason. Among discrete ones, exploring finds that out."""

@@ -44,7 +44,7 @@ def expansion_of(name: str, z: Array, index: float, slopes: Array) -> Expansion:
         variables=np.arange(len(slopes)),
         by_design=slopes[:, None],
         by_values=np.empty((0, 1)),
-        powers=np.array([RECIPROCAL]),
+        fitted_powers=np.array([RECIPROCAL]),
         z=z,
         values=_NO_VALUES,
         responses=np.array([index]),

@@ -131,7 +131,7 @@ class Probability(Requirement):
         self.record(x, self.components(x) if self._is_remote(x) else self._measured_betas(x))
 
     def learn(self, x: Array, near: float) -> None:
-        if self._is_remote(x):
+        if near < math.inf and self._is_remote(x):
             self.measure(x)
             return
         together([partial(each.begin, x, self.level) for each in self._sets if not (each.modes or each.edges)])
@@ -190,8 +190,6 @@ class Probability(Requirement):
         for part, error in zip(near, errors, strict=True):
             betas[part.places] += error
         self.offset = index - float(self.indices(betas).min())
-        if any(errors):
-            self._move_offset_to_the_level(x)
         if self._context.evaluator.effort.saves_rounds or any(each.edges for each in self._sets):
             self.offset += self._caution
 

@@ -70,7 +70,8 @@ class Quantile(Expanded):
         members = self._run(x)
         fresh = together([partial(self._expansion, x, members, row) for row in self._values(members)])
         if self.expansions:
-            fresh = [replace(new, powers=old.powers) for new, old in zip(fresh, self.expansions, strict=True)]
+            pairs = zip(fresh, self.expansions, strict=True)
+            fresh = [replace(new, fitted_powers=old.fitted_powers) for new, old in pairs]
         self.expansions = fresh
         self.record(x, self.components(x))
 

@@ -1,12 +1,13 @@
 """A design as a list with one entry for each thing that is chosen: a variable's value, or the row of a choice."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rbdo.arrays import Array, Mask
 from rbdo.evaluation.evaluator import Evaluator
+from rbdo.evaluation.variations import Variations
 from rbdo.problem.choice import Choice, properties_of, table_of
 from rbdo.problem.design_variables import DesignVariable, allowed_near, is_discrete
 
@@ -53,17 +54,19 @@ class Entries:
     def changed(self, design: Design, i: int, value: float) -> Design:
         """Gives the design with another value of one entry."""
         entries = (*design.entries[:i], float(value), *design.entries[i + 1 :])
-        return Design(entries, self.along(design, i, np.array([value]))[0])
+        x = design.x.copy()
+        x[self.places[i]] = self._rows(i, np.array([value]))[0]
+        return Design(entries, x)
 
-    def along(self, design: Design, i: int, values: Array) -> Array:
-        """Gives a row of x for each value of one entry."""
+    def variations(self, design: Design, candidates: Sequence[Array]) -> Variations:
+        """Gives the design with each candidate of each entry in turn."""
+        tables = [self._rows(i, candidates[i]) for i in range(len(self.places))]
+        return Variations.in_turn(self.space, design.x, self.places, tables)
+
+    def _rows(self, i: int, values: Array) -> Array:
+        """Gives an entry's own numbers in x, for each of its values."""
         variable = self._variables[i]
-        rows = np.tile(design.x, (len(values), 1))
-        if isinstance(variable, Choice):
-            rows[:, self.places[i]] = table_of(variable)[values.astype(int)]
-        else:
-            rows[:, self.places[i]] = values[:, None]
-        return rows
+        return table_of(variable)[values.astype(int)] if isinstance(variable, Choice) else values[:, None]
 
     def nearest(self, x: Array) -> Design:
         """Gives the allowed design that is nearest to x."""

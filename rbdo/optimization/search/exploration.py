@@ -44,7 +44,8 @@ class Exploration:
             return
         self._try_all(self._any_feasible)
         self._try_all(self._cheaper_anywhere)
-        self._try_all(self._cheaper_on_the_safe_side)
+        if self._has_given_up(self._cheaper_anywhere):
+            self._try_all(self._cheaper_on_the_safe_side)
         self._try_all(self._cheaper_by_one_entry)
 
     def look_for_feasible(self) -> None:
@@ -90,11 +91,14 @@ class Exploration:
     def _try_all(self, propose: Callable[[], Design | None]) -> None:
         """Tries one proposal after another, and descends from each. One that fails leaves a cut."""
         descent = self._descent
-        while descent.designs_left > 0 and self._failures[propose.__name__] < _FAR_TRIALS:
+        while descent.designs_left > 0 and not self._has_given_up(propose):
             if (design := propose()) is None:
                 return
             if not descent.makes_an_excursion(design):
                 self._failures[propose.__name__] += 1
+
+    def _has_given_up(self, propose: Callable[[], Design | None]) -> bool:
+        return self._failures[propose.__name__] >= _FAR_TRIALS
 
     def _any_feasible(self) -> Design | None:
         """Cuts alone lead out of a tie between two checks in one function, which no change of one entry can mend."""
@@ -114,7 +118,8 @@ class Exploration:
         if (best := self._best) is None:
             return None
         self._descent.return_to(best)
-        return self._descent.propose(self._with_cuts(View.AS_APPROXIMATED), TrustRegion(math.inf))
+        step = self._descent.mixed_integer_step(self._with_cuts(View.AS_APPROXIMATED), TrustRegion(math.inf), best)
+        return step.minimize_cost(self._worth_a_far_trial(best))
 
     def _cheaper_by_one_entry(self) -> Design | None:
         if (best := self._best) is None:
@@ -143,7 +148,7 @@ class Exploration:
             old = [each for each in old if each not in deciding]
 
     def _worth_a_far_trial(self, best: Design) -> float:
-        """Gives the cost to beat for a design that only the optimistic view calls feasible."""
+        """Gives the cost to beat for a design beyond the trust region."""
         least_gain = _LEAST_GAIN * self._descent.program.scale(best.x)
         return min(self._trials.to_beat(), self._trials.cost(best) - least_gain)
 
@@ -154,11 +159,12 @@ class Exploration:
     def _with_cuts(self, view: View, left_out: Collection[Requirement] = ()) -> DesignProgram:
         descent = self._descent
         space = self._entries.space
+        measured = self._trials.measured
         indices: list[Index] = []
         for each in (each for each in descent.requirements if each not in left_out):
             if view is View.CUTS_ALONE or each.approximated.any():
-                cuts = consistent_cuts(descent.cuts[each], each, space, self._trials.measured)
-                indices.append(OuterApproximation(each, cuts, space, view))
+                cuts = consistent_cuts(descent.cuts[each], each, space, measured)
+                indices.append(OuterApproximation(each, cuts, space, view, descent.centre))
             else:
                 indices.append(each)
         return DesignProgram(descent.program.objective, indices)

@@ -77,7 +77,7 @@ class MixedIntegerStep:
         candidates = self._candidates(most_slack=min(violation, 100.0))
         costs = [0.01 * each for each in self._costs(candidates).singles]
         choices = self._choices(candidates, [*costs[:-1], candidates[-1]], {})
-        around_centre = self._variations(self.centre, candidates)
+        around_centre = self.entries.variations(self.centre, candidates)
         for each in self.program.indices:
             self._add_rows(choices, candidates, each, around_centre)
         for _ in range(_MOST_SOLUTIONS):
@@ -110,7 +110,7 @@ class MixedIntegerStep:
         """Yields the cheapest solution that meets the approximations, or several if some entries are continuous."""
         choices = self._choices(candidates, [costs.singles[0] - _HEAD_START, *costs.singles[1:]], costs.pairs)
         tabulated = [each for each in self.program.indices if self._is_near(each)]
-        around_centre = self._variations(self.centre, candidates)
+        around_centre = self.entries.variations(self.centre, candidates)
         for each in tabulated:
             self._add_rows(choices, candidates, each, around_centre)
         below = self._scaled_saving(to_beat) - _HEAD_START
@@ -128,7 +128,7 @@ class MixedIntegerStep:
             # A solution that has overlooked an index may lie anywhere, and tables around it would only mislead.
             overlooked = [each for each in missed if each not in tabulated]
             tabulated += overlooked
-            around = around_centre if overlooked else self._variations(design, candidates)
+            around = around_centre if overlooked else self.entries.variations(design, candidates)
             for each in overlooked or missed:
                 if isinstance(each, Limit) and each.is_exact:
                     self._exclude_breach(choices, each, w)
@@ -158,11 +158,6 @@ class MixedIntegerStep:
             return [self.entries.changed(design, i, value) for value in candidates[i][is_cheaper]]
         changed = (self.entries.changed(design, i, value) for value in candidates[i])
         return [each for each in changed if self.program.cost(each.x) < to_beat]
-
-    def _variations(self, design: Design, candidates: list[Array]) -> Variations:
-        """Gives the design with each candidate of each entry in turn."""
-        along = [self.entries.along(design, i, candidates[i]) for i in range(len(design.entries))]
-        return Variations.of(self.entries.space, design.x, np.vstack(along))
 
     def _is_new(self, design: Design) -> bool:
         return not any(np.allclose(design.x, each.x, rtol=1e-6, atol=0) for each in self.tried)

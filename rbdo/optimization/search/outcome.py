@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rbdo.arrays import Array
 from rbdo.errors import Diagnostic, NotConverged
 from rbdo.evaluation.constraints import broken_constraints
+from rbdo.evaluation.variations import Variations
 from rbdo.optimization import diagnostics
 from rbdo.optimization.method import Candidate, Findings
 from rbdo.optimization.requirements.base import Verdict
@@ -38,13 +40,29 @@ def _next_cheaper(descent: Descent, design: Design) -> Iterator[tuple[str, NextC
     entries = descent.entries
     if isinstance(descent.program.objective, HighestIndex):
         return
-    for i, cheaper in _cheaper_rows(descent, design).items():
-        best = min(cheaper, key=lambda each: descent.program.violation(each.x))
-        worst = max(descent.requirements, key=lambda each: each.shortfall(best.x))
+    by_entry = _cheaper_rows(descent, design)
+    shortfalls = _shortfalls(descent, design, [each for cheaper in by_entry.values() for each in cheaper])
+    for i, cheaper in by_entry.items():
+        best = min(cheaper, key=lambda each: max(shortfalls[each].max(), 0.0))
+        worst = descent.requirements[int(shortfalls[best].argmax())]
         fault = "it would save too little, or add to the risk of failure what it saves"
         if worst.is_missed_by(best.x):
             fault = f"the {worst.label} {worst.reached(worst.index(best.x))}"
         yield entries.name(i), NextCheaper(value=entries.label(best, i), fault=fault)
+
+
+def _shortfalls(descent: Descent, design: Design, others: list[Design]) -> dict[Design, Array]:
+    """Gives each requirement's shortfall, for designs that differ little from this one."""
+    if not others:
+        return {}
+    variations = Variations.of(descent.entries.space, design.x, np.array([each.x for each in others]))
+    columns = []
+    for each in descent.requirements:
+        columns.append([each.level + each.offset - each.least_index(row) for row in each.table(variations)])
+    shortfalls = dict(zip(others, np.transpose(columns), strict=True))
+    for tried in (each for each in others if each in descent.trials):
+        shortfalls[tried] = np.array([each.shortfall(tried.x) for each in descent.requirements])
+    return shortfalls
 
 
 def _cheaper_rows(descent: Descent, design: Design) -> dict[int, list[Design]]:

@@ -21,7 +21,8 @@ from rbdo.optimization.search.entries import Design
 
 _ERROR = 0.1  # the cuts leave up to this room, since a stress is not quite convex, and an index is only approximated
 _SLOPE_ERROR = 0.3  # relative
-_FARTHEST = 4.0  # in logarithms, at which the boundary is looked for
+_STEP_ERROR = 0.05  # relative, of slopes that are new
+_FARTHEST = 0.3  # in logarithms: so far the approximations are trusted to find the boundary
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def _room(distances: Array) -> Array:
 def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
     """Gives the tangent where this design, scaled up or down, has the level (Veinott 1967). It cuts deepest there.
 
-    That point is only estimated. So the cut is raised by as much as the optimistic and the plain estimate differ there.
+    That point is only estimated, so the cut is raised by the error that the slopes may make on the way. If it is
+    too far off, the cut goes through a nearer point, and rules out only what lies behind that.
     """
     if requirement.parallel_members > 1:  # the index of a parallel system lies above its tangents
         return None
@@ -84,13 +86,12 @@ def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cu
         return float(np.clip(requirement.level + requirement.offset - index, -100, 100))
 
     far = _FARTHEST * np.sign(shortfall(0.0))
-    if shortfall(0.0) * shortfall(far) >= 0:
-        return cut
-    there = scaled(scipy.optimize.brentq(shortfall, 0.0, far, xtol=2e-3))
-    if (cut := _tangent(requirement, space, there)) is None:
+    is_within_reach = shortfall(0.0) * shortfall(far) < 0
+    distance = scipy.optimize.brentq(shortfall, 0.0, far, xtol=2e-3) if is_within_reach else far
+    if (cut := _tangent(requirement, space, scaled(distance))) is None:
         return None
-    doubt = cut.index - requirement.least_index(requirement.components(there))
-    return replace(cut, index=cut.index + float(np.clip(doubt, 0.0, 100.0)))
+    error = _SLOPE_ERROR * abs(shortfall(distance) - shortfall(0.0))
+    return replace(cut, index=max(cut.index, requirement.level + requirement.offset) + error)
 
 
 def consistent_cuts(
@@ -123,9 +124,12 @@ class View(Enum):
 
 
 class OuterApproximation(Index):
-    """Its components are those of the requirement as the `view` has them, and then the cuts."""
+    """Its components are those of the requirement as the `view` has them, and then the cuts.
 
-    def __init__(self, inner: Requirement, cuts: list[Cut], space: DesignSpace, view: View) -> None:
+    An optimistic view also allows for the error of a step from the `centre` that uses up all that it has to spare.
+    """
+
+    def __init__(self, inner: Requirement, cuts: list[Cut], space: DesignSpace, view: View, centre: Design) -> None:
         super().__init__(inner.name, inner.level)
         self._inner = inner
         self._cuts = cuts
@@ -133,6 +137,8 @@ class OuterApproximation(Index):
         self._has_only_cuts = view is View.CUTS_ALONE and bool(cuts)
         self._is_optimistic = view is not View.AS_APPROXIMATED
         self.offset = inner.offset
+        if view is View.OPTIMISTIC and not inner.is_in_objective:
+            self.offset -= _STEP_ERROR * float(np.clip(-inner.shortfall(centre.x), 0.0, inner.highest))
         self.highest = inner.highest
         self.tolerance = inner.tolerance
         self.is_in_objective = inner.is_in_objective
