@@ -23,7 +23,7 @@ def of_an_optimization(result: rbdo.OptimizationResult) -> Figure:
     figure = Figure(figsize=(11, 3.5), layout="constrained")
     start, final, curves = figure.subplots(1, 3, width_ratios=[1, 1, 1.6])
     rbdo.plots.frame(result, start, design="start").set_title("Start")
-    rbdo.plots.frame(result, final).set_title(f"Optimum: {1 - result.cost / result.history[0].cost:.0%} cheaper")
+    rbdo.plots.frame(result, final).set_title("Optimum")
     rbdo.plots.pushover(result, curves)
     return figure
 

@@ -172,7 +172,7 @@ def _about_the_study(result: Result) -> Section:
     versions = ", ".join(f"{name} {version}" for name, version in result.details.versions.items())
     states = estimates_of(result).values() if isinstance(result, OptimizationResult) else ()
     has_no_figure = isinstance(result, ReliabilityResult) and math.isnan(result.pf)
-    own = "" if has_no_figure or isinstance(result, OptimizationResult) else getattr(result, "method", "")
+    own = "" if has_no_figure else getattr(result, "method", "")
     methods = dict.fromkeys([own, *(each.method for each in states)])
     facts = [
         f"From {result.details.source}." if result.details.source else "",
