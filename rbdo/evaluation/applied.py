@@ -97,7 +97,10 @@ class Applied:
             unmoved, *found = changes([read[:0], *read[:, None]])
             slopes[read] = (found - unmoved) / (moved - row)[read]
             return np.nan_to_num(slopes)
-        waiting = [_Group(read, changes([read])[0])]
+        # Those that have mattered before are tried apart, so that one call usually settles all the others.
+        likely = self._readers.places_that_mattered.get((self._function, self._layout), read)
+        parts = [each for each in (np.setdiff1d(read, likely), np.intersect1d(read, likely)) if len(each)]
+        waiting = [_Group(places, change) for places, change in zip(parts, changes(parts), strict=True)]
         while waiting:
             whole = waiting.pop()
             if whole.change == 0:
@@ -112,6 +115,7 @@ class Applied:
                 waiting.append(_Group(second_half, whole.change))
             elif first.change != whole.change:
                 waiting.append(_Group(second_half, changes([second_half])[0]))
+        self._readers.places_that_mattered[self._function, self._layout] = np.flatnonzero(slopes)
         return np.nan_to_num(slopes)
 
     def _apply(self, row: Array) -> tuple[float, set[str]]:

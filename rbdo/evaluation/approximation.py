@@ -135,7 +135,7 @@ class Approximation:
         if responses is None:
             return None
         z = self.chain.space.logarithms(x)
-        values = self._random_values(x, u)[0]
+        values = self.chain.row(x, u)[len(x) :].copy()
         expansions = {case: each.through(z, values, responses[case]) for case, each in self.expansions.items()}
         return replace(self, x=x, u=u, expansions=expansions, first_share=self.approximated_share)
 
@@ -162,7 +162,7 @@ class Approximation:
 
     @cached_property
     def _own_values(self) -> Array:
-        return np.asarray(self._random_values(self.x, self.u)[0])
+        return self.chain.row(self.x, self.u)[len(self.x) :].copy()
 
     @cached_property
     def effects(self) -> Array:

@@ -44,6 +44,10 @@ class _Design(NamedTuple):
         return cls(x, tuple(x.tolist()))
 
 
+def _physical(transformation: Transformation, u: bytes) -> Array:
+    return transformation.to_physical(np.frombuffer(u))
+
+
 class ChainRule:
     """Joins the derivatives of a function, the model and the transformation into gradients by x and by u.
 
@@ -81,6 +85,7 @@ class ChainRule:
         # The caches only have to hold the points and designs that are in use at one time. No result depends on them.
         self._point = lru_cache(8)(self._build_point)
         self._transformation = lru_cache(64)(self._build_transformation)
+        self._physical = lru_cache(1024)(_physical)
         self._shared_design = lru_cache(8)(_Design.of)
 
     def given(self, outcome: Mapping[str, float]) -> "ChainRule":
@@ -200,7 +205,7 @@ class ChainRule:
         return [self.differentiators[i] for i in self.readers.models_of(state)]
 
     def transformation(self, x: Array) -> Transformation:
-        return self._transformation(tuple(x[self.parameters].tolist()))
+        return self._transformation(tuple([x.item(i) for i in self.parameters]))
 
     def hold_whole(self, variables: list[int]) -> None:
         self.whole = variables
@@ -239,7 +244,9 @@ class ChainRule:
         except ProblemError as error:
             # It was valid at the start, so this is a trial design that went too far.
             raise RunFailed(str(error)) from None
-        return np.concatenate([x, transformation.means if u is None else transformation.to_physical(u)])
+        return np.concatenate(
+            [x, transformation.means if u is None else self._physical(transformation, np.asarray(u, float).tobytes())]
+        )
 
     def _by_blocks(self, state: LimitState, x: Array, rows: Array) -> Array:
         (model,) = self.readers.models_of(state)

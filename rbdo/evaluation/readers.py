@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rbdo.arrays import Array
+from rbdo.arrays import Array, Indices
 from rbdo.errors import RunFailed
 from rbdo.evaluation.failures import failed
 from rbdo.execution.runs import Models, Run, apply
@@ -53,6 +53,7 @@ class Readers:
         self._checks = LimitState if problem.limit_states else ConstraintFunction
         self.has_a_model = not models.are_formulas
         self.takes_blocks: dict[ProblemFunction, bool] = {}  # whether a vectorized one has passed its trial
+        self.places_that_mattered: dict[tuple[ProblemFunction, Layout], Indices] = {}  # to its latest slopes
         self._has_one_model = not (models.are_formulas or models.prefixes)
         self.layout = lru_cache(_MOST_LAYOUTS)(self._layout)
 

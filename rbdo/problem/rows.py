@@ -33,9 +33,9 @@ class Layout:
         return (names - arrays).union(*(self._names_of_entries[name] for name in arrays))
 
     def places_of(self, names: Collection[str]) -> Indices:
-        """Gives the places of these numbers and arrays, in order."""
-        parts = [np.ravel(self.places.get(name, self._arrays.get(name, ()))) for name in names]
-        return np.unique(np.concatenate([[], *parts]).astype(int))
+        """Gives the places of these numbers and arrays, in no order."""
+        numbers = np.array([self.places[name] for name in names if name in self.places], dtype=int)
+        return np.concatenate([numbers, *(self._arrays[name].ravel() for name in names if name in self._arrays)])
 
 
 class RowValues(Values):

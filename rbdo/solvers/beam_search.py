@@ -58,9 +58,17 @@ def beam_search(
     left = (limits + _ROUND_OFF - np.sum(least_uses, axis=0))[:, None]
     if (left < 0).any():
         return None
+    needs = [(table[places] - least).T for table, places, least in zip(uses, candidates, least_uses, strict=True)]
+    still_needed = np.sum([each.max(axis=1) for each in needs], axis=0)  # at most, by the variables that are not fixed
+    live = np.arange(len(limits))  # the limits that some node may yet break
     for variable in sorted(range(len(uses)), key=lambda i: len(candidates[i])):
+        may_break = left.min(axis=1) < still_needed[live] + _ROUND_OFF
+        if not may_break.all():
+            live = live[may_break]
+            left = left[may_break]
+        still_needed = still_needed - needs[variable].max(axis=1)
         places = candidates[variable]
-        needed = (uses[variable][places] - least_uses[variable]).T
+        needed = needs[variable][live]
         sums = reduced[:, None] + reduced_costs.added_by(variable, places, chosen)
         fits = np.isfinite(sums) & (sums <= most_reduced)
         for limit in np.flatnonzero(needed.max(axis=1) > left.min(axis=1)):
