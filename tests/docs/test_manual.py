@@ -26,7 +26,17 @@ def blocks(page, language):
 
 
 # Whole studies take up most of the time of these pages.
-LONG = ("steel-building", "design-studies", "earthquakes", "existing", "methods", "steel-frame", "tcl", "surrogate")
+LONG = (
+    "first-study",
+    "steel-building",
+    "design-studies",
+    "earthquakes",
+    "existing",
+    "methods",
+    "steel-frame",
+    "tcl",
+    "surrogate",
+)
 WITH_CODE = [long(page)[0] if page.stem in LONG else page for page in PAGES if blocks(page, r"\w+")]
 
 

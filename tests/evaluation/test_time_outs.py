@@ -7,10 +7,11 @@ from scipy import stats
 
 import rbdo
 from tests.helpers import may_warn, warns
+from tests.tiers import long
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("slope", [0.0, 0.5])
+@pytest.mark.parametrize("slope", [0.5, *long(0.0)])
 def test_a_region_that_hangs_is_counted_after_few_time_outs(slope):
     def model(v):
         time.sleep(1e4 if v["b"] + slope * v["a"] > 1.5 else 0)

@@ -80,7 +80,7 @@ def test_a_parallel_system_with_an_ordinary_target():
     assert sf(result.design["a"]) * sf(result.design["b"]) == pytest.approx(1e-4, rel=0.15)
 
 
-@slow
+@pytest.mark.long
 def test_a_series_system_shares_its_risk():
     result = optimized(two_bars(rbdo.System([["a"], ["b"]], target_pf=1e-3), prices=(1.0, 8.0)))
     best = optimize.minimize_scalar(lambda b: stats.norm.isf(1e-3 - sf(b)) + 8 * b, bounds=(3.0903, 4))

@@ -30,7 +30,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("seed", [*range(3), *long(*range(3, 30))])
+@pytest.mark.parametrize("seed", [1, *long(*range(2, 31))])
 def test_the_cheapest_pair_of_sizes_is_found(seed, form):
     load, cov, target, sideways = np.random.default_rng(seed).uniform([5e3, 0.1, 2.5, 4e5], [2e4, 0.35, 4, 3e6])
     variances = np.log1p(np.array([0.08, cov]) ** 2)

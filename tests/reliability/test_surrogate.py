@@ -85,7 +85,7 @@ def test_a_system_of_cut_sets():
     assert_right(sampled(problem), 1 - (1 - sf(1.8) * sf(1.9)) * (1 - sf(3.2)))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_intervals_of_a_poor_surrogate_cover_the_truth():
     (problem, truth), poor = PROBLEMS["RP22"], rbdo.SurrogateSampling(training_runs=6)
     results = [rbdo.sample(problem, poor, cov=0.1, seed=seed) for seed in range(30)]

@@ -28,7 +28,7 @@ def indices_up_to_each_year(plate):
     return norm.isf(-np.expm1(standing) @ weights / weights.sum())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_gives_the_cheapest_plate_and_a_report_of_both_lives(tmp_path):
     assert run("rbdo", "optimize", str(EXAMPLE), "--out", str(tmp_path)).returncode == 0
     result = rbdo.load_result(tmp_path)
