@@ -65,7 +65,7 @@ def test_one_member_gets_the_exact_row_from_any_start_table_and_target(series, s
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 4, 49])
+@pytest.mark.parametrize("seed", [0, 4, 49, 5018])
 def test_seeded_problems_agree_with_enumeration(seed):
     case = Catalogue(seed)
     result = rbdo.optimize(case.problem)

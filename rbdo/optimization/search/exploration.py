@@ -163,7 +163,7 @@ class Exploration:
         indices: list[Index] = []
         for each in (each for each in descent.requirements if each not in left_out):
             if view is View.CUTS_ALONE or each.approximated.any():
-                cuts = consistent_cuts(descent.cuts[each], each, space, measured)
+                cuts = consistent_cuts(descent.cuts[each], each, space, measured, descent.centre)
                 indices.append(OuterApproximation(each, cuts, space, view, descent.centre))
             else:
                 indices.append(each)

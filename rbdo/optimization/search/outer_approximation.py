@@ -22,7 +22,7 @@ from rbdo.optimization.search.entries import Design
 _ERROR = 0.1  # the cuts leave up to this room, since a stress is not quite convex, and an index is only approximated
 _SLOPE_ERROR = 0.3  # relative
 _STEP_ERROR = 0.05  # relative, of slopes that are new
-_FARTHEST = 0.3  # in logarithms: so far the approximations are trusted to find the boundary
+_FARTHEST = 4.0  # in logarithms, at which the boundary is looked for
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,7 @@ def _room(distances: Array) -> Array:
 
 
 def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
-    """Gives the tangent where this design, scaled up or down, has the level (Veinott 1967). It cuts deepest there.
-
-    That point is only estimated, so the cut is raised by the error that the slopes may make on the way. If it is
-    too far off, the cut goes through a nearer point, and rules out only what lies behind that.
-    """
+    """Gives the tangent where this design, scaled up or down, has the level (Veinott 1967). It cuts deepest there."""
     if requirement.parallel_members > 1:  # the index of a parallel system lies above its tangents
         return None
     cut = _tangent(requirement, space, x)
@@ -82,36 +78,38 @@ def supporting_cut(requirement: Requirement, space: DesignSpace, x: Array) -> Cu
         return space.design((start + distance * direction) / space.unit)
 
     def shortfall(distance: float) -> float:
-        index = requirement.least_index(requirement.components(scaled(distance), is_optimistic=True))
-        return float(np.clip(requirement.level + requirement.offset - index, -100, 100))
+        return float(np.clip(requirement.shortfall(scaled(distance)), -100, 100))
 
     far = _FARTHEST * np.sign(shortfall(0.0))
-    is_within_reach = shortfall(0.0) * shortfall(far) < 0
-    distance = scipy.optimize.brentq(shortfall, 0.0, far, xtol=2e-3) if is_within_reach else far
-    if (cut := _tangent(requirement, space, scaled(distance))) is None:
-        return None
-    error = _SLOPE_ERROR * abs(shortfall(distance) - shortfall(0.0))
-    return replace(cut, index=max(cut.index, requirement.level + requirement.offset) + error)
+    if shortfall(0.0) * shortfall(far) >= 0:
+        return cut
+    return _tangent(requirement, space, scaled(scipy.optimize.brentq(shortfall, 0.0, far, xtol=2e-3)))
 
 
 def consistent_cuts(
-    cuts: Sequence[Cut], requirement: Requirement, space: DesignSpace, tried: Sequence[Design]
+    cuts: Sequence[Cut], requirement: Requirement, space: DesignSpace, tried: Sequence[Design], centre: Design
 ) -> list[Cut]:
-    """Raises each cut until it rules out no design that was found to meet the requirement."""
-    feasible = [space.logarithms(each.x) for each in tried if not requirement.is_missed_by(each.x)]
+    """Raises each cut until it rules out no design that was found to meet the requirement.
+
+    A true tangent also lies above the index at the `centre`. A cut from far away may not, as where a capacity grows
+    faster than the sizes.
+    """
+    feasible = [each for each in tried if not requirement.is_missed_by(each.x)]
     if not feasible:
         return list(cuts)
-    least = requirement.level + requirement.offset
-    return [replace(cut, index=cut.index + max(least - cut.tangent_at(np.array(feasible)).min(), 0.0)) for cut in cuts]
+    z = space.logarithms(np.array([each.x for each in feasible]))
+    indices = [requirement.index(each.x) if each == centre else requirement.level for each in feasible]
+    least = np.minimum(indices, requirement.level + requirement.highest) + requirement.offset
+    return [replace(cut, index=cut.index + max((least - cut.tangent_at(z)).max(), 0.0)) for cut in cuts]
 
 
 def _tangent(requirement: Requirement, space: DesignSpace, x: Array) -> Cut | None:
-    components = requirement.components(x, is_optimistic=True)
+    components = requirement.components(x)
     if not finite(components):
         return None
     indices = requirement.indices(components)
     least = int(np.argmin(indices))
-    slopes = requirement.weights(components)[least] @ requirement.gradients(x, is_optimistic=True)
+    slopes = requirement.weights(components)[least] @ requirement.gradients(x)
     if not slopes.any():
         return None
     return Cut(space.logarithms(x), float(indices[least]), slopes)
