@@ -5,7 +5,7 @@ Each raises `ProblemError` with a message that holds `what`, the argument's name
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from functools import wraps
 from numbers import Integral, Real
@@ -145,6 +145,7 @@ def checks_keywords(target: Checked) -> Checked:
             valid += get_args(parameter.annotation)[0].__annotations__  # of Unpack[a TypedDict]
         elif parameter.kind is not parameter.VAR_POSITIONAL and parameter.name != "self":
             valid.append(parameter.name)
+    required = _required(signature)
 
     @wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
@@ -154,7 +155,7 @@ def checks_keywords(target: Checked) -> Checked:
             raise UnknownKeyword(
                 f"{owner.__name__} has no keyword {name!r}.{close} The valid ones are {listing(valid, len(valid))}."
             )
-        if missing := _missing(signature, len(arguments), keywords):
+        if missing := [name for name, place in required.items() if place >= len(arguments) and name not in keywords]:
             raise MissingArgument(f"{owner.__name__} needs {', '.join(f'{name}=' for name in missing)}.")
         return function(*arguments, **keywords)
 
@@ -164,14 +165,13 @@ def checks_keywords(target: Checked) -> Checked:
     return target
 
 
-def _missing(signature: inspect.Signature, positional: int, keywords: Collection[str]) -> list[str]:
-    missing = []
+def _required(signature: inspect.Signature) -> dict[str, float]:
+    """Gives the position of each argument that has no default. It is infinite for one that must be a keyword."""
+    places = {}
     for place, each in enumerate(signature.parameters.values()):
-        is_required = each.default is each.empty and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-        is_given = each.name in keywords or (place < positional and each.kind is not each.KEYWORD_ONLY)
-        if is_required and not is_given:
-            missing.append(each.name)
-    return missing
+        if each.default is each.empty and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+            places[each.name] = math.inf if each.kind is each.KEYWORD_ONLY else place
+    return places
 
 
 def set_frozen(instance: object, **fields: object) -> None:

@@ -124,4 +124,5 @@ class Applied:
 
 @lru_cache(maxsize=64)
 def _uneven(size: int) -> Array:
+    """Gives two rows of unequal factors, so that the moves of several responses do not cancel."""
     return np.random.default_rng(0).uniform(0.5, 1.0, (2, size))

@@ -244,9 +244,9 @@ class ChainRule:
         except ProblemError as error:
             # It was valid at the start, so this is a trial design that went too far.
             raise RunFailed(str(error)) from None
-        return np.concatenate(
-            [x, transformation.means if u is None else self._physical(transformation, np.asarray(u, float).tobytes())]
-        )
+        if u is None:
+            return np.concatenate([x, transformation.means])
+        return np.concatenate([x, self._physical(transformation, np.asarray(u, float).tobytes())])
 
     def _by_blocks(self, state: LimitState, x: Array, rows: Array) -> Array:
         (model,) = self.readers.models_of(state)

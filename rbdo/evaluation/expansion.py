@@ -51,7 +51,7 @@ class Expansion:
 
     @cached_property
     def powers(self) -> Array:
-        """Those that it uses. One above 1 would promise a larger size too much, so only an optimistic view takes it."""
+        """The fitted powers, capped at 1. A higher one could overrate a larger size, which is on the unsafe side."""
         return np.minimum(self.fitted_powers, LINEAR)
 
     def by_all(self, rows: Array) -> Array:
@@ -80,13 +80,15 @@ class Expansion:
         slopes = self.by_all(self.by_design[:, responses])
         variations = variations.within(np.asarray(slopes.any(axis=1)))
         variables = variations.variables
-        distinct, places = np.unique(self.powers[responses], return_inverse=True)
-        exponents = distinct if powers is None else powers[variables, None]
+        if powers is None:
+            exponents, columns = np.unique(self.powers[responses], return_inverse=True)
+        else:
+            exponents = powers[variables, None]
+            columns = np.zeros(1, dtype=int)
         anchor = self.anchor_z[variables]
         before = _powered_within_reach((variations.before - anchor)[:, None], exponents)
         after = _powered_within_reach((variations.after - anchor)[:, None], exponents)
-        moves = (after - before)[:, places] if powers is None else after - before
-        return variations.summed(slopes[variables] * moves)
+        return variations.summed(slopes[variables] * (after - before)[:, columns])
 
     def with_slopes_of(self, other: "Expansion", kept: Indices) -> "Expansion":
         """Takes the slopes by these design variables from another expansion of the same responses."""

@@ -23,12 +23,17 @@ def check_all_are_used(
     # Data, an earthquake or a choice has several columns, and a model need not use each.
     given = {id(each) for each in problem.variables}
     if unused := [each.name for each in candidates if id(each) in given and each.name not in used]:
-        pairs = zip(models.members, chain.differentiators, strict=True)
-        own_names = [name for model, each in pairs for name in model.own_names(each.parameter_map)]
-        meant = [close for name in unused if (close := similar_name(name, own_names))]
-        question = f"Did you mean {listing(meant)}? " if meant else ""
+        question = _did_you_mean(unused, models, chain)
         raise ProblemError(
             f"Neither the model nor a limit state uses {listing(unused)}. {question}A variable needs the very name "
             "that it has in the script or the template, or an entry among the model's variables=.",
             code="bad-model",
         )
+
+
+def _did_you_mean(unused: list[str], models: Models, chain: ChainRule) -> str:
+    own_names = []
+    for model, differentiator in zip(models.members, chain.differentiators, strict=True):
+        own_names += model.own_names(differentiator.parameter_map)
+    meant = [close for name in unused if (close := similar_name(name, own_names))]
+    return f"Did you mean {listing(meant)}? " if meant else ""

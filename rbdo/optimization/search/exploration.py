@@ -130,7 +130,7 @@ class Exploration:
         return step.change_one_entry(self._worth_a_far_trial(best))
 
     def _renew_what_rules_out_cheaper_designs(self, best: Design) -> None:
-        """What has much to spare keeps the gradients of a far design. Those alone must not rule out a cheaper one."""
+        """A requirement far above its level keeps old gradients. Those alone must not rule out a cheaper design."""
         if best in self._renewed:
             return
         self._renewed.append(best)
@@ -161,7 +161,9 @@ class Exploration:
         space = self._entries.space
         measured = self._trials.measured
         indices: list[Index] = []
-        for each in (each for each in descent.requirements if each not in left_out):
+        for each in descent.requirements:
+            if each in left_out:
+                continue
             if view is View.CUTS_ALONE or each.approximated.any():
                 cuts = consistent_cuts(descent.cuts[each], each, space, measured, descent.centre)
                 indices.append(OuterApproximation(each, cuts, space, view, descent.centre))
